@@ -10,32 +10,31 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from dcdsl.algorithms.oracles.general import general_oracle as general_oracle
+    from dcdsl.algorithms.oracles.group import covering_oracle as covering_oracle
+    from dcdsl.algorithms.oracles.group import group_oracle as group_oracle
+    from dcdsl.algorithms.oracles.halo import Halo as Halo
+    from dcdsl.algorithms.oracles.multi_quota import multi_quota_oracle as multi_quota_oracle
+    from dcdsl.algorithms.oracles.protocol import Cover as Cover
+    from dcdsl.algorithms.oracles.protocol import Oracle as Oracle
+    from dcdsl.algorithms.oracles.quota import quota_oracle as quota_oracle
     from dcdsl.errors import DcdslError as DcdslError
     from dcdsl.errors import Infeasible as Infeasible
     from dcdsl.errors import InputError as InputError
     from dcdsl.errors import SpecError as SpecError
     from dcdsl.errors import TooLarge as TooLarge
     from dcdsl.errors import Unsupported as Unsupported
+    from dcdsl.methods.low_surplus import low_surplus as low_surplus
+    from dcdsl.methods.primal_dual import primal_dual as primal_dual
+    from dcdsl.methods.spider import spider as spider
+    from dcdsl.methods.spider import spider_steps as spider_steps
+    from dcdsl.methods.subset_dp import subset_dp as subset_dp
     from dcdsl.model.family import Family as Family
     from dcdsl.model.network import Network as Network
+    from dcdsl.model.problem import Problem as Problem
     from dcdsl.model.residual import Residual as Residual
     from dcdsl.model.solution import Solution as Solution
     from dcdsl.model.step import Step as Step
-    from dcdsl.oracles.general import general_oracle as general_oracle
-    from dcdsl.oracles.group import covering_oracle as covering_oracle
-    from dcdsl.oracles.group import group_oracle as group_oracle
-    from dcdsl.oracles.halo import Halo as Halo
-    from dcdsl.oracles.multi_quota import multi_quota_oracle as multi_quota_oracle
-    from dcdsl.oracles.protocol import Cover as Cover
-    from dcdsl.oracles.protocol import Oracle as Oracle
-    from dcdsl.oracles.quota import quota_oracle as quota_oracle
-    from dcdsl.pipeline.low_surplus import low_surplus as low_surplus
-    from dcdsl.pipeline.primal_dual import primal_dual as primal_dual
-    from dcdsl.pipeline.spider import spider as spider
-    from dcdsl.pipeline.spider import spider_steps as spider_steps
-    from dcdsl.pipeline.subset_dp import subset_dp as subset_dp
-    from dcdsl.shell.adapters.geojson import from_geojson as from_geojson
-    from dcdsl.shell.adapters.geojson import to_geojson as to_geojson
     from dcdsl.shell.adapters.networkx_graphs import from_networkx as from_networkx
     from dcdsl.shell.adapters.networkx_graphs import to_networkx as to_networkx
     from dcdsl.shell.adapters.pandas_tables import from_pandas as from_pandas
@@ -51,16 +50,15 @@ if TYPE_CHECKING:
     from dcdsl.shell.formats.reading import read_solution as read_solution
     from dcdsl.shell.formats.writing import write_problem as write_problem
     from dcdsl.shell.formats.writing import write_solution as write_solution
+    from dcdsl.shell.maps.geojson import from_geojson as from_geojson
+    from dcdsl.shell.maps.geojson import to_geojson as to_geojson
     from dcdsl.shell.pictures.plot import plot as plot
-    from dcdsl.shell.problem import Problem as Problem
     from dcdsl.shell.scenarios import solve_many as solve_many
     from dcdsl.shell.solve import Status as Status
     from dcdsl.shell.solve import solve as solve
     from dcdsl.shell.unrooted import group_steiner as group_steiner
     from dcdsl.shell.unrooted import k_mst as k_mst
     from dcdsl.shell.unrooted import quota_tree as quota_tree
-    from dcdsl.shell.verdict import Verdict as Verdict
-    from dcdsl.shell.verdict import check as check
     from dcdsl.spec.algebra import Monotone as Monotone
     from dcdsl.spec.algebra import Proper as Proper
     from dcdsl.spec.algebra import Spec as Spec
@@ -71,6 +69,8 @@ if TYPE_CHECKING:
     from dcdsl.spec.builders import root as root
     from dcdsl.spec.builders import size as size
     from dcdsl.spec.builders import weight as weight
+    from dcdsl.verify.verdict import Verdict as Verdict
+    from dcdsl.verify.verdict import check as check
 
 _EXPORTS = {
     "errors": "DcdslError Infeasible InputError SpecError TooLarge Unsupported",
@@ -79,17 +79,17 @@ _EXPORTS = {
     "model.residual": "Residual",
     "model.solution": "Solution",
     "model.step": "Step",
-    "oracles.general": "general_oracle",
-    "oracles.group": "covering_oracle group_oracle",
-    "oracles.halo": "Halo",
-    "oracles.multi_quota": "multi_quota_oracle",
-    "oracles.protocol": "Cover Oracle",
-    "oracles.quota": "quota_oracle",
-    "pipeline.low_surplus": "low_surplus",
-    "pipeline.primal_dual": "primal_dual",
-    "pipeline.spider": "spider spider_steps",
-    "pipeline.subset_dp": "subset_dp",
-    "shell.adapters.geojson": "from_geojson to_geojson",
+    "algorithms.oracles.general": "general_oracle",
+    "algorithms.oracles.group": "covering_oracle group_oracle",
+    "algorithms.oracles.halo": "Halo",
+    "algorithms.oracles.multi_quota": "multi_quota_oracle",
+    "algorithms.oracles.protocol": "Cover Oracle",
+    "algorithms.oracles.quota": "quota_oracle",
+    "methods.low_surplus": "low_surplus",
+    "methods.primal_dual": "primal_dual",
+    "methods.spider": "spider spider_steps",
+    "methods.subset_dp": "subset_dp",
+    "shell.maps.geojson": "from_geojson to_geojson",
     "shell.adapters.networkx_graphs": "from_networkx to_networkx",
     "shell.adapters.pandas_tables": "from_pandas to_pandas",
     "shell.adapters.rustworkx_graphs": "from_rustworkx to_rustworkx",
@@ -98,11 +98,11 @@ _EXPORTS = {
     "shell.formats.reading": "read_network read_node_values read_problem read_solution",
     "shell.formats.writing": "write_problem write_solution",
     "shell.pictures.plot": "plot",
-    "shell.problem": "Problem",
+    "model.problem": "Problem",
     "shell.scenarios": "solve_many",
     "shell.solve": "Status solve",
     "shell.unrooted": "group_steiner k_mst quota_tree",
-    "shell.verdict": "Verdict check",
+    "verify.verdict": "Verdict check",
     "spec.algebra": "Monotone Proper Spec all_of",
     "spec.builders": "charge connect each root size weight",
 }

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -15,9 +16,11 @@ LAYERS = [
     {"kernels"},
     {"spec"},
     {"model"},
-    {"oracles"},
-    {"solvers", "bounds", "reductions"},
-    {"pipeline"},
+    {"verify"},
+    {"streams"},
+    {"reductions"},
+    {"algorithms"},
+    {"methods"},
     {"shell"},
     {"testing", "__init__", "__main__"},
 ]
@@ -59,13 +62,29 @@ def test_imports_point_down_the_layers():
     assert upward == []
 
 
+def test_no_algorithm_depends_on_itself_through_another():
+    needs = {}
+    for path in (PACKAGE / "algorithms").rglob("*.py"):
+        own = path.relative_to(PACKAGE).with_suffix("").parts[1]
+        used = {n.split(".")[2] for n in imports(path) if n.startswith("dcdsl.algorithms.")}
+        needs.setdefault(own, set()).update(used - {own})
+    order = list(TopologicalSorter(needs).static_order())
+    assert order.index("oracles") < order.index("spider")
+
+
+def test_each_algorithm_opens_with_its_paper_ratio_and_time():
+    openings = [path.read_text("utf-8") for path in PACKAGE.glob("algorithms/*/__init__.py")]
+    assert len(openings) > 10
+    assert all(word in text for text in openings for word in ("Paper", "Ratio:", "Time:"))
+
+
 def test_effects_live_in_the_shell_and_numba_in_the_kernels():
     misplaced = [
         (path.name, name)
         for path, layer in modules()
         for name in (full.split(".")[0] for full in imports(path))
         if LEVEL[layer] < LEVEL["shell"]
-        and (name in EFFECTS or (name == "numba" and layer != "kernels"))
+        and (name in EFFECTS or (name == "numba" and path.parent.name != "kernels"))
     ]
     assert misplaced == []
 

@@ -1,1 +1,1 @@
-"""Hot loops on arrays. A kernel changes only arrays that it made."""
+"""The hot loops that several algorithms share. Each algorithm keeps its own beside it."""

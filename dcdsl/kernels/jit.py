@@ -15,7 +15,7 @@ from dcdsl.kernels.compiling import LinkOnlyCompiler, hastened
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
-_KERNEL_IMPORT = re.compile(rb"^from dcdsl\.kernels\.([\w.]+) import", re.MULTILINE)
+_KERNEL_IMPORT = re.compile(rb"^from dcdsl\.((?:\w+\.)*kernels\.[\w.]+) import", re.MULTILINE)
 
 
 def kernel(function: FunctionT) -> FunctionT:
@@ -76,7 +76,7 @@ def _with_wide_scalars(compiled: Any) -> Any:
 
 
 def _digest_with_imports(path: Path) -> str:
-    folder = Path(__file__).parent
+    folder = Path(__file__).parents[1]
     sources: dict[Path, bytes] = {}
     pending = [path]
     while pending:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from dcdsl.kernels.arrays import NONE, Ids, Mask, group_by
+from dcdsl.kernels.feature_sums import Tally, add_node, clear, empty_tally, failing_test
 from dcdsl.kernels.jit import kernel
 from dcdsl.kernels.rules import Rules
-from dcdsl.kernels.tally import Tally, add_node, clear, empty_tally, failing_test
 
 
 def failing_parts(rules: Rules, part_of: Ids) -> Mask:

@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from dcdsl.kernels.arrays import NONE, Ids, Records, as_ids, group_by
+from dcdsl.kernels.feature_sums import Tally, add_value, clear, empty_tally, failing_test, fails
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.jit import inlined, kernel, subroutine
 from dcdsl.kernels.rules import Rules
-from dcdsl.kernels.tally import Tally, add_value, clear, empty_tally, failing_test, fails
 
 _TREE_NODE = np.dtype(
     [(name, np.int32) for name in ("parent", "edge", "size", "heavy_child", "slot", "free_slot")]

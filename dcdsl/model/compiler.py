@@ -14,9 +14,9 @@ import numpy as np
 from dcdsl.errors import SpecError, TooLarge
 from dcdsl.kernels.rules import ALWAYS, Test, build_rules
 from dcdsl.model.instance import Instance, breaks
-from dcdsl.model.labels import missing_node
+from dcdsl.model.messages import missing_node
 from dcdsl.model.network import Network
-from dcdsl.model.own_tests import Option, OwnTest
+from dcdsl.model.own_rules import Option, OwnTest
 from dcdsl.model.scales import Scales
 from dcdsl.spec import syntax
 from dcdsl.spec.values import Amounts

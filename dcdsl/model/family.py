@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from dcdsl.errors import InputError
-from dcdsl.model.as_network import as_network
 from dcdsl.model.compiler import compile_spec
+from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.instance import Instance
-from dcdsl.model.labels import missing_node
+from dcdsl.model.messages import missing_node
 from dcdsl.model.network import Network
 from dcdsl.spec.algebra import Monotone, Proper, Spec, checked_spec
 

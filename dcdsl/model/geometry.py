@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcdsl.errors import InputError
-from dcdsl.model.labels import missing_node
+from dcdsl.model.messages import missing_node
 from dcdsl.spec.values import plain_number
 
 Points: TypeAlias = NDArray[np.float64]

@@ -12,7 +12,7 @@ import numpy as np
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, as_ids
 from dcdsl.kernels.graph import Graph, build_graph
 from dcdsl.kernels.rules import ALWAYS, Rules, Test, build_rules
-from dcdsl.model.own_tests import OwnTest
+from dcdsl.model.own_rules import OwnTest
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,10 +15,10 @@ import numpy as np
 from dcdsl.errors import InputError
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids
 from dcdsl.kernels.graph import Graph, build_graph
-from dcdsl.model.edge_columns import edge_columns
 from dcdsl.model.geometry import Geometry, as_point, distances, points_of
-from dcdsl.model.labels import counted, missing_node
-from dcdsl.model.node_columns import priced_nodes, with_further_nodes
+from dcdsl.model.inputs.edges import edge_columns
+from dcdsl.model.inputs.nodes import priced_nodes, with_further_nodes
+from dcdsl.model.messages import counted, missing_node
 from dcdsl.spec.values import Exact, Number, in_stable_order
 
 N = TypeVar("N", bound=Hashable)

@@ -13,9 +13,9 @@ from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.rules import ALWAYS, Test
 from dcdsl.model.family import Family
 from dcdsl.model.instance import breaks
-from dcdsl.model.labels import counted
+from dcdsl.model.messages import counted
 from dcdsl.model.network import Network
-from dcdsl.model.own_tests import Summary, passes
+from dcdsl.model.own_rules import Summary, passes
 from dcdsl.spec.algebra import Spec
 
 N = TypeVar("N", bound=Hashable)

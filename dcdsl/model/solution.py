@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Generic, TypeVar, overload
 
-from dcdsl.model.labels import counted
+from dcdsl.model.messages import counted
 from dcdsl.model.network import Network
 from dcdsl.model.step import Step
 from dcdsl.spec.algebra import Spec
 from dcdsl.spec.values import shortened
 
 if TYPE_CHECKING:
-    from dcdsl.model.explanation import EdgeReport, Explanation
+    from dcdsl.model.explain.reports import EdgeReport, Explanation
 
 N = TypeVar("N", bound=Hashable)
 
@@ -113,7 +113,7 @@ class Solution(Generic[N]):
         Without edge 1 ('b' - 'c', cost 2):
           the side of 'c' (1 node) breaks size() >= 2 -> nodes 1, needs 2: 1 short
         """
-        from dcdsl.model.explanation import explain, explain_edge
+        from dcdsl.model.explain.reports import explain, explain_edge
 
         return explain(self) if edge_id is None else explain_edge(self, edge_id)
 

@@ -154,7 +154,7 @@ def _with_dummy_terminals(
     The toll is at least the distance between any two members. So a tree gains nothing by passing
     through a dummy, and where one does, shortest paths mend it for less than it paid.
     """
-    from dcdsl.kernels.regions import paths_to_sources, regions
+    from dcdsl.kernels.shortest_paths import paths_to_sources, regions
     from dcdsl.kernels.union_find import leaders
 
     graph, node_count, edge_count = instance.graph, instance.node_count, instance.edge_count

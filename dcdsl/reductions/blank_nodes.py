@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from dcdsl.kernels.arrays import NONE, Mask, as_ids
-from dcdsl.kernels.depth_first import depth_first
 from dcdsl.kernels.graph import build_graph
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
+from dcdsl.reductions.kernels.depth_first import depth_first
 from dcdsl.reductions.reduction import Reduction
 from dcdsl.reductions.rewrite import renumbered, rewritten, unchanged
 

@@ -7,10 +7,10 @@ from functools import cache
 import numpy as np
 
 from dcdsl.kernels.arrays import NONE, Ids, Mask, Sums, as_ids
-from dcdsl.kernels.depth_first import DepthFirst, depth_first
 from dcdsl.kernels.rules import ALWAYS, members
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
+from dcdsl.reductions.kernels.depth_first import DepthFirst, depth_first
 from dcdsl.reductions.reduction import Reduction
 from dcdsl.reductions.rewrite import renumbered, rewritten, unchanged
 

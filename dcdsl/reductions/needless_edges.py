@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from dcdsl.kernels.arrays import NONE, Mask, as_ids
-from dcdsl.kernels.detours import has_detour
 from dcdsl.model.instance import Instance
+from dcdsl.reductions.kernels.detours import has_detour
 from dcdsl.reductions.reduction import Reduction
 from dcdsl.reductions.rewrite import rewritten, unchanged
 

@@ -13,7 +13,7 @@ from dcdsl.kernels.arrays import Costs, Ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
-from dcdsl.model.stream import Known, Progress, Stream
+from dcdsl.streams.protocol import Known, Progress, Stream
 
 
 class Reduction(NamedTuple):

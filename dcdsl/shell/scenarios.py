@@ -11,10 +11,10 @@ from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 from dcdsl.errors import DcdslError, Infeasible, InputError
-from dcdsl.model.as_network import as_network
+from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
+from dcdsl.model.problem import Problem
 from dcdsl.model.solution import Solution
-from dcdsl.shell.problem import Problem
 from dcdsl.shell.solve import solve
 from dcdsl.spec.algebra import Spec, all_of, as_spec, checked_spec
 from dcdsl.spec.syntax import conjuncts

@@ -11,19 +11,19 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, overload
 
 from dcdsl.errors import InputError
-from dcdsl.model.as_network import as_network
+from dcdsl.methods.registry import checked_method
 from dcdsl.model.family import Family
+from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
-from dcdsl.pipeline.methods import checked_method
-from dcdsl.pipeline.options import Options, checked_seed, in_turn, whole_number
 from dcdsl.spec.algebra import Spec
 from dcdsl.spec.values import plain_number
+from dcdsl.streams.options import Options, checked_seed, in_turn, whole_number
 
 if TYPE_CHECKING:
     import rustworkx as rx
 
-    from dcdsl.pipeline.record import Record
+    from dcdsl.streams.record import Record
 
 N = TypeVar("N", bound=Hashable)
 
@@ -143,9 +143,9 @@ def solve_or_stop(
     family = Family(as_network(network), spec)
     first_edges = None if start is None else family.network.positions(start)
 
-    from dcdsl.pipeline.finish import finish
-    from dcdsl.pipeline.record import Record
-    from dcdsl.pipeline.run import run
+    from dcdsl.methods.finish import finish
+    from dcdsl.methods.run import run
+    from dcdsl.streams.record import Record
 
     best, interrupted = Record(), False
     stream = run(family, name, Options(rounds, seed, first_edges, _on_threads))

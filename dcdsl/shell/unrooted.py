@@ -13,24 +13,24 @@ import numpy as np
 from dcdsl.errors import Infeasible, SpecError
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.rules import members
-from dcdsl.model.as_network import as_network
+from dcdsl.methods.registry import accepting_method, checked_method
 from dcdsl.model.family import Family
+from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
-from dcdsl.model.stream import Known
-from dcdsl.pipeline.methods import accepting_method, checked_method
-from dcdsl.pipeline.options import Options
 from dcdsl.shell.solve import Run, Status, solve, solve_or_stop
 from dcdsl.spec.algebra import Spec, all_of, as_spec
 from dcdsl.spec.builders import NumberByNode, root, weight
 from dcdsl.spec.syntax import Collects, Reaches, Spans, rules_in
 from dcdsl.spec.values import Nodes, Number, in_stable_order
+from dcdsl.streams.options import Options
+from dcdsl.streams.protocol import Known
 
 if TYPE_CHECKING:
-    from dcdsl.bounds.any_root import Need
+    from dcdsl.algorithms.unrooted.node_bounds import Need
+    from dcdsl.algorithms.unrooted.roots import Request
     from dcdsl.kernels.arrays import Mask
-    from dcdsl.pipeline.record import Record
-    from dcdsl.pipeline.unrooted.roots import Request
+    from dcdsl.streams.record import Record
 
 N = TypeVar("N", bound=Hashable)
 
@@ -138,9 +138,9 @@ def unrooted_or_stop(
             raise Infeasible("No tree meets the demand, because the network has no nodes.")
         return nothing, False
 
-    from dcdsl.bounds.any_root import Need
-    from dcdsl.pipeline.finish import finish
-    from dcdsl.pipeline.unrooted.survey import count_met
+    from dcdsl.algorithms.unrooted.node_bounds import Need
+    from dcdsl.algorithms.unrooted.ranking import count_met
+    from dcdsl.methods.finish import finish
 
     instance = Family(network, spec_at(network.nodes[0])).instance
     needs = [Need(*members(instance.rules, test.feature), test.need) for test in instance.tests]
@@ -159,9 +159,9 @@ def unrooted_or_stop(
 
 def _usable(network: Network[Any], spec_at: Callable[[Any], Spec[Any]], needs: list[Need]) -> Mask:
     """Mark the components that could hold the tree, or raise `Infeasible` about the closest."""
+    from dcdsl.algorithms.unrooted.ranking import count_met
     from dcdsl.kernels.union_find import leaders
-    from dcdsl.pipeline.check import Partition
-    from dcdsl.pipeline.unrooted.survey import count_met
+    from dcdsl.verify.check import Partition
 
     everything = as_ids(range(len(network.graph.cost)))
     met = count_met(needs, leaders(network.graph, everything))
@@ -195,8 +195,8 @@ class _TimedSearch:
         self.is_interrupted = False
 
     def best_of_roots(self, family: Family[Any], needs: list[Need], is_usable: Mask) -> Record:
-        from dcdsl.pipeline.record import Record
-        from dcdsl.pipeline.unrooted.roots import best_of_roots
+        from dcdsl.algorithms.unrooted.roots import best_of_roots
+        from dcdsl.streams.record import Record
 
         run, record, by_default = self._run, Record(), 1 if self._limit == math.inf else math.inf
         options = Options(by_default if run.effort is None else run.effort, int(run.seed) % 2**32)

@@ -11,10 +11,10 @@ from typing import Any, TypeAlias, TypeVar
 
 from dcdsl.errors import InputError, SpecError
 from dcdsl.model.network import Network
-from dcdsl.pipeline.options import checked_seed
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Spec, as_spec, checked_spec
 from dcdsl.spec.values import in_stable_order, plain_label, shortened
+from dcdsl.streams.options import checked_seed
 
 N = TypeVar("N", bound=Hashable)
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from dcdsl.errors import InputError
 from dcdsl.model.network import Network
+from dcdsl.model.problem import Problem
 from dcdsl.shell.adapters.common import optional_module
-from dcdsl.shell.problem import Problem
 from dcdsl.spec.algebra import Monotone, Proper, Spec, all_of
 from dcdsl.spec.builders import charge, connect, each, root, size, weight
 from dcdsl.testing.laws import labels_of

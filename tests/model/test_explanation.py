@@ -19,7 +19,7 @@ from dcdsl import (
     solve,
     weight,
 )
-from dcdsl.model import gauges
+from dcdsl.model.explain import readings as gauges
 from dcdsl.model.solution import Solution
 
 from brute_force import components

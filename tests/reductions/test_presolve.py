@@ -4,6 +4,7 @@ from itertools import combinations
 import pytest
 
 from dcdsl import Family, Monotone, Network, charge, connect
+from dcdsl.algorithms.enumeration import cheapest_partition
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.model.pruning import pruned
@@ -15,7 +16,6 @@ from dcdsl.reductions.needless_edges import (
 )
 from dcdsl.reductions.presolve import presolve
 from dcdsl.reductions.rewrite import followed_by, unchanged
-from dcdsl.solvers.enumeration import cheapest_partition
 
 from brute_force import cost, is_feasible, optimum
 from random_problems import KINDS, random_problem

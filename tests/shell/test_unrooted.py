@@ -21,7 +21,7 @@ from dcdsl import (
     solve,
     subset_dp,
 )
-from dcdsl.bounds.any_root import Need, quota_floors, tree_bound
+from dcdsl.algorithms.unrooted.node_bounds import Need, quota_floors, tree_bound
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.shell.solve import Run
 from dcdsl.shell.unrooted import unrooted_or_stop

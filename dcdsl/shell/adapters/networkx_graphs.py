@@ -10,10 +10,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from dcdsl.errors import InputError
-from dcdsl.model.edge_columns import checked_cost
 from dcdsl.model.geometry import Geometry, as_point, points_of
+from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.network import Network
-from dcdsl.model.roles import nodes_in_use
 from dcdsl.model.solution import Solution
 from dcdsl.shell.adapters.common import (
     checked_solution,
@@ -24,7 +23,8 @@ from dcdsl.shell.adapters.common import (
     optional_module,
     with_marked,
 )
-from dcdsl.shell.adapters.features import is_lonlat_system
+from dcdsl.shell.maps.features import is_lonlat_system
+from dcdsl.shell.roles import nodes_in_use
 from dcdsl.spec.values import Exact, Number, plain_number
 
 Attributes: TypeAlias = dict[Any, Any]

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from dcdsl.errors import InputError
-from dcdsl.model.edge_columns import checked_cost
+from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
 from dcdsl.shell.adapters.common import (

@@ -9,12 +9,12 @@ from typing import Any
 import rustworkx as rx
 
 from dcdsl.errors import InputError
-from dcdsl.model.as_network import as_network
-from dcdsl.model.edge_columns import checked_cost
+from dcdsl.model.inputs.edges import checked_cost
+from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
-from dcdsl.model.roles import nodes_in_use
 from dcdsl.model.solution import Solution
 from dcdsl.shell.adapters.common import checked_solution, is_yes, with_marked
+from dcdsl.shell.roles import nodes_in_use
 from dcdsl.spec.values import Number, plain_label
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcdsl.errors import InputError
-from dcdsl.model.edge_columns import checked_cost
+from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
 from dcdsl.shell.adapters.common import checked_solution, optional_module

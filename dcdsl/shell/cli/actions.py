@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from dcdsl.errors import InputError
+from dcdsl.model.problem import Problem
 from dcdsl.model.solution import Solution, shown
 from dcdsl.shell.cli.assembly import ANSWER_ROLES, assemble, hints_of
 from dcdsl.shell.cli.console import Console, Exit
@@ -24,10 +25,9 @@ from dcdsl.shell.formats.reading import read_answer
 from dcdsl.shell.formats.storage import suffix_of
 from dcdsl.shell.formats.stp import STP_SUFFIXES
 from dcdsl.shell.formats.tables.columns import Hints
-from dcdsl.shell.problem import Problem
 from dcdsl.shell.solve import Run, solve_or_stop
 from dcdsl.shell.unrooted import unrooted_or_stop
-from dcdsl.shell.verdict import check
+from dcdsl.verify.verdict import check
 
 
 def solve_file(request: Request, settings: Settings, console: Console) -> int:

@@ -15,6 +15,7 @@ import numpy as np
 from dcdsl.errors import InputError
 from dcdsl.model.geometry import distances
 from dcdsl.model.network import Network
+from dcdsl.model.problem import Problem
 from dcdsl.shell.cli.request import Request
 from dcdsl.shell.cli.rootless import Rootless
 from dcdsl.shell.cli.spec_file import run_spec_file
@@ -27,7 +28,6 @@ from dcdsl.shell.formats.tables import kinds
 from dcdsl.shell.formats.tables.columns import Hints
 from dcdsl.shell.formats.tables.numbers import Mark
 from dcdsl.shell.formats.text import note
-from dcdsl.shell.problem import Problem
 from dcdsl.spec.algebra import Spec, all_of
 from dcdsl.spec.builders import Weight, charge, connect, each, root, size, weight
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import click
 
-from dcdsl.pipeline.methods import METHODS
+from dcdsl.methods.registry import METHODS
 from dcdsl.shell.cli.console import Console
 from dcdsl.shell.cli.request import Request, Settings
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 from dcdsl.model.network import Network
-from dcdsl.shell.verdict import Verdict, check
 from dcdsl.spec.algebra import Spec
+from dcdsl.verify.verdict import Verdict, check
 
 
 class Rootless(NamedTuple):

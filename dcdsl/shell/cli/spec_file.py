@@ -12,12 +12,12 @@ from types import ModuleType
 from typing import Any
 
 from dcdsl.errors import DcdslError, InputError
-from dcdsl.model.as_network import as_network
+from dcdsl.model.inputs.pygraph import as_network
+from dcdsl.model.problem import Problem
 from dcdsl.shell.formats.storage import read_bytes
 from dcdsl.shell.formats.text import decoded
-from dcdsl.shell.problem import Problem
-from dcdsl.shell.verdict import first_unknown_node, require_known_nodes
 from dcdsl.spec.algebra import checked_spec
+from dcdsl.verify.verdict import first_unknown_node, require_known_nodes
 
 _MODULE = "__dcdsl_spec__"
 _PACKAGE = Path(__file__).resolve().parents[2]

@@ -12,10 +12,10 @@ from typing import Any
 
 from dcdsl.errors import InputError
 from dcdsl.model.network import Network
-from dcdsl.shell.adapters.features import Place
-from dcdsl.shell.adapters.junctions import place_label, place_of
-from dcdsl.shell.adapters.snapping import lies_between
 from dcdsl.shell.formats.labels import Spellings, comparable, label_text
+from dcdsl.shell.maps.features import Place
+from dcdsl.shell.maps.junctions import place_label, place_of
+from dcdsl.shell.maps.snapping import lies_between
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple, NoReturn
 from dcdsl.errors import InputError
 from dcdsl.model.network import Network
 from dcdsl.shell.adapters.common import spelled_as
-from dcdsl.shell.adapters.features import Feature, checked_feature, property_keys, read_layer
-from dcdsl.shell.adapters.geojson import Keys, from_layer
 from dcdsl.shell.formats import limits
 from dcdsl.shell.formats.tables.columns import Hints
 from dcdsl.shell.formats.tables.kinds import read_points
 from dcdsl.shell.formats.tables.numbers import Mark, parse_column
 from dcdsl.shell.formats.text import note
+from dcdsl.shell.maps.features import Feature, checked_feature, property_keys, read_layer
+from dcdsl.shell.maps.geojson import Keys, from_layer
 
 _OPTIONS = {
     "from": "source",

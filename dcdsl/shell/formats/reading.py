@@ -6,8 +6,9 @@ from collections.abc import Hashable, Mapping
 from typing import Any, Literal, TypeVar, get_args, overload
 
 from dcdsl.errors import InputError
-from dcdsl.model.as_network import as_network
+from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
+from dcdsl.model.problem import Problem
 from dcdsl.shell.formats import limits
 from dcdsl.shell.formats.answers import Answer, EdgeFinder
 from dcdsl.shell.formats.dimacs import answer_from_dimacs, looks_like_dimacs
@@ -17,13 +18,12 @@ from dcdsl.shell.formats.json_files.solutions import answer_from_json
 from dcdsl.shell.formats.labels import Spellings
 from dcdsl.shell.formats.loading import load
 from dcdsl.shell.formats.maps import MapHints, network_from_map
-from dcdsl.shell.formats.pace import answer_from_pace, looks_like_pace
+from dcdsl.shell.formats.pace_2018 import answer_from_pace, looks_like_pace
 from dcdsl.shell.formats.storage import FilePath, name_of, suffix_of
 from dcdsl.shell.formats.stp import STP_SUFFIXES, looks_like_stp, parse_stp
 from dcdsl.shell.formats.tables.columns import Hints
 from dcdsl.shell.formats.tables.kinds import Quantity, parse_edges, read_amounts
 from dcdsl.shell.formats.tables.solutions import answer_from_table
-from dcdsl.shell.problem import Problem
 
 N = TypeVar("N", bound=Hashable)
 

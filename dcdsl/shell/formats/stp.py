@@ -9,9 +9,9 @@ from typing import NamedTuple, NoReturn, TypeAlias
 from dcdsl.errors import InputError
 from dcdsl.model.geometry import as_point
 from dcdsl.model.network import Network
+from dcdsl.model.problem import Problem
 from dcdsl.shell.formats import limits
 from dcdsl.shell.formats.text import lines_of, note
-from dcdsl.shell.problem import Problem
 from dcdsl.spec.algebra import all_of
 from dcdsl.spec.builders import connect
 

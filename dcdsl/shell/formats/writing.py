@@ -8,6 +8,7 @@ from typing import Any
 
 from dcdsl.errors import InputError
 from dcdsl.model.network import Network
+from dcdsl.model.problem import Problem
 from dcdsl.model.solution import Solution
 from dcdsl.shell.adapters.common import checked_solution, optional_module
 from dcdsl.shell.formats import limits
@@ -15,12 +16,11 @@ from dcdsl.shell.formats.json_files.document import document_bytes
 from dcdsl.shell.formats.json_files.problems import problem_to_json
 from dcdsl.shell.formats.json_files.solutions import solution_to_json
 from dcdsl.shell.formats.labels import label_text
-from dcdsl.shell.formats.pace import pace_bytes, require_one_word_labels
+from dcdsl.shell.formats.pace_2018 import pace_bytes, require_one_word_labels
 from dcdsl.shell.formats.storage import FilePath, name_of, require_writable, suffix_of, write_whole
 from dcdsl.shell.formats.tables.solutions import solution_rows, table_bytes
 from dcdsl.shell.formats.text import note
 from dcdsl.shell.formats.xlsx.writing import load_openpyxl, require_storable, workbook_bytes
-from dcdsl.shell.problem import Problem
 
 _SOLUTION_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json", ".geojson", ".sol")
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
@@ -124,7 +124,7 @@ def _solution_bytes(solution: Solution[Any], suffix: str) -> bytes:
     if suffix == ".json":
         return document_bytes(solution_to_json(solution))
     if suffix == ".geojson":
-        from dcdsl.shell.adapters.geojson import to_geojson
+        from dcdsl.shell.maps.geojson import to_geojson
 
         try:
             return document_bytes(_as_json(to_geojson(solution)))

@@ -14,12 +14,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from dcdsl.model.geometry import Geometry, Points
-from dcdsl.model.labels import counted
+from dcdsl.model.messages import counted
 from dcdsl.model.network import Network
-from dcdsl.model.roles import roles_in
 from dcdsl.model.solution import Solution, shown
 from dcdsl.shell.pictures.layout import laid_out
 from dcdsl.shell.pictures.names import LITERAL, printable, write_names
+from dcdsl.shell.roles import roles_in
 
 _TREE_COLOURS = ("#1f5fa8", "#9c4fb0", "#0e9aa7", "#8a5a2b", "#d6568f", "#5a6b1f", "#4b3f99")
 _UNUSED, _EXISTING, _OUT_OF_SERVICE = "#c9cdd2", "#4d5258", "#d62728"

@@ -6,8 +6,8 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from dcdsl.errors import InputError
-from dcdsl.model.as_network import as_network
-from dcdsl.model.labels import missing_node
+from dcdsl.model.inputs.pygraph import as_network
+from dcdsl.model.messages import missing_node
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
 from dcdsl.shell.adapters.common import optional_module

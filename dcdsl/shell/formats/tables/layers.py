@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from dcdsl.errors import InputError
-from dcdsl.shell.adapters.features import Feature, read_layer
 from dcdsl.shell.formats.json_files.document import parse_json
 from dcdsl.shell.formats.tables.columns import USUAL_NAMES, Hints
 from dcdsl.shell.formats.tables.grid import Grid, Row, StoredNumber
+from dcdsl.shell.maps.features import Feature, read_layer
 
 
 def layer_grid(text: str, name: str, hints: Hints) -> Grid:

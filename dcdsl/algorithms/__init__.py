@@ -1,0 +1,1 @@
+"""One folder for each algorithm, with its driver and its kernels."""

@@ -1,0 +1,121 @@
+"""Choosing a root for every tree of a forest, before the forest is known.
+
+Some nodes are ranked as anchors, so that every component with a core holds one. A tree is then
+rooted at its first anchor. The fewer anchors a node may hang from, the stronger the bound.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids
+from dcdsl.kernels.rules import members
+from dcdsl.kernels.shortest_paths import regions
+from dcdsl.kernels.union_find import leaders
+from dcdsl.model.instance import Instance
+from dcdsl.model.rule_kinds import edge_list, has_no_escape, is_connect, spread, ties
+
+_MEASURING_BUDGET = 1_000_000
+"""How many edges the searches that rank the anchors may visit."""
+
+
+class Claims(NamedTuple):
+    """Rows of a core, a test whose head it fails alone, and its own amount of that feature."""
+
+    node: Ids
+    test: Ids
+    held: Sums
+
+    def where(self, kept: Mask) -> Claims:
+        return Claims(self.node[kept], self.test[kept], self.held[kept])
+
+
+class Anchors(NamedTuple):
+    """The anchors by rank, of which the first `leading` have a need of their own to meet.
+
+    For each node: its `rank` or the node count; the `last_rank` that its root can have; and a
+    `partner` that must share its tree, which may be the node itself.
+    """
+
+    nodes: Ids
+    leading: int
+    rank: Ids
+    last_rank: Ids
+    partner: Ids
+
+
+def claims_of(instance: Instance) -> Claims:
+    rules, cores = instance.rules, instance.cores
+    owner = np.arange(instance.node_count).repeat(np.diff(rules.first_entry))
+    feature = rules.entry_feature
+    entry, test = spread(rules.first_test[feature], rules.first_test[feature + 1])
+    always = np.arange(rules.first_test[0])
+    node: Sums = np.concatenate((owner[entry], np.tile(cores, len(always))))
+    test = np.concatenate((test, always.repeat(len(cores))))
+    keys = np.append(owner * instance.feature_count + feature, np.iinfo(np.int64).max)
+    wanted = node * instance.feature_count + rules.feature[test]
+    slot = np.searchsorted(keys, wanted)
+    held = np.where(keys[slot] == wanted, np.append(rules.entry_value, 0)[slot], 0)
+    fails = np.where(rules.exact[test], held != rules.need[test], held < rules.need[test])
+    fails &= instance.is_core[node]
+    return Claims(as_ids(node[fails]), as_ids(test[fails]), held[fails])
+
+
+def supplied_tests(instance: Instance, claims: Claims) -> Mask:
+    """For each test, whether its cores draw on sources: a charge, or many that must reach any."""
+    rules = instance.rules
+    is_shared = np.bincount(claims.test, minlength=len(rules.need)) > 1
+    found: Mask = has_no_escape(rules) & ((rules.need == 0) | ((rules.need == 1) & is_shared))
+    return found
+
+
+def choose_anchors(instance: Instance, claims: Claims) -> Anchors:
+    """Rank first the cores that reach furthest, then the largest sources, then the other cores."""
+    rules, count = instance.rules, instance.node_count
+    is_supplied = supplied_tests(instance, claims)
+    is_anchor = instance.is_core.copy()
+    is_anchor[claims.node[is_supplied[claims.test] & (claims.held <= 0)]] = False
+    supply = np.zeros(count)
+    for feature in np.unique(rules.feature[is_supplied]).tolist():
+        nodes, values = members(rules, feature)
+        np.maximum.at(supply, nodes, values / np.abs(values).max(initial=1))
+
+    is_own = (has_no_escape(rules) & ~is_supplied)[claims.test]
+    own = claims.where(is_own)
+    reach, partner = _reaches(instance, own)
+    candidates = np.flatnonzero(is_anchor | (supply > 0) | (reach >= 0))
+    candidates = candidates[np.lexsort((-supply[candidates], -reach[candidates]))]
+
+    # Of the nodes that are tied together, only the first can be a root.
+    tied = edge_list(count, *ties(rules))
+    group = leaders(tied, np.arange(len(tied.tail), dtype=np.int32))
+    nodes = as_ids(candidates[np.sort(np.unique(group[candidates], return_index=True)[1])])
+    rank, group_rank = np.full((2, count), count, np.int32)
+    rank[nodes] = group_rank[group[nodes]] = np.arange(len(nodes))
+    return Anchors(nodes, int((reach[nodes] >= 0).sum()), rank, group_rank[group], partner)
+
+
+def _reaches(instance: Instance, own: Claims) -> tuple[Costs, Ids]:
+    """Return how far each node must look to meet its claims, or -1, and its furthest partner."""
+    rules = instance.rules
+    reach = np.full(instance.node_count, -1.0)
+    reach[own.node] = 0
+    partner = np.arange(instance.node_count, dtype=np.int32)
+    connects = is_connect(rules)[own.test]
+    feature = rules.feature[own.test[connects]]
+    first, last = (rules.member_node[rules.first_member[feature + end] - end] for end in (0, 1))
+    partner[own.node[connects]] = np.where(own.node[connects] == first, last, first)
+
+    # One member stands for a group that is to be connected.
+    is_measured = ~connects
+    is_measured[connects] = own.node[connects] == first
+    if is_measured.sum() * (instance.edge_count + 1000) <= _MEASURING_BUDGET:
+        for node, test in zip(own.node[is_measured], own.test[is_measured], strict=True):
+            nodes, values = members(rules, rules.feature[test])
+            distance = regions(instance.graph, as_ids([node])).distance[nodes]
+            order = np.argsort(distance)
+            enough = np.searchsorted(np.cumsum(values[order]), rules.need[test])
+            reach[node] += distance[order[: enough + 1]].max(initial=0)
+    return reach, partner

@@ -1,0 +1,127 @@
+"""The integer program, whose rows hold for every forest from which no edge can be dropped.
+
+Anchors and charges get layers of arcs, in which cuts are directed and strong. Other rules, and
+those for which there is no room, are left to undirected cuts. So the size stays near the graph's.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dcdsl.algorithms.branch_and_cut.arcs import CHOICE_RANK, MOST_TERMS, Canvas
+from dcdsl.algorithms.branch_and_cut.builder import Demands, Draft, Matrix
+from dcdsl.algorithms.branch_and_cut.charge_layers import ChargeLayer, add_charge
+from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import Arcs
+from dcdsl.algorithms.branch_and_cut.kernels.rows import ONE
+from dcdsl.algorithms.branch_and_cut.needs import Needs, needs_of
+from dcdsl.algorithms.branch_and_cut.tree_layers import add_trees
+from dcdsl.kernels.arrays import NONE, Ids, as_ids
+from dcdsl.kernels.rules import ALWAYS, members
+from dcdsl.kernels.shortest_paths import regions
+from dcdsl.kernels.union_find import leaders
+from dcdsl.model.instance import Instance
+
+_MOST_ANCHORS = 200
+_FEW_TREE_LAYERS = 6
+_ARCS_IN_MANY_LAYERS = 20_000
+"""More than a few tree layers pay only while the LP stays this small."""
+_ARCS_IN_LAYERS = 60_000
+"""Beyond the first of each kind, layers are added while they have this many arcs in all."""
+_MOST_ARCS_IN_A_LAYER = 1_000_000
+
+
+class Model(NamedTuple):
+    """An edge is bought where one of its `edge_columns[:, edge]` is 1.
+
+    `undirected` is the layer in which both arcs of an edge have its one column, or NONE.
+    """
+
+    matrix: Matrix
+    demands: Demands
+    arcs: Arcs
+    edge_columns: Ids
+    charges: list[ChargeLayer]
+    undirected: int
+
+
+def build_model(instance: Instance, forest: Ids) -> Model:
+    """Model an instance without loops. The known forest suggests which anchors lead."""
+    canvas = Canvas(instance)
+    size = len(canvas.arcs) + len(canvas.nodes)
+    room = max(1, _ARCS_IN_LAYERS // size)
+    needs = _fitted(instance, room, forest)
+    count = min(len(needs.anchors), room, max(_FEW_TREE_LAYERS, _ARCS_IN_MANY_LAYERS // size))
+    has_only_trees = count > 0 and not (needs.charges or needs.has_others)
+    trees = add_trees(canvas, needs, count, is_whole=has_only_trees) if count else []
+    in_trees = [columns for tree in trees for columns in tree.arc[canvas.arcs_of_edge]]
+    edge_columns = as_ids(in_trees).reshape(2 * count, len(canvas.edges))
+    charges, undirected = [], NONE
+    if not has_only_trees:
+        uses = [tree.use for tree in trees]
+        bought = _add_edges(canvas, edge_columns, uses)
+        edge_columns = bought[None]
+        is_whole = len(needs.charges) == 1 and not (trees or needs.has_others)
+        for charge in needs.charges:
+            charges += add_charge(canvas, charge, bought, uses, is_whole=is_whole)
+        if needs.has_others:
+            undirected = canvas.layer(bought[instance.graph.arc_edge])
+            _count_trees(canvas.draft, instance, bought)
+    matrix, demands = canvas.draft.finished()
+    return Model(matrix, demands, canvas.finished_arcs(), edge_columns, charges, undirected)
+
+
+def _fitted(instance: Instance, room: int, forest: Ids) -> Needs:
+    """Read the rules, drop what has no room, and put first the anchors that are likely to lead."""
+    if 2 * instance.edge_count > _MOST_ARCS_IN_A_LAYER:
+        return Needs([], [], [], has_others=True)
+    anchors, quotas, charges, has_others = needs_of(instance)
+    charges, has_others = charges[:room], has_others or len(charges) > room
+    sizes = np.diff(instance.rules.first_member)
+    terms = sum(int(sizes[f]) + len(anchors) for quota in quotas for f, _ in quota.options)
+    if len(anchors) > _MOST_ANCHORS or terms > MOST_TERMS:
+        return Needs([], [], charges, has_others=True)
+    tree = leaders(instance.graph, forest)
+    tree_size = np.bincount(tree)[tree]
+    wanted = dict.fromkeys((quota.root for quota in quotas), 0)
+    for quota in quotas:
+        wanted[quota.root] += quota.options[0][1]
+    is_cheap = len(anchors) > 1 and len(anchors) * instance.edge_count <= MOST_TERMS
+
+    def weight(anchor: Ids) -> tuple[float, ...]:
+        is_spread = is_cheap and len(anchor) > 1
+        span = regions(instance.graph, anchor[:1]).distance[anchor].max() if is_spread else 0
+        return tree_size[anchor[0]], len(anchor), wanted.get(anchor[0], 0), span
+
+    return Needs(sorted(anchors, key=weight, reverse=True), quotas, charges, has_others)
+
+
+def _add_edges(canvas: Canvas, in_trees: Ids, uses: list[Ids]) -> Ids:
+    """Add a column for each edge. At a node of an anchor's tree, it belongs to that tree."""
+    draft, graph = canvas.draft, canvas.instance.graph
+    nodes, edges, arcs, target = canvas.nodes, canvas.edges, canvas.arcs, canvas.target
+    bought = draft.columns(len(edges), cost=graph.cost, rank=CHOICE_RANK)
+    at_arc = bought[graph.arc_edge]
+    if uses:
+        draft.rows(len(edges), (edges, bought, 1), (edges, in_trees, -1))
+    if len(arcs) <= MOST_TERMS:
+        at_ends = (arcs, canvas.touched[target], 1), (arcs, at_arc, -1)
+        draft.rows(len(arcs), *at_ends, lazy=True)
+        if uses:
+            held = (arcs, in_trees[:, graph.arc_edge], 1), (arcs, np.array(uses)[:, target], -1)
+            draft.rows(len(arcs), *at_ends, *held, lazy=True)
+    degree = (target, at_arc, 1), (nodes, canvas.touched, -1 - canvas.is_blank)
+    draft.rows(len(nodes), *degree, lazy=True)
+    return bought
+
+
+def _count_trees(draft: Draft, instance: Instance, bought: Ids) -> None:
+    """Ask for enough edges to leave no more trees than the weights can satisfy."""
+    most = instance.node_count
+    for test in instance.tests:
+        if test.trigger == ALWAYS and not test.escapes:
+            weights = np.minimum(members(instance.rules, test.feature)[1], test.need)
+            most = min(most, int(weights.sum()) // test.need)
+    if most < instance.node_count:
+        draft.rows(1, (0, bought, 1), (0, ONE, most - instance.node_count), lazy=True)

@@ -1,0 +1,1 @@
+"""The hot loops of `branch_and_cut`."""

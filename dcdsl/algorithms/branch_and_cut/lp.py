@@ -1,0 +1,276 @@
+"""The linear relaxation: a warm HiGHS over those rows and columns that matter at present.
+
+HiGHS only proposes duals. Every bound is recomputed from them over the whole model.
+"""
+
+from __future__ import annotations
+
+import math
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from dcdsl.algorithms.branch_and_cut.builder import Matrix
+from dcdsl.algorithms.branch_and_cut.cut_pool import Pool
+from dcdsl.algorithms.branch_and_cut.kernels.rows import Rows, activities, dual_bound, taken
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, as_ids
+
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_scale_strategy": 0,
+    # Devex, since exact steepest edges are recomputed after every change of the rows.
+    "simplex_dual_edge_weight_strategy": 1,
+}
+_CUTOFF_BITS = 20
+"""Costs are scaled so that the cost to beat has this many bits, far above HiGHS's tolerances."""
+
+_SLICE = 0.05
+_VIOLATED = 1e-4
+_IDLE_SOLVES = 3
+_MOST_PAUSES = 10_000
+_MOST_EAGER_ROWS = 20_000
+
+
+class Status(Enum):
+    SOLVED = auto()
+    UNFINISHED = auto()
+    FAILED = auto()
+
+
+class Outcome(NamedTuple):
+    """A safe bound within the columns' limits, with its reduced costs and the LP's solution."""
+
+    status: Status
+    bound: float
+    reduced: Costs
+    values: Costs
+
+
+class Relaxation:
+    """Owns an LP. `work` adds up the nominal seconds that it has taken."""
+
+    def __init__(self, matrix: Matrix, first_columns: Mask) -> None:
+        self.work = 0.0
+        self.pool = Pool(matrix)
+        self._matrix = matrix
+        self._highs = highspy.Highs()
+        for option, value in _OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+        self._lower, self._upper = matrix.lower.copy(), matrix.upper.copy()
+        self._unit = math.inf
+        self._cost = np.zeros(len(matrix.cost))
+        self._slot = np.full(len(matrix.cost), NONE, np.int32)
+        self.columns = self._rows = self._idle = as_ids([])
+        self._last_used = np.zeros(len(self.pool), np.int64)
+        self._solves = self._pauses = 0
+        self._terms = 0
+        self._add_columns(as_ids(np.flatnonzero(first_columns & (matrix.upper > 0))))
+        if (~matrix.is_lazy).sum() <= _MOST_EAGER_ROWS:
+            self._add_rows(as_ids(np.flatnonzero(~matrix.is_lazy)))
+
+    def limit(self, lower: Costs, upper: Costs) -> None:
+        """Set the limits of all columns."""
+        changed = np.flatnonzero((lower != self._lower) | (upper != self._upper))
+        self._lower, self._upper = lower.copy(), upper.copy()
+        slots = self._slot[changed]
+        held, absent = changed[slots != NONE], changed[slots == NONE]
+        self._highs.changeColsBounds(len(held), self._slot[held], lower[held], upper[held])
+        self._add_columns(as_ids(absent[lower[absent] > 0]))
+
+    def solve(self, cutoff: float) -> Outcome:
+        """Run one slice of the dual simplex, which stops early once it is above the cut-off."""
+        self._rescale(cutoff)
+        self._highs.setOptionValue("objective_bound", cutoff / self._unit * (1 + 1e-7) + 1e-4)
+        # Slices vary in length, lest the same restarts go round in a circle.
+        status = self._run(int(_SLICE / self._iteration_work()) + 50 + self._pauses % 64)
+        kinds = highspy.HighsModelStatus
+        self._pauses = self._pauses + 1 if status == kinds.kIterationLimit else 0
+        self._solves += 1
+        values = np.zeros(len(self._cost))
+        if status == kinds.kInfeasible:
+            return self._refuted(values)
+        solution = self._highs.getSolution()
+        duals = np.array(solution.row_dual)
+        if len(duals) != len(self._rows) or not np.isfinite(duals).all():
+            return Outcome(Status.FAILED, 0.0, values, values)
+        values[self.columns] = solution.col_value
+        # Cuts are valid only for values within the limits, which an early stop need not give.
+        values = np.fmin(np.fmax(values, self._lower), self._upper)
+        bound, reduced = self._priced(duals, self._cost)
+        outcome = Outcome(Status.UNFINISHED, bound * self._unit, reduced * self._unit, values)
+        if 0 < self._pauses < _MOST_PAUSES or outcome.bound > cutoff:
+            return outcome
+        self._idle = np.where(duals == 0, self._idle + 1, 0)
+        if self._admit(reduced, 1e-8):
+            return outcome
+        is_solved = status in (kinds.kOptimal, kinds.kObjectiveBound)
+        return outcome._replace(status=Status.SOLVED if is_solved else Status.FAILED)
+
+    def add_violated(self, values: Costs) -> int:
+        """Move the pool's violated rows into the LP, the most violated first, and count them."""
+        rows = self.pool.rows
+        slack = activities(rows, values)
+        is_equation = self._matrix.is_equation
+        slack[: len(is_equation)][is_equation] = -abs(slack[: len(is_equation)][is_equation])
+        slack[self._rows] = 0
+        violated = np.flatnonzero(slack < -_VIOLATED)
+        self.work += 4e-5 + 1.5e-9 * len(rows.column)
+        if len(violated) > (most := 200 + len(self._rows) // 4):
+            length = rows.first[violated + 1] - rows.first[violated]
+            order = np.argsort(slack[violated] / np.sqrt(length), kind="stable")
+            violated = violated[order[:most]]
+        if len(violated):
+            self._drop_idle_rows()
+            self._add_rows(as_ids(violated))
+        return len(violated)
+
+    def add_cuts(self, cuts: Rows) -> None:
+        """Add cuts to the pool, which first forgets the older half if it is large."""
+        if self.pool.cut_terms > 200_000 + 4 * self._terms:
+            self._last_used[self._rows] = self._solves
+            stays = self._last_used >= np.median(self._last_used[self.pool.model_count :])
+            stays[: self.pool.model_count] = True
+            if stays.sum() < len(stays) * 0.95:
+                self._rows = self.pool.keep(stays)[self._rows]
+                self._last_used = self._last_used[stays]
+        self.pool.add(cuts)
+        added = len(self.pool) - len(self._last_used)
+        self._last_used = np.append(self._last_used, np.full(added, self._solves))
+        self.work += 6e-5 + 1e-8 * len(cuts.column)
+
+    def held_cuts(self) -> Rows:
+        """Return the cuts that the LP holds."""
+        identity = np.arange(len(self._slot), dtype=np.int32)
+        return taken(self.pool.rows, self._rows[self._rows >= self.pool.model_count], identity)
+
+    def drop_columns(self, is_needless: Mask) -> None:
+        """Take columns at 0 out of the LP. Pricing brings back those that it misses."""
+        goes = is_needless[self.columns]
+        basic = self._basic()
+        goes[basic[basic >= 0]] = False
+        if goes.sum() > len(goes) // 20:
+            self._highs.deleteCols(int(goes.sum()), as_ids(np.flatnonzero(goes)))
+            self._slot[self.columns] = NONE
+            self.columns = self.columns[~goes]
+            self._slot[self.columns] = np.arange(len(self.columns))
+            self._terms = self._highs.getNumNz()
+            is_empty = np.diff(taken(self.pool.rows, self._rows, self._slot).first) == 0
+            self._drop_rows(is_empty)
+
+    def probe(self, column: int, iterations: int) -> tuple[float, float]:
+        """Estimate the LP's value with the column at 0 and at 1. Nothing here is proved."""
+        highs, slot = self._highs, int(self._slot[column])
+        basis = highs.getBasis()
+        estimates = []
+        for value in (0.0, 1.0):
+            highs.changeColBounds(slot, value, value)
+            is_infeasible = self._run(iterations) == highspy.HighsModelStatus.kInfeasible
+            estimates.append(math.inf if is_infeasible else highs.getObjectiveValue() * self._unit)
+            highs.setBasis(basis)
+        highs.changeColBounds(slot, self._lower[column], self._upper[column])
+        return estimates[0], estimates[1]
+
+    def _iteration_work(self) -> float:
+        return 1.3e-5 + 7.5e-9 * self._terms
+
+    def _run(self, iterations: int) -> Any:
+        highs = self._highs
+        highs.setOptionValue("simplex_iteration_limit", iterations)
+        if highs.run() == highspy.HighsStatus.kError:
+            # HiGHS refuses a count of threads other than the one that this thread used first.
+            highs.setOptionValue("threads", 0)
+            highs.run()
+            highs.setOptionValue("threads", 1)
+        done = max(highs.getInfoValue("simplex_iteration_count")[1], 0)
+        self.work += 1.2e-4 + 1.3e-6 * len(self._rows) + 1e-7 * self._terms
+        self.work += done * self._iteration_work()
+        return highs.getModelStatus()
+
+    def _rescale(self, cutoff: float) -> None:
+        unit = 2.0 ** (math.frexp(cutoff)[1] - _CUTOFF_BITS)
+        if unit * 16 < self._unit:
+            # What costs more than the cut-off is fixed at 0, and would only upset the LP.
+            self._unit, self._cost = unit, np.minimum(self._matrix.cost / unit, 2.0**_CUTOFF_BITS)
+            slots = np.arange(len(self.columns), dtype=np.int32)
+            self._highs.changeColsCost(len(slots), slots, self._cost[self.columns])
+
+    def _priced(self, duals: Costs, cost: Costs) -> tuple[float, Costs]:
+        duals = np.where(self._is_equation(self._rows), duals, np.maximum(duals, 0))
+        self.work += 1e-4 + 1.5e-7 * (len(duals) + len(self.columns)) + 1e-8 * len(cost)
+        return dual_bound(self.pool.rows, self._rows, duals, cost, self._lower, self._upper)
+
+    def _refuted(self, values: Costs) -> Outcome:
+        """Check the ray by which HiGHS calls the LP infeasible, or add columns that it lacks."""
+        _, has_ray, ray = self._highs.getDualRay()
+        if has_ray and len(ray) == len(self._rows):
+            bound, reduced = self._priced(np.array(ray), np.zeros(len(values)))
+            if bound > 0:
+                return Outcome(Status.SOLVED, math.inf, values, values)
+            if self._admit(reduced, 1e-9):
+                return Outcome(Status.UNFINISHED, 0.0, values, values)
+        return Outcome(Status.FAILED, 0.0, values, values)
+
+    def _admit(self, reduced: Costs, tolerance: float) -> bool:
+        """Add the absent columns of least reduced cost, and tell whether any is negative."""
+        wanted = np.flatnonzero((reduced < -tolerance) & (self._slot == NONE) & (self._upper > 0))
+        best = np.argsort(reduced[wanted], kind="stable")[: 200 + len(self.columns) // 8]
+        self._add_columns(as_ids(wanted[best]))
+        return len(wanted) > 0
+
+    def _is_equation(self, rows: Ids) -> Mask:
+        flags = self._matrix.is_equation
+        return flags.take(rows, mode="clip") & (rows < len(flags))
+
+    def _add_columns(self, columns: Ids) -> None:
+        if len(columns) == 0:
+            return
+        place = np.full(len(self._slot), NONE, np.int32)
+        place[columns] = np.arange(len(columns))
+        part = taken(self.pool.rows, self._rows, place)
+        order = np.argsort(part.column, kind="stable")
+        first = as_ids(np.searchsorted(part.column[order], np.arange(len(columns))))
+        row = np.arange(len(self._rows), dtype=np.int32).repeat(np.diff(part.first))
+        limits = self._cost[columns], self._lower[columns], self._upper[columns]
+        self._highs.addCols(len(columns), *limits, len(row), first, row[order], part.value[order])
+        self._slot[columns] = len(self.columns) + np.arange(len(columns))
+        self.columns = np.concatenate((self.columns, columns))
+        self._terms += len(row)
+        self.work += 2e-4 + 1e-7 * len(row) + 1e-9 * len(self.pool.rows.column)
+
+    def _add_rows(self, rows: Ids) -> None:
+        part = taken(self.pool.rows, rows, self._slot)
+        limits = np.zeros(len(rows)), np.where(self._is_equation(rows), 0, math.inf)
+        first = as_ids(part.first[:-1])
+        self._highs.addRows(len(rows), *limits, len(part.column), first, part.column, part.value)
+        self._rows = np.concatenate((self._rows, rows))
+        self._idle = np.concatenate((self._idle, np.zeros(len(rows), np.int32)))
+        self._terms += len(part.column)
+        self.work += 1e-4 + 2e-8 * self._terms
+
+    def _drop_idle_rows(self) -> None:
+        is_lazy = self._matrix.is_lazy
+        can_go = is_lazy.take(self._rows, mode="clip") | (self._rows >= len(is_lazy))
+        goes = can_go & (self._idle >= _IDLE_SOLVES)
+        if goes.sum() > len(goes) // 10:
+            self._drop_rows(goes)
+
+    def _drop_rows(self, goes: Mask) -> None:
+        """Take out those of the rows that are slack in the basis, which therefore stays valid."""
+        basic = self._basic()
+        is_slack = np.zeros(len(goes), np.bool_)
+        is_slack[-1 - basic[basic < 0]] = True
+        goes = goes & is_slack
+        self._highs.deleteRows(int(goes.sum()), as_ids(np.flatnonzero(goes)))
+        self._last_used[self._rows] = self._solves
+        self._rows, self._idle = self._rows[~goes], self._idle[~goes]
+        self._terms = self._highs.getNumNz()
+
+    def _basic(self) -> Ids:
+        """Return the basic columns, and each basic row r as -1 - r."""
+        status, basic = self._highs.getBasicVariables()
+        return as_ids(basic if status == highspy.HighsStatus.kOk else [])

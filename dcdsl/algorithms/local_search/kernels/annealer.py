@@ -1,0 +1,85 @@
+"""The owner of one search's arrays from slice to slice."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from dcdsl.algorithms.local_search.kernels.moves import REPAIR_ONLY, work
+from dcdsl.algorithms.local_search.kernels.state import BRANCH, empty_forest, scout_for
+from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids
+from dcdsl.kernels.graph import Graph
+from dcdsl.kernels.randomness import RandomState
+from dcdsl.kernels.rules import Rules
+
+_SECONDS_PER_WORK = 1.2e-8
+_WINDOW = 160
+_CORE_WORTH = 0.5
+
+
+class Annealer:
+    """A forest under change. It starts from any forest, and first repairs it."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        rules: Rules,
+        is_core: Mask,
+        random: RandomState,
+        spare_cells: int = 1 << 16,
+    ) -> None:
+        self._graph, self._rules, self._is_core, self._random = graph, rules, is_core, random
+        self._usable = np.ones(len(graph.cost), np.bool_)
+        self._cores = as_ids(np.flatnonzero(is_core))
+        self._window = np.zeros(_WINDOW, BRANCH)
+        self._allocate(spare_cells)
+        self.restart(as_ids([]))
+
+    def restart(self, forest: Ids, *, gregarious: bool = True) -> None:
+        """Go on from these edges, and forget the best.
+
+        A `gregarious` repair likes to join unsatisfied parts. Otherwise each seeks what it lacks.
+        """
+        self._counters["core_worth"] = _CORE_WORTH if gregarious else 0.0
+        self._wanted = as_ids(2 * forest)
+        self._counters["best_cost"] = math.inf
+
+    def restrict(self, usable: Mask) -> None:
+        """Look for paths among these edges only. They must hold a feasible forest."""
+        if (usable != self._usable).any():
+            self._usable = usable
+            self._scout = scout_for(self._graph, self._forest, usable, self._random)
+
+    def advance(self, seconds: float, temperature: float = REPAIR_ONLY) -> float:
+        """Work for about this long, and return the nominal seconds that it took."""
+        before = int(self._counters["work"])
+        limit = before + math.ceil(seconds / _SECONDS_PER_WORK)
+        work(self._forest, self._scout, self._window, self._cores, self._wanted, limit, temperature)
+        spent = (int(self._counters["work"]) - before) * _SECONDS_PER_WORK
+        self._wanted = as_ids([NONE])
+        if self._counters["is_full"]:
+            self._make_room()
+        return spent
+
+    @property
+    def best_cost(self) -> float:
+        """Infinite until the repair is done."""
+        return float(self._counters["best_cost"])
+
+    def best(self) -> Ids:
+        return as_ids(self._forest.slots["best"][: self._counters["best"]] >> 1)
+
+    def _allocate(self, spare_cells: int) -> None:
+        self._forest = empty_forest(self._graph, self._rules, self._is_core, spare_cells)
+        self._scout = scout_for(self._graph, self._forest, self._usable, self._random)
+        self._counters = self._forest.ledger.counters[0]
+        self._wanted = as_ids([])
+
+    def _make_room(self) -> None:
+        slots, counters = self._forest.slots, self._counters
+        self._allocate(2 * len(self._forest.ledger.cells))
+        self._wanted = as_ids(slots["chosen"][: counters["chosen"]])
+        self._forest.slots["best"] = slots["best"]
+        for name in ("best", "best_cost", "core_worth"):
+            self._counters[name] = counters[name]

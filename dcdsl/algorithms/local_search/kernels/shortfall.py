@@ -1,0 +1,84 @@
+"""Adding sparse feature sums, and measuring how far a sum is from passing its tests.
+
+Stored sums never change, so parts share them and undoing a move only lowers `cell_top`.
+"""
+
+from __future__ import annotations
+
+from dcdsl.algorithms.local_search.kernels.state import Ledger
+from dcdsl.kernels.jit import inlined, subroutine
+
+
+@inlined
+def gather(ledger: Ledger, start: int, end: int, sign: int) -> None:
+    """Add a stored sum to the open one."""
+    cells, counters = ledger.cells, ledger.counters[0]
+    for cell in range(start, end):
+        feature = ledger.features[cells[cell].feature]
+        feature.sum += sign * cells[cell].value
+        if not feature.is_listed:
+            feature.is_listed = True
+            cells[counters.cell_top + counters.listed].feature = cells[cell].feature
+            counters.listed += 1
+    counters.work += end - start
+
+
+@subroutine
+def settle(ledger: Ledger) -> float:
+    """Store the open sum from `cell_top` on, and return its shortfall: 0 if it passes."""
+    cells, features, counters = ledger.cells, ledger.features, ledger.counters[0]
+    start = end = counters.cell_top
+    for cell in range(start, start + counters.listed):
+        feature = features[cells[cell].feature]
+        feature.is_listed = False
+        if feature.sum < 0:
+            feature.sum += feature.modulus
+        elif feature.sum >= feature.modulus:
+            feature.sum -= feature.modulus
+        if feature.sum != 0:
+            cells[end].feature = cells[cell].feature
+            cells[end].value = feature.sum
+            end += 1
+    shortfall = _shortfall(ledger, 0, counters.always_tests)
+    for cell in range(start, end):
+        feature = features[cells[cell].feature]
+        shortfall += _shortfall(ledger, feature.first_test, feature.end_test)
+    for cell in range(start, end):
+        features[cells[cell].feature].sum = 0
+    counters.listed = 0
+    counters.work += 3
+    # Room for one more open sum always stays. Past that, sums are void and the move is undone.
+    if end + len(features) < len(cells):
+        counters.cell_top = end
+    else:
+        counters.is_full = True
+    return shortfall
+
+
+@subroutine
+def combine(ledger: Ledger, start: int, end: int, sign: int, other: int, other_end: int) -> float:
+    """Store one sum plus `sign` times another, and return the shortfall."""
+    gather(ledger, start, end, 1)
+    gather(ledger, other, other_end, sign)
+    return settle(ledger)
+
+
+@inlined
+def _shortfall(ledger: Ledger, first_test: int, end_test: int) -> float:
+    total = 0.0
+    for row in range(first_test, end_test):
+        test = ledger.tests[row]
+        missing = test.need - ledger.features[test.feature].sum
+        if missing > 0 or (test.exact and missing < 0):
+            share = abs(missing) * test.per_unit
+            # A product falls with progress on any one of the alternatives.
+            for escape_row in range(test.first_escape, test.end_escape):
+                escape = ledger.tests[escape_row]
+                missing = escape.need - ledger.features[escape.feature].sum
+                if missing <= 0:
+                    share = 0.0
+                    break
+                share = share * missing * escape.per_unit + 1e-100
+            total += share
+    ledger.counters[0].work += end_test - first_test
+    return total

@@ -1,0 +1,82 @@
+"""Turning a surplus into a balance, with a hub that draws it off through few supplies."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from dcdsl.algorithms.low_surplus.cut_lp import CutLP
+from dcdsl.algorithms.low_surplus.rounding import rounded
+from dcdsl.kernels.arrays import Ids, as_ids
+from dcdsl.kernels.graph import build_graph
+from dcdsl.kernels.rules import Test, build_rules, members
+from dcdsl.model.instance import Instance
+from dcdsl.model.pruning import pruned
+from dcdsl.streams.protocol import Known, Progress
+
+_BOTTLENECK_BITS = 10
+"""Costs are scaled so that the optimum is at least about 2 to this power, far above tolerances."""
+
+
+class Start(NamedTuple):
+    """Edges that leave at most p deficits, and cost at most twice the bound.
+
+    The bound holds for the forests with at most p components in surplus. No p above `next_limit`
+    and below the one that was asked for gives another LP.
+    """
+
+    edges: Ids
+    lower_bound: float
+    next_limit: int
+
+
+class Hub:
+    """Steps 1 and 2 of Algorithm 2, for a feasible instance of one charge with a surplus."""
+
+    def __init__(self, instance: Instance) -> None:
+        graph, hub = instance.graph, instance.node_count
+        nodes, values = members(instance.rules, 0)
+        charge = np.zeros(hub + 1, np.int64)
+        charge[nodes], charge[hub] = values, -values.sum()
+        supplies = nodes[values > 0]
+        self.largest_limit = min(int(values.sum()), len(supplies))
+        """No forest has more components in surplus."""
+
+        bottleneck = _bottleneck(instance)
+        self._exponent = math.frexp(bottleneck)[1] - _BOTTLENECK_BITS
+        self._origin = real = as_ids(np.flatnonzero(graph.cost <= bottleneck * hub))
+        extended = build_graph(
+            hub + 1,
+            np.append(graph.tail[real], supplies),
+            np.append(graph.head[real], np.full(len(supplies), hub)),
+            np.append(np.ldexp(graph.cost[real], -self._exponent), np.zeros(len(supplies))),
+        )
+        columns = np.arange(hub + 1), np.zeros(hub + 1), charge
+        self._balance = Instance(extended, build_rules(hub + 1, 1, *columns, [Test(0, 0, 0, True)]))
+        self._lp = CutLP(extended, charge, extended.head == hub)
+
+    def start(self, limit: int) -> Generator[Progress, Known, Start | None]:
+        """Round the LP for p = `limit`. None if no optimal forest has so few surpluses."""
+        if (found := (yield from rounded(self._lp, limit))) is None:
+            return None
+        forest = pruned(self._balance, found.edges)
+        return Start(
+            self._origin[forest[forest < len(self._origin)]],
+            math.ldexp(found.lower_bound, self._exponent),
+            min(limit, math.ceil(found.fractional_degree - 1e-6)) - 1,
+        )
+
+
+def _bottleneck(instance: Instance) -> float:
+    """Return the least B such that the edges up to B suffice. The optimum is in [B, n B]."""
+    cost = instance.graph.cost
+
+    def suffices(most: float) -> bool:
+        return instance.is_feasible(as_ids(np.flatnonzero(cost <= most)))
+
+    levels: list[float] = np.unique(cost).tolist()
+    return levels[bisect_left(levels, True, key=suffices)]

@@ -1,0 +1,106 @@
+"""Cheap covers with no promise, from which the certified oracles start."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dcdsl.algorithms.oracles.halo import Demand, Halo
+from dcdsl.algorithms.oracles.kernels.cover_growth import Wants, grow_cover
+from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, frozen, group_by
+from dcdsl.kernels.graph import cost_of
+from dcdsl.kernels.union_find import spanning_forest
+
+_MOST_TRIES = 16
+_EDGES_FOR_TRIES = 40_000
+
+
+class Tree(NamedTuple):
+    edges: Ids
+    cost: float
+
+
+def priced(halo: Halo[Any], edges: Ids) -> Tree:
+    return Tree(edges, cost_of(halo.graph, edges))
+
+
+def cheapest(*trees: Tree) -> Tree:
+    return min(trees, key=lambda tree: tree.cost)
+
+
+def reach(halo: Halo[Any], demand: Demand) -> float:
+    """Return the least radius of a ball that meets the demand, which bounds its cost below."""
+    last = min(q.nodes[q.weights.cumsum().searchsorted(q.need)] for q in demand)
+    return float(halo.distance[last])
+
+
+def constructed(halo: Halo[Any], demands: Sequence[Demand], lower_bound: float) -> Tree:
+    """Return the best of a few greedy growths. The later ones are disturbed at random."""
+    wants, count = _wants(halo, demands), halo.node_count
+    best = priced(halo, grow_cover(halo.graph, wants, np.ones(count), NONE))
+    if halo.has_node_costs:
+        # A path alone never pays for a hub, so try once with each cost shared among its edges.
+        shares = frozen(halo.graph.node_cost / np.diff(halo.graph.first_arc), np.float64)
+        shared = halo.graph._replace(node_cost=shares)
+        best = cheapest(best, priced(halo, grow_cover(shared, wants, np.ones(count), NONE)))
+    tries = min(_MOST_TRIES, count // 4, _EDGES_FOR_TRIES // len(halo.edge_origin))
+    if best.cost <= lower_bound or not tries:
+        return best
+    rng = np.random.default_rng(halo.seed)
+    useful = np.flatnonzero(np.diff(wants.first))
+    for number in range(tries):
+        within = useful[: max(1, halo.distance[useful].searchsorted(best.cost / 2))]
+        lead = int(within[rng.integers(len(within))]) if number % 2 else NONE
+        edges = grow_cover(halo.graph, wants, rng.uniform(1, 1.5, count), lead)
+        best = cheapest(best, priced(halo, edges))
+    return best
+
+
+def constructed_via(halo: Halo[Any], demands: Sequence[Demand], lead: int) -> Tree:
+    """Grow greedily after a first path to the given node."""
+    wants = _wants(halo, demands)
+    return priced(halo, grow_cover(halo.graph, wants, np.ones(halo.node_count), lead))
+
+
+def trimmed(halo: Halo[Any], edges: Ids) -> Tree:
+    """Drop the cycles of a connected cover, and the leaves that it can do without."""
+    graph = halo.graph
+    in_tree = nodes_of(halo, edges)
+    edges = spanning_forest(graph, edges)
+    at_node: dict[int, dict[int, int]] = {}
+    for edge, tail, head in zip(
+        *(c.tolist() for c in (edges, graph.tail[edges], graph.head[edges])), strict=True
+    ):
+        at_node.setdefault(tail, {})[head] = edge
+        at_node.setdefault(head, {})[tail] = edge
+    for leaf in sorted(at_node, reverse=True):
+        while leaf != 0 and len(at_node[leaf]) == 1:
+            in_tree[leaf] = False
+            if not halo.accepts(in_tree):
+                in_tree[leaf] = True
+                break
+            parent, _ = at_node[leaf].popitem()
+            del at_node[parent][leaf]
+            leaf = parent
+    return priced(halo, edges[in_tree[graph.tail[edges]] & in_tree[graph.head[edges]]])
+
+
+def nodes_of(halo: Halo[Any], edges: Ids) -> Mask:
+    in_tree = np.zeros(halo.node_count, np.bool_)
+    in_tree[0] = in_tree[halo.graph.tail[edges]] = in_tree[halo.graph.head[edges]] = True
+    return in_tree
+
+
+def _wants(halo: Halo[Any], demands: Sequence[Demand]) -> Wants:
+    quotas = [quota for demand in demands for quota in demand]
+    first, order = group_by(np.concatenate([quota.nodes for quota in quotas]), halo.node_count)
+    number = np.arange(len(quotas), dtype=np.int32).repeat([len(quota.nodes) for quota in quotas])
+    return Wants(
+        first,
+        number[order],
+        np.concatenate([quota.weights for quota in quotas])[order],
+        np.array([quota.need for quota in quotas], np.int64),
+        as_ids([number for number, demand in enumerate(demands) for _ in demand]),
+    )

@@ -1,0 +1,158 @@
+"""Lagrangian bounds on a tree at node 0 that collects a quota, from one growth of moats.
+
+Every node has a budget of `rate` times its weight, which its moat spends as it grows. The root's
+moat never stops, and takes in the others one by one. Let S be the first of those root sets that
+holds a given tree, formed at time t by moats that have spent y. The tree crosses every earlier
+root set, and the moats in S that it misses were paid for by weight that it can do without. So it
+costs at least t, and at least t + y - rate x (weight of S - need).
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dcdsl.kernels.arrays import Costs, Ids, Mask, Records, Sums
+from dcdsl.kernels.graph import Graph
+from dcdsl.kernels.jit import kernel, subroutine
+from dcdsl.kernels.tournament import Tournament, empty_tournament, set_key
+
+_ROUNDING = 1e-9
+# Add the time to `offset` for a node's load, and to `spent` for what a moat has spent.
+# For a moat that has stopped, the time is its expiry.
+_NODE = np.dtype(
+    [(name, np.float64) for name in ("offset", "spent", "expiry")]
+    + [("weight", np.int64)]
+    + [(name, np.int32) for name in ("moat", "next", "size")]
+    + [("grows", np.bool_), ("inside", np.bool_)],
+    align=True,
+)
+
+
+class RootSets(NamedTuple):
+    """Root set j holds the nodes with `joined <= j`. Its last moat began at the node `lead[j]`.
+
+    A tree that meets the quota and first fits in set j costs at least `bound[j]`. One that fits
+    in none costs at least the horizon.
+    """
+
+    joined: Ids
+    bound: Costs
+    lead: Ids
+
+
+def root_sets(
+    graph: Graph, price: Costs, weight: Sums, need: int, inside: Mask, rate: float, horizon: float
+) -> RootSets:
+    """Grow moats among the nodes `inside` until the horizon, where edge e costs `price[e]`."""
+    count = len(weight)
+    nodes = np.zeros(count, _NODE)
+    nodes["weight"], nodes["inside"] = weight, inside
+    sets = RootSets(
+        np.full(count, count, np.int32), np.full(count, np.inf), np.zeros(count, np.int32)
+    )
+    _grow(graph, price, need, rate, horizon, nodes, empty_tournament(len(price) + count), sets)
+    return sets
+
+
+@kernel
+def _grow(
+    graph: Graph,
+    price: Costs,
+    need: int,
+    rate: float,
+    horizon: float,
+    nodes: Records,
+    events: Tournament,
+    sets: RootSets,
+) -> None:
+    deaths = len(price)
+    for number in range(len(nodes)):
+        node = nodes[number]
+        node.moat = node.next = number
+        node.size = 1
+        node.expiry = rate * node.weight
+        node.grows = node.inside and (number == 0 or node.weight > 0)
+        if node.grows and number != 0:
+            set_key(events, deaths + number, node.expiry)
+    for edge in range(deaths):
+        due = _due(graph.tail[edge], graph.head[edge], price[edge], nodes)
+        if due < horizon:
+            set_key(events, edge, due)
+    sets.joined[0] = 0
+    now, root_spent, last_set = 0.0, 0.0, 0
+    while events.keys[1] < horizon:
+        event, queued = events.items[1], events.keys[1]
+        now = queued if queued > now else now
+        if event >= deaths:
+            nodes[event - deaths].grows = False
+            set_key(events, event, np.inf)
+            continue
+        due = _due(graph.tail[event], graph.head[event], price[event], nodes)
+        if due > queued:
+            set_key(events, event, due)
+            continue
+        set_key(events, event, np.inf)
+        kept, gone = nodes[graph.tail[event]].moat, nodes[graph.head[event]].moat
+        if gone == 0 or (kept != 0 and nodes[gone].size > nodes[kept].size):
+            kept, gone = gone, kept
+        budget = spent = 0.0
+        for moat in (kept, gone):
+            if not nodes[moat].grows:
+                spent += nodes[moat].spent + nodes[moat].expiry
+                _wake(graph, price, nodes, events, moat, now)
+            elif moat != 0:
+                spent += nodes[moat].spent + now
+                budget += nodes[moat].expiry - now
+        last_set += kept == 0
+        member = gone
+        for _ in range(nodes[gone].size):
+            nodes[member].moat = kept
+            if kept == 0:
+                sets.joined[member] = last_set
+            member = nodes[member].next
+        nodes[kept].next, nodes[gone].next = nodes[gone].next, nodes[kept].next
+        nodes[kept].size += nodes[gone].size
+        nodes[kept].weight += nodes[gone].weight
+        set_key(events, deaths + gone, np.inf)
+        if kept != 0:
+            nodes[kept].spent = spent - now
+            nodes[kept].expiry = now + budget
+            set_key(events, deaths + kept, now + budget)
+            continue
+        root_spent += spent
+        sets.lead[last_set] = gone
+        if nodes[0].weight >= need:
+            crossed = root_spent - rate * (nodes[0].weight - need) * (1 + _ROUNDING)
+            sets.bound[last_set] = (now + (crossed if crossed > 0 else 0.0)) * (1 - _ROUNDING)
+
+
+@subroutine
+def _due(tail: int, head: int, price: float, nodes: Records) -> float:
+    """Return when an edge becomes tight if no moat stops or wakes."""
+    one, other = nodes[tail], nodes[head]
+    if one.moat == other.moat or not (one.inside and other.inside):
+        return np.inf
+    slack: float = price - one.offset - other.offset
+    one, other = nodes[one.moat], nodes[other.moat]
+    if one.grows and other.grows:
+        return slack / 2
+    if one.grows or other.grows:
+        expiry: float = other.expiry if one.grows else one.expiry
+        return slack - expiry
+    return np.inf
+
+
+@subroutine
+def _wake(
+    graph: Graph, price: Costs, nodes: Records, events: Tournament, moat: int, now: float
+) -> None:
+    nodes[moat].grows = True
+    member = moat
+    for _ in range(nodes[moat].size):
+        nodes[member].offset += nodes[moat].expiry - now
+        for arc in range(graph.first_arc[member], graph.first_arc[member + 1]):
+            edge = graph.arc_edge[arc]
+            set_key(events, edge, _due(member, graph.arc_head[arc], price[edge], nodes))
+        member = nodes[member].next

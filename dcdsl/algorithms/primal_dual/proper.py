@@ -1,0 +1,95 @@
+"""The primal-dual algorithm for proper families."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+
+import numpy as np
+
+from dcdsl.algorithms.primal_dual.kernels.moats import Moats
+from dcdsl.kernels.arrays import NONE, Ids, as_ids
+from dcdsl.kernels.union_find import leaders
+from dcdsl.model.instance import Instance
+from dcdsl.model.own_summaries import (
+    SECONDS_PER_MERGE,
+    Summaries,
+    all_pass,
+    leader_in,
+    merged,
+    summarised,
+)
+from dcdsl.model.pruning import pruned
+from dcdsl.streams.protocol import Known, Progress, Stream
+
+_STEPS_PER_SLICE = 150_000
+_SECONDS_PER_STEP = 4e-7
+_SECONDS_PER_PRUNED_EDGE = 5e-7
+_SECONDS_PER_PAUSE = 2e-5
+_PAUSES_PER_SLICE = 500
+
+
+def goemans_williamson(instance: Instance) -> Stream:
+    """Grow a moat around every unsatisfied component, and buy the edges that the moats pay for.
+
+    Goemans and Williamson, "A general approximation technique for constrained forest problems".
+    The instance is feasible and as `as_proper` returns it. The last slice has edges that, once
+    pruned, cost at most twice the bound. With node costs the bound holds and the ratio does
+    not. The time is O(m log m) for each bit of precision in the costs.
+    """
+    graph, cores = instance.graph, instance.cores
+    moats = Moats(graph, instance.rules, cores, pauses=bool(instance.own_tests))
+    if instance.own_tests:
+        forest = yield from _grow_with_own_rules(instance, moats)
+    else:
+        while not moats.is_done:
+            yield Progress(work=moats.advance(_STEPS_PER_SLICE) * _SECONDS_PER_STEP)
+        forest = moats.forest
+    # Other edges may span the same components for less, and pruning picks the cheapest.
+    part = leaders(graph, pruned(instance, forest))
+    edges = as_ids(np.flatnonzero(part[graph.tail] == part[graph.head]))
+    work = len(forest) * _SECONDS_PER_PRUNED_EDGE
+    if instance.has_node_costs:
+        bound = (moats.lower_bound + float(graph.node_cost[cores].sum())) * (1 - 1e-14)
+        yield Progress(edges, bound, work=work, source="primal_dual")
+    else:
+        yield Progress(edges, moats.lower_bound, 2.0, work, source="primal_dual")
+
+
+def _grow_with_own_rules(instance: Instance, moats: Moats) -> Generator[Progress, Known, Ids]:
+    graph, tests = instance.graph, instance.own_tests
+    parent = list(range(instance.node_count))
+    summaries: dict[int, Summaries] = {}
+    while not moats.is_done:
+        work = 0.0
+        for _ in range(_PAUSES_PER_SLICE):
+            work += moats.advance(_STEPS_PER_SLICE // _PAUSES_PER_SLICE) * _SECONDS_PER_STEP
+            if (edge := moats.tight_edge) != NONE:
+                ends = [leader_in(parent, int(end[edge])) for end in (graph.tail, graph.head)]
+                sides = [summaries.pop(end, ()) or summarised(tests, [end]) for end in ends]
+                parent[ends[0]] = ends[1]
+                summaries[ends[1]] = merged(tests, *sides)
+                moats.judge_merge(not all_pass(summaries[ends[1]]))
+                work += _SECONDS_PER_PAUSE + len(tests) * SECONDS_PER_MERGE
+            elif moats.is_done:
+                break
+        yield Progress(work=work)
+    return _without_dead_ends(instance, moats.forest)
+
+
+def _without_dead_ends(instance: Instance, forest: Ids) -> Ids:
+    """Drop the branches that hold no core, which spares the user's rules most of the pruning."""
+    graph = instance.graph
+    ends = np.concatenate((graph.tail[forest], graph.head[forest]))
+    degree = np.bincount(ends, minlength=instance.node_count).tolist()
+    # The exclusive or of a node's edges is its last edge, once it is a leaf.
+    last_edge = np.zeros(instance.node_count, np.int32)
+    np.bitwise_xor.at(last_edge, ends, np.tile(forest, 2))
+    kept = set(forest.tolist())
+    for node in range(instance.node_count):
+        while degree[node] == 1 and not instance.is_core[node]:
+            kept.remove(edge := int(last_edge[node]))
+            degree[node] = 0
+            node ^= int(graph.tail[edge] ^ graph.head[edge])
+            degree[node] -= 1
+            last_edge[node] ^= edge
+    return as_ids(sorted(kept))

@@ -1,0 +1,82 @@
+"""Ever better dual ascents for one Steiner tree, and the trees that they point to."""
+
+from __future__ import annotations
+
+from collections import deque
+from itertools import count
+
+import numpy as np
+
+from dcdsl.algorithms.steiner_tree.kernels.dual_ascent import DualAscent
+from dcdsl.algorithms.steiner_tree.moves import Move, TreeMoves
+from dcdsl.algorithms.steiner_tree.search import recombined
+from dcdsl.model.instance import Instance
+from dcdsl.streams.protocol import Known, Stream
+
+_SLICE = 0.02
+_SECONDS_PER_ARC = 8e-9
+_GUIDE_WEIGHTS = (0, 5, 15, 2)
+"""How many arcs of a cut an arc of the best tree counts for. A good cut holds one of those."""
+
+_PATIENCE = 3
+
+
+def tree_bounds(instance: Instance, known: Known, seed: int) -> Stream:
+    """Report ever higher bounds, and trees, without end.
+
+    Ascents start from random roots. The most promising ones are then undone in part and raised
+    again, for as long as that gains.
+    """
+    moves = TreeMoves(instance, known, seed, 1)
+    heights: deque[float] = deque(maxlen=20)
+    for number in count():
+        root, weight = moves.any_terminal(), _GUIDE_WEIGHTS[number % len(_GUIDE_WEIGHTS)]
+        guide = yield from moves.span(moves.members((yield from moves.best())), root)
+        parent = np.full(instance.node_count, root)
+        parent[guide.nodes] = guide.nodes.take(guide.parent)
+        is_guide = parent.take(moves.stars.scion) == moves.stars.stock
+        is_guide &= moves.members(guide).take(moves.stars.scion)
+        terminals = moves.random.permutation(moves.terminals)
+        ascent = DualAscent(
+            moves.graph, terminals, root, guide.cost, 1.0 + weight * is_guide, 1.25 if number else 2
+        )
+        yield from _finish(moves, ascent)
+        yield from _follow(moves, ascent)
+        heights.append(ascent.lower_bound)
+        if ascent.lower_bound >= sorted(heights)[len(heights) * 3 // 4]:
+            yield from _refine(moves, ascent)
+
+
+def _finish(moves: TreeMoves, ascent: DualAscent) -> Stream:
+    work = 5e-5 + _SECONDS_PER_ARC * len(ascent.entering)
+    while True:
+        work += ascent.advance(_SLICE)
+        yield from moves.spend(work, ascent.lower_bound)
+        if ascent.is_done:
+            return
+        work = 0.0
+
+
+def _follow(moves: TreeMoves, ascent: DualAscent) -> Move:
+    """Build a tree on the arcs that the ascent has paid for, and breed it with the best."""
+    arc_cost = np.where(ascent.leaving() == 0, moves.inward_cost, np.inf)
+    tree = yield from moves.descend((yield from moves.construct(arc_cost, ascent.root)))
+    return (yield from recombined(moves, (yield from moves.best()), tree))
+
+
+def _refine(moves: TreeMoves, ascent: DualAscent) -> Stream:
+    """Take back an ever smaller share of every cut and ascend again, while that gains."""
+    for halvings in count(1):
+        height = start = ascent.lower_bound
+        failures = 0
+        while failures < _PATIENCE:
+            ascent.shrink(halvings, moves.random)
+            yield from _finish(moves, ascent)
+            failures = 0 if _is_gain(moves, height, ascent.lower_bound) else failures + 1
+            height = max(height, ascent.lower_bound)
+        if not _is_gain(moves, start, height):
+            return
+
+
+def _is_gain(moves: TreeMoves, before: float, after: float) -> bool:
+    return after > before and after - before > 0.004 * (moves.known.cost - before)

@@ -1,0 +1,83 @@
+"""Raising the dual bound of one Steiner tree, and following the duals to better trees."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+
+import numpy as np
+
+from dcdsl.algorithms.steiner_tree.duals import TreeDuals
+from dcdsl.algorithms.steiner_tree.kernels.multipliers import FlowRelaxation, relaxation_bytes
+from dcdsl.algorithms.steiner_tree.kernels.potentials import opposite_arcs, repaired
+from dcdsl.algorithms.steiner_tree.moves import Move, TreeMoves
+from dcdsl.algorithms.steiner_tree.search import recombined
+from dcdsl.kernels.arrays import Costs
+from dcdsl.streams.protocol import Known, Progress, Stream
+
+_MOST_ASCENTS = 4
+_MOST_BYTES = 2**28
+_SLICE = 0.02
+_SWEEPS_TO_JUDGE, _LEAST_GAIN = 1500, 0.1
+"""The relaxation has stalled if doubling this many sweeps narrows the gap by less than this."""
+
+
+def ascents(duals: TreeDuals, moves: TreeMoves, enough: float) -> Generator[Progress, Known, Known]:
+    """Ascend from several roots, until the gap closes or `enough` of the edges are useless."""
+    for root in moves.random.permutation(moves.terminals)[:_MOST_ASCENTS].tolist():
+        found, moves.known = yield from duals.ascend(root, moves.known)
+        if duals.is_settled:
+            break
+        yield from _follow(moves, np.where(found.outward == 0, moves.inward_cost, np.inf), root)
+        moves.known = yield duals.report(moves.known)
+        if duals.is_settled or duals.is_useless.mean() >= enough:
+            break
+    return moves.known
+
+
+def _follow(moves: TreeMoves, arc_cost: Costs, root: int) -> Move:
+    tree = yield from moves.descend((yield from moves.construct(arc_cost, root)))
+    return (yield from recombined(moves, (yield from moves.best()), tree))
+
+
+def can_relax(duals: TreeDuals) -> bool:
+    instance = duals.instance
+    size = relaxation_bytes(instance.node_count, int(duals.is_open.sum()), len(instance.cores))
+    return duals.has_potentials and size <= _MOST_BYTES and bool(duals.is_open.any())
+
+
+class TreeRelaxation:
+    """Rounds of the flow relaxation. Each ends with better duals, and a tree along the flows."""
+
+    def __init__(self, duals: TreeDuals, moves: TreeMoves, seed: int) -> None:
+        self._duals, self._moves, graph = duals, moves, duals.instance.graph
+        self._flows = FlowRelaxation(graph, duals.open_costs(), duals.is_open, duals.best, seed)
+        self._closing_work = 0.0
+        self._judged_at, self._judged_gap = _SWEEPS_TO_JUDGE // 2, 0
+        self.has_stalled = False
+
+    @property
+    def least_round(self) -> float:
+        """The work of a round that is not mostly spent on reading off its results."""
+        return 3 * self._closing_work
+
+    def run(self, known: Known, work: float) -> Stream:
+        duals, moves, flows, graph = self._duals, self._moves, self._flows, self._moves.graph
+        moves.known, began = known, moves.work
+        flows.close(duals.is_open)
+        while moves.work - began < work - self._closing_work:
+            yield from moves.spend(flows.advance(_SLICE))
+
+        began, terminals = moves.work, duals.best.terminals
+        usage = flows.usage()[opposite_arcs(graph)]
+        yield from _follow(moves, moves.inward_cost * (1.01 - usage), int(terminals[0]))
+        steps = repaired(graph, terminals, duals.open_costs(), flows.potentials(), duals.cutoff + 1)
+        try:
+            while True:
+                yield from moves.spend(next(steps))
+        except StopIteration as end:
+            spent = duals.take(end.value)
+        yield from moves.spend(spent, duals.report(moves.known).lower_bound)
+        self._closing_work = moves.work - began
+        if flows.sweeps >= self._judged_at:
+            self.has_stalled = duals.gap > (1 - _LEAST_GAIN) * self._judged_gap > 0
+            self._judged_at, self._judged_gap = 2 * flows.sweeps, duals.gap

@@ -1,0 +1,172 @@
+"""Approaching the optimum of the directed flow relaxation by the method of multipliers.
+
+Each terminal wants a unit of flow from the root, and an arc costs its price times its largest flow.
+Conservation is enforced by potentials and a quadratic penalty. A sweep sets the flows of one arc at
+a time to their best values, in random order, and then moves the potentials. Nothing rests on its
+convergence: `potentials.repaired` makes a valid bound of whatever it has reached.
+
+All numbers are 32-bit integers, so that the loops over the terminals run as vector instructions
+and give the same results on every machine.
+"""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcdsl.algorithms.steiner_tree.kernels.potentials import Duals
+from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums
+from dcdsl.kernels.graph import Graph
+from dcdsl.kernels.jit import kernel
+from dcdsl.kernels.randomness import RandomState, below, random_state
+
+Fixed: TypeAlias = NDArray[np.int32]
+
+_LANES = 8
+"""Rows are padded to a multiple of this, since the rest of a row would run as scalar code."""
+
+_PENALTY = 3.0
+"""The weight of the penalty, in median arc costs."""
+
+_HIGHEST = 2**27
+_CHUNK, _MOST_DEGREE = 32, 8
+"""A sweep takes chunks of neighbouring arcs, which suits the caches. In a denser graph a chunk
+would have all its arcs at one node, which makes the method diverge, so there arcs are shuffled."""
+
+_SECONDS_PER_LANE, _SECONDS_PER_PASS = 1e-10, 1.6e-8
+
+
+def relaxation_bytes(node_count: int, arc_count: int, terminal_count: int) -> int:
+    return (4 * arc_count + 40 * node_count) * _padded(terminal_count)
+
+
+def _padded(count: int) -> int:
+    return -(-count // _LANES) * _LANES
+
+
+class FlowRelaxation:
+    """Flows and potentials, starting from a dual solution, on the arcs that `is_open` marks."""
+
+    def __init__(self, graph: Graph, cost: Sums, is_open: Mask, duals: Duals, seed: int) -> None:
+        node_count, self._count = duals.potential.shape
+        self._random = random_state(seed)
+        self._arc_count = len(cost)
+        self._arcs = np.flatnonzero(is_open)
+        owner = np.arange(node_count, dtype=np.int32).repeat(np.diff(graph.first_arc))
+        if np.median(np.bincount(owner[self._arcs])[owner[self._arcs]]) > _MOST_DEGREE:
+            np.random.default_rng(seed).shuffle(self._arcs)
+        self._tail, self._head = graph.arc_head[self._arcs], owner[self._arcs]
+        penalty = _PENALTY * float(np.median(cost[self._arcs]))
+        self._scale = _HIGHEST / max(float(duals.potential.max()), 8 * penalty, 1.0)
+        self._unit_flow = max(int(penalty * self._scale), 1)
+        self._cost = np.minimum(cost[self._arcs] * self._scale, 4 * _HIGHEST).astype(np.int32)
+        self._level = np.zeros(len(self._arcs), np.int32)
+        self._flow = np.zeros((len(self._arcs), _padded(self._count)), np.int32)
+        self._potential = np.zeros((node_count, _padded(self._count)), np.int32)
+        self._potential[:, : self._count] = duals.potential * self._scale
+        # The potentials plus the penalty's pull, which is the flow that a node has yet to pass on.
+        self._pull = self._potential.copy()
+        self._pull[duals.terminals[0], 1 : self._count] += self._unit_flow
+        self._pull[duals.terminals[1:], np.arange(1, self._count)] -= self._unit_flow
+        self.sweeps = 0
+
+    def advance(self, work: float) -> float:
+        """Sweep for about this many nominal seconds, at least once. Return those spent."""
+        lanes, spent = self._flow.shape[1], 0.0
+        order = np.arange(-(-len(self._arcs) // _CHUNK), dtype=np.int32)
+        rows = self._pull, self._potential, self._flow, np.empty(lanes, np.int32)
+        while spent < work:
+            repeats = 1 + 1_000_000 // (len(self._arcs) * (lanes + 100) + 1)
+            arcs = self._tail, self._head, self._cost, self._level
+            passes = _sweep(*arcs, *rows, order, self._random, repeats)
+            spent += passes * (_SECONDS_PER_PASS + lanes * _SECONDS_PER_LANE)
+            self.sweeps += repeats
+        return spent
+
+    def close(self, is_open: Mask) -> None:
+        """Price closed arcs out, and forget those that carry no flow any more."""
+        stays = is_open[self._arcs]
+        self._cost[~stays] = 4 * _HIGHEST
+        stays |= self._level > 0
+        self._arcs, self._tail, self._head = self._arcs[stays], self._tail[stays], self._head[stays]
+        self._cost, self._level, self._flow = (
+            self._cost[stays],
+            self._level[stays],
+            self._flow[stays],
+        )
+
+    def potentials(self) -> Sums:
+        """Return a row of potentials for each terminal, in the units of the costs."""
+        rows = np.ascontiguousarray(self._potential[:, : self._count].T) / self._scale
+        return rows.astype(np.int64)
+
+    def usage(self) -> Costs:
+        """Return for each arc position how much of the arc into its owner is used, from 0 to 1."""
+        usage = np.zeros(self._arc_count)
+        usage[self._arcs] = np.minimum(self._level / self._unit_flow, 1)
+        return usage
+
+
+@kernel
+def _sweep(
+    tail: Ids,
+    head: Ids,
+    cost: Fixed,
+    level: Fixed,
+    pull: Fixed,
+    potential: Fixed,
+    flow: Fixed,
+    wanted: Fixed,
+    order: Ids,
+    random: RandomState,
+    repeats: int,
+) -> int:
+    """Sweep, and count the passes over a row. The casts keep numba from widening to 64 bits."""
+    narrow, zero, lanes, passes = np.int32, np.int32(0), len(wanted), 0
+    for _ in range(repeats):
+        for slot in range(len(order)):
+            other = slot + below(random, len(order) - slot)
+            chunk, order[other] = order[other], order[slot]
+            order[slot] = chunk
+            for arc in range(chunk * _CHUNK, min((chunk + 1) * _CHUNK, len(tail))):
+                start, end, height = tail[arc], head[arc], level[arc]
+                passes += 1
+                if height == 0:
+                    charge = zero
+                    for lane in range(lanes):
+                        drop = narrow(pull[start, lane] - pull[end, lane])
+                        charge = narrow(charge + max(drop, zero))
+                    if charge <= cost[arc]:
+                        continue
+                for lane in range(lanes):
+                    wanted[lane] = flow[arc, lane] + (
+                        narrow(pull[start, lane] - pull[end, lane]) >> 1
+                    )
+                # Newton's method finds the height above which the wanted flows pay for the arc.
+                for _ in range(6):
+                    above = count = zero
+                    for lane in range(lanes):
+                        excess = narrow(wanted[lane] - height)
+                        above = narrow(above + max(excess, zero))
+                        count = narrow(count + (excess > 0))
+                    passes += 1
+                    step = (above - (cost[arc] >> 1)) // count if count > 0 else -height
+                    height = narrow(max(height + step, 0))
+                    if abs(step) <= 1 or (height == 0 and count > 0):
+                        break
+                level[arc] = height
+                for lane in range(lanes):
+                    change = narrow(min(max(wanted[lane], zero), height) - flow[arc, lane])
+                    flow[arc, lane] += change
+                    pull[start, lane] -= change
+                    pull[end, lane] += change
+                passes += 3
+        for node in range(len(pull)):
+            for lane in range(lanes):
+                change = narrow(narrow(pull[node, lane] - potential[node, lane]) >> 1)
+                potential[node, lane] += change
+                pull[node, lane] += change
+        passes += len(pull)
+    return passes

@@ -1,0 +1,80 @@
+"""Running the reduction tests for Steiner trees in turn, for as long as they pay."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterator
+
+import numpy as np
+
+from dcdsl.algorithms.steiner_tree import reductions as tree_tests
+from dcdsl.algorithms.steiner_tree.shrink import Shrink, unshrunk
+from dcdsl.model.instance import Instance
+from dcdsl.reductions.reduction import Reduction, through
+from dcdsl.streams.protocol import Known, Progress, Stream
+
+_TESTS = (
+    tree_tests.special_distances,
+    tree_tests.nearest_vertices,
+    tree_tests.short_links,
+    tree_tests.degrees,
+)
+_LEAST_GAIN = 0.03
+"""Another round is run if the last one removed this share of the edges."""
+
+_SECONDS_PER_TEST, _SECONDS_PER_EDGE, _SECONDS_PER_SEARCHED_ARC = 2.5e-4, 2.5e-7, 2.5e-7
+
+
+def presolve_steps(start: Shrink) -> Iterator[tuple[Shrink, float]]:
+    """Shrink a feasible tree further, and yield after each slice the result and the work.
+
+    The optimum is kept at every step. At the last one all costs are positive. If the tests have
+    solved the problem, its instance has no cores, and the empty tree lifts to an optimal one.
+    """
+    shrink = start
+
+    def step(test: Callable[[Instance], Shrink]) -> tuple[Shrink, float]:
+        work = _SECONDS_PER_TEST + _SECONDS_PER_EDGE * shrink.instance.edge_count
+        return shrink.then(test(shrink.instance)), work
+
+    for test in (tree_tests.free_edges, tree_tests.degrees):
+        shrink, work = step(test)
+        yield shrink, work
+    while (before := shrink.instance.edge_count) > 0:
+        walks = tree_tests.short_walks(shrink.instance)
+        try:
+            while True:
+                yield shrink, _SECONDS_PER_SEARCHED_ARC * next(walks)
+        except StopIteration as end:
+            shrink = shrink.then(end.value)
+        for test in _TESTS:
+            shrink, work = step(test)
+            yield shrink, work
+        if shrink.instance.edge_count > (1 - _LEAST_GAIN) * before:
+            return
+
+
+def presolving(start: Shrink, known: Known) -> Generator[Progress, Known, tuple[Reduction, Known]]:
+    """Presolve within a stream: `reduction, known = yield from presolving(...)`."""
+    shrink = start
+    for shrink, work in presolve_steps(start):  # noqa: B007
+        known = yield Progress(work=work)
+    return shrink.reduction(), known
+
+
+def presolved(
+    instance: Instance, known: Known, solver: Callable[[Instance, Known], Stream]
+) -> Stream:
+    """Presolve a feasible tree, and run the solver on what is left, which has positive costs."""
+    reduction, known = yield from presolving(unshrunk(instance), known)
+    yield from solved_through(reduction, known, solver)
+
+
+def solved_through(
+    reduction: Reduction, known: Known, solver: Callable[[Instance, Known], Stream]
+) -> Stream:
+    """Run the solver on a reduced tree, unless the tests have left nothing to choose."""
+    if reduction.instance.edge_count > 0:
+        yield from through(reduction, lambda inner: solver(reduction.instance, inner), known)
+    else:
+        edges = reduction.lift(np.zeros(0, np.int32))
+        yield Progress(edges, min(reduction.offset, known.cost), source="reduce")

@@ -1,0 +1,113 @@
+"""A first look at all possible roots: how cheap a tree through each might be, and must be."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dcdsl.algorithms.unrooted.kernels.roots import greedy_trees
+from dcdsl.algorithms.unrooted.node_bounds import Need, quota_floors
+from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
+from dcdsl.kernels.graph import Graph, cost_of
+from dcdsl.kernels.shortest_paths import paths_to_sources, regions
+
+_GREEDY_STEPS = 4_000_000
+_GROUPS_MEASURED = 32
+
+
+class Survey(NamedTuple):
+    """`roots` meet every feasible tree, and the most promising is first. `tree` holds that one."""
+
+    roots: Ids
+    floors: Costs
+    tree: Ids
+
+
+def count_met(needs: Sequence[Need], part_of: Ids) -> Costs:
+    """For each node, how many of the needs its part meets, with a fraction for the others."""
+    met = np.zeros(len(part_of))
+    for need in needs:
+        parts, slots = np.unique(part_of[need.nodes], return_inverse=True)
+        sums = np.zeros(len(parts), np.int64)
+        np.add.at(sums, slots, need.values)
+        met[parts] += np.where(sums >= need.amount, 1, 0.5 * sums / need.amount)
+    return met[part_of]
+
+
+def are_groups(needs: Sequence[Need]) -> bool:
+    return all(need.values.min() >= need.amount for need in needs)
+
+
+def survey(graph: Graph, needs: Sequence[Need], is_usable: Mask, seed: int) -> Survey:
+    """Survey groups or one quota. The usable nodes are those of the components that suffice."""
+    if are_groups(needs):
+        found = _survey_groups(graph, needs, is_usable)
+    else:
+        found = _survey_quota(graph, needs[0], is_usable, seed)
+    return found._replace(floors=np.where(is_usable, found.floors, np.inf))
+
+
+def _survey_groups(graph: Graph, needs: Sequence[Need], is_usable: Mask) -> Survey:
+    groups = sorted((need.nodes[is_usable[need.nodes]] for need in needs), key=len)
+    floors, trips = np.zeros(len(is_usable)), np.zeros(len(is_usable))
+    for group in groups[:_GROUPS_MEASURED]:
+        distance = regions(graph, group).distance
+        floors, trips = np.maximum(floors, distance), trips + distance
+    roots = groups[0][np.argsort(trips[groups[0]], kind="stable")]
+    from_root = regions(graph, roots[:1])
+    nearest = as_ids([group[from_root.distance[group].argmin()] for group in groups])
+    tree = paths_to_sources(graph, from_root, nearest)
+    return Survey(roots, floors * (1 - 1e-15 * len(floors)), tree)
+
+
+def _survey_quota(graph: Graph, need: Need, is_usable: Mask, seed: int) -> Survey:
+    weights, roots = need.weights(len(is_usable)), need.nodes[is_usable[need.nodes]]
+    first = greedy_trees(graph, weights, need.amount, roots, 0)
+    if not len(first.tree):  # its heap ran out of room; any spanning tree will do
+        first = first._replace(tree=paths_to_sources(graph, regions(graph, roots[:1]), roots))
+    floors = quota_floors(graph, need, cost_of(graph, first.tree))
+    # There may be no time for every root. Take turns between low floors and chance.
+    rank = np.argsort(np.argsort(floors[roots], kind="stable"))
+    luck = np.random.RandomState(seed).permutation(len(roots))
+    order = as_ids(roots[np.argsort(np.minimum(rank, luck), kind="stable")])
+    grown = greedy_trees(graph, weights, need.amount, order, _GREEDY_STEPS)
+    if not len(grown.tree):
+        return Survey(roots, floors, first.tree)
+    return Survey(order[np.argsort(grown.costs, kind="stable")], floors, grown.tree)
+
+
+def trimmed(graph: Graph, needs: Sequence[Need], tree: Ids) -> Ids:
+    """Drop the leaves that a feasible tree can spare, dearest first. Return the rest ascending."""
+    edges_at: dict[int, set[int]] = {}
+    for ends in (graph.tail, graph.head):
+        for edge, node in zip(tree.tolist(), ends[tree].tolist(), strict=True):
+            edges_at.setdefault(node, set()).add(edge)
+    in_tree = np.zeros(len(graph.node_cost), np.bool_)
+    in_tree[list(edges_at)] = True
+    spare, gives = [], dict[int, list[tuple[int, int]]]()
+    for number, need in enumerate(needs):
+        held = in_tree[need.nodes]
+        spare.append(int(need.values[held].sum()) - need.amount)
+        for node, value in zip(need.nodes[held].tolist(), need.values[held].tolist(), strict=True):
+            gives.setdefault(node, []).append((number, value))
+
+    def offer(leaf: int) -> tuple[float, int, int]:
+        (edge,) = edges_at[leaf]
+        return -float(graph.cost[edge] + graph.node_cost[leaf]), leaf, edge
+
+    leaves = sorted(offer(node) for node, edges in edges_at.items() if len(edges) == 1)
+    kept = set(tree.tolist())
+    while leaves:
+        _, leaf, edge = heapq.heappop(leaves)
+        if all(value <= spare[number] for number, value in gives.get(leaf, ())):
+            for number, value in gives.get(leaf, ()):
+                spare[number] -= value
+            kept.remove(edge)
+            stem = int(graph.tail[edge] + graph.head[edge]) - leaf
+            edges_at[stem].remove(edge)
+            if len(edges_at[stem]) == 1:
+                heapq.heappush(leaves, offer(stem))
+    return as_ids(sorted(kept))

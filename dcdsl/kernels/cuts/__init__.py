@@ -1,1 +1,0 @@
-"""The hot loops of branch and cut: finding violated rows, and pricing columns."""

@@ -1,1 +1,0 @@
-"""The kernels of the two primal-dual algorithms, and the structures that they share."""

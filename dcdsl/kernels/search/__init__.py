@@ -1,1 +1,0 @@
-"""Ruin and recreate for every built-in rule. A move costs what it touches."""

@@ -1,1 +1,0 @@
-"""The searches of the spider greedy and of its oracles."""

@@ -1,1 +1,0 @@
-"""Building, improving and bounding one Steiner tree with edge costs."""

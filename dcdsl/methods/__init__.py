@@ -1,0 +1,1 @@
+"""Scheduling only: which algorithms each method runs, and when."""

@@ -1,0 +1,112 @@
+"""The default method for one Steiner tree: construct, then search and bound side by side."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator
+from functools import partial
+
+from dcdsl.algorithms.steiner_tree.ascents import tree_bounds
+from dcdsl.algorithms.steiner_tree.kernels.construct import shortest_path_tree, spanning_tree
+from dcdsl.algorithms.steiner_tree.kernels.dual_ascent import DualAscent
+from dcdsl.algorithms.steiner_tree.moves import TreeMoves
+from dcdsl.algorithms.steiner_tree.presolve import presolved
+from dcdsl.algorithms.steiner_tree.prover import prove_tree
+from dcdsl.algorithms.steiner_tree.search import tree_search
+from dcdsl.kernels.arrays import as_ids
+from dcdsl.model.instance import Instance
+from dcdsl.streams.combine import in_sequence, limited, side_by_side
+from dcdsl.streams.options import Options
+from dcdsl.streams.protocol import Known, Progress, Stream
+
+_QUICK_SECONDS, _QUICK_SECONDS_PER_EDGE = 0.003, 5e-8
+"""What effort 0 spends on the bound. It spends the first of the two on improving, too."""
+
+_ROUND_SECONDS, _EDGES_OF_A_ROUND = 0.9, 15_000
+_FIRST_ASCENT = 0.02
+
+_SPARSE = 4
+"""With more edges than this for each node, the reduction tests seldom repay their time."""
+
+_FEW_FLOWS, _MOST_FLOWS = 750_000, 20_000_000
+"""Terminals times edges, up to which the prover runs at once, and at all."""
+
+_FEW_TERMINALS = 128
+"""With no more than these, the prover converges fast enough to start on twice the flows."""
+
+
+def tree_auto(instance: Instance, known: Known, options: Options) -> Stream:
+    """Join the cores. A run at one effort is the beginning of the run at the next."""
+    if len(instance.cores) < 2:
+        yield Progress(as_ids([]), ratio=1, source="construct")
+        return
+    known, ascent = yield from _opening(instance, known, options.seed)
+    if options.effort > 0:
+        seed = options.seed
+        lanes = [tree_search(instance, known, seed), _bounding(instance, known, seed, ascent)]
+        endless = side_by_side(lanes, options.together, known)
+        yield from limited(endless, options.effort * _one_round(instance))
+
+
+def _opening(
+    instance: Instance, known: Known, seed: int
+) -> Generator[Progress, Known, tuple[Known, DualAscent]]:
+    """Construct, bound and improve in near-linear time. The ascent may be left unfinished."""
+    graph, terminals, is_terminal = instance.graph, instance.cores, instance.is_core
+    moves, root = TreeMoves(instance, known, seed), int(terminals[0])
+    paths = shortest_path_tree(graph, is_terminal, root)
+    ratio = 1 if is_terminal.all() else 2 - 2 / len(terminals)
+    is_greedy = paths.is_greedy
+    if not is_greedy:
+        # Terminals behind high tolls, as groups have, make each search cover the whole graph.
+        paths = shortest_path_tree(graph, is_terminal, root, moves.inward_cost)
+    tree, work, _ = spanning_tree(graph, is_terminal, root, moves.members(paths.tree))
+    known = yield Progress(
+        tree.edges, ratio=ratio if is_greedy else None, work=paths.work + work, source="construct"
+    )
+
+    ascent = DualAscent(graph, terminals, root, tree.cost, patience=2)
+    work = ascent.advance(_QUICK_SECONDS + _QUICK_SECONDS_PER_EDGE * instance.edge_count)
+    known = yield Progress(lower_bound=ascent.lower_bound, work=work)
+
+    yield from limited(_descent(TreeMoves(instance, known, seed)), _QUICK_SECONDS)
+    return (yield Progress()), ascent
+
+
+def _descent(moves: TreeMoves) -> Stream:
+    yield from moves.descend((yield from moves.best()))
+
+
+def _one_round(instance: Instance) -> float:
+    """A round lasts about a second, and longer where that would hardly allow one descent."""
+    return _ROUND_SECONDS * math.sqrt(max(instance.edge_count / _EDGES_OF_A_ROUND, 1))
+
+
+def _bounding(instance: Instance, known: Known, seed: int, ascent: DualAscent) -> Stream:
+    """Carry the first ascent a little further, shrink a sparse graph, and go on from there."""
+    work = ascent.advance(_FIRST_ASCENT)
+    known = yield Progress(lower_bound=ascent.lower_bound, work=work)
+    if instance.edge_count > _SPARSE * instance.node_count:
+        yield from _bounding_in_stages(instance, known, seed)
+    else:
+        yield from presolved(instance, known, partial(_bounding_in_stages, seed=seed))
+
+
+def _bounding_in_stages(instance: Instance, known: Known, seed: int) -> Stream:
+    """The prover does best in the end. On larger problems ascents do better at first."""
+
+    def ascending(known: Known) -> Stream:
+        return tree_bounds(instance, known, seed)
+
+    def briefly(known: Known) -> Stream:
+        return limited(ascending(known), 2 * _one_round(instance))
+
+    def proving(known: Known) -> Stream:
+        return prove_tree(instance, known, Options(seed=seed), cuts=False, alone=True)
+
+    flow_count = len(instance.cores) * instance.edge_count
+    if flow_count <= _FEW_FLOWS * (2 if len(instance.cores) <= _FEW_TERMINALS else 1):
+        return in_sequence([proving, ascending], known)
+    if flow_count <= _MOST_FLOWS:
+        return in_sequence([briefly, proving, ascending], known)
+    return ascending(known)

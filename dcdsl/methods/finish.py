@@ -1,0 +1,127 @@
+"""The two ends of every run: refusing the infeasible, and turning edges into a `Solution`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from itertools import filterfalse, groupby
+from typing import Any, TypeVar
+
+import numpy as np
+
+from dcdsl.errors import Infeasible
+from dcdsl.kernels.arrays import Ids
+from dcdsl.kernels.union_find import leaders
+from dcdsl.model.family import Family
+from dcdsl.model.network import Network
+from dcdsl.model.own_rules import broken_law, inconsistent
+from dcdsl.model.solution import Solution
+from dcdsl.model.step import Step
+from dcdsl.spec import syntax
+from dcdsl.spec.algebra import as_spec
+from dcdsl.streams.protocol import FLOAT_TOLERANCE
+from dcdsl.streams.record import Record
+from dcdsl.verify.check import Partition
+
+N = TypeVar("N", bound=Hashable)
+
+_EXACT_SUMS = 2**52
+"""Below this, whole numbers add up exactly as floats."""
+
+
+def require_feasible(family: Family[Any]) -> None:
+    """Raise `Infeasible` if a connected component of the network breaks the spec."""
+    instance = family.instance
+    everything = np.arange(instance.edge_count, dtype=np.int32)
+    component = leaders(instance.graph, everything)
+    failing = instance.failing_parts(component)
+    if not failing.any():
+        return
+    breach = Partition(family.network, everything).first_breach(family.spec.expression)
+    if breach is None:
+        raise inconsistent(instance.own_tests)
+    if instance.own_tests:
+        # The component is out of reach only if the law holds, so merge it up node by node.
+        from dcdsl.model.residual import untouched
+
+        untouched(family).contract_at(everything)
+    raise Infeasible(
+        f"No forest meets the spec. Even with every edge, {breach}. "
+        "Add an edge that leaves it, or relax the rule.",
+        frozenset(breach.nodes),
+        as_spec(breach.rule),
+    )
+
+
+def finish(family: Family[N], record: Record, method: str) -> Solution[N]:
+    """Check the best forest against the original problem, and state what is proved."""
+    network, forest = family.network, record.known.edges
+    assert forest is not None
+    _check(family, forest)
+    cost = network.cost_at(forest)
+    if record.known.lower_bound > cost * (1 + FLOAT_TOLERANCE):
+        if family.instance.own_tests:
+            raise inconsistent(family.instance.own_tests)
+        raise AssertionError(f"A bug in dcdsl: {record.known.lower_bound} does not bound {cost}.")
+    bound, guarantee = _claims(cost, record, family.instance.has_whole_costs)
+    bound = int(bound) if network.has_int_costs else bound
+    edge_ids = network.ids(forest)
+    steps = _steps(network, record, method, edge_ids, cost)
+    return Solution(edge_ids, cost, bound, guarantee, method, steps, network, family.spec)
+
+
+def _steps(
+    network: Network[Any], record: Record, method: str, edge_ids: tuple[int, ...], cost: float
+) -> tuple[Step, ...]:
+    """Give an algorithm's own steps where it has them, and else one for each kind of gain."""
+    history = record.history
+    if not history[-1].steps:
+        runs = groupby(history, key=lambda progress: progress.source)
+        history = tuple(list(run)[-1] for _, run in runs)
+    last_listed = max((at for at, progress in enumerate(history) if progress.steps), default=0)
+    steps = list(history[last_listed].steps)
+    chosen: set[int] = set()
+    for step in steps:
+        chosen.difference_update(step.dropped)
+        chosen.update(step.added)
+    for progress in history[last_listed:]:
+        assert progress.edges is not None
+        is_last = progress is history[-1]
+        ids = edge_ids if is_last else network.ids(progress.edges)
+        added = tuple(filterfalse(chosen.__contains__, ids)) if chosen else ids
+        dropped = tuple(sorted(chosen.difference(ids))) if chosen else ()
+        if added or dropped:
+            kind = "prune" if progress.steps else progress.source or method
+            steps.append(
+                Step(kind, added, cost if is_last else network.cost_at(progress.edges), dropped)
+            )
+        chosen = set() if is_last else set(ids)
+    return tuple(steps)
+
+
+def _check(family: Family[Any], forest: Ids) -> None:
+    partition = Partition(family.network, forest)
+    breach = partition.first_breach(family.spec.expression)
+    if breach and any(isinstance(rule, syntax.OwnRule) for rule in syntax.rules_in(breach.rule)):
+        raise broken_law(str(breach.rule), f"by that law the answer is feasible, but {breach}")
+    if breach or not partition.is_forest:
+        raise AssertionError(f"A bug in dcdsl: in its answer, {breach or 'there is a cycle'}.")
+
+
+def _claims(cost: float, record: Record, whole_costs: bool) -> tuple[float, float | None]:
+    """Return the bound and the guarantee. Each can tighten the other."""
+    if cost == 0:
+        return cost, 1.0
+    bound, ratio = record.known.lower_bound, record.ratio
+    bound = min(max(bound, cost if ratio == 1 else cost / ratio * (1 - 1e-12)), cost)
+    if whole_costs and cost < _EXACT_SUMS:
+        bound = float(math.ceil(bound))
+    elif isinstance(cost, int):
+        # Floats cannot tell such large integers apart, so no run proves them optimal.
+        bound, ratio = math.floor(bound * (1 - 1e-12)), ratio * (1 + 1e-12)
+    elif bound >= cost * (1 - FLOAT_TOLERANCE):
+        return (cost if bound >= cost * (1 - 1e-12) else bound), 1.0
+    if bound == cost:
+        return bound, 1.0
+    guarantee = min(ratio, math.nextafter(cost / bound, math.inf) if bound > 0 else math.inf)
+    return bound, guarantee if guarantee < math.inf else None

@@ -1,0 +1,99 @@
+"""How the methods "auto" and "exact" begin: tiny problems, the user's start, a first forest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator
+from typing import TypeAlias
+
+import numpy as np
+
+from dcdsl.algorithms.enumeration import MOST_NODES, cheapest_partition
+from dcdsl.kernels.arrays import Ids, as_ids
+from dcdsl.kernels.rules import build_rules
+from dcdsl.model.instance import Instance
+from dcdsl.model.pruning import pruned
+from dcdsl.streams.protocol import Known, Progress, Stream
+
+Opening: TypeAlias = Generator[Progress, Known, Known]
+"""A stream that ends by returning what is known."""
+
+_MANY_SETS = 64
+_POLISH_SECONDS = 0.005
+_POLISH_SECONDS_PER_SQRT_NODE = 2e-4
+
+
+def is_tiny(instance: Instance) -> bool:
+    return instance.node_count <= MOST_NODES
+
+
+def enumerated(instance: Instance) -> Stream:
+    """Solve an instance that is tiny or has no core."""
+    edges = cheapest_partition(instance) if instance.is_core.any() else as_ids([])
+    yield Progress(edges, ratio=1, work=3e-3, source="enumeration")
+
+
+def started(instance: Instance, start: Ids | None) -> Opening:
+    """Take in the user's edges, completed where they are not feasible."""
+    if start is None:
+        return Known()
+    if not instance.is_feasible(start):
+        from dcdsl.algorithms.local_search.annealing import construct
+
+        start = construct(instance, start)
+    return (yield Progress(start, source="start"))
+
+
+def first_forest(instance: Instance) -> Opening:
+    """Construct in near-linear time by what suits the rules, descend briefly, and bound."""
+    from dcdsl.algorithms.bounds.voronoi import quick_bound
+    from dcdsl.algorithms.local_search.annealing import construct
+
+    start = yield from _primal_dual(instance)
+    polish = _POLISH_SECONDS + _POLISH_SECONDS_PER_SQRT_NODE * math.sqrt(instance.node_count)
+    yield Progress(construct(instance, start, polish), source="construct")
+    return (yield Progress(lower_bound=quick_bound(instance)))
+
+
+def _primal_dual(instance: Instance) -> Generator[Progress, Known, Ids | None]:
+    """Buy what a primal-dual algorithm would, for the whole spec or for its sets to connect."""
+    from dcdsl.algorithms.primal_dual.monotone import (
+        couetoux_davis_williamson,
+        has_monotone_rules,
+    )
+    from dcdsl.algorithms.primal_dual.proper import goemans_williamson
+    from dcdsl.reductions.as_proper import as_proper
+
+    if has_monotone_rules(instance):
+        yield from couetoux_davis_williamson(instance)
+    elif (proper := as_proper(instance)) is not None:
+        yield from goemans_williamson(proper)
+    elif (proper := _many_sets_alone(instance)) is not None:
+        # Searching from each of many sets to its far members would take quadratic time.
+        start = None
+        for progress in goemans_williamson(proper):
+            start = progress.edges
+            yield Progress(lower_bound=progress.lower_bound, work=progress.work)
+        return None if start is None else pruned(proper, start)
+    else:
+        return None
+    return (yield Progress()).edges
+
+
+def _many_sets_alone(instance: Instance) -> Instance | None:
+    """Return the relaxation that keeps only the rules to connect a set, if there are many."""
+    from dcdsl.reductions.as_proper import as_proper
+
+    rules = instance.rules
+    sizes = np.diff(rules.first_member).tolist()
+    tests = [
+        test
+        for test in instance.tests
+        if test.trigger == test.feature and test.need == sizes[test.feature] and not test.escapes
+    ]
+    if len(tests) < _MANY_SETS:
+        return None
+    owner = np.arange(instance.node_count).repeat(np.diff(rules.first_entry))
+    columns = owner, rules.entry_feature, rules.entry_value
+    relaxed = build_rules(instance.node_count, instance.feature_count, *columns, tests)
+    return as_proper(Instance(instance.graph, relaxed))

@@ -1,0 +1,1 @@
+"""Why a solution looks as it does."""

@@ -1,0 +1,169 @@
+"""Why a solution is what it is: the slack of each component, and the reason for each edge."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from textwrap import indent
+from typing import Any, Generic, TypeVar
+
+from dcdsl.errors import InputError
+from dcdsl.kernels.arrays import NONE
+from dcdsl.model.explain.cut_edges import Cut, Cuts, Tree
+from dcdsl.model.explain.readings import SIZE, Gauge, Gauges, Reading
+from dcdsl.model.messages import counted
+from dcdsl.model.network import Network
+from dcdsl.model.solution import Solution, shown
+from dcdsl.spec.values import shortened
+
+N = TypeVar("N", bound=Hashable)
+
+_MOST_PRINTED = 20
+
+
+@dataclass(frozen=True, repr=False)
+class ComponentReport(Generic[N]):
+    """A component, and a reading with its slack for each rule that applies to it."""
+
+    nodes: tuple[N, ...]
+    edge_ids: tuple[int, ...]
+    cost: float
+    readings: tuple[Reading, ...]
+
+    def __repr__(self) -> str:
+        nodes = shortened(self.nodes, len(self.nodes), repr)
+        size = f"{counted(len(self.nodes), 'node')}, cost {shown(self.cost)}"
+        return _listing(f"Component {{{nodes}}} ({size})", self.readings)
+
+
+@dataclass(frozen=True, repr=False)
+class Failure(Generic[N]):
+    """A rule that the `size` nodes on one side of an edge, those with its `end`, would break."""
+
+    end: N
+    size: int
+    reading: Reading
+
+    def __repr__(self) -> str:
+        return f"the side of {self.end!r} ({counted(self.size, 'node')}) breaks {self.reading}"
+
+
+@dataclass(frozen=True, repr=False)
+class EdgeReport(Generic[N]):
+    """A chosen edge as (u, v, cost), and what would fail without it."""
+
+    edge_id: int
+    edge: tuple[N, N, float]
+    failures: tuple[Failure[N], ...]
+
+    def __repr__(self) -> str:
+        u, v, cost = self.edge
+        heading = f"Without edge {self.edge_id} ({u!r} - {v!r}, cost {shown(cost)})"
+        return _listing(heading, self.failures or ["nothing fails"])
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation(Generic[N]):
+    """What `Solution.explain` returns. Printing shows the start of each list.
+
+    Attributes
+    ----------
+    components
+        Largest first. A lone node to which no rule applies is left out.
+    edges
+        A report for each of the solution's `edge_ids`, in their order.
+    """
+
+    components: tuple[ComponentReport[N], ...]
+    edges: tuple[EdgeReport[N], ...]
+
+    def __repr__(self) -> str:
+        sections = _first_of(self.components, "components"), _first_of(self.edges, "edges")
+        return "\n\n".join(filter(None, sections)) or "No rule applies to any node."
+
+
+def explain(solution: Solution[N]) -> Explanation[N]:
+    network = solution.network.whole
+    gauges = Gauges(network, solution.spec.expression)
+    edge_of = dict(zip(solution.edge_ids, solution.edges, strict=True))
+    components, edges = [], {}
+    for tree in _trees(network, edge_of, range(len(network.nodes))):
+        cuts = Cuts(tree, network.nodes, gauges.features)
+        if not (rules := gauges.binding(cuts.sums)) and len(tree.nodes) == 1:
+            continue
+        ids = tuple(sorted(tree.edge_ids[1:]))
+        nodes = tuple(network.nodes[node] for node in sorted(tree.nodes))
+        readings = tuple(rule.reading(cuts.whole) for rule in rules)
+        components.append(ComponentReport(nodes, ids, _cost(network, tree), readings))
+        for cut in cuts.each(rules):
+            edge_id = tree.edge_ids[cut.place]
+            failures = _failures(network, tree, cut, [cut.witness] if cut.witness else [])
+            edges[edge_id] = EdgeReport(edge_id, edge_of[edge_id], failures)
+    components.sort(key=lambda component: -len(component.nodes))
+    return Explanation(tuple(components), tuple(edges[edge_id] for edge_id in solution.edge_ids))
+
+
+def explain_edge(solution: Solution[N], edge_id: int) -> EdgeReport[N]:
+    network = solution.network.whole
+    ((u, v, _),) = network.rows(network.positions([edge_id]))
+    edge_of = dict(zip(solution.edge_ids, solution.edges, strict=True))
+    if edge_id not in edge_of:
+        raise InputError(
+            f"Edge {edge_id} ({u!r}, {v!r}) is not in the solution, so nothing fails without it. "
+            "Ask about one of solution.edge_ids."
+        )
+    gauges = Gauges(network, solution.spec.expression)
+    (tree,) = _trees(network, edge_of, [network.index[u]])
+    cuts = Cuts(tree, network.nodes, gauges.features)
+    cut = next(cut for cut in cuts.each([]) if tree.edge_ids[cut.place] == edge_id)
+    failures = _failures(network, tree, cut, gauges.binding(cuts.sums))
+    return EdgeReport(int(edge_id), edge_of[edge_id], failures)
+
+
+def _trees(
+    network: Network[N], edge_of: Mapping[int, tuple[N, N, float]], starts: Sequence[int]
+) -> Iterator[Tree]:
+    arcs: dict[int, list[tuple[int, int]]] = {}
+    for edge_id, (u, v, _) in edge_of.items():
+        arcs.setdefault(network.index[u], []).append((network.index[v], edge_id))
+        arcs.setdefault(network.index[v], []).append((network.index[u], edge_id))
+    seen: set[int] = set()
+    for start in starts:
+        if start in seen:
+            continue
+        tree, stack = Tree([], [], []), [(start, NONE, NONE)]
+        while stack:
+            node, parent, above = stack.pop()
+            stack += [(to, len(tree.nodes), by) for to, by in arcs.get(node, ()) if by != above]
+            tree.nodes.append(node)
+            tree.parent.append(parent)
+            tree.edge_ids.append(above)
+        seen.update(tree.nodes)
+        yield tree
+
+
+def _cost(network: Network[Any], tree: Tree) -> float:
+    return network.cost_at(network.positions(tree.edge_ids[1:])) if len(tree.nodes) > 1 else 0
+
+
+def _failures(
+    network: Network[N], tree: Tree, cut: Cut, rules: Sequence[Gauge]
+) -> tuple[Failure[N], ...]:
+    sides = (cut.below, cut.place), (cut.above, tree.parent[cut.place])
+    return tuple(
+        Failure(network.nodes[tree.nodes[place]], side.total(SIZE), rule.reading(side))
+        for rule in rules
+        for side, place in sides
+        if not rule.holds(side)
+    )
+
+
+def _first_of(items: Sequence[object], noun: str) -> str:
+    lines = list(map(str, items[:_MOST_PRINTED]))
+    if len(items) > _MOST_PRINTED:
+        lines.append(f"...{len(items) - _MOST_PRINTED:,} more {noun}".rstrip())
+    return "\n".join(lines)
+
+
+def _listing(heading: str, items: Sequence[object]) -> str:
+    return f"{heading}:\n{indent(_first_of(items, ''), '  ')}"

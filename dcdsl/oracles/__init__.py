@@ -1,1 +1,0 @@
-"""Restricted covers for one core, each with the ratio that the call proved."""

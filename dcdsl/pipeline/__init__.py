@@ -1,1 +1,0 @@
-"""The choice of method, the stream of ever better solutions, and the final check."""

@@ -1,1 +1,0 @@
-"""One tree that may lie anywhere, found by solving rooted problems."""

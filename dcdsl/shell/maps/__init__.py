@@ -1,0 +1,1 @@
+"""Maps: lines, points and areas in, and plans out."""

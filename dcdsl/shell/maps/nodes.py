@@ -1,0 +1,101 @@
+"""Naming the nodes of a map, by their places or by what its lines call their ends."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+from dcdsl.errors import InputError
+from dcdsl.shell.adapters.common import is_blank
+from dcdsl.shell.maps.features import Feature, Layer, Place
+from dcdsl.shell.maps.junctions import Pieces, cut_lines, place_label, place_of
+from dcdsl.shell.maps.snapping import snap_points
+
+
+class Ends(NamedTuple):
+    """The edges, the labels of their ends, and the nodes that are given as points."""
+
+    pieces: Pieces
+    tails: list[Hashable]
+    heads: list[Hashable]
+    points: list[tuple[Hashable, Place, Feature]]
+
+    def add(self, feature: Feature, course: Any, tail: Hashable, head: Hashable) -> None:
+        self.pieces.features.append(feature)
+        self.pieces.courses.append(course)
+        self.tails.append(tail)
+        self.heads.append(head)
+
+
+def ends_by_place(layer: Layer, key: Any, reach: float, split: bool, lonlat: bool) -> Ends:
+    lines, stops = snap_points(layer.lines, layer.points, reach, lonlat)
+    points = [(_point_name(f, key), position, f) for f in layer.points for position in f.points]
+    names: dict[Place, Hashable] = {}
+    for (name, *_), place in zip(points, stops, strict=True):
+        if name is not None:
+            names.setdefault(place, name)
+    place_called: dict[Hashable, Place] = {}
+
+    def label_at(place: Place, name: Hashable | None = None) -> Hashable:
+        label = names.get(place) if name is None else name
+        label = place_label(place) if label is None else label
+        if place_called.setdefault(label, place) != place:
+            raise InputError(
+                f"Two places are called {label!r}: {place_label(place_called[label])} and "
+                f"{place_label(place)}. Rename one, or set name to a property that differs."
+            )
+        return label
+
+    pieces, junctions = cut_lines(lines, stops, split=split)
+    label_of = list(map(label_at if names else place_label, junctions.places)).__getitem__
+    ends = Ends(pieces, [*map(label_of, junctions.starts)], [*map(label_of, junctions.ends)], [])
+    for (name, position, feature), place in zip(points, stops, strict=True):
+        if name not in (None, names.get(place)) and name not in place_called:
+            ends.add(feature, [position, place], name, names[place])
+            ends.points.append((label_at(place, name), place_of(position), feature))
+        else:
+            ends.points.append((label_at(place, name), place, feature))
+    return ends
+
+
+def ends_by_name(layer: Layer, key: Any, end_keys: tuple[Any, Any]) -> Ends:
+    ends = Ends(Pieces([], []), [], [], [])
+    for feature in layer.lines:
+        u, v = _label_in(feature, end_keys[0]), _label_in(feature, end_keys[1])
+        if u is None or v is None:
+            raise InputError(f"{feature} lacks {end_keys[u is not None]!r}, which names its end.")
+        line = list(feature.lines[0])
+        for part in feature.lines[1:]:
+            line += part[place_of(part[0]) == place_of(line[-1]) :]
+        ends.add(feature, line, u, v)
+    for feature in layer.points:
+        if (label := _point_name(feature, key)) is None:
+            raise InputError(
+                f"The lines name their ends, so the point of {feature} needs a name too. "
+                "Set name to the property that holds it."
+            )
+        ends.points.append((label, place_of(feature.points[0]), feature))
+    return ends
+
+
+def _label_in(feature: Feature, key: Any) -> Hashable | None:
+    value: Hashable = feature.properties.get(key)
+    is_plain = type(value) is int or (type(value) is str and value != "")
+    return value if is_plain else _as_label(feature.scalar(key), feature)
+
+
+def _as_label(value: Any, feature: Feature) -> Hashable | None:
+    if is_blank(value) or value == "":
+        return None
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise InputError(f"{feature} names a node with a {type(value).__name__}. Use text.")
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _point_name(feature: Feature, key: Any) -> Hashable | None:
+    label = (
+        _as_label(feature.members.get("id"), feature) if key is None else _label_in(feature, key)
+    )
+    if label is not None and len(feature.points) > 1:
+        raise InputError(f"{feature} gives several points one name. Make a feature of each.")
+    return label

@@ -1,1 +1,0 @@
-"""One algorithm a file: pure functions from an instance to edges."""

@@ -1,1 +1,0 @@
-"""The first phase of Algorithm 2: iterative rounding that leaves few deficits."""

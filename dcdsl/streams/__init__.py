@@ -1,0 +1,1 @@
+"""How algorithms report in short slices, and how those streams combine."""

@@ -1,0 +1,1 @@
+"""The independent check of an answer. It imports no algorithm."""

@@ -1,0 +1,117 @@
+"""The public `check`, which judges an answer from any source."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar, overload
+
+import numpy as np
+
+from dcdsl.errors import InputError, SpecError
+from dcdsl.model.inputs.pygraph import as_network
+from dcdsl.model.messages import missing_node
+from dcdsl.model.network import Network
+from dcdsl.model.solution import shown
+from dcdsl.spec import syntax
+from dcdsl.spec.algebra import Spec, checked_spec
+from dcdsl.spec.values import Amounts, Nodes
+
+if TYPE_CHECKING:
+    import rustworkx as rx
+
+N = TypeVar("N", bound=Hashable)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What `check` found. It is true if the answer is feasible.
+
+    Attributes
+    ----------
+    feasible
+        Whether every component meets the spec.
+    cost
+        The cost of the edges and of the nodes that they touch.
+    is_forest
+        Whether the edges are free of cycles and loops.
+    reason
+        A component that breaks a rule and by how much, or None.
+    """
+
+    feasible: bool
+    cost: float
+    is_forest: bool
+    reason: str | None = None
+
+    def __bool__(self) -> bool:
+        return self.feasible
+
+    def __str__(self) -> str:
+        if not self.feasible:
+            return f"Not feasible: {self.reason}."
+        cycle = "" if self.is_forest else " The edges hold a cycle, so one can be dropped."
+        return f"Feasible, at cost {shown(self.cost)}.{cycle}"
+
+
+@overload
+def check(network: Network[N], spec: Spec[N], edge_ids: Iterable[int]) -> Verdict: ...
+@overload
+def check(network: rx.PyGraph[Any, Any], spec: Spec[int], edge_ids: Iterable[int]) -> Verdict: ...
+def check(
+    network: Network[Any] | rx.PyGraph[Any, Any], spec: Spec[Any], edge_ids: Iterable[int]
+) -> Verdict:
+    """Judge some edges against the spec as it was written, with no solver involved.
+
+    Edges that exist already count whether they are listed or not.
+
+    Raises
+    ------
+    InputError
+        An id is unknown or is given twice.
+
+    Examples
+    --------
+    >>> from dcdsl import connect
+    >>> network = Network.from_edges([("a", "b", 1), ("b", "c", 2), ("a", "c", 4)])
+    >>> print(check(network, connect(["a", "c"]), [2]))
+    Feasible, at cost 4.
+    >>> check(network, connect(["a", "c"]), [0]).feasible
+    False
+    """
+    from dcdsl.verify.check import Partition
+
+    network, expression = as_network(network), checked_spec(spec).expression
+    require_known_nodes(network, expression)
+    positions = network.positions(edge_ids)
+    distinct, uses = np.unique(positions, return_counts=True)
+    if len(distinct) < len(positions):
+        raise InputError(f"Edge {network.ids(distinct[uses > 1])[0]} is given twice.")
+    chosen = in_place = Partition(network, distinct)
+    if network.existing_ids:
+        in_place = Partition(network, np.union1d(distinct, network.positions(network.existing_ids)))
+    breach = in_place.first_breach(expression)
+    reason = None if breach is None else str(breach)
+    return Verdict(breach is None, network.cost_at(distinct), chosen.is_forest, reason)
+
+
+def require_known_nodes(network: Network[Any], expression: syntax.Expression) -> None:
+    if unknown := first_unknown_node(network, expression):
+        rule, label = unknown
+        raise SpecError(f"The rule {rule} names {missing_node(label, network.nodes)}")
+
+
+def first_unknown_node(
+    network: Network[Any], expression: syntax.Expression
+) -> tuple[syntax.Rule, Hashable] | None:
+    seen: set[int] = set()  # many rules may share one table of weights
+    for rule in syntax.rules_in(expression):
+        for field, value in vars(rule).items():
+            labels: Iterable[Hashable] = [value] if field == "root" else []
+            if isinstance(value, Nodes | Amounts) and id(value) not in seen:
+                seen.add(id(value))
+                labels = value.labels
+            for label in labels:
+                if label not in network.index:
+                    return rule, label
+    return None

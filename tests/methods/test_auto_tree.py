@@ -1,0 +1,97 @@
+"""The default method on one Steiner tree."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+
+import numpy as np
+import pytest
+
+from dcdsl import Network, all_of, connect, root, solve
+from dcdsl.kernels.arrays import as_ids
+from dcdsl.kernels.graph import build_graph
+from dcdsl.methods.auto_tree import tree_auto
+from dcdsl.reductions.as_tree import tree_instance
+from dcdsl.streams.options import Options
+from dcdsl.streams.protocol import Known
+from dcdsl.streams.record import is_settled, last_record, records
+
+from tree_problems import random_tree, tree_optimum
+
+
+def set_cover_like(seed=0, terminals=120, others=200):
+    """A bipartite graph with near-equal costs, on which the gap stays open for long."""
+    random = np.random.default_rng(seed)
+    tail, head = (
+        np.arange(others).repeat(5) + terminals,
+        random.integers(terminals, size=5 * others),
+    )
+    graph = build_graph(terminals + others, tail, head, random.integers(100, 111, len(tail)))
+    return tree_instance(graph, as_ids(np.unique(head)))
+
+
+def grid(width, seed=0):
+    random, nodes = np.random.default_rng(seed), np.arange(width * width).reshape(width, width)
+    tail = [*nodes[:, :-1].flat, *nodes[:-1].flat]
+    head = [*nodes[:, 1:].flat, *nodes[1:].flat]
+    return Network.from_edges(zip(tail, head, random.integers(1, 50, len(tail)), strict=True))
+
+
+def trace(instance, options):
+    found = records(instance, tree_auto(instance, Known(), options))
+    return (
+        (record.known.cost, record.known.lower_bound, record.known.edges.tolist())
+        for record in found
+    )
+
+
+@pytest.mark.parametrize("seed", range(64))
+def test_small_trees_come_back_proved(seed):
+    instance = random_tree(seed, nodes=(15, 70), terminals=(2, 9))
+    known, optimum = (
+        last_record(instance, tree_auto(instance, Known(), Options())).known,
+        tree_optimum(instance),
+    )
+    assert instance.is_feasible(known.edges)
+    assert known.cost == pytest.approx(optimum, rel=1e-9)
+    assert known.lower_bound <= optimum * (1 + 1e-12)
+    assert is_settled(instance, known)
+
+
+def test_effort_zero_earns_its_ratio_and_a_bound():
+    for seed in range(64):
+        instance = random_tree(seed, nodes=(15, 70), terminals=(2, 9))
+        record, optimum = (
+            last_record(instance, tree_auto(instance, Known(), Options(0))),
+            tree_optimum(instance),
+        )
+        assert record.ratio <= 2 - 2 / len(instance.cores)
+        assert record.known.cost <= record.ratio * optimum * (1 + 1e-12)
+        assert optimum / 2 <= record.known.lower_bound <= optimum * (1 + 1e-12)
+
+
+def test_a_run_is_the_beginning_of_a_longer_one_on_any_number_of_threads():
+    instance = set_cover_like()
+    quick, short = (list(trace(instance, Options(effort))) for effort in (0, 0.3))
+    with ThreadPoolExecutor(2) as pool:
+        options = Options(math.inf, together=lambda jobs: list(pool.map(lambda job: job(), jobs)))
+        longer = list(islice(trace(instance, options), len(short) + 1))
+    assert short[: len(quick)] == quick
+    assert longer[:-1] == short
+    assert short[-1][0] < quick[-1][0] and short[-1][1] > quick[-1][1]
+
+
+def test_a_start_is_kept_where_effort_zero_finds_nothing_better():
+    network, spec = grid(40), connect(range(0, 1600, 37))
+    quick, best = solve(network, spec, effort=0), solve(network, spec)
+    assert best.cost < quick.cost
+    assert solve(network, spec, effort=0, start=best.edge_ids).cost == best.cost
+
+
+def test_groups_on_a_large_grid_get_a_tree_and_a_bound_at_effort_zero():
+    random, network = np.random.default_rng(0), grid(100)
+    groups = [random.choice(10_000, 3, replace=False).tolist() for _ in range(300)]
+    solution = solve(network, all_of(root(0).reaches(group) for group in groups), effort=0)
+    first_members = solve(network, connect([0, *(group[0] for group in groups)]), effort=0)
+    assert solution.cost < first_members.lower_bound
+    assert solution.cost / 2 < solution.lower_bound <= solution.cost
