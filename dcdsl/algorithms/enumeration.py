@@ -66,16 +66,18 @@ def _satisfied(instance: Instance, holds: Mask) -> Mask:
         return holds[:, rules.member_node[span]] @ rules.member_value[span]
 
     satisfied = np.ones(len(holds), np.bool_)
-    for test in instance.tests:
+    for constraint in instance.constraints:
         passes = (
-            total(test.feature) == test.need if test.exact else total(test.feature) >= test.need
+            total(constraint.feature) == constraint.need
+            if constraint.exact
+            else total(constraint.feature) >= constraint.need
         )
-        if test.trigger != ALWAYS:
-            passes |= total(test.trigger) == 0
-        for feature, need in test.escapes:
+        if constraint.trigger != ALWAYS:
+            passes |= total(constraint.trigger) == 0
+        for feature, need in constraint.escapes:
             passes |= total(feature) >= need
         satisfied &= passes
-    for own in instance.own_tests:
+    for own in instance.own_constraints:
         passes = np.array([True, *(own.holds(np.flatnonzero(row).tolist()) for row in holds[1:])])
         passing = np.flatnonzero(passes)
         if not all(passes[passing[passing & one == 0] | one].all() for one in passing):

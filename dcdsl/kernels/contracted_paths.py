@@ -7,7 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, group_by
-from dcdsl.kernels.feature_sums import Tally, add_node, clear, empty_tally, failing_test, fails
+from dcdsl.kernels.feature_sums import (
+    FeatureSums,
+    add_node,
+    clear,
+    empty_tally,
+    failing_constraint,
+    fails,
+)
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import kernel
@@ -127,7 +134,13 @@ def _search(
 
 @kernel
 def _add_until_satisfied(
-    rules: Rules, parts: Parts, distance: Costs, first: Ids, near: Ids, tally: Tally, radii: Costs
+    rules: Rules,
+    parts: Parts,
+    distance: Costs,
+    first: Ids,
+    near: Ids,
+    tally: FeatureSums,
+    radii: Costs,
 ) -> None:
     for source in range(len(radii)):
         broken = NONE
@@ -136,7 +149,7 @@ def _add_until_satisfied(
             for slot in range(parts.first[part], parts.first[part + 1]):
                 add_node(tally, rules, parts.member[slot])
             if broken == NONE or not fails(rules, broken, tally.sums):
-                broken = failing_test(rules, tally)
+                broken = failing_constraint(rules, tally)
             if broken == NONE:
                 radii[source] = distance[part]
                 break

@@ -11,7 +11,7 @@ from dcdsl.kernels.jit import inlined, subroutine
 from dcdsl.kernels.rules import ALWAYS, Rules
 
 
-class Tally(NamedTuple):
+class FeatureSums(NamedTuple):
     """Dense sums, with the `used[0]` features in `listed` that may be non-zero."""
 
     sums: Sums
@@ -20,9 +20,9 @@ class Tally(NamedTuple):
     used: Sums
 
 
-def empty_tally(rules: Rules) -> Tally:
+def empty_tally(rules: Rules) -> FeatureSums:
     count = len(rules.first_member) - 1
-    return Tally(
+    return FeatureSums(
         np.zeros(count, np.int64),
         np.zeros(count, np.bool_),
         np.zeros(count, np.int32),
@@ -31,7 +31,7 @@ def empty_tally(rules: Rules) -> Tally:
 
 
 @inlined
-def add_value(tally: Tally, feature: int, value: int) -> None:
+def add_value(tally: FeatureSums, feature: int, value: int) -> None:
     if not tally.is_listed[feature]:
         tally.is_listed[feature] = True
         tally.listed[tally.used[0]] = feature
@@ -40,13 +40,13 @@ def add_value(tally: Tally, feature: int, value: int) -> None:
 
 
 @inlined
-def add_node(tally: Tally, rules: Rules, node: int) -> None:
+def add_node(tally: FeatureSums, rules: Rules, node: int) -> None:
     for entry in range(rules.first_entry[node], rules.first_entry[node + 1]):
         add_value(tally, rules.entry_feature[entry], rules.entry_value[entry])
 
 
 @inlined
-def clear(tally: Tally) -> None:
+def clear(tally: FeatureSums) -> None:
     for slot in range(tally.used[0]):
         tally.sums[tally.listed[slot]] = 0
         tally.is_listed[tally.listed[slot]] = False
@@ -54,29 +54,33 @@ def clear(tally: Tally) -> None:
 
 
 @inlined
-def fails(rules: Rules, test: int, sums: Sums) -> bool:
-    """Tell whether a component with these dense sums breaks the test."""
-    trigger = rules.trigger[test]
+def fails(rules: Rules, constraint: int, sums: Sums) -> bool:
+    """Tell whether a component with these dense sums breaks the constraint."""
+    trigger = rules.trigger[constraint]
     if trigger != ALWAYS and sums[trigger] == 0:
         return False
-    total = sums[rules.feature[test]]
-    if total == rules.need[test] or (total > rules.need[test] and not rules.exact[test]):
+    total = sums[rules.feature[constraint]]
+    if total == rules.need[constraint] or (
+        total > rules.need[constraint] and not rules.exact[constraint]
+    ):
         return False
-    for escape in range(rules.first_escape[test], rules.first_escape[test + 1]):
+    for escape in range(rules.first_escape[constraint], rules.first_escape[constraint + 1]):
         if sums[rules.escape_feature[escape]] >= rules.escape_need[escape]:
             return False
     return True
 
 
 @subroutine
-def failing_test(rules: Rules, tally: Tally) -> int:
-    """Return a test that the tallied set breaks, or NONE. The newest features are tried first."""
-    for test in range(rules.first_test[0]):
-        if fails(rules, test, tally.sums):
-            return test
+def failing_constraint(rules: Rules, tally: FeatureSums) -> int:
+    """Return a constraint that the summed set breaks, or NONE. The newest features go first."""
+    for constraint in range(rules.first_constraint[0]):
+        if fails(rules, constraint, tally.sums):
+            return constraint
     for slot in range(tally.used[0] - 1, -1, -1):
         trigger = tally.listed[slot]
-        for test in range(rules.first_test[trigger], rules.first_test[trigger + 1]):
-            if fails(rules, test, tally.sums):
-                return test
+        for constraint in range(
+            rules.first_constraint[trigger], rules.first_constraint[trigger + 1]
+        ):
+            if fails(rules, constraint, tally.sums):
+                return constraint
     return NONE

@@ -9,7 +9,14 @@ from __future__ import annotations
 import numpy as np
 
 from dcdsl.kernels.arrays import NONE, Ids, Records, as_ids, group_by
-from dcdsl.kernels.feature_sums import Tally, add_value, clear, empty_tally, failing_test, fails
+from dcdsl.kernels.feature_sums import (
+    FeatureSums,
+    add_value,
+    clear,
+    empty_tally,
+    failing_constraint,
+    fails,
+)
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.jit import inlined, kernel, subroutine
 from dcdsl.kernels.rules import Rules
@@ -44,7 +51,7 @@ def _prune(
     arcs: tuple[Ids, Ids, Ids],
     nodes: Records,
     orders: Ids,
-    tallies: tuple[Tally, Tally],
+    tallies: tuple[FeatureSums, FeatureSums],
     keep: Records,
 ) -> None:
     first = arcs[0]
@@ -71,11 +78,11 @@ def _prune(
                     _add(inside, rules, preorder[scan], 1)
                     _add(outside, rules, preorder[scan], -1)
                     scan += 1
-            inside_broke = _broken_test(rules, inside, inside_broke)
+            inside_broke = _broken_constraint(rules, inside, inside_broke)
             if inside_broke != NONE:
                 continue
             if inside.used[0] > 0:
-                outside_broke = _broken_test(rules, outside, outside_broke)
+                outside_broke = _broken_constraint(rules, outside, outside_broke)
                 if outside_broke != NONE:
                     continue
             node.is_cut = True
@@ -126,20 +133,20 @@ def _hang(arcs: tuple[Ids, Ids, Ids], nodes: Records, top: int, queue: Ids, preo
 
 
 @subroutine
-def _add(tally: Tally, rules: Rules, node: int, sign: int) -> None:
+def _add(tally: FeatureSums, rules: Rules, node: int, sign: int) -> None:
     for entry in range(rules.first_entry[node], rules.first_entry[node + 1]):
         add_value(tally, rules.entry_feature[entry], sign * rules.entry_value[entry])
 
 
 @inlined
-def _move_all(source: Tally, target: Tally) -> None:
+def _move_all(source: FeatureSums, target: FeatureSums) -> None:
     for slot in range(source.used[0]):
         target.sums[source.listed[slot]] += source.sums[source.listed[slot]]
     clear(source)
 
 
 @inlined
-def _broken_test(rules: Rules, tally: Tally, likely: int) -> int:
+def _broken_constraint(rules: Rules, tally: FeatureSums, likely: int) -> int:
     if likely != NONE and fails(rules, likely, tally.sums):
         return likely
-    return failing_test(rules, tally)
+    return failing_constraint(rules, tally)

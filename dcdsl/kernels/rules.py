@@ -1,4 +1,4 @@
-"""A compiled spec as kernels read it: sparse integer features and a table of tests."""
+"""A compiled spec as kernels read it: sparse integer features and a table of constraints."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from dcdsl.kernels.arrays import NONE, Ids, Mask, Sums, frozen, group_by
 
 ALWAYS = NONE
-"""The trigger of a test that binds every component."""
+"""The trigger of a constraint that binds every component."""
 
 
-class Test(NamedTuple):
+class Constraint(NamedTuple):
     """If a component's sum of `trigger` is not 0, its sum of `feature` must reach `need`.
 
-    With `exact` the sum must equal `need`. The test is waived where any one of the `escapes`,
+    With `exact` the sum must equal `need`. The constraint is waived where any one of the `escapes`,
     pairs of a non-negative feature and a need, is reached.
 
     =======================  =============  ============  ======
@@ -30,7 +30,7 @@ class Test(NamedTuple):
     weight >= k              ALWAYS         the weight    k
     =======================  =============  ============  ======
 
-    Only charges have negative values, and only their tests have need 0.
+    Only charges have negative values, and only their constraints have need 0.
     """
 
     trigger: int
@@ -41,12 +41,12 @@ class Test(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """Features and tests in read-only arrays. Every sum of one feature is below 2**62 in size.
+    """Features and constraints in read-only arrays. Each feature's sums are below 2**62 in size.
 
     Node v has the non-zero `entry_value` of `entry_feature` at `first_entry[v]:first_entry[v + 1]`.
     Feature f has the same numbers as `member_node` and `member_value`, from `first_member[f]`.
-    Tests are sorted by trigger. Those of feature f are `first_test[f]:first_test[f + 1]`, and
-    those before `first_test[0]` always bind. The escapes of test t start at `first_escape[t]`.
+    Constraints are sorted by trigger. Those of feature f start at `first_constraint[f]`, and those
+    before `first_constraint[0]` always bind. The escapes of row t start at `first_escape[t]`.
     """
 
     first_entry: Ids
@@ -55,7 +55,7 @@ class Rules(NamedTuple):
     first_member: Ids
     member_node: Ids
     member_value: Sums
-    first_test: Ids
+    first_constraint: Ids
     trigger: Ids
     feature: Ids
     need: Sums
@@ -71,7 +71,7 @@ def build_rules(
     nodes: ArrayLike,
     features: ArrayLike,
     values: ArrayLike,
-    tests: Sequence[Test],
+    constraints: Sequence[Constraint],
 ) -> Rules:
     """Build `Rules` from (node, feature, value) columns, in which repeated pairs add up."""
     stride = max(feature_count, 1)
@@ -83,9 +83,9 @@ def build_rules(
     sums = sums[sums != 0]
     first_member, by_feature = group_by(entry_feature, feature_count)
 
-    tests = sorted(set(tests))
-    triggers = frozen([test.trigger for test in tests], np.int32)
-    escapes = [escape for test in tests for escape in test.escapes]
+    constraints = sorted(set(constraints))
+    triggers = frozen([constraint.trigger for constraint in constraints], np.int32)
+    escapes = [escape for constraint in constraints for escape in constraint.escapes]
     return Rules(
         frozen(np.cumsum(np.bincount(entry_node + 1, minlength=node_count + 1)), np.int32),
         frozen(entry_feature, np.int32),
@@ -95,10 +95,10 @@ def build_rules(
         frozen(sums[by_feature], np.int64),
         frozen(np.searchsorted(triggers, np.arange(feature_count + 1)), np.int32),
         triggers,
-        frozen([test.feature for test in tests], np.int32),
-        frozen([test.need for test in tests], np.int64),
-        frozen([test.exact for test in tests], np.bool_),
-        frozen(np.cumsum([0, *(len(test.escapes) for test in tests)]), np.int32),
+        frozen([constraint.feature for constraint in constraints], np.int32),
+        frozen([constraint.need for constraint in constraints], np.int64),
+        frozen([constraint.exact for constraint in constraints], np.bool_),
+        frozen(np.cumsum([0, *(len(constraint.escapes) for constraint in constraints)]), np.int32),
         frozen([feature for feature, _ in escapes], np.int32),
         frozen([need for _, need in escapes], np.int64),
     )

@@ -35,7 +35,7 @@ def run(family: Family[Any], options: Options) -> Stream:
     instance = family.instance
     if is_tiny(instance):
         yield from enumerated(instance)
-    elif instance.own_tests:
+    elif instance.own_constraints:
         from dcdsl.methods.auto_own_rules import own_auto
 
         yield from own_auto(family, options)

@@ -17,14 +17,14 @@ from dcdsl.streams.protocol import Known, Stream
 
 
 def refusal(family: Family[Any]) -> str | None:
-    if family.instance.own_tests and not isinstance(family.spec, Proper):
+    if family.instance.own_constraints and not isinstance(family.spec, Proper):
         return "it has a rule of your own, and the spec is not Proper"
     return None
 
 
 def run(family: Family[Any], options: Options) -> Stream:
     instance = family.instance
-    if instance.own_tests and not is_tiny(instance):
+    if instance.own_constraints and not is_tiny(instance):
         from dcdsl.methods import subset_dp
 
         yield from subset_dp.run(family, options)

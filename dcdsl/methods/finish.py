@@ -39,8 +39,8 @@ def require_feasible(family: Family[Any]) -> None:
         return
     breach = Partition(family.network, everything).first_breach(family.spec.expression)
     if breach is None:
-        raise inconsistent(instance.own_tests)
-    if instance.own_tests:
+        raise inconsistent(instance.own_constraints)
+    if instance.own_constraints:
         # The component is out of reach only if the law holds, so merge it up node by node.
         from dcdsl.model.residual import untouched
 
@@ -60,8 +60,8 @@ def finish(family: Family[N], record: Record, method: str) -> Solution[N]:
     _check(family, forest)
     cost = network.cost_at(forest)
     if record.known.lower_bound > cost * (1 + FLOAT_TOLERANCE):
-        if family.instance.own_tests:
-            raise inconsistent(family.instance.own_tests)
+        if family.instance.own_constraints:
+            raise inconsistent(family.instance.own_constraints)
         raise AssertionError(f"A bug in dcdsl: {record.known.lower_bound} does not bound {cost}.")
     bound, guarantee = _claims(cost, record, family.instance.has_whole_costs)
     bound = int(bound) if network.has_int_costs else bound

@@ -86,14 +86,16 @@ def _many_sets_alone(instance: Instance) -> Instance | None:
 
     rules = instance.rules
     sizes = np.diff(rules.first_member).tolist()
-    tests = [
-        test
-        for test in instance.tests
-        if test.trigger == test.feature and test.need == sizes[test.feature] and not test.escapes
+    constraints = [
+        constraint
+        for constraint in instance.constraints
+        if constraint.trigger == constraint.feature
+        and constraint.need == sizes[constraint.feature]
+        and not constraint.escapes
     ]
-    if len(tests) < _MANY_SETS:
+    if len(constraints) < _MANY_SETS:
         return None
     owner = np.arange(instance.node_count).repeat(np.diff(rules.first_entry))
     columns = owner, rules.entry_feature, rules.entry_value
-    relaxed = build_rules(instance.node_count, instance.feature_count, *columns, tests)
+    relaxed = build_rules(instance.node_count, instance.feature_count, *columns, constraints)
     return as_proper(Instance(instance.graph, relaxed))

@@ -92,7 +92,7 @@ def _too_large(family: Family[Any], plan: _Plan) -> TooLarge:
     else:
         need = f"about {seconds:,.0f} s and {memory / 2**30:,.1f} GiB, against a limit"
     quick = "spider" if primal_dual.refusal(family) else "primal_dual"
-    prover = "" if family.instance.own_tests else ", exact for the optimum"
+    prover = "" if family.instance.own_constraints else ", exact for the optimum"
     return TooLarge(
         f"Method subset_dp is exponential in the cores. For {plan.cores:,} cores on "
         f"{family.instance.node_count:,} nodes it needs {need} of {LIMIT.seconds} s and "

@@ -1,4 +1,4 @@
-"""Compiling a spec against a network into features and tests."""
+"""Compiling a spec against a network into features and constraints."""
 
 from __future__ import annotations
 
@@ -12,19 +12,19 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from dcdsl.errors import SpecError, TooLarge
-from dcdsl.kernels.rules import ALWAYS, Test, build_rules
+from dcdsl.kernels.rules import ALWAYS, Constraint, build_rules
 from dcdsl.model.instance import Instance, breaks
 from dcdsl.model.messages import missing_node
 from dcdsl.model.network import Network
-from dcdsl.model.own_rules import Option, OwnTest
+from dcdsl.model.own_rules import Option, OwnConstraint
 from dcdsl.model.scales import Scales
 from dcdsl.spec import syntax
 from dcdsl.spec.values import Amounts
 
 MAX_CLAUSES = 1_000_000
-"""How many tests multiplying out one `|` over `&` may give."""
+"""How many constraints multiplying out one `|` over `&` may give."""
 
-Atom: TypeAlias = Test | syntax.OwnRule
+Atom: TypeAlias = Constraint | syntax.OwnRule
 Clause: TypeAlias = tuple[Atom, ...]
 """Met if any atom is. At most one of them is not monotone."""
 
@@ -35,7 +35,7 @@ class _Vector(NamedTuple):
 
 
 def compile_spec(network: Network[Any], expression: syntax.Expression) -> Instance:
-    """Compile, numbering features and tests by content so that equal specs solve alike."""
+    """Compile, numbering features and constraints by content so that equal specs solve alike."""
     features = _Features(network)
     clauses = list(dict.fromkeys(_clauses(expression, features)))
     plain = [_joined(clause) for clause in clauses if _is_built_in(clause)]
@@ -49,14 +49,14 @@ def compile_spec(network: Network[Any], expression: syntax.Expression) -> Instan
         np.fromiter(chain.from_iterable(vector.nodes for vector in vectors), np.int64),
         np.arange(len(vectors)).repeat([len(vector.nodes) for vector in vectors]),
         np.fromiter(chain.from_iterable(vector.values for vector in vectors), np.int64),
-        [renumbered(test, new_number) for test in plain],
+        [renumbered(constraint, new_number) for constraint in plain],
     )
-    own_tests = tuple(
-        OwnTest(tuple(_option(atom, network, features.vectors) for atom in clause))
+    own_constraints = tuple(
+        OwnConstraint(tuple(_option(atom, network, features.vectors) for atom in clause))
         for clause in clauses
         if not _is_built_in(clause)
     )
-    return Instance(network.graph, rules, own_tests)
+    return Instance(network.graph, rules, own_constraints)
 
 
 class _Features:
@@ -115,8 +115,8 @@ def _clauses(expression: syntax.Expression, features: _Features) -> list[Clause]
     if isinstance(expression, syntax.OwnRule):
         return [(expression,)]
     if not isinstance(expression, syntax.Junction):
-        test = _test(expression, features)
-        return [] if test is None else [(test,)]
+        constraint = _constraint(expression, features)
+        return [] if constraint is None else [(constraint,)]
     parts = [_clauses(part, features) for part in expression.parts]
     if isinstance(expression, syntax.AllOf):
         return list(chain.from_iterable(parts))
@@ -128,17 +128,17 @@ def _clauses(expression: syntax.Expression, features: _Features) -> list[Clause]
     return [tuple(dict.fromkeys(chain.from_iterable(choice))) for choice in product(*parts)]
 
 
-def _test(rule: syntax.Rule, features: _Features) -> Test | None:
-    """Return the rule's test, or None if every set passes it."""
+def _constraint(rule: syntax.Rule, features: _Features) -> Constraint | None:
+    """Return the rule's constraint, or None if every set passes it."""
     match rule:
         case syntax.NoDeficit() | syntax.Balanced():
             charge = features.of(rule.charges, rule)
             exact, values = isinstance(rule, syntax.Balanced), features.vectors[charge].values
             can_fail = bool(values) and (exact or min(values) < 0)
-            return Test(charge, charge, 0, exact) if can_fail else None
+            return Constraint(charge, charge, 0, exact) if can_fail else None
         case syntax.Connect(nodes):
             group = features.indicator(nodes.labels, rule)
-            return Test(group, group, len(nodes.labels)) if len(nodes.labels) > 1 else None
+            return Constraint(group, group, len(nodes.labels)) if len(nodes.labels) > 1 else None
         case syntax.Collects():
             trigger = features.indicator([rule.root], rule)
             feature, need = features.of(rule.weights, rule), features.need(rule)
@@ -156,30 +156,32 @@ def _test(rule: syntax.Rule, features: _Features) -> Test | None:
         case _:
             assert isinstance(rule, syntax.MinSize)
             trigger, feature, need = ALWAYS, features.everyone(), rule.at_least
-    return Test(trigger, feature, min(need, features.totals[feature] + 1)) if need > 0 else None
+    return (
+        Constraint(trigger, feature, min(need, features.totals[feature] + 1)) if need > 0 else None
+    )
 
 
 def _is_built_in(clause: Clause) -> bool:
-    return all(isinstance(atom, Test) for atom in clause)
+    return all(isinstance(atom, Constraint) for atom in clause)
 
 
-def _joined(clause: Clause) -> Test:
-    """Make the one test that is not monotone the head, and the others its escapes."""
-    *others, head = sorted(atom for atom in clause if isinstance(atom, Test))
+def _joined(clause: Clause) -> Constraint:
+    """Make the one constraint that is not monotone the head, and the others its escapes."""
+    *others, head = sorted(atom for atom in clause if isinstance(atom, Constraint))
     return head._replace(escapes=tuple((t.feature, t.need) for t in others)) if others else head
 
 
-def renumbered(test: Test, new: Mapping[int, int]) -> Test:
-    """Give the test its features' new numbers, with its alternatives in a fixed order."""
-    head = new[test.feature], test.need
-    escapes = sorted((new[feature], need) for feature, need in test.escapes)
-    if test.trigger == ALWAYS:
+def renumbered(constraint: Constraint, new: Mapping[int, int]) -> Constraint:
+    """Give the constraint its features' new numbers, with its alternatives in a fixed order."""
+    head = new[constraint.feature], constraint.need
+    escapes = sorted((new[feature], need) for feature, need in constraint.escapes)
+    if constraint.trigger == ALWAYS:
         head, *escapes = sorted([head, *escapes])
-    return Test(new[test.trigger], *head, test.exact, tuple(escapes))
+    return Constraint(new[constraint.trigger], *head, constraint.exact, tuple(escapes))
 
 
 def _option(atom: Atom, network: Network[Any], vectors: Sequence[_Vector]) -> Option:
-    if isinstance(atom, Test):
+    if isinstance(atom, Constraint):
         values = {
             feature: dict(zip(*vectors[feature], strict=True))
             for feature in {atom.trigger, atom.feature} - {ALWAYS}
@@ -198,9 +200,9 @@ def _summarise(rule: syntax.OwnRule, labels: Sequence[Any], nodes: Sequence[int]
 
 @dataclass(frozen=True)
 class _BuiltInSums:
-    """A built-in test that shares a clause with a user's rule."""
+    """A built-in constraint that shares a clause with a user's rule."""
 
-    test: Test
+    constraint: Constraint
     values: dict[int, dict[int, int]]
 
     def summarise(self, nodes: Sequence[int]) -> dict[int, int]:
@@ -210,4 +212,4 @@ class _BuiltInSums:
         return {feature: one[feature] + other[feature] for feature in one}
 
     def accepts(self, sums: dict[int, int]) -> bool:
-        return not breaks(self.test, sums)
+        return not breaks(self.constraint, sums)

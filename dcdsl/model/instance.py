@@ -11,21 +11,21 @@ import numpy as np
 
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, as_ids
 from dcdsl.kernels.graph import Graph, build_graph
-from dcdsl.kernels.rules import ALWAYS, Rules, Test, build_rules
-from dcdsl.model.own_rules import OwnTest
+from dcdsl.kernels.rules import ALWAYS, Constraint, Rules, build_rules
+from dcdsl.model.own_rules import OwnConstraint
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """A graph, and the tests that each component of a chosen forest must pass.
+    """A graph, and the constraints that each component of a chosen forest must pass.
 
-    `own_tests` hold the rules that users wrote in Python. Kernels cannot see them, so
+    `own_constraints` hold the rules that users wrote in Python. Kernels cannot see them, so
     `rules` alone is a relaxation: its bounds hold, but its forests may be infeasible.
     """
 
     graph: Graph
     rules: Rules
-    own_tests: tuple[OwnTest, ...] = ()
+    own_constraints: tuple[OwnConstraint, ...] = ()
 
     @property
     def node_count(self) -> int:
@@ -49,14 +49,14 @@ class Instance:
         return all((np.floor(c) == c).all() for c in (self.graph.cost, self.graph.node_cost))
 
     @cached_property
-    def tests(self) -> tuple[Test, ...]:
+    def constraints(self) -> tuple[Constraint, ...]:
         """The rows of `rules`, in their order."""
         rules = self.rules
         escapes = list(zip(rules.escape_feature.tolist(), rules.escape_need.tolist(), strict=True))
         first = rules.first_escape.tolist()
         columns = (c.tolist() for c in (rules.trigger, rules.feature, rules.need, rules.exact))
         return tuple(
-            Test(trigger, feature, need, exact, tuple(escapes[first[row] : first[row + 1]]))
+            Constraint(trigger, feature, need, exact, tuple(escapes[first[row] : first[row + 1]]))
             for row, (trigger, feature, need, exact) in enumerate(zip(*columns, strict=True))
         )
 
@@ -76,12 +76,14 @@ class Instance:
         from dcdsl.kernels.partition import failing_parts
 
         failing = failing_parts(self.rules, part_of)
-        if self.own_tests:
+        if self.own_constraints:
             parts: dict[int, list[int]] = {}
             for node, part in enumerate(part_of.tolist()):
                 parts.setdefault(part, []).append(node)
             for part, nodes in parts.items():
-                failing[part] |= not all(test.holds(nodes) for test in self.own_tests)
+                failing[part] |= not all(
+                    constraint.holds(nodes) for constraint in self.own_constraints
+                )
         return failing
 
     def is_feasible(self, edges: Ids) -> bool:
@@ -99,29 +101,33 @@ class Instance:
                 sums[feature] = sums.get(feature, 0) + int(rules.entry_value[entry])
         return sums
 
-    def triggered(self, features: Iterable[int]) -> list[Test]:
-        """Return the tests that always bind, and those that the features trigger."""
-        first, tests = self.rules.first_test, self.tests
+    def triggered(self, features: Iterable[int]) -> list[Constraint]:
+        """Return the constraints that always bind, and those that the features trigger."""
+        first, constraints = self.rules.first_constraint, self.constraints
         return [
-            *tests[: first[0]],
-            *(test for feature in features for test in tests[first[feature] : first[feature + 1]]),
+            *constraints[: first[0]],
+            *(
+                constraint
+                for feature in features
+                for constraint in constraints[first[feature] : first[feature + 1]]
+            ),
         ]
 
     def satisfied(self, nodes: Sequence[int]) -> bool:
-        """Tell whether a non-empty set of distinct nodes passes every test."""
+        """Tell whether a non-empty set of distinct nodes passes every constraint."""
         sums = self.sums(nodes)
-        return not any(breaks(test, sums) for test in self.triggered(sums)) and all(
-            test.holds(nodes) for test in self.own_tests
+        return not any(breaks(constraint, sums) for constraint in self.triggered(sums)) and all(
+            constraint.holds(nodes) for constraint in self.own_constraints
         )
 
 
-def breaks(test: Test, sums: Mapping[int, int]) -> bool:
-    """Tell whether a component with these sparse sums fails the test."""
-    if test.trigger != ALWAYS and not sums.get(test.trigger, 0):
+def breaks(constraint: Constraint, sums: Mapping[int, int]) -> bool:
+    """Tell whether a component with these sparse sums fails the constraint."""
+    if constraint.trigger != ALWAYS and not sums.get(constraint.trigger, 0):
         return False
-    total = sums.get(test.feature, 0)
-    met = total == test.need if test.exact else total >= test.need
-    return not met and all(sums.get(feature, 0) < need for feature, need in test.escapes)
+    total = sums.get(constraint.feature, 0)
+    met = total == constraint.need if constraint.exact else total >= constraint.need
+    return not met and all(sums.get(feature, 0) < need for feature, need in constraint.escapes)
 
 
 class Projection(NamedTuple):
@@ -154,7 +160,10 @@ def project(
     columns = owner[entries], rules.entry_feature[entries], rules.entry_value[entries]
     projected = Instance(
         build_graph(count, tail[origin], head[origin], graph.cost[origin], node_cost),
-        build_rules(count, instance.feature_count, *columns, instance.tests),
-        tuple(test.renumbered(new_node.tolist(), count) for test in instance.own_tests),
+        build_rules(count, instance.feature_count, *columns, instance.constraints),
+        tuple(
+            constraint.renumbered(new_node.tolist(), count)
+            for constraint in instance.own_constraints
+        ),
     )
     return Projection(projected, origin)

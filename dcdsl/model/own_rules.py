@@ -10,12 +10,12 @@ from dcdsl.errors import SpecError
 from dcdsl.kernels.arrays import NONE
 
 Summary: TypeAlias = tuple[tuple[Any, bool], ...]
-"""For each option of a test, the state of a set of nodes and whether the option accepts it."""
+"""For each option of a constraint, the state of a node set and whether the option accepts it."""
 
 
 @dataclass(frozen=True)
 class Option:
-    """One way to pass a test: a summary of nodes that merges, and a verdict on it."""
+    """One way to pass a constraint: a summary of nodes that merges, and a verdict on it."""
 
     name: str
     law: Literal["plain", "proper", "monotone"]
@@ -25,8 +25,8 @@ class Option:
 
 
 @dataclass(frozen=True)
-class OwnTest:
-    """A test that a component passes if any of its options accepts it."""
+class OwnConstraint:
+    """A constraint that a component passes if any of its options accepts it."""
 
     options: tuple[Option, ...]
     originals: tuple[tuple[int, ...], ...] | None = None
@@ -51,7 +51,7 @@ class OwnTest:
     def holds(self, nodes: Sequence[int]) -> bool:
         return passes(self.summarise(nodes))
 
-    def renumbered(self, new_node: Sequence[int], count: int) -> OwnTest:
+    def renumbered(self, new_node: Sequence[int], count: int) -> OwnConstraint:
         originals: list[list[int]] = [[] for _ in range(count)]
         for node, target in enumerate(new_node):
             if target != NONE:
@@ -82,7 +82,7 @@ def broken_law(name: str, fault: str) -> SpecError:
     )
 
 
-def inconsistent(tests: Iterable[OwnTest]) -> SpecError:
+def inconsistent(constraints: Iterable[OwnConstraint]) -> SpecError:
     """Return the error for own rules whose verdicts contradict each other."""
-    names = " or ".join(option.name for test in tests for option in test.options)
+    names = " or ".join(option.name for constraint in constraints for option in constraint.options)
     return broken_law(names, "its verdicts on different sets, or at different times, do not fit")

@@ -6,32 +6,36 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from dcdsl.errors import SpecError
-from dcdsl.model.own_rules import OwnTest, Summary, broken_law, passes
+from dcdsl.model.own_rules import OwnConstraint, Summary, broken_law, passes
 
 Summaries: TypeAlias = tuple[Summary, ...]
-"""What each own test knows about one set of nodes."""
+"""What each own constraint knows about one set of nodes."""
 
 SECONDS_PER_MERGE = 5e-6
-"""The nominal price of one test's merge and verdict."""
+"""The nominal price of one constraint's merge and verdict."""
 
 
-def summarised(tests: Sequence[OwnTest], nodes: Sequence[int]) -> Summaries:
-    return tuple(test.summarise(nodes) for test in tests)
+def summarised(constraints: Sequence[OwnConstraint], nodes: Sequence[int]) -> Summaries:
+    return tuple(constraint.summarise(nodes) for constraint in constraints)
 
 
-def merged(tests: Sequence[OwnTest], one: Summaries, other: Summaries) -> Summaries:
+def merged(constraints: Sequence[OwnConstraint], one: Summaries, other: Summaries) -> Summaries:
     """Summarise the union of two disjoint sets. Raise `SpecError` if that breaks a law."""
-    return tuple(test.merge(*pair) for test, *pair in zip(tests, one, other, strict=True))
+    return tuple(
+        constraint.merge(*pair) for constraint, *pair in zip(constraints, one, other, strict=True)
+    )
 
 
 def all_pass(summaries: Summaries) -> bool:
     return all(map(passes, summaries))
 
 
-def broken_by_one_of(tests: Sequence[OwnTest], fault: str) -> SpecError:
+def broken_by_one_of(constraints: Sequence[OwnConstraint], fault: str) -> SpecError:
     """Blame the user's rules for a dead end that the laws rule out."""
-    assert tests, f"A bug in dcdsl: {fault}."
-    names = dict.fromkeys(option.name for test in tests for option in test.options)
+    assert constraints, f"A bug in dcdsl: {fault}."
+    names = dict.fromkeys(
+        option.name for constraint in constraints for option in constraint.options
+    )
     return broken_law(" or ".join(names), fault)
 
 

@@ -13,7 +13,7 @@ from dcdsl.model.instance import Instance
 def pruned(instance: Instance, edges: Ids) -> Ids:
     """Return the ascending edges of a minimal forest inside a feasible edge set."""
     forest = spanning_forest(instance.graph, edges)
-    if instance.own_tests:
+    if instance.own_constraints:
         return _pruned_in_python(instance, forest)
     return minimal_forest(instance.graph, instance.rules, forest)
 

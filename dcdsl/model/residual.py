@@ -10,7 +10,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from pyrsistent import PMap, PVector, pmap, pvector
 
 from dcdsl.kernels.arrays import Ids, as_ids
-from dcdsl.kernels.rules import ALWAYS, Test
+from dcdsl.kernels.rules import ALWAYS, Constraint
 from dcdsl.model.family import Family
 from dcdsl.model.instance import breaks
 from dcdsl.model.messages import counted
@@ -29,7 +29,7 @@ class Part(NamedTuple):
     sums: PMap[int, int]
     summaries: tuple[Summary, ...]
     is_core: bool
-    last_broken: Test | None = None
+    last_broken: Constraint | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,7 +123,7 @@ class Residual(Generic[N]):
         if (found := self.parts.get(leader)) is not None:
             return found
         instance = self.family.instance
-        summaries = tuple(test.summarise([leader]) for test in instance.own_tests)
+        summaries = tuple(constraint.summarise([leader]) for constraint in instance.own_constraints)
         sums = pmap(instance.sums([leader]))
         return Part(1, pvector(), sums, summaries, bool(instance.is_core[leader]))
 
@@ -158,28 +158,30 @@ class Residual(Generic[N]):
         for feature, value in few.items():
             sums = sums.set(feature, sums.get(feature, 0) + value)
         summaries = tuple(
-            test.merge(one, other)
-            for test, one, other in zip(
-                instance.own_tests, large.summaries, small.summaries, strict=True
+            constraint.merge(one, other)
+            for constraint, one, other in zip(
+                instance.own_constraints, large.summaries, small.summaries, strict=True
             )
         )
-        broken = self._broken_test(large, small, sums)
+        broken = self._broken_constraint(large, small, sums)
         is_core = broken is not None or not all(map(passes, summaries))
         absorbed = large.absorbed.append(small_leader)
         return Part(large.size + small.size, absorbed, sums, summaries, is_core, broken)
 
-    def _broken_test(self, large: Part, small: Part, sums: PMap[int, int]) -> Test | None:
+    def _broken_constraint(
+        self, large: Part, small: Part, sums: PMap[int, int]
+    ) -> Constraint | None:
         """Look first at what was broken before, and then only at the sides that were cores."""
-        for test in (large.last_broken, small.last_broken):
-            if test is not None and breaks(test, sums):
-                return test
-        rules, tests = self.family.instance.rules, self.family.instance.tests
+        for constraint in (large.last_broken, small.last_broken):
+            if constraint is not None and breaks(constraint, sums):
+                return constraint
+        rules, constraints = self.family.instance.rules, self.family.instance.constraints
         for side in (small, large):
             for trigger in chain([ALWAYS], side.sums) if side.is_core else ():
-                start = 0 if trigger == ALWAYS else rules.first_test[trigger]
-                for test in tests[start : rules.first_test[trigger + 1]]:
-                    if breaks(test, sums):
-                        return test
+                start = 0 if trigger == ALWAYS else rules.first_constraint[trigger]
+                for constraint in constraints[start : rules.first_constraint[trigger + 1]]:
+                    if breaks(constraint, sums):
+                        return constraint
         return None
 
     def _labels(self, leader: int) -> frozenset[N]:

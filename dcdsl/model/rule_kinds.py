@@ -1,4 +1,4 @@
-"""What bounds read off a table of tests, in whole-array form."""
+"""What bounds read off a table of constraints, in whole-array form."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from dcdsl.model.instance import Instance
 
 def built_in_part(instance: Instance) -> Instance:
     """Return the relaxation that forgets the rules written in Python."""
-    return replace(instance, own_tests=()) if instance.own_tests else instance
+    return replace(instance, own_constraints=()) if instance.own_constraints else instance
 
 
 def has_no_escape(rules: Rules) -> Mask:
-    """For each test, whether nothing waives it."""
+    """For each constraint, whether nothing waives it."""
     found: Mask = np.diff(rules.first_escape) == 0
     return found
 
@@ -30,7 +30,7 @@ def feature_totals(rules: Rules) -> Sums:
 
 
 def is_connect(rules: Rules) -> Mask:
-    """For each test, whether it puts all carriers of its feature into one component."""
+    """For each constraint, whether it puts all carriers of its feature into one component."""
     takes_all = (rules.need > 0) & (rules.need == feature_totals(rules)[rules.feature])
     found: Mask = has_no_escape(rules) & (rules.trigger == rules.feature) & takes_all
     return found

@@ -7,20 +7,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from dcdsl.kernels.arrays import Ids, Mask, Sums, as_ids
-from dcdsl.kernels.rules import ALWAYS, Rules, Test, build_rules, members
+from dcdsl.kernels.rules import ALWAYS, Constraint, Rules, build_rules, members
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
 
 
 def as_proper(instance: Instance) -> Instance | None:
-    """Return an instance with the same graph and feasible edge sets whose tests are all proper.
+    """Return an instance with the same graph and feasible edge sets and only proper constraints.
 
-    Each of its features has one test, which is a connect or a balance. An instance that is so
+    Each of its features has one constraint, which is a connect or a balance. An instance that is so
     already is returned itself. Found are charges that total zero, a single supply, and any need
     that takes all there is, each within a connected component. The instance must be feasible.
     """
     rules = instance.rules
-    laws = [[option.law for option in test.options] for test in instance.own_tests]
+    laws = [
+        [option.law for option in constraint.options] for constraint in instance.own_constraints
+    ]
     if len(rules.escape_need) or any(law != ["proper"] for law in laws):
         return None
     is_proper = _is_connect_or_balance(rules)
@@ -29,30 +31,30 @@ def as_proper(instance: Instance) -> Instance | None:
     component = leaders(instance.graph, np.arange(instance.edge_count, dtype=np.int32))
     balances: list[tuple[Ids, Sums]] = []
     connects: list[Ids] = []
-    # The doubtful tests go first, since one of them usually ends the search.
+    # The doubtful constraints go first, since one of them usually ends the search.
     for row in np.argsort(is_proper, kind="stable").tolist():
-        test = instance.tests[row]
-        if test.exact:
-            balances.append(members(rules, test.feature))
+        constraint = instance.constraints[row]
+        if constraint.exact:
+            balances.append(members(rules, constraint.feature))
         elif is_proper[row]:
-            connects.append(members(rules, test.feature)[0])
-        elif (found := _restated(rules, test, component)) is None:
+            connects.append(members(rules, constraint.feature)[0])
+        elif (found := _restated(rules, constraint, component)) is None:
             return None
         else:
             balances += found[0]
             connects += found[1]
     vectors = [*balances, *((nodes, np.ones(len(nodes), np.int64)) for nodes in connects)]
-    tests = [Test(f, f, 0, exact=True) for f in range(len(balances))]
-    tests += [Test(f, f, len(nodes)) for f, nodes in enumerate(connects, len(balances))]
+    constraints = [Constraint(f, f, 0, exact=True) for f in range(len(balances))]
+    constraints += [Constraint(f, f, len(nodes)) for f, nodes in enumerate(connects, len(balances))]
     restated = build_rules(
         instance.node_count,
         len(vectors),
         np.concatenate([as_ids([]), *(nodes for nodes, _ in vectors)]),
         np.arange(len(vectors)).repeat([len(nodes) for nodes, _ in vectors]),
         np.concatenate([as_ids([]), *(values for _, values in vectors)]),
-        tests,
+        constraints,
     )
-    return Instance(instance.graph, restated, instance.own_tests)
+    return Instance(instance.graph, restated, instance.own_constraints)
 
 
 def _is_connect_or_balance(rules: Rules) -> Mask:
@@ -64,16 +66,16 @@ def _is_connect_or_balance(rules: Rules) -> Mask:
 
 
 def _restated(
-    rules: Rules, test: Test, component: Ids
+    rules: Rules, constraint: Constraint, component: Ids
 ) -> tuple[list[tuple[Ids, Sums]], list[Ids]] | None:
-    """Return balances and connects that say what the test says, if there are any."""
-    nodes, values = members(rules, test.feature)
-    if test.need == 0:
+    """Return balances and connects that say what the constraint says, if there are any."""
+    nodes, values = members(rules, constraint.feature)
+    if constraint.need == 0:
         seekers = nodes[values < 0]
     else:
         everyone = np.arange(len(component), dtype=np.int32)
-        bound = everyone if test.trigger == ALWAYS else members(rules, test.trigger)[0]
-        seekers = as_ids(np.setdiff1d(bound, nodes[values >= test.need], assume_unique=True))
+        bound = everyone if constraint.trigger == ALWAYS else members(rules, constraint.trigger)[0]
+        seekers = as_ids(np.setdiff1d(bound, nodes[values >= constraint.need], assume_unique=True))
     rows = np.flatnonzero(np.isin(component[nodes], component[seekers]))
     is_balanced = np.zeros(len(nodes), np.bool_)
     connects = []
@@ -82,11 +84,13 @@ def _restated(
         _by_component(seekers, component[seekers]),
         strict=True,
     ):
-        spare, supplies = int(values[held].sum()) - test.need, values[held][values[held] > 0]
-        if test.need == 0 and spare == 0:
+        spare, supplies = int(values[held].sum()) - constraint.need, values[held][values[held] > 0]
+        if constraint.need == 0 and spare == 0:
             is_balanced[held] = True
         # With several deficits and several supplies, a part of each could settle between them.
-        elif len(supplies) == 1 or (spare < supplies.min() and (test.need or len(seeking) == 1)):
+        elif len(supplies) == 1 or (
+            spare < supplies.min() and (constraint.need or len(seeking) == 1)
+        ):
             connects.append(as_ids(np.union1d(nodes[held], seeking)))
         else:
             return None

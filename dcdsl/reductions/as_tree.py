@@ -1,7 +1,7 @@
 """Recognising the problems that are a Steiner Tree in disguise.
 
-The rules are read by their meaning, not by how they were written. A test qualifies if it says that
-each of its *seekers* must be joined to all of its *targets*, or to any one of them.
+The rules are read by their meaning, not by how they were written. A constraint qualifies if it
+says that each of its *seekers* must be joined to all of its *targets*, or to any one of them.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import numpy as np
 
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, group_by
 from dcdsl.kernels.graph import Graph, build_graph
-from dcdsl.kernels.rules import ALWAYS, Rules, Test, build_rules
+from dcdsl.kernels.rules import ALWAYS, Constraint, Rules, build_rules
 from dcdsl.model.instance import Instance, project
 from dcdsl.reductions.reduction import Reduction
 
@@ -22,7 +22,7 @@ _MOST_INFLATION = 1e4
 
 
 class _Demands(NamedTuple):
-    """Node `node[i]` is in the set `node_set[i]`. Each test has a set of seekers and of targets."""
+    """Node `node[i]` is in the set `node_set[i]`. A constraint has a seeker and a target set."""
 
     node: Ids
     node_set: Ids
@@ -37,7 +37,9 @@ def tree_instance(graph: Graph, terminals: Ids) -> Instance:
     """Return the Steiner Tree problem on distinct terminals. Its cores are those terminals."""
     count = len(terminals)
     columns = terminals, np.zeros(count, np.int64), np.ones(count, np.int64)
-    return Instance(graph, build_rules(len(graph.node_cost), 1, *columns, [Test(0, 0, count)]))
+    return Instance(
+        graph, build_rules(len(graph.node_cost), 1, *columns, [Constraint(0, 0, count)])
+    )
 
 
 def as_tree(instance: Instance) -> Reduction | None:
@@ -48,7 +50,7 @@ def as_tree(instance: Instance) -> Reduction | None:
     red/blue charges are. The instance must be feasible. The time is near-linear.
     """
     rules = instance.rules
-    if instance.own_tests or len(rules.escape_need) or instance.has_node_costs:
+    if instance.own_constraints or len(rules.escape_need) or instance.has_node_costs:
         return None
     if _is_plain_tree(rules):
         return Reduction(instance, np.copy, 0.0, np.copy)
@@ -83,7 +85,7 @@ def _is_plain_tree(rules: Rules) -> bool:
 
 
 def _demands(instance: Instance) -> _Demands | None:
-    """Read the tests. Sets 2f and 2f + 1 hold the positive and the negative nodes of feature f."""
+    """Read the rules. Sets 2f and 2f + 1 hold the positive and the negative nodes of feature f."""
     rules, everyone = instance.rules, 2 * instance.feature_count
     node, amount = rules.member_node, np.abs(rules.member_value)
     feature = np.arange(instance.feature_count).repeat(np.diff(rules.first_member))
@@ -101,7 +103,7 @@ def _demands(instance: Instance) -> _Demands | None:
     # With several deficits and several supplies, a part of each could settle between themselves.
     needs_all = is_single | ((need > total[targets] - least[targets]) & (size[targets + 1] <= 1))
     needs_any = (need <= least[targets]) & (is_single | ~rules.exact)
-    # A reduction may have dropped all the seekers of a test, which then binds nobody.
+    # A reduction may have dropped all the seekers of a constraint, which then binds nobody.
     binds = np.append(size, 1)[seekers] > 0
     if not (can_be_met & (needs_all | needs_any))[binds].all():
         return None

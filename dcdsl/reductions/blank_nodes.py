@@ -1,6 +1,6 @@
 """Dropping and bypassing nodes that a forest could only pass through.
 
-A node is *blank* if it carries no feature and is satisfied alone, so that no test can tell
+A node is *blank* if it carries no feature and is satisfied alone, so that no constraint can tell
 whether a component holds it. A rule in Python may see any node, so under one no node is blank.
 """
 
@@ -63,7 +63,7 @@ def with_chains_bypassed(instance: Instance) -> Reduction:
 
 
 def _is_blank(instance: Instance) -> Mask:
-    if instance.own_tests:
+    if instance.own_constraints:
         return np.zeros(instance.node_count, np.bool_)
     is_blank: Mask = (np.diff(instance.rules.first_entry) == 0) & ~instance.is_core
     return is_blank

@@ -35,17 +35,21 @@ def independent_parts(instance: Instance) -> list[Projection]:
 
 
 def _without_idle_rules(instance: Instance) -> Instance:
-    """Drop the tests that no node of a part triggers, and the features that only they read."""
+    """Drop the constraints that no node of a part triggers, and the features only they read."""
     rules = instance.rules
-    tests = instance.triggered(np.unique(rules.entry_feature).tolist())
-    read = {f for t in tests for f in (t.trigger, t.feature, *(e[0] for e in t.escapes))} - {ALWAYS}
+    constraints = instance.triggered(np.unique(rules.entry_feature).tolist())
+    read = {f for t in constraints for f in (t.trigger, t.feature, *(e[0] for e in t.escapes))} - {
+        ALWAYS
+    }
     new = {old: number for number, old in enumerate(sorted(read))} | {ALWAYS: ALWAYS}
     kept = np.isin(rules.entry_feature, list(read))
     owner = np.arange(instance.node_count).repeat(np.diff(rules.first_entry))
     features = np.searchsorted(sorted(read), rules.entry_feature[kept])
     columns = owner[kept], features, rules.entry_value[kept]
-    tests = [renumbered(test, new) for test in tests]
-    return Instance(instance.graph, build_rules(instance.node_count, len(read), *columns, tests))
+    constraints = [renumbered(constraint, new) for constraint in constraints]
+    return Instance(
+        instance.graph, build_rules(instance.node_count, len(read), *columns, constraints)
+    )
 
 
 def in_parts(

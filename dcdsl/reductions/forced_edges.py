@@ -15,14 +15,14 @@ from dcdsl.reductions.reduction import Reduction
 from dcdsl.reductions.rewrite import renumbered, rewritten, unchanged
 
 _JUDGING_BUDGET = 4_000_000
-"""How many pairs of a bridge and a test are judged."""
+"""How many pairs of a bridge and a constraint are judged."""
 
 
 def with_bridges_folded(instance: Instance) -> Reduction:
     """Buy and contract the one edge of a core, and any bridge with a side that is unsatisfied.
 
     Without that edge the side would be a union of satisfied components. The instance must be
-    feasible. Sides of several nodes are judged by built-in tests only, the widest ones first.
+    feasible. Sides of several nodes are judged by built-in constraints only, the widest ones first.
     """
     graph = instance.graph
     tree = depth_first(graph, instance.cores)
@@ -57,12 +57,12 @@ def _has_failing_side(instance: Instance, tree: DepthFirst, below: Ids) -> Mask:
 
     width = np.append(np.diff(rules.first_member), instance.node_count)[rules.trigger]
     for row in np.argsort(-width, kind="stable")[: 1 + _JUDGING_BUDGET // (len(below) + 4000)]:
-        test = instance.tests[row]
-        total = sums(test.feature)
-        breaks = total != test.need if test.exact else total < test.need
-        if test.trigger != ALWAYS:
-            breaks &= sums(test.trigger) != 0
-        for feature, need in test.escapes:
+        constraint = instance.constraints[row]
+        total = sums(constraint.feature)
+        breaks = total != constraint.need if constraint.exact else total < constraint.need
+        if constraint.trigger != ALWAYS:
+            breaks &= sums(constraint.trigger) != 0
+        for feature, need in constraint.escapes:
             breaks &= sums(feature) < need
         fails |= breaks
     return np.asarray(fails.any(axis=0))

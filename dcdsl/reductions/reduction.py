@@ -59,7 +59,7 @@ def through(reduction: Reduction, solver: Callable[[Known], Stream], known: Know
         progress: Progress | None = next(stream, None)
         while progress is not None:
             take(progress.edges)
-            if (raised := progress.edge_floor) is not None:
+            if (raised := progress.edge_bound) is not None:
                 floor = raised if floor is None else np.maximum(floor, raised)
             found, bound = progress.edges, progress.lower_bound
             # Lowering or pruning can make a forest cheaper, and the solver counts on that cost.
@@ -73,7 +73,7 @@ def through(reduction: Reduction, solver: Callable[[Known], Stream], known: Know
                 # With a negative offset a ratio does not carry over, unless it is 1.
                 ratio=progress.ratio if offset >= 0 or progress.ratio == 1 else None,
                 steps=(),
-                edge_floor=None,
+                edge_bound=None,
             )
             try:
                 progress = stream.send(inside())

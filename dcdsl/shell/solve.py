@@ -150,7 +150,7 @@ def solve_or_stop(
     best, interrupted = Record(), False
     stream = run(family, name, Options(rounds, seed, first_edges, _on_threads))
     # Own rules are the user's code, which may not expect another thread.
-    if (rounds > 0 or name != "auto" or progress) and not family.instance.own_tests:
+    if (rounds > 0 or name != "auto" or progress) and not family.instance.own_constraints:
         stream = _with_heartbeat(stream, best)
     try:
         with closing(stream):

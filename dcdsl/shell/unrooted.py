@@ -143,7 +143,10 @@ def unrooted_or_stop(
     from dcdsl.methods.finish import finish
 
     instance = Family(network, spec_at(network.nodes[0])).instance
-    needs = [Need(*members(instance.rules, test.feature), test.need) for test in instance.tests]
+    needs = [
+        Need(*members(instance.rules, constraint.feature), constraint.need)
+        for constraint in instance.constraints
+    ]
     alone = count_met(needs, np.arange(instance.node_count, dtype=np.int32)) == len(needs)
     if alone.any():
         return replace(nothing, spec=spec_at(network.nodes[alone.argmax()])), False

@@ -41,7 +41,7 @@ def side_by_side(lanes: Sequence[Stream], together: Together, known: Known) -> S
                 if has_ended:
                     del clocks[number]
                 for progress in found:
-                    has_arrays = progress.edges is not None or progress.edge_floor is not None
+                    has_arrays = progress.edges is not None or progress.edge_bound is not None
                     if has_arrays or progress.lower_bound > known.lower_bound:
                         known = yield progress._replace(work=0.0)
             known = yield Progress(work=now - before)

@@ -19,7 +19,7 @@ class Known(NamedTuple):
     edges: Ids | None = None
     cost: float = math.inf
     lower_bound: float = 0.0
-    edge_floor: Costs | None = None
+    edge_bound: Costs | None = None
 
 
 class Progress(NamedTuple):
@@ -39,7 +39,7 @@ class Progress(NamedTuple):
         How `edges` were bought, where the algorithm has steps worth showing.
     source
         A word for what found `edges`, which names their step where there are no `steps`.
-    edge_floor
+    edge_bound
         For each edge, a proved bound on the cost of any minimal feasible forest that uses it.
         It is in the numbering of the stream's own instance, and is never changed once yielded.
     """
@@ -50,7 +50,7 @@ class Progress(NamedTuple):
     work: float = 0.0
     steps: tuple[Step, ...] = ()
     source: str = ""
-    edge_floor: Costs | None = None
+    edge_bound: Costs | None = None
 
 
 Stream: TypeAlias = Generator[Progress, Known, None]

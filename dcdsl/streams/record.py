@@ -28,16 +28,16 @@ class Record(NamedTuple):
 def with_progress(instance: Instance, record: Record, progress: Progress) -> Record:
     """Take in one slice. On a tie the earlier forest stays, so that longer runs agree."""
     known = record.known._replace(lower_bound=max(record.known.lower_bound, progress.lower_bound))
-    if (floor := progress.edge_floor) is not None:
-        earlier = known.edge_floor
-        known = known._replace(edge_floor=floor if earlier is None else np.maximum(earlier, floor))
+    if (floor := progress.edge_bound) is not None:
+        earlier = known.edge_bound
+        known = known._replace(edge_bound=floor if earlier is None else np.maximum(earlier, floor))
     if progress.edges is None:
         return record._replace(known=known)
     ratio, history = min(record.ratio, progress.ratio or math.inf), record.history
     forest = pruned(instance, progress.edges)
     if (cost := cost_of(instance.graph, forest)) < known.cost:
         known = known._replace(edges=forest, cost=cost)
-        history += (progress._replace(edges=known.edges, edge_floor=None),)
+        history += (progress._replace(edges=known.edges, edge_bound=None),)
     if progress.ratio == 1:
         known = known._replace(lower_bound=max(known.lower_bound, known.cost))
     return Record(known, ratio, history)

@@ -19,7 +19,7 @@ from dcdsl import (
     solve,
     weight,
 )
-from dcdsl.model.explain import readings as gauges
+from dcdsl.model.explain import readings as readers
 from dcdsl.model.solution import Solution
 
 from brute_force import components
@@ -120,8 +120,8 @@ def test_the_rules_read_grow_with_the_solution_and_not_with_its_square(shape, mo
         "nested pairs": (connect([node, count - 1 - node]) for node in range(count // 2)),
         "shared weights": (root(n).collects(everyone, at_least=count - n) for n in range(count)),
     }
-    calls, holds = [], gauges.Gauge.holds
-    monkeypatch.setattr(gauges.Gauge, "holds", lambda *given: calls.append(1) or holds(*given))
+    calls, holds = [], readers.Gauge.holds
+    monkeypatch.setattr(readers.Gauge, "holds", lambda *given: calls.append(1) or holds(*given))
     explanation = path_solution(count, all_of(rules[shape])).explain()
     assert all(report.failures for report in explanation.edges)
     assert len(calls) < 12 * count

@@ -22,7 +22,7 @@ def distance_floors(instance: Instance) -> Costs:
 def column_floors(instance: Instance, model: Formulation, is_usable: Mask, proof: Proof) -> Costs:
     """Bound the cost of the minimal forests, made of usable columns, that use each column.
 
-    An arc lies on a path from a root to a node that a test can see, and the forest pays the
+    An arc lies on a path from a root to a node that a constraint can see, and the forest pays the
     reduced costs of all of that path on top of the bound.
     """
     graph, arc_count = instance.graph, len(model.twin)
@@ -42,7 +42,7 @@ def column_floors(instance: Instance, model: Formulation, is_usable: Mask, proof
     return floors
 
 
-def edge_floors(instance: Instance, model: Formulation, floors: Costs) -> Costs:
+def edge_bounds(instance: Instance, model: Formulation, floors: Costs) -> Costs:
     """Return for each edge the lower floor of its two arcs. A loop is in no forest."""
     arcs = floors[: len(model.twin)]
     edges = np.full(instance.edge_count, np.inf)

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from dcdsl.algorithms.bounds.kernels.proximal_lp import ROUND_UP, ROW, TERM
 from dcdsl.algorithms.bounds.kernels.state import CROSSING, ENTERING, LEAVING, PROBE
-from dcdsl.algorithms.bounds.root_order import Anchors, Claims, supplied_tests
+from dcdsl.algorithms.bounds.root_order import Anchors, Claims, supplied_constraints
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Records, as_ids, group_by
 from dcdsl.kernels.rules import members
 from dcdsl.model.instance import Instance
@@ -55,9 +55,9 @@ def formulate(instance: Instance, claims: Claims, anchors: Anchors, alone: int) 
         builder.split([builder.branching(*span) for span in spans])
     builder.undirected_cuts()
     rules = instance.rules
-    for test in np.flatnonzero(supplied_tests(instance, claims))[:_MOST_FLOWS].tolist():
-        for sign in (1, -1) if rules.exact[test] else (1,):
-            builder.supply_flow(test, sign)
+    for constraint in np.flatnonzero(supplied_constraints(instance, claims))[:_MOST_FLOWS].tolist():
+        for sign in (1, -1) if rules.exact[constraint] else (1,):
+            builder.supply_flow(constraint, sign)
     return builder.finish(len(spans))
 
 
@@ -73,7 +73,7 @@ class _Builder:
         self._twin[pairs] = pairs[:, ::-1]
         self._is_seen = instance.is_core | (np.diff(rules.first_entry) > 0)
         is_monotone = has_no_escape(rules) & (rules.need > 0)
-        self._needs = claims.where(is_monotone[claims.test])
+        self._needs = claims.where(is_monotone[claims.constraint])
         self._is_connect = is_connect(rules)
         self._usable: list[Mask] = []
         self._terms: list[tuple[Records, ...]] = []
@@ -92,7 +92,7 @@ class _Builder:
         touched, rooted = self._columns(is_open), self._columns(is_root)
         entering = (head, arcs + self._arcs, 1), (nodes, rooted + nodes, 1)
         self._rows(len(nodes), *entering, (nodes, touched + nodes, -1), is_equation=True)
-        # A root is not alone, and a node that no test can see is not a leaf.
+        # A root is not alone, and a node that no constraint can see is not a leaf.
         goes_on = np.where(self._is_seen, rooted, touched) + nodes
         self._rows(len(nodes), (tail, arcs + self._arcs, 1), (nodes, goes_on, -1))
         self._totals(touched, rooted, is_root)
@@ -117,10 +117,10 @@ class _Builder:
                 chance=np.where(self._is_seen[seeds], 1, 0.1),
             )
         )
-        holder, test, _ = self._needs
+        holder, constraint, _ = self._needs
         if stop_rank == first_rank + 1:
             # The one tree must meet the needs of every core that it takes in.
-            wanted = is_open[holder] & ~self._is_connect[test]
+            wanted = is_open[holder] & ~self._is_connect[constraint]
             roots, demand = (
                 as_ids(np.full(len(holder), anchors.nodes[first_rank])),
                 touched + holder,
@@ -141,20 +141,27 @@ class _Builder:
         holder = self._needs.node
         everyone = np.ones(len(holder), np.bool_)
         self._need_probes(CROSSING, holder, everyone, len(self._arcs) + holder, 0)
-        node, test, _ = self._claims
+        node, constraint, _ = self._claims
         self._grow_from(
-            CROSSING, node[~self._is_connect[test]], test[~self._is_connect[test]], 0, 1
+            CROSSING,
+            node[~self._is_connect[constraint]],
+            constraint[~self._is_connect[constraint]],
+            0,
+            1,
         )
 
-    def supply_flow(self, test: int, sign: int) -> None:
+    def supply_flow(self, constraint: int, sign: int) -> None:
         """Point edges along a flow from the sources, which enters every set that lacks supply."""
         graph, rules = self._instance.graph, self._instance.rules
         arcs = self._columns(np.ones(len(self._arcs), np.bool_))
         edge = graph.arc_edge
         self._rows(len(graph.cost), (edge, self._arcs, 1), (edge, arcs + self._arcs, -1))
-        node, tests, held = self._claims
-        lack = rules.need[test] - sign * held
-        seeds, lack = node[(tests == test) & (lack > 0)], lack[(tests == test) & (lack > 0)]
+        node, constraints, held = self._claims
+        lack = rules.need[constraint] - sign * held
+        seeds, lack = (
+            node[(constraints == constraint) & (lack > 0)],
+            lack[(constraints == constraint) & (lack > 0)],
+        )
         touched = len(self._arcs)
         self._flow_probes.append(
             _probes(
@@ -164,12 +171,12 @@ class _Builder:
                 arcs=arcs,
                 sinks=touched,
                 need=lack,
-                feature=rules.feature[test],
+                feature=rules.feature[constraint],
                 sign=sign,
             )
         )
-        if rules.need[test] == 0:
-            self._grow_from(ENTERING, seeds, np.full(len(seeds), test, np.int32), arcs, sign)
+        if rules.need[constraint] == 0:
+            self._grow_from(ENTERING, seeds, np.full(len(seeds), constraint, np.int32), arcs, sign)
 
     def finish(self, layers: int) -> Formulation:
         instance, graph = self._instance, self._instance.graph
@@ -202,15 +209,15 @@ class _Builder:
             scaled = values / np.abs(values).max(initial=1)
             for sign in (1, -1) if rules.exact[charge] else (1,):
                 self._rows(1, (0, touched + nodes, _safe(sign * scaled)))
-        holder, test, _ = self._needs
-        wanted = is_root[holder] & ~self._is_connect[test]
-        holder, test = holder[wanted], test[wanted]
-        first, order = group_by(rules.feature[test], self._instance.feature_count)
+        holder, constraint, _ = self._needs
+        wanted = is_root[holder] & ~self._is_connect[constraint]
+        holder, constraint = holder[wanted], constraint[wanted]
+        first, order = group_by(rules.feature[constraint], self._instance.feature_count)
         for feature in np.flatnonzero(np.diff(first) > 1).tolist():
             claims = order[first[feature] : first[feature + 1]]
             roots, slot = np.unique(holder[claims], return_inverse=True)
             need = np.zeros(len(roots), np.int64)
-            np.maximum.at(need, slot, rules.need[test[claims]])
+            np.maximum.at(need, slot, rules.need[constraint[claims]])
             nodes, values = members(rules, feature)
             held = _safe(np.minimum(values / need.max(), 1))
             self._rows(
@@ -218,7 +225,7 @@ class _Builder:
             )
 
     def _need_probes(self, side: int, seeds: Ids, wanted: Mask, demand: Ids, arcs: int) -> None:
-        rules, test = self._instance.rules, self._needs.test[wanted]
+        rules, constraint = self._instance.rules, self._needs.constraint[wanted]
         probes = _probes(
             side,
             seeds,
@@ -226,17 +233,19 @@ class _Builder:
             demand=demand,
             arcs=arcs,
             sinks=arcs + len(self._arcs),
-            feature=rules.feature[test],
-            need=rules.need[test],
+            feature=rules.feature[constraint],
+            need=rules.need[constraint],
         )
         # Few probes stand for many cuts here, so each is tried with several assumptions.
-        repeats = np.where(self._is_connect[test], 1, np.clip(48 // max(len(test), 1), 1, 3))
+        repeats = np.where(
+            self._is_connect[constraint], 1, np.clip(48 // max(len(constraint), 1), 1, 3)
+        )
         self._flow_probes.append(probes.repeat(repeats))
 
-    def _grow_from(self, side: int, seeds: Ids, tests: Ids, arcs: int, sign: int) -> None:
+    def _grow_from(self, side: int, seeds: Ids, constraints: Ids, arcs: int, sign: int) -> None:
         rules = self._instance.rules
         sizes = np.bincount(rules.entry_feature, np.abs(rules.entry_value), len(rules.first_member))
-        feature = rules.feature[tests]
+        feature = rules.feature[constraints]
         typical = sizes[feature] / np.maximum(np.diff(rules.first_member)[feature], 1)
         self._grown_probes.append(
             _probes(
@@ -244,7 +253,7 @@ class _Builder:
                 seeds,
                 demand=len(self._arcs) + seeds,
                 arcs=arcs,
-                test=tests,
+                constraint=constraints,
                 sign=sign,
                 feature=feature,
                 need=np.maximum(typical, 1),

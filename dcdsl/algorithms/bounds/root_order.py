@@ -22,14 +22,14 @@ _MEASURING_BUDGET = 1_000_000
 
 
 class Claims(NamedTuple):
-    """Rows of a core, a test whose head it fails alone, and its own amount of that feature."""
+    """Rows of a core, a constraint whose head it fails alone, and its amount of that feature."""
 
     node: Ids
-    test: Ids
+    constraint: Ids
     held: Sums
 
     def where(self, kept: Mask) -> Claims:
-        return Claims(self.node[kept], self.test[kept], self.held[kept])
+        return Claims(self.node[kept], self.constraint[kept], self.held[kept])
 
 
 class Anchors(NamedTuple):
@@ -50,23 +50,25 @@ def claims_of(instance: Instance) -> Claims:
     rules, cores = instance.rules, instance.cores
     owner = np.arange(instance.node_count).repeat(np.diff(rules.first_entry))
     feature = rules.entry_feature
-    entry, test = spread(rules.first_test[feature], rules.first_test[feature + 1])
-    always = np.arange(rules.first_test[0])
+    entry, constraint = spread(rules.first_constraint[feature], rules.first_constraint[feature + 1])
+    always = np.arange(rules.first_constraint[0])
     node: Sums = np.concatenate((owner[entry], np.tile(cores, len(always))))
-    test = np.concatenate((test, always.repeat(len(cores))))
+    constraint = np.concatenate((constraint, always.repeat(len(cores))))
     keys = np.append(owner * instance.feature_count + feature, np.iinfo(np.int64).max)
-    wanted = node * instance.feature_count + rules.feature[test]
+    wanted = node * instance.feature_count + rules.feature[constraint]
     slot = np.searchsorted(keys, wanted)
     held = np.where(keys[slot] == wanted, np.append(rules.entry_value, 0)[slot], 0)
-    fails = np.where(rules.exact[test], held != rules.need[test], held < rules.need[test])
+    fails = np.where(
+        rules.exact[constraint], held != rules.need[constraint], held < rules.need[constraint]
+    )
     fails &= instance.is_core[node]
-    return Claims(as_ids(node[fails]), as_ids(test[fails]), held[fails])
+    return Claims(as_ids(node[fails]), as_ids(constraint[fails]), held[fails])
 
 
-def supplied_tests(instance: Instance, claims: Claims) -> Mask:
-    """For each test, whether its cores draw on sources: a charge, or many that must reach any."""
+def supplied_constraints(instance: Instance, claims: Claims) -> Mask:
+    """Mark the constraints whose cores draw on sources: a charge, or many that reach any."""
     rules = instance.rules
-    is_shared = np.bincount(claims.test, minlength=len(rules.need)) > 1
+    is_shared = np.bincount(claims.constraint, minlength=len(rules.need)) > 1
     found: Mask = has_no_escape(rules) & ((rules.need == 0) | ((rules.need == 1) & is_shared))
     return found
 
@@ -74,15 +76,15 @@ def supplied_tests(instance: Instance, claims: Claims) -> Mask:
 def choose_anchors(instance: Instance, claims: Claims) -> Anchors:
     """Rank first the cores that reach furthest, then the largest sources, then the other cores."""
     rules, count = instance.rules, instance.node_count
-    is_supplied = supplied_tests(instance, claims)
+    is_supplied = supplied_constraints(instance, claims)
     is_anchor = instance.is_core.copy()
-    is_anchor[claims.node[is_supplied[claims.test] & (claims.held <= 0)]] = False
+    is_anchor[claims.node[is_supplied[claims.constraint] & (claims.held <= 0)]] = False
     supply = np.zeros(count)
     for feature in np.unique(rules.feature[is_supplied]).tolist():
         nodes, values = members(rules, feature)
         np.maximum.at(supply, nodes, values / np.abs(values).max(initial=1))
 
-    is_own = (has_no_escape(rules) & ~is_supplied)[claims.test]
+    is_own = (has_no_escape(rules) & ~is_supplied)[claims.constraint]
     own = claims.where(is_own)
     reach, partner = _reaches(instance, own)
     candidates = np.flatnonzero(is_anchor | (supply > 0) | (reach >= 0))
@@ -103,8 +105,8 @@ def _reaches(instance: Instance, own: Claims) -> tuple[Costs, Ids]:
     reach = np.full(instance.node_count, -1.0)
     reach[own.node] = 0
     partner = np.arange(instance.node_count, dtype=np.int32)
-    connects = is_connect(rules)[own.test]
-    feature = rules.feature[own.test[connects]]
+    connects = is_connect(rules)[own.constraint]
+    feature = rules.feature[own.constraint[connects]]
     first, last = (rules.member_node[rules.first_member[feature + end] - end] for end in (0, 1))
     partner[own.node[connects]] = np.where(own.node[connects] == first, last, first)
 
@@ -112,10 +114,12 @@ def _reaches(instance: Instance, own: Claims) -> tuple[Costs, Ids]:
     is_measured = ~connects
     is_measured[connects] = own.node[connects] == first
     if is_measured.sum() * (instance.edge_count + 1000) <= _MEASURING_BUDGET:
-        for node, test in zip(own.node[is_measured], own.test[is_measured], strict=True):
-            nodes, values = members(rules, rules.feature[test])
+        for node, constraint in zip(
+            own.node[is_measured], own.constraint[is_measured], strict=True
+        ):
+            nodes, values = members(rules, rules.feature[constraint])
             distance = regions(instance.graph, as_ids([node])).distance[nodes]
             order = np.argsort(distance)
-            enough = np.searchsorted(np.cumsum(values[order]), rules.need[test])
+            enough = np.searchsorted(np.cumsum(values[order]), rules.need[constraint])
             reach[node] += distance[order[: enough + 1]].max(initial=0)
     return reach, partner

@@ -13,7 +13,7 @@ from itertools import count
 
 import numpy as np
 
-from dcdsl.algorithms.bounds.edge_bounds import column_floors, distance_floors, edge_floors
+from dcdsl.algorithms.bounds.edge_bounds import column_floors, distance_floors, edge_bounds
 from dcdsl.algorithms.bounds.formulation import formulate
 from dcdsl.algorithms.bounds.lagrangian import Ascent
 from dcdsl.algorithms.bounds.root_order import choose_anchors, claims_of
@@ -51,7 +51,7 @@ class _Run:
 
     def __init__(self, instance: Instance, known: Known) -> None:
         self._instance, self._known = built_in_part(instance), known
-        self._reports_floors = not instance.own_tests
+        self._reports_floors = not instance.own_constraints
         self._bound, self._floor = 0.0, np.zeros(instance.edge_count)
 
     @property
@@ -112,7 +112,7 @@ class _Run:
                 floors = self._rounded(column_floors(part, model, ascent.is_usable, proof))
                 ascent.forbid((floors >= self._known.cost) & ~model.is_forced)
                 floor = np.zeros(len(self._floor))
-                floor[origin] = edge_floors(part, model, floors)
+                floor[origin] = edge_bounds(part, model, floors)
                 spent += 3e-4 + 5e-8 * len(floors) + 1e-8 * len(floor)
             work += spent
             yield from self._report(proof.bound, spent, floor)
@@ -124,7 +124,7 @@ class _Run:
         if floor is not None:
             floor = self._floor = np.fmax(self._floor, np.minimum(floor, self._known.cost))
         floor = floor if self._reports_floors else None
-        self._known = yield Progress(lower_bound=self._bound, work=work, edge_floor=floor)
+        self._known = yield Progress(lower_bound=self._bound, work=work, edge_bound=floor)
 
     def _rounded(self, floors: Costs) -> Costs:
         return np.ceil(floors) if self._instance.has_whole_costs else floors

@@ -1,6 +1,6 @@
 """A near-linear bound for every rule, from moats that grow at one pace.
 
-The terminals are the nodes that tests can see. At time t each has a moat of radius t in its
+The terminals are the nodes that constraints can see. At time t each has a moat of radius t in its
 Voronoi region, and moats that have met form a cluster. No edge leaves a moat for longer than it
 costs, so the optimum is at least the integral over t of the number of edges that do so.
 That number is bounded in two ways, and the better integral counts:
@@ -108,34 +108,41 @@ class _Clusters:
         tied = edge_list(self._count, cluster[self._ties[0]], cluster[self._ties[1]])
         joined = leaders(tied, np.arange(len(tied.tail), dtype=np.int32))
         for_ties = int((joined[names] != names).sum())
-        return max((self.unsatisfied(cluster) + 1) // 2, for_ties, self._for_tests(cluster, names))
+        return max(
+            (self.unsatisfied(cluster) + 1) // 2, for_ties, self._for_constraints(cluster, names)
+        )
 
-    def _for_tests(self, cluster: Ids, names: Ids) -> int:
-        """Return the most merges that one test alone calls for."""
+    def _for_constraints(self, cluster: Ids, names: Ids) -> int:
+        """Return the most merges that one constraint alone calls for."""
         rules = self._rules
         keys, sums = _summed(self._member_key + cluster[self._member], rules.member_value)
         feature, holder = np.divmod(keys[sums != 0], self._count)
-        row, test = spread(rules.first_test[feature], rules.first_test[feature + 1])
-        always = np.arange(rules.first_test[0])
-        test = np.concatenate((test, always.repeat(len(names))))
+        row, constraint = spread(
+            rules.first_constraint[feature], rules.first_constraint[feature + 1]
+        )
+        always = np.arange(rules.first_constraint[0])
+        constraint = np.concatenate((constraint, always.repeat(len(names))))
         holder = np.concatenate((holder[row], np.tile(names, len(always))))
-        test, holder = test[self._is_plain[test]], holder[self._is_plain[test]]
-        if not len(test) or not len(keys):
+        constraint, holder = (
+            constraint[self._is_plain[constraint]],
+            holder[self._is_plain[constraint]],
+        )
+        if not len(constraint) or not len(keys):
             return 0
-        wanted = self._feature_keys[rules.feature[test]] + holder
+        wanted = self._feature_keys[rules.feature[constraint]] + holder
         slot = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         held = np.where(keys[slot] == wanted, sums[slot], 0)
-        is_short = held < rules.need[test]
-        in_surplus = np.bincount(test[rules.exact[test] & (held > 0)]).max(initial=0)
-        test, held = test[is_short], held[is_short]
+        is_short = held < rules.need[constraint]
+        in_surplus = np.bincount(constraint[rules.exact[constraint] & (held > 0)]).max(initial=0)
+        constraint, held = constraint[is_short], held[is_short]
 
         # Clusters that fall short may meet a need together, but they never make up a deficit.
         pooled = np.zeros(len(rules.need), np.int64)
-        np.add.at(pooled, test, np.maximum(held, 0))
-        short = np.bincount(test, minlength=len(pooled)) - pooled // np.maximum(rules.need, 1)
+        np.add.at(pooled, constraint, np.maximum(held, 0))
+        short = np.bincount(constraint, minlength=len(pooled)) - pooled // np.maximum(rules.need, 1)
         heaviest = np.ones(len(self._feature_keys), np.int64)
         np.maximum.at(heaviest, keys // self._count, sums)
-        gathered = -((held - rules.need[test]) // heaviest[rules.feature[test]])
+        gathered = -((held - rules.need[constraint]) // heaviest[rules.feature[constraint]])
         return int(max(in_surplus, short.max(), gathered.max(initial=0)))
 
 

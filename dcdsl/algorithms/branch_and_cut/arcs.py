@@ -1,10 +1,10 @@
-"""What the layers of a model share: the draft, and the graph's arcs as arrays."""
+"""What the layers of a model share: the builder, and the graph's arcs as arrays."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from dcdsl.algorithms.branch_and_cut.builder import Draft
+from dcdsl.algorithms.branch_and_cut.builder import LpBuilder
 from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import Arcs
 from dcdsl.kernels.arrays import Ids, Mask, Sums, as_ids, group_by
 from dcdsl.model.instance import Instance
@@ -16,11 +16,11 @@ MOST_TERMS = 500_000
 """A family of rows or demands that would be larger than this is left out."""
 
 
-class Canvas:
+class ArcIndex:
     """Arc a runs from `origin[a]` to `target[a]`. `touched` has a column for each node."""
 
     def __init__(self, instance: Instance) -> None:
-        self.instance, self.draft, graph = instance, Draft(), instance.graph
+        self.instance, self.builder, graph = instance, LpBuilder(), instance.graph
         self.nodes, self.edges = np.arange(instance.node_count), np.arange(instance.edge_count)
         self.arcs = np.arange(len(graph.arc_head))
         self.origin, self.target = graph.arc_head, self.nodes.repeat(np.diff(graph.first_arc))
@@ -30,7 +30,7 @@ class Canvas:
         # A blank node is never a leaf.
         self.is_blank = (np.diff(instance.rules.first_entry) == 0) & ~instance.is_core
         self.node_rank = np.where(self.is_blank, BLANK_RANK, CHOICE_RANK)
-        self.touched = self.draft.columns(
+        self.touched = self.builder.columns(
             len(self.nodes), cost=graph.node_cost, lower=instance.is_core, rank=self.node_rank
         )
         self._layers: list[Ids] = []
@@ -47,7 +47,7 @@ class Canvas:
             (row[nodes[at[nodes]]], np.broadcast_to(columns, nodes.shape)[at[nodes]], value)
             for nodes, columns, value in terms
         ]
-        self.draft.rows(int(at.sum()), *kept, lazy=lazy)
+        self.builder.rows(int(at.sum()), *kept, lazy=lazy)
 
     def finished_arcs(self) -> Arcs:
         columns = as_ids(self._layers).reshape(len(self._layers), len(self.arcs))

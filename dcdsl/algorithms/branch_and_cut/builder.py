@@ -65,7 +65,7 @@ def records(dtype: np.dtype[Any], *fields: ArrayLike) -> Records:
     return table.reshape(-1).view(dtype)
 
 
-class Draft:
+class LpBuilder:
     """A model in the making. Its first column is `ONE`."""
 
     def __init__(self) -> None:

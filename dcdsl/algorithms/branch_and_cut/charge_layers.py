@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.algorithms.branch_and_cut.arcs import MOST_TERMS, Canvas
+from dcdsl.algorithms.branch_and_cut.arcs import MOST_TERMS, ArcIndex
 from dcdsl.algorithms.branch_and_cut.builder import Span, shares
 from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import DEFICIT
 from dcdsl.algorithms.branch_and_cut.kernels.rows import ONE
@@ -34,59 +34,61 @@ class ChargeLayer(NamedTuple):
 
 
 def add_charge(
-    canvas: Canvas, rule: Charge, bought: Ids, uses: list[Ids], *, is_whole: bool
+    index: ArcIndex, rule: Charge, bought: Ids, uses: list[Ids], *, is_whole: bool
 ) -> list[ChargeLayer]:
     """Add the charge's arcs within the bought edges, which are all arcs if it is the whole spec."""
-    draft, nodes, target = canvas.draft, canvas.nodes, canvas.target
+    builder, nodes, target = index.builder, index.nodes, index.target
     charge = np.zeros(len(nodes), np.int64)
     load = -int(rule.values[rule.values < 0].sum())
     charge[rule.nodes] = rule.values if rule.is_exact else np.minimum(rule.values, load)
     is_ample = (charge == load) & (not rule.is_exact)
-    arc = draft.columns(len(canvas.arcs), upper=~is_ample[target])
-    back = arc[canvas.twin]
-    within = (canvas.edges, bought, 1), (canvas.instance.graph.arc_edge, arc, -1)
-    draft.rows(len(bought), *within, equal=is_whole)
-    canvas.rows_at(charge < 0, (target, arc, 1), (nodes, ONE, -1), lazy=False)
-    _pass_on(canvas, charge <= 0, arc, back)
-    _pass_on(canvas, charge >= 0, back, arc)
+    arc = builder.columns(len(index.arcs), upper=~is_ample[target])
+    back = arc[index.twin]
+    within = (index.edges, bought, 1), (index.instance.graph.arc_edge, arc, -1)
+    builder.rows(len(bought), *within, equal=is_whole)
+    index.rows_at(charge < 0, (target, arc, 1), (nodes, ONE, -1), lazy=False)
+    _pass_on(index, charge <= 0, arc, back)
+    _pass_on(index, charge >= 0, back, arc)
     for use in uses:
-        draft.rows(1, (0, use[rule.nodes], shares(rule.values, abs(rule.values).max())), lazy=True)
+        builder.rows(
+            1, (0, use[rule.nodes], shares(rule.values, abs(rule.values).max())), lazy=True
+        )
 
     used, spare = np.full((2, len(nodes)), NONE, np.int32)
     sides = [(charge, arc, used), (-charge, back, spare)]
     givers = np.flatnonzero(charge > 0)
     if is_ample[givers].all():
         # One source serves a whole tree, which is then a branching.
-        draft.rows(len(nodes), (nodes, canvas.touched, 1), (target, arc, -1), lazy=True)
+        builder.rows(len(nodes), (nodes, index.touched, 1), (target, arc, -1), lazy=True)
         sides.pop()
     elif not rule.is_exact:
         each = np.arange(len(givers))
-        used[givers], spare[givers] = (draft.columns(len(each), rank=NONE) for _ in range(2))
+        used[givers], spare[givers] = (builder.columns(len(each), rank=NONE) for _ in range(2))
         parts = (each, used[givers], 1), (each, spare[givers], 1)
-        draft.rows(len(each), *parts, (each, ONE, -1), equal=True)
-        idle = (each, canvas.touched[givers], 1), (each, used[givers], -1)
-        draft.rows(len(each), *idle, lazy=True)
-        draft.rows(1, (0, used[givers], shares(charge[givers], load)), (0, ONE, -1))
-    return [_layer(canvas, *side) for side in sides]
+        builder.rows(len(each), *parts, (each, ONE, -1), equal=True)
+        idle = (each, index.touched[givers], 1), (each, used[givers], -1)
+        builder.rows(len(each), *idle, lazy=True)
+        builder.rows(1, (0, used[givers], shares(charge[givers], load)), (0, ONE, -1))
+    return [_layer(index, *side) for side in sides]
 
 
-def _layer(canvas: Canvas, charge: Sums, arc: Ids, share: Ids) -> ChargeLayer:
-    number, draft = canvas.layer(arc), canvas.draft
-    sources = draft.sources(np.flatnonzero(charge > 0), ONE)
-    sinks = draft.members(np.flatnonzero(charge < 0), -1, share[charge < 0])
-    draft.demand_each(DEFICIT, number, ONE, sources, sinks)
+def _layer(index: ArcIndex, charge: Sums, arc: Ids, share: Ids) -> ChargeLayer:
+    number, builder = index.layer(arc), index.builder
+    sources = builder.sources(np.flatnonzero(charge > 0), ONE)
+    sinks = builder.members(np.flatnonzero(charge < 0), -1, share[charge < 0])
+    builder.demand_each(DEFICIT, number, ONE, sources, sinks)
     return ChargeLayer(number, charge, share, sources)
 
 
-def _pass_on(canvas: Canvas, at: Mask, entering: Ids, leaving: Ids) -> None:
+def _pass_on(index: ArcIndex, at: Mask, entering: Ids, leaving: Ids) -> None:
     """Let an arc leave these nodes only if one enters them along another edge."""
-    first = canvas.instance.graph.first_arc
-    arcs = canvas.arcs[at[canvas.target]]
-    degree = np.diff(first)[canvas.target[arcs]]
+    first = index.instance.graph.first_arc
+    arcs = index.arcs[at[index.target]]
+    degree = np.diff(first)[index.target[arcs]]
     if degree.sum() <= MOST_TERMS:
         row = np.arange(len(arcs)).repeat(degree)
-        start = first[canvas.target[arcs]] - (np.cumsum(degree) - degree)
+        start = first[index.target[arcs]] - (np.cumsum(degree) - degree)
         beside = start[row] + np.arange(len(row))
         is_own = beside == arcs[row]
         columns = np.where(is_own, leaving[beside], entering[beside])
-        canvas.draft.rows(len(arcs), (row, columns, 1 - 2 * is_own), lazy=True)
+        index.builder.rows(len(arcs), (row, columns, 1 - 2 * is_own), lazy=True)

@@ -39,7 +39,7 @@ def branch_and_cut(instance: Instance, known: Known, second: SecondCore | None =
     judged in integers. The proof is exact for whole costs that add up to less than 2**52, and
     otherwise holds to a relative 1e-11. It takes exponential time at worst.
 
-    The instance has no own tests. With a `second` core, the work reported is that of one.
+    The instance has no own constraints. With a `second` core, the work reported is that of one.
     """
     forest = known.edges
     if forest is None:
@@ -65,7 +65,7 @@ def _all_edges(instance: Instance) -> Ids:
 
 
 def _is_useless(instance: Instance, known: Known, cutoff: Cutoff) -> Mask:
-    floor = instance.graph.cost if known.edge_floor is None else known.edge_floor
+    floor = instance.graph.cost if known.edge_bound is None else known.edge_bound
     return np.maximum(floor, instance.graph.cost) > cutoff.most
 
 
@@ -84,8 +84,8 @@ def _explore(
     cutoff, floor = first.cutoff, None
     known = yield Progress(work=first.work)
     while not all(explorer.is_idle for explorer in explorers):
-        is_news = known.cost < cutoff.cost or known.edge_floor is not floor
-        cutoff, floor = cutoff.lowered(known.cost), known.edge_floor
+        is_news = known.cost < cutoff.cost or known.edge_bound is not floor
+        cutoff, floor = cutoff.lowered(known.cost), known.edge_bound
         for explorer in explorers:
             explorer.worker.cutoff = cutoff
             if is_news:

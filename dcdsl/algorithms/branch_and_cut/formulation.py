@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.algorithms.branch_and_cut.arcs import CHOICE_RANK, MOST_TERMS, Canvas
-from dcdsl.algorithms.branch_and_cut.builder import Demands, Draft, Matrix
+from dcdsl.algorithms.branch_and_cut.arcs import CHOICE_RANK, MOST_TERMS, ArcIndex
+from dcdsl.algorithms.branch_and_cut.builder import Demands, LpBuilder, Matrix
 from dcdsl.algorithms.branch_and_cut.charge_layers import ChargeLayer, add_charge
 from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import Arcs
 from dcdsl.algorithms.branch_and_cut.kernels.rows import ONE
@@ -48,28 +48,28 @@ class Model(NamedTuple):
 
 def build_model(instance: Instance, forest: Ids) -> Model:
     """Model an instance without loops. The known forest suggests which anchors lead."""
-    canvas = Canvas(instance)
-    size = len(canvas.arcs) + len(canvas.nodes)
+    index = ArcIndex(instance)
+    size = len(index.arcs) + len(index.nodes)
     room = max(1, _ARCS_IN_LAYERS // size)
     needs = _fitted(instance, room, forest)
     count = min(len(needs.anchors), room, max(_FEW_TREE_LAYERS, _ARCS_IN_MANY_LAYERS // size))
     has_only_trees = count > 0 and not (needs.charges or needs.has_others)
-    trees = add_trees(canvas, needs, count, is_whole=has_only_trees) if count else []
-    in_trees = [columns for tree in trees for columns in tree.arc[canvas.arcs_of_edge]]
-    edge_columns = as_ids(in_trees).reshape(2 * count, len(canvas.edges))
+    trees = add_trees(index, needs, count, is_whole=has_only_trees) if count else []
+    in_trees = [columns for tree in trees for columns in tree.arc[index.arcs_of_edge]]
+    edge_columns = as_ids(in_trees).reshape(2 * count, len(index.edges))
     charges, undirected = [], NONE
     if not has_only_trees:
         uses = [tree.use for tree in trees]
-        bought = _add_edges(canvas, edge_columns, uses)
+        bought = _add_edges(index, edge_columns, uses)
         edge_columns = bought[None]
         is_whole = len(needs.charges) == 1 and not (trees or needs.has_others)
         for charge in needs.charges:
-            charges += add_charge(canvas, charge, bought, uses, is_whole=is_whole)
+            charges += add_charge(index, charge, bought, uses, is_whole=is_whole)
         if needs.has_others:
-            undirected = canvas.layer(bought[instance.graph.arc_edge])
-            _count_trees(canvas.draft, instance, bought)
-    matrix, demands = canvas.draft.finished()
-    return Model(matrix, demands, canvas.finished_arcs(), edge_columns, charges, undirected)
+            undirected = index.layer(bought[instance.graph.arc_edge])
+            _count_trees(index.builder, instance, bought)
+    matrix, demands = index.builder.finished()
+    return Model(matrix, demands, index.finished_arcs(), edge_columns, charges, undirected)
 
 
 def _fitted(instance: Instance, room: int, forest: Ids) -> Needs:
@@ -97,31 +97,31 @@ def _fitted(instance: Instance, room: int, forest: Ids) -> Needs:
     return Needs(sorted(anchors, key=weight, reverse=True), quotas, charges, has_others)
 
 
-def _add_edges(canvas: Canvas, in_trees: Ids, uses: list[Ids]) -> Ids:
+def _add_edges(index: ArcIndex, in_trees: Ids, uses: list[Ids]) -> Ids:
     """Add a column for each edge. At a node of an anchor's tree, it belongs to that tree."""
-    draft, graph = canvas.draft, canvas.instance.graph
-    nodes, edges, arcs, target = canvas.nodes, canvas.edges, canvas.arcs, canvas.target
-    bought = draft.columns(len(edges), cost=graph.cost, rank=CHOICE_RANK)
+    builder, graph = index.builder, index.instance.graph
+    nodes, edges, arcs, target = index.nodes, index.edges, index.arcs, index.target
+    bought = builder.columns(len(edges), cost=graph.cost, rank=CHOICE_RANK)
     at_arc = bought[graph.arc_edge]
     if uses:
-        draft.rows(len(edges), (edges, bought, 1), (edges, in_trees, -1))
+        builder.rows(len(edges), (edges, bought, 1), (edges, in_trees, -1))
     if len(arcs) <= MOST_TERMS:
-        at_ends = (arcs, canvas.touched[target], 1), (arcs, at_arc, -1)
-        draft.rows(len(arcs), *at_ends, lazy=True)
+        at_ends = (arcs, index.touched[target], 1), (arcs, at_arc, -1)
+        builder.rows(len(arcs), *at_ends, lazy=True)
         if uses:
             held = (arcs, in_trees[:, graph.arc_edge], 1), (arcs, np.array(uses)[:, target], -1)
-            draft.rows(len(arcs), *at_ends, *held, lazy=True)
-    degree = (target, at_arc, 1), (nodes, canvas.touched, -1 - canvas.is_blank)
-    draft.rows(len(nodes), *degree, lazy=True)
+            builder.rows(len(arcs), *at_ends, *held, lazy=True)
+    degree = (target, at_arc, 1), (nodes, index.touched, -1 - index.is_blank)
+    builder.rows(len(nodes), *degree, lazy=True)
     return bought
 
 
-def _count_trees(draft: Draft, instance: Instance, bought: Ids) -> None:
+def _count_trees(builder: LpBuilder, instance: Instance, bought: Ids) -> None:
     """Ask for enough edges to leave no more trees than the weights can satisfy."""
     most = instance.node_count
-    for test in instance.tests:
-        if test.trigger == ALWAYS and not test.escapes:
-            weights = np.minimum(members(instance.rules, test.feature)[1], test.need)
-            most = min(most, int(weights.sum()) // test.need)
+    for constraint in instance.constraints:
+        if constraint.trigger == ALWAYS and not constraint.escapes:
+            weights = np.minimum(members(instance.rules, constraint.feature)[1], constraint.need)
+            most = min(most, int(weights.sum()) // constraint.need)
     if most < instance.node_count:
-        draft.rows(1, (0, bought, 1), (0, ONE, most - instance.node_count), lazy=True)
+        builder.rows(1, (0, bought, 1), (0, ONE, most - instance.node_count), lazy=True)

@@ -1,4 +1,4 @@
-"""Reading the tests of an instance as the structures that have strong formulations."""
+"""Reading the constraints of an instance as the structures that have strong formulations."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ import numpy as np
 
 from dcdsl.kernels.arrays import Ids, Sums, as_ids, group_by
 from dcdsl.kernels.graph import build_graph
-from dcdsl.kernels.rules import ALWAYS, Test, members
+from dcdsl.kernels.rules import ALWAYS, Constraint, members
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance, breaks
 
-_MOST_ROOTS_OF_A_TEST = 8
+_MOST_ROOTS_OF_A_CONSTRAINT = 8
 
 
 class Quota(NamedTuple):
@@ -33,7 +33,7 @@ class Charge(NamedTuple):
 class Needs(NamedTuple):
     """An anchor is a set of cores that share a tree. Each root of a quota is in one.
 
-    `has_others` tells whether a test is left that only the cuts for any rule can enforce.
+    `has_others` tells whether a constraint is left that only the cuts for any rule can enforce.
     """
 
     anchors: list[Ids]
@@ -47,24 +47,28 @@ def needs_of(instance: Instance) -> Needs:
     quotas: list[Quota] = []
     charges: list[Charge] = []
     has_others = False
-    for test in instance.tests:
-        if test.trigger == ALWAYS:
+    for constraint in instance.constraints:
+        if constraint.trigger == ALWAYS:
             has_others = True
             continue
-        roots, _ = members(instance.rules, test.trigger)
-        nodes, values = members(instance.rules, test.feature)
-        is_plain = not test.escapes
+        roots, _ = members(instance.rules, constraint.trigger)
+        nodes, values = members(instance.rules, constraint.feature)
+        is_plain = not constraint.escapes
         if len(roots) == 0:
             continue
-        if test.need == 0:
-            charges += [Charge(nodes, values, test.exact)] if is_plain else []
+        if constraint.need == 0:
+            charges += [Charge(nodes, values, constraint.exact)] if is_plain else []
             has_others |= not is_plain
-        elif is_plain and test.trigger == test.feature and test.need == values.sum():
+        elif (
+            is_plain
+            and constraint.trigger == constraint.feature
+            and constraint.need == values.sum()
+        ):
             groups += [nodes] if len(nodes) > 1 else []
-        elif is_plain and len(roots) > 1 and (values >= test.need).all():
+        elif is_plain and len(roots) > 1 and (values >= constraint.need).all():
             charges.append(_served(as_ids(np.setdiff1d(roots, nodes)), nodes))
-        elif len(roots) <= _MOST_ROOTS_OF_A_TEST:
-            quotas += _quotas(instance, test, roots)
+        elif len(roots) <= _MOST_ROOTS_OF_A_CONSTRAINT:
+            quotas += _quotas(instance, constraint, roots)
         else:
             has_others = True
     charges = [charge for charge in charges if (charge.values < 0).any()]
@@ -77,9 +81,11 @@ def _served(customers: Ids, sources: Ids) -> Charge:
     return Charge(np.concatenate((customers, sources)), values, False)
 
 
-def _quotas(instance: Instance, test: Test, roots: Ids) -> list[Quota]:
-    options = ((test.feature, test.need), *test.escapes)
-    return [Quota(root, options) for root in roots.tolist() if breaks(test, instance.sums([root]))]
+def _quotas(instance: Instance, constraint: Constraint, roots: Ids) -> list[Quota]:
+    options = ((constraint.feature, constraint.need), *constraint.escapes)
+    return [
+        Quota(root, options) for root in roots.tolist() if breaks(constraint, instance.sums([root]))
+    ]
 
 
 def _merged(node_count: int, groups: list[Ids]) -> list[Ids]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.algorithms.branch_and_cut.arcs import CHOICE_RANK, LEADER_RANK, MOST_TERMS, Canvas
+from dcdsl.algorithms.branch_and_cut.arcs import CHOICE_RANK, LEADER_RANK, MOST_TERMS, ArcIndex
 from dcdsl.algorithms.branch_and_cut.builder import Span, shares
 from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import NODE, QUOTA
 from dcdsl.algorithms.branch_and_cut.kernels.rows import ONE
@@ -30,10 +30,10 @@ class TreeLayer(NamedTuple):
     use: Ids
 
 
-def add_trees(canvas: Canvas, needs: Needs, count: int, *, is_whole: bool) -> list[TreeLayer]:
+def add_trees(index: ArcIndex, needs: Needs, count: int, *, is_whole: bool) -> list[TreeLayer]:
     """Add this many layers. If they are the whole forest, their arcs bear the edges' costs."""
-    trees = _Trees(canvas, needs.anchors, is_whole)
-    quotas = [(quota, _members(canvas, quota, len(needs.quotas))) for quota in needs.quotas]
+    trees = _Trees(index, needs.anchors, is_whole)
+    quotas = [(quota, _members(index, quota, len(needs.quotas))) for quota in needs.quotas]
     layers = []
     for first in range(count):
         leaders = np.arange(first, len(needs.anchors) if first == count - 1 else first + 1)
@@ -42,84 +42,84 @@ def add_trees(canvas: Canvas, needs: Needs, count: int, *, is_whole: bool) -> li
         for quota, spans in quotas:
             trees.meet_quota(layer, quota, spans)
     if count > 1 or not is_whole:
-        nodes, uses = canvas.nodes, np.array([layer.use for layer in layers])
-        canvas.draft.rows(len(nodes), (nodes, canvas.touched, 1), (nodes, uses, -1), equal=is_whole)
+        nodes, uses = index.nodes, np.array([layer.use for layer in layers])
+        index.builder.rows(len(nodes), (nodes, index.touched, 1), (nodes, uses, -1), equal=is_whole)
     return layers
 
 
-def _members(canvas: Canvas, quota: Quota, quota_count: int) -> list[Span]:
+def _members(index: ArcIndex, quota: Quota, quota_count: int) -> list[Span]:
     """List the members of each option, those near the root first."""
-    listed = [members(canvas.instance.rules, feature) for feature, _ in quota.options]
-    is_cheap = quota_count * len(canvas.arcs) <= MOST_TERMS
+    listed = [members(index.instance.rules, feature) for feature, _ in quota.options]
+    is_cheap = quota_count * len(index.arcs) <= MOST_TERMS
     if is_cheap and max(need for _, need in quota.options) > 1:
-        distance = regions(canvas.instance.graph, as_ids([quota.root])).distance
+        distance = regions(index.instance.graph, as_ids([quota.root])).distance
         orders = [np.argsort(distance[nodes], kind="stable") for nodes, _ in listed]
         listed = [(n[order], w[order]) for (n, w), order in zip(listed, orders, strict=True)]
-    return [canvas.draft.members(nodes, weights) for nodes, weights in listed]
+    return [index.builder.members(nodes, weights) for nodes, weights in listed]
 
 
 class _Trees:
     """The column `leads[k, l]`, for k <= l, says that anchor k leads the tree of anchor l."""
 
-    def __init__(self, canvas: Canvas, anchors: list[Ids], bears_costs: bool) -> None:
-        self.canvas, self.anchors = canvas, anchors
-        self.cost = canvas.instance.graph.arc_cost * bears_costs
+    def __init__(self, index: ArcIndex, anchors: list[Ids], bears_costs: bool) -> None:
+        self.index, self.anchors = index, anchors
+        self.cost = index.instance.graph.arc_cost * bears_costs
         self.top = np.array([anchor[0] for anchor in anchors])
-        self.anchor_of = np.full(len(canvas.nodes), NONE)
+        self.anchor_of = np.full(len(index.nodes), NONE)
         for number, anchor in enumerate(anchors):
             self.anchor_of[anchor] = number
 
-        draft, count = canvas.draft, len(anchors)
+        builder, count = index.builder, len(anchors)
         leader, led = np.triu_indices(count)
-        pairs = draft.columns(len(led), rank=np.where(leader == led, LEADER_RANK, CHOICE_RANK))
+        pairs = builder.columns(len(led), rank=np.where(leader == led, LEADER_RANK, CHOICE_RANK))
         self.leads = np.full((count, count), NONE, np.int32)
         self.leads[leader, led] = pairs
-        draft.rows(count, (led, pairs, 1), (np.arange(count), ONE, -1), equal=True)
+        builder.rows(count, (led, pairs, 1), (np.arange(count), ONE, -1), equal=True)
         own, other = self.leads[leader, leader][leader < led], pairs[leader < led]
         each = np.arange(len(own))
-        draft.rows(len(own), (each, own, 1), (each, other, -1), lazy=True)
+        builder.rows(len(own), (each, own, 1), (each, other, -1), lazy=True)
 
     def add_layer(self, leaders: Sums, *, is_alone: bool) -> TreeLayer:
-        canvas, draft = self.canvas, self.canvas.draft
-        nodes, arcs, origin, target = canvas.nodes, canvas.arcs, canvas.origin, canvas.target
+        index, builder = self.index, self.index.builder
+        nodes, arcs, origin, target = index.nodes, index.arcs, index.origin, index.target
         is_open = (self.anchor_of == NONE) | (self.anchor_of >= leaders[0])
-        use = canvas.touched
+        use = index.touched
         if not is_alone:
-            use = draft.columns(len(nodes), upper=is_open, rank=canvas.node_rank)
+            use = builder.columns(len(nodes), upper=is_open, rank=index.node_rank)
         upper = is_open[origin] & is_open[target] & (target != self.top[leaders[0]])
-        arc = draft.columns(len(arcs), cost=self.cost, upper=upper)
+        arc = builder.columns(len(arcs), cost=self.cost, upper=upper)
 
         entering = (target, arc, 1), (self.top[leaders], self.leads[leaders, leaders], 1)
-        draft.rows(len(nodes), *entering, (nodes, use, -1), equal=True)
+        builder.rows(len(nodes), *entering, (nodes, use, -1), equal=True)
         if len(arcs) <= MOST_TERMS:
-            both = (arcs, arc, -1), (arcs, arc[canvas.twin], -1)
-            draft.rows(len(arcs), (arcs, use[target], 1), *both, lazy=True)
-        canvas.rows_at(canvas.is_blank, (origin, arc, 1), (nodes, use, -1), lazy=True)
+            both = (arcs, arc, -1), (arcs, arc[index.twin], -1)
+            builder.rows(len(arcs), (arcs, use[target], 1), *both, lazy=True)
+        index.rows_at(index.is_blank, (origin, arc, 1), (nodes, use, -1), lazy=True)
         held = np.flatnonzero(self.anchor_of >= leaders[0])
         columns = self.leads[leaders][:, self.anchor_of[held]]
         led = (np.nonzero(columns != NONE)[1], columns[columns != NONE], 1)
-        draft.rows(len(held), led, (np.arange(len(held)), use[held], -1), equal=True)
-        return TreeLayer(canvas.layer(arc), leaders, arc, use)
+        builder.rows(len(held), led, (np.arange(len(held)), use[held], -1), equal=True)
+        return TreeLayer(index.layer(arc), leaders, arc, use)
 
     def join_nodes(self, layer: TreeLayer) -> None:
         """Demand a path to each node in use: from its own leader, if it is in an anchor."""
-        draft, leaders = self.canvas.draft, layer.leaders
-        wanted = ~self.canvas.is_blank & (self.anchor_of == NONE)
+        builder, leaders = self.index.builder, layer.leaders
+        wanted = ~self.index.is_blank & (self.anchor_of == NONE)
         if len(leaders) == 1:
             wanted |= self.anchor_of >= leaders[0]
         else:
             for anchor in leaders.tolist():
                 able = leaders[leaders <= anchor]
-                sources = draft.sources(self.top[able], self.leads[able, anchor])
-                sinks = draft.members(self.anchors[anchor], 1)
-                draft.demand_each(QUOTA, layer.number, layer.use[0], sources, sinks)
-        sources = draft.sources(self.top[leaders], self.leads[leaders, leaders])
-        sinks = draft.members(np.flatnonzero(wanted), 1)
-        draft.demand_each(NODE, layer.number, layer.use[0], sources, sinks)
+                sources = builder.sources(self.top[able], self.leads[able, anchor])
+                sinks = builder.members(self.anchors[anchor], 1)
+                builder.demand_each(QUOTA, layer.number, layer.use[0], sources, sinks)
+        sources = builder.sources(self.top[leaders], self.leads[leaders, leaders])
+        sinks = builder.members(np.flatnonzero(wanted), 1)
+        builder.demand_each(NODE, layer.number, layer.use[0], sources, sinks)
 
     def meet_quota(self, layer: TreeLayer, quota: Quota, spans: list[Span]) -> None:
         """Demand that the root's leader collects the quota, or one chosen option of several."""
-        draft, anchor = self.canvas.draft, self.anchor_of[quota.root]
+        builder, anchor = self.index.builder, self.anchor_of[quota.root]
         able = layer.leaders[layer.leaders <= anchor]
         if len(able) == 0:
             return
@@ -127,12 +127,12 @@ class _Trees:
         choices = [self.leads[able, anchor]]
         if len(options) != 1:
             each = np.arange(len(able))
-            choices = [draft.columns(len(able), rank=LEADER_RANK) for _ in options]
+            choices = [builder.columns(len(able), rank=LEADER_RANK) for _ in options]
             chosen = ((each, choice, 1) for choice in choices)
-            draft.rows(len(able), *chosen, (each, self.leads[able, anchor], -1), equal=True)
+            builder.rows(len(able), *chosen, (each, self.leads[able, anchor], -1), equal=True)
         for (feature, need, span), choice in zip(options, choices, strict=True):
-            nodes, weights = members(self.canvas.instance.rules, feature)
+            nodes, weights = members(self.index.instance.rules, feature)
             collected = (0, layer.use[nodes], shares(np.minimum(weights, need), need))
-            draft.rows(1, collected, (0, choice, -1))
-            sources = draft.sources(self.top[able], choice)
-            draft.demand(QUOTA, layer.number, layer.use[0], need, sources, span)
+            builder.rows(1, collected, (0, choice, -1))
+            sources = builder.sources(self.top[able], choice)
+            builder.demand(QUOTA, layer.number, layer.use[0], need, sources, span)

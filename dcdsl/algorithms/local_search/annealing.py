@@ -51,7 +51,7 @@ def search(instance: Instance, known: Known, seed: int) -> Stream:
     annealer = _annealer(instance, seed)
     if len(instance.cores) * instance.edge_count <= _MOST_SCANS_APART:
         # Many small trees can beat one large tree, and no local move leads from one to the other.
-        annealer.restart(as_ids([]), gregarious=False)
+        annealer.restart(as_ids([]), prefers_merging=False)
         while annealer.best_cost == math.inf:
             known = yield Progress(work=annealer.advance(_SLICE))
         work = annealer.advance(_SLICE / 4, 0.0)
@@ -62,7 +62,7 @@ def search(instance: Instance, known: Known, seed: int) -> Stream:
         if known.edges is not None:
             best = min(best, known.edges, key=lambda edges: cost_of(instance.graph, edges))
         best_cost, paths = cost_of(instance.graph, best), _key_path_count(instance, best)
-        if (floor := known.edge_floor) is not None:
+        if (floor := known.edge_bound) is not None:
             usable = floor < best_cost
             usable[best] = True
             annealer.restrict(usable)
@@ -71,7 +71,7 @@ def search(instance: Instance, known: Known, seed: int) -> Stream:
         seconds = min(_FIRST_CYCLE * 2.0 ** min(cycle, 30), max(0.1, 80 * sweep) * (1 + cycle / 16))
         is_small = seconds > 60 * sweep
         annealer.restart(
-            as_ids([]) if is_small and cycle % 3 == 2 else best, gregarious=cycle % 2 == 0
+            as_ids([]) if is_small and cycle % 3 == 2 else best, prefers_merging=cycle % 2 == 0
         )
         heat = min(0.02 * (seconds / sweep) ** 0.7, 1.5 if cycle % 2 else 0.5)
         scale = best_cost / paths

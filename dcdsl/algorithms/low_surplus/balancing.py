@@ -13,7 +13,7 @@ from dcdsl.algorithms.low_surplus.cut_lp import CutLP
 from dcdsl.algorithms.low_surplus.rounding import rounded
 from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.graph import build_graph
-from dcdsl.kernels.rules import Test, build_rules, members
+from dcdsl.kernels.rules import Constraint, build_rules, members
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
 from dcdsl.streams.protocol import Known, Progress
@@ -56,7 +56,9 @@ class Hub:
             np.append(np.ldexp(graph.cost[real], -self._exponent), np.zeros(len(supplies))),
         )
         columns = np.arange(hub + 1), np.zeros(hub + 1), charge
-        self._balance = Instance(extended, build_rules(hub + 1, 1, *columns, [Test(0, 0, 0, True)]))
+        self._balance = Instance(
+            extended, build_rules(hub + 1, 1, *columns, [Constraint(0, 0, 0, True)])
+        )
         self._lp = CutLP(extended, charge, extended.head == hub)
 
     def start(self, limit: int) -> Generator[Progress, Known, Start | None]:

@@ -37,7 +37,7 @@ def general_oracle(halo: Halo[Hashable], /) -> Cover:
     if halo.demands:
         bound = reach(halo, farthest_first[0])
         tree = constructed(halo, halo.demands, bound)
-    if halo.own_tests:
+    if halo.own_constraints:
         bound = max(bound, own_reach(halo))
         tree = completed(halo, tree.edges)
     for demand in farthest_first[:_MOST_BOUNDED_DEMANDS]:

@@ -83,7 +83,7 @@ def covering_oracle(halo: Halo[Hashable], /) -> Cover:
 
 
 def _quotas(halo: Halo[Any], name: str) -> list[Quota]:
-    if halo.own_tests:
+    if halo.own_constraints:
         reason = "breaks a rule of your own"
     elif any(len(demand) > 1 for demand in halo.demands):
         reason = "has a choice between rules"

@@ -18,7 +18,7 @@ from dcdsl.model.family import Family
 from dcdsl.model.instance import Instance, breaks
 from dcdsl.model.messages import counted
 from dcdsl.model.network import Network
-from dcdsl.model.own_rules import OwnTest
+from dcdsl.model.own_rules import OwnConstraint
 from dcdsl.spec.algebra import Spec, all_of
 from dcdsl.spec.builders import root, weight
 
@@ -71,7 +71,7 @@ class Halo(Generic[N_co]):
     edge_origin: Ids
     distance: Costs
     demands: tuple[Demand, ...]
-    own_tests: tuple[OwnTest, ...]
+    own_constraints: tuple[OwnConstraint, ...]
     """Those that the core fails."""
     first_original: Ids
     originals: Ids
@@ -88,7 +88,7 @@ class Halo(Generic[N_co]):
     def spec(self) -> Spec[int]:
         """What the core still lacks, as a spec on `network` that only node 0 breaks."""
         rules = list(map(_as_spec, self.demands))
-        if self.own_tests:
+        if self.own_constraints:
             rules.append(
                 Spec.from_predicate(self._spares_or_satisfies, name="the core's own rules")
             )
@@ -119,8 +119,8 @@ class Halo(Generic[N_co]):
     def accepts(self, in_tree: Mask) -> bool:
         if not all(any(quota.is_met(in_tree) for quota in demand) for demand in self.demands):
             return False
-        nodes = self.originals_of(np.flatnonzero(in_tree)) if self.own_tests else []
-        return all(test.holds(nodes) for test in self.own_tests)
+        nodes = self.originals_of(np.flatnonzero(in_tree)) if self.own_constraints else []
+        return all(constraint.holds(nodes) for constraint in self.own_constraints)
 
     def originals_of(self, nodes: Any) -> list[int]:
         originals: list[int] = self.originals[ranges(self.first_original, nodes)[0]].tolist()
@@ -148,11 +148,13 @@ def halo_of(
     slots, number = ranges(parts.first, near)
     originals = parts.member[slots]
     first_original = as_ids(np.searchsorted(number, np.arange(len(near) + 1)))
-    own_tests = instance.own_tests
-    if own_tests:
+    own_constraints = instance.own_constraints
+    if own_constraints:
         core, everything = originals[: first_original[1]].tolist(), originals.tolist()
-        own_tests = tuple(test for test in own_tests if not test.holds(core))
-        if not all(test.holds(everything) for test in own_tests):
+        own_constraints = tuple(
+            constraint for constraint in own_constraints if not constraint.holds(core)
+        )
+        if not all(constraint.holds(everything) for constraint in own_constraints):
             return None
     demands = _demands(instance, originals, number, len(near))
     if not all(demands):
@@ -169,7 +171,15 @@ def halo_of(
     local = build_graph(len(near), tail[kept], head[kept], graph.cost[origin], toll)
     labels = family.network.nodes
     return Halo(
-        seed, local, origin, distance[near], demands, own_tests, first_original, originals, labels
+        seed,
+        local,
+        origin,
+        distance[near],
+        demands,
+        own_constraints,
+        first_original,
+        originals,
+        labels,
     )
 
 
@@ -182,7 +192,7 @@ def ranges(first: Ids, items: Ids) -> tuple[Any, Any]:
 
 
 def _demands(instance: Instance, originals: Ids, number: Any, count: int) -> tuple[Demand, ...]:
-    """Turn the tests that the core breaks into quotas. No other test can come to fail."""
+    """Turn the constraints that the core breaks into quotas. No other can come to fail."""
     rules = instance.rules
     entries, source = ranges(rules.first_entry, originals)
     keys = rules.entry_feature[entries].astype(np.int64) * count + number[source]
@@ -192,7 +202,7 @@ def _demands(instance: Instance, originals: Ids, number: Any, count: int) -> tup
     sums = np.add.reduceat(rules.entry_value[entries[order]], starts)
     features, nodes = np.divmod(keys[starts], count)
     held = dict(zip(features[nodes == 0].tolist(), sums[nodes == 0].tolist(), strict=True))
-    # A satisfied part with a negative sum, or any sum under an exact test, passes by an escape.
+    # A satisfied part with a negative sum, or any sum under a balance, passes by an escape.
     helps = (nodes > 0) & (sums > 0)
     features, nodes, sums = features[helps], nodes[helps].astype(np.int32), sums[helps]
 
@@ -203,13 +213,18 @@ def _demands(instance: Instance, originals: Ids, number: Any, count: int) -> tup
 
     largest_need: dict[int, int] = {}
     choices: dict[tuple[tuple[int, int], ...], None] = {}
-    for test in instance.triggered(held):
-        if not breaks(test, held):
+    for constraint in instance.triggered(held):
+        if not breaks(constraint, held):
             continue
-        if test.exact or test.escapes:
-            choices[(() if test.exact else ((test.feature, test.need),)) + test.escapes] = None
+        if constraint.exact or constraint.escapes:
+            choices[
+                (() if constraint.exact else ((constraint.feature, constraint.need),))
+                + constraint.escapes
+            ] = None
         else:
-            largest_need[test.feature] = max(test.need, largest_need.get(test.feature, 0))
+            largest_need[constraint.feature] = max(
+                constraint.need, largest_need.get(constraint.feature, 0)
+            )
     return tuple(
         tuple(q for q in (quota(*way) for way in ways) if q.weights.sum() >= q.need)
         for ways in chain(((way,) for way in largest_need.items()), choices)

@@ -35,7 +35,7 @@ def multi_quota_oracle(halo: Halo[Hashable], /) -> Cover:
     >>> spider(network, heat & water, oracle=multi_quota_oracle).cost
     3
     """
-    if halo.own_tests:
+    if halo.own_constraints:
         raise Unsupported(
             f"multi_quota_oracle takes built-in rules, and {halo} breaks a rule of your own. "
             "Use general_oracle."

@@ -32,8 +32,8 @@ class _Held(NamedTuple):
         return self.united(_held(self.halo, nodes)) if len(nodes) else self
 
     def united(self, other: _Held) -> _Held:
-        pairs = zip(self.halo.own_tests, self.summaries, other.summaries, strict=True)
-        return _Held(self.halo, tuple(test.merge(one, two) for test, one, two in pairs))
+        pairs = zip(self.halo.own_constraints, self.summaries, other.summaries, strict=True)
+        return _Held(self.halo, tuple(constraint.merge(one, two) for constraint, one, two in pairs))
 
 
 def own_reach(halo: Halo[Any]) -> float:
@@ -62,14 +62,16 @@ def completed(halo: Halo[Any], edges: Ids) -> Tree:
         edges, held = np.concatenate((edges, cells.via[added])), held.plus(added)
     in_tree = nodes_of(halo, edges)
     if not halo.accepts(in_tree):
-        raise inconsistent(halo.own_tests)
+        raise inconsistent(halo.own_constraints)
     induced = np.flatnonzero(in_tree[graph.tail] & in_tree[graph.head])
     return priced(halo, spanning_forest(graph, as_ids(induced)))
 
 
 def _held(halo: Halo[Any], nodes: Sequence[int] | Ids) -> _Held:
     originals = halo.originals_of(as_ids(nodes))
-    return _Held(halo, tuple(test.summarise(originals) for test in halo.own_tests))
+    return _Held(
+        halo, tuple(constraint.summarise(originals) for constraint in halo.own_constraints)
+    )
 
 
 def _last_needed(held: _Held, order: Ids) -> int:
@@ -82,7 +84,7 @@ def _last_needed(held: _Held, order: Ids) -> int:
         else:
             held, taken = more, taken + stride
         if taken >= len(order):
-            raise inconsistent(held.halo.own_tests)
+            raise inconsistent(held.halo.own_constraints)
         stride = stride // 2 if is_bracketed else 2 * stride
     return taken
 

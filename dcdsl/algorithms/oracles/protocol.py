@@ -101,7 +101,7 @@ def ask(oracle: Oracle[Any], halo: Halo[Any], whole_costs: bool) -> Answer:
     in_tree = leaders(halo.graph, edges) == 0
     if not halo.accepts(in_tree):
         if in_tree.all():
-            raise inconsistent(halo.own_tests)
+            raise inconsistent(halo.own_constraints)
         raise InputError(
             f"The oracle {name} returned no cover of {halo}: its edges join the core to "
             f"{in_tree.sum() - 1} more of the nodes, and that set is not satisfied. "

@@ -59,7 +59,7 @@ def quota_oracle(halo: Halo[Hashable], /) -> Cover:
 
 
 def is_one_quota(halo: Halo[Any]) -> bool:
-    return not halo.own_tests and [len(demand) for demand in halo.demands] == [1]
+    return not halo.own_constraints and [len(demand) for demand in halo.demands] == [1]
 
 
 def quota_tree(halo: Halo[Any], quota: Quota) -> tuple[Tree, float]:

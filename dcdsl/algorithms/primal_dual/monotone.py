@@ -28,7 +28,7 @@ _PYTHON_STEPS_PER_SLICE = 2_000
 
 
 def has_monotone_rules(instance: Instance) -> bool:
-    """Tell whether every built-in test is a least weight. Own tests are not looked at."""
+    """Tell whether every built-in constraint is a least weight. Own rules are not looked at."""
     return bool((instance.rules.trigger == ALWAYS).all())
 
 
@@ -43,7 +43,7 @@ def couetoux_davis_williamson(instance: Instance) -> Stream:
     components, and D is at most 3/2 of the optimum; docs/guarantees.md has the proof.
     """
     graph = instance.graph
-    forest, dual = yield from (_in_python if instance.own_tests else _in_kernels)(instance)
+    forest, dual = yield from (_in_python if instance.own_constraints else _in_kernels)(instance)
     assert graph.cost[forest].sum() <= dual * (1 + 1e-9), "the duals pay for the forest"
     bound = dual / 1.5 + float(graph.node_cost[instance.is_core].sum())
     bound *= 1 - 2.0**-52 * (len(forest) + 32)
@@ -68,15 +68,15 @@ class _Small:
 
 def _in_python(instance: Instance) -> Generator[Progress, Known, tuple[Ids, float]]:
     """Follow `Districts`. A user's rule cannot say what a union lacks, so every merge wakes all."""
-    graph, tests = instance.graph, instance.own_tests
+    graph, constraints = instance.graph, instance.own_constraints
     order = np.argsort(graph.cost, kind="stable")
     tail, head, cost = (column[order].tolist() for column in (graph.tail, graph.head, graph.cost))
     parent = list(range(instance.node_count))
-    summaries = {node: summarised(tests, [node]) for node in parent}
+    summaries = {node: summarised(constraints, [node]) for node in parent}
     small = {node: _Small(instance.sums([node])) for node in instance.cores.tolist()}
     forest: list[int] = []
     now = dual = 0.0
-    cheapest = scout = steps = 0
+    cheapest = workspace = steps = 0
 
     def sides(edge: int) -> set[int]:
         return {leader_in(parent, tail[edge]), leader_in(parent, head[edge])}
@@ -85,13 +85,15 @@ def _in_python(instance: Instance) -> Generator[Progress, Known, tuple[Ids, floa
         return len(small.keys() & sides(edge)) == 2
 
     def joint(edge: int) -> Summaries:
-        return merged(tests, *(summaries[leader] for leader in sorted(sides(edge))))
+        return merged(constraints, *(summaries[leader] for leader in sorted(sides(edge))))
 
     def union(edge: int) -> _Small | None:
         """Return the union of two small sides, or None if it is large."""
         one, other = (small[leader].sums for leader in sides(edge))
         sums = one | {feature: one.get(feature, 0) + value for feature, value in other.items()}
-        is_small = any(breaks(test, sums) for test in instance.tests) or not all_pass(joint(edge))
+        is_small = any(
+            breaks(constraint, sums) for constraint in instance.constraints
+        ) or not all_pass(joint(edge))
         return _Small(sums) if is_small else None
 
     def buy(edge: int, removed: int) -> tuple[int, list[int]]:
@@ -109,13 +111,13 @@ def _in_python(instance: Instance) -> Generator[Progress, Known, tuple[Ids, floa
         steps += 1
         if len(ends := sides(cheapest)) == 1 or not small.keys() & ends:
             cheapest += 1
-        elif scout < len(cost) and cost[scout] <= 2 * cost[cheapest]:
-            if joins_two_small(scout) and union(scout) is None:
-                buy(scout, 2)
-            elif joins_two_small(scout):
-                for leader in sides(scout):
-                    small[leader].waiting.append(scout)
-            scout += 1
+        elif workspace < len(cost) and cost[workspace] <= 2 * cost[cheapest]:
+            if joins_two_small(workspace) and union(workspace) is None:
+                buy(workspace, 2)
+            elif joins_two_small(workspace):
+                for leader in sides(workspace):
+                    small[leader].waiting.append(workspace)
+            workspace += 1
         else:
             part = union(cheapest) if joins_two_small(cheapest) else None
             leader, waiting = buy(cheapest, 1)
@@ -130,6 +132,6 @@ def _in_python(instance: Instance) -> Generator[Progress, Known, tuple[Ids, floa
                 if (good := next((e for e in part.waiting if union(e) is None), None)) is not None:
                     buy(good, 2)
         if steps >= _PYTHON_STEPS_PER_SLICE:
-            yield Progress(work=steps * (len(tests) + 1) * SECONDS_PER_MERGE)
+            yield Progress(work=steps * (len(constraints) + 1) * SECONDS_PER_MERGE)
             steps = 0
     return as_ids(order[forest]), dual

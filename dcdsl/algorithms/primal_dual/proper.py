@@ -37,8 +37,8 @@ def goemans_williamson(instance: Instance) -> Stream:
     not. The time is O(m log m) for each bit of precision in the costs.
     """
     graph, cores = instance.graph, instance.cores
-    moats = Moats(graph, instance.rules, cores, pauses=bool(instance.own_tests))
-    if instance.own_tests:
+    moats = Moats(graph, instance.rules, cores, pauses=bool(instance.own_constraints))
+    if instance.own_constraints:
         forest = yield from _grow_with_own_rules(instance, moats)
     else:
         while not moats.is_done:
@@ -56,7 +56,7 @@ def goemans_williamson(instance: Instance) -> Stream:
 
 
 def _grow_with_own_rules(instance: Instance, moats: Moats) -> Generator[Progress, Known, Ids]:
-    graph, tests = instance.graph, instance.own_tests
+    graph, constraints = instance.graph, instance.own_constraints
     parent = list(range(instance.node_count))
     summaries: dict[int, Summaries] = {}
     while not moats.is_done:
@@ -65,11 +65,11 @@ def _grow_with_own_rules(instance: Instance, moats: Moats) -> Generator[Progress
             work += moats.advance(_STEPS_PER_SLICE // _PAUSES_PER_SLICE) * _SECONDS_PER_STEP
             if (edge := moats.tight_edge) != NONE:
                 ends = [leader_in(parent, int(end[edge])) for end in (graph.tail, graph.head)]
-                sides = [summaries.pop(end, ()) or summarised(tests, [end]) for end in ends]
+                sides = [summaries.pop(end, ()) or summarised(constraints, [end]) for end in ends]
                 parent[ends[0]] = ends[1]
-                summaries[ends[1]] = merged(tests, *sides)
+                summaries[ends[1]] = merged(constraints, *sides)
                 moats.judge_merge(not all_pass(summaries[ends[1]]))
-                work += _SECONDS_PER_PAUSE + len(tests) * SECONDS_PER_MERGE
+                work += _SECONDS_PER_PAUSE + len(constraints) * SECONDS_PER_MERGE
             elif moats.is_done:
                 break
         yield Progress(work=work)

@@ -63,8 +63,10 @@ def purchases(residual: Residual[N], oracle: Oracle[Any], seed: int) -> Iterator
             residual, work = after, 0.0
             added += fresh
         if not added:
-            assert instance.own_tests, "A bug in dcdsl: the greedy found no way to lose a core."
-            raise inconsistent(instance.own_tests)
+            assert instance.own_constraints, (
+                "A bug in dcdsl: the greedy found no way to lose a core."
+            )
+            raise inconsistent(instance.own_constraints)
         bought = np.concatenate((bought, as_ids(added)))
 
 

@@ -56,7 +56,7 @@ class _Deal(NamedTuple):
 def forest_parts(instance: Instance) -> list[Ids] | None:
     """Return the parts, if the rules are connects and balanced charges with few enough of them."""
     rules, count = instance.rules, instance.node_count
-    if instance.own_tests or instance.has_node_costs or len(rules.escape_need):
+    if instance.own_constraints or instance.has_node_costs or len(rules.escape_need):
         return None
     size = np.diff(rules.first_member)
     feature = np.arange(instance.feature_count).repeat(size)

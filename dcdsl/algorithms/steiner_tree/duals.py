@@ -59,7 +59,7 @@ class TreeDuals:
         self.to_beat, self.cutoff = cost, self.grid.cutoff(cost)
         self.has_potentials = instance.node_count * len(instance.cores) <= _MOST_POTENTIALS
         self.is_open: Mask = np.ones(len(instance.graph.arc_head), np.bool_)
-        self._edge_floor = np.zeros(instance.edge_count, np.int64)
+        self._edge_bound = np.zeros(instance.edge_count, np.int64)
         self._best: Duals | None = None
 
     @property
@@ -78,7 +78,7 @@ class TreeDuals:
     @property
     def is_useless(self) -> Mask:
         """For each edge, whether no tree that beats the known cost has it."""
-        return self._edge_floor > self.cutoff
+        return self._edge_bound > self.cutoff
 
     def open_costs(self) -> Sums:
         return np.where(self.is_open, self.grid.cost[self.instance.graph.arc_edge], CLOSED)
@@ -93,9 +93,9 @@ class TreeDuals:
 
     def take(self, duals: Duals) -> float:
         """Learn from a dual solution, and return the work. A new root opens all arcs again."""
-        floor = np.full(len(self._edge_floor), 4 * CLOSED)
+        floor = np.full(len(self._edge_bound), 4 * CLOSED)
         np.minimum.at(floor, self._arc_edge, duals.floor)
-        self._edge_floor = np.maximum(self._edge_floor, floor)
+        self._edge_bound = np.maximum(self._edge_bound, floor)
         if self._best is not None and duals.terminals[0] == self._best.terminals[0]:
             self.is_open &= duals.floor <= self.cutoff
         if self._best is None or duals.bound > self._best.bound:

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from dcdsl.algorithms.steiner_tree.kernels.construct import Tree, shortest_path_tree, spanning_tree
-from dcdsl.algorithms.steiner_tree.kernels.insertion import Grafts, Rootstock, pieces, stars
+from dcdsl.algorithms.steiner_tree.kernels.insertion import Grafts, MutableTree, pieces, stars
 from dcdsl.algorithms.steiner_tree.kernels.key_paths import exchanged
 from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
 from dcdsl.kernels.randomness import random_state
@@ -142,7 +142,7 @@ class TreeMoves:
         """
         scale = float(np.median(self.graph.cost.take(tree.edges)))
         candidates = as_ids(np.flatnonzero(~self.is_terminal))
-        stock = Rootstock(self.graph, self.is_terminal, tree)
+        stock = MutableTree(self.graph, self.is_terminal, tree)
         began, count = self.work, 100
         while len(candidates) and (done := (self.work - began) / work) < 1:
             picks = candidates.take(self.random.integers(len(candidates), size=count))
@@ -160,7 +160,7 @@ class TreeMoves:
         return self._best is not None and self._best.cost <= cost
 
     def _graft(self, tree: Tree, grafts: Grafts, picks: Ids) -> Move:
-        stock = Rootstock(self.graph, self.is_terminal, tree)
+        stock = MutableTree(self.graph, self.is_terminal, tree)
         work = stock.graft(grafts, picks, np.zeros(len(picks)), self._state)
         yield from self.spend(work + _SECONDS_PER_ARC * 4 * len(self.is_terminal))
         if stock.cost < tree.cost:

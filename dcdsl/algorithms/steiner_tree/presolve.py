@@ -6,17 +6,17 @@ from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
-from dcdsl.algorithms.steiner_tree import reductions as tree_tests
+from dcdsl.algorithms.steiner_tree import reductions
 from dcdsl.algorithms.steiner_tree.shrink import Shrink, unshrunk
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.reduction import Reduction, through
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 _TESTS = (
-    tree_tests.special_distances,
-    tree_tests.nearest_vertices,
-    tree_tests.short_links,
-    tree_tests.degrees,
+    reductions.special_distances,
+    reductions.nearest_vertices,
+    reductions.short_links,
+    reductions.degrees,
 )
 _LEAST_GAIN = 0.03
 """Another round is run if the last one removed this share of the edges."""
@@ -36,11 +36,11 @@ def presolve_steps(start: Shrink) -> Iterator[tuple[Shrink, float]]:
         work = _SECONDS_PER_TEST + _SECONDS_PER_EDGE * shrink.instance.edge_count
         return shrink.then(test(shrink.instance)), work
 
-    for test in (tree_tests.free_edges, tree_tests.degrees):
+    for test in (reductions.free_edges, reductions.degrees):
         shrink, work = step(test)
         yield shrink, work
     while (before := shrink.instance.edge_count) > 0:
-        walks = tree_tests.short_walks(shrink.instance)
+        walks = reductions.short_walks(shrink.instance)
         try:
             while True:
                 yield shrink, _SECONDS_PER_SEARCHED_ARC * next(walks)

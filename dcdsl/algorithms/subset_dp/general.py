@@ -49,7 +49,7 @@ def general_dp(family: Family[Any], oracle: Oracle[Any], seed: int) -> Stream:
         part = leaders(instance.graph, bought)
         core_leaders = np.flatnonzero(instance.failing_parts(part))
         if len(core_leaders) > most_cores:
-            raise broken_by_one_of(instance.own_tests, "a set that was covered fails again")
+            raise broken_by_one_of(instance.own_constraints, "a set that was covered fails again")
         if not len(core_leaders):
             break
         most_cores = len(core_leaders) // 2
@@ -99,7 +99,9 @@ def _round(
         offers = yield from cheapest_partitions(offered)
         bounds = yield from cheapest_partitions(least)
     if offers.best[everyone] == np.inf:
-        raise broken_by_one_of(instance.own_tests, "a component passes, and no part of it does")
+        raise broken_by_one_of(
+            instance.own_constraints, "a component passes, and no part of it does"
+        )
     bound = float(bounds.best[everyone] + residual.graph.node_cost[cores].sum())
     added = np.concatenate([edges_of[subset] for subset in offers.parts()])
     return as_ids(added), bound * (1 - ROUNDING / 2)

@@ -34,7 +34,9 @@ def proper_dp_estimate(instance: Instance) -> Estimate:
     cores = len(instance.cores)
     bundles = len(_bundles(instance)) if cores <= MOST_BITS else MOST_BITS
     seconds, memory = tables_estimate(instance.graph, cores - 1, bundles)
-    return Estimate(seconds + 2**bundles * len(instance.own_tests) * SECONDS_PER_MERGE, memory)
+    return Estimate(
+        seconds + 2**bundles * len(instance.own_constraints) * SECONDS_PER_MERGE, memory
+    )
 
 
 def proper_dp(instance: Instance) -> Stream:
@@ -51,7 +53,7 @@ def proper_dp(instance: Instance) -> Stream:
     price = np.where(is_satisfied, table.joining_costs()[cores_of], np.inf)
     partitions = yield from cheapest_partitions(price)
     if partitions.best[-1] == np.inf:
-        raise broken_by_one_of(instance.own_tests, "a set passes, and its cores alone do not")
+        raise broken_by_one_of(instance.own_constraints, "a set passes, and its cores alone do not")
     trees = [table.joining_tree(int(cores_of[part])) for part in partitions.parts()]
     yield Progress(as_ids(np.unique(np.concatenate(trees))), ratio=1, source="subset_dp")
 
@@ -71,16 +73,16 @@ def _satisfied_unions(instance: Instance, bundles: list[Ids]) -> Generator[Progr
     sums = [instance.sums(bundle.tolist()) for bundle in bundles]
     for feature in instance.rules.feature[instance.rules.exact].tolist():
         is_satisfied &= subset_sums(np.array([held.get(feature, 0) for held in sums])) == 0
-    if tests := instance.own_tests:
-        alone = [summarised(tests, bundle.tolist()) for bundle in bundles]
+    if constraints := instance.own_constraints:
+        alone = [summarised(constraints, bundle.tolist()) for bundle in bundles]
         pending = [(1 << bit, summaries) for bit, summaries in enumerate(alone)]
         for count in range(1, len(is_satisfied)):
             subset, summaries = pending.pop()
             is_satisfied[subset] &= all_pass(summaries)
             pending += [
-                (subset | 1 << bit, merged(tests, summaries, alone[bit]))
+                (subset | 1 << bit, merged(constraints, summaries, alone[bit]))
                 for bit in range(subset.bit_length(), len(alone))
             ]
             if count % _SUBSETS_PER_SLICE == 0:
-                yield Progress(work=_SUBSETS_PER_SLICE * len(tests) * SECONDS_PER_MERGE)
+                yield Progress(work=_SUBSETS_PER_SLICE * len(constraints) * SECONDS_PER_MERGE)
     return is_satisfied

@@ -27,19 +27,22 @@ def blue_nodes(instance: Instance) -> Ids | None:
     supply covers all the demand of its connected component.
     """
     rules = instance.rules
-    if instance.own_tests or len(rules.escape_need) or rules.exact.any():
+    if instance.own_constraints or len(rules.escape_need) or rules.exact.any():
         return None
     component = leaders(instance.graph, np.arange(instance.edge_count, dtype=np.int32))
     is_in_reach = np.isin(component, component[instance.cores])
     blue = None
-    for test in instance.tests:
-        if test.trigger != ALWAYS and not instance.is_core[members(rules, test.trigger)[0]].any():
+    for constraint in instance.constraints:
+        if (
+            constraint.trigger != ALWAYS
+            and not instance.is_core[members(rules, constraint.trigger)[0]].any()
+        ):
             continue
-        nodes, values = members(rules, test.feature)
+        nodes, values = members(rules, constraint.feature)
         demand = np.zeros(instance.node_count, np.int64)
         np.subtract.at(demand, component[nodes], np.minimum(values, 0))
         is_supply = (values > 0) & is_in_reach[nodes]
-        if (is_supply & (values < test.need + demand[component[nodes]])).any():
+        if (is_supply & (values < constraint.need + demand[component[nodes]])).any():
             return None
         if blue is not None and not np.array_equal(blue, nodes[is_supply]):
             return None

@@ -17,7 +17,7 @@ import numpy as np
 from dcdsl.algorithms.unrooted.kernels.roots import Balls, greedy_trees
 from dcdsl.algorithms.unrooted.node_bounds import Need, quota_floors, tree_bound
 from dcdsl.algorithms.unrooted.ranking import Survey, are_groups, survey, trimmed
-from dcdsl.algorithms.unrooted.subproblem import Site, site_of
+from dcdsl.algorithms.unrooted.subproblem import RootedSubproblem, site_of
 from dcdsl.kernels.arrays import Ids, Mask, as_ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.model.family import Family
@@ -41,7 +41,7 @@ _EDGES_OF_A_FULL_SOLVE = 400
 class Request(NamedTuple):
     """A rooted solve. It may end with no answer once its bound reaches `enough`."""
 
-    site: Site
+    site: RootedSubproblem
     method: str
     effort: float
     seed: int
@@ -132,7 +132,7 @@ class _Search:
             roots[self._turns[roots].argmin(0, keepdims=True)] if len(roots) else self.fresh_root()
         )
 
-    def site(self, roots: Ids) -> Site | None:
+    def site(self, roots: Ids) -> RootedSubproblem | None:
         """Cut out what a cheaper tree through the roots could use, if there may be one."""
         if not len(roots):
             return None
@@ -147,7 +147,9 @@ class _Search:
             self._raise(roots, quota_floors(site.graph, site.needs[0], radius)[site.root])
         return site if (self.floors[roots] < self.limit).any() else None
 
-    def solve(self, roots: Ids, site: Site, method: str, effort: float, seed: int) -> None:
+    def solve(
+        self, roots: Ids, site: RootedSubproblem, method: str, effort: float, seed: int
+    ) -> None:
         start = self._start(roots, site) if method in _TAKE_A_START else None
         solution = self._solve_rooted(
             Request(site, method, effort, seed, start, self.limit + site.toll)
@@ -165,7 +167,7 @@ class _Search:
         if tree is not None:
             self._offer(tree, solution.method)
 
-    def scout(self, roots: Ids, site: Site, work: float, seed: int) -> None:
+    def workspace(self, roots: Ids, site: RootedSubproblem, work: float, seed: int) -> None:
         """Search briefly, for a tree and no bound."""
         from dcdsl.algorithms.local_search.annealing import construct, search
 
@@ -175,7 +177,7 @@ class _Search:
         found = last_record(instance, limited(stream, work)).known.edges
         self._offer(site.edges[first if found is None else found], "search")
 
-    def _start(self, roots: Ids, site: Site) -> Ids:
+    def _start(self, roots: Ids, site: RootedSubproblem) -> Ids:
         if are_groups(self.needs) or roots[0] in self._nodes_of(self.tree):
             return site.lower(self.tree)
         (need,) = site.needs
@@ -250,7 +252,7 @@ def _in_rounds(search: _Search, options: Options) -> Iterator[bool]:
             spent += glance
             if site := search.site(roots):
                 work = min(1e-4 * len(search.tree) * (1 + number), _SCOUTING / 4)
-                search.scout(roots, site, work, next(seeds))
+                search.workspace(roots, site, work, next(seeds))
                 spent += work + 4e-3 + 2e-6 * len(site.edges)
             yield True
         # A solve that closes its root ends early, and leaves time for another.

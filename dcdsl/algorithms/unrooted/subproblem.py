@@ -17,7 +17,7 @@ from dcdsl.spec.builders import root
 
 
 @dataclass(frozen=True)
-class Site:
+class RootedSubproblem:
     """A graph and needs in their own numbering, whose first edges are `edges` of the whole.
 
     Several roots hang on a new one, each by an edge that costs `toll`. That is more than a known
@@ -63,7 +63,7 @@ class Site:
 
 def site_of(
     graph: Graph, needs: Sequence[Need], nodes: Ids, edges: Ids, roots: Ids, known_cost: float
-) -> Site | None:
+) -> RootedSubproblem | None:
     """Cut out ascending nodes and edges, or return None if they cannot meet the needs."""
     own_needs = tuple(_restricted(need, nodes) for need in needs)
     if any(need.values.sum() < need.amount for need in own_needs):
@@ -79,7 +79,7 @@ def site_of(
         tail, head = np.append(tail, np.full(len(tops), top)), np.append(head, tops)
         cost, node_cost = np.append(cost, np.full(len(tops), toll)), np.append(node_cost, 0)
     own_graph = build_graph(len(node_cost), tail, head, cost, node_cost)
-    return Site(own_graph, own_needs, top, as_ids(tops), edges, toll)
+    return RootedSubproblem(own_graph, own_needs, top, as_ids(tops), edges, toll)
 
 
 def _restricted(need: Need, nodes: Ids) -> Need:

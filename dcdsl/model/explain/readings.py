@@ -122,16 +122,16 @@ class Gauge:
 
 
 class Gauges:
-    """A gauge for each rule that must hold, and by node its non-zero features."""
+    """A reader for each rule that must hold, and by node its non-zero features."""
 
     def __init__(self, network: Network[Any], expression: syntax.Expression) -> None:
         self._index, self._scales = network.index, Scales(network)
         self._numbers: dict[Hashable, int] = {}
         self.features: list[dict[int, int]] = [{SIZE: 1} for _ in network.nodes]
-        self.rules = [self._gauge(rule) for rule in syntax.conjuncts(expression)]
+        self.rules = [self._reader(rule) for rule in syntax.conjuncts(expression)]
         self._triggered: dict[int, list[int]] = {}
-        for number, gauge in enumerate(self.rules):
-            for trigger in {leaf.trigger for leaf in _deciding(gauge)}:
+        for number, reader in enumerate(self.rules):
+            for trigger in {leaf.trigger for leaf in _deciding(reader)}:
                 self._triggered.setdefault(trigger, []).append(number)
 
     def binding(self, sums: Mapping[int, int]) -> list[Gauge]:
@@ -139,10 +139,10 @@ class Gauges:
         numbers = {number for feature in sums for number in self._triggered.get(feature, ())}
         return [self.rules[number] for number in sorted(numbers)]
 
-    def _gauge(self, rule: syntax.Expression) -> Gauge:
+    def _reader(self, rule: syntax.Expression) -> Gauge:
         match rule:
             case syntax.Junction():
-                return Gauge(rule, parts=tuple(map(self._gauge, rule.parts)))
+                return Gauge(rule, parts=tuple(map(self._reader, rule.parts)))
             case syntax.NoDeficit(charges) | syntax.Balanced(charges):
                 return self._weighing(rule, None, charges, 0, "net charge")
             case syntax.Collects(root, weights, at_least):
@@ -188,13 +188,13 @@ class Gauges:
         return self._numbers[key]
 
 
-def _deciding(gauge: Gauge) -> list[Gauge]:
+def _deciding(reader: Gauge) -> list[Gauge]:
     """Return simple rules of which one must apply for the whole to fail."""
-    options = list(map(_deciding, gauge.parts))
-    if isinstance(gauge.expression, syntax.AnyOf):
+    options = list(map(_deciding, reader.parts))
+    if isinstance(reader.expression, syntax.AnyOf):
         return min(options, key=lambda leaves: any(leaf.trigger == SIZE for leaf in leaves))
-    is_simple = not isinstance(gauge.expression, syntax.AllOf)
-    return [gauge] if is_simple else [leaf for leaves in options for leaf in leaves]
+    is_simple = not isinstance(reader.expression, syntax.AllOf)
+    return [reader] if is_simple else [leaf for leaves in options for leaf in leaves]
 
 
 def _plain(number: Fraction) -> float:

@@ -84,12 +84,12 @@ class Explanation(Generic[N]):
 
 def explain(solution: Solution[N]) -> Explanation[N]:
     network = solution.network.whole
-    gauges = Gauges(network, solution.spec.expression)
+    readers = Gauges(network, solution.spec.expression)
     edge_of = dict(zip(solution.edge_ids, solution.edges, strict=True))
     components, edges = [], {}
     for tree in _trees(network, edge_of, range(len(network.nodes))):
-        cuts = Cuts(tree, network.nodes, gauges.features)
-        if not (rules := gauges.binding(cuts.sums)) and len(tree.nodes) == 1:
+        cuts = Cuts(tree, network.nodes, readers.features)
+        if not (rules := readers.binding(cuts.sums)) and len(tree.nodes) == 1:
             continue
         ids = tuple(sorted(tree.edge_ids[1:]))
         nodes = tuple(network.nodes[node] for node in sorted(tree.nodes))
@@ -112,11 +112,11 @@ def explain_edge(solution: Solution[N], edge_id: int) -> EdgeReport[N]:
             f"Edge {edge_id} ({u!r}, {v!r}) is not in the solution, so nothing fails without it. "
             "Ask about one of solution.edge_ids."
         )
-    gauges = Gauges(network, solution.spec.expression)
+    readers = Gauges(network, solution.spec.expression)
     (tree,) = _trees(network, edge_of, [network.index[u]])
-    cuts = Cuts(tree, network.nodes, gauges.features)
+    cuts = Cuts(tree, network.nodes, readers.features)
     cut = next(cut for cut in cuts.each([]) if tree.edge_ids[cut.place] == edge_id)
-    failures = _failures(network, tree, cut, gauges.binding(cuts.sums))
+    failures = _failures(network, tree, cut, readers.binding(cuts.sums))
     return EdgeReport(int(edge_id), edge_of[edge_id], failures)
 
 

@@ -26,8 +26,8 @@ def proved(instance, cost_to_beat=math.inf):
     progress = next(stream)
     while True:
         bound = max(bound, progress.lower_bound)
-        if progress.edge_floor is not None:
-            floor = np.maximum(floor, progress.edge_floor)
+        if progress.edge_bound is not None:
+            floor = np.maximum(floor, progress.edge_bound)
         try:
             progress = stream.send(known)
         except StopIteration:

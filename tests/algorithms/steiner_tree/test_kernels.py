@@ -6,7 +6,7 @@ import rustworkx as rx
 
 from dcdsl.algorithms.steiner_tree.kernels.construct import shortest_path_tree, spanning_tree
 from dcdsl.algorithms.steiner_tree.kernels.dual_ascent import DualAscent
-from dcdsl.algorithms.steiner_tree.kernels.insertion import Rootstock, pieces, stars
+from dcdsl.algorithms.steiner_tree.kernels.insertion import MutableTree, pieces, stars
 from dcdsl.algorithms.steiner_tree.kernels.key_paths import exchanged
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
@@ -119,7 +119,7 @@ def test_elimination_takes_out_a_centre_that_no_exchange_could():
 
 def test_insertion_puts_in_a_centre():
     instance = small([(0, 3, 10), (1, 3, 10), (2, 3, 10), (0, 1, 17), (1, 2, 17)], [0, 1, 2])
-    stock = Rootstock(instance.graph, instance.is_core, on_nodes(instance, [0, 1, 2]))
+    stock = MutableTree(instance.graph, instance.is_core, on_nodes(instance, [0, 1, 2]))
     stock.graft(stars(instance.graph), as_ids([3]), np.zeros(1), random_state(0))
     assert (stock.cost, stock.is_member.tolist()) == (30, [True] * 4)
 
@@ -131,7 +131,7 @@ def test_pieces_take_the_better_half_of_each_tree():
     tree, donor = (on_nodes(instance, [0, 1, 2, 5, 6, *centres]) for centres in ([3, 7], [4, 8]))
     grafts, stock = (
         pieces(instance.graph, donor, tree, instance.is_core),
-        Rootstock(instance.graph, instance.is_core, tree),
+        MutableTree(instance.graph, instance.is_core, tree),
     )
     stock.graft(grafts, as_ids([0, 1]), np.zeros(2), random_state(0))
     assert (tree.cost, donor.cost, stock.cost) == (27, 27, 24)
@@ -146,7 +146,7 @@ def test_grafts_keep_a_tree_and_track_its_cost(slack):
             stars(graph),
             pieces(graph, poor_tree(instance, seed + 1), tree, instance.is_core),
         ):
-            stock = Rootstock(graph, instance.is_core, tree)
+            stock = MutableTree(graph, instance.is_core, tree)
             picks = as_ids(np.tile(np.arange(len(grafts.first) - 1), 3))
             slacks = np.full(len(picks), float(slack))
             stock.graft(grafts, picks, slacks, random_state(seed), bias=seed % 3)

@@ -3,7 +3,7 @@ import random
 import numpy as np
 import pytest
 
-from dcdsl.algorithms.steiner_tree import reductions as tree_tests
+from dcdsl.algorithms.steiner_tree import reductions
 from dcdsl.algorithms.steiner_tree.presolve import presolve_steps
 from dcdsl.algorithms.steiner_tree.reductions import (
     degrees,
@@ -62,7 +62,7 @@ def test_chains_of_tests_keep_the_optimum():
 
 
 def test_presolving_in_small_slices_keeps_the_optimum_and_leaves_positive_costs(monkeypatch):
-    monkeypatch.setattr(tree_tests, "_ARCS_PER_SLICE", 7)
+    monkeypatch.setattr(reductions, "_ARCS_PER_SLICE", 7)
     for seed in range(160):
         instance = random_tree(seed, terminals=(2, 6))
         *_, (shrink, _) = presolve_steps(unshrunk(instance))

@@ -1,4 +1,4 @@
-"""Finding violated cuts of unsatisfied sets by greedy growth, for any test."""
+"""Finding violated cuts of unsatisfied sets by greedy growth, for any constraint."""
 
 from __future__ import annotations
 
@@ -89,7 +89,7 @@ def add_grown_cuts(
                 waiting = push(keys, items, waiting, other.key, head)
             counters[SPENT] += 4 * (node.stop - node.start) + 10
             if cut < best_cut - 1e-3 and (
-                fails(rules, probe.test, sums)
+                fails(rules, probe.constraint, sums)
                 if probe.side == CROSSING
                 else probe.sign * sums[probe.feature] < 0
             ):

@@ -21,7 +21,7 @@ PROBE = np.dtype(
         ("need", np.int64),
         ("chance", np.float64),
         *((name, np.int32) for name in ("side", "seed", "holder", "demand", "arcs", "sinks")),
-        *((name, np.int32) for name in ("test", "feature", "sign", "last_rank")),
+        *((name, np.int32) for name in ("constraint", "feature", "sign", "last_rank")),
     ],
     align=True,
 )

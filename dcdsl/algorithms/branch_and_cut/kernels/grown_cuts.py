@@ -1,6 +1,6 @@
 """Violated cuts for any rule, by growing a set from each core along the most used edges.
 
-An edge must leave every unsatisfied set. If the set fails a test that binds every component,
+An edge must leave every unsatisfied set. If the set fails a constraint that binds every component,
 it holds no whole tree, so at least as many edges touch it as it has nodes.
 """
 
@@ -9,7 +9,7 @@ from __future__ import annotations
 from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import VIOLATION, Arcs
 from dcdsl.algorithms.branch_and_cut.kernels.rows import ONE, Rows, put
 from dcdsl.kernels.arrays import NONE, Costs, Ids
-from dcdsl.kernels.feature_sums import Tally, add_node, clear, failing_test
+from dcdsl.kernels.feature_sums import FeatureSums, add_node, clear, failing_constraint
 from dcdsl.kernels.jit import kernel
 from dcdsl.kernels.rules import Rules
 
@@ -22,7 +22,7 @@ def grow_cuts(
     layer: int,
     values: Costs,
     rules: Rules,
-    tally: Tally,
+    tally: FeatureSums,
     seeds: Ids,
     most: int,
     link: Costs,
@@ -61,10 +61,14 @@ def grow_cuts(
                     touching += value
             steps += listed - size + arcs.first[node + 1] - arcs.first[node] + 10
             add_node(tally, rules, node)
-            test = failing_test(rules, tally)
-            if test != NONE and 1 - leaving > best:
+            constraint = failing_constraint(rules, tally)
+            if constraint != NONE and 1 - leaving > best:
                 best, best_size, is_treeless = 1 - leaving, size, False
-            if test != NONE and test < rules.first_test[0] and size - touching >= best:
+            if (
+                constraint != NONE
+                and constraint < rules.first_constraint[0]
+                and size - touching >= best
+            ):
                 best, best_size, is_treeless = size - touching, size, True
         clear(tally)
         for slot in range(listed):

@@ -36,12 +36,12 @@ class Annealer:
         self._allocate(spare_cells)
         self.restart(as_ids([]))
 
-    def restart(self, forest: Ids, *, gregarious: bool = True) -> None:
+    def restart(self, forest: Ids, *, prefers_merging: bool = True) -> None:
         """Go on from these edges, and forget the best.
 
-        A `gregarious` repair likes to join unsatisfied parts. Otherwise each seeks what it lacks.
+        With `prefers_merging` a repair joins unsatisfied parts. Otherwise each seeks what it lacks.
         """
-        self._counters["core_worth"] = _CORE_WORTH if gregarious else 0.0
+        self._counters["core_worth"] = _CORE_WORTH if prefers_merging else 0.0
         self._wanted = as_ids(2 * forest)
         self._counters["best_cost"] = math.inf
 

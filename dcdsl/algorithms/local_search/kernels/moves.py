@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 from dcdsl.algorithms.local_search.kernels.forest import tally, toggle, undo
-from dcdsl.algorithms.local_search.kernels.recreate import Taste, grow
+from dcdsl.algorithms.local_search.kernels.recreate import MoveParams, grow
 from dcdsl.algorithms.local_search.kernels.ruin import force_walk, ruin
 from dcdsl.algorithms.local_search.kernels.shortfall import gather, settle
-from dcdsl.algorithms.local_search.kernels.state import Forest, Scout
+from dcdsl.algorithms.local_search.kernels.state import Forest, PathWorkspace
 from dcdsl.algorithms.local_search.kernels.tidy import tidy
 from dcdsl.kernels.arrays import NONE, Ids, Records
 from dcdsl.kernels.jit import inlined, kernel, subroutine
@@ -27,7 +27,7 @@ _SPREAD = 64
 @kernel
 def work(
     forest: Forest,
-    scout: Scout,
+    workspace: PathWorkspace,
     window: Records,
     cores: Ids,
     wanted: Ids,
@@ -38,7 +38,7 @@ def work(
 
     `is_full` stays set if even a freshly counted forest ran out of room.
     """
-    nodes, parts, slots, random = forest.nodes, forest.parts, forest.slots, scout.random
+    nodes, parts, slots, random = forest.nodes, forest.parts, forest.slots, workspace.random
     counters = forest.ledger.counters[0]
     is_fresh = len(wanted) != 1 or wanted[0] != NONE
     if is_fresh:
@@ -67,7 +67,7 @@ def work(
         counters.is_journaling = is_move
         counters.work += 30
         threshold = ceiling = math.inf
-        taste = Taste(0.0, 1, counters.core_worth, 16, _SPREAD)
+        params = MoveParams(0.0, 1, counters.core_worth, 16, _SPREAD)
         if is_move:
             # Drawing the threshold first lets a hopeless repair stop early.
             threshold = cost - temperature * math.log(1 - uniform(random))
@@ -75,18 +75,18 @@ def work(
             for _ in range(2 if uniform(random) < _SECOND_RUIN_CHANCE else 1):
                 if counters.chosen > 0:
                     half = slots[below(random, counters.chosen)].chosen + below(random, 2)
-                    ruin(forest, scout, forest.halves[half].head, cuts, keeps_pieces)
+                    ruin(forest, workspace, forest.halves[half].head, cuts, keeps_pieces)
             ceiling = threshold + uniform(random) * (cost - counters.cost)
             if uniform(random) < _FORCING_CHANCE:
                 stub = slots[below(random, counters.dirty)].dirty
-                force_walk(forest, scout, stub, 1 + below(random, _LONGEST_FORCED_WALK))
+                force_walk(forest, workspace, stub, 1 + below(random, _LONGEST_FORCED_WALK))
             ceiling += counters.refundable
             for slot in range(counters.dirty):
                 slots[slot].pending = slots[slot].dirty
             counters.pending = counters.dirty
             noise, salt = 0.8 * uniform(random) ** 2, 2 * below(random, 1 << 31) + 1
             core_worth = 2.5 * uniform(random) ** 2 + 1e-3
-            taste = Taste(noise, salt, core_worth, _log_uniform(random, 8, 400), _SPREAD)
+            params = MoveParams(noise, salt, core_worth, _log_uniform(random, 8, 400), _SPREAD)
 
         while counters.pending > 0 and not counters.is_full:
             # Smaller parts tend to go first: their searches are short, and often serve the larger.
@@ -97,7 +97,7 @@ def work(
             if part.shortfall == 0:
                 counters.pending -= 1
                 slots[pick].pending = slots[counters.pending].pending
-            elif not grow(forest, scout, slots[pick].pending, ceiling - counters.cost, taste):
+            elif not grow(forest, workspace, slots[pick].pending, ceiling - counters.cost, params):
                 break
             if not is_move and (counters.work >= work_limit or _is_crowded(forest)):
                 break
@@ -105,7 +105,7 @@ def work(
         if is_move:
             is_repaired, counters.pending = counters.pending == 0, 0
             if is_repaired:
-                tidy(forest, scout, window)
+                tidy(forest, workspace, window)
             if not is_repaired or counters.is_full or counters.cost > threshold:
                 undo(forest)
                 counters.cost, counters.cell_top, counters.part_top = cost, cell_top, part_top

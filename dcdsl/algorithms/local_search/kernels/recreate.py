@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from dcdsl.algorithms.local_search.kernels.forest import join
 from dcdsl.algorithms.local_search.kernels.shortfall import combine
-from dcdsl.algorithms.local_search.kernels.state import Forest, Scout
+from dcdsl.algorithms.local_search.kernels.state import Forest, PathWorkspace
 from dcdsl.kernels.arrays import NONE
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import inlined, subroutine
@@ -16,7 +16,7 @@ _SCANS_PER_BOUGHT_EDGE = 128
 """A long search buys further paths until it has this yield, which keeps growth near-linear."""
 
 
-class Taste(NamedTuple):
+class MoveParams(NamedTuple):
     """How one move chooses among paths.
 
     Attributes
@@ -39,7 +39,9 @@ class Taste(NamedTuple):
 
 
 @subroutine
-def grow(forest: Forest, scout: Scout, site: int, budget: float, taste: Taste) -> bool:
+def grow(
+    forest: Forest, workspace: PathWorkspace, site: int, budget: float, params: MoveParams
+) -> bool:
     """Join the site's part to at least one other, unless no useful path fits the budget."""
     nodes, halves, parts, slots = forest.nodes, forest.halves, forest.parts, forest.slots
     ledger, counters = forest.ledger, forest.ledger.counters[0]
@@ -49,14 +51,14 @@ def grow(forest: Forest, scout: Scout, site: int, budget: float, taste: Taste) -
     home.entered_in, home.via = counters.walk, NONE
     home.path_start, home.path_end = home.start, home.end
     home.path_price, home.path_gain = 0.0, 0.0
-    home.path_owed = home.shortfall + taste.core_worth
+    home.path_owed = home.shortfall + params.core_worth
 
     best, best_rate, any_other = NONE, math.inf, NONE
-    reach, scans, last_scan, offers = budget * (1 + taste.noise), 0, len(nodes), 0
-    size = push(scout.keys, scout.items, 0, 0.0, site)
-    while size > 0 and scout.keys[0] <= reach and scans <= last_scan:
-        key, node = scout.keys[0], scout.items[0]
-        size = pop(scout.keys, scout.items, size)
+    reach, scans, last_scan, offers = budget * (1 + params.noise), 0, len(nodes), 0
+    size = push(workspace.keys, workspace.items, 0, 0.0, site)
+    while size > 0 and workspace.keys[0] <= reach and scans <= last_scan:
+        key, node = workspace.keys[0], workspace.items[0]
+        size = pop(workspace.keys, workspace.items, size)
         counters.work += 4
         if nodes[node].scanned_in == counters.walk:
             continue
@@ -75,22 +77,22 @@ def grow(forest: Forest, scout: Scout, site: int, budget: float, taste: Taste) -
                     break
                 part.path_start, part.path_end = start, counters.cell_top
                 if part.shortfall > 0:
-                    part.path_owed += part.shortfall + taste.core_worth
-                part.path_gain = part.path_owed - (left + taste.core_worth if left > 0 else 0.0)
+                    part.path_owed += part.shortfall + params.core_worth
+                part.path_gain = part.path_owed - (left + params.core_worth if left > 0 else 0.0)
                 if any_other == NONE:
                     any_other = nodes[node].part
                 if part.path_gain > before.path_gain + 1e-12 * part.path_owed:
                     slots[offers].offer = part.via
                     offers += 1
                     if best == NONE:
-                        last_scan = 2 * scans + taste.patience
+                        last_scan = 2 * scans + params.patience
                     if best == NONE or part.path_price < best_rate * part.path_gain:
                         best, best_rate = nodes[node].part, part.path_price / part.path_gain
                         reach = min(reach, key - part.path_price + best_rate * part.path_owed)
-        flooded = _flood(forest, node, key, taste.spread)
+        flooded = _flood(forest, node, key, params.spread)
         scans += flooded
         for slot in range(flooded):
-            size = _relax(forest, scout, slots[slot].queue, size, reach, taste)
+            size = _relax(forest, workspace, slots[slot].queue, size, reach, params)
 
     counters.cell_top = cell_top
     counters.is_full &= best == NONE
@@ -101,7 +103,7 @@ def grow(forest: Forest, scout: Scout, site: int, budget: float, taste: Taste) -
     bought = _buy(forest, site, parts[best].via)
     for slot in range(offers):
         home = parts[nodes[site].part]
-        if bought * _SCANS_PER_BOUGHT_EDGE >= scans - taste.spread or home.shortfall == 0:
+        if bought * _SCANS_PER_BOUGHT_EDGE >= scans - params.spread or home.shortfall == 0:
             break
         part = parts[nodes[halves[slots[slot].offer].head].part]
         cell_top = counters.cell_top
@@ -134,21 +136,23 @@ def _flood(forest: Forest, node: int, key: float, spread: int) -> int:
 
 
 @inlined
-def _relax(forest: Forest, scout: Scout, node: int, size: int, reach: float, taste: Taste) -> int:
+def _relax(
+    forest: Forest, workspace: PathWorkspace, node: int, size: int, reach: float, params: MoveParams
+) -> int:
     counters, tail = forest.ledger.counters[0], forest.nodes[node]
     walk, key = counters.walk, tail.key
     index = tail.first_arc
-    while index < tail.end_arc and key + scout.arcs[index].cost <= reach:
-        arc = scout.arcs[index]
+    while index < tail.end_arc and key + workspace.arcs[index].cost <= reach:
+        arc = workspace.arcs[index]
         index += 1
         head = forest.nodes[arc.head]
         if head.scanned_in == walk:
             continue
-        dice = (((arc.half >> 1) + 1) * taste.salt >> 16) & 0xFFFF
-        onward = key + (arc.cost + head.entry_cost) * (1 + taste.noise * dice / 0xFFFF)
+        dice = (((arc.half >> 1) + 1) * params.salt >> 16) & 0xFFFF
+        onward = key + (arc.cost + head.entry_cost) * (1 + params.noise * dice / 0xFFFF)
         if onward <= reach and (head.reached_in != walk or onward < head.key):
             head.reached_in, head.key, head.via = walk, onward, arc.half
-            size = push(scout.keys, scout.items, size, onward, arc.head)
+            size = push(workspace.keys, workspace.items, size, onward, arc.head)
             counters.work += 2
     counters.work += 2 + (index - tail.first_arc) // 2
     return size

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dcdsl.algorithms.local_search.kernels.forest import cut, dissolve, join
-from dcdsl.algorithms.local_search.kernels.state import Forest, Scout
+from dcdsl.algorithms.local_search.kernels.state import Forest, PathWorkspace
 from dcdsl.kernels.arrays import NONE
 from dcdsl.kernels.jit import subroutine
 from dcdsl.kernels.randomness import below, uniform
@@ -13,7 +13,9 @@ _VISITS_PER_CUT = 12
 
 
 @subroutine
-def ruin(forest: Forest, scout: Scout, centre: int, cuts: int, keeps_pieces: bool) -> None:
+def ruin(
+    forest: Forest, workspace: PathWorkspace, centre: int, cuts: int, keeps_pieces: bool
+) -> None:
     """Spread out at random from the centre, and make up to this many cuts.
 
     A piece with no core is dissolved, or with `keeps_pieces` left for another part to take over.
@@ -23,7 +25,7 @@ def ruin(forest: Forest, scout: Scout, centre: int, cuts: int, keeps_pieces: boo
     slots[0].path = centre
     frontier, visits = 1, _VISITS_PER_CUT * cuts
     while cuts > 0 and frontier > 0 and visits > 0 and not counters.is_full:
-        pick = below(scout.random, frontier)
+        pick = below(workspace.random, frontier)
         node = nodes[slots[pick].path]
         frontier -= 1
         visits -= 1
@@ -32,7 +34,7 @@ def ruin(forest: Forest, scout: Scout, centre: int, cuts: int, keeps_pieces: boo
         first_stub = counters.dirty
         while node.degree > 0 and cuts > 0 and not counters.is_full:
             half = node.first_half
-            for _ in range(below(scout.random, node.degree)):
+            for _ in range(below(workspace.random, node.degree)):
                 half = forest.halves[half].next
             cut(forest, half)
             cuts -= 1
@@ -49,7 +51,7 @@ def ruin(forest: Forest, scout: Scout, centre: int, cuts: int, keeps_pieces: boo
                 slots[frontier].path = stub
                 frontier += 1
         for index in range(node.first_arc, min(node.end_arc, node.first_arc + _NEIGHBOURS)):
-            head = scout.arcs[index].head
+            head = workspace.arcs[index].head
             if nodes[head].reached_in != counters.walk:
                 nodes[head].reached_in = counters.walk
                 slots[frontier].path = head
@@ -57,7 +59,7 @@ def ruin(forest: Forest, scout: Scout, centre: int, cuts: int, keeps_pieces: boo
 
 
 @subroutine
-def force_walk(forest: Forest, scout: Scout, node: int, length: int) -> None:
+def force_walk(forest: Forest, workspace: PathWorkspace, node: int, length: int) -> None:
     """Choose a short random walk of edges, cheap ones more often, that closes no cycle."""
     nodes, counters = forest.nodes, forest.ledger.counters[0]
     cost_before, last = counters.cost, NONE
@@ -65,8 +67,10 @@ def force_walk(forest: Forest, scout: Scout, node: int, length: int) -> None:
         degree = nodes[node].end_arc - nodes[node].first_arc
         if degree == 0 or length == 0 or counters.is_full:
             break
-        dice = uniform(scout.random)
-        arc = scout.arcs[nodes[node].first_arc + int(degree * (dice if degree < 8 else dice**3))]
+        dice = uniform(workspace.random)
+        arc = workspace.arcs[
+            nodes[node].first_arc + int(degree * (dice if degree < 8 else dice**3))
+        ]
         if nodes[arc.head].part != nodes[node].part:
             join(forest, arc.half)
             node = last = arc.head

@@ -1,16 +1,16 @@
-"""Adding sparse feature sums, and measuring how far a sum is from passing its tests.
+"""Adding sparse feature sums, and measuring how far a sum is from passing its constraints.
 
 Stored sums never change, so parts share them and undoing a move only lowers `cell_top`.
 """
 
 from __future__ import annotations
 
-from dcdsl.algorithms.local_search.kernels.state import Ledger
+from dcdsl.algorithms.local_search.kernels.state import SharedSums
 from dcdsl.kernels.jit import inlined, subroutine
 
 
 @inlined
-def gather(ledger: Ledger, start: int, end: int, sign: int) -> None:
+def gather(ledger: SharedSums, start: int, end: int, sign: int) -> None:
     """Add a stored sum to the open one."""
     cells, counters = ledger.cells, ledger.counters[0]
     for cell in range(start, end):
@@ -24,7 +24,7 @@ def gather(ledger: Ledger, start: int, end: int, sign: int) -> None:
 
 
 @subroutine
-def settle(ledger: Ledger) -> float:
+def settle(ledger: SharedSums) -> float:
     """Store the open sum from `cell_top` on, and return its shortfall: 0 if it passes."""
     cells, features, counters = ledger.cells, ledger.features, ledger.counters[0]
     start = end = counters.cell_top
@@ -39,10 +39,10 @@ def settle(ledger: Ledger) -> float:
             cells[end].feature = cells[cell].feature
             cells[end].value = feature.sum
             end += 1
-    shortfall = _shortfall(ledger, 0, counters.always_tests)
+    shortfall = _shortfall(ledger, 0, counters.always_on)
     for cell in range(start, end):
         feature = features[cells[cell].feature]
-        shortfall += _shortfall(ledger, feature.first_test, feature.end_test)
+        shortfall += _shortfall(ledger, feature.first_constraint, feature.end_constraint)
     for cell in range(start, end):
         features[cells[cell].feature].sum = 0
     counters.listed = 0
@@ -56,7 +56,9 @@ def settle(ledger: Ledger) -> float:
 
 
 @subroutine
-def combine(ledger: Ledger, start: int, end: int, sign: int, other: int, other_end: int) -> float:
+def combine(
+    ledger: SharedSums, start: int, end: int, sign: int, other: int, other_end: int
+) -> float:
     """Store one sum plus `sign` times another, and return the shortfall."""
     gather(ledger, start, end, 1)
     gather(ledger, other, other_end, sign)
@@ -64,21 +66,21 @@ def combine(ledger: Ledger, start: int, end: int, sign: int, other: int, other_e
 
 
 @inlined
-def _shortfall(ledger: Ledger, first_test: int, end_test: int) -> float:
+def _shortfall(ledger: SharedSums, first_constraint: int, end_constraint: int) -> float:
     total = 0.0
-    for row in range(first_test, end_test):
-        test = ledger.tests[row]
-        missing = test.need - ledger.features[test.feature].sum
-        if missing > 0 or (test.exact and missing < 0):
-            share = abs(missing) * test.per_unit
+    for row in range(first_constraint, end_constraint):
+        constraint = ledger.constraints[row]
+        missing = constraint.need - ledger.features[constraint.feature].sum
+        if missing > 0 or (constraint.exact and missing < 0):
+            share = abs(missing) * constraint.per_unit
             # A product falls with progress on any one of the alternatives.
-            for escape_row in range(test.first_escape, test.end_escape):
-                escape = ledger.tests[escape_row]
+            for escape_row in range(constraint.first_escape, constraint.end_escape):
+                escape = ledger.constraints[escape_row]
                 missing = escape.need - ledger.features[escape.feature].sum
                 if missing <= 0:
                     share = 0.0
                     break
                 share = share * missing * escape.per_unit + 1e-100
             total += share
-    ledger.counters[0].work += end_test - first_test
+    ledger.counters[0].work += end_constraint - first_constraint
     return total

@@ -32,8 +32,8 @@ PART = _record(
     ints="start end size cores path_start path_end via",
 )
 CELL = _record(longs="value", ints="feature")
-FEATURE = _record(longs="sum modulus", ints="first_test end_test", flags="is_listed")
-TEST = _record(
+FEATURE = _record(longs="sum modulus", ints="first_constraint end_constraint", flags="is_listed")
+CONSTRAINT = _record(
     floats="per_unit", longs="need", ints="feature first_escape end_escape", flags="exact"
 )
 CHANGE = _record(ints="kind index old")
@@ -43,17 +43,17 @@ BRANCH = _record(
 )
 COUNTERS = _record(
     floats="cost best_cost refundable core_worth",
-    longs="move walk work cell_top listed part_top changes chosen best pending dirty always_tests",
+    longs="move walk work cell_top listed part_top changes chosen best pending dirty always_on",
     flags="is_journaling is_full",
 )
 
 
-class Ledger(NamedTuple):
-    """Sparse feature sums, which are runs of `cells`, and the tests that judge them."""
+class SharedSums(NamedTuple):
+    """Sparse feature sums, which are runs of `cells`, and the constraints that judge them."""
 
     cells: Records
     features: Records
-    tests: Records
+    constraints: Records
     counters: Records
 
 
@@ -69,10 +69,10 @@ class Forest(NamedTuple):
     parts: Records
     journal: Records
     slots: Records
-    ledger: Ledger
+    ledger: SharedSums
 
 
-class Scout(NamedTuple):
+class PathWorkspace(NamedTuple):
     """What looking for paths needs: each node's arcs from cheap to dear, a heap and dice."""
 
     arcs: Records
@@ -104,7 +104,7 @@ def empty_forest(graph: Graph, rules: Rules, is_core: Mask, spare_cells: int) ->
     return Forest(nodes, halves, parts, journal, slots, _ledger(rules, spare_cells))
 
 
-def scout_for(graph: Graph, forest: Forest, usable: Mask, random: RandomState) -> Scout:
+def scout_for(graph: Graph, forest: Forest, usable: Mask, random: RandomState) -> PathWorkspace:
     """List the usable arcs, and note in the forest's nodes where theirs stand."""
     edges = np.flatnonzero(usable & (graph.tail != graph.head))
     edges = edges[np.argsort(graph.cost[edges], kind="stable")]
@@ -115,38 +115,43 @@ def scout_for(graph: Graph, forest: Forest, usable: Mask, random: RandomState) -
     arc_edge = edges[order >> 1]
     arcs["cost"], arcs["head"] = graph.cost[arc_edge], ends[order ^ 1]
     arcs["half"] = 2 * arc_edge + (order & 1)
-    return Scout(arcs, np.empty(len(arcs) + 1), np.empty(len(arcs) + 1, np.int32), random)
+    return PathWorkspace(arcs, np.empty(len(arcs) + 1), np.empty(len(arcs) + 1, np.int32), random)
 
 
-def _ledger(rules: Rules, spare_cells: int) -> Ledger:
+def _ledger(rules: Rules, spare_cells: int) -> SharedSums:
     feature_count, entry_count = len(rules.first_member) - 1, len(rules.entry_value)
     cells: Records = np.zeros(5 * entry_count + 4 * feature_count + spare_cells, CELL)
     cells["feature"][:entry_count] = rules.entry_feature
     cells["value"][:entry_count] = rules.entry_value
 
     features: Records = np.zeros(feature_count, FEATURE)
-    features["first_test"], features["end_test"] = rules.first_test[:-1], rules.first_test[1:]
+    features["first_constraint"], features["end_constraint"] = (
+        rules.first_constraint[:-1],
+        rules.first_constraint[1:],
+    )
     features["modulus"] = _moduli(rules)
 
-    # Escapes are further rows, after the tests.
-    test_count = len(rules.need)
-    tests: Records = np.zeros(test_count + len(rules.escape_need), TEST)
-    tests["feature"] = np.concatenate((rules.feature, rules.escape_feature))
-    tests["need"] = np.concatenate((rules.need, rules.escape_need))
-    tests["exact"][:test_count] = rules.exact
-    tests["first_escape"][:test_count] = test_count + rules.first_escape[:-1]
-    tests["end_escape"][:test_count] = test_count + rules.first_escape[1:]
+    # Escapes are further rows, after the constraints.
+    constraint_count = len(rules.need)
+    constraints: Records = np.zeros(constraint_count + len(rules.escape_need), CONSTRAINT)
+    constraints["feature"] = np.concatenate((rules.feature, rules.escape_feature))
+    constraints["need"] = np.concatenate((rules.need, rules.escape_need))
+    constraints["exact"][:constraint_count] = rules.exact
+    constraints["first_escape"][:constraint_count] = constraint_count + rules.first_escape[:-1]
+    constraints["end_escape"][:constraint_count] = constraint_count + rules.first_escape[1:]
     is_demand = rules.entry_value < 0
     owner, demand = rules.entry_feature[is_demand], -rules.entry_value[is_demand]
     mean_demand = np.bincount(owner, demand, feature_count) / np.maximum(
         np.bincount(owner, minlength=feature_count), 1
     )
-    unit = np.where(tests["need"] > 0, tests["need"], mean_demand[tests["feature"]])
-    tests["per_unit"] = 1 / np.maximum(unit, 1)
+    unit = np.where(
+        constraints["need"] > 0, constraints["need"], mean_demand[constraints["feature"]]
+    )
+    constraints["per_unit"] = 1 / np.maximum(unit, 1)
 
     counters: Records = np.zeros(1, COUNTERS)
-    counters["always_tests"], counters["best_cost"] = rules.first_test[0], np.inf
-    return Ledger(cells, features, tests, counters)
+    counters["always_on"], counters["best_cost"] = rules.first_constraint[0], np.inf
+    return SharedSums(cells, features, constraints, counters)
 
 
 def _moduli(rules: Rules) -> Records:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dcdsl.algorithms.local_search.kernels.forest import cut, dissolve, exchange
 from dcdsl.algorithms.local_search.kernels.shortfall import combine
-from dcdsl.algorithms.local_search.kernels.state import Forest, Scout
+from dcdsl.algorithms.local_search.kernels.state import Forest, PathWorkspace
 from dcdsl.kernels.arrays import NONE, Records
 from dcdsl.kernels.jit import subroutine
 
 
 @subroutine
-def tidy(forest: Forest, scout: Scout, window: Records) -> None:
+def tidy(forest: Forest, workspace: PathWorkspace, window: Records) -> None:
     """Work off the dirty nodes. Of a large part, only as much is read as fits in the window."""
     nodes, counters = forest.nodes, forest.ledger.counters[0]
     while counters.dirty > 0 and not counters.is_full:
@@ -22,7 +22,7 @@ def tidy(forest: Forest, scout: Scout, window: Records) -> None:
             dissolve(forest, site)
             continue
         count = _hang(forest, window, site)
-        while _respan(forest, scout, window, count):
+        while _respan(forest, workspace, window, count):
             count = _hang(forest, window, site)
         needless = _dearest_needless(forest, window, count)
         if needless != NONE:
@@ -57,7 +57,7 @@ def _hang(forest: Forest, window: Records, site: int) -> int:
 
 
 @subroutine
-def _respan(forest: Forest, scout: Scout, window: Records, count: int) -> bool:
+def _respan(forest: Forest, workspace: PathWorkspace, window: Records, count: int) -> bool:
     """Let one arc of a newly bought node replace a dearer edge of its cycle, if any can."""
     nodes, halves, counters = forest.nodes, forest.halves, forest.ledger.counters[0]
     ceiling = 0.0
@@ -68,7 +68,7 @@ def _respan(forest: Forest, scout: Scout, window: Records, count: int) -> bool:
         if node.bought_in != counters.move:
             continue
         for index in range(node.first_arc, node.end_arc):
-            arc = scout.arcs[index]
+            arc = workspace.arcs[index]
             if arc.cost >= ceiling:
                 break
             counters.work += 1

@@ -11,7 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from dcdsl.algorithms.primal_dual.kernels.merging_sums import (
-    Ledger,
+    MergingSums,
     open_ledger,
     total_of,
     transfer,
@@ -42,12 +42,12 @@ _WAY = np.dtype(
 )
 _STATE = np.dtype(
     [("now", np.float64), ("dual", np.float64)]
-    + [(name, np.int64) for name in ("small", "cheapest", "scout", "bought")]
+    + [(name, np.int64) for name in ("small", "cheapest", "workspace", "bought")]
 )
 
 
 class Districts:
-    """One run, advanced in slices. Every test of the rules binds every component."""
+    """One run, advanced in slices. Every constraint of the rules binds every component."""
 
     def __init__(self, graph: Graph, rules: Rules, is_small: Mask) -> None:
         count = len(is_small)
@@ -87,7 +87,7 @@ class Districts:
 
 
 def _ways_to_pass(rules: Rules) -> tuple[Records, Costs]:
-    """List each test's escapes and then the test itself, and give each feature's unit of mass."""
+    """List each constraint's escapes and then its head, and give each feature's unit of mass."""
     ends = rules.first_escape[1:]
     ways = np.zeros(len(rules.need) + len(rules.escape_need), _WAY)
     ways["feature"] = np.insert(rules.escape_feature, ends, rules.feature)
@@ -103,7 +103,7 @@ def _ways_to_pass(rules: Rules) -> tuple[Records, Costs]:
 def _advance(
     cost: Costs,
     workspace: tuple[Records, Records, Records, Ids],
-    ledger: Ledger,
+    ledger: MergingSums,
     forest: Ids,
     states: Records,
     budget: int,
@@ -116,9 +116,9 @@ def _advance(
         one, other = _leader(nodes, halves, 2 * edge), _leader(nodes, halves, 2 * edge + 1)
         if one == other or not (nodes[one].is_small or nodes[other].is_small):
             state.cheapest += 1
-        elif state.scout < len(cost) and cost[state.scout] <= 2 * cost[edge]:
-            edge = state.scout
-            state.scout += 1
+        elif state.workspace < len(cost) and cost[state.workspace] <= 2 * cost[edge]:
+            edge = state.workspace
+            state.workspace += 1
             if _is_good_or_wait(nodes, halves, ways, ledger, edge):
                 _buy(nodes, halves, ledger, forest, states, edge, cost[edge], True)
         else:
@@ -148,7 +148,7 @@ def _leader(nodes: Records, halves: Records, half: int) -> int:
 
 @subroutine
 def _is_good_or_wait(
-    nodes: Records, halves: Records, ways: Records, ledger: Ledger, edge: int
+    nodes: Records, halves: Records, ways: Records, ledger: MergingSums, edge: int
 ) -> bool:
     """Tell whether the edge is good. If it may yet become so, queue it on both sides."""
     one, other = _leader(nodes, halves, 2 * edge), _leader(nodes, halves, 2 * edge + 1)
@@ -174,7 +174,7 @@ def _is_good_or_wait(
 def _buy(
     nodes: Records,
     halves: Records,
-    ledger: Ledger,
+    ledger: MergingSums,
     forest: Ids,
     states: Records,
     edge: int,

@@ -18,7 +18,7 @@ _ACCOUNT = np.dtype([("first", np.int32), ("non_zero", np.int32)])
 _SCATTER = 2_654_435_761
 
 
-class Ledger(NamedTuple):
+class MergingSums(NamedTuple):
     """A chained hash table from (leader, feature) to a sum. A feature has a bucket per member.
 
     `accounts[leader]` starts the list of a component's entries and counts those that are not 0.
@@ -30,7 +30,7 @@ class Ledger(NamedTuple):
     first_bucket: Ids
 
 
-def open_ledger(rules: Rules, values: Sums) -> Ledger:
+def open_ledger(rules: Rules, values: Sums) -> MergingSums:
     """Give each node an account, with these non-zero values for its entries."""
     counts, feature = np.diff(rules.first_entry), rules.entry_feature
     owner = np.arange(len(counts)).repeat(counts)
@@ -50,7 +50,7 @@ def open_ledger(rules: Rules, values: Sums) -> Ledger:
     entries["next_in_bucket"][order[first[1:][is_used] - 1]] = NONE
     buckets = np.full(len(values), NONE, np.int32)
     buckets[is_used] = order[first[:-1][is_used]]
-    return Ledger(entries, accounts, buckets, as_ids(rules.first_member))
+    return MergingSums(entries, accounts, buckets, as_ids(rules.first_member))
 
 
 @inlined
@@ -67,7 +67,7 @@ def _find(entries: Records, entry: int, owner: int) -> int:
 
 
 @subroutine
-def total_of(ledger: Ledger, owner: int, feature: int) -> int:
+def total_of(ledger: MergingSums, owner: int, feature: int) -> int:
     entries, _, buckets, first_bucket = ledger
     if first_bucket[feature] == first_bucket[feature + 1]:
         return 0
@@ -76,7 +76,7 @@ def total_of(ledger: Ledger, owner: int, feature: int) -> int:
 
 
 @subroutine
-def transfer(ledger: Ledger, source: int, target: int) -> None:
+def transfer(ledger: MergingSums, source: int, target: int) -> None:
     """Add one account to another, in time that follows the size of the first."""
     entries, accounts, buckets, first_bucket = ledger
     account, following = accounts[target], accounts[source].first

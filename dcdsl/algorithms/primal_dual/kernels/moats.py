@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcdsl.algorithms.primal_dual.kernels.merging_sums import Ledger, open_ledger, transfer
+from dcdsl.algorithms.primal_dual.kernels.merging_sums import MergingSums, open_ledger, transfer
 from dcdsl.algorithms.primal_dual.kernels.pairing_heap import (
     half_edges,
     meld,
@@ -40,7 +40,7 @@ _STATE = np.dtype(
 
 
 class Moats:
-    """One growth, advanced in slices. Every test of the rules is a connect or a balance."""
+    """One growth, advanced in slices. Every constraint of the rules is a connect or a balance."""
 
     def __init__(self, graph: Graph, rules: Rules, cores: Ids, *, pauses: bool) -> None:
         """With `pauses`, `advance` stops before each merge, for a verdict of `judge_merge`."""
@@ -111,7 +111,7 @@ def _zero_sum_values(rules: Rules) -> Sums:
 def _advance(
     graph: tuple[Ids, Ids, Costs],
     workspace: tuple[Records, Records, Records],
-    ledger: Ledger,
+    ledger: MergingSums,
     cores: Ids,
     forest: Ids,
     states: Records,

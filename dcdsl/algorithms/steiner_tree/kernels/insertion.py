@@ -68,7 +68,7 @@ def pieces(graph: Graph, donor: Tree, tree: Tree, is_terminal: Mask) -> Grafts:
     return Grafts(np.unique(first), *ends, graph.cost.take(donor.edges.take(slots - 1)), False)
 
 
-class Rootstock:
+class MutableTree:
     """A tree that grafts change in place."""
 
     def __init__(self, graph: Graph, is_terminal: Mask, tree: Tree) -> None:

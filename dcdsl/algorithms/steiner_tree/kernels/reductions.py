@@ -1,4 +1,4 @@
-"""The loops of the reduction tests for Steiner trees. `reductions.tree_tests` has their proofs."""
+"""The loops of the reduction tests for Steiner trees. `reductions.reductions` has their proofs."""
 
 from __future__ import annotations
 
