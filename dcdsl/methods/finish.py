@@ -19,14 +19,11 @@ from dcdsl.model.solution import Solution
 from dcdsl.model.step import Step
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import as_spec
-from dcdsl.streams.protocol import FLOAT_TOLERANCE
+from dcdsl.streams.precision import ROUNDING, is_closed, is_exact, is_refuted
 from dcdsl.streams.record import Record
 from dcdsl.verify.check import Partition
 
 N = TypeVar("N", bound=Hashable)
-
-_EXACT_SUMS = 2**52
-"""Below this, whole numbers add up exactly as floats."""
 
 
 def require_feasible(family: Family[Any]) -> None:
@@ -59,7 +56,7 @@ def finish(family: Family[N], record: Record, method: str) -> Solution[N]:
     assert forest is not None
     _check(family, forest)
     cost = network.cost_at(forest)
-    if record.known.lower_bound > cost * (1 + FLOAT_TOLERANCE):
+    if is_refuted(cost, record.known.lower_bound):
         if family.instance.own_constraints:
             raise inconsistent(family.instance.own_constraints)
         raise AssertionError(f"A bug in dcdsl: {record.known.lower_bound} does not bound {cost}.")
@@ -113,14 +110,14 @@ def _claims(cost: float, record: Record, whole_costs: bool) -> tuple[float, floa
     if cost == 0:
         return cost, 1.0
     bound, ratio = record.known.lower_bound, record.ratio
-    bound = min(max(bound, cost if ratio == 1 else cost / ratio * (1 - 1e-12)), cost)
-    if whole_costs and cost < _EXACT_SUMS:
+    bound = min(max(bound, cost if ratio == 1 else cost / ratio * (1 - ROUNDING)), cost)
+    if is_exact(cost, whole_costs):
         bound = float(math.ceil(bound))
     elif isinstance(cost, int):
         # Floats cannot tell such large integers apart, so no run proves them optimal.
-        bound, ratio = math.floor(bound * (1 - 1e-12)), ratio * (1 + 1e-12)
-    elif bound >= cost * (1 - FLOAT_TOLERANCE):
-        return (cost if bound >= cost * (1 - 1e-12) else bound), 1.0
+        bound, ratio = math.floor(bound * (1 - ROUNDING)), ratio * (1 + ROUNDING)
+    elif is_closed(cost, bound, whole_costs):
+        return (cost if bound >= cost * (1 - ROUNDING) else bound), 1.0
     if bound == cost:
         return bound, 1.0
     guarantee = min(ratio, math.nextafter(cost / bound, math.inf) if bound > 0 else math.inf)

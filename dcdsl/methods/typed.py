@@ -12,7 +12,8 @@ from dcdsl.methods.registry import MethodName, accepting_method
 from dcdsl.model.family import Family
 from dcdsl.model.solution import Solution
 from dcdsl.streams.options import Options
-from dcdsl.streams.protocol import FLOAT_TOLERANCE, Progress, Stream
+from dcdsl.streams.precision import is_refuted
+from dcdsl.streams.protocol import Progress, Stream
 from dcdsl.streams.record import Record, last_record, with_progress
 
 N = TypeVar("N", bound=Hashable)
@@ -30,7 +31,7 @@ def solved(
     else:
         record = with_progress(instance, Record(), Progress(as_ids([]), ratio=1))
     known = record.known
-    if own_oracle and known.lower_bound > known.cost * (1 + FLOAT_TOLERANCE):
+    if own_oracle and is_refuted(known.cost, known.lower_bound):
         raise InputError(
             f"The oracle's ratios imply that no forest costs less than {known.lower_bound:g}, but "
             f"one costs {known.cost:g}. State a ratio only where it is proved, and None elsewhere."

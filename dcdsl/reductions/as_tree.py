@@ -15,8 +15,8 @@ from dcdsl.kernels.graph import Graph, build_graph
 from dcdsl.kernels.rules import ALWAYS, Constraint, Rules, build_rules
 from dcdsl.model.instance import Instance, project
 from dcdsl.reductions.reduction import Reduction
+from dcdsl.streams.precision import is_exact
 
-_EXACT_SUMS = 2**52
 _MOST_INFLATION = 1e4
 """How far dummy edges may inflate a sum of floats before rounding could show in the optimum."""
 
@@ -173,8 +173,8 @@ def _with_dummy_terminals(
     member, group = member[is_near], group[is_near]
     toll = 2 * float(from_root.distance[member].max())
     tolls = toll * group_count
-    if instance.has_whole_costs and at_least < _EXACT_SUMS:
-        if 2 * tolls + at_most >= _EXACT_SUMS:
+    if is_exact(at_least, instance.has_whole_costs):
+        if not is_exact(2 * tolls + at_most, whole_costs=True):
             return None
     elif tolls > _MOST_INFLATION * at_least:
         return None

@@ -13,6 +13,7 @@ from dcdsl.kernels.rules import ALWAYS, build_rules
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.compiler import renumbered
 from dcdsl.model.instance import Instance, Projection, project
+from dcdsl.streams.precision import is_exact, rounded_down, rounded_up
 from dcdsl.streams.protocol import Known, Progress, Stream
 from dcdsl.streams.record import Record, is_settled, with_progress
 
@@ -94,5 +95,6 @@ def _united(parts: list[Projection], records: list[Record]) -> Ids:
 
 def _bound(instance: Instance, known: Known) -> float:
     """Round each part's bound up by itself, which their sum could not be."""
-    is_exact = instance.has_whole_costs and known.cost < 2**52
-    return float(np.ceil(known.lower_bound)) if is_exact else known.lower_bound * (1 - 1e-14)
+    if is_exact(known.cost, instance.has_whole_costs):
+        return rounded_up(known.lower_bound, whole_costs=True)
+    return rounded_down(known.lower_bound, _MOST_PARTS + 8)

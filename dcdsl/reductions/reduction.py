@@ -13,6 +13,7 @@ from dcdsl.kernels.arrays import Costs, Ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
+from dcdsl.streams.precision import rounded_up
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 
@@ -61,12 +62,11 @@ def through(reduction: Reduction, solver: Callable[[Known], Stream], known: Know
             take(progress.edges)
             if (raised := progress.edge_bound) is not None:
                 floor = raised if floor is None else np.maximum(floor, raised)
-            found, bound = progress.edges, progress.lower_bound
+            found = progress.edges
+            bound = rounded_up(progress.lower_bound, instance.has_whole_costs)
             # Lowering or pruning can make a forest cheaper, and the solver counts on that cost.
             if edges is not told and edges_cost + offset < known.cost:
                 found = told = edges
-            if instance.has_whole_costs and bound < 2**52:
-                bound = math.ceil(bound)
             known = yield progress._replace(
                 edges=None if found is None else reduction.lift(found),
                 lower_bound=max(min(bound + offset, known.cost), 0.0),

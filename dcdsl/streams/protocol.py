@@ -9,9 +9,6 @@ from typing import NamedTuple, TypeAlias
 from dcdsl.kernels.arrays import Costs, Ids
 from dcdsl.model.step import Step
 
-FLOAT_TOLERANCE = 1e-9
-"""With costs that are not whole numbers, a relative gap this small counts as closed."""
-
 
 class Known(NamedTuple):
     """The best forest, bound and edge floors so far, from all the streams of a run."""
@@ -55,10 +52,3 @@ class Progress(NamedTuple):
 
 Stream: TypeAlias = Generator[Progress, Known, None]
 """Each `yield` hands over a `Progress` and receives what is `Known` by then."""
-
-
-def is_closed(cost: float, lower_bound: float, whole_costs: bool) -> bool:
-    """Tell whether the bound leaves no room for a forest cheaper than `cost`."""
-    if whole_costs and cost < 2**52:
-        return lower_bound > cost - 1
-    return lower_bound >= cost * (1 - FLOAT_TOLERANCE)

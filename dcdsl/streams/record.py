@@ -14,7 +14,8 @@ import numpy as np
 from dcdsl.kernels.graph import cost_of
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
-from dcdsl.streams.protocol import Known, Progress, Stream, is_closed
+from dcdsl.streams.precision import is_closed
+from dcdsl.streams.protocol import Known, Progress, Stream
 
 
 class Record(NamedTuple):

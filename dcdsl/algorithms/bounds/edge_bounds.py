@@ -9,6 +9,7 @@ from dcdsl.algorithms.bounds.lagrangian import Proof
 from dcdsl.kernels.arrays import Costs, Mask, as_ids
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.model.instance import Instance
+from dcdsl.streams.precision import rounded_down
 
 
 def distance_floors(instance: Instance) -> Costs:
@@ -16,7 +17,7 @@ def distance_floors(instance: Instance) -> Costs:
     graph = instance.graph
     distance = regions(graph, instance.cores).distance
     floors: Costs = np.minimum(distance[graph.tail], distance[graph.head]) + graph.cost
-    return floors * (1 - (instance.node_count + 8) * 2.0**-52)
+    return rounded_down(floors, instance.node_count + 8)
 
 
 def column_floors(instance: Instance, model: Formulation, is_usable: Mask, proof: Proof) -> Costs:

@@ -17,6 +17,7 @@ from dcdsl.kernels.arrays import Costs, Ids, Mask, Records, as_ids
 from dcdsl.kernels.randomness import random_state
 from dcdsl.model.instance import Instance
 from dcdsl.model.rule_kinds import spread
+from dcdsl.streams.precision import EPSILON
 
 _SECONDS_PER_OPERATION = 5e-9
 _SLICE = 3_000_000
@@ -181,6 +182,6 @@ class Ascent:
         least = reduced * np.where(reduced < 0, self._columns["high"], self._columns["low"])
         bound = float(least.sum())
         # No sum here has more summands than this, and none is larger than the mass and the bound.
-        rounding = (len(prices) + len(reduced) + 8) * 2.0**-51
+        rounding = (len(prices) + len(reduced) + 8) * 2 * EPSILON
         self._counters[SPENT] += self._counters[TERM_COUNT] + 4 * len(reduced)
         return Proof(bound - rounding * (mass + abs(bound)), reduced * (1 - rounding))

@@ -23,7 +23,8 @@ from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
 from dcdsl.model.instance import Instance, project
 from dcdsl.model.rule_kinds import built_in_part
 from dcdsl.reductions.rewrite import renumbered
-from dcdsl.streams.protocol import Known, Progress, Stream, is_closed
+from dcdsl.streams.precision import is_closed, rounded_up
+from dcdsl.streams.protocol import Known, Progress, Stream
 
 _LEAST_EDGES_FOR_HUB = 3000
 """On fewer edges than this the Lagrangian soon beats the hub."""
@@ -127,7 +128,7 @@ class _Run:
         self._known = yield Progress(lower_bound=self._bound, work=work, edge_bound=floor)
 
     def _rounded(self, floors: Costs) -> Costs:
-        return np.ceil(floors) if self._instance.has_whole_costs else floors
+        return rounded_up(floors, self._instance.has_whole_costs)
 
 
 def _touched_or_core(instance: Instance, edges: Mask) -> Mask:

@@ -18,6 +18,7 @@ from dcdsl.kernels.arrays import Costs, as_ids
 from dcdsl.kernels.graph import build_graph
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.model.instance import Instance
+from dcdsl.streams.precision import EPSILON, rounded_down
 from dcdsl.streams.protocol import Progress
 
 _LANDMARKS = 6
@@ -52,7 +53,7 @@ def _ascent(instance: Instance, anchors: Anchors, spans: Costs, toll: float) -> 
     while not ascent.is_done:
         work = ascent.advance()
         bound = ascent.lower_bound / (1 + toll) + paid
-        yield Progress(lower_bound=bound * (1 - (len(cores) + 8) * 2.0**-52), work=work)
+        yield Progress(lower_bound=rounded_down(bound, len(cores) + 8), work=work)
 
 
 def _partner_distances(instance: Instance, anchors: Anchors) -> Generator[Progress, None, Costs]:
@@ -66,7 +67,7 @@ def _partner_distances(instance: Instance, anchors: Anchors) -> Generator[Progre
         from_landmarks = np.minimum(from_landmarks, distance[nodes])
         distance[np.isinf(distance)] = 0
         one, other = distance[nodes], distance[partners]
-        rounding = (one + other) * (instance.node_count + 8) * 2.0**-52
+        rounding = (one + other) * (instance.node_count + 8) * EPSILON
         spans = np.maximum(spans, np.abs(one - other) - rounding)
         yield Progress(work=2e-7 * instance.node_count + 3e-8 * instance.edge_count)
     return spans

@@ -26,6 +26,7 @@ from dcdsl.kernels.shortest_paths import regions
 from dcdsl.kernels.union_find import leaders, spanning_forest
 from dcdsl.model.instance import Instance
 from dcdsl.model.rule_kinds import built_in_part, edge_list, has_no_escape, spread, ties
+from dcdsl.streams.precision import rounded_down
 
 _COUNTING_BUDGET = 3_000_000
 """How many terminals and entries all the counts of one integral may visit."""
@@ -57,8 +58,8 @@ def quick_bound(instance: Instance) -> float:
         clusters.integral(ends, cost + np.minimum(distance[tail], distance[head]), clusters.merges),
     )
     # Each edge of a forest may be overcharged by a few roundings of a distance.
-    rounding = (instance.node_count + 64) * 2.0**-50
-    return (moats + float(graph.node_cost[is_core].sum())) * (1 - rounding)
+    operations = 4 * (instance.node_count + 64)
+    return rounded_down(moats + float(graph.node_cost[is_core].sum()), operations)
 
 
 def quick_work(instance: Instance) -> float:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.algorithms.branch_and_cut.cutoff import Cutoff, cutoff_at
 from dcdsl.algorithms.branch_and_cut.formulation import build_model
 from dcdsl.algorithms.branch_and_cut.queue import Explorer
 from dcdsl.algorithms.branch_and_cut.subproblem import Worker, first_columns
@@ -17,6 +16,7 @@ from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.model.instance import Instance, Projection, project
 from dcdsl.model.pruning import pruned
+from dcdsl.streams.precision import Cutoff, cutoff_at
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 _SLICE = 0.01

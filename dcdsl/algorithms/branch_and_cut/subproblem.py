@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcdsl.algorithms.branch_and_cut.branching import PseudoCosts
-from dcdsl.algorithms.branch_and_cut.cutoff import Cutoff
 from dcdsl.algorithms.branch_and_cut.formulation import Model
 from dcdsl.algorithms.branch_and_cut.lp import Outcome, Relaxation, Status
 from dcdsl.algorithms.branch_and_cut.separation import Separator
@@ -21,6 +20,7 @@ from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.union_find import spanning_forest
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
+from dcdsl.streams.precision import Cutoff
 
 _WHOLE = 1e-5
 """A value this near to 0 or 1 is not worth a branch."""

@@ -19,6 +19,7 @@ from dcdsl.model.own_summaries import (
     merged,
     summarised,
 )
+from dcdsl.streams.precision import rounded_down
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 _STEPS_PER_SLICE = 300_000
@@ -46,7 +47,7 @@ def couetoux_davis_williamson(instance: Instance) -> Stream:
     forest, dual = yield from (_in_python if instance.own_constraints else _in_kernels)(instance)
     assert graph.cost[forest].sum() <= dual * (1 + 1e-9), "the duals pay for the forest"
     bound = dual / 1.5 + float(graph.node_cost[instance.is_core].sum())
-    bound *= 1 - 2.0**-52 * (len(forest) + 32)
+    bound = rounded_down(bound, len(forest) + 32)
     yield Progress(forest, bound, None if instance.has_node_costs else 1.5, source="primal_dual")
 
 

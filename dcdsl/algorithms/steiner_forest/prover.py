@@ -29,6 +29,7 @@ from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.as_tree import tree_instance
 from dcdsl.streams.options import Options
+from dcdsl.streams.precision import is_exact
 from dcdsl.streams.protocol import Known, Progress, Stream
 from dcdsl.streams.record import Record, with_progress
 
@@ -37,7 +38,6 @@ MOST_PARTS, MOST_CHARGED_PARTS = 80, 9
 
 _MOST_REMEMBERED, _MOST_REMEMBERED_ARCS = 500_000, 5_000_000
 _SLICE = 0.01
-_EXACT_QUARTERS = 2**48
 _SECONDS_PER_DEAL, _SECONDS_PER_ASCENT, _SECONDS_PER_ARC = 1e-5, 8e-5, 8e-9
 
 Block: TypeAlias = int
@@ -137,7 +137,7 @@ class _Dealer:
     @property
     def _enough(self) -> float:
         """The bound from which a deal cannot win. With whole costs, bounds are in quarters."""
-        is_whole = self._instance.has_whole_costs and self._to_beat < _EXACT_QUARTERS
+        is_whole = is_exact(self._to_beat, self._instance.has_whole_costs, parts=16)
         return math.ceil(self._to_beat) - 0.75 if is_whole else self._to_beat
 
     def _graph_after(self, dealt: int) -> Graph:

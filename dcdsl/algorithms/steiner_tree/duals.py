@@ -12,10 +12,10 @@ from dcdsl.algorithms.steiner_tree.kernels.dual_ascent import DualAscent
 from dcdsl.algorithms.steiner_tree.kernels.potentials import CLOSED, Duals, duals_of
 from dcdsl.kernels.arrays import Ids, Mask, Sums, as_ids, frozen
 from dcdsl.model.instance import Instance
+from dcdsl.streams.precision import is_exact
 from dcdsl.streams.protocol import Known, Progress
 
 _GRID_BITS = 50
-_EXACT_SUMS = 2**52
 _MOST_POTENTIALS = 10**7
 _SECONDS_PER_DUALS, _SECONDS_PER_ARC, _SECONDS_PER_POTENTIAL = 3e-4, 1.2e-7, 6e-9
 
@@ -40,11 +40,11 @@ class Grid(NamedTuple):
 
 def grid_below(instance: Instance, cost: float) -> Grid:
     """Return the finest grid for the trees that beat a positive, finite cost."""
-    is_exact = instance.has_whole_costs and cost < _EXACT_SUMS
-    shift = _GRID_BITS - math.frexp(max(cost, 1) if is_exact else cost)[1]
-    shift = max(shift, 0) if is_exact else shift
-    capped = np.minimum(instance.graph.cost, math.ceil(cost) if is_exact else cost)
-    return Grid(shift, is_exact, np.ldexp(capped, shift).astype(np.int64))
+    exact = is_exact(cost, instance.has_whole_costs)
+    shift = _GRID_BITS - math.frexp(max(cost, 1) if exact else cost)[1]
+    shift = max(shift, 0) if exact else shift
+    capped = np.minimum(instance.graph.cost, math.ceil(cost) if exact else cost)
+    return Grid(shift, exact, np.ldexp(capped, shift).astype(np.int64))
 
 
 class TreeDuals:

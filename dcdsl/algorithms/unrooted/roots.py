@@ -25,11 +25,11 @@ from dcdsl.model.instance import Instance
 from dcdsl.model.solution import Solution
 from dcdsl.streams.combine import limited
 from dcdsl.streams.options import Options
+from dcdsl.streams.precision import ROUNDING, is_exact, rounded_up
 from dcdsl.streams.protocol import Known, Progress
 from dcdsl.streams.record import Record, last_record
 
 _TAKE_A_START = ("auto", "exact")
-_EXACT_SUMS = 2**52
 _FIRST_SITES = 4
 _RATIO_SOUGHT = 3.0
 """What the rooted Quota Tree algorithm proves, and so what is worth proving of all roots."""
@@ -89,7 +89,7 @@ class _Search:
         self.graph, self.needs, self.roots = instance.graph, needs, found.roots
         self.worst_ratio = 1.0
         self._is_whole = instance.has_whole_costs
-        self.floors = np.ceil(found.floors) if self._is_whole else found.floors
+        self.floors = rounded_up(found.floors, self._is_whole)
         self.cost, self.tree, self._history = math.inf, as_ids([]), tuple[Progress, ...]()
         self._bound, self._surveyed_cost = 0.0, cost_of(self.graph, found.tree)
         self._doubt = 0.0
@@ -103,7 +103,7 @@ class _Search:
     @property
     def limit(self) -> float:
         """A node whose floor reaches this is in no cheaper tree."""
-        return self.cost if self._is_whole else self.cost * (1 - 1e-12)
+        return self.cost if self._is_whole else self.cost * (1 - ROUNDING)
 
     @property
     def is_settled(self) -> bool:
@@ -158,11 +158,11 @@ class _Search:
             self._raise(roots, self.limit)
             return
         tree = site.lift(as_ids(solution.edge_ids))
-        is_exact = self._is_whole and solution.cost < _EXACT_SUMS
-        if tree is not None and solution.optimal and (is_exact or not self._is_whole):
+        exact = is_exact(solution.cost, self._is_whole)
+        if tree is not None and solution.optimal and (exact or not self._is_whole):
             self._raise(roots, cost_of(self.graph, tree))
             self._doubt = max(self._doubt, solution.cost - solution.lower_bound)
-        self._raise(roots, solution.lower_bound * (1 if is_exact else 1 - 1e-13) - site.toll)
+        self._raise(roots, solution.lower_bound * (1 if exact else 1 - 1e-13) - site.toll)
         self.worst_ratio = max(self.worst_ratio, solution.guarantee or math.inf)
         if tree is not None:
             self._offer(tree, solution.method)
@@ -187,9 +187,7 @@ class _Search:
     def _raise(self, roots: Ids, floor: float) -> None:
         """Take in a bound for a site, which lacks only trees that cost as much as a known one."""
         floor = min(floor, self.limit, self._surveyed_cost)
-        self.floors[roots] = np.maximum(
-            self.floors[roots], np.ceil(floor) if self._is_whole else floor
-        )
+        self.floors[roots] = np.maximum(self.floors[roots], rounded_up(floor, self._is_whole))
 
     def _offer(self, tree: Ids, source: str) -> None:
         self._visits[self._nodes_of(tree)] += 1

@@ -10,7 +10,8 @@ from dcdsl.algorithms.steiner_tree.shrink import dropping
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
 from dcdsl.reductions.as_tree import tree_instance
-from dcdsl.streams.protocol import FLOAT_TOLERANCE, Known, Progress
+from dcdsl.streams.precision import FLOAT_TOLERANCE
+from dcdsl.streams.protocol import Known, Progress
 from dcdsl.streams.record import is_settled, last_record
 
 from tree_problems import hamming_tree, random_tree, result_of, tree_optimum, with_leaves

@@ -1,0 +1,95 @@
+"""The one rule for when a bound may be rounded up, and when it closes the gap to a cost.
+
+Whole costs are judged exactly for as long as floats hold their sums. All others are judged to a
+relative tolerance, and a bound on them is first lowered by the error of its own arithmetic.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from dcdsl.kernels.arrays import Costs
+from dcdsl.model.instance import Instance
+
+EXACT_SUMS = 2**52
+"""Below this, whole numbers add up exactly as floats."""
+
+EPSILON = 2.0**-52
+"""Twice the relative error of one float operation."""
+
+ROUNDING = 1e-12
+"""The share allowed for float error where the operations are not counted."""
+
+FLOAT_TOLERANCE = 1e-9
+"""Where costs are not judged exactly, a relative gap this small counts as closed."""
+
+_LEAST_GAIN = 1e-11
+"""The relative gain that a prover does not seek. It lies between the two above."""
+
+BoundT = TypeVar("BoundT", float, Costs)
+
+
+def is_exact(cost: float, whole_costs: bool, parts: int = 1) -> bool:
+    """Tell whether sums up to `cost` have no error, even of costs cut into 2, 4, 8... `parts`."""
+    return whole_costs and cost < EXACT_SUMS / parts
+
+
+def rounded_down(bound: BoundT, operations: float) -> BoundT:
+    """Allow for the error of this many float operations on non-negative numbers."""
+    return bound * (1 - operations * EPSILON)
+
+
+def rounded_up(bound: BoundT, whole_costs: bool) -> BoundT:
+    """Raise a proved bound, which has allowed for its float error, to the next possible cost."""
+    if not whole_costs:
+        return bound
+    return cast(BoundT, np.ceil(bound) if np.ndim(bound) else float(np.ceil(bound)))
+
+
+def is_closed(cost: float, lower_bound: float, whole_costs: bool) -> bool:
+    """Tell whether the bound leaves no room for a forest cheaper than `cost`."""
+    if is_exact(cost, whole_costs):
+        return lower_bound > cost - 1
+    return lower_bound >= cost * (1 - FLOAT_TOLERANCE)
+
+
+def is_refuted(cost: float, lower_bound: float) -> bool:
+    """Tell whether a bound lies further above a forest's cost than float error can explain."""
+    return lower_bound > cost * (1 + FLOAT_TOLERANCE)
+
+
+class Cutoff(NamedTuple):
+    """The cost to beat. All costs are whole multiples of `step`, unless that is 0."""
+
+    cost: float
+    step: int
+
+    @property
+    def is_exact(self) -> bool:
+        return is_exact(self.cost, self.step > 0)
+
+    @property
+    def most(self) -> float:
+        """The most that a better forest can cost."""
+        if self.is_exact:
+            return float((math.ceil(self.cost) - 1) // self.step * self.step)
+        return self.cost * (1 - _LEAST_GAIN) if self.cost > 0 else -1.0
+
+    @property
+    def proved(self) -> float:
+        """The bound that holds once no better forest is left."""
+        return self.cost if self.is_exact else max(self.most, 0.0)
+
+    def lowered(self, cost: float) -> Cutoff:
+        return self._replace(cost=min(cost, self.cost))
+
+
+def cutoff_at(instance: Instance, cost: float) -> Cutoff:
+    costs = np.concatenate((instance.graph.cost, instance.graph.node_cost))
+    # A dearer edge or node is in no forest that is judged exactly.
+    costs = costs[costs < EXACT_SUMS]
+    is_whole = bool((np.floor(costs) == costs).all())
+    return Cutoff(cost, max(int(np.gcd.reduce(costs.astype(np.int64))), 1) if is_whole else 0)
