@@ -29,6 +29,11 @@ if TYPE_CHECKING:
     from dcdsl.methods.spider import spider as spider
     from dcdsl.methods.spider import spider_steps as spider_steps
     from dcdsl.methods.subset_dp import subset_dp as subset_dp
+    from dcdsl.model.explain.readings import Reading as Reading
+    from dcdsl.model.explain.reports import ComponentReport as ComponentReport
+    from dcdsl.model.explain.reports import EdgeReport as EdgeReport
+    from dcdsl.model.explain.reports import Explanation as Explanation
+    from dcdsl.model.explain.reports import Failure as Failure
     from dcdsl.model.family import Family as Family
     from dcdsl.model.network import Network as Network
     from dcdsl.model.problem import Problem as Problem
@@ -72,8 +77,12 @@ if TYPE_CHECKING:
     from dcdsl.verify.verdict import Verdict as Verdict
     from dcdsl.verify.verdict import check as check
 
+__version__ = "0.1.0"
+
 _EXPORTS = {
     "errors": "DcdslError Infeasible InputError SpecError TooLarge Unsupported",
+    "model.explain.readings": "Reading",
+    "model.explain.reports": "ComponentReport EdgeReport Explanation Failure",
     "model.family": "Family",
     "model.network": "Network",
     "model.residual": "Residual",

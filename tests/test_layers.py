@@ -57,6 +57,7 @@ def test_imports_point_down_the_layers():
         for path, layer in modules()
         for name in imports(path)
         if name.startswith("dcdsl.")
+        and name != "dcdsl.__version__"
         and LEVEL.get(name.split(".")[1], len(LAYERS) - 1) > LEVEL[layer]
     ]
     assert upward == []

@@ -10,7 +10,7 @@ from dcdsl.algorithms.oracles.general import general_oracle
 from dcdsl.algorithms.spider.greedy import greedy
 from dcdsl.errors import TooLarge
 from dcdsl.kernels.arrays import Ids
-from dcdsl.methods.typed import solved
+from dcdsl.methods.run import solved
 from dcdsl.model.family import Family
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
@@ -125,4 +125,4 @@ def low_surplus(
     5
     """
     family, options = Family(as_network(network), spec), Options(seed=checked_seed(seed))
-    return solved(family, "low_surplus", lambda: run(family, options))
+    return solved(family, "low_surplus", options)

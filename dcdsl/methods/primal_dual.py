@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from dcdsl.errors import SpecError
-from dcdsl.methods.typed import solved
+from dcdsl.methods.run import solved
 from dcdsl.model.family import Family
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
@@ -75,5 +75,4 @@ def primal_dual(
             f"primal_dual cannot take {spec!r}: it is {_NEITHER}. Use spider or solve, "
             "which take any spec. For charges that total zero, write charge(b).balanced()."
         )
-    family = Family(as_network(network), spec)
-    return solved(family, "primal_dual", lambda: run(family, Options()))
+    return solved(Family(as_network(network), spec), "primal_dual", Options())

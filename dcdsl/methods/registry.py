@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import difflib
 import importlib
-from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, cast, get_args
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args
 
 from dcdsl.errors import InputError, Unsupported
 
@@ -18,17 +19,34 @@ MethodName: TypeAlias = Literal[
 ]
 METHODS: tuple[MethodName, ...] = get_args(MethodName)
 
-_TAKE_A_START = ("auto", "exact")
+
+class Method(NamedTuple):
+    """A method, as the module `dcdsl.methods.<name>` defines it.
+
+    Attributes
+    ----------
+    refusal
+        Says why the method cannot take a family, as a clause such as "it has node costs".
+    run
+        Solves a feasible family that has a core and was not refused.
+    """
+
+    name: MethodName
+    refusal: Callable[[Family[Any]], str | None]
+    run: Callable[[Family[Any], Options], Stream]
+    takes_start: bool
+    takes_oracle: bool
 
 
-class Method(Protocol):
-    """What the module `dcdsl.methods.<name>` of each method defines."""
-
-    def refusal(self, family: Family[Any]) -> str | None:
-        """Say why the method cannot take the family, as a clause such as "it has node costs"."""
-
-    def run(self, family: Family[Any], options: Options) -> Stream:
-        """Solve a feasible family that has a core and was not refused."""
+def method_named(name: MethodName) -> Method:
+    module = importlib.import_module(f"dcdsl.methods.{name}")
+    return Method(
+        name,
+        module.refusal,
+        module.run,
+        takes_start=name in ("auto", "exact"),
+        takes_oracle=name in ("spider", "subset_dp"),
+    )
 
 
 def checked_method(name: object) -> MethodName:
@@ -42,15 +60,20 @@ def checked_method(name: object) -> MethodName:
 
 def accepting_method(name: MethodName, family: Family[Any], options: Options) -> Method:
     """Return the method, or raise `Unsupported` with the reason and the methods that would do."""
-    if options.start is not None and name not in _TAKE_A_START:
-        raise Unsupported(f"Method {name} takes no start. Use {' or '.join(_TAKE_A_START)}.")
-    if (reason := _load(name).refusal(family)) is not None:
-        able = [other for other in METHODS if _load(other).refusal(family) is None]
+    method = method_named(name)
+    if options.start is not None and not method.takes_start:
+        able = _those(lambda other: other.takes_start)
+        raise Unsupported(f"Method {name} takes no start. Use {' or '.join(able)}.")
+    if options.oracle is not None and not method.takes_oracle:
+        able = _those(lambda other: other.takes_oracle)
+        raise Unsupported(f"Method {name} takes no oracle. Use {' or '.join(able)}.")
+    if (reason := method.refusal(family)) is not None:
+        able = _those(lambda other: other.refusal(family) is None)
         raise Unsupported(
             f"Method {name} cannot take this problem: {reason}. These can: {', '.join(able)}."
         )
-    return _load(name)
+    return method
 
 
-def _load(name: MethodName) -> Method:
-    return cast(Method, importlib.import_module(f"dcdsl.methods.{name}"))
+def _those(is_able: Callable[[Method], bool]) -> list[MethodName]:
+    return [name for name in METHODS if is_able(method_named(name))]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
-from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from dcdsl.algorithms.oracles.general import general_oracle
@@ -11,7 +10,7 @@ from dcdsl.algorithms.oracles.protocol import Oracle, checked_oracle
 from dcdsl.algorithms.spider.greedy import first_bound, greedy, purchases
 from dcdsl.errors import InputError
 from dcdsl.methods.finish import require_feasible
-from dcdsl.methods.typed import solved
+from dcdsl.methods.run import solved
 from dcdsl.model.family import Family
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
@@ -33,7 +32,8 @@ def refusal(family: Family[Any]) -> str | None:
 
 
 def run(family: Family[Any], options: Options) -> Stream:
-    return greedy(untouched(family), general_oracle, options.seed)
+    oracle = general_oracle if options.oracle is None else options.oracle
+    return greedy(untouched(family), oracle, options.seed)
 
 
 @overload
@@ -88,9 +88,8 @@ def spider(
     [('path', (1,)), ('cover', (0,))]
     """
     start = _start_of(network, spec)
-    oracle, seed = checked_oracle(oracle), checked_seed(seed)
-    stream = partial(_finish, start, oracle, seed)
-    return solved(start.family, "spider", stream, own_oracle=oracle is not general_oracle)
+    options = with_oracle(oracle, seed)
+    return solved(start.family, "spider", options, _finish(start, oracle, options.seed))
 
 
 def spider_steps(
@@ -123,6 +122,12 @@ def spider_steps(
     steps = purchases(residual, checked_oracle(oracle), checked_seed(seed))
     require_feasible(residual.family)
     return ((purchase.step, purchase.residual) for purchase in steps)
+
+
+def with_oracle(oracle: Oracle[Any], seed: int) -> Options:
+    """Check the options of a typed function. The default oracle is not the user's own."""
+    own = None if oracle is general_oracle else checked_oracle(oracle)
+    return Options(seed=checked_seed(seed), oracle=own)
 
 
 def _finish(start: Residual[Any], oracle: Oracle[Any], seed: int) -> Stream:

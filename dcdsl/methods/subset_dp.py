@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, overload
 
 from dcdsl.algorithms.oracles.general import general_oracle
-from dcdsl.algorithms.oracles.protocol import Oracle, checked_oracle
+from dcdsl.algorithms.oracles.protocol import Oracle
 from dcdsl.algorithms.primal_dual.proper import goemans_williamson
 from dcdsl.algorithms.spider.greedy import greedy
 from dcdsl.algorithms.subset_dp.general import general_dp, general_dp_estimate
@@ -16,7 +16,8 @@ from dcdsl.algorithms.subset_dp.red_blue import blue_nodes, red_blue_dp, red_blu
 from dcdsl.algorithms.subset_dp.tables import Estimate
 from dcdsl.errors import TooLarge
 from dcdsl.methods import primal_dual
-from dcdsl.methods.typed import solved
+from dcdsl.methods.run import solved
+from dcdsl.methods.spider import with_oracle
 from dcdsl.model.family import Family
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.instance import Instance
@@ -25,7 +26,7 @@ from dcdsl.model.residual import untouched
 from dcdsl.model.solution import Solution
 from dcdsl.reductions.as_proper import as_proper
 from dcdsl.spec.algebra import Spec
-from dcdsl.streams.options import Options, checked_seed
+from dcdsl.streams.options import Options
 from dcdsl.streams.protocol import Stream
 
 if TYPE_CHECKING:
@@ -54,7 +55,8 @@ def refusal(family: Family[Any]) -> str | None:
     return None
 
 
-def run(family: Family[Any], options: Options, oracle: Oracle[Any] = general_oracle) -> Stream:
+def run(family: Family[Any], options: Options) -> Stream:
+    oracle = general_oracle if options.oracle is None else options.oracle
     proper = as_proper(family.instance)
     plan = _plan(family, proper, oracle, options.seed)
     if plan.strain > 1:
@@ -145,6 +147,4 @@ def subset_dp(
     >>> solution.cost, solution.optimal
     (4.5, True)
     """
-    family = Family(as_network(network), spec)
-    stream = partial(run, family, Options(seed=checked_seed(seed)), checked_oracle(oracle))
-    return solved(family, "subset_dp", stream, own_oracle=oracle is not general_oracle)
+    return solved(Family(as_network(network), spec), "subset_dp", with_oracle(oracle, seed))

@@ -39,6 +39,8 @@ class Solution(Generic[N]):
         The changes that led from no edges to these.
     network, spec
         The problem.
+    cut_short
+        Whether the time limit or Ctrl-C ended the run early. Only such a run may not repeat.
     """
 
     edge_ids: tuple[int, ...]
@@ -49,6 +51,7 @@ class Solution(Generic[N]):
     steps: tuple[Step, ...] = field(compare=False)
     network: Network[N]
     spec: Spec[N]
+    cut_short: bool = field(default=False, compare=False)
 
     @property
     def optimal(self) -> bool:

@@ -7,14 +7,15 @@ import time
 from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, overload
 
-from dcdsl.errors import InputError
+from dcdsl.errors import InputError, SpecError
 from dcdsl.methods.registry import checked_method
 from dcdsl.model.family import Family
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
+from dcdsl.model.problem import Problem
 from dcdsl.model.solution import Solution
 from dcdsl.spec.algebra import Spec
 from dcdsl.spec.values import plain_number
@@ -23,6 +24,8 @@ from dcdsl.streams.options import Options, checked_seed, in_turn, whole_number
 if TYPE_CHECKING:
     import rustworkx as rx
 
+    from dcdsl.algorithms.oracles.halo import Halo
+    from dcdsl.algorithms.oracles.protocol import Cover, Oracle
     from dcdsl.streams.record import Record
 
 N = TypeVar("N", bound=Hashable)
@@ -48,6 +51,7 @@ class Run(NamedTuple):
     time_limit: float | None = None
     progress: Callable[[Status], object] | None = None
     survive_interrupt: bool = False
+    oracle: Oracle[Any] | None = None
 
 
 @overload
@@ -61,6 +65,19 @@ def solve(
     time_limit: float | None = ...,
     start: Iterable[int] | None = ...,
     progress: Callable[[Status], object] | None = ...,
+    oracle: Oracle[N] | None = ...,
+) -> Solution[N]: ...
+@overload
+def solve(
+    network: Problem[N],
+    *,
+    method: str = ...,
+    effort: int | None = ...,
+    seed: int = ...,
+    time_limit: float | None = ...,
+    start: Iterable[int] | None = ...,
+    progress: Callable[[Status], object] | None = ...,
+    oracle: Oracle[N] | None = ...,
 ) -> Solution[N]: ...
 @overload
 def solve(
@@ -73,10 +90,11 @@ def solve(
     time_limit: float | None = ...,
     start: Iterable[int] | None = ...,
     progress: Callable[[Status], object] | None = ...,
+    oracle: Oracle[int] | None = ...,
 ) -> Solution[int]: ...
 def solve(
-    network: Network[Any] | rx.PyGraph[Any, Any],
-    spec: Spec[Any],
+    network: Network[Any] | rx.PyGraph[Any, Any] | Problem[Any],
+    spec: Spec[Any] | None = None,
     *,
     method: str = "auto",
     effort: int | None = None,
@@ -84,6 +102,7 @@ def solve(
     time_limit: float | None = None,
     start: Iterable[int] | None = None,
     progress: Callable[[Status], object] | None = None,
+    oracle: Oracle[Any] | None = None,
 ) -> Solution[Any]:
     """Find a cheap forest whose every component meets the spec, and bound the optimum.
 
@@ -94,6 +113,7 @@ def solve(
     ----------
     network
         A `Network`, or a PyGraph whose edge payloads are costs and whose labels are its indices.
+        Or a `Problem`, without a spec.
     method
         "auto", "exact", "spider", "subset_dp", "primal_dual" or "low_surplus".
     effort
@@ -108,13 +128,16 @@ def solve(
         Edge ids, feasible or not, from which "auto" and "exact" begin.
     progress
         Called with a `Status` several times a second, on the calling thread.
+    oracle
+        Covers one core for "spider" and "subset_dp", on the calling thread. Once `time_limit` has
+        passed it is asked no more, and `general_oracle` finishes the run.
 
     Raises
     ------
     Infeasible
         A connected component of the network breaks the spec.
     Unsupported
-        The method cannot take the problem.
+        The method cannot take the problem, the start or the oracle.
 
     Examples
     --------
@@ -123,7 +146,14 @@ def solve(
     >>> solve(network, connect(["a", "c"])).edge_ids
     (0, 1)
     """
-    return solve_or_stop(network, spec, Run(method, effort, seed, time_limit, progress), start)[0]
+    asked = Run(method, effort, seed, time_limit, progress, oracle=oracle)
+    if isinstance(network, Problem) and spec is None:
+        network, spec = network.network, network.spec
+    elif isinstance(network, Problem):
+        raise InputError("Call solve(network, spec), or solve(problem) without a spec.")
+    elif spec is None:
+        raise SpecError("solve needs a spec. Call solve(network, spec), or solve(problem).")
+    return solve_or_stop(network, spec, asked, start)[0]
 
 
 def solve_or_stop(
@@ -147,10 +177,12 @@ def solve_or_stop(
     from dcdsl.methods.run import run
     from dcdsl.streams.record import Record
 
-    best, interrupted = Record(), False
-    stream = run(family, name, Options(rounds, seed, first_edges, _on_threads))
-    # Own rules are the user's code, which may not expect another thread.
-    if (rounds > 0 or name != "auto" or progress) and not family.instance.own_constraints:
+    best, interrupted, is_late = Record(), False, False
+    timed = None if asked.oracle is None else _TimedOracle(asked.oracle, began + limit)
+    stream = run(family, name, Options(rounds, seed, first_edges, _on_threads, timed))
+    # The user's code may not expect another thread.
+    runs_own_code = timed is not None or family.instance.own_constraints
+    if (rounds > 0 or name != "auto" or progress) and not runs_own_code:
         stream = _with_heartbeat(stream, best)
     try:
         with closing(stream):
@@ -159,13 +191,35 @@ def solve_or_stop(
                 if progress is not None:
                     cost = best.known.cost if has_answer else None
                     progress(Status(cost, min(best.known.lower_bound, best.known.cost), seconds))
-                if has_answer and seconds >= limit:
+                if is_late := has_answer and seconds >= limit:
                     break
     except KeyboardInterrupt:
         if not asked.survive_interrupt or best.known.edges is None:
             raise
         interrupted = True
-    return finish(family, best, name), interrupted
+    was_cut = interrupted or is_late or (timed is not None and timed.was_replaced)
+    return marked(finish(family, best, name), was_cut), interrupted
+
+
+def marked(solution: Solution[N], was_cut: bool) -> Solution[N]:
+    """Note that a limit ended the run. One that has its proof had nothing left to do."""
+    return replace(solution, cut_short=True) if was_cut and not solution.optimal else solution
+
+
+class _TimedOracle:
+    """The user's oracle until the deadline. The greedy has no answer before its last step."""
+
+    def __init__(self, oracle: Oracle[Any], deadline: float) -> None:
+        from dcdsl.algorithms.oracles.protocol import checked_oracle
+
+        self._oracle, self._deadline, self.was_replaced = checked_oracle(oracle), deadline, False
+        self.__name__ = getattr(oracle, "__name__", type(oracle).__name__)
+
+    def __call__(self, halo: Halo[Any]) -> Cover:
+        from dcdsl.algorithms.oracles.general import general_oracle
+
+        self.was_replaced = time.monotonic() >= self._deadline
+        return (general_oracle if self.was_replaced else self._oracle)(halo)
 
 
 def _with_heartbeat(

@@ -18,7 +18,7 @@ from dcdsl.model.family import Family
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
-from dcdsl.shell.solve import Run, Status, solve, solve_or_stop
+from dcdsl.shell.solve import Run, Status, marked, solve, solve_or_stop
 from dcdsl.spec.algebra import Spec, all_of, as_spec
 from dcdsl.spec.builders import NumberByNode, root, weight
 from dcdsl.spec.syntax import Collects, Reaches, Spans, rules_in
@@ -157,7 +157,8 @@ def unrooted_or_stop(
     best = timed.best_of_roots(family, needs, is_usable)
     assert best.known.edges is not None
     top = network.nodes[network.graph.tail[best.known.edges[0]]]
-    return finish(Family(network, spec_at(top)), best, run.method), timed.is_interrupted
+    solution = finish(Family(network, spec_at(top)), best, run.method)
+    return marked(solution, timed.was_cut or timed.is_interrupted), timed.is_interrupted
 
 
 def _usable(network: Network[Any], spec_at: Callable[[Any], Spec[Any]], needs: list[Need]) -> Mask:
@@ -195,7 +196,7 @@ class _TimedSearch:
     def __init__(self, run: Run, began: float) -> None:
         self._run, self._began, self._best = run, began, Known()
         self._limit = math.inf if run.time_limit is None else float(run.time_limit)
-        self.is_interrupted = False
+        self.is_interrupted = self.was_cut = False
 
     def best_of_roots(self, family: Family[Any], needs: list[Need], is_usable: Mask) -> Record:
         from dcdsl.algorithms.unrooted.roots import best_of_roots
@@ -222,6 +223,7 @@ class _TimedSearch:
         if self._run.progress is not None:
             cost = self._best.cost if has_answer else None
             self._run.progress(Status(cost, self._best.lower_bound, seconds))
+        self.was_cut |= seconds >= self._limit
         return has_answer and (seconds >= self._limit or self.is_interrupted)
 
     def _solve(self, request: Request) -> Solution[int] | None:

@@ -18,12 +18,13 @@ def in_turn(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
 
 
 class Options(NamedTuple):
-    """`effort` is infinite where only the shell's clock ends the run."""
+    """`effort` is infinite where only the shell's clock ends the run. `oracle` is the user's."""
 
     effort: float = 1
     seed: int = 0
     start: Ids | None = None
     together: Together = in_turn
+    oracle: Callable[[Any], Any] | None = None
 
 
 def whole_number(value: Any, option: str) -> int:

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import click
 
+from dcdsl import __version__
 from dcdsl.methods.registry import METHODS
 from dcdsl.shell.cli.console import Console
 from dcdsl.shell.cli.request import Request, Settings
@@ -98,12 +99,7 @@ def _problem_flags(command: F) -> F:
 
 def _show_version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
     if wanted:
-        from importlib import metadata
-
-        try:
-            click.echo(f"dcdsl {metadata.version('dcdsl')}")
-        except metadata.PackageNotFoundError:
-            click.echo("dcdsl, from a source tree that is not installed")
+        click.echo(f"dcdsl {__version__}")
         context.exit()
 
 
