@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from dcdsl.kernels.rules import ALWAYS, build_rules
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.compiler import renumbered
 from dcdsl.model.instance import Instance, Projection, project
+from dcdsl.streams.combine import LEAST_WORK, Cursor
 from dcdsl.streams.precision import is_exact, rounded_down, rounded_up
 from dcdsl.streams.protocol import Known, Progress, Stream
 from dcdsl.streams.record import Record, is_settled, with_progress
@@ -62,24 +63,19 @@ def in_parts(
         edges = as_ids(np.flatnonzero(np.isin(origin, forest)))
         records.append(Record(Known(edges, cost_of(instance.graph, edges))))
     streams = [solver(part.instance, r.known) for part, r in zip(parts, records, strict=True)]
-    clocks, started = dict.fromkeys(range(len(parts)), 0.0), set()
+    clocks = dict.fromkeys(range(len(parts)), 0.0)
     with ExitStack() as stack:
-        for stream in streams:
-            stack.enter_context(closing(stream))
+        cursors = [stack.enter_context(Cursor(stream)) for stream in streams]
         while clocks:
             number = min(clocks, key=clocks.__getitem__)
             instance, before = parts[number].instance, records[number].known
-            try:
-                stream = streams[number]
-                progress = stream.send(before) if number in started else next(stream)
-            except StopIteration:
+            if (progress := cursors[number].advance(before)) is None:
                 del clocks[number]
                 continue
-            started.add(number)
             records[number] = with_progress(instance, records[number], progress)._replace(
                 history=()
             )
-            clocks[number] += max(progress.work, 1e-4) / instance.edge_count**0.5
+            clocks[number] += max(progress.work, LEAST_WORK) / instance.edge_count**0.5
             if is_settled(instance, records[number].known):
                 del clocks[number]
             better = _united(parts, records) if records[number].known.cost < before.cost else None

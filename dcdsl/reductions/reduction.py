@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +12,9 @@ from dcdsl.kernels.arrays import Costs, Ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
+from dcdsl.streams.combine import Cursor
 from dcdsl.streams.precision import rounded_up
-from dcdsl.streams.protocol import Known, Progress, Stream
+from dcdsl.streams.protocol import Known, Stream
 
 
 class Reduction(NamedTuple):
@@ -56,9 +56,8 @@ def through(reduction: Reduction, solver: Callable[[Known], Stream], known: Know
         cost = min(known.cost - offset, edges_cost)
         return Known(edges, cost, max(known.lower_bound - offset, 0.0), floor)
 
-    with closing(solver(inside())) as stream:
-        progress: Progress | None = next(stream, None)
-        while progress is not None:
+    with Cursor(solver) as cursor:
+        while (progress := cursor.advance(inside())) is not None:
             take(progress.edges)
             if (raised := progress.edge_bound) is not None:
                 floor = raised if floor is None else np.maximum(floor, raised)
@@ -75,7 +74,3 @@ def through(reduction: Reduction, solver: Callable[[Known], Stream], known: Know
                 steps=(),
                 edge_bound=None,
             )
-            try:
-                progress = stream.send(inside())
-            except StopIteration:
-                return

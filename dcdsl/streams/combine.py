@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from functools import partial
 from typing import TypeAlias
 
@@ -15,7 +15,48 @@ Stage: TypeAlias = Callable[[Known], Stream]
 TICK = 0.04
 """Nominal seconds between two meetings of the lanes."""
 
-_LEAST_WORK = 1e-4
+LEAST_WORK = 1e-4
+"""What a slice counts for at least, so that a stream of empty slices gives up its turn."""
+
+
+class Cursor:
+    """Drives a stream, one slice or one stretch of work at a time. `with` closes the stream.
+
+    A `Stage` is started at the first slice, from what is known by then.
+    """
+
+    def __init__(self, source: Stream | Stage) -> None:
+        self._source, self._credit = source, 0.0
+        self._stream: Stream | None = None
+        self.has_ended = False
+
+    def advance(self, known: Known) -> Progress | None:
+        """Tell the stream what is known, and return its next slice, or None at its end."""
+        try:
+            if self._stream is not None:
+                return self._stream.send(known)
+            self._stream = self._source(known) if callable(self._source) else self._source
+            return next(self._stream)
+        except StopIteration:
+            self.has_ended = True
+            return None
+
+    def run(self, known: Known, work: float) -> Stream:
+        """Pass on this much more work. What a long slice overspends comes off the next run."""
+        self._credit += work
+        while self._credit > 0 and (progress := self.advance(known)) is not None:
+            self._credit -= max(progress.work, LEAST_WORK / 10)
+            known = yield progress
+
+    def close(self) -> None:
+        if self._stream is not None:
+            self._stream.close()
+
+    def __enter__(self) -> Cursor:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
 
 def side_by_side(lanes: Sequence[Stream], together: Together, known: Known) -> Stream:
@@ -25,20 +66,17 @@ def side_by_side(lanes: Sequence[Stream], together: Together, known: Known) -> S
     The work that is reported is that of one lane.
     """
     clocks = dict.fromkeys(range(len(lanes)), 0.0)
-    started: set[int] = set()
     now = 0.0
     with ExitStack() as stack:
-        for lane in lanes:
-            stack.enter_context(closing(lane))
+        cursors = [stack.enter_context(Cursor(lane)) for lane in lanes]
         while clocks:
             # Skip the ticks in which every lane is still paying off a long slice.
             before, now = now, max(now, min(clocks.values())) + TICK
             due = [number for number, clock in clocks.items() if clock < now]
-            jobs = [partial(_advance, lanes[n], known, now - clocks[n], n in started) for n in due]
-            started.update(due)
-            for number, (found, has_ended) in zip(due, together(jobs), strict=True):
-                clocks[number] += sum(max(progress.work, _LEAST_WORK) for progress in found)
-                if has_ended:
+            jobs = [partial(_advance, cursors[n], known, now - clocks[n]) for n in due]
+            for number, found in zip(due, together(jobs), strict=True):
+                clocks[number] += sum(max(progress.work, LEAST_WORK) for progress in found)
+                if cursors[number].has_ended:
                     del clocks[number]
                 for progress in found:
                     has_arrays = progress.edges is not None or progress.edge_bound is not None
@@ -47,28 +85,21 @@ def side_by_side(lanes: Sequence[Stream], together: Together, known: Known) -> S
             known = yield Progress(work=now - before)
 
 
-def _advance(lane: Stream, known: Known, work: float, started: bool) -> tuple[list[Progress], bool]:
+def _advance(lane: Cursor, known: Known, work: float) -> list[Progress]:
     found: list[Progress] = []
-    while work > 0:
-        try:
-            found.append(lane.send(known) if started or found else next(lane))
-        except StopIteration:
-            return found, True
-        work -= max(found[-1].work, _LEAST_WORK)
-    return found, False
+    while work > 0 and (progress := lane.advance(known)) is not None:
+        found.append(progress)
+        work -= max(progress.work, LEAST_WORK)
+    return found
 
 
 def limited(stream: Stream, work: float) -> Stream:
-    """Pass the stream on until it has done this much work."""
-    with closing(stream):
-        progress = next(stream, None)
-        while progress is not None:
+    """Pass the stream on until it has done this much work, and for one slice at least."""
+    known = Known()
+    with Cursor(stream) as cursor:
+        while (progress := cursor.advance(known)) is not None:
             known = yield progress
             if (work := work - progress.work) <= 0:
-                return
-            try:
-                progress = stream.send(known)
-            except StopIteration:
                 return
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Generator
-from contextlib import closing
 from itertools import chain
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 from dcdsl.kernels.graph import cost_of
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
+from dcdsl.streams.combine import Cursor
 from dcdsl.streams.precision import is_closed
 from dcdsl.streams.protocol import Known, Progress, Stream
 
@@ -52,15 +52,10 @@ def is_settled(instance: Instance, known: Known) -> bool:
 def records(instance: Instance, stream: Stream) -> Generator[Record, None, None]:
     """Drive the stream until it ends or the gap closes, and yield after every slice."""
     record = Record()
-    with closing(stream):
-        progress = next(stream, None)
-        while progress is not None:
+    with Cursor(stream) as cursor:
+        while (progress := cursor.advance(record.known)) is not None:
             yield (record := with_progress(instance, record, progress))
             if is_settled(instance, record.known):
-                return
-            try:
-                progress = stream.send(record.known)
-            except StopIteration:
                 return
 
 

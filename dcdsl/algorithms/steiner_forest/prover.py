@@ -14,7 +14,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator
-from contextlib import closing
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -28,6 +27,7 @@ from dcdsl.kernels.shortest_paths import regions
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.as_tree import tree_instance
+from dcdsl.streams.combine import Cursor
 from dcdsl.streams.options import Options
 from dcdsl.streams.precision import is_exact
 from dcdsl.streams.protocol import Known, Progress, Stream
@@ -223,15 +223,10 @@ class _Dealer:
         first, work, _ = shortest_path_tree(graph, instance.is_core, terminals[0])
         yield from self._spend(work)
         record = with_progress(instance, Record(Known(cost=limit)), Progress(first.edges))
-        with closing(prove_tree(instance, record.known, self._options, alone=True)) as stream:
-            progress = next(stream, None)
-            while progress is not None:
+        with Cursor(prove_tree(instance, record.known, self._options, alone=True)) as cursor:
+            while (progress := cursor.advance(record.known)) is not None:
                 record = with_progress(instance, record, progress)
                 yield from self._spend(progress.work)
-                try:
-                    progress = stream.send(record.known)
-                except StopIteration:
-                    break
         self._prices[block] = record.known
 
     def _spend(self, work: float, edges: Ids | None = None) -> Stream:

@@ -6,8 +6,6 @@ components is always allowed. So may all the trees at once, by a single one.
 
 from __future__ import annotations
 
-from contextlib import closing
-
 import numpy as np
 
 from dcdsl.algorithms.steiner_tree.search import tree_search
@@ -17,6 +15,7 @@ from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
 from dcdsl.reductions.as_tree import tree_instance
+from dcdsl.streams.combine import Cursor
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 _LEAST_CORES = 4
@@ -46,9 +45,8 @@ def _reshape(
     """Search for a tree on the cores, and report each gain together with the other edges."""
     graph, problem = instance.graph, tree_instance(instance.graph, cores)
     known = Known() if tree is None else Known(tree, cost_of(graph, tree))
-    with closing(tree_search(problem, known, seed)) as stream:
-        progress = next(stream)
-        while True:
+    with Cursor(tree_search(problem, known, seed)) as cursor:
+        while (progress := cursor.advance(known)) is not None:
             found = None
             if progress.edges is not None:
                 tree = pruned(problem, progress.edges)
@@ -57,4 +55,3 @@ def _reshape(
             yield Progress(found, work=progress.work, source="tree search")
             if (work := work - progress.work) <= 0:
                 return
-            progress = stream.send(known)

@@ -25,7 +25,7 @@ from dcdsl.algorithms.steiner_tree.shrink import Shrink, dropping, unshrunk
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
-from dcdsl.streams.combine import Stage, in_sequence, side_by_side
+from dcdsl.streams.combine import Cursor, Stage, in_sequence, side_by_side
 from dcdsl.streams.options import Options
 from dcdsl.streams.protocol import Known, Progress, Stream
 
@@ -113,8 +113,8 @@ class _Race:
         self._dp = PrunedDp(duals) if self._can_run_dp else None
         self._dp_gap, self._search_share = duals.gap, _MOST_SEARCH / 2
         self._relaxation: TreeRelaxation | None = None
-        self._search = _Resumable(partial(tree_search, duals.instance, seed=means.options.seed))
-        self._branching = _Resumable(partial(_branch_and_cut, duals))
+        self._search = Cursor(partial(tree_search, duals.instance, seed=means.options.seed))
+        self._branching = Cursor(partial(_branch_and_cut, duals))
 
     def run(self, known: Known) -> Stream:
         duals, work = self._duals, _FIRST_ROUND
@@ -181,31 +181,3 @@ class _Race:
             yield from self._search.run(
                 known, work * (1 if self._dp is None else self._search_share)
             )
-
-
-class _Resumable:
-    """A stream that starts when it is first run, and then runs for a while at a time."""
-
-    def __init__(self, start: Stage) -> None:
-        self._start = start
-        self._stream: Stream | None = None
-        self._credit, self.has_ended = 0.0, False
-
-    def run(self, known: Known, work: float) -> Stream:
-        self._credit += work
-        while self._credit > 0 and not self.has_ended:
-            try:
-                if self._stream is None:
-                    self._stream = self._start(known)
-                    progress = next(self._stream)
-                else:
-                    progress = self._stream.send(known)
-            except StopIteration:
-                self.has_ended = True
-                return
-            self._credit -= max(progress.work, 1e-5)
-            known = yield progress
-
-    def close(self) -> None:
-        if self._stream is not None:
-            self._stream.close()
