@@ -7,7 +7,7 @@ from collections.abc import Generator, Hashable
 from contextlib import closing
 from typing import Any, TypeVar
 
-from dcdsl.errors import InputError
+from dcdsl.errors import InputError, Unsupported
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.methods.finish import finish, require_feasible
 from dcdsl.methods.registry import MethodName, accepting_method
@@ -28,6 +28,8 @@ def run(
 
     A `stream` runs in place of the method's own.
     """
+    if not family.is_plain:
+        raise Unsupported(f"Method {name} takes neither prices nor leaves.")
     instance = family.instance
     require_feasible(family)
     method = accepting_method(name, family, options)

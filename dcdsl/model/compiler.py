@@ -112,6 +112,7 @@ class _Features:
 
 
 def _clauses(expression: syntax.Expression, features: _Features) -> list[Clause]:
+    assert not isinstance(expression, syntax.Priced)
     if isinstance(expression, syntax.OwnRule):
         return [(expression,)]
     if not isinstance(expression, syntax.Junction):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from dcdsl.errors import InputError
@@ -12,6 +13,8 @@ from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.instance import Instance
 from dcdsl.model.messages import missing_node
 from dcdsl.model.network import Network
+from dcdsl.model.prices import PriceList, price_lists
+from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Monotone, Proper, Spec, checked_spec
 
 N = TypeVar("N", bound=Hashable)
@@ -20,6 +23,8 @@ N = TypeVar("N", bound=Hashable)
 @dataclass(frozen=True)
 class Family(Generic[N]):
     """The non-empty sets of nodes that break a spec. A forest must have an edge out of each.
+
+    Of a spec with prices, they are the sets that break it while no node is let off.
 
     Examples
     --------
@@ -34,12 +39,33 @@ class Family(Generic[N]):
 
     network: Network[N]
     spec: Spec[N]
-    instance: Instance = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "network", as_network(self.network))
-        expression = checked_spec(self.spec).expression
-        object.__setattr__(self, "instance", compile_spec(self.network, expression))
+        checked_spec(self.spec)
+        if not self.prices:
+            _ = self.instance  # compiling finds the faults of a spec
+
+    @cached_property
+    def instance(self) -> Instance:
+        """The compiled problem, which knows neither prices nor leaves. See `is_plain`."""
+        expression = self.spec.expression
+        bare = syntax.without_prices(expression) if self.prices else expression
+        return compile_spec(self.network, bare)
+
+    @cached_property
+    def prices(self) -> tuple[PriceList, ...]:
+        return price_lists(self.network, self.spec.expression)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether `instance` is the whole problem, since there are no prices and no leaves."""
+        return not self.prices and not self.network.leaf_numbers
+
+    @cached_property
+    def has_own_rules(self) -> bool:
+        rules = syntax.rules_in(self.spec.expression)
+        return any(isinstance(rule, syntax.OwnRule) for rule in rules)
 
     def __contains__(self, nodes: Iterable[N]) -> bool:
         numbers = self.node_numbers(nodes)

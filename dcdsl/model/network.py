@@ -13,11 +13,11 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from dcdsl.errors import InputError
-from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids
+from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, frozen
 from dcdsl.kernels.graph import Graph, build_graph
 from dcdsl.model.geometry import Geometry, as_point, distances, points_of
 from dcdsl.model.inputs.edges import edge_columns
-from dcdsl.model.inputs.nodes import priced_nodes, with_further_nodes
+from dcdsl.model.inputs.nodes import node_numbers, priced_nodes, with_further_nodes
 from dcdsl.model.messages import counted, missing_node
 from dcdsl.spec.values import Exact, Number, in_stable_order
 
@@ -50,6 +50,8 @@ class Network(Generic[N]):
     geometry: Geometry | None = None
     origin: object = None
     """A copy of the graph or table that this was made from, to give answers in its form."""
+    leaf_numbers: tuple[int, ...] = ()
+    """Where the `leaves` stand in `nodes`, ascending."""
 
     @staticmethod
     def from_edges(
@@ -157,6 +159,29 @@ class Network(Generic[N]):
             existing_ids=tuple(sorted({*whole.existing_ids, *whole.ids(built)})),
         ).without(self.removed_ids)
 
+    def with_leaves(self, nodes: Iterable[N]) -> Network[N]:
+        """Return the network in which nothing passes through these nodes, nor through its `leaves`.
+
+        A solution has at most one edge at a leaf, such as one of a house's possible service lines.
+
+        Examples
+        --------
+        >>> Network.from_edges([("a", "house", 1), ("house", "b", 2)]).with_leaves(["house"]).leaves
+        frozenset({'house'})
+        """
+        numbers = {*self.leaf_numbers, *node_numbers(self.index, nodes, "with_leaves")}
+        return replace(self.whole, leaf_numbers=tuple(sorted(numbers))).without(self.removed_ids)
+
+    @cached_property
+    def leaves(self) -> frozenset[N]:
+        """The nodes that nothing may pass through. See `with_leaves`."""
+        return frozenset(self.nodes[node] for node in self.leaf_numbers)
+
+    @cached_property
+    def leaf_nodes(self) -> Ids:
+        """`leaf_numbers` as a read-only array."""
+        return frozen(self.leaf_numbers, np.int32)
+
     def with_coordinates(
         self, coordinates: Mapping[N, Sequence[float]], *, lonlat: bool = False
     ) -> Network[N]:
@@ -262,7 +287,7 @@ class Network(Generic[N]):
     def _content(self) -> tuple[object, ...]:
         ends = (self.graph.tail.tobytes(), self.graph.head.tobytes())
         ids = self.edge_ids, self.existing_ids
-        return self.nodes, ends, self.given_costs, self.given_node_costs, ids
+        return self.nodes, ends, self.given_costs, self.given_node_costs, ids, self.leaf_numbers
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Network):
@@ -276,7 +301,8 @@ class Network(Generic[N]):
     def __reduce__(self) -> tuple[Any, ...]:
         columns = self.graph.tail, self.graph.head, self.graph.cost, self.graph.node_cost
         given = self.given_costs, self.given_node_costs, self.given_ids, self.existing_ids
-        return _unpickled, (self.nodes, columns, (*given, self.geometry, self.origin))
+        marks = self.geometry, self.origin, self.leaf_numbers
+        return _unpickled, (self.nodes, columns, (*given, *marks))
 
     def __repr__(self) -> str:
         nodes, edges = counted(len(self.nodes), "node"), counted(len(self.given_costs), "edge")
@@ -290,7 +316,7 @@ class _Outage(Network[N]):
     _removed_ids: tuple[int, ...]
 
     def __init__(self, whole: Network[N], removed_ids: tuple[int, ...]) -> None:
-        shared = ("nodes", "index", "given_node_costs", "geometry", "origin")
+        shared = ("nodes", "index", "given_node_costs", "geometry", "origin", "leaf_numbers")
         vars(self).update({name: getattr(whole, name) for name in shared})
         vars(self).update(_whole=whole, _removed_ids=removed_ids)
 

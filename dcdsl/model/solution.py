@@ -11,7 +11,7 @@ from dcdsl.model.messages import counted
 from dcdsl.model.network import Network
 from dcdsl.model.step import Step
 from dcdsl.spec.algebra import Spec
-from dcdsl.spec.values import shortened
+from dcdsl.spec.values import shortened, stable_key
 
 if TYPE_CHECKING:
     from dcdsl.model.explain.reports import EdgeReport, Explanation
@@ -28,7 +28,8 @@ class Solution(Generic[N]):
     edge_ids
         The chosen edges' positions in the input, ascending.
     cost
-        The cost of those edges and of the nodes that they touch; an int where all costs are.
+        The cost of those edges and of the nodes that they touch, and the `penalty`; an int where
+        all costs and prices are.
     lower_bound
         No feasible forest costs less.
     guarantee
@@ -41,6 +42,10 @@ class Solution(Generic[N]):
         The problem.
     cut_short
         Whether the time limit or Ctrl-C ended the run early. Only such a run may not repeat.
+    unserved
+        The nodes that are let off a rule. See `Spec.or_pay`.
+    penalty
+        The prices paid for them.
     """
 
     edge_ids: tuple[int, ...]
@@ -52,6 +57,8 @@ class Solution(Generic[N]):
     network: Network[N]
     spec: Spec[N]
     cut_short: bool = field(default=False, compare=False)
+    unserved: frozenset[N] = frozenset()
+    penalty: float = 0
 
     @property
     def optimal(self) -> bool:
@@ -138,6 +145,10 @@ class Solution(Generic[N]):
         listed = self.new_edges
         rows = shortened(listed, len(listed), lambda e: f"{e[0]} - {e[1]}: {shown(e[2])}", "\n  ")
         summary = f"Cost {shown(self.cost)}: {size}\n{quality}, by method {self.method}"
+        if self.unserved:
+            names = shortened(sorted(self.unserved, key=stable_key), len(self.unserved), str)
+            unserved = counted(len(self.unserved), "node")
+            summary += f"\n{unserved} unserved, for {shown(self.penalty)} of that cost: {names}"
         return f"{summary}\n  {rows}" if rows else summary
 
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, Never, NoReturn, TypeVar, overload
 
 from dcdsl.errors import SpecError
+from dcdsl.spec.prices import priced
 from dcdsl.spec.syntax import (
     AllOf,
     AnyOf,
@@ -20,7 +21,7 @@ from dcdsl.spec.syntax import (
     rules_in,
     simplified,
 )
-from dcdsl.spec.values import in_stable_order
+from dcdsl.spec.values import Number, in_stable_order
 
 N = TypeVar("N", bound=Hashable)
 N_co = TypeVar("N_co", bound=Hashable, covariant=True)
@@ -67,6 +68,20 @@ class Spec(Generic[N_co]):
         The law is that of `from_predicate`.
         """
         return Spec(_own_rule("plain", name, holds, of_node, merge))
+
+    def or_pay(self, prices: Mapping[Any, Number] | Number) -> Spec[N_co]:
+        """Let any priced node off this rule, at its price. The others must still be served.
+
+        `prices` maps nodes to numbers, or is one number for all of the rule's demanding nodes.
+        A solution's `unserved` are the nodes let off, and its `cost` includes their `penalty`.
+
+        Examples
+        --------
+        >>> from dcdsl import each
+        >>> each(["farm", "mill"]).reaches_any(["plant"]).or_pay({"farm": 40})
+        each(['farm', 'mill']).reaches_any(['plant']).or_pay({'farm': 40})
+        """
+        return Spec(priced(simplified(self.expression), prices))
 
     @overload
     def __and__(self: Spec[Never], other: Spec[N]) -> Spec[N]: ...
@@ -236,7 +251,8 @@ def _either(one: Spec[Any], other: Spec[Any]) -> Spec[Any]:
         raise SpecError(
             f"Cannot write ({one}) | ({other}): two components that each meet one side could "
             "merge into one that meets neither. One side must be Monotone, such as "
-            "weight(w) >= k or size() >= k. Otherwise solve each side and keep the cheaper."
+            "weight(w) >= k or size() >= k, without prices. Otherwise solve each side and keep "
+            "the cheaper."
         )
     return (Monotone if monotone == 2 else Spec)(AnyOf((one.expression, other.expression)))
 

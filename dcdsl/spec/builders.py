@@ -49,6 +49,9 @@ class _Unfinished:
         def __and__(self, other):
             self._refuse(f"{self!r} beside & or | before it is finished, in parentheses")
 
+        def or_pay(self, prices):
+            self._refuse(f"{self!r}.or_pay(...) before the rule is finished")
+
         __rand__ = __or__ = __ror__ = __and__
         __hash__ = object.__hash__
         __array_ufunc__ = None

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Literal, TypeAlias
 
 from dcdsl.errors import TooLarge
-from dcdsl.spec.values import Amounts, Exact, Nodes, shortened
+from dcdsl.spec.values import Amounts, Exact, Nodes, Prices, shortened
 
 Law: TypeAlias = Literal["plain", "proper", "monotone"]
 
@@ -112,18 +112,23 @@ class OwnRule:
         return f"{owner}.{maker}({self.name or getattr(self.test, '__name__', '...')})"
 
 
-Rule: TypeAlias = (
-    NoDeficit
-    | Balanced
-    | Connect
-    | Collects
-    | Spans
-    | Reaches
-    | Served
-    | MinWeight
-    | MinSize
-    | OwnRule
+Priceable: TypeAlias = (
+    NoDeficit | Connect | Collects | Spans | Reaches | Served | MinWeight | MinSize
 )
+
+
+@dataclass(frozen=True)
+class Priced:
+    """A rule that nodes may be let off. One number is the price of every demanding node."""
+
+    rule: Priceable
+    prices: Prices | Exact
+
+    def __str__(self) -> str:
+        return f"{_as_operand(self.rule)}.or_pay({self.prices!r})"
+
+
+Rule: TypeAlias = Priceable | Balanced | OwnRule | Priced
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -205,6 +210,19 @@ def rules_in(expression: Expression) -> Iterator[Rule]:
             yield from rules_in(part)
     else:
         yield expression
+
+
+def priced_rules(expression: Expression) -> tuple[Priced, ...]:
+    """Return the distinct priced rules, in written order."""
+    found = [rule for rule in rules_in(expression) if isinstance(rule, Priced)]
+    return tuple(dict.fromkeys(found) if len(found) > 1 else found)
+
+
+def without_prices(expression: Expression) -> Expression:
+    """Return the expression under which no node is let off."""
+    if isinstance(expression, Junction):
+        return type(expression)(tuple(map(without_prices, expression.parts)))
+    return expression.rule if isinstance(expression, Priced) else expression
 
 
 def _as_operand(expression: Expression) -> str:

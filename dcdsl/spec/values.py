@@ -108,7 +108,9 @@ class Nodes:
     def of(nodes: Any, role: str) -> Nodes:
         if isinstance(nodes, str | bytes) or not isinstance(nodes, Iterable):
             raise SpecError(f"{role} takes a collection of nodes. For one, write [{nodes!r}].")
-        found = (label(node, f"A node in {role}") for node in in_stable_order(nodes))
+        found = in_stable_order(nodes)
+        if not set(map(type, found)) <= {int, str}:
+            found = [label(node, f"A node in {role}") for node in found]
         return Nodes(tuple(dict.fromkeys(found)))
 
     def __eq__(self, other: object) -> bool:
@@ -134,7 +136,7 @@ class Amounts:
         labels, values = tuple(by_label), tuple(by_label.values())
         if not set(map(type, labels)) <= {int, str}:
             labels = tuple(map(plain_label, labels))
-        if not set(map(type, values)) <= {int}:
+        if not _are_plain_numbers(values):
             values = tuple(map(plain_number, values))
             if None in values:
                 node = labels[values.index(None)]
@@ -169,6 +171,26 @@ class Amounts:
     def __repr__(self) -> str:
         shown = shortened(self.items(), len(self.labels), lambda i: f"{i[0]!r}: {i[1]!r}")
         return f"{{{shown}}}"
+
+
+class Prices(Amounts):
+    """A price for each of some labels. A price of 0 differs from none."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Prices) and dict(self.items()) == dict(other.items())
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Prices, (self.labels, self.values)
+
+
+def _are_plain_numbers(values: tuple[Any, ...]) -> bool:
+    types = set(map(type, values))
+    if not types <= {int, float}:
+        return False
+    return float not in types or all(math.isfinite(v) for v in values if type(v) is float)
 
 
 def _as_mapping(amounts: Any, role: str) -> Mapping[Any, Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from dcdsl.errors import InputError
@@ -19,6 +19,18 @@ def with_further_nodes(labels: Sequence[Any], nodes: Iterable[Any]) -> tuple[Any
         return tuple(dict.fromkeys([*labels, *further]) if further else labels)
     except TypeError as error:
         raise InputError(f"A label in nodes is not hashable: {error}.") from None
+
+
+def node_numbers(index: Mapping[Any, int], nodes: Iterable[Any], role: str) -> list[int]:
+    if isinstance(nodes, str | bytes) or not isinstance(nodes, Iterable):
+        raise InputError(f"{role} takes a collection of nodes. For one, write [{nodes!r}].")
+    try:
+        return [index[label] for label in in_stable_order(nodes)]
+    except KeyError as error:
+        culprit = missing_node(plain_label(error.args[0]), tuple(index))
+        raise InputError(f"{role} names {culprit}") from None
+    except TypeError as error:
+        raise InputError(f"A label in {role} is not hashable: {error}.") from None
 
 
 def priced_nodes(labels: tuple[Any, ...], costs: Any) -> tuple[tuple[int, Exact], ...]:
