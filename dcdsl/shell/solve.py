@@ -181,7 +181,7 @@ def solve_or_stop(
     timed = None if asked.oracle is None else _TimedOracle(asked.oracle, began + limit)
     stream = run(family, name, Options(rounds, seed, first_edges, _on_threads, timed))
     # The user's code may not expect another thread.
-    runs_own_code = timed is not None or family.instance.own_constraints
+    runs_own_code = timed is not None or family.has_own_rules
     if (rounds > 0 or name != "auto" or progress) and not runs_own_code:
         stream = _with_heartbeat(stream, best)
     try:
