@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator
+from itertools import compress
 from typing import TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.rules import build_rules
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
+from dcdsl.model.rule_kinds import is_connect
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 Opening: TypeAlias = Generator[Progress, Known, Known]
@@ -85,14 +87,7 @@ def _many_sets_alone(instance: Instance) -> Instance | None:
     from dcdsl.reductions.as_proper import as_proper
 
     rules = instance.rules
-    sizes = np.diff(rules.first_member).tolist()
-    constraints = [
-        constraint
-        for constraint in instance.constraints
-        if constraint.trigger == constraint.feature
-        and constraint.need == sizes[constraint.feature]
-        and not constraint.escapes
-    ]
+    constraints = list(compress(instance.constraints, is_connect(rules)))
     if len(constraints) < _MANY_SETS:
         return None
     owner = np.arange(instance.node_count).repeat(np.diff(rules.first_entry))

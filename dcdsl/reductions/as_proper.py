@@ -6,10 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dcdsl.kernels.arrays import Ids, Mask, Sums, as_ids
+from dcdsl.kernels.arrays import Ids, Sums, as_ids
 from dcdsl.kernels.rules import ALWAYS, Constraint, Rules, build_rules, members
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
+from dcdsl.model.rule_kinds import is_plain_connect
 
 
 def as_proper(instance: Instance) -> Instance | None:
@@ -25,7 +26,7 @@ def as_proper(instance: Instance) -> Instance | None:
     ]
     if len(rules.escape_need) or any(law != ["proper"] for law in laws):
         return None
-    is_proper = _is_connect_or_balance(rules)
+    is_proper = rules.exact | is_plain_connect(rules)
     if is_proper.all() and len(is_proper) == instance.feature_count:
         return instance
     component = leaders(instance.graph, np.arange(instance.edge_count, dtype=np.int32))
@@ -55,14 +56,6 @@ def as_proper(instance: Instance) -> Instance | None:
         constraints,
     )
     return Instance(instance.graph, restated, instance.own_constraints)
-
-
-def _is_connect_or_balance(rules: Rules) -> Mask:
-    size = np.diff(rules.first_member)[rules.feature]
-    not_ones = np.concatenate(([0], np.cumsum(rules.member_value != 1)))
-    is_indicator = np.diff(not_ones[rules.first_member])[rules.feature] == 0
-    is_connect = is_indicator & (rules.need == size) & (size > 1)
-    return np.asarray((rules.trigger == rules.feature) & (rules.exact | is_connect))
 
 
 def _restated(

@@ -12,8 +12,9 @@ import numpy as np
 
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, group_by
 from dcdsl.kernels.graph import Graph, build_graph
-from dcdsl.kernels.rules import ALWAYS, Constraint, Rules, build_rules
+from dcdsl.kernels.rules import ALWAYS, Constraint, build_rules
 from dcdsl.model.instance import Instance, project
+from dcdsl.model.rule_kinds import is_plain_connect
 from dcdsl.reductions.reduction import Reduction
 from dcdsl.streams.precision import is_exact
 
@@ -52,7 +53,7 @@ def as_tree(instance: Instance) -> Reduction | None:
     rules = instance.rules
     if instance.own_constraints or len(rules.escape_need) or instance.has_node_costs:
         return None
-    if _is_plain_tree(rules):
+    if len(rules.need) == instance.feature_count == 1 and is_plain_connect(rules)[0]:
         return Reduction(instance, np.copy, 0.0, np.copy)
     demands = _demands(instance)
     if demands is None or not instance.is_core.any():
@@ -73,15 +74,6 @@ def as_tree(instance: Instance) -> Reduction | None:
     rows = is_group[demands.node_set]
     group = as_ids(np.cumsum(is_group)[demands.node_set[rows]] - 1)
     return _with_dummy_terminals(instance, terminals, demands.node[rows], group)
-
-
-def _is_plain_tree(rules: Rules) -> bool:
-    return (
-        len(rules.need) == 1
-        and len(rules.first_member) == 2
-        and bool(rules.trigger[0] == 0 and rules.need[0] == len(rules.member_node) > 1)
-        and bool((rules.member_value == 1).all())
-    )
 
 
 def _demands(instance: Instance) -> _Demands | None:

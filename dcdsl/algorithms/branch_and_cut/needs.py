@@ -11,6 +11,7 @@ from dcdsl.kernels.graph import build_graph
 from dcdsl.kernels.rules import ALWAYS, Constraint, members
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance, breaks
+from dcdsl.model.rule_kinds import Kind, kinds
 
 _MOST_ROOTS_OF_A_CONSTRAINT = 8
 
@@ -47,25 +48,19 @@ def needs_of(instance: Instance) -> Needs:
     quotas: list[Quota] = []
     charges: list[Charge] = []
     has_others = False
-    for constraint in instance.constraints:
-        if constraint.trigger == ALWAYS:
+    for constraint, kind in zip(instance.constraints, kinds(instance.rules).tolist(), strict=True):
+        if kind == Kind.IDLE:
+            continue
+        if constraint.trigger == ALWAYS or (kind == Kind.WAIVABLE and constraint.need == 0):
             has_others = True
             continue
         roots, _ = members(instance.rules, constraint.trigger)
         nodes, values = members(instance.rules, constraint.feature)
-        is_plain = not constraint.escapes
-        if len(roots) == 0:
-            continue
-        if constraint.need == 0:
-            charges += [Charge(nodes, values, constraint.exact)] if is_plain else []
-            has_others |= not is_plain
-        elif (
-            is_plain
-            and constraint.trigger == constraint.feature
-            and constraint.need == values.sum()
-        ):
+        if kind in (Kind.BALANCE, Kind.SUPPLY):
+            charges.append(Charge(nodes, values, constraint.exact))
+        elif kind == Kind.CONNECT:
             groups += [nodes] if len(nodes) > 1 else []
-        elif is_plain and len(roots) > 1 and (values >= constraint.need).all():
+        elif kind == Kind.ROOTED and len(roots) > 1 and (values >= constraint.need).all():
             charges.append(_served(as_ids(np.setdiff1d(roots, nodes)), nodes))
         elif len(roots) <= _MOST_ROOTS_OF_A_CONSTRAINT:
             quotas += _quotas(instance, constraint, roots)
@@ -93,9 +88,11 @@ def _merged(node_count: int, groups: list[Ids]) -> list[Ids]:
     if not groups:
         return []
     nodes = np.concatenate(groups)
-    hubs = np.repeat([group[0] for group in groups], [len(group) for group in groups])
-    stars = build_graph(node_count, hubs, nodes, np.zeros(len(nodes)))
+    centres = np.repeat([group[0] for group in groups], [len(group) for group in groups])
+    stars = build_graph(node_count, centres, nodes, np.zeros(len(nodes)))
     nodes = as_ids(np.unique(nodes))
-    names, label = np.unique(leaders(stars, as_ids(range(len(hubs))))[nodes], return_inverse=True)
+    names, label = np.unique(
+        leaders(stars, as_ids(range(len(centres))))[nodes], return_inverse=True
+    )
     first, order = group_by(label, len(names))
     return np.split(nodes[order], first[1:-1])

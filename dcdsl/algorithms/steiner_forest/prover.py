@@ -26,6 +26,7 @@ from dcdsl.kernels.graph import Graph, build_graph, cost_of
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
+from dcdsl.model.rule_kinds import Kind, kinds, ties
 from dcdsl.reductions.as_tree import tree_instance
 from dcdsl.streams.combine import Cursor
 from dcdsl.streams.options import Options
@@ -58,26 +59,15 @@ def forest_parts(instance: Instance) -> list[Ids] | None:
     rules, count = instance.rules, instance.node_count
     if instance.own_constraints or instance.has_node_costs or len(rules.escape_need):
         return None
-    size = np.diff(rules.first_member)
-    feature = np.arange(instance.feature_count).repeat(size)
-    total = np.zeros(instance.feature_count, np.int64)
-    np.add.at(total, feature, rules.member_value)
-    is_connect = (rules.need > 0) & (rules.need == total[rules.feature])
-    is_balance = rules.exact & (rules.need == 0)
-    is_vacuous = size[rules.feature] == 0
-    if not ((rules.trigger == rules.feature) & (is_connect | is_balance | is_vacuous)).all():
+    kind = kinds(rules)
+    if not np.isin(kind, (Kind.CONNECT, Kind.BALANCE, Kind.IDLE)).all():
         return None
-    rows = np.isin(feature, rules.feature[is_connect])
-    tail, head = rules.member_node[rows], rules.member_node[rules.first_member[feature[rows]]]
-    ties = build_graph(count, tail, head, np.zeros(len(tail)))
+    tail, head = ties(rules)
+    tied = build_graph(count, tail, head, np.zeros(len(tail)))
     cores = instance.cores
-    leader = leaders(ties, as_ids(np.arange(len(tail))))[cores]
+    leader = leaders(tied, as_ids(np.arange(len(tail))))[cores]
     heads = np.unique(leader)
-    if (
-        not 0
-        < len(heads)
-        <= (MOST_PARTS if (is_connect | is_vacuous).all() else MOST_CHARGED_PARTS)
-    ):
+    if not 0 < len(heads) <= (MOST_CHARGED_PARTS if Kind.BALANCE in kind else MOST_PARTS):
         return None
     return [cores[leader == head] for head in heads]
 

@@ -10,6 +10,7 @@ from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Records, group_by
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.randomness import RandomState
 from dcdsl.kernels.rules import ALWAYS, Rules
+from dcdsl.model.rule_kinds import Kind, feature_totals, kinds
 
 
 def _record(*, floats: str = "", longs: str = "", ints: str = "", flags: str = "") -> Records:
@@ -159,11 +160,7 @@ def _moduli(rules: Rules) -> Records:
 
     A part then stores nothing for the pairs that it has joined, however many there are.
     """
-    feature_count = len(rules.first_member) - 1
-    totals = np.zeros(feature_count, np.int64)
-    np.add.at(totals, rules.entry_feature, rules.entry_value)
-    joins = (rules.trigger == rules.feature) & (rules.need == totals[rules.feature])
-    other = ~(joins & (rules.need > 0))
+    totals, other = feature_totals(rules), kinds(rules, ignore_escapes=True) != Kind.CONNECT
     triggers = rules.trigger[other]
     totals[triggers[triggers != ALWAYS]] = 0
     totals[rules.feature[other]] = totals[rules.escape_feature] = 0
