@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, group_by
+from dcdsl.kernels.arrays import Ids, Mask, as_ids, group_by
 from dcdsl.kernels.graph import Graph, build_graph
 from dcdsl.kernels.rules import ALWAYS, Constraint, build_rules
 from dcdsl.model.instance import Instance, project
 from dcdsl.model.rule_kinds import is_plain_connect
-from dcdsl.reductions.reduction import Reduction
+from dcdsl.reductions.reduction import Reduction, Ways, fates, unchanged
 from dcdsl.streams.precision import is_exact
 
 _MOST_INFLATION = 1e4
@@ -54,7 +54,7 @@ def as_tree(instance: Instance) -> Reduction | None:
     if instance.own_constraints or len(rules.escape_need) or instance.has_node_costs:
         return None
     if len(rules.need) == instance.feature_count == 1 and is_plain_connect(rules)[0]:
-        return Reduction(instance, np.copy, 0.0, np.copy)
+        return unchanged(instance)
     demands = _demands(instance)
     if demands is None or not instance.is_core.any():
         return None
@@ -70,7 +70,7 @@ def as_tree(instance: Instance) -> Reduction | None:
     is_group = np.zeros(demands.set_count, np.bool_)
     is_group[demands.targets[has_terminal[demands.seekers] & ~has_terminal[demands.targets]]] = True
     if not is_group.any():
-        return Reduction(tree_instance(instance.graph, terminals), np.copy, 0.0, np.copy)
+        return unchanged(tree_instance(instance.graph, terminals))
     rows = is_group[demands.node_set]
     group = as_ids(np.cumsum(is_group)[demands.node_set[rows]] - 1)
     return _with_dummy_terminals(instance, terminals, demands.node[rows], group)
@@ -130,14 +130,8 @@ def _with_merged_sources(instance: Instance, sources: Ids) -> Reduction:
     new_node = as_ids(np.cumsum(is_own_node) - 1)
     new_node[sources] = new_node[sources[0]]
     merged, origin = project(instance, new_node)
-    new_edge = np.full(instance.edge_count, NONE, np.int32)
-    new_edge[origin] = np.arange(len(origin))
-
-    def lower(edges: Ids) -> Ids:
-        return as_ids(new_edge[edges][new_edge[edges] != NONE])
-
     terminals = new_node[np.append(instance.cores, sources[0])]
-    return Reduction(tree_instance(merged.graph, terminals), origin.take, 0.0, lower)
+    return Reduction(tree_instance(merged.graph, terminals), fates(instance.edge_count, origin))
 
 
 def _with_dummy_terminals(
@@ -198,4 +192,5 @@ def _with_dummy_terminals(
         np.concatenate((graph.cost, np.full(len(member), toll))),
     )
     with_dummies = as_ids(np.concatenate((terminals, node_count + np.arange(group_count))))
-    return Reduction(tree_instance(extended, with_dummies), lift, -tolls, lower)
+    tree, same = tree_instance(extended, with_dummies), np.arange(edge_count, dtype=np.int32)
+    return Reduction(tree, same, -tolls, own_ways=Ways(lift, lower))

@@ -13,8 +13,8 @@ from dcdsl.kernels.graph import build_graph
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.kernels.depth_first import depth_first
-from dcdsl.reductions.reduction import Reduction
-from dcdsl.reductions.rewrite import renumbered, rewritten, unchanged
+from dcdsl.reductions.reduction import Reduction, unchanged
+from dcdsl.reductions.rewrite import renumbered, rewritten
 
 
 def without_dead_ends(instance: Instance) -> Reduction:

@@ -11,8 +11,8 @@ from dcdsl.kernels.rules import ALWAYS, members
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.kernels.depth_first import DepthFirst, depth_first
-from dcdsl.reductions.reduction import Reduction
-from dcdsl.reductions.rewrite import renumbered, rewritten, unchanged
+from dcdsl.reductions.reduction import Reduction, unchanged
+from dcdsl.reductions.rewrite import renumbered, rewritten
 
 _JUDGING_BUDGET = 4_000_000
 """How many pairs of a bridge and a constraint are judged."""

@@ -7,8 +7,8 @@ import numpy as np
 from dcdsl.kernels.arrays import NONE, Mask, as_ids
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.kernels.detours import has_detour
-from dcdsl.reductions.reduction import Reduction
-from dcdsl.reductions.rewrite import rewritten, unchanged
+from dcdsl.reductions.reduction import Reduction, unchanged
+from dcdsl.reductions.rewrite import rewritten
 
 _DETOUR_BUDGET = 20_000_000
 """How many arcs the searches for detours may scan, unless the graph is very large."""

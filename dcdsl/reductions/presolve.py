@@ -6,8 +6,7 @@ from dcdsl.model.instance import Instance
 from dcdsl.reductions.blank_nodes import with_chains_bypassed, without_dead_ends
 from dcdsl.reductions.forced_edges import with_bridges_folded
 from dcdsl.reductions.needless_edges import without_long_edges, without_parallel_edges
-from dcdsl.reductions.reduction import Reduction
-from dcdsl.reductions.rewrite import followed_by, unchanged
+from dcdsl.reductions.reduction import Reduction, unchanged
 
 _STEPS = (
     without_dead_ends,
@@ -27,7 +26,7 @@ def presolve(instance: Instance) -> Reduction:
         size = whole.instance.node_count + whole.instance.edge_count
         for step in _STEPS:
             if (reduction := step(whole.instance)).instance is not whole.instance:
-                whole = followed_by(whole, reduction)
+                whole = whole.then(reduction)
         if whole.instance.node_count + whole.instance.edge_count >= _WORTH_ANOTHER_ROUND * size:
             return whole
 

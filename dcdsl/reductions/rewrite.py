@@ -1,4 +1,4 @@
-"""Turning a change of nodes and edges into a `Reduction`, and joining reductions."""
+"""Turning a change of nodes and edges into a `Reduction`."""
 
 from __future__ import annotations
 
@@ -9,24 +9,8 @@ import numpy as np
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids
 from dcdsl.kernels.graph import Graph, cost_of
 from dcdsl.model.instance import Instance, project
-from dcdsl.reductions.reduction import Reduction
-
-
-def unchanged(instance: Instance) -> Reduction:
-    return Reduction(instance, np.copy, 0.0, np.copy)
-
-
-def followed_by(first: Reduction, second: Reduction) -> Reduction:
-    """Return the reduction that applies `second` to the instance of `first`."""
-    _, first_lift, first_offset, first_lower = first
-    instance, second_lift, second_offset, second_lower = second
-
-    def lower(edges: Ids) -> Ids | None:
-        between = None if first_lower is None else first_lower(edges)
-        return None if between is None or second_lower is None else second_lower(between)
-
-    offset = first_offset + second_offset
-    return Reduction(instance, lambda edges: first_lift(second_lift(edges)), offset, lower)
+from dcdsl.reductions.kernels.fates import BOUGHT, DROPPED
+from dcdsl.reductions.reduction import Reduction, fates
 
 
 def renumbered(keep: Mask) -> Ids:
@@ -61,23 +45,7 @@ def rewritten(
     forced = as_ids([]) if bought is None else bought
     new_node = as_ids(np.arange(instance.node_count)) if new_node is None else new_node
     reduced, origin = project(replace(instance, graph=graph), new_node, keep=keep)
-    number = np.full(len(graph.cost), NONE, np.int32)
-    number[origin] = np.arange(len(origin))
-    owner, count = number[bundle], len(origin)
-
-    def lift(edges: Ids) -> Ids:
-        is_chosen = np.zeros(count + 1, np.bool_)
-        is_chosen[edges] = True
-        is_lifted = is_chosen[owner]
-        is_lifted[forced] = True
-        return as_ids(np.flatnonzero(is_lifted))
-
-    def lower(edges: Ids) -> Ids | None:
-        is_left_out = np.ones(len(owner), np.bool_)
-        is_left_out[edges if stand_in is None else stand_in[edges]] = False
-        is_chosen = np.ones(count + 1, np.bool_)
-        is_chosen[owner[is_left_out]] = False
-        lowered = as_ids(np.flatnonzero(is_chosen[:count]))
-        return lowered if reduced.is_feasible(lowered) else None
-
-    return Reduction(reduced, lift, cost_of(instance.graph, forced), lower)
+    fate = fates(len(graph.cost), origin)[bundle]
+    fate[forced] = BOUGHT
+    heir = None if stand_in is None else np.where(fate == DROPPED, fate[stand_in], NONE)
+    return Reduction(reduced, fate, cost_of(instance.graph, forced), heir)

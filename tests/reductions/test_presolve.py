@@ -15,7 +15,7 @@ from dcdsl.reductions.needless_edges import (
     without_parallel_edges,
 )
 from dcdsl.reductions.presolve import presolve
-from dcdsl.reductions.rewrite import followed_by, unchanged
+from dcdsl.reductions.reduction import unchanged
 
 from brute_force import cost, is_feasible, optimum
 from random_problems import KINDS, random_problem
@@ -53,7 +53,7 @@ def test_each_step_and_chains_keep_the_optimum(kind):
         instance, best = problem.family.instance, optimum(problem)
         chain = unchanged(instance)
         for step in random.Random(seed).choices(STEPS, k=6):
-            chain = followed_by(chain, step(chain.instance))
+            chain = chain.then(step(chain.instance))
         for reduction in (*(step(instance) for step in STEPS), chain, presolve(instance)):
             assert_keeps_the_optimum(problem, instance, reduction, best)
 

@@ -7,9 +7,8 @@ from collections.abc import Callable, Generator, Iterator
 import numpy as np
 
 from dcdsl.algorithms.steiner_tree import reductions
-from dcdsl.algorithms.steiner_tree.shrink import Shrink, unshrunk
 from dcdsl.model.instance import Instance
-from dcdsl.reductions.reduction import Reduction, through
+from dcdsl.reductions.reduction import Reduction, through, unchanged
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 _TESTS = (
@@ -24,48 +23,50 @@ _LEAST_GAIN = 0.03
 _SECONDS_PER_TEST, _SECONDS_PER_EDGE, _SECONDS_PER_SEARCHED_ARC = 2.5e-4, 2.5e-7, 2.5e-7
 
 
-def presolve_steps(start: Shrink) -> Iterator[tuple[Shrink, float]]:
+def presolve_steps(start: Reduction) -> Iterator[tuple[Reduction, float]]:
     """Shrink a feasible tree further, and yield after each slice the result and the work.
 
     The optimum is kept at every step. At the last one all costs are positive. If the tests have
     solved the problem, its instance has no cores, and the empty tree lifts to an optimal one.
     """
-    shrink = start
+    reduction = start
 
-    def step(test: Callable[[Instance], Shrink]) -> tuple[Shrink, float]:
-        work = _SECONDS_PER_TEST + _SECONDS_PER_EDGE * shrink.instance.edge_count
-        return shrink.then(test(shrink.instance)), work
+    def step(test: Callable[[Instance], Reduction]) -> tuple[Reduction, float]:
+        work = _SECONDS_PER_TEST + _SECONDS_PER_EDGE * reduction.instance.edge_count
+        return reduction.then(test(reduction.instance)), work
 
     for test in (reductions.free_edges, reductions.degrees):
-        shrink, work = step(test)
-        yield shrink, work
-    while (before := shrink.instance.edge_count) > 0:
-        walks = reductions.short_walks(shrink.instance)
+        reduction, work = step(test)
+        yield reduction, work
+    while (before := reduction.instance.edge_count) > 0:
+        walks = reductions.short_walks(reduction.instance)
         try:
             while True:
-                yield shrink, _SECONDS_PER_SEARCHED_ARC * next(walks)
+                yield reduction, _SECONDS_PER_SEARCHED_ARC * next(walks)
         except StopIteration as end:
-            shrink = shrink.then(end.value)
+            reduction = reduction.then(end.value)
         for test in _TESTS:
-            shrink, work = step(test)
-            yield shrink, work
-        if shrink.instance.edge_count > (1 - _LEAST_GAIN) * before:
+            reduction, work = step(test)
+            yield reduction, work
+        if reduction.instance.edge_count > (1 - _LEAST_GAIN) * before:
             return
 
 
-def presolving(start: Shrink, known: Known) -> Generator[Progress, Known, tuple[Reduction, Known]]:
+def presolving(
+    start: Reduction, known: Known
+) -> Generator[Progress, Known, tuple[Reduction, Known]]:
     """Presolve within a stream: `reduction, known = yield from presolving(...)`."""
-    shrink = start
-    for shrink, work in presolve_steps(start):  # noqa: B007
+    reduction = start
+    for reduction, work in presolve_steps(start):  # noqa: B007
         known = yield Progress(work=work)
-    return shrink.reduction(), known
+    return reduction, known
 
 
 def presolved(
     instance: Instance, known: Known, solver: Callable[[Instance, Known], Stream]
 ) -> Stream:
     """Presolve a feasible tree, and run the solver on what is left, which has positive costs."""
-    reduction, known = yield from presolving(unshrunk(instance), known)
+    reduction, known = yield from presolving(unchanged(instance), known)
     yield from solved_through(reduction, known, solver)
 
 

@@ -21,10 +21,11 @@ from dcdsl.algorithms.steiner_tree.moves import TreeMoves
 from dcdsl.algorithms.steiner_tree.presolve import presolving, solved_through
 from dcdsl.algorithms.steiner_tree.pruned_dp import MOST_TERMINALS, PrunedDp
 from dcdsl.algorithms.steiner_tree.search import tree_search
-from dcdsl.algorithms.steiner_tree.shrink import Shrink, dropping, unshrunk
+from dcdsl.algorithms.steiner_tree.shrink import dropping
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
+from dcdsl.reductions.reduction import Reduction, unchanged
 from dcdsl.streams.combine import Cursor, Stage, in_sequence, side_by_side
 from dcdsl.streams.options import Options
 from dcdsl.streams.protocol import Known, Progress, Stream
@@ -62,11 +63,11 @@ def prove_tree(
     The stream ends with that proof. Without `cuts` it never loads branch and cut, and also ends
     when its other means are spent. `alone` keeps it to one lane, with no search beside the proof.
     """
-    return _shrunk_and_proved(unshrunk(instance), known, _Means(options, cuts, alone))
+    return _shrunk_and_proved(unchanged(instance), known, _Means(options, cuts, alone))
 
 
-def _shrunk_and_proved(shrink: Shrink, known: Known, means: _Means) -> Stream:
-    reduction, known = yield from presolving(shrink, known)
+def _shrunk_and_proved(start: Reduction, known: Known, means: _Means) -> Stream:
+    reduction, known = yield from presolving(start, known)
     yield from solved_through(reduction, known, partial(_prove, means=means))
 
 
@@ -81,13 +82,13 @@ def _prove(instance: Instance, known: Known, *, means: _Means) -> Stream:
     if duals.is_useless.mean() < _WORTH_SHRINKING:
         with closing(_Race(duals, moves, means)) as race:
             yield from race.run(known)
-    elif (shrink := _without_useless_edges(duals)) is None:
+    elif (smaller := _without_useless_edges(duals)) is None:
         yield Progress(lower_bound=duals.to_beat)
     else:
-        yield from _shrunk_and_proved(shrink, known, means)
+        yield from _shrunk_and_proved(smaller, known, means)
 
 
-def _without_useless_edges(duals: TreeDuals) -> Shrink | None:
+def _without_useless_edges(duals: TreeDuals) -> Reduction | None:
     """Keep the trees that beat the known cost, or return None if that parts the terminals."""
     instance, is_useless = duals.instance, duals.is_useless
     leader = leaders(instance.graph, as_ids(np.flatnonzero(~is_useless)))[instance.cores]
@@ -97,10 +98,10 @@ def _without_useless_edges(duals: TreeDuals) -> Shrink | None:
 def _branch_and_cut(duals: TreeDuals, known: Known) -> Stream:
     from dcdsl.algorithms.branch_and_cut.driver import branch_and_cut
 
-    if (shrink := _without_useless_edges(duals)) is None:
+    if (smaller := _without_useless_edges(duals)) is None:
         yield Progress(lower_bound=duals.to_beat)
     else:
-        reduction, known = yield from presolving(shrink, known)
+        reduction, known = yield from presolving(smaller, known)
         yield from solved_through(reduction, known, branch_and_cut)
 
 

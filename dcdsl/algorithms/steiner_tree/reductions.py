@@ -21,26 +21,27 @@ from dcdsl.algorithms.steiner_tree.kernels.reductions import (
     chains,
     joined_by_shorter_links,
 )
-from dcdsl.algorithms.steiner_tree.shrink import Shrink, buying, dropping, rebuilt
+from dcdsl.algorithms.steiner_tree.shrink import buying, dropping, rebuilt
 from dcdsl.kernels.arrays import NONE, Costs, Ids
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.model.instance import Instance
+from dcdsl.reductions.reduction import Reduction
 
 _ARCS_PER_SLICE = 150_000
 
 
-def free_edges(instance: Instance) -> Shrink:
+def free_edges(instance: Instance) -> Reduction:
     """Contract the edges that cost nothing."""
     return buying(instance, instance.graph.cost == 0)
 
 
-def degrees(instance: Instance) -> Shrink:
+def degrees(instance: Instance) -> Reduction:
     """Drop spare leaves, buy a terminal's only edge, and bridge spare nodes with two edges."""
     return rebuilt(instance, chains(instance.graph, instance.is_core))
 
 
-def special_distances(instance: Instance) -> Shrink:
+def special_distances(instance: Instance) -> Reduction:
     """Drop an edge if a walk through terminals joins its ends in pieces that each cost less.
 
     Without the edge a tree falls in two, and one of the pieces joins the halves again. The walks go
@@ -58,7 +59,7 @@ def special_distances(instance: Instance) -> Shrink:
     return dropping(instance, is_dropped)
 
 
-def short_walks(instance: Instance) -> Generator[int, None, Shrink]:
+def short_walks(instance: Instance) -> Generator[int, None, Reduction]:
     """Apply the test of `special_distances` to the walks of a short search round each node.
 
     It is the slowest test, so it goes by slices, and yields how many arcs each has covered.
@@ -71,7 +72,7 @@ def short_walks(instance: Instance) -> Generator[int, None, Shrink]:
     return dropping(instance, is_bypassed)
 
 
-def nearest_vertices(instance: Instance) -> Shrink:
+def nearest_vertices(instance: Instance) -> Reduction:
     """Buy a terminal's cheapest edge if it leads to another terminal for the price of the next."""
     graph = instance.graph
     distance, source, _ = regions(graph, instance.cores)
@@ -90,7 +91,7 @@ def nearest_vertices(instance: Instance) -> Shrink:
     return buying(instance, is_bought)
 
 
-def short_links(instance: Instance) -> Shrink:
+def short_links(instance: Instance) -> Reduction:
     """Buy the cheapest edge out of a terminal's region, if its whole link beats the next edge.
 
     The link is the path through that edge between the two terminals. The tree's own path between

@@ -2,70 +2,34 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from dcdsl.algorithms.steiner_tree.kernels.reductions import BOUGHT, DROPPED, Chains
-from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids
+from dcdsl.algorithms.steiner_tree.kernels.reductions import Chains
+from dcdsl.kernels.arrays import NONE, Mask, as_ids
 from dcdsl.kernels.graph import build_graph
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.as_tree import tree_instance
-from dcdsl.reductions.reduction import Reduction
+from dcdsl.reductions.kernels.fates import BOUGHT, DROPPED
+from dcdsl.reductions.reduction import Reduction, unchanged
 
 
-class Shrink(NamedTuple):
-    """A smaller Steiner tree. Old edge e is DROPPED, BOUGHT, or part of the new edge `fate[e]`."""
-
-    instance: Instance
-    fate: Ids
-    offset: float
-
-    def then(self, later: Shrink) -> Shrink:
-        """Return the two as one, where `later` shrinks this one's instance."""
-        fate = np.append(later.fate, as_ids([BOUGHT, DROPPED]))[self.fate]
-        return Shrink(later.instance, fate, self.offset + later.offset)
-
-    def reduction(self) -> Reduction:
-        instance, fate = self.instance, self.fate
-
-        def lift(edges: Ids) -> Ids:
-            is_chosen = np.zeros(instance.edge_count + 2, np.bool_)
-            is_chosen[edges] = is_chosen[BOUGHT] = True
-            return as_ids(np.flatnonzero(is_chosen[fate]))
-
-        def lower(edges: Ids) -> Ids | None:
-            is_missing = fate >= 0
-            is_missing[edges] = False
-            is_whole = np.ones(instance.edge_count, np.bool_)
-            is_whole[fate[is_missing]] = False
-            kept = as_ids(np.flatnonzero(is_whole))
-            return kept if instance.is_feasible(kept) else None
-
-        return Reduction(instance, lift, self.offset, lower)
-
-
-def unshrunk(instance: Instance) -> Shrink:
-    return Shrink(instance, np.arange(instance.edge_count, dtype=np.int32), 0.0)
-
-
-def dropping(instance: Instance, is_dropped: Mask) -> Shrink:
+def dropping(instance: Instance, is_dropped: Mask) -> Reduction:
     return _with_fate(instance, is_dropped, DROPPED)
 
 
-def buying(instance: Instance, is_bought: Mask) -> Shrink:
+def buying(instance: Instance, is_bought: Mask) -> Reduction:
     return _with_fate(instance, is_bought, BOUGHT)
 
 
-def _with_fate(instance: Instance, is_chosen: Mask, fate: int) -> Shrink:
+def _with_fate(instance: Instance, is_chosen: Mask, fate: int) -> Reduction:
     if not is_chosen.any():
-        return unshrunk(instance)
+        return unchanged(instance)
     fates = as_ids(np.where(is_chosen, fate, np.arange(instance.edge_count)))
     return rebuilt(instance, Chains(fates, instance.graph.tail, instance.graph.head))
 
 
-def rebuilt(instance: Instance, chains: Chains) -> Shrink:
+def rebuilt(instance: Instance, chains: Chains) -> Reduction:
     """Carry out the fates. Loops, dearer parallel edges and lone spare nodes go too."""
     graph, fate, count = instance.graph, chains.fate, instance.node_count
     bought = as_ids(np.flatnonzero(fate == BOUGHT))
@@ -96,4 +60,4 @@ def rebuilt(instance: Instance, chains: Chains) -> Shrink:
         int(is_used.sum()), new_node[tail[kept]], new_node[head[kept]], cost[kept]
     )
     offset = float(graph.cost[bought].sum())
-    return Shrink(tree_instance(smaller, new_node[is_terminal]), new_edge[fate], offset)
+    return Reduction(tree_instance(smaller, new_node[is_terminal]), new_edge[fate], offset)

@@ -103,7 +103,8 @@ def test_an_optimal_cost_without_its_tree_is_confirmed():
 def test_a_tree_that_lowering_made_cheaper_is_reported():
     # The solver once proved the lowered tree optimal while the caller still held the dearer one.
     instance = tree_instance(build_graph(2, [0, 0], [1, 1], [1, 5]), as_ids([0, 1]))
-    reduction = Reduction(instance, lambda edges: edges, 0.0, lambda _: as_ids([0]))
+    cheaper = tree_instance(build_graph(2, [0], [1], [1]), as_ids([0, 1]))
+    reduction = Reduction(cheaper, as_ids([0, -1]), stand_in=as_ids([-1, 0]))
 
     def solver(known):
         yield Progress(lower_bound=known.cost)

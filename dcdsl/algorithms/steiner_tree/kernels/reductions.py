@@ -11,9 +11,7 @@ from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import kernel
 from dcdsl.kernels.union_find import find
-
-DROPPED, BOUGHT = NONE, -2
-"""The fates of an edge that is not part of a new one."""
+from dcdsl.reductions.kernels.fates import BOUGHT, DROPPED
 
 _WALK = np.dtype(
     [(name, np.float64) for name in ("bottleneck", "piece", "longest_edge")]
