@@ -21,7 +21,7 @@ from dcdsl.spec import syntax
 from dcdsl.spec.algebra import as_spec
 from dcdsl.streams.precision import ROUNDING, is_closed, is_exact, is_refuted
 from dcdsl.streams.record import Record
-from dcdsl.verify.check import Partition
+from dcdsl.verify.check import Partition, breach_of_whole
 
 N = TypeVar("N", bound=Hashable)
 
@@ -34,7 +34,9 @@ def require_feasible(family: Family[Any]) -> None:
     failing = instance.failing_parts(component)
     if not failing.any():
         return
-    breach = Partition(family.network, everything).first_breach(family.spec.expression)
+    breach = breach_of_whole(family.network, family.spec.expression)
+    if breach is None and not instance.own_constraints:
+        raise AssertionError("A bug in dcdsl: it finds no answer, yet every component passes.")
     if breach is None:
         raise inconsistent(instance.own_constraints)
     if instance.own_constraints:

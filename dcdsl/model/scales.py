@@ -35,11 +35,11 @@ def _cancel_rounding(network: Network[Any], amounts: Amounts, found: Scaled) -> 
     ends = zip(network.graph.tail.tolist(), network.graph.head.tolist(), strict=True)
     graph.extend_from_edge_list(list(ends))
     slot_of = {network.index[label]: slot for slot, label in enumerate(amounts.labels)}
-    values, rounded = list(found.values), set(found.rounded)
+    values, slack = list(found.values), dict(zip(found.rounded, found.slacks, strict=True))
     for component in rx.connected_components(graph):
         slots = [slot_of[node] for node in sorted(component) if node in slot_of]
-        inexact = [slot for slot in slots if slot in rounded]
+        inexact = [slot for slot in slots if slot in slack]
         excess = sum(values[slot] for slot in slots)
-        if inexact and abs(excess) <= len(inexact) * found.slack:
-            values[max(inexact, key=lambda slot: abs(values[slot]))] -= excess
+        if inexact and abs(excess) <= sum(slack[slot] for slot in inexact):
+            values[max(inexact, key=lambda slot: (slack[slot], abs(values[slot])))] -= excess
     return found._replace(values=tuple(values))

@@ -165,14 +165,14 @@ def _usable(network: Network[Any], spec_at: Callable[[Any], Spec[Any]], needs: l
     """Mark the components that could hold the tree, or raise `Infeasible` about the closest."""
     from dcdsl.algorithms.unrooted.ranking import count_met
     from dcdsl.kernels.union_find import leaders
-    from dcdsl.verify.check import Partition
+    from dcdsl.verify.check import breach_of_whole
 
     everything = as_ids(range(len(network.graph.cost)))
     met = count_met(needs, leaders(network.graph, everything))
     if met.max() == len(needs):
         return np.asarray(met == len(needs))
     spec = spec_at(network.nodes[met.argmax()])
-    breach = Partition(network, everything).first_breach(spec.expression)
+    breach = breach_of_whole(network, spec.expression)
     assert breach is not None
     raise Infeasible(
         f"No connected part of the network can hold such a tree. Of the closest, {breach}. "

@@ -18,25 +18,39 @@ SUM_LIMIT = 2**62
 
 _FLOAT_NOISE = Fraction(1, 10**12)
 _LARGEST_DENOMINATOR = 10_000
+_LAST_BIT = 2.0**-53
+"""The share of a float sum that one addition can be off by."""
+_MOST_LAST_BITS = 16
+"""What a float with few digits is granted of those, so that 14 digits stay distinct."""
 
 
 class Scaled(NamedTuple):
     """Integers in the order of the labels, each worth `unit`.
 
-    `rounded` lists those that are inexact, each by about `slack` units at most.
+    `rounded` lists those that are inexact, and `slacks` by how many units at most. `floats` counts
+    the floats that need not add up exactly, and reading them as short numbers took off `lost`.
     """
 
     values: tuple[int, ...]
     unit: Fraction
     rounded: tuple[int, ...] = ()
-    slack: int = 0
+    slacks: tuple[int, ...] = ()
+    floats: int = 0
+    lost: float = 0.0
 
     def need(self, threshold: Exact) -> int:
-        """Return the least sum of integers that reaches the threshold."""
+        """Return the least sum of integers that reaches the threshold.
+
+        A float may be the sum of some of the values, so it is never read as more than they give.
+        """
+        written = Fraction(threshold)
+        if not isinstance(threshold, float) or threshold <= 0:
+            return math.ceil(written / self.unit)
         meant = recovered(threshold)
-        if meant is None:
-            meant = Fraction(threshold) - abs(Fraction(threshold)) * _FLOAT_NOISE
-        return math.ceil(meant / self.unit)
+        terms = len(self.values) if self.floats else 0
+        noise = Fraction(_adding_error(terms, meant)) + (_FLOAT_NOISE if meant is None else 0)
+        lowest = written * (1 - noise) - min(Fraction(self.lost), written * 2 * _FLOAT_NOISE)
+        return math.ceil(min(lowest, meant or lowest) / self.unit)
 
 
 def recovered(value: Exact) -> Fraction | None:
@@ -67,12 +81,24 @@ def scaled(amounts: Amounts, *, round_up: bool = True) -> Scaled:
     noise = min((abs(exact) for exact in meant.values() if exact), default=0) * _FLOAT_NOISE
     meant |= {v: Fraction(0) for v, exact in meant.items() if exact is None and -noise < v < noise}
     exacts = {value: exact for value, exact in meant.items() if exact is not None}
+    floats = [value for value in amounts.values if not _is_whole(value) and type(value) is float]
     if len(exacts) == len(meant) and (scale := _common_denominator(exacts)) is not None:
         integers = {value: int(exact * scale) for value, exact in exacts.items()}
         whole = _reduced(tuple(integers[value] for value in amounts.values), Fraction(1, scale))
-        if sum(map(abs, whole.values)) < SUM_LIMIT:
-            return whole
-    return _within_limit(amounts, _rounded(amounts, exacts, round_up))
+        moves = {value: float(Fraction(value) - exacts[value]) for value in set(floats)}
+        # A sum that is off by less than a unit is not off. Else some digits may be few by chance.
+        unsure = {value for value in moves if not _is_sure(value)}
+        error = sum(abs(moves[value]) for value in floats if value in unsure)
+        error += max(map(abs, unsure), default=0) * _adding_error(len(amounts.values), whole.unit)
+        if error < whole.unit and sum(map(abs, whole.values)) < SUM_LIMIT:
+            lost = sum(max(moves[value], 0) for value in floats)
+            return whole._replace(floats=len(floats), lost=lost)
+    return _within_limit(amounts, _rounded(amounts, exacts, round_up))._replace(floats=len(floats))
+
+
+def _adding_error(terms: int, meant: Fraction | None) -> float:
+    """Return the share by which a float may be off, if it is the sum of so many others."""
+    return _LAST_BIT * (terms if meant is None else min(terms, _MOST_LAST_BITS))
 
 
 def _common_denominator(exacts: dict[Exact, Fraction]) -> int | None:
@@ -91,35 +117,46 @@ def _reduced(values: tuple[int, ...], unit: Fraction) -> Scaled:
 def _rounded(amounts: Amounts, exacts: dict[Exact, Fraction], round_up: bool) -> Scaled:
     """Round to a power of ten that keeps short numbers, and the rest to 1e-13 of their sum."""
     largest = Fraction(max(max(amounts.values), -min(amounts.values)))
-    short = {value: exact for value, exact in exacts.items() if _is_short(exact, value)}
-    shares = [(float(abs(Fraction(v)) / largest), v in short) for v in amounts.values]
+    shares = [(float(abs(Fraction(v)) / largest), v in exacts) for v in amounts.values]
     total = math.fsum(share for share, _ in shares)
     inexact = math.fsum(share for share, is_short in shares if not is_short)
     smallest = float(
-        min((abs(exact) for exact in short.values() if exact), default=largest) / largest
+        min((abs(exact) for exact in exacts.values() if exact), default=largest) / largest
     )
     resolution = max(total / 4e18, min(inexact / 1e13, smallest / 1e7))
     magnitude = math.log10(largest.numerator) - math.log10(largest.denominator)
     unit = Fraction(10) ** math.ceil(magnitude + math.log10(resolution))
     slack = 1 + int(Fraction(inexact / 1e14) * largest / unit)
-    values, rounded = [], []
+    values, rounded, slacks = [], [], []
     for slot, (node, value) in enumerate(amounts.items()):
-        units = short.get(value, Fraction(value)) / unit
-        if value in short and units.denominator == 1:
-            values.append(units.numerator)
-            continue
-        if value in short and (isinstance(value, int) or abs(units) < 1000):
-            raise _too_wide(amounts, f"beside them the {value} of node {node!r} would be rounded")
+        meant, written = exacts.get(value), Fraction(value)
+        units = (written if meant is None else meant) / unit
+        if _is_sure(value):
+            if units.denominator == 1:
+                values.append(units.numerator)
+                continue
+            if isinstance(value, int) or abs(units) < 1000:
+                consequence = f"beside them the {value} of node {node!r} would be rounded"
+                raise _too_wide(amounts, consequence)
+            up = down = 1
+        else:
+            error = abs(written) * Fraction(_adding_error(len(shares), meant))
+            least = slack if meant is None else int(units > round(units))
+            up = max(least, math.ceil((written + error) / unit) - round(units))
+            down = max(least, round(units) - math.floor((written - error) / unit))
         rounded.append(slot)
-        margin = (1 if value in short else slack) if round_up else 0
-        values.append(round(units) + margin)
-    return Scaled(tuple(values), unit, tuple(rounded), slack)
+        values.append(round(units) + (up if round_up else 0))
+        slacks.append(max(up, down))
+    return Scaled(tuple(values), unit, tuple(rounded), tuple(slacks))
 
 
-def _is_short(exact: Fraction, value: Exact) -> bool:
+def _is_whole(value: Exact) -> bool:
+    return abs(value) <= 2**53 and value == int(value)
+
+
+def _is_sure(value: Exact) -> bool:
     """Tell a number that was surely meant from one that has few digits by chance."""
-    is_simple = not isinstance(value, float) or exact.denominator <= _LARGEST_DENOMINATOR
-    return is_simple or float(f"{float(value):.10g}") == value
+    return not isinstance(value, float) or _is_whole(value) or float(f"{value:.10g}") == value
 
 
 def _within_limit(amounts: Amounts, result: Scaled) -> Scaled:

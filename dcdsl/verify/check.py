@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import rustworkx as rx
 
-from dcdsl.kernels.arrays import Ids
+from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.model.network import Network
-from dcdsl.model.scales import Scales
 from dcdsl.model.solution import shown
 from dcdsl.spec import syntax
 from dcdsl.spec.values import Amounts, shortened
+from dcdsl.verify.sums import Sum, Sums
 
 
 class Breach(NamedTuple):
@@ -31,16 +31,19 @@ class Breach(NamedTuple):
 
 
 class Partition:
-    """The components that some edges leave, and the verdict of a spec on them."""
+    """The components that some edges leave, and the verdict of a spec on them.
 
-    def __init__(self, network: Network[Any], positions: Ids) -> None:
+    A sum that only float rounding could decide passes, unless `strict` is set.
+    """
+
+    def __init__(self, network: Network[Any], positions: Ids, *, strict: bool = False) -> None:
         ends = network.graph.tail[positions].tolist(), network.graph.head[positions].tolist()
         graph: rx.PyGraph[None, None] = rx.PyGraph()
         graph.extend_from_edge_list(list(zip(*ends, strict=True)))
-        self._network, self._scales, self._graph = network, Scales(network), graph
+        self._network, self._strict = network, strict
         self._parts: dict[int, set[int]] = {}
         self._name_of: dict[int, int] = {}
-        self._totals: dict[tuple[int, bool], Mapping[int, int]] = {}
+        self._totals: dict[int, Sums] = {}
         self._touched = {*ends[0], *ends[1]}
         for node in self._touched:
             if node not in self._name_of:
@@ -65,13 +68,14 @@ class Partition:
                 first, *others = map(self._shortfalls, rule.parts)
                 names = [name for name in first if all(name in other for other in others)]
                 return {n: ", and ".join(part[n] for part in (first, *others)) for n in names}
-            case syntax.NoDeficit(charges) | syntax.Balanced(charges):
-                balanced = isinstance(rule, syntax.Balanced)
-                unit = self._scales.of(charges, balanced=balanced).unit
+            case syntax.NoDeficit(charges):
+                sums = self._sums(charges)
+                deficits = sums.below(0, sums.totals)
+                return {name: f"it has a deficit of {_text(by)}" for name, by in deficits.items()}
+            case syntax.Balanced(charges):
                 return {
-                    name: f"it has a {'deficit' if net < 0 else 'surplus'} of {_text(net, unit)}"
-                    for name, net in self._sums(charges, balanced).items()
-                    if net < 0 or (balanced and net > 0)
+                    name: f"it has a {'deficit' if net < 0 else 'surplus'} of {_text(net)}"
+                    for name, net in self._sums(charges).unbalanced().items()
                 }
             case syntax.Connect(nodes):
                 return _too_few(self._counts(nodes.labels), len(nodes.labels), "of those nodes")
@@ -96,24 +100,17 @@ class Partition:
     def _too_light(
         self, names: Iterable[int], rule: syntax.Collects | syntax.MinWeight
     ) -> dict[int, str]:
-        scale, weights = self._scales.of(rule.weights), self._sums(rule.weights, False)
-        need, wanted = scale.need(rule.at_least), Fraction(rule.at_least)
+        sums = self._sums(rule.weights)
         return {
-            name: f"it weighs {_text(held, scale.unit)}, "
-            f"which is {_text(1, wanted - held * scale.unit)} short"
-            for name in names
-            if (held := weights.get(name, 0)) < need
+            name: f"it weighs {_text(sums.totals.get(name, 0))}, which is {_text(by)} short"
+            for name, by in sums.below(rule.at_least, names).items()
         }
 
-    def _sums(self, amounts: Amounts, balanced: bool) -> Mapping[int, int]:
-        key = id(amounts), balanced
-        if key not in self._totals:
-            sums: Counter[int] = Counter()
-            values = self._scales.of(amounts, balanced=balanced).values
-            for name, value in zip(self._names(amounts.labels), values, strict=True):
-                sums[name] += value
-            self._totals[key] = sums
-        return self._totals[key]
+    def _sums(self, amounts: Amounts) -> Sums:
+        if id(amounts) not in self._totals:
+            names = self._names(amounts.labels)
+            self._totals[id(amounts)] = Sums(amounts.values, names, self._strict)
+        return self._totals[id(amounts)]
 
     def _names(self, labels: Iterable[Hashable]) -> list[int]:
         """Name each label's component by its lowest node."""
@@ -133,6 +130,13 @@ class Partition:
         return tuple(self._network.nodes[node] for node in sorted(self._parts.get(name, [name])))
 
 
+def breach_of_whole(network: Network[Any], expression: syntax.Expression) -> Breach | None:
+    """Confirm that even every edge leaves a rule broken, if only by float rounding."""
+    everything = as_ids(range(len(network.graph.cost)))
+    plainly = Partition(network, everything).first_breach(expression)
+    return plainly or Partition(network, everything, strict=True).first_breach(expression)
+
+
 def _too_few(held: Mapping[int, int], need: int, what: str) -> dict[int, str]:
     return {
         name: f"it holds {count:,} {what} and needs {need:,}, which is {need - count:,} short"
@@ -147,6 +151,6 @@ def _accepts(rule: syntax.OwnRule, labels: tuple[Hashable, ...]) -> bool:
     return rule.test(reduce(rule.merge, map(rule.of_node, labels)))
 
 
-def _text(units: int, unit: Fraction) -> str:
-    amount = abs(units * unit)
+def _text(total: Sum) -> str:
+    amount = abs(Fraction(total))
     return shown(amount.numerator if amount.denominator == 1 else float(amount))

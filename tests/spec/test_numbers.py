@@ -7,14 +7,22 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
-from dcdsl import Family, Network, SpecError, charge, root, weight
+from dcdsl import Family, Network, SpecError, charge, check, root, weight
+from dcdsl.spec.scaling import scaled
+from dcdsl.spec.values import Amounts
 
 
 def meets(rule, values, nodes=None):
     network = Network.from_edges([(0, node, 1) for node in range(len(values))])
     spec = rule(dict(enumerate(values)))
-    return (range(len(values)) if nodes is None else nodes) not in Family(network, spec)
+    if nodes is not None:
+        return nodes not in Family(network, spec)
+    is_met = range(len(values)) not in Family(network, spec)
+    assert check(network, spec, range(len(values))) or not is_met
+    return is_met
 
 
 def no_deficit(charges):
@@ -66,15 +74,64 @@ def test_a_real_deficit_is_not_rounded_away(values):
     assert not meets(no_deficit, values)
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_arbitrary_floats_meet_their_own_sum(seed):
-    rng = random.Random(seed)
-    values = [rng.random() * 10 ** rng.randint(-3, 6) for _ in range(rng.randint(1, 40))]
+@pytest.mark.parametrize(
+    "values",
+    [[2**60, -(2**60), -1], [math.pi, -math.pi * (1 + 1e-10)], [1e12 + 0.1, -1e12 - 0.2]],
+)
+def test_the_check_sees_a_small_deficit(values):
+    network = Network.from_edges([(0, node, 1) for node in range(len(values))])
+    assert not check(network, no_deficit(dict(enumerate(values))), range(len(values)))
+
+
+def nearly(short, bits):
+    return float(short) * (1 + bits * 2.0**-52)
+
+
+SIZES = st.floats(1e-3, 1e6)
+SHORT = st.one_of(
+    st.builds(lambda size, digits: f"{size:.{digits}g}", SIZES, st.integers(1, 14)),
+    st.fractions(1, 10**6, max_denominator=10_000),
+)
+# What goes wrong is a float that looks like a short number by chance, so most of these do.
+FLOATS = SIZES | st.builds(nearly, SHORT, st.integers(-6, 6) | st.integers(-5000, 5000))
+
+
+def looks_typed(value):
+    return float(f"{value:.10g}") == value
+
+
+def assert_meet_their_own_sum(values):
     total = sum(values)
-    assert meets(no_deficit, [*values, -total])
-    assert meets(balanced, [*values, -total])
     assert meets(lambda w: weight(w) >= total, values)
+    assert meets(lambda w: root(0).collects(w, at_least=total), values)
     assert not meets(lambda w: root(0).collects(w, at_least=total * (1 + 1e-8)), values)
+    if not looks_typed(total):  # A charge of ten digits is that number, whatever it came from.
+        for rule in no_deficit, balanced:
+            assert meets(rule, [*values, -total])
+            assert meets(rule, [*(-value for value in values), total])
+
+
+@given(st.lists(FLOATS, min_size=1, max_size=6), st.none() | FLOATS)
+@example([5.486993038355893, 0.14041700164018955], None)
+@example([500_000.0, 0.0012345678912345], None)
+@settings(max_examples=300)
+def test_floats_meet_their_own_sum(values, total):
+    if total is not None and total > sum(values) + 1e-3:
+        values = [*values, total - sum(values)]
+    assert_meet_their_own_sum(values)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_many_arbitrary_floats_meet_their_own_sum(seed):
+    rng = random.Random(seed)
+    assert_meet_their_own_sum([rng.random() * 10 ** rng.randint(-3, 6) for _ in range(seed + 10)])
+
+
+def test_the_errors_of_a_long_running_sum_are_forgiven():
+    values = [0.1] * 200_000
+    total = float(np.cumsum(values)[-1])
+    assert abs(total - 20_000) > 1e-8
+    assert scaled(Amounts(tuple(range(len(values))), tuple(values))).need(total) == len(values)
 
 
 def test_a_small_demand_counts_beside_a_huge_supply():

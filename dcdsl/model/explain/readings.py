@@ -173,7 +173,7 @@ class Gauges:
         scaled = self._scales.of(amounts, balanced=balanced)
         feature = self._feature((amounts, balanced), amounts.labels, scaled.values)
         trigger = feature if trigger is None else trigger
-        noise = 2 * len(scaled.rounded)
+        noise = 2 * sum(scaled.slacks)
         return Gauge(rule, trigger, feature, scaled.need(asked), measure, asked, scaled.unit, noise)
 
     def _count(self, nodes: Nodes) -> int:
