@@ -11,7 +11,7 @@ from dcdsl.kernels.feature_sums import (
     FeatureSums,
     add_node,
     clear,
-    empty_tally,
+    empty_sums,
     failing_constraint,
     fails,
 )
@@ -87,7 +87,7 @@ def path_across(graph: Graph, parts: Parts, cells: Cells, bridge: int) -> list[i
 def satisfying_radii(rules: Rules, parts: Parts, distance: Costs, first: Ids, near: Ids) -> Costs:
     """Return for each list `near[first[s]:first[s + 1]]` the distance at which it is satisfied."""
     radii = np.full(len(first) - 1, np.inf)
-    _add_until_satisfied(rules, parts, distance, first, near, empty_tally(rules), radii)
+    _add_until_satisfied(rules, parts, distance, first, near, empty_sums(rules), radii)
     return radii
 
 
@@ -139,7 +139,7 @@ def _add_until_satisfied(
     distance: Costs,
     first: Ids,
     near: Ids,
-    tally: FeatureSums,
+    held: FeatureSums,
     radii: Costs,
 ) -> None:
     for source in range(len(radii)):
@@ -147,10 +147,10 @@ def _add_until_satisfied(
         for rank in range(first[source], first[source + 1]):
             part = near[rank]
             for slot in range(parts.first[part], parts.first[part + 1]):
-                add_node(tally, rules, parts.member[slot])
-            if broken == NONE or not fails(rules, broken, tally.sums):
-                broken = failing_constraint(rules, tally)
+                add_node(held, rules, parts.member[slot])
+            if broken == NONE or not fails(rules, broken, held.sums):
+                broken = failing_constraint(rules, held)
             if broken == NONE:
                 radii[source] = distance[part]
                 break
-        clear(tally)
+        clear(held)

@@ -20,7 +20,7 @@ class FeatureSums(NamedTuple):
     used: Sums
 
 
-def empty_tally(rules: Rules) -> FeatureSums:
+def empty_sums(rules: Rules) -> FeatureSums:
     count = len(rules.first_member) - 1
     return FeatureSums(
         np.zeros(count, np.int64),
@@ -31,26 +31,26 @@ def empty_tally(rules: Rules) -> FeatureSums:
 
 
 @inlined
-def add_value(tally: FeatureSums, feature: int, value: int) -> None:
-    if not tally.is_listed[feature]:
-        tally.is_listed[feature] = True
-        tally.listed[tally.used[0]] = feature
-        tally.used[0] += 1
-    tally.sums[feature] += value
+def add_value(held: FeatureSums, feature: int, value: int) -> None:
+    if not held.is_listed[feature]:
+        held.is_listed[feature] = True
+        held.listed[held.used[0]] = feature
+        held.used[0] += 1
+    held.sums[feature] += value
 
 
 @inlined
-def add_node(tally: FeatureSums, rules: Rules, node: int) -> None:
+def add_node(held: FeatureSums, rules: Rules, node: int) -> None:
     for entry in range(rules.first_entry[node], rules.first_entry[node + 1]):
-        add_value(tally, rules.entry_feature[entry], rules.entry_value[entry])
+        add_value(held, rules.entry_feature[entry], rules.entry_value[entry])
 
 
 @inlined
-def clear(tally: FeatureSums) -> None:
-    for slot in range(tally.used[0]):
-        tally.sums[tally.listed[slot]] = 0
-        tally.is_listed[tally.listed[slot]] = False
-    tally.used[0] = 0
+def clear(held: FeatureSums) -> None:
+    for slot in range(held.used[0]):
+        held.sums[held.listed[slot]] = 0
+        held.is_listed[held.listed[slot]] = False
+    held.used[0] = 0
 
 
 @inlined
@@ -71,16 +71,16 @@ def fails(rules: Rules, constraint: int, sums: Sums) -> bool:
 
 
 @subroutine
-def failing_constraint(rules: Rules, tally: FeatureSums) -> int:
+def failing_constraint(rules: Rules, held: FeatureSums) -> int:
     """Return a constraint that the summed set breaks, or NONE. The newest features go first."""
     for constraint in range(rules.first_constraint[0]):
-        if fails(rules, constraint, tally.sums):
+        if fails(rules, constraint, held.sums):
             return constraint
-    for slot in range(tally.used[0] - 1, -1, -1):
-        trigger = tally.listed[slot]
+    for slot in range(held.used[0] - 1, -1, -1):
+        trigger = held.listed[slot]
         for constraint in range(
             rules.first_constraint[trigger], rules.first_constraint[trigger + 1]
         ):
-            if fails(rules, constraint, tally.sums):
+            if fails(rules, constraint, held.sums):
                 return constraint
     return NONE

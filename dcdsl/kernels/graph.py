@@ -57,6 +57,25 @@ def build_graph(
     )
 
 
+def edge_list(node_count: int, tail: Ids, head: Ids) -> Graph:
+    """Return free edges with no arcs, which is all that a union-find reads."""
+    return build_graph(0, [], [], [])._replace(
+        tail=frozen(tail, np.int32),
+        head=frozen(head, np.int32),
+        cost=frozen(np.zeros(len(tail)), np.float64),
+        node_cost=frozen(np.zeros(node_count), np.float64),
+    )
+
+
+def twin_arcs(graph: Graph) -> Ids:
+    """Return for each arc the one that runs the other way along its edge."""
+    side = 2 * graph.arc_edge + (graph.head[graph.arc_edge] == graph.arc_head)
+    position = np.empty(2 * len(graph.cost), np.int32)
+    position[side] = np.arange(len(side))
+    twins: Ids = position[side ^ 1]
+    return twins
+
+
 def cost_of(graph: Graph, edges: Ids) -> float:
     """Return the cost of distinct edges, with the nodes that they touch."""
     touched = np.zeros(len(graph.node_cost), np.bool_)

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcdsl.kernels.arrays import NONE, Ids, Records, as_ids, group_by
+from dcdsl.kernels.arrays import NONE, Ids, Int32, Mask, Table, as_ids, group_by, table
 from dcdsl.kernels.feature_sums import (
     FeatureSums,
     add_value,
     clear,
-    empty_tally,
+    empty_sums,
     failing_constraint,
     fails,
 )
@@ -21,11 +21,15 @@ from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.jit import inlined, kernel, subroutine
 from dcdsl.kernels.rules import Rules
 
-_TREE_NODE = np.dtype(
-    [(name, np.int32) for name in ("parent", "edge", "size", "heavy_child", "slot", "free_slot")]
-    + [("is_cut", np.bool_)],
-    align=True,
-)
+
+class _TreeNode:
+    parent: Int32
+    edge: Int32
+    size: Int32
+    heavy_child: Int32
+    slot: Int32
+    free_slot: Int32
+    is_cut: bool
 
 
 def minimal_forest(graph: Graph, rules: Rules, forest: Ids) -> Ids:
@@ -37,9 +41,9 @@ def minimal_forest(graph: Graph, rules: Rules, forest: Ids) -> Ids:
     _prune(
         rules,
         (first, ends[order ^ 1], order >> 1),
-        np.zeros(node_count, _TREE_NODE),
+        table(_TreeNode, node_count),
         np.empty((2, node_count), np.int32),
-        (empty_tally(rules), empty_tally(rules)),
+        (empty_sums(rules), empty_sums(rules)),
         keep,
     )
     return as_ids(np.sort(forest[keep]))
@@ -49,13 +53,13 @@ def minimal_forest(graph: Graph, rules: Rules, forest: Ids) -> Ids:
 def _prune(
     rules: Rules,
     arcs: tuple[Ids, Ids, Ids],
-    nodes: Records,
+    nodes: Table[_TreeNode],
     orders: Ids,
-    tallies: tuple[FeatureSums, FeatureSums],
-    keep: Records,
+    both_sides: tuple[FeatureSums, FeatureSums],
+    keep: Mask,
 ) -> None:
     first = arcs[0]
-    inside, outside = tallies
+    inside, outside = both_sides
     preorder = orders[1]
     for top in range(len(nodes)):
         if nodes[top].size > 0 or first[top] == first[top + 1]:
@@ -93,7 +97,9 @@ def _prune(
 
 
 @subroutine
-def _hang(arcs: tuple[Ids, Ids, Ids], nodes: Records, top: int, queue: Ids, preorder: Ids) -> int:
+def _hang(
+    arcs: tuple[Ids, Ids, Ids], nodes: Table[_TreeNode], top: int, queue: Ids, preorder: Ids
+) -> int:
     """Root a tree, list it in preorder with heavy children first, and return its size."""
     first, arc_head, arc_edge = arcs
     nodes[top].parent = NONE
@@ -133,9 +139,9 @@ def _hang(arcs: tuple[Ids, Ids, Ids], nodes: Records, top: int, queue: Ids, preo
 
 
 @subroutine
-def _add(tally: FeatureSums, rules: Rules, node: int, sign: int) -> None:
+def _add(held: FeatureSums, rules: Rules, node: int, sign: int) -> None:
     for entry in range(rules.first_entry[node], rules.first_entry[node + 1]):
-        add_value(tally, rules.entry_feature[entry], sign * rules.entry_value[entry])
+        add_value(held, rules.entry_feature[entry], sign * rules.entry_value[entry])
 
 
 @inlined
@@ -146,7 +152,7 @@ def _move_all(source: FeatureSums, target: FeatureSums) -> None:
 
 
 @inlined
-def _broken_constraint(rules: Rules, tally: FeatureSums, likely: int) -> int:
-    if likely != NONE and fails(rules, likely, tally.sums):
+def _broken_constraint(rules: Rules, held: FeatureSums, likely: int) -> int:
+    if likely != NONE and fails(rules, likely, held.sums):
         return likely
-    return failing_constraint(rules, tally)
+    return failing_constraint(rules, held)

@@ -7,10 +7,8 @@ from collections.abc import Generator
 from itertools import compress
 from typing import TypeAlias
 
-import numpy as np
-
 from dcdsl.algorithms.enumeration import MOST_NODES, cheapest_partition
-from dcdsl.kernels.arrays import Ids, as_ids
+from dcdsl.kernels.arrays import Ids, as_ids, owners
 from dcdsl.kernels.rules import build_rules
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
@@ -90,7 +88,7 @@ def _many_sets_alone(instance: Instance) -> Instance | None:
     constraints = list(compress(instance.constraints, is_connect(rules)))
     if len(constraints) < _MANY_SETS:
         return None
-    owner = np.arange(instance.node_count).repeat(np.diff(rules.first_entry))
+    owner = owners(rules.first_entry)
     columns = owner, rules.entry_feature, rules.entry_value
     relaxed = build_rules(instance.node_count, instance.feature_count, *columns, constraints)
     return as_proper(Instance(instance.graph, relaxed))

@@ -8,8 +8,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from dcdsl.kernels.arrays import Ids, Mask, Sums, as_ids, frozen
-from dcdsl.kernels.graph import Graph, build_graph
+from dcdsl.kernels.arrays import Ids, Mask, Sums, spread
 from dcdsl.kernels.rules import ALWAYS, Rules
 from dcdsl.model.instance import Instance
 
@@ -83,21 +82,3 @@ def ties(rules: Rules) -> tuple[Ids, Ids]:
     first = rules.first_member[groups]
     group, slot = spread(first, rules.first_member[groups + 1])
     return rules.member_node[first[group]], rules.member_node[slot]
-
-
-def spread(starts: Ids, stops: Ids) -> tuple[Ids, Ids]:
-    """Return the number of its range, and the number itself, for all that lie in the ranges."""
-    lengths = stops - starts
-    owner = np.arange(len(lengths)).repeat(lengths)
-    shift = starts - (np.cumsum(lengths) - lengths)
-    return as_ids(owner), as_ids(np.arange(len(owner)) + shift[owner])
-
-
-def edge_list(node_count: int, tail: Ids, head: Ids) -> Graph:
-    """Return free edges with no arcs, which is all that a union-find reads."""
-    return build_graph(0, [], [], [])._replace(
-        tail=frozen(tail, np.int32),
-        head=frozen(head, np.int32),
-        cost=frozen(np.zeros(len(tail)), np.float64),
-        node_cost=frozen(np.zeros(node_count), np.float64),
-    )

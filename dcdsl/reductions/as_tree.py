@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.kernels.arrays import Ids, Mask, as_ids, group_by
+from dcdsl.kernels.arrays import Ids, Mask, as_ids, group_by, owners
 from dcdsl.kernels.graph import Graph, build_graph
 from dcdsl.kernels.rules import ALWAYS, Constraint, build_rules
 from dcdsl.model.instance import Instance, project
@@ -80,7 +80,7 @@ def _demands(instance: Instance) -> _Demands | None:
     """Read the rules. Sets 2f and 2f + 1 hold the positive and the negative nodes of feature f."""
     rules, everyone = instance.rules, 2 * instance.feature_count
     node, amount = rules.member_node, np.abs(rules.member_value)
-    feature = np.arange(instance.feature_count).repeat(np.diff(rules.first_member))
+    feature = owners(rules.first_member)
     node_set = 2 * feature + (rules.member_value < 0)
     size = np.bincount(node_set, minlength=everyone)
     total, least = np.zeros(everyone, np.int64), np.full(everyone, 2**62, np.int64)

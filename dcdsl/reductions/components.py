@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from dcdsl.kernels.arrays import NONE, Ids, as_ids
+from dcdsl.kernels.arrays import NONE, Ids, as_ids, owners
 from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.rules import ALWAYS, build_rules
 from dcdsl.kernels.union_find import leaders
@@ -45,7 +45,7 @@ def _without_idle_rules(instance: Instance) -> Instance:
     }
     new = {old: number for number, old in enumerate(sorted(read))} | {ALWAYS: ALWAYS}
     kept = np.isin(rules.entry_feature, list(read))
-    owner = np.arange(instance.node_count).repeat(np.diff(rules.first_entry))
+    owner = owners(rules.first_entry)
     features = np.searchsorted(sorted(read), rules.entry_feature[kept])
     columns = owner[kept], features, rules.entry_value[kept]
     constraints = [renumbered(constraint, new) for constraint in constraints]

@@ -19,7 +19,8 @@ from numpy.typing import ArrayLike
 from dcdsl.algorithms.bounds.kernels.proximal_lp import ROUND_UP, ROW, TERM
 from dcdsl.algorithms.bounds.kernels.state import CROSSING, ENTERING, LEAVING, PROBE
 from dcdsl.algorithms.bounds.root_order import Anchors, Claims, supplied_constraints
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Records, as_ids, group_by
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Records, as_ids, group_by, owners
+from dcdsl.kernels.graph import twin_arcs
 from dcdsl.kernels.rules import members
 from dcdsl.model.instance import Instance
 from dcdsl.model.rule_kinds import has_no_escape, is_connect, ties
@@ -67,10 +68,8 @@ class _Builder:
         graph, rules = instance.graph, instance.rules
         self._nodes = np.arange(instance.node_count)
         self._arcs = np.arange(len(graph.arc_head))
-        self._arc_tail = self._nodes.repeat(np.diff(graph.first_arc))
-        pairs = group_by(graph.arc_edge, instance.edge_count)[1].reshape(-1, 2)
-        self._twin = np.empty(len(self._arcs), np.int32)
-        self._twin[pairs] = pairs[:, ::-1]
+        self._arc_tail = owners(graph.first_arc)
+        self._twin = twin_arcs(graph)
         self._is_seen = instance.is_core | (np.diff(rules.first_entry) > 0)
         is_monotone = has_no_escape(rules) & (rules.need > 0)
         self._needs = claims.where(is_monotone[claims.constraint])

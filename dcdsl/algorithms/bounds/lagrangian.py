@@ -13,10 +13,9 @@ from dcdsl.algorithms.bounds.kernels.grown_cuts import add_grown_cuts
 from dcdsl.algorithms.bounds.kernels.proximal_lp import COLUMN, ROW, TERM, charge_columns, sweep
 from dcdsl.algorithms.bounds.kernels.state import ARC, NODE, ROW_COUNT, SPENT, TERM_COUNT
 from dcdsl.algorithms.bounds.root_order import Anchors
-from dcdsl.kernels.arrays import Costs, Ids, Mask, Records, as_ids
+from dcdsl.kernels.arrays import Costs, Ids, Mask, Records, as_ids, spread
 from dcdsl.kernels.randomness import random_state
 from dcdsl.model.instance import Instance
-from dcdsl.model.rule_kinds import spread
 from dcdsl.streams.precision import EPSILON
 
 _SECONDS_PER_OPERATION = 5e-9

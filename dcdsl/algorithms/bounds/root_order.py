@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids
+from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids, owners, spread
+from dcdsl.kernels.graph import edge_list
 from dcdsl.kernels.rules import members
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
-from dcdsl.model.rule_kinds import edge_list, has_no_escape, is_connect, spread, ties
+from dcdsl.model.rule_kinds import has_no_escape, is_connect, ties
 
 _MEASURING_BUDGET = 1_000_000
 """How many edges the searches that rank the anchors may visit."""
@@ -48,7 +49,7 @@ class Anchors(NamedTuple):
 
 def claims_of(instance: Instance) -> Claims:
     rules, cores = instance.rules, instance.cores
-    owner = np.arange(instance.node_count).repeat(np.diff(rules.first_entry))
+    owner = owners(rules.first_entry).astype(np.int64)
     feature = rules.entry_feature
     entry, constraint = spread(rules.first_constraint[feature], rules.first_constraint[feature + 1])
     always = np.arange(rules.first_constraint[0])

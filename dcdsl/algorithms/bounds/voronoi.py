@@ -19,13 +19,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Sums, as_ids, frozen
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Sums, as_ids, frozen, spread
+from dcdsl.kernels.graph import edge_list
 from dcdsl.kernels.partition import failing_parts
 from dcdsl.kernels.rules import Rules
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.kernels.union_find import leaders, spanning_forest
 from dcdsl.model.instance import Instance
-from dcdsl.model.rule_kinds import built_in_part, edge_list, has_no_escape, spread, ties
+from dcdsl.model.rule_kinds import built_in_part, has_no_escape, ties
 from dcdsl.streams.precision import rounded_down
 
 _COUNTING_BUDGET = 3_000_000

@@ -6,7 +6,8 @@ import numpy as np
 
 from dcdsl.algorithms.branch_and_cut.builder import LpBuilder
 from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import Arcs
-from dcdsl.kernels.arrays import Ids, Mask, Sums, as_ids, group_by
+from dcdsl.kernels.arrays import Ids, Mask, Sums, as_ids, group_by, owners
+from dcdsl.kernels.graph import twin_arcs
 from dcdsl.model.instance import Instance
 
 ARC_RANK, BLANK_RANK, CHOICE_RANK, LEADER_RANK = range(4)
@@ -23,10 +24,9 @@ class ArcIndex:
         self.instance, self.builder, graph = instance, LpBuilder(), instance.graph
         self.nodes, self.edges = np.arange(instance.node_count), np.arange(instance.edge_count)
         self.arcs = np.arange(len(graph.arc_head))
-        self.origin, self.target = graph.arc_head, self.nodes.repeat(np.diff(graph.first_arc))
+        self.origin, self.target = graph.arc_head, owners(graph.first_arc)
         self.arcs_of_edge = group_by(graph.arc_edge, len(self.edges))[1].reshape(-1, 2).T
-        self.twin = np.empty(len(self.arcs), np.int32)
-        self.twin[self.arcs_of_edge] = self.arcs_of_edge[::-1]
+        self.twin = twin_arcs(graph)
         # A blank node is never a leaf.
         self.is_blank = (np.diff(instance.rules.first_entry) == 0) & ~instance.is_core
         self.node_rank = np.where(self.is_blank, BLANK_RANK, CHOICE_RANK)

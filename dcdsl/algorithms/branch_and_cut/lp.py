@@ -15,7 +15,7 @@ import numpy as np
 from dcdsl.algorithms.branch_and_cut.builder import Matrix
 from dcdsl.algorithms.branch_and_cut.cut_pool import Pool
 from dcdsl.algorithms.branch_and_cut.kernels.rows import Rows, activities, dual_bound, taken
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, as_ids
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, as_ids, owners
 
 _OPTIONS = {
     "output_flag": False,
@@ -234,7 +234,7 @@ class Relaxation:
         part = taken(self.pool.rows, self._rows, place)
         order = np.argsort(part.column, kind="stable")
         first = as_ids(np.searchsorted(part.column[order], np.arange(len(columns))))
-        row = np.arange(len(self._rows), dtype=np.int32).repeat(np.diff(part.first))
+        row = owners(part.first)
         limits = self._cost[columns], self._lower[columns], self._upper[columns]
         self._highs.addCols(len(columns), *limits, len(row), first, row[order], part.value[order])
         self._slot[columns] = len(self.columns) + np.arange(len(columns))

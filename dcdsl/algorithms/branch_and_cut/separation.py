@@ -19,7 +19,7 @@ from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import (
 from dcdsl.algorithms.branch_and_cut.kernels.grown_cuts import grow_cuts
 from dcdsl.algorithms.branch_and_cut.kernels.rows import ONE, Rows, leading, room_for
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Records, as_ids
-from dcdsl.kernels.feature_sums import empty_tally
+from dcdsl.kernels.feature_sums import empty_sums
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
 
@@ -151,7 +151,7 @@ class Separator:
         rows = room_for(len(seeds), self._term_room)
         count, steps = grow_cuts(
             *(self._model.arcs, self._model.undirected, values, instance.rules),
-            *(empty_tally(instance.rules), seeds, _MOST_GROWN, np.zeros(instance.node_count)),
+            *(empty_sums(instance.rules), seeds, _MOST_GROWN, np.zeros(instance.node_count)),
             *(np.empty(instance.node_count, np.int32), rows),
         )
         self.work += 1e-4 + _STEP * steps

@@ -15,7 +15,7 @@ from dcdsl.algorithms.branch_and_cut.branching import PseudoCosts
 from dcdsl.algorithms.branch_and_cut.formulation import Model
 from dcdsl.algorithms.branch_and_cut.lp import Outcome, Relaxation, Status
 from dcdsl.algorithms.branch_and_cut.separation import Separator
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, as_ids
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, as_ids, owners
 from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.union_find import spanning_forest
 from dcdsl.model.instance import Instance
@@ -245,7 +245,7 @@ def first_columns(instance: Instance, model: Model, forest: Ids) -> Mask:
     waits = np.ones(instance.edge_count, np.bool_)
     waits[forest] = False
     if cheapest := min(_CHEAPEST_EDGES, _MOST_FIRST_COLUMNS // count):
-        owner = np.arange(count).repeat(np.diff(graph.first_arc))
+        owner = owners(graph.first_arc)
         order = np.lexsort((graph.arc_cost, owner))
         is_cheap = np.arange(len(order)) - graph.first_arc[owner] < cheapest
         waits[graph.arc_edge[order[is_cheap]]] = False

@@ -21,7 +21,7 @@ import numpy as np
 from dcdsl.algorithms.steiner_tree.kernels.construct import shortest_path_tree
 from dcdsl.algorithms.steiner_tree.kernels.dual_ascent import DualAscent
 from dcdsl.algorithms.steiner_tree.prover import prove_tree
-from dcdsl.kernels.arrays import Costs, Ids, as_ids, frozen
+from dcdsl.kernels.arrays import Costs, Ids, as_ids, frozen, owners
 from dcdsl.kernels.graph import Graph, build_graph, cost_of
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.kernels.union_find import leaders
@@ -80,7 +80,7 @@ def forest_exact(instance: Instance, parts: list[Ids], known: Known, options: Op
 def _fees(instance: Instance) -> Costs:
     """Return for each core the cost of its cheapest edge, of which it shares half with a core."""
     graph = instance.graph
-    owner = np.arange(instance.node_count).repeat(np.diff(graph.first_arc))
+    owner = owners(graph.first_arc)
     fee = np.where(instance.is_core, np.inf, 0.0)
     np.minimum.at(fee, owner, graph.arc_cost / (1 + instance.is_core[graph.arc_head]))
     return fee

@@ -8,10 +8,11 @@ import numpy as np
 
 from dcdsl.algorithms.steiner_tree.duals import TreeDuals
 from dcdsl.algorithms.steiner_tree.kernels.multipliers import FlowRelaxation, relaxation_bytes
-from dcdsl.algorithms.steiner_tree.kernels.potentials import opposite_arcs, repaired
+from dcdsl.algorithms.steiner_tree.kernels.potentials import repaired
 from dcdsl.algorithms.steiner_tree.moves import Move, TreeMoves
 from dcdsl.algorithms.steiner_tree.search import recombined
 from dcdsl.kernels.arrays import Costs
+from dcdsl.kernels.graph import twin_arcs
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 _MOST_ASCENTS = 4
@@ -68,7 +69,7 @@ class TreeRelaxation:
             yield from moves.spend(flows.advance(_SLICE))
 
         began, terminals = moves.work, duals.best.terminals
-        usage = flows.usage()[opposite_arcs(graph)]
+        usage = flows.usage()[twin_arcs(graph)]
         yield from _follow(moves, moves.inward_cost * (1.01 - usage), int(terminals[0]))
         steps = repaired(graph, terminals, duals.open_costs(), flows.potentials(), duals.cutoff + 1)
         try:

@@ -8,8 +8,8 @@ import numpy as np
 
 from dcdsl.algorithms.steiner_tree.duals import TreeDuals
 from dcdsl.algorithms.steiner_tree.kernels.dp_program import Program
-from dcdsl.algorithms.steiner_tree.kernels.potentials import CLOSED, opposite_arcs
-from dcdsl.kernels.graph import cost_of
+from dcdsl.algorithms.steiner_tree.kernels.potentials import CLOSED
+from dcdsl.kernels.graph import cost_of, twin_arcs
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 MOST_TERMINALS = 512
@@ -39,7 +39,7 @@ class PrunedDp:
             cost = cost + np.random.default_rng(0).integers(noise, size=len(cost))
             self._slack = noise * duals.instance.node_count
         inward = np.where(duals.is_open, duals.best.inward, CLOSED)
-        on_open_arcs = duals.best._replace(inward=inward, outward=inward[opposite_arcs(graph)])
+        on_open_arcs = duals.best._replace(inward=inward, outward=inward[twin_arcs(graph)])
         self._program = Program(graph, cost, on_open_arcs, duals.cutoff + self._slack, memory)
         self._unreported = _SECONDS_TO_START + _SECONDS_PER_ARC * len(inward)
 

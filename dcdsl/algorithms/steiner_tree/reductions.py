@@ -22,7 +22,7 @@ from dcdsl.algorithms.steiner_tree.kernels.reductions import (
     joined_by_shorter_links,
 )
 from dcdsl.algorithms.steiner_tree.shrink import buying, dropping, rebuilt
-from dcdsl.kernels.arrays import NONE, Costs, Ids
+from dcdsl.kernels.arrays import NONE, Costs, Ids, owners
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.model.instance import Instance
@@ -76,7 +76,7 @@ def nearest_vertices(instance: Instance) -> Reduction:
     """Buy a terminal's cheapest edge if it leads to another terminal for the price of the next."""
     graph = instance.graph
     distance, source, _ = regions(graph, instance.cores)
-    owner = np.arange(instance.node_count, dtype=np.int32).repeat(np.diff(graph.first_arc))
+    owner = owners(graph.first_arc)
     is_link = source[owner] != source[graph.arc_head]
     to_other = np.full(instance.node_count, np.inf)
     link_length = distance[owner] + graph.arc_cost + distance[graph.arc_head]
@@ -99,7 +99,7 @@ def short_links(instance: Instance) -> Reduction:
     """
     graph = instance.graph
     distance, source, _ = regions(graph, instance.cores)
-    owner = np.arange(instance.node_count, dtype=np.int32).repeat(np.diff(graph.first_arc))
+    owner = owners(graph.first_arc)
     arcs = np.flatnonzero(source[owner] != source[graph.arc_head])
     arcs, runner_up = _two_cheapest(graph, arcs, source[owner[arcs]])
     before, after = distance[owner[arcs]], distance[graph.arc_head[arcs]]

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Records
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Int32, Mask, Table, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import kernel
 
-_LABEL = np.dtype(
-    [("distance", np.float64), ("reached", np.int32), ("edge", np.int32), ("beside", np.int32)],
-    align=True,
-)
+
+class _Label:
+    distance: float
+    reached: Int32
+    edge: Int32
+    beside: Int32
 
 
 def has_detour(graph: Graph, patience: int) -> Mask:
@@ -20,8 +22,7 @@ def has_detour(graph: Graph, patience: int) -> Mask:
 
     A path pays for its inner nodes. Of parallel edges only one is looked at.
     """
-    labels = np.zeros(len(graph.node_cost), _LABEL)
-    labels["reached"] = labels["beside"] = NONE
+    labels = table(_Label, len(graph.node_cost), reached=NONE, beside=NONE)
     room, found = len(graph.arc_head) + 1, np.zeros(len(graph.cost), np.bool_)
     _search(graph, patience, labels, np.empty(room), np.empty(room, np.int32), found)
     return found
@@ -29,7 +30,7 @@ def has_detour(graph: Graph, patience: int) -> Mask:
 
 @kernel
 def _search(
-    graph: Graph, patience: int, labels: Records, keys: Costs, items: Ids, found: Mask
+    graph: Graph, patience: int, labels: Table[_Label], keys: Costs, items: Ids, found: Mask
 ) -> None:
     for source in range(len(labels)):
         radius = 0.0

@@ -22,7 +22,7 @@ def grow_cuts(
     layer: int,
     values: Costs,
     rules: Rules,
-    tally: FeatureSums,
+    held: FeatureSums,
     seeds: Ids,
     most: int,
     link: Costs,
@@ -60,8 +60,8 @@ def grow_cuts(
                     leaving += value
                     touching += value
             steps += listed - size + arcs.first[node + 1] - arcs.first[node] + 10
-            add_node(tally, rules, node)
-            constraint = failing_constraint(rules, tally)
+            add_node(held, rules, node)
+            constraint = failing_constraint(rules, held)
             if constraint != NONE and 1 - leaving > best:
                 best, best_size, is_treeless = 1 - leaving, size, False
             if (
@@ -70,7 +70,7 @@ def grow_cuts(
                 and size - touching >= best
             ):
                 best, best_size, is_treeless = size - touching, size, True
-        clear(tally)
+        clear(held)
         for slot in range(listed):
             link[near[slot]] = _INSIDE if slot < best_size else 0.0
         end = rows.first[count]

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids
-from dcdsl.kernels.graph import Graph
+from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums
+from dcdsl.kernels.graph import Graph, twin_arcs
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import kernel
 from dcdsl.kernels.shortest_paths import regions
@@ -43,18 +43,11 @@ class Duals(NamedTuple):
     bound: int
 
 
-def opposite_arcs(graph: Graph) -> Ids:
-    side = 2 * graph.arc_edge + (graph.head[graph.arc_edge] == graph.arc_head)
-    position = np.empty(2 * len(graph.cost), np.int32)
-    position[side] = np.arange(len(side))
-    return as_ids(position[side ^ 1])
-
-
 def duals_of(graph: Graph, terminals: Ids, potential: Sums, inward: Sums, bound: int) -> Duals:
     """Complete a dual solution with the distances under its reduced costs."""
     inward = inward.copy()
     inward[graph.first_arc[terminals[0]] : graph.first_arc[terminals[0] + 1]] = CLOSED
-    outward = inward[opposite_arcs(graph)]
+    outward = inward[twin_arcs(graph)]
     from_root, to_terminal = (
         np.minimum(regions(graph, sources, cost.astype(np.float64)).distance, CLOSED)
         for sources, cost in ((terminals[:1], outward), (terminals[1:], inward))
