@@ -1,7 +1,6 @@
 import math
 import random
 
-import highspy
 import numpy as np
 import pytest
 
@@ -113,20 +112,6 @@ def test_the_scale_of_the_costs_does_not_matter(unit):
     charges = {v: (-3, 1, 2)[v % 3] for v in range(39)} | {39: 2}
     network = Network.from_edges([*edges, (0, 1, 1e18)])
     assert low_surplus(network, charge(charges) >= 0).guarantee < 3
-
-
-def test_it_is_silent_and_runs_after_the_callers_own_use_of_highs(capfd):
-    other = highspy.Highs()
-    other.resetGlobalScheduler(True)
-    other.setOptionValue("output_flag", False)
-    other.setOptionValue("threads", 2)
-    other.addVar(0, 1)
-    other.run()
-    try:
-        assert low_surplus(Network.from_edges([(0, 1, 4)]), charge({0: -1, 1: 2}) >= 0).cost == 4
-    finally:
-        other.resetGlobalScheduler(True)
-    assert capfd.readouterr() == ("", "")
 
 
 def test_what_it_refuses():

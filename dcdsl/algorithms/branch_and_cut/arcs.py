@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcdsl.algorithms.branch_and_cut.builder import LpBuilder
+from dcdsl.algorithms.branch_and_cut.demands import ModelBuilder
 from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import Arcs
 from dcdsl.kernels.arrays import Ids, Mask, Sums, as_ids, group_by, owners
 from dcdsl.kernels.graph import twin_arcs
@@ -21,7 +21,7 @@ class ArcIndex:
     """Arc a runs from `origin[a]` to `target[a]`. `touched` has a column for each node."""
 
     def __init__(self, instance: Instance) -> None:
-        self.instance, self.builder, graph = instance, LpBuilder(), instance.graph
+        self.instance, self.builder, graph = instance, ModelBuilder(), instance.graph
         self.nodes, self.edges = np.arange(instance.node_count), np.arange(instance.edge_count)
         self.arcs = np.arange(len(graph.arc_head))
         self.origin, self.target = graph.arc_head, owners(graph.first_arc)

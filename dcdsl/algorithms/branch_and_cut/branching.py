@@ -6,7 +6,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from dcdsl.algorithms.branch_and_cut.lp import Outcome, Relaxation
+from dcdsl.algorithms.branch_and_cut.relaxation import Outcome, Relaxation
 from dcdsl.kernels.arrays import Costs, Ids, Sums
 
 _PROBES = 4

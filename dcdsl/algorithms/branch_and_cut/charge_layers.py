@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdsl.algorithms.branch_and_cut.arcs import MOST_TERMS, ArcIndex
-from dcdsl.algorithms.branch_and_cut.builder import Span, shares
+from dcdsl.algorithms.branch_and_cut.demands import Span, shares
 from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import DEFICIT
-from dcdsl.algorithms.branch_and_cut.kernels.rows import ONE
 from dcdsl.algorithms.branch_and_cut.needs import Charge
+from dcdsl.algorithms.lp.kernels.rows import ONE
 from dcdsl.kernels.arrays import NONE, Ids, Mask, Sums
 
 

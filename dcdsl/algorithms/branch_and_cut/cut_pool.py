@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dcdsl.algorithms.branch_and_cut.builder import Matrix
-from dcdsl.algorithms.branch_and_cut.kernels.rows import Rows, activities, leading, taken
+from dcdsl.algorithms.lp.builder import Matrix
+from dcdsl.algorithms.lp.kernels.rows import Rows, activities, leading, taken
 from dcdsl.kernels.arrays import Ids, Mask, as_ids
 
 

@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdsl.algorithms.branch_and_cut.arcs import CHOICE_RANK, MOST_TERMS, ArcIndex
-from dcdsl.algorithms.branch_and_cut.builder import Demands, LpBuilder, Matrix
 from dcdsl.algorithms.branch_and_cut.charge_layers import ChargeLayer, add_charge
+from dcdsl.algorithms.branch_and_cut.demands import Demands
 from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import Arcs
-from dcdsl.algorithms.branch_and_cut.kernels.rows import ONE
 from dcdsl.algorithms.branch_and_cut.needs import Needs, needs_of
 from dcdsl.algorithms.branch_and_cut.tree_layers import add_trees
+from dcdsl.algorithms.lp.builder import LpBuilder, Matrix
+from dcdsl.algorithms.lp.kernels.rows import ONE
 from dcdsl.kernels.arrays import NONE, Ids, as_ids
 from dcdsl.kernels.rules import ALWAYS, members
 from dcdsl.kernels.shortest_paths import regions
@@ -68,7 +69,7 @@ def build_model(instance: Instance, forest: Ids) -> Model:
         if needs.has_others:
             undirected = index.layer(bought[instance.graph.arc_edge])
             _count_trees(index.builder, instance, bought)
-    matrix, demands = index.builder.finished()
+    matrix, demands = index.builder.matrix(), index.builder.demands()
     return Model(matrix, demands, index.finished_arcs(), edge_columns, charges, undirected)
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcdsl.algorithms.branch_and_cut.builder import records, rows_from
 from dcdsl.algorithms.branch_and_cut.charge_layers import ChargeLayer
+from dcdsl.algorithms.branch_and_cut.demands import records
 from dcdsl.algorithms.branch_and_cut.formulation import Model
 from dcdsl.algorithms.branch_and_cut.kernels.deficit_cuts import NEAR, find_deficits
 from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import (
@@ -17,7 +17,8 @@ from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import (
     cut_demands,
 )
 from dcdsl.algorithms.branch_and_cut.kernels.grown_cuts import grow_cuts
-from dcdsl.algorithms.branch_and_cut.kernels.rows import ONE, Rows, leading, room_for
+from dcdsl.algorithms.lp.builder import rows_from
+from dcdsl.algorithms.lp.kernels.rows import ONE, Rows, leading, room_for
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Records, as_ids
 from dcdsl.kernels.feature_sums import empty_sums
 from dcdsl.kernels.union_find import leaders

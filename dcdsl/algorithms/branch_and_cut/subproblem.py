@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from dcdsl.algorithms.branch_and_cut.branching import PseudoCosts
 from dcdsl.algorithms.branch_and_cut.formulation import Model
-from dcdsl.algorithms.branch_and_cut.lp import Outcome, Relaxation, Status
+from dcdsl.algorithms.branch_and_cut.relaxation import Outcome, Relaxation, Status
 from dcdsl.algorithms.branch_and_cut.separation import Separator
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, as_ids, owners
 from dcdsl.kernels.graph import cost_of

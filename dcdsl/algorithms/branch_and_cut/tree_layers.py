@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdsl.algorithms.branch_and_cut.arcs import CHOICE_RANK, LEADER_RANK, MOST_TERMS, ArcIndex
-from dcdsl.algorithms.branch_and_cut.builder import Span, shares
+from dcdsl.algorithms.branch_and_cut.demands import Span, shares
 from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import NODE, QUOTA
-from dcdsl.algorithms.branch_and_cut.kernels.rows import ONE
 from dcdsl.algorithms.branch_and_cut.needs import Needs, Quota
+from dcdsl.algorithms.lp.kernels.rows import ONE
 from dcdsl.kernels.arrays import NONE, Ids, Sums, as_ids
 from dcdsl.kernels.rules import members
 from dcdsl.kernels.shortest_paths import regions

@@ -1,4 +1,4 @@
-"""The cut LP of a balance, with a bound on the degree of one node, on HiGHS."""
+"""The cut LP of a balance, with a bound on the degree of one node."""
 
 from __future__ import annotations
 
@@ -6,11 +6,13 @@ import math
 from collections.abc import Generator
 from itertools import compress
 
-import highspy
 import numpy as np
 
 from dcdsl.algorithms.low_surplus.separation import violated_cuts
-from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids
+from dcdsl.algorithms.lp.builder import rows_from
+from dcdsl.algorithms.lp.kernels.rows import ONE, Rows, activities, dual_bound
+from dcdsl.algorithms.lp.session import WARM, Ending, Session
+from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids, owners
 from dcdsl.kernels.graph import Graph
 from dcdsl.streams.protocol import Known, Progress
 
@@ -34,49 +36,39 @@ class CutLP:
         self._idle = np.zeros(0, np.int64)
         self._inside = np.ones(len(at_hub))
         self._limit = math.inf
-        self._highs = highspy.Highs()
-        for option, value in {
-            "output_flag": False,
-            "threads": 1,
-            "solver": "simplex",
-            "presolve": "off",
-        }.items():
-            self._highs.setOptionValue(option, value)
-        self._highs.addVars(len(at_hub), np.zeros(len(at_hub)), np.ones(len(at_hub)))
-        self._highs.changeColsCost(len(at_hub), self._columns, graph.cost)
+        self._lp = Session(**WARM)
+        self._lp.add_columns(graph.cost, np.zeros(len(at_hub)), np.ones(len(at_hub)))
         self._add_rows([self._columns[at_hub]])
 
     def restrict(self, bought: Mask, allowed: Mask, limit: float) -> None:
         """Fix the bought edges at 1 and those not allowed at 0, and limit the hub's degree."""
         self._limit = limit
-        self._highs.changeRowBounds(0, -math.inf, limit)
-        bounds = bought.astype(np.float64), allowed.astype(np.float64)
-        self._highs.changeColsBounds(len(bought), self._columns, *bounds)
+        self._lp.limit_row(0, -math.inf, limit)
+        self._lp.limit_columns(self._columns, bought * 1.0, allowed * 1.0)
 
     def vertex(self) -> Generator[Progress, Known, Costs | None]:
         """Return an optimal vertex, or None if there is no solution."""
         purged_at = -math.inf
         while (yield from self._optimise()):
-            solution = self._highs.getSolution()
-            x = np.array(solution.col_value)
+            x = self._lp.point().values
             if not (cuts := (yield from self._cuts_off(x))):
                 return x
             # Purging only after a gain means that no set of rows comes back.
             if (value := float(self.graph.cost @ x)) > purged_at + 1e-6:
-                self._purge(np.array(solution.row_value))
+                self._purge(activities(_ones(self._rows), x))
                 purged_at = value
             self._add_rows(cuts)
         return None
 
     def lower_bound(self) -> float:
         """Bound the LP with no edge fixed, by its duals alone, however inexact they are."""
-        dual = np.array(self._highs.getSolution().row_dual)
-        dual[0], dual[1:] = min(dual[0], 0), dual[1:].clip(0)
-        spread = dual.repeat([len(row) for row in self._rows])
-        load = np.bincount(np.concatenate(self._rows), spread, len(self._columns))
-        terms = [self._limit * dual[0], dual[1:].sum(), (self.graph.cost - load).clip(max=0).sum()]
-        error = 2.0**-52 * len(dual) * (np.abs(spread).sum() + sum(map(abs, terms)))
-        return max(float(sum(terms) - error), 0.0)
+        rows, duals = _ones(self._rows), self._lp.point().duals
+        each, row = as_ids(range(len(duals))), owners(rows.first)
+        sign, need = np.where(each, 1, -1), np.where(each, 1, -self._limit)
+        terms = (row, rows.column + 1, sign[row]), (each, ONE, -need)
+        cost, duals = np.append(0, self.graph.cost), (sign * duals).clip(0)
+        limits = np.eye(1, len(cost))[0], np.ones(len(cost))
+        return max(dual_bound(rows_from(len(each), *terms), each, duals, cost, *limits)[0], 0.0)
 
     def _cuts_off(self, x: Costs) -> Generator[Progress, Known, list[Ids]]:
         """Look first halfway to a point that meets every cut, as in Ben-Ameur and Neto's in-out
@@ -93,35 +85,29 @@ class CutLP:
         self._idle = np.where(row_value > 1 + 1e-6, self._idle + 1, 0)
         self._idle[0] = 0
         stays = self._idle < _MOST_IDLE_ROUNDS
-        self._highs.deleteRows(int((~stays).sum()), as_ids(np.flatnonzero(~stays)))
+        self._lp.drop_rows(~stays)
         self._rows, self._idle = list(compress(self._rows, stays)), self._idle[stays]
 
     def _add_rows(self, rows: list[Ids]) -> None:
         self._rows += rows
         self._idle = np.append(self._idle, np.zeros(len(rows), np.int64))
-        entries = np.concatenate(rows)
-        starts = as_ids(np.cumsum([0, *map(len, rows[:-1])]))
-        bounds = np.ones(len(rows)), np.full(len(rows), math.inf)
-        self._highs.addRows(
-            len(rows), *bounds, len(entries), starts, entries, np.ones(len(entries))
-        )
+        self._lp.add_rows(_ones(rows), 1, math.inf)
 
     def _optimise(self) -> Generator[Progress, Known, bool]:
         """Pivot in slices, and tell whether the rows so far can be met."""
-        highs, statuses = self._highs, highspy.HighsModelStatus
-        entries = highs.getNumNz() + len(self._columns)
+        entries = self._lp.term_count + len(self._columns)
         per_pivot = _SECONDS_PER_PIVOT + entries * _SECONDS_PER_PIVOT_AND_ENTRY
         most_pivots = 100 + int(_SLICE_SECONDS / per_pivot)
-        status = statuses.kIterationLimit
-        while status == statuses.kIterationLimit:
-            highs.setOptionValue("simplex_iteration_limit", most_pivots)
-            if highs.run() == highspy.HighsStatus.kError:
-                # HiGHS refuses a thread count if this thread has used it with another. Its
-                # simplex method is serial either way.
-                highs.setOptionValue("threads", 0)
-                highs.run()
-            status, pivots = highs.getModelStatus(), highs.getInfo().simplex_iteration_count
-            yield Progress(work=entries * _SECONDS_PER_ENTRY + max(pivots, 0) * per_pivot)
+        ending = Ending.PAUSED
+        while ending is Ending.PAUSED:
+            ending, pivots = self._lp.run(most_pivots)
+            yield Progress(work=entries * _SECONDS_PER_ENTRY + pivots * per_pivot)
             most_pivots += most_pivots // 8  # a restart may lose ground, so slices must grow
-        assert status in (statuses.kOptimal, statuses.kInfeasible), f"HiGHS ended with {status}."
-        return bool(status == statuses.kOptimal)
+        assert ending in (Ending.OPTIMAL, Ending.INFEASIBLE), f"HiGHS ended with {ending}."
+        return ending is Ending.OPTIMAL
+
+
+def _ones(sets: list[Ids]) -> Rows:
+    """Return a row for each set of edges, which adds them up."""
+    first = np.cumsum([0, *map(len, sets)], dtype=np.int64)
+    return Rows(first, np.concatenate(sets), np.ones(first[-1]))

@@ -85,22 +85,14 @@ class _Program:
         self._rows.append((terms, lower, upper))
 
     def solved(self) -> Costs:
-        import highspy
+        from dcdsl.algorithms.lp.builder import rows_from
+        from dcdsl.algorithms.lp.session import Ending, Session
 
-        terms, lower, upper = zip(*self._rows, strict=True)
-        lp, count = highspy.HighsLp(), len(self._costs)
-        lp.num_col_, lp.num_row_ = count, len(terms)
-        lp.col_cost_, lp.col_lower_, lp.col_upper_ = self._costs, [0.0] * count, [1.0] * count
-        lp.row_lower_, lp.row_upper_ = lower, upper
-        lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
-        lp.a_matrix_.start_ = np.cumsum([0, *map(len, terms)]).tolist()
-        lp.a_matrix_.index_ = [column for row in terms for column in row]
-        lp.a_matrix_.value_ = [value for row in terms for value in row.values()]
-        highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.passModel(lp)
-        highs.run()
-        status = highs.getModelStatus()
-        assert status == highspy.HighsModelStatus.kOptimal, f"A bug in dcdsl: its LP is {status}."
-        values: Costs = np.array(highs.getSolution().col_value).clip(0, 1)
-        return values
+        rows, lower, upper = zip(*self._rows, strict=True)
+        terms = np.array([(at, *term) for at, row in enumerate(rows) for term in row.items()])
+        lp, count = Session(), len(self._costs)
+        lp.add_columns(np.array(self._costs), np.zeros(count), np.ones(count))
+        lp.add_rows(rows_from(len(rows), (terms[:, 0], terms[:, 1], terms[:, 2])), lower, upper)
+        ending, _ = lp.run()
+        assert ending is Ending.OPTIMAL, f"A bug in dcdsl: its LP ended with {ending}."
+        return lp.point().values.clip(0, 1)

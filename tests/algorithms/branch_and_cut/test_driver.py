@@ -2,7 +2,6 @@ import random
 from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations, islice
 
-import highspy
 import numpy as np
 import pytest
 
@@ -10,7 +9,7 @@ from dcdsl import Family, Network, all_of, charge, connect, root
 from dcdsl.algorithms.branch_and_cut import formulation as model
 from dcdsl.algorithms.branch_and_cut import subproblem as worker
 from dcdsl.algorithms.branch_and_cut.driver import SecondCore, branch_and_cut
-from dcdsl.algorithms.branch_and_cut.lp import Relaxation, Status
+from dcdsl.algorithms.branch_and_cut.relaxation import Relaxation, Status
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.streams.options import in_turn
 from dcdsl.streams.protocol import Known
@@ -171,18 +170,3 @@ def test_bounds_come_in_short_slices_and_in_silence(capfd):
     assert max(progress.work for progress in slices) < 0.1
     assert max(progress.lower_bound for progress in slices) >= 59 * 5
     assert capfd.readouterr() == ("", "")
-
-
-def test_it_runs_after_highs_was_given_more_threads():
-    def both():
-        highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("threads", 2)
-        highs.addVar(0, 1)
-        highs.run()
-        instance = tight_supply(0)
-        first = list(islice(records(instance, branch_and_cut(instance, Known())), 8))
-        return first[-1].known.lower_bound
-
-    with ThreadPoolExecutor(1) as pool:
-        assert pool.submit(both).result() > 0

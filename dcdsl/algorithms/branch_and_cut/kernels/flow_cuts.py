@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.algorithms.branch_and_cut.kernels.rows import ONE, Rows, put
+from dcdsl.algorithms.lp.kernels.rows import ONE, Rows, put
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Records, Sums
 from dcdsl.kernels.jit import kernel, subroutine
 

@@ -7,7 +7,7 @@ it holds no whole tree, so at least as many edges touch it as it has nodes.
 from __future__ import annotations
 
 from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import VIOLATION, Arcs
-from dcdsl.algorithms.branch_and_cut.kernels.rows import ONE, Rows, put
+from dcdsl.algorithms.lp.kernels.rows import ONE, Rows, put
 from dcdsl.kernels.arrays import NONE, Costs, Ids
 from dcdsl.kernels.feature_sums import FeatureSums, add_node, clear, failing_constraint
 from dcdsl.kernels.jit import kernel

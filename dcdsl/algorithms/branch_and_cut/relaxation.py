@@ -7,21 +7,18 @@ from __future__ import annotations
 
 import math
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import highspy
 import numpy as np
 
-from dcdsl.algorithms.branch_and_cut.builder import Matrix
 from dcdsl.algorithms.branch_and_cut.cut_pool import Pool
-from dcdsl.algorithms.branch_and_cut.kernels.rows import Rows, activities, dual_bound, taken
+from dcdsl.algorithms.lp.builder import Matrix, rows_from
+from dcdsl.algorithms.lp.kernels.rows import Rows, activities, dual_bound, taken
+from dcdsl.algorithms.lp.session import WARM, Ending, Session
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, as_ids, owners
 
 _OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
-    "presolve": "off",
-    "solver": "simplex",
+    **WARM,
     "simplex_scale_strategy": 0,
     # Devex, since exact steepest edges are recomputed after every change of the rows.
     "simplex_dual_edge_weight_strategy": 1,
@@ -58,9 +55,7 @@ class Relaxation:
         self.work = 0.0
         self.pool = Pool(matrix)
         self._matrix = matrix
-        self._highs = highspy.Highs()
-        for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
+        self._lp = Session(**_OPTIONS)
         self._lower, self._upper = matrix.lower.copy(), matrix.upper.copy()
         self._unit = math.inf
         self._cost = np.zeros(len(matrix.cost))
@@ -79,26 +74,24 @@ class Relaxation:
         self._lower, self._upper = lower.copy(), upper.copy()
         slots = self._slot[changed]
         held, absent = changed[slots != NONE], changed[slots == NONE]
-        self._highs.changeColsBounds(len(held), self._slot[held], lower[held], upper[held])
+        self._lp.limit_columns(self._slot[held], lower[held], upper[held])
         self._add_columns(as_ids(absent[lower[absent] > 0]))
 
     def solve(self, cutoff: float) -> Outcome:
         """Run one slice of the dual simplex, which stops early once it is above the cut-off."""
         self._rescale(cutoff)
-        self._highs.setOptionValue("objective_bound", cutoff / self._unit * (1 + 1e-7) + 1e-4)
+        self._lp.configure(objective_bound=cutoff / self._unit * (1 + 1e-7) + 1e-4)
         # Slices vary in length, lest the same restarts go round in a circle.
-        status = self._run(int(_SLICE / self._iteration_work()) + 50 + self._pauses % 64)
-        kinds = highspy.HighsModelStatus
-        self._pauses = self._pauses + 1 if status == kinds.kIterationLimit else 0
+        ending = self._run(int(_SLICE / self._iteration_work()) + 50 + self._pauses % 64)
+        self._pauses = self._pauses + 1 if ending is Ending.PAUSED else 0
         self._solves += 1
         values = np.zeros(len(self._cost))
-        if status == kinds.kInfeasible:
+        if ending is Ending.INFEASIBLE:
             return self._refuted(values)
-        solution = self._highs.getSolution()
-        duals = np.array(solution.row_dual)
+        held_values, duals = self._lp.point()
         if len(duals) != len(self._rows) or not np.isfinite(duals).all():
             return Outcome(Status.FAILED, 0.0, values, values)
-        values[self.columns] = solution.col_value
+        values[self.columns] = held_values
         # Cuts are valid only for values within the limits, which an early stop need not give.
         values = np.fmin(np.fmax(values, self._lower), self._upper)
         bound, reduced = self._priced(duals, self._cost)
@@ -108,7 +101,7 @@ class Relaxation:
         self._idle = np.where(duals == 0, self._idle + 1, 0)
         if self._admit(reduced, 1e-8):
             return outcome
-        is_solved = status in (kinds.kOptimal, kinds.kObjectiveBound)
+        is_solved = ending in (Ending.OPTIMAL, Ending.CUT_OFF)
         return outcome._replace(status=Status.SOLVED if is_solved else Status.FAILED)
 
     def add_violated(self, values: Costs) -> int:
@@ -151,53 +144,45 @@ class Relaxation:
     def drop_columns(self, is_needless: Mask) -> None:
         """Take columns at 0 out of the LP. Pricing brings back those that it misses."""
         goes = is_needless[self.columns]
-        basic = self._basic()
+        basic = self._lp.basic()
         goes[basic[basic >= 0]] = False
         if goes.sum() > len(goes) // 20:
-            self._highs.deleteCols(int(goes.sum()), as_ids(np.flatnonzero(goes)))
+            self._lp.drop_columns(goes)
             self._slot[self.columns] = NONE
             self.columns = self.columns[~goes]
             self._slot[self.columns] = np.arange(len(self.columns))
-            self._terms = self._highs.getNumNz()
+            self._terms = self._lp.term_count
             is_empty = np.diff(taken(self.pool.rows, self._rows, self._slot).first) == 0
             self._drop_rows(is_empty)
 
     def probe(self, column: int, iterations: int) -> tuple[float, float]:
         """Estimate the LP's value with the column at 0 and at 1. Nothing here is proved."""
-        highs, slot = self._highs, int(self._slot[column])
-        basis = highs.getBasis()
+        lp, slot = self._lp, self._slot[[column]]
+        basis = lp.saved_basis()
         estimates = []
-        for value in (0.0, 1.0):
-            highs.changeColBounds(slot, value, value)
-            is_infeasible = self._run(iterations) == highspy.HighsModelStatus.kInfeasible
-            estimates.append(math.inf if is_infeasible else highs.getObjectiveValue() * self._unit)
-            highs.setBasis(basis)
-        highs.changeColBounds(slot, self._lower[column], self._upper[column])
+        for value in (np.zeros(1), np.ones(1)):
+            lp.limit_columns(slot, value, value)
+            is_infeasible = self._run(iterations) is Ending.INFEASIBLE
+            estimates.append(math.inf if is_infeasible else lp.objective() * self._unit)
+            lp.restore(basis)
+        lp.limit_columns(slot, self._lower[[column]], self._upper[[column]])
         return estimates[0], estimates[1]
 
     def _iteration_work(self) -> float:
         return 1.3e-5 + 7.5e-9 * self._terms
 
-    def _run(self, iterations: int) -> Any:
-        highs = self._highs
-        highs.setOptionValue("simplex_iteration_limit", iterations)
-        if highs.run() == highspy.HighsStatus.kError:
-            # HiGHS refuses a count of threads other than the one that this thread used first.
-            highs.setOptionValue("threads", 0)
-            highs.run()
-            highs.setOptionValue("threads", 1)
-        done = max(highs.getInfoValue("simplex_iteration_count")[1], 0)
+    def _run(self, iterations: int) -> Ending:
+        ending, done = self._lp.run(iterations)
         self.work += 1.2e-4 + 1.3e-6 * len(self._rows) + 1e-7 * self._terms
         self.work += done * self._iteration_work()
-        return highs.getModelStatus()
+        return ending
 
     def _rescale(self, cutoff: float) -> None:
         unit = 2.0 ** (math.frexp(cutoff)[1] - _CUTOFF_BITS)
         if unit * 16 < self._unit:
             # What costs more than the cut-off is fixed at 0, and would only upset the LP.
             self._unit, self._cost = unit, np.minimum(self._matrix.cost / unit, 2.0**_CUTOFF_BITS)
-            slots = np.arange(len(self.columns), dtype=np.int32)
-            self._highs.changeColsCost(len(slots), slots, self._cost[self.columns])
+            self._lp.set_costs(self._cost[self.columns])
 
     def _priced(self, duals: Costs, cost: Costs) -> tuple[float, Costs]:
         duals = np.where(self._is_equation(self._rows), duals, np.maximum(duals, 0))
@@ -206,9 +191,9 @@ class Relaxation:
 
     def _refuted(self, values: Costs) -> Outcome:
         """Check the ray by which HiGHS calls the LP infeasible, or add columns that it lacks."""
-        _, has_ray, ray = self._highs.getDualRay()
-        if has_ray and len(ray) == len(self._rows):
-            bound, reduced = self._priced(np.array(ray), np.zeros(len(values)))
+        ray = self._lp.dual_ray()
+        if ray is not None and len(ray) == len(self._rows):
+            bound, reduced = self._priced(ray, np.zeros(len(values)))
             if bound > 0:
                 return Outcome(Status.SOLVED, math.inf, values, values)
             if self._admit(reduced, 1e-9):
@@ -232,21 +217,16 @@ class Relaxation:
         place = np.full(len(self._slot), NONE, np.int32)
         place[columns] = np.arange(len(columns))
         part = taken(self.pool.rows, self._rows, place)
-        order = np.argsort(part.column, kind="stable")
-        first = as_ids(np.searchsorted(part.column[order], np.arange(len(columns))))
-        row = owners(part.first)
-        limits = self._cost[columns], self._lower[columns], self._upper[columns]
-        self._highs.addCols(len(columns), *limits, len(row), first, row[order], part.value[order])
+        terms = rows_from(len(columns), (part.column, owners(part.first), part.value))
+        self._lp.add_columns(self._cost[columns], self._lower[columns], self._upper[columns], terms)
         self._slot[columns] = len(self.columns) + np.arange(len(columns))
         self.columns = np.concatenate((self.columns, columns))
-        self._terms += len(row)
-        self.work += 2e-4 + 1e-7 * len(row) + 1e-9 * len(self.pool.rows.column)
+        self._terms += len(part.column)
+        self.work += 2e-4 + 1e-7 * len(part.column) + 1e-9 * len(self.pool.rows.column)
 
     def _add_rows(self, rows: Ids) -> None:
         part = taken(self.pool.rows, rows, self._slot)
-        limits = np.zeros(len(rows)), np.where(self._is_equation(rows), 0, math.inf)
-        first = as_ids(part.first[:-1])
-        self._highs.addRows(len(rows), *limits, len(part.column), first, part.column, part.value)
+        self._lp.add_rows(part, 0, np.where(self._is_equation(rows), 0, math.inf))
         self._rows = np.concatenate((self._rows, rows))
         self._idle = np.concatenate((self._idle, np.zeros(len(rows), np.int32)))
         self._terms += len(part.column)
@@ -261,16 +241,11 @@ class Relaxation:
 
     def _drop_rows(self, goes: Mask) -> None:
         """Take out those of the rows that are slack in the basis, which therefore stays valid."""
-        basic = self._basic()
+        basic = self._lp.basic()
         is_slack = np.zeros(len(goes), np.bool_)
         is_slack[-1 - basic[basic < 0]] = True
         goes = goes & is_slack
-        self._highs.deleteRows(int(goes.sum()), as_ids(np.flatnonzero(goes)))
+        self._lp.drop_rows(goes)
         self._last_used[self._rows] = self._solves
         self._rows, self._idle = self._rows[~goes], self._idle[~goes]
-        self._terms = self._highs.getNumNz()
-
-    def _basic(self) -> Ids:
-        """Return the basic columns, and each basic row r as -1 - r."""
-        status, basic = self._highs.getBasicVariables()
-        return as_ids(basic if status == highspy.HighsStatus.kOk else [])
+        self._terms = self._lp.term_count

@@ -60,6 +60,7 @@ def dual_bound(
 
     Both are rounded down by a running bound on the float error, so nothing rests on the
     tolerances of the solver that gave the duals (an idea of Neumaier and Shcherbina).
+    The limits of the columns are 0 or 1.
     """
     reduced = cost.copy()
     return _price(rows, chosen, duals, lower, upper, reduced, np.zeros(len(cost))), reduced
