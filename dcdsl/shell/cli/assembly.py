@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -40,7 +40,15 @@ _PLACE = re.compile(r"@\s*(-?[0-9]+\.?[0-9]*)\s+(-?[0-9]+\.?[0-9]*)")
 
 
 def hints_of(request: Request) -> Hints:
-    return Hints(request.columns(), _MARKS.get(request.decimal), request.encoding)
+    return Hints(
+        request.columns(),
+        _MARKS.get(request.decimal),
+        request.encoding,
+        request.default_cost,
+        request.confidence,
+        request.sum,
+        request.skip_unknown,
+    )
 
 
 def assemble(request: Request, *, has_answer: bool) -> Problem[Any] | Rootless:
@@ -51,11 +59,14 @@ def assemble(request: Request, *, has_answer: bool) -> Problem[Any] | Rootless:
     map_hints = MapHints(request.snap or 0, False if request.planar else None, request.points)
     if suffix_of(request.file) == ".py":
         map_hints.require_none(request.file)
+        hints.require_own_costs(request.file)
+        if request.edges:
+            raise InputError(f"--edges adds to a list of edges, which {request.file} is not.")
         found: Problem[Any] | Network[Any] = run_spec_file(request.file, request.encoding)
     else:
         # With a table of node costs, the hint is about that table and not about a map's points.
         own = {r: n for r, n in hints.columns.items() if r != "node_cost" or not request.node_costs}
-        found = read_any(request.file, replace(hints, columns=own), map_hints)
+        found = read_any(request.file, replace(hints, columns=own), map_hints, request.edges)
     unused = hints.columns.keys() & ({"existing"} if has_answer else _EDGE_ROLES)
     if unused and isinstance(found, Problem):
         raise InputError(f"--column {min(unused)}=...: {request.file} has no such column.")
@@ -83,7 +94,7 @@ class _Flags:
             texts = [text for given in request.isolated for text in _split(given, "--isolated")]
             added = [text for text in texts if text not in known]
             self.network = with_nodes(network, [*network.nodes, *added], {})
-        if request.node_costs is not None:
+        if request.node_costs:
             costs = self._amounts(request.node_costs, "node_cost")
             self.network = with_nodes(self.network, self.network.nodes, costs)
         if request.coordinates is not None:
@@ -96,9 +107,9 @@ class _Flags:
             if len(set(nodes := self._nodes([given], "--connect"))) == 1:
                 note(f"--connect {given} names one node. To join several, list them: A,B,C.")
             yield connect(nodes)
-        if request.terminals is not None:
+        if request.terminals:
             yield from map(connect, kinds.read_terminals(request.terminals, *self._context))
-        if request.charges is not None:
+        if request.charges:
             charges = charge(self._amounts(request.charges, "charge"))
             yield charges.balanced() if request.balanced else charges >= 0
         if request.customers:
@@ -156,8 +167,8 @@ class _Flags:
 
     @cached_property
     def _weighed(self) -> dict[Hashable, float]:
-        path = self._request.weights
-        return {} if path is None else self._amounts(path, "weight")
+        paths = self._request.weights
+        return self._amounts(paths, "weight") if paths else {}
 
     @cached_property
     def _weights(self) -> Weight[Any] | None:
@@ -172,11 +183,18 @@ class _Flags:
     def _context(self) -> tuple[Hints, Spellings]:
         return self._hints, self._spellings
 
-    def _amounts(self, path: str, quantity: kinds.Quantity) -> dict[Hashable, float]:
-        return kinds.read_amounts(path, quantity, *self._context, is_all=True)
+    def _amounts(self, paths: Sequence[str], quantity: kinds.Quantity) -> dict[Hashable, float]:
+        return kinds.read_amounts(paths, quantity, *self._context, is_all=True)
 
     def _nodes(self, lists: Iterable[str], flag: str) -> list[Hashable]:
-        return [self._node(text, flag) for given in lists for text in _split(given, flag)]
+        texts = [text for given in lists for text in _split(given, flag)]
+        places = {text: self._node(text, flag) for text in texts if _PLACE.match(f"{text} 0")}
+        names = [text for text in texts if text not in places]
+        spellings, skip = self._spellings, self._request.skip_unknown
+        skipped = set(names) - set(
+            spellings.known(names, flag, spellings.advice, skip_unknown=skip)
+        )
+        return [places[t] if t in places else spellings[t] for t in texts if t not in skipped]
 
     def _node(self, text: str, flag: str) -> Hashable:
         if text not in self._spellings and (place := _PLACE.fullmatch(text.strip())):

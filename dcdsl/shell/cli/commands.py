@@ -31,6 +31,10 @@ def _table(flag: str, text: str) -> Callable[[F], F]:
     return click.option(flag, metavar="TABLE", multiple=True, callback=_once, help=text)
 
 
+def _tables(flag: str, text: str) -> Callable[[F], F]:
+    return click.option(flag, metavar="TABLE", multiple=True, help=f"{text} Repeatable.")
+
+
 def _once(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> str | None:
     """Click would keep the last of several, and so drop a demand in silence."""
     if len(given) > 1:
@@ -53,8 +57,8 @@ def _problem_flags(command: F) -> F:
     option = click.option
     flags: list[Callable[[F], F]] = [
         _nodes("--connect", "Join these nodes."),
-        _table("--terminals", "Join these nodes (node), or those of each group (node, group)."),
-        _table("--charges", "No part has a deficit (node, charge; or node, supply, demand)."),
+        _tables("--terminals", "Join these nodes (node), or those of each group (node, group)."),
+        _tables("--charges", "No part has a deficit (node, charge; or node, supply, demand)."),
         option("--balanced", is_flag=True, help="With --charges: no part has a surplus either."),
         _nodes("--customers", "Each of these reaches one of --sources."),
         _nodes("--sources", "What serves --customers."),
@@ -71,10 +75,19 @@ def _problem_flags(command: F) -> F:
         _table("--groups", "The same for several groups (node, group[, root][, at_least])."),
         _number("--min-size", "K", "Every part has at least this many nodes."),
         _number("--min-weight", "W", "Every part has at least this much of --weights."),
-        _table("--weights", "For quotas and --min-weight (node, weight)."),
-        _table("--node-costs", "Paid once for each node that an edge touches (node, cost)."),
+        _tables("--weights", "For quotas and --min-weight (node, weight)."),
+        _tables("--node-costs", "Paid once for each node that an edge touches (node, cost)."),
         _table("--coordinates", "For --plot and GeoJSON (node, x, y)."),
         _nodes("--isolated", "Add nodes that no edge touches."),
+        option("--sum", is_flag=True, help="Add up the rows that tables have for one node."),
+        option("--skip-unknown", is_flag=True, help="Leave out nodes that the network lacks."),
+        _tables("--edges", "Further edges, whose ids follow those of FILE."),
+        _number("--default-cost", "COST", "Of each edge for which its file gives no cost."),
+        option(
+            "--confidence",
+            type=click.Choice(["complement", "log"], case_sensitive=False),
+            help="Edges have confidences p, not costs. Each costs 1 - p, or -ln p.",
+        ),
         option(
             "--column",
             metavar="ROLE=NAME",
@@ -163,7 +176,8 @@ def solve(console: Console, /, **flags: Any) -> int:
     """Solve the problem in FILE, with any further demands that the flags add.
 
     FILE is a Python spec file that defines `network` and `spec`, an STP or .gr file, a JSON
-    problem, GeoJSON lines, or a table of edges (from, to, cost). A table is CSV, TSV or .xlsx.
+    problem, GeoJSON lines, GraphML, .sif, or a table of edges (from, to, cost). A table is CSV,
+    TSV or .xlsx.
 
     Ctrl-C gives the best answer so far.
     """

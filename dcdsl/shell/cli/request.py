@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from dcdsl.errors import InputError
 
@@ -13,6 +13,7 @@ _NEEDS = {
     "root": ("quota", "group", "groups"),
     "min_weight": ("weights",),
     "weights": ("quota", "quotas", "min_weight"),
+    "sum": ("charges", "weights", "node_costs", "quotas"),
 }
 """A flag would have no effect without one of these."""
 _ROLES = {
@@ -32,8 +33,8 @@ class Request(NamedTuple):
 
     file: str
     connect: tuple[str, ...]
-    terminals: str | None
-    charges: str | None
+    terminals: tuple[str, ...]
+    charges: tuple[str, ...]
     balanced: bool
     customers: tuple[str, ...]
     sources: tuple[str, ...]
@@ -44,10 +45,15 @@ class Request(NamedTuple):
     groups: str | None
     min_size: float | None
     min_weight: float | None
-    weights: str | None
-    node_costs: str | None
+    weights: tuple[str, ...]
+    node_costs: tuple[str, ...]
     coordinates: str | None
     isolated: tuple[str, ...]
+    sum: bool
+    skip_unknown: bool
+    edges: tuple[str, ...]
+    default_cost: float | None
+    confidence: Literal["complement", "log"] | None
     column: tuple[str, ...]
     decimal: str | None
     encoding: str | None
@@ -56,7 +62,8 @@ class Request(NamedTuple):
     planar: bool
 
     def tables(self) -> list[str]:
-        return [getattr(self, flag) for flag in _ROLES if self._has(flag)]
+        given = (getattr(self, flag) for flag in (*_ROLES, "edges") if self._has(flag))
+        return [path for paths in given for path in ([paths] if isinstance(paths, str) else paths)]
 
     def columns(self) -> dict[str, str]:
         names: dict[str, str] = {}

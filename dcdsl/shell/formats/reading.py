@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal, TypeVar, get_args, overload
 
 from dcdsl.errors import InputError
@@ -15,14 +15,15 @@ from dcdsl.shell.formats.dimacs import answer_from_dimacs, looks_like_dimacs
 from dcdsl.shell.formats.json_files.document import JSON_SUFFIXES, looks_like_json, parse_json
 from dcdsl.shell.formats.json_files.problems import problem_from_json
 from dcdsl.shell.formats.json_files.solutions import answer_from_json
-from dcdsl.shell.formats.labels import Spellings
+from dcdsl.shell.formats.labels import Spellings, note_look_alikes
 from dcdsl.shell.formats.loading import load
 from dcdsl.shell.formats.maps import MapHints, network_from_map
 from dcdsl.shell.formats.pace_2018 import answer_from_pace, looks_like_pace
 from dcdsl.shell.formats.storage import FilePath, name_of, suffix_of
 from dcdsl.shell.formats.stp import STP_SUFFIXES, looks_like_stp, parse_stp
 from dcdsl.shell.formats.tables.columns import Hints
-from dcdsl.shell.formats.tables.kinds import Quantity, parse_edges, read_amounts
+from dcdsl.shell.formats.tables.edges import Source, parse_edges
+from dcdsl.shell.formats.tables.kinds import Quantity, as_paths, read_amounts
 from dcdsl.shell.formats.tables.solutions import answer_from_table
 
 N = TypeVar("N", bound=Hashable)
@@ -61,20 +62,22 @@ def read_problem(path: FilePath, *, encoding: str | None = None) -> Problem[Any]
 
 
 def read_network(
-    path: FilePath,
+    path: FilePath | Sequence[FilePath],
     *,
     columns: Mapping[str, str | int] | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
+    default_cost: float | None = None,
+    confidence: Literal["complement", "log"] | None = None,
 ) -> Network[Any]:
-    """Read a table of edges (CSV, TSV or .xlsx), GeoJSON lines, or the network of a problem file.
+    """Read a list of edges (CSV, TSV, .xlsx, .sif), GraphML, a map, or a problem's network.
 
     A table's labels are text, and an edge's id is its place among the rows, from 0.
 
     Parameters
     ----------
     path
-        "plan.xlsx#Lines" names a sheet.
+        "plan.xlsx#Lines" names a sheet. With a list of tables, ids count on from one to the next.
     columns
         The name, or the number from 1, of columns that the header does not give away. The keys
         are "from", "to", "cost" and "existing".
@@ -82,6 +85,10 @@ def read_network(
         The decimal mark, where the numbers do not show it.
     encoding
         Of text that is not UTF-8, UTF-16 or Windows-1252.
+    default_cost
+        What an edge costs if its file gives no cost. A list with no costs at all takes 1.
+    confidence
+        The numbers are confidences p, and an edge costs 1 - p ("complement") or -ln p ("log").
 
     Examples
     --------
@@ -91,48 +98,59 @@ def read_network(
     >>> read_network(path, columns={"cost": "Preis"}).edges
     (('007', 'mill', 4.5),)
     """
-    found = read_any(path, Hints(columns or {}, decimal, encoding), MapHints())
+    first, *more = as_paths(path)
+    hints = Hints(columns or {}, decimal, encoding, default_cost, confidence)
+    found = read_any(first, hints, MapHints(), more)
     if columns and isinstance(found, Problem):
-        raise InputError(f"{name_of(path)} is not a table, so it has no columns to name.")
+        raise InputError(f"{name_of(first)} is not a table, so it has no columns to name.")
     return found.network if isinstance(found, Problem) else found
 
 
 @overload
 def read_node_values(
-    path: FilePath,
+    path: FilePath | Sequence[FilePath],
     quantity: Quantity,
     *,
     network: Network[N],
     columns: Mapping[str, str | int] | None = ...,
     decimal: Literal[".", ","] | None = ...,
     encoding: str | None = ...,
+    add_up: bool = ...,
+    skip_unknown: bool = ...,
 ) -> dict[N, float]: ...
 @overload
 def read_node_values(
-    path: FilePath,
+    path: FilePath | Sequence[FilePath],
     quantity: Quantity,
     *,
     columns: Mapping[str, str | int] | None = ...,
     decimal: Literal[".", ","] | None = ...,
     encoding: str | None = ...,
+    add_up: bool = ...,
 ) -> dict[str, float]: ...
 def read_node_values(
-    path: FilePath,
+    path: FilePath | Sequence[FilePath],
     quantity: Quantity,
     *,
     network: Network[Any] | None = None,
     columns: Mapping[str, str | int] | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
+    add_up: bool = False,
+    skip_unknown: bool = False,
 ) -> dict[Any, float]:
-    """Read a table that gives nodes a number each. The options are those of `read_network`.
+    """Read tables that give nodes a number each. The other options are those of `read_network`.
 
     Parameters
     ----------
     quantity
-        "charge", "weight" or "node_cost". Charges may come as columns supply and demand.
+        "charge", "weight", "price" or "node_cost". Charges may come as columns supply and demand.
     network
         Makes the keys this network's own labels, and an unknown node an error at its line.
+    add_up
+        Add up the rows of one node, which are otherwise an error.
+    skip_unknown
+        Leave out the nodes that `network` lacks, with a warning that counts them.
 
     Examples
     --------
@@ -145,8 +163,10 @@ def read_node_values(
     if quantity not in get_args(Quantity):
         raise InputError(f"quantity is one of {', '.join(get_args(Quantity))}, not {quantity!r}.")
     spellings = None if network is None else Spellings(as_network(network).nodes)
-    with limits.within_memory(name_of(path)):
-        hints = Hints(columns or {}, decimal, encoding)
+    if skip_unknown and network is None:
+        raise InputError("skip_unknown needs network=, to tell which nodes are known.")
+    with limits.within_memory(name_of(as_paths(path)[0])):
+        hints = Hints(columns or {}, decimal, encoding, add_up=add_up, skip_unknown=skip_unknown)
         return read_amounts(path, quantity, hints, spellings, is_all=False)
 
 
@@ -187,16 +207,32 @@ def read_answer(path: FilePath, network: Network[Any], hints: Hints) -> Answer:
         return answer_from_table(content, name, finder, hints)
 
 
-def read_any(path: FilePath, hints: Hints, map_hints: MapHints) -> Problem[Any] | Network[Any]:
-    """Read a problem, or a network where the file states no demands."""
+def read_any(
+    path: FilePath, hints: Hints, map_hints: MapHints, more: Sequence[FilePath] = ()
+) -> Problem[Any] | Network[Any]:
+    """Read a problem, or a network where the file states no demands. `more` lists further edges."""
     name = name_of(path)
     with limits.within_memory(name):
         content = load(path, hints.encoding)
         stated = _stated_problem(content, name) if isinstance(content, str) else None
+        if stated is None:
+            map_hints.require_none(name)
+            further = (_edge_list(other, hints) for other in as_paths([path, *more])[1:])
+            return parse_edges([Source(content, name), *further], hints)
+        if more:
+            raise InputError(f"Further files of edges add to a list of edges, which {name} is not.")
+        hints.require_own_costs(name)
         if isinstance(stated, dict):
             return network_from_map(stated, name, hints, map_hints)
         map_hints.require_none(name)
-        return parse_edges(content, name, hints) if stated is None else stated
+        return stated
+
+
+def _edge_list(path: FilePath, hints: Hints) -> Source:
+    name, content = name_of(path), load(path, hints.encoding)
+    if isinstance(content, str) and (looks_like_stp(content) or _is_json(content, name)):
+        raise InputError(f"{name}: further edges come as a table or as .sif.")
+    return Source(content, name)
 
 
 def _stated_problem(text: str, name: str) -> Problem[Any] | dict[str, Any] | None:
@@ -214,7 +250,11 @@ def _stated_problem(text: str, name: str) -> Problem[Any] | dict[str, Any] | Non
             "file, and set network = dcdsl.from_networkx(graph)."
         )
     is_map = isinstance(document, dict) and "type" in document and "format" not in document
-    return document if is_map else problem_from_json(document, name)
+    if is_map:
+        return dict(document)
+    problem = problem_from_json(document, name)
+    note_look_alikes(problem.network.nodes, name)
+    return problem
 
 
 def _is_json(text: str, name: str) -> bool:

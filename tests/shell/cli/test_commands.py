@@ -125,7 +125,7 @@ def test_infeasible_and_wrong_answers_exit_with_3(dcdsl):
         ("solve edges.csv --connect a,b --quota 3", "Name a root"),
         ("solve edges.csv --charges sites.csv --charges sites.csv", "give it once"),
         ("solve edges.csv --connect a,b --column cost", "ROLE=NAME"),
-        ("solve edges.csv --connect a,b --column price=x", "No column has the role 'price'"),
+        ("solve edges.csv --connect a,b --column colour=x", "No column has the role 'colour'"),
         ("solve edges.csv --connect a,b --column charge=x", "needs --charges"),
         ("solve edges.csv --connect a,b --snap 3", "are for GeoJSON"),
         ("solve edges.csv --connect a,b -o nowhere/a.csv", "no folder nowhere"),

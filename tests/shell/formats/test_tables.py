@@ -42,7 +42,7 @@ SAME = {
 
 
 @pytest.mark.parametrize("content", SAME.values(), ids=SAME)
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*taken for the cost")
 def test_tables_as_people_save_them(file, content):
     network = read_network(file(content))
     assert network == Network.from_edges(EDGES)

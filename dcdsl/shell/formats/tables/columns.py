@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, get_args
 
 from dcdsl.errors import InputError
+from dcdsl.model.inputs.edges import checked_cost
+from dcdsl.shell.formats.confidences import Conversion
 from dcdsl.shell.formats.tables.numbers import Mark
+
+if TYPE_CHECKING:
+    from dcdsl.shell.formats.tables.table import Table
 
 _NODE = "node nodes bus junction vertex terminal site"
 _COST = "cost costs price"
@@ -19,6 +24,7 @@ USUAL_NAMES = {
     "to": "to target v dst dest end head destination node2 bus2 tonode tobus toid endnode "
     "targetnode targetid endpoint endid tnode tbus nodeto nodeb",
     "cost": f"{_COST} weight length distance dist len w edgecost | totalcost shapelength",
+    "confidence": "confidence probability combinedscore miscore | score | weight w",
     "existing": "existing",
     "edge_id": "edgeid",
     "chosen": "chosen selected used | x",
@@ -28,6 +34,7 @@ USUAL_NAMES = {
     "demand": "demand load consumption | peakdemand peakload totaldemand basedemand",
     "weight": "weight weights population prize profit w | value amount",
     "node_cost": f"nodecost | {_COST} | value amount",
+    "price": "price prices prize prizes penalty | value worth revenue profit | weight score amount",
     "x": "x lon lng long longitude easting",
     "y": "y lat latitude northing",
     "group": "group set net",
@@ -42,6 +49,17 @@ NUMBER_ROLES = frozenset(USUAL_NAMES).difference(
 )
 
 _TIERS = {role: [t.split() for t in names.split("|")] for role, names in USUAL_NAMES.items()}
+_NUMBERED_FROM_0 = [(f"{word}0", f"{word}1") for word in ("bus", "node")]
+"""In these pairs, as in PyPSA, the end that is numbered 1 is the second."""
+_OTHER_ENDS = [
+    *(
+        (word + one, word + other)
+        for word in ("protein", "gene", "interactor", "vertex", "id", "junction")
+        for one, other in ("12", "ab")
+    ),
+    *((f"from{word}", f"to{word}") for word in ("nodeid", "junction")),
+    ("busa", "busb"),
+]
 _BRACKETS = re.compile(r"[(\[][^(\[]*[)\]]")
 _UNIT = re.compile(r"[\W_]+(in[\W_]+)?(k?m|mi|ft|meters|metres|[kmg]wh?|eur|usd|gbp|chf)\W*$")
 
@@ -66,6 +84,13 @@ class Hints:
     columns: Mapping[str, str | int] = field(default_factory=dict)
     decimal: Mark | None = None
     encoding: str | None = None
+    default_cost: float | None = None
+    """Of an edge for which its file gives none."""
+    confidence: Conversion | None = None
+    add_up: bool = False
+    """Several rows for one node are parts of its amount."""
+    skip_unknown: bool = False
+    """Rows about nodes that the network lacks are left out."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Mapping):
@@ -76,6 +101,27 @@ class Hints:
                 raise InputError(f"No column has the role {role!r}. The roles are {roles}.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"The decimal mark is '.' or ',', not {self.decimal!r}.")
+        if self.default_cost is not None:
+            object.__setattr__(self, "default_cost", checked_cost(self.default_cost, "The default"))
+        if self.confidence not in (None, *get_args(Conversion)):
+            raise InputError(f"confidence is 'complement' or 'log', not {self.confidence!r}.")
+        if "confidence" in self.columns and not self.confidence:
+            raise InputError("A column of confidences needs --confidence complement or log.")
+
+    def require_own_costs(self, name: str) -> None:
+        """Refuse the options for lists of edges, where the file is of another kind."""
+        if self.confidence or self.default_cost is not None:
+            flag = "--confidence" if self.confidence else "--default-cost"
+            raise InputError(f"{flag} is for a list of edges, which {name} is not.")
+
+    def require_found(self, roles: Iterable[str], tables: Sequence[Table], name: str) -> None:
+        """Refuse the name of a column that none of the tables has."""
+        for role in roles:
+            if role in self.columns and not any(table.is_as_named(role) for table in tables):
+                raise InputError(f"There is no column {self.columns[role]!r} in {name}.")
+
+    def names(self, role: str, title: str) -> bool:
+        return role in self.columns and _folded(str(self.columns[role])) == _folded(title)
 
     def position(self, role: str) -> int | None:
         """Return the place, from 0, of a column that was given by its number, from 1."""
@@ -86,7 +132,7 @@ class Hints:
 def named_columns(cells: list[str], layout: Layout, hints: Hints) -> dict[str, list[int]]:
     """Read a row as a header. Give each role that it names with all the columns that fit."""
     exact = [_folded(cell) for cell in cells]
-    keys = list(map(_key, exact))
+    keys = _with_ends_named(list(map(_key, exact)))
     roles = (*layout.required, *layout.optional, *layout.instead)
     found: dict[str, list[int]] = {}
     for role in (role for role in roles if role in hints.columns):
@@ -118,6 +164,29 @@ def missing_roles(found: Mapping[str, object], layout: Layout) -> list[str]:
     is_made_up_for = any(role in found for role in layout.instead)
     required = layout.required[:-1] if is_made_up_for else layout.required
     return [role for role in required if role not in found]
+
+
+def key_of(title: str) -> str:
+    """Reduce a title to what is compared with the usual names."""
+    return _key(_folded(title))
+
+
+def is_usual_name(title: str, role: str | None = None) -> bool:
+    roles = USUAL_NAMES if role is None else [role]
+    return any(key_of(title) in tier for each in roles for tier in _TIERS[each])
+
+
+def _with_ends_named(keys: list[str]) -> list[str]:
+    """Call the columns "from" and "to" whose names mean that only as a pair."""
+    for one, other in _NUMBERED_FROM_0:
+        if one in keys and other in keys:
+            names = {one: "from", other: "to", f"{one[:-1]}2": ""}
+            return [names.get(key, key) for key in keys]
+    if set(keys).isdisjoint(_TIERS["to"][0]):
+        for one, other in _OTHER_ENDS:
+            if one in keys and other in keys:
+                return [{one: "from", other: "to"}.get(key, key) for key in keys]
+    return keys
 
 
 def _key(name: str) -> str:

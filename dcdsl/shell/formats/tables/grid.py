@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
@@ -18,8 +19,35 @@ _SEPARATORS = "\t;,| "
 """A comma may be part of a number and a space part of a label, so they come late."""
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^"\n\w])"?[,;\t]* *\n', re.I)
 
+RECALCULATE = "Open the workbook in a spreadsheet program, recalculate it and save it."
 
-class Grid(NamedTuple):
+
+class Merged(NamedTuple):
+    """Cells that a sheet shows as one. Rows count from 1 and columns from 0."""
+
+    name: str
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+
+@dataclass
+class Doubts:
+    """What the cells of a grid do not show. It fills up as the rows are read."""
+
+    uncalculated: dict[int, list[int]] = field(default_factory=dict)
+    """By column, the rows of formulas that have no value."""
+    zeros: dict[int, list[int]] = field(default_factory=dict)
+    """Likewise for formulas whose saved value is 0."""
+    zeros_are_placeholders: bool = False
+    merged: list[Merged] = field(default_factory=list)
+    spanning: dict[int, list[str]] = field(default_factory=dict)
+    """The rows of a text that take several lines, by their first."""
+
+
+@dataclass(frozen=True)
+class Grid:
     """One way to read a file: a sheet of a workbook, a map's layer, or text with one separator."""
 
     name: str
@@ -27,6 +55,7 @@ class Grid(NamedTuple):
     separator: str | None = None
     is_layer: bool = False
     """Its rows are features, numbered from 0."""
+    doubts: Doubts = field(default_factory=Doubts)
 
     def place(self, line: int) -> str:
         if self.is_layer:
@@ -51,10 +80,13 @@ def text_grids(text: str, name: str) -> list[Grid]:
     separators = _SEPARATORS
     if declared := _DECLARED_SEPARATOR.match(text):
         separators, text = declared[1], text[declared.end() - 1 :]
-    return [Grid(name, partial(_rows, text, name, mark), mark) for mark in separators]
+    return [
+        Grid(name, partial(_rows, text, name, mark, doubts), mark, doubts=doubts)
+        for mark, doubts in ((mark, Doubts()) for mark in separators)
+    ]
 
 
-def _rows(text: str, name: str, separator: str) -> Iterator[Row]:
+def _rows(text: str, name: str, separator: str, doubts: Doubts) -> Iterator[Row]:
     reader = csv.reader(lines_of(text, name), delimiter=separator, skipinitialspace=True)
     line, quotes_checked = 1, False
     try:
@@ -65,6 +97,8 @@ def _rows(text: str, name: str, separator: str) -> Iterator[Row]:
             if last_line > line and not quotes_checked:
                 _require_closed_quotes(text, name, separator)
                 quotes_checked = True
+            if last_line > line:
+                doubts.spanning[line] = cells
             if separator != " " or cells[:1] != ["#"]:
                 yield line, cells
             line = last_line + 1

@@ -14,7 +14,7 @@ from dcdsl.shell.formats.tables.columns import (
     missing_roles,
     named_columns,
 )
-from dcdsl.shell.formats.tables.grid import Grid, Row
+from dcdsl.shell.formats.tables.grid import RECALCULATE, Grid, Row
 from dcdsl.shell.formats.tables.numbers import is_number
 from dcdsl.shell.formats.text import note
 from dcdsl.spec.values import shortened
@@ -22,6 +22,10 @@ from dcdsl.spec.values import shortened
 _SAMPLED_ROWS = 100
 _WIDEST = 16_384
 """Excel's limit on columns. No header is sought to the right of it."""
+
+
+class NoTable(InputError):
+    """The file has no table with the columns that were asked for."""
 
 
 class Plan(NamedTuple):
@@ -33,6 +37,18 @@ class Plan(NamedTuple):
     header: list[str] | None
     width: int
     """A longer row may have a cell that was split in two."""
+    required: tuple[str, ...]
+    """The roles that every row fills."""
+
+    def title(self, role: str) -> str:
+        return " ".join(self.header[self.columns[role]].split())[:40] if self.header else ""
+
+    def column(self, role: str) -> str:
+        title = self.title(role)
+        return f"column {self.columns[role] + 1}" + (f" ({title})" if title else "")
+
+    def place(self, line: int, role: str) -> str:
+        return f"{self.grid.place(line)}, {self.column(role)}"
 
 
 def find_table(grids: list[Grid], layout: Layout, hints: Hints) -> Plan:
@@ -47,7 +63,12 @@ def find_table(grids: list[Grid], layout: Layout, hints: Hints) -> Plan:
             raise InputError(
                 f"Several sheets could hold the table. Name one: {' or '.join(rivals)}."
             )
-    return best.plan()
+    try:
+        return best.plan()
+    except NoTable as error:
+        if not best.grid.doubts.uncalculated:
+            raise
+        raise NoTable(f"{error} Some formulas were never calculated. {RECALCULATE}") from None
 
 
 class _Sample:
@@ -68,7 +89,7 @@ class _Sample:
         self._unnamed = self._unnamed_columns()
         widths = sorted(len(cells) for _, cells in self._rows) or [0]
         if self._header_at is None:
-            fitting = sum(_is_data(cells, self._unnamed) for _, cells in self._rows)
+            fitting = sum(is_data(cells, self._unnamed) for _, cells in self._rows)
             self.merit = False, fitting, widths[len(widths) // 2]
         else:
             self.merit = True, 0, len(self._rows[self._header_at][1])
@@ -110,7 +131,7 @@ class _Sample:
         columns = self._distinct({role: rivals[0] for role, rivals in found.items()})
         needed = {r: at for r, at in columns.items() if r not in self._layout.optional}
         for above, cells in self._rows[:header_at]:
-            if _is_data(cells, needed):
+            if is_data(cells, needed):
                 if NUMBER_ROLES.intersection(needed):
                     self._fail(
                         above,
@@ -120,7 +141,18 @@ class _Sample:
                 self._note_title(above, cells)
         if all(self._hints.position(role) is not None for role in columns):
             self._note_title(line, header)
-        return Plan(self.grid, line + 1, columns, header, self._width(header_at))
+        for role in (r for r in columns if r == "node" and r in self._hints.columns):
+            title = header[columns[role]]
+            if self._hints.position(role) is None and not self._hints.names(role, title):
+                note(
+                    f"{self.grid.name} has no column {self._hints.columns[role]!r}, "
+                    f"so {title[:40]!r} was taken for the nodes."
+                )
+        return self._plan(line + 1, columns, header, self._width(header_at))
+
+    def _plan(self, line: int, columns: dict[str, int], top: list[str] | None, width: int) -> Plan:
+        required = tuple(role for role in self._layout.required if role in columns)
+        return Plan(self.grid, line, columns, top, width, required)
 
     def _width(self, header_at: int) -> int:
         """Allow for a separator that ends every row but the header."""
@@ -145,7 +177,7 @@ class _Sample:
         if len(columns) > 1:
             rows = list(dropwhile(lambda row: sum(map(bool, row[1])) == 1, rows)) or rows
         line, first = rows[0]
-        first_data = next((at for at, row in enumerate(rows) if _is_data(row[1], columns)), None)
+        first_data = next((at for at, row in enumerate(rows) if is_data(row[1], columns)), None)
         named = [
             role
             for role in columns
@@ -168,7 +200,7 @@ class _Sample:
             del columns[self._layout.required[-1]]
         is_chosen = any(self._hints.position(role) is not None for role in columns)
         width = max(len(first) if is_chosen else 0, max(columns.values()) + 1)
-        return Plan(self.grid, line, self._distinct(columns), None, width)
+        return self._plan(line, self._distinct(columns), None, width)
 
     def _is_half_a_header(self, rows: list[Row]) -> bool:
         """Tell the header "from,to,2024" from an edge between nodes that are called u and v."""
@@ -194,11 +226,11 @@ class _Sample:
         if missing and (findings[nearest] or wants_header):
             self._refuse_header(line, cells, missing)
         faults = [
-            (role, at) for role, at in self._unnamed.items() if not _is_data(cells, {role: at})
+            (role, at) for role, at in self._unnamed.items() if not is_data(cells, {role: at})
         ]
         role, at = faults[0] if faults else next(iter(self._unnamed.items()))
         fault = f"{cells[at][:40]!r} is not a number" if any(cells[at : at + 1]) else "it is empty"
-        raise InputError(
+        raise NoTable(
             f"{self.grid.place(line)}, column {at + 1}: expected the {role!r} value, but {fault}. "
             f"If {_listed(cells)} is a header, say which column is which: "
             f"{_flags(self._layout.required)}."
@@ -232,10 +264,10 @@ class _Sample:
         note(f"{self.grid.place(line)}: {_listed(cells)} was taken for a heading, not for data.")
 
     def _fail(self, line: int, cause: str) -> NoReturn:
-        raise InputError(f"{self.grid.place(line)}: {cause}.")
+        raise NoTable(f"{self.grid.place(line)}: {cause}.")
 
 
-def _is_data(cells: list[str], columns: Mapping[str, int]) -> bool:
+def is_data(cells: list[str], columns: Mapping[str, int]) -> bool:
     return all(
         at < len(cells) and (is_number(cells[at]) if role in NUMBER_ROLES else bool(cells[at]))
         for role, at in columns.items()

@@ -3,30 +3,33 @@
 from __future__ import annotations
 
 import math
+import os
 import re
-import unicodedata
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from itertools import compress
+from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
 from dcdsl.errors import InputError
-from dcdsl.model.network import Network
 from dcdsl.shell.formats import limits
-from dcdsl.shell.formats.labels import Spellings, look_alikes
-from dcdsl.shell.formats.networks import network_of
-from dcdsl.shell.formats.storage import FilePath
+from dcdsl.shell.formats.labels import Spellings, composed, look_alikes, note_look_alikes
+from dcdsl.shell.formats.storage import FilePath, name_of
 from dcdsl.shell.formats.tables.columns import Hints, Layout
-from dcdsl.shell.formats.tables.grid import Grid
+from dcdsl.shell.formats.tables.header import NoTable
+from dcdsl.shell.formats.tables.numbers import is_number
+from dcdsl.shell.formats.tables.pypsa import COMPONENTS, pypsa_charges
 from dcdsl.shell.formats.tables.table import Table, read_table
 from dcdsl.shell.formats.text import note
 
-Quantity: TypeAlias = Literal["charge", "weight", "node_cost"]
+Quantity: TypeAlias = Literal["charge", "weight", "node_cost", "price"]
 
 _TOTALS = ("total", "grand total", "sum")
-_ADD_IT = "If it is a node that no edge touches, add it with --isolated."
+_ADD_IT = "Add a node that no edge touches with --isolated."
 _POINTS = Layout(("node", "x", "y"))
 _POWER = re.compile(r"(?<![a-z])([kmg]?(?:wh?|va))(?![a-z])", re.I)
+_ADD_THEM_UP = "Give each node one row, or have its rows added up with --sum"
 
 
 class Group(NamedTuple):
@@ -36,64 +39,75 @@ class Group(NamedTuple):
     at_least: float
 
 
-def parse_edges(content: str | list[Grid], name: str, hints: Hints) -> Network[str]:
-    table = Table(content, name, Layout(("from", "to", "cost"), ("existing",)), hints)
-    if not table:
-        raise InputError(f"{name}: the table has a header but no edges.")
-    tails, heads = (_composed(table.labels(role)) for role in ("from", "to"))
-    network = network_of(tails, heads, table.numbers("cost"))
-    limits.require_at_most(limits.MAX_NODES, len(network.nodes), "nodes", name)
-    _note_look_alikes(table, network.nodes, tails, heads)
-    if "existing" not in table:
-        return network
-    return network.with_existing(compress(range(len(table)), table.flags("existing")))
-
-
 def read_amounts(
-    path: FilePath, quantity: Quantity, hints: Hints, spellings: Spellings | None, *, is_all: bool
+    paths: FilePath | Sequence[FilePath],
+    quantity: Quantity,
+    hints: Hints,
+    spellings: Spellings | None,
+    *,
+    is_all: bool,
 ) -> dict[Hashable, float]:
     """Read a number for each of some nodes. Charges may come as supply and demand.
 
-    `is_all` says that no other table adds to this one.
+    `is_all` says that no other table adds to these.
     """
-    instead = ("supply", "demand") if quantity == "charge" else ()
-    table = read_table(path, Layout(("node", quantity), instead=instead), hints)
-    nodes = _distinct_nodes(table, "node", spellings, f"has a {quantity.replace('_', ' ')}")
-    if quantity in table:
-        values = table.numbers(quantity, signed=quantity == "charge")
-    elif "supply" in table and "demand" in table:
-        _require_one_unit(table)
-        supplies, demands = table.numbers("supply", blank="0"), table.numbers("demand", blank="0")
-        values = list(map(_difference, supplies, demands))
-    elif "supply" in table:
-        values = table.numbers("supply", signed=True)
-    else:
-        values = [-demand for demand in table.numbers("demand")]
-    # With a network, such a row is an unknown node.
-    is_total = spellings is None and _is_total(str(nodes[-1]))
-    if is_total and len(nodes) > 1 and math.isclose(values[-1], sum(values[:-1]), abs_tol=1e-6):
-        table.fail(len(nodes) - 1, "node", "this row adds up the others. Delete it")
+    paths = as_paths(paths)
+    roles = (quantity, "supply", "demand") if quantity == "charge" else (quantity,)
+    # One of several tables may lack a column that is named for another.
+    lenient = ("node", *roles) if len(paths) > 1 else ("node",)
+    layout = Layout(("node", quantity), instead=roles[1:], lenient=lenient)
+    amounts: dict[Hashable, float] = {}
+    tables = []
+    for path in paths:
+        table, values = _amounts(path, layout, hints)
+        nodes, values = _known_rows(table, "node", values, hints, spellings)
+        # With a network, such a row is an unknown node.
+        is_total = spellings is None and len(nodes) > 1 and _is_total(str(nodes[-1]))
+        if is_total and math.isclose(values[-1], sum(values[:-1]), abs_tol=1e-6):
+            table.fail(len(nodes) - 1, "node", "this row adds up the others. Delete it")
+        _collect(amounts, table, "node", nodes, values, quantity, hints)
+        tables.append(table)
+    hints.require_found(roles, tables, " or ".join(map(name_of, paths)))
+    if spellings is None:
+        note_look_alikes(list(amounts), tables[-1].name)
     if quantity == "charge" and is_all:
-        _note_one_sided(table, values)
-    return dict(zip(nodes, values, strict=True))
+        _note_one_sided(tables[-1], list(amounts.values()))
+    return amounts
+
+
+def as_paths(paths: FilePath | Sequence[FilePath]) -> list[FilePath]:
+    """Take one path or a list of them."""
+    if not isinstance(paths, list | tuple):
+        return [name_of(paths)]  # type: ignore[arg-type]
+    names = list(map(name_of, paths))
+    if not names:
+        raise InputError("Give the path of a file, not an empty list.")
+    if len(set(map(os.path.abspath, names))) < len(names):
+        raise InputError(f"A file is given twice among {', '.join(names)}: give it once.")
+    return list(names)
 
 
 def read_quotas(path: FilePath, hints: Hints, spellings: Spellings) -> dict[Hashable, float]:
     table = read_table(path, Layout(("root", "quota")), hints)
-    roots = _distinct_nodes(table, "root", spellings, "has a quota")
+    roots, values = _known_rows(table, "root", table.numbers("quota"), hints, spellings)
     limits.require_at_most(limits.MAX_RULES, len(roots), "rules", str(path))
-    return dict(zip(roots, table.numbers("quota"), strict=True))
+    quotas: dict[Hashable, float] = {}
+    _collect(quotas, table, "root", roots, values, "quota", hints)
+    return quotas
 
 
-def read_terminals(path: FilePath, hints: Hints, spellings: Spellings) -> list[list[Hashable]]:
-    """Read nodes to connect: all together, or those of each group."""
-    table = read_table(path, Layout(("node",), ("group",), unnamed=("group",)), hints)
-    names = table.labels("group") if "group" in table else [""] * len(table)
+def read_terminals(
+    paths: FilePath | Sequence[FilePath], hints: Hints, spellings: Spellings
+) -> list[list[Hashable]]:
+    """Read nodes to connect: all together, or those of each group, whichever table names them."""
     groups: dict[str, list[Hashable]] = {}
-    for row, node in enumerate(_nodes(table, "node", spellings)):
-        groups.setdefault(names[row], []).append(node)
-    limits.require_at_most(limits.MAX_RULES, len(groups), "rules", str(path))
-    if len(groups) == len(table):
+    for path in as_paths(paths):
+        table = read_table(path, Layout(("node",), ("group",), unnamed=("group",)), hints)
+        nodes = _nodes(table, "node", hints, spellings)
+        for name, node in zip(_groups_to_join(table), nodes, strict=True):
+            groups.setdefault(name, []).append(node)
+        limits.require_at_most(limits.MAX_RULES, len(groups), "rules", str(path))
+    if all(len(group) == 1 for group in groups.values()):
         note(
             f"{table.name}: no group has two nodes, so there is nothing to join. "
             "Each node takes a row, and a second column names its group."
@@ -103,8 +117,15 @@ def read_terminals(path: FilePath, hints: Hints, spellings: Spellings) -> list[l
 
 def read_groups(path: FilePath, hints: Hints, spellings: Spellings) -> list[Group]:
     table = read_table(path, Layout(("node", "group"), ("root", "at_least")), hints)
-    names, members = table.labels("group"), _nodes(table, "node", spellings)
-    roots = _nodes(table, "root", spellings) if "root" in table else []
+    asked = dict.fromkeys(_group_names(table))
+    roots = _nodes(table, "root", hints, spellings) if "root" in table else []
+    members = _nodes(table, "node", hints, spellings)
+    if len(roots) > len(members):
+        roots = _nodes(table, "root", hints, spellings)
+    names = composed(table.labels("group"))
+    if lost := asked.keys() - names:
+        listed = ", ".join(repr(name[:80]) for name in asked if name in lost)
+        note(f"{table.name}: no node is left of these groups, so none is reached: {listed:.500}.")
     needs = table.numbers("at_least") if "at_least" in table else [1] * len(table)
     groups: dict[object, Group] = {}
     for row, (name, need) in enumerate(zip(names, needs, strict=True)):
@@ -141,21 +162,77 @@ def read_coordinates(
 
 
 def _points(table: Table) -> dict[str, tuple[float, float]]:
-    texts = map(str, _distinct_nodes(table, "node", None, "has coordinates"))
+    texts = composed(_labels(table, "node"))
+    _require_distinct(table, "node", texts, "has coordinates", "Give each node one row")
     places = zip(table.numbers("x", signed=True), table.numbers("y", signed=True), strict=True)
     return dict(zip(texts, places, strict=True))
 
 
-def _note_look_alikes(
-    table: Table, nodes: Sequence[str], tails: list[str], heads: list[str]
+def _amounts(path: FilePath, layout: Layout, hints: Hints) -> tuple[Table, list[float]]:
+    quantity = layout.required[-1]
+    try:
+        table = read_table(path, layout, hints)
+    except NoTable:
+        if quantity == "charge" and Path(name_of(path)).name in COMPONENTS:
+            with suppress(NoTable):
+                return pypsa_charges(Path(name_of(path)), hints)
+        raise
+    if quantity in table:
+        return table, table.numbers(quantity, signed=quantity == "charge")
+    if "supply" in table and "demand" in table:
+        _require_one_unit(table)
+        supplies, demands = table.numbers("supply", gap=0), table.numbers("demand", gap=0)
+        return table, [_exact_sum([s, -d]) for s, d in zip(supplies, demands, strict=True)]
+    if "supply" in table:
+        return table, table.numbers("supply", signed=True)
+    return table, [-demand for demand in table.numbers("demand")]
+
+
+def _collect(
+    amounts: dict[Hashable, float],
+    table: Table,
+    role: str,
+    nodes: list[Hashable],
+    values: list[float],
+    quantity: str,
+    hints: Hints,
 ) -> None:
-    """A slip of the hand makes two nodes of one, and so changes the answer unseen."""
-    if twins := look_alikes(nodes):
-        row = next(row for row in range(len(table)) if twins[1] in (tails[row], heads[row]))
+    """Add a table's rows to the amounts of the tables before it."""
+    has_value = f"has a {quantity.replace('_', ' ')}"
+    if not hints.add_up:
+        _require_distinct(table, role, nodes, has_value, _ADD_THEM_UP)
+    parts: dict[Hashable, list[float]] = {}
+    for row, (node, value) in enumerate(zip(nodes, values, strict=True)):
+        if node not in amounts:
+            amounts[node] = value
+        elif hints.add_up:
+            parts.setdefault(node, [amounts[node]]).append(value)
+        else:
+            table.fail(row, role, f"node {node!r} {has_value} in another table. {_ADD_THEM_UP}")
+    amounts.update((node, _exact_sum(values)) for node, values in parts.items())
+
+
+def _groups_to_join(table: Table) -> list[str]:
+    if "group" not in table:
+        return [""] * len(table)
+    names = _group_names(table)
+    if table.title("group") or table.is_as_named("group") or not all(map(is_number, names)):
+        return names
+    if all(map(str.isdecimal, names)):
+        note(f"{table.column('group')} was taken for the groups, each to be joined by itself.")
+        return names
+    note(f"{table.column('group')} holds amounts, so it was not taken for the groups.")
+    return [""] * len(table)
+
+
+def _group_names(table: Table) -> list[str]:
+    names = composed(table.labels("group"))
+    if twins := look_alikes(list(dict.fromkeys(names))):
         note(
-            f"{table.place(row, 'from' if tails[row] == twins[1] else 'to')}: {twins[1][:80]!r} "
-            f"and {twins[0][:80]!r} are two nodes. If they are meant as one, spell them alike."
+            f"{table.place(names.index(twins[1]), 'group')}: {twins[1][:80]!r} and "
+            f"{twins[0][:80]!r} are two groups. If they are meant as one, spell them alike."
         )
+    return names
 
 
 def _require_one_unit(table: Table) -> None:
@@ -179,47 +256,53 @@ def _note_one_sided(table: Table, charges: list[float]) -> None:
     note(f"{table.name}: no node has a {lacking}. {advice}.")
 
 
-def _nodes(table: Table, role: str, spellings: Spellings | None) -> list[Hashable]:
+def _labels(table: Table, role: str) -> list[str]:
     if not table:
         raise InputError(f"{table.name}: the table has a header but no rows.")
-    texts = _composed(table.labels(role))
+    return table.labels(role)
+
+
+def _nodes(table: Table, role: str, hints: Hints, spellings: Spellings | None) -> list[Hashable]:
+    return _known_rows(table, role, [0] * len(table), hints, spellings)[0]
+
+
+def _known_rows(
+    table: Table, role: str, values: list[float], hints: Hints, spellings: Spellings | None
+) -> tuple[list[Hashable], list[float]]:
+    """Give the node and value of each row. Rows that are skipped leave the table."""
+    texts = composed(_labels(table, role))
     if spellings is None:
-        return list(texts)
-    for row, text in enumerate(texts):
-        if text not in spellings:
-            advice = spellings.advice or _ADD_IT
-            if _is_total(text):
-                advice = "If this row adds up the others, delete it."
-            elif row == 0 and not table.title(role):
-                advice += f" If it is a heading, give --column {role}=NAME."
-            raise InputError(f"{table.place(row, role)}: {spellings.why_not(text)} {advice}")
-    return [spellings[text] for text in texts]
+        return list(texts), values
+    is_known = [text in spellings for text in texts]
+    if not all(is_known):
+        row = is_known.index(False)
+        advice = spellings.advice or _ADD_IT
+        if _is_total(texts[row]):
+            advice = "If this row adds up the others, delete it."
+        elif row == 0 and not table.title(role):
+            advice += f" If it is a heading, give --column {role}=NAME."
+        place = table.column(role) if hints.skip_unknown else table.place(row, role)
+        texts = spellings.known(texts, place, advice, skip_unknown=hints.skip_unknown)
+        table.keep(is_known)
+        values = list(compress(values, is_known))
+    return [spellings[text] for text in texts], values
 
 
-def _distinct_nodes(
-    table: Table, role: str, spellings: Spellings | None, has_value: str
-) -> list[Hashable]:
-    nodes = _nodes(table, role, spellings)
+def _require_distinct(
+    table: Table, role: str, nodes: Sequence[Hashable], has_value: str, advice: str
+) -> None:
     first_rows: dict[Hashable, int] = {}
     for row, node in enumerate(nodes):
         if (first := first_rows.setdefault(node, row)) != row:
             cause = f"node {node!r} {has_value} already, on line {table.line(first)}"
-            table.fail(row, role, f"{cause}. Give each node one row")
-    return nodes
+            table.fail(row, role, f"{cause}. {advice}")
 
 
 def _is_total(label: str) -> bool:
     return label.casefold().rstrip(":") in _TOTALS
 
 
-def _composed(labels: list[str]) -> list[str]:
-    """An accented letter has two spellings in Unicode, which must not make two nodes."""
-    if unicodedata.is_normalized("NFC", "\n".join(labels)):
-        return labels
-    return [unicodedata.normalize("NFC", label) for label in labels]
-
-
-def _difference(supply: float, demand: float) -> float:
-    """Subtract the decimals as they were written: 0.3 less 0.1 is 0.2."""
-    exact = Fraction(str(supply)) - Fraction(str(demand))
+def _exact_sum(values: list[float]) -> float:
+    """Add the decimals as they were written: 0.3 less 0.1 is 0.2."""
+    exact = sum(value if isinstance(value, int) else Fraction(str(value)) for value in values)
     return exact.numerator if exact.denominator == 1 else float(exact)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from array import array
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import dropwhile
+from itertools import compress, dropwhile, islice
 from operator import itemgetter
 from typing import NoReturn
 
@@ -17,6 +18,7 @@ from dcdsl.shell.formats.labels import unguarded
 from dcdsl.shell.formats.loading import load
 from dcdsl.shell.formats.storage import FilePath, name_of, suffix_of
 from dcdsl.shell.formats.tables.columns import NUMBER_ROLES, Hints, Layout
+from dcdsl.shell.formats.tables.doubts import settle_doubts
 from dcdsl.shell.formats.tables.grid import Grid, StoredOther, text_grids
 from dcdsl.shell.formats.tables.header import find_table
 from dcdsl.shell.formats.tables.layers import layer_grid
@@ -42,10 +44,11 @@ class Table:
 
     def __init__(self, content: str | list[Grid], name: str, layout: Layout, hints: Hints) -> None:
         grids = text_grids(content, name) if isinstance(content, str) else content
-        self._plan, self._decimal = find_table(grids, layout, hints), hints.decimal
+        self._plan, self._hints = find_table(grids, layout, hints), hints
         self.name = self._plan.grid.name
         self._lines = array("q")
         self._cells = self._read_columns()
+        settle_doubts(self._plan, self._lines, self._cells)
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -54,15 +57,44 @@ class Table:
         return role in self._cells
 
     def place(self, row: int, role: str | None = None) -> str:
-        place = self._plan.grid.place(self._lines[row])
-        if role is None:
-            return place
-        title = f" ({self.title(role)})" if self.title(role) else ""
-        return f"{place}, column {self._plan.columns[role] + 1}{title}"
+        line = self._lines[row]
+        return self._plan.grid.place(line) if role is None else self._plan.place(line, role)
+
+    def column(self, role: str) -> str:
+        return f"{self.name}, {self._plan.column(role)}"
 
     def title(self, role: str) -> str:
-        header = self._plan.header
-        return " ".join(header[self._plan.columns[role]].split())[:40] if header else ""
+        return self._plan.title(role)
+
+    def is_as_named(self, role: str) -> bool:
+        """Tell whether this column is the one that the user chose."""
+        if role not in self:
+            return False
+        at, header = self._plan.columns[role], self._plan.header
+        return self._hints.position(role) == at or self._hints.names(role, (header or {at: ""})[at])
+
+    def has_gaps(self, role: str) -> bool:
+        return any(map(_NOTHING.fullmatch, self._cells[role]))
+
+    @property
+    def has_uncalculated_cells(self) -> bool:
+        return bool(self._plan.grid.doubts.uncalculated)
+
+    def other_columns(self) -> list[tuple[str, list[str]]]:
+        """Give the title, or else the number, and the first cells of each column not in use."""
+        plan = self._plan
+        body = (cells for line, cells in plan.grid.rows() if line >= plan.first_line)
+        rows = [cells[: len(plan.header or cells)] for cells in islice(body, 100)]
+        return [
+            (plan.header[at] if plan.header else str(at), [r[at] for r in rows if at < len(r)])
+            for at in range(max(map(len, rows), default=0))
+            if at not in plan.columns.values()
+        ]
+
+    def keep(self, is_kept: Sequence[bool]) -> None:
+        """Forget the other rows."""
+        self._lines = array("q", compress(self._lines, is_kept))
+        self._cells = {role: list(compress(cells, is_kept)) for role, cells in self._cells.items()}
 
     def line(self, row: int) -> int:
         return self._lines[row]
@@ -76,18 +108,21 @@ class Table:
             return list(map(str, cells))
         return list(map(unguarded, cells)) if "\n'" in "\n" + "\n".join(cells) else cells
 
-    def numbers(self, role: str, *, signed: bool = False, blank: str = "") -> list[float]:
-        """Parse a column, in which `blank` stands for an empty cell or a dash."""
-        cells = self._filled(role, blank)
+    def numbers(self, role: str, *, signed: bool = False, gap: float | None = None) -> list[float]:
+        """Parse a column, in which `gap` stands for an empty cell or a dash."""
+        cells = self._filled(role, "" if gap is None else "0")
         settle = partial(self._settle_mark, role)
         values = parse_column(
-            cells, self._decimal, settle, lambda row, cause: self.fail(row, role, cause)
+            cells, self._hints.decimal, settle, lambda row, cause: self.fail(row, role, cause)
         )
         if not signed and min(values, default=0) < 0:
             row = next(row for row, value in enumerate(values) if value < 0)
             advice = " If these are signed charges, say so: --column charge=NAME"
             cause = f"{cells[row]!r} is negative, which a {role.replace('_', ' ')} cannot be"
             self.fail(row, role, f"{cause}.{advice}" if role == "demand" else cause)
+        if gap:
+            given = zip(self._cells[role], values, strict=True)
+            return [gap if _NOTHING.fullmatch(cell) else value for cell, value in given]
         return values
 
     def flags(self, role: str) -> list[bool]:
@@ -99,7 +134,7 @@ class Table:
         return [word in _YES for word in words]
 
     def _read_columns(self) -> dict[str, list[str]]:
-        grid, first_line, columns, _, width = self._plan
+        grid, first_line, columns, _, width, _ = self._plan
         count, needed = len(columns), max(columns.values()) + 1
         first = next(iter(columns.values()))
         pick = itemgetter(*columns.values()) if count > 1 else itemgetter(slice(first, first + 1))
@@ -123,7 +158,7 @@ class Table:
 
     def _require_unsplit(self, line: int, cells: list[str]) -> None:
         """Refuse a long row unless what is left over is plainly a remark."""
-        grid, _, columns, header, width = self._plan
+        grid, _, columns, header, width, _ = self._plan
         last_role, last = max(columns.items(), key=itemgetter(1))
         has_surplus = any(map(str.strip, cells[width:]))
         if len(cells) <= width or not (has_surplus or (header and grid.separator == ",")):
@@ -151,10 +186,7 @@ class Table:
         if blank:
             return [blank if _NOTHING.fullmatch(cell) else cell for cell in cells]
         if "" in cells:
-            may_be_formula = is_sheet and not self._plan.grid.is_layer
-            formula = ", or is a formula that was never calculated" if may_be_formula else ""
-            cause = f"the cell is empty{formula}. Fill it in, or delete the row"
-            self.fail(cells.index(""), role, cause)
+            self.fail(cells.index(""), role, "the cell is empty. Fill it in, or delete the row")
         return cells
 
     def _settle_mark(self, role: str, row: int) -> Mark:

@@ -24,7 +24,7 @@ class Scanner:
     def __init__(self) -> None:
         self.path = [""]
         """The open elements, without their namespaces."""
-        self._text: list[str] = []
+        self._text: dict[str, list[str]] = {"t": [], "v": []}
         self._last_closed = ""
         self._is_plain = True
         self._bytes_fed = 0
@@ -42,9 +42,11 @@ class Scanner:
         """Leave an element, which is no longer on the path."""
 
     def take_text(self) -> str:
-        """Return the values and strings that were met since the last call."""
-        text = "".join(self._text)
-        self._text.clear()
+        """Return the string that was met since the last call, or failing that the value."""
+        strings, values = self._text.values()
+        text = "".join(strings or values)
+        strings.clear()
+        values.clear()
         return text
 
     def scan(self, file: IO[bytes], item: str, plain: re.Pattern[str]) -> Iterator[list[list[str]]]:
@@ -83,8 +85,8 @@ class Scanner:
 
     def _characters(self, text: str) -> None:
         # rPh holds a guide to pronunciation, which is no part of the string.
-        if self.path[-1] in ("v", "t") and self.path[-2] != "rPh":
-            self._text.append(text)
+        if self.path[-1] in self._text and "rPh" not in self.path[-3:]:
+            self._text[self.path[-1]].append(text)
 
     def _declared(self, _: str, encoding: str | None, __: int) -> None:
         self._is_plain &= (encoding or "utf-8").lower() == "utf-8"

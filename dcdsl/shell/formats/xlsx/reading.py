@@ -14,10 +14,16 @@ from zipfile import ZipFile
 
 from dcdsl.errors import InputError
 from dcdsl.shell.formats import limits
-from dcdsl.shell.formats.tables.grid import Grid, Row
+from dcdsl.shell.formats.tables.grid import Doubts, Grid, Row
 from dcdsl.shell.formats.xlsx.markup import Element, elements_of
 from dcdsl.shell.formats.xlsx.sheet import sheet_rows
-from dcdsl.shell.formats.xlsx.values import Values, number_formats, shared_strings
+from dcdsl.shell.formats.xlsx.values import Values, number_formats, shared_strings, unescaped
+
+_OTHER_DOCUMENTS = {
+    "workbook.bin": "a binary .xlsb workbook",
+    "document.xml": "a Word document",
+    "presentation.xml": "a PowerPoint presentation",
+}
 
 
 class _Link(NamedTuple):
@@ -30,8 +36,11 @@ def sheet_grids(data: bytes, name: str, title: str | None) -> list[Grid]:
     with _damage_reported(name):
         package = _Package(data, name)
         [main] = (link.part for link in package.links("").values() if link.kind == "officeDocument")
-        links, book = package.links(main), elements_of(package.open(main), "sheet", "workbookPr")
-        listed = (attributes for parent, _, attributes in book if parent == "sheets")
+        if other := _OTHER_DOCUMENTS.get(posixpath.basename(main)):
+            raise InputError(f"{name}: this is {other}. Save the table as .xlsx or CSV.")
+        links = package.links(main)
+        book = elements_of(package.open(main), "sheet", "workbookPr", "calcPr")
+        listed = (a | {"name": unescaped(a["name"])} for parent, _, a in book if parent == "sheets")
         sheets = [sheet for sheet in listed if links[sheet["id"]].kind == "worksheet"]
         if title is None:
             chosen = [sheet for sheet in sheets if sheet.get("state", "visible") == "visible"]
@@ -46,7 +55,10 @@ def sheet_grids(data: bytes, name: str, title: str | None) -> list[Grid]:
             raise ValueError("two sheets share a name or their cells")
         values = _values(package, dict(links.values()), book)
     rows = partial(_rows, package, values, name)
-    return [Grid(f"{name}#{sheet}", partial(rows, part)) for sheet, part in parts.items()]
+    return [
+        Grid(f"{name}#{sheet}", partial(rows, part, doubts), doubts=doubts)
+        for sheet, part, doubts in ((*item, Doubts()) for item in parts.items())
+    ]
 
 
 class _Package:
@@ -83,17 +95,18 @@ class _Package:
 def _values(package: _Package, parts: dict[str, str], book: list[Element]) -> Values:
     present = {kind: part for kind, part in parts.items() if part in package}
     strings, styles = present.get("sharedStrings"), present.get("styles")
-    counts_from_1904 = any(element.attributes.get("date1904") in ("1", "true") for element in book)
+    flags = {key for e in book for key, value in e.attributes.items() if value in ("1", "true")}
     return Values(
         shared_strings(package.open(strings)) if strings else [],
         number_formats(package.open(styles)) if styles else [],
-        datetime(1904, 1, 1) if counts_from_1904 else datetime(1899, 12, 30),
+        datetime(1904, 1, 1) if "date1904" in flags else datetime(1899, 12, 30),
+        "fullCalcOnLoad" in flags,
     )
 
 
-def _rows(package: _Package, values: Values, name: str, part: str) -> Iterator[Row]:
+def _rows(package: _Package, values: Values, name: str, part: str, doubts: Doubts) -> Iterator[Row]:
     with _damage_reported(name):
-        yield from sheet_rows(package.open(part), values, name)
+        yield from sheet_rows(package.open(part), values, name, doubts)
 
 
 @contextmanager

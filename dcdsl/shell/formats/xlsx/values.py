@@ -20,7 +20,7 @@ _BUILT_IN_FORMATS = dict.fromkeys(map(str, _DATE_IDS), "d")
 _LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[(?!h+\]|m+\]|s+\])[^\]]*\]', re.I)
 _DATE_LETTER = re.compile("[dmyhs]", re.I)
 _LONGEST_FORMAT = 255
-_ESCAPE = re.compile("_x(00[01][0-9A-F]|005F)_", re.I)
+_ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 _PLAIN_STRING = re.compile(r'<si><t(?: xml:space="preserve")?>([^<]*+)</t></si>')
 _EXACT_DIGITS = 15
 
@@ -32,6 +32,8 @@ class Values(NamedTuple):
     formats: Sequence[str]
     """The number format of each style."""
     day_zero: datetime
+    wants_recalculation: bool
+    """The program that wrote the workbook does not vouch for the values of its formulas."""
 
     def reader(self, kind: str, style: str) -> Reader:
         """Return what reads the cells that have this type and style."""
@@ -42,7 +44,7 @@ class Values(NamedTuple):
         if kind in ("d", "e"):
             return StoredOther
         if kind != "n":
-            return _unescaped
+            return unescaped
         shown_as = self.formats[int(style)] if 0 <= int(style) < len(self.formats) else ""
         if _DATE_LETTER.search(_LITERALS.sub("", shown_as).partition(";")[0]):
             return self._date
@@ -76,7 +78,7 @@ def shared_strings(file: IO[bytes]) -> list[str]:
     strings = _Strings()
     for groups in strings.scan(file, "si", _PLAIN_STRING):
         strings.found += groups[0] if groups else ()
-    return list(map(_unescaped, strings.found))
+    return list(map(unescaped, strings.found))
 
 
 def number_formats(file: IO[bytes]) -> list[str]:
@@ -95,8 +97,11 @@ def escaped(text: str) -> str:
     return re.sub("_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", text)
 
 
-def _unescaped(text: str) -> str:
-    return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text) if "_x" in text else text
+def unescaped(text: str) -> str:
+    if "_x" not in text:
+        return text
+    units = _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text)
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")  # joins the pairs
 
 
 def _number(stored: str) -> str:

@@ -1,0 +1,47 @@
+"""Turning scores, where more is better, into costs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Literal, TypeAlias
+
+from dcdsl.errors import InputError
+from dcdsl.shell.formats.text import note
+
+Conversion: TypeAlias = Literal["complement", "log"]
+
+CONFIDENCE_ADVICE = (
+    "If these are confidences, where more is better, give --confidence complement for a cost of "
+    "1 - p, or --confidence log for -ln p."
+)
+_SCALES = (1, 100, 1000)
+"""Probabilities, percentages, and the scores of STRING."""
+_DECIMALS = 12
+"""Rounding makes 1 - 0.9 equal 0.1, and hides the last bits of a machine's logarithm."""
+
+
+def look_like_confidences(values: Sequence[float]) -> bool:
+    return max(values, default=2) <= 1 and any(0 < value < 1 for value in values)
+
+
+def as_costs(
+    scores: Sequence[float], conversion: Conversion, column: str, place: Callable[[int], str]
+) -> list[float]:
+    highest = max(scores, default=0)
+    scale = next((scale for scale in _SCALES if highest <= scale), None)
+    if scale is None or 1 < highest <= 10:
+        raise InputError(
+            f"{place(scores.index(highest))}: {highest} is no confidence. Those run from 0 to 1, "
+            "to 100 or to 1,000."
+        )
+    if scale > 1:
+        note(f"{column} reaches {highest}, so its confidences were taken to run up to {scale:,}.")
+    if conversion == "complement":
+        return [round(1 - score / scale, _DECIMALS) for score in scores]
+    if 0 in scores:
+        raise InputError(
+            f"{place(scores.index(0))}: a confidence of 0 has no logarithm. "
+            "Delete the edge, or give --confidence complement."
+        )
+    return [round(abs(math.log(score) - math.log(scale)), _DECIMALS) for score in scores]
