@@ -9,11 +9,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dcdsl.errors import Infeasible
+from dcdsl.errors import DcdslError, Infeasible
 from dcdsl.kernels.arrays import Ids
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.family import Family
-from dcdsl.model.network import Network
 from dcdsl.model.own_rules import broken_law, inconsistent
 from dcdsl.model.solution import Solution
 from dcdsl.model.step import Step
@@ -22,30 +21,42 @@ from dcdsl.spec.algebra import as_spec
 from dcdsl.streams.precision import ROUNDING, is_closed, is_exact, is_refuted
 from dcdsl.streams.record import Record
 from dcdsl.verify.check import Partition, breach_of_whole
+from dcdsl.verify.penalty import Penalty, least_penalty
 
 N = TypeVar("N", bound=Hashable)
 
 
 def require_feasible(family: Family[Any]) -> None:
-    """Raise `Infeasible` if a connected component of the network breaks the spec."""
-    instance = family.instance
-    everything = np.arange(instance.edge_count, dtype=np.int32)
-    component = leaders(instance.graph, everything)
-    failing = instance.failing_parts(component)
-    if not failing.any():
-        return
-    breach = breach_of_whole(family.network, family.spec.expression)
-    if breach is None and not instance.own_constraints:
+    """Raise `Infeasible` if a connected component of the network breaks the spec.
+
+    Where there are leaves, a problem that passes may still be infeasible.
+    """
+    everything = np.arange(len(family.network.graph.cost), dtype=np.int32)
+    if not family.prices:
+        instance = family.instance
+        if instance.failing_parts(leaders(instance.graph, everything)).any():
+            raise infeasible(family, everything)
+    elif not isinstance(family.spec.expression, syntax.Priced) or family.prices[0].required.size:
+        partition = Partition(family.network, everything, family.prices)
+        if partition.first_breach(family.spec.expression):
+            raise infeasible(family, everything)
+
+
+def infeasible(family: Family[Any], usable: Ids) -> DcdslError:
+    """Return the error for a component that breaks the spec even with all these edges."""
+    breach = breach_of_whole(family.network, family.spec.expression, usable, family.prices)
+    if breach is None and not family.has_own_rules:
         raise AssertionError("A bug in dcdsl: it finds no answer, yet every component passes.")
     if breach is None:
-        raise inconsistent(instance.own_constraints)
-    if instance.own_constraints:
+        return inconsistent(family.instance.own_constraints)
+    if family.has_own_rules:
         # The component is out of reach only if the law holds, so merge it up node by node.
         from dcdsl.model.residual import untouched
 
-        untouched(family).contract_at(everything)
-    raise Infeasible(
-        f"No forest meets the spec. Even with every edge, {breach}. "
+        untouched(family).contract_at(usable)
+    but = " but those through leaves" if len(usable) < len(family.network.graph.cost) else ""
+    return Infeasible(
+        f"No forest meets the spec. Even with every edge{but}, {breach}. "
         "Add an edge that leaves it, or relax the rule.",
         frozenset(breach.nodes),
         as_spec(breach.rule),
@@ -53,27 +64,30 @@ def require_feasible(family: Family[Any]) -> None:
 
 
 def finish(family: Family[N], record: Record, method: str) -> Solution[N]:
-    """Check the best forest against the original problem, and state what is proved."""
+    """Check the best forest against the original problem, and state what is proved.
+
+    The record holds the network's own edges. Whom to let off follows from them.
+    """
     network, forest = family.network, record.known.edges
     assert forest is not None
-    _check(family, forest)
-    cost = network.cost_at(forest)
+    cost, paid = _checked_cost(family, forest)
     if is_refuted(cost, record.known.lower_bound):
-        if family.instance.own_constraints:
+        if family.has_own_rules:
             raise inconsistent(family.instance.own_constraints)
         raise AssertionError(f"A bug in dcdsl: {record.known.lower_bound} does not bound {cost}.")
-    bound, guarantee = _claims(cost, record, family.instance.has_whole_costs)
-    bound = int(bound) if network.has_int_costs else bound
+    bound, guarantee = _claims(cost, record, family.has_whole_costs)
+    bound = int(bound) if isinstance(cost, int) else bound
     edge_ids = network.ids(forest)
-    steps = _steps(network, record, method, edge_ids, cost)
-    return Solution(edge_ids, cost, bound, guarantee, method, steps, network, family.spec)
+    steps = _steps(family, record, method, edge_ids, cost)
+    answer = edge_ids, cost, bound, guarantee, method, steps
+    return Solution(*answer, network, family.spec, unserved=paid.unserved, penalty=paid.total)
 
 
 def _steps(
-    network: Network[Any], record: Record, method: str, edge_ids: tuple[int, ...], cost: float
+    family: Family[Any], record: Record, method: str, edge_ids: tuple[int, ...], cost: float
 ) -> tuple[Step, ...]:
     """Give an algorithm's own steps where it has them, and else one for each kind of gain."""
-    history = record.history
+    network, history = family.network, record.history
     if not history[-1].steps:
         runs = groupby(history, key=lambda progress: progress.source)
         history = tuple(list(run)[-1] for _, run in runs)
@@ -92,19 +106,25 @@ def _steps(
         if added or dropped:
             kind = "prune" if progress.steps else progress.source or method
             steps.append(
-                Step(kind, added, cost if is_last else network.cost_at(progress.edges), dropped)
+                Step(kind, added, cost if is_last else _cost(family, progress.edges), dropped)
             )
         chosen = set() if is_last else set(ids)
     return tuple(steps)
 
 
-def _check(family: Family[Any], forest: Ids) -> None:
-    partition = Partition(family.network, forest)
+def _cost(family: Family[Any], forest: Ids) -> float:
+    return _checked_cost(family, forest)[0] if family.prices else family.network.cost_at(forest)
+
+
+def _checked_cost(family: Family[Any], forest: Ids) -> tuple[float, Penalty]:
+    partition = Partition(family.network, forest, family.prices)
     breach = partition.first_breach(family.spec.expression)
     if breach and any(isinstance(rule, syntax.OwnRule) for rule in syntax.rules_in(breach.rule)):
         raise broken_law(str(breach.rule), f"by that law the answer is feasible, but {breach}")
-    if breach or not partition.is_forest:
-        raise AssertionError(f"A bug in dcdsl: in its answer, {breach or 'there is a cycle'}.")
+    if (fault := breach or partition.passed_leaf()) or not partition.is_forest:
+        raise AssertionError(f"A bug in dcdsl: in its answer, {fault or 'there is a cycle'}.")
+    paid = least_penalty(partition, family.spec.expression, family.prices)
+    return family.network.cost_at(forest) + paid.total, paid
 
 
 def _claims(cost: float, record: Record, whole_costs: bool) -> tuple[float, float | None]:

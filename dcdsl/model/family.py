@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from dcdsl.errors import InputError
 from dcdsl.model.compiler import compile_spec
 from dcdsl.model.inputs.pygraph import as_network
@@ -43,7 +45,7 @@ class Family(Generic[N]):
     def __post_init__(self) -> None:
         object.__setattr__(self, "network", as_network(self.network))
         checked_spec(self.spec)
-        if not self.prices:
+        if len(self.prices) != 1 or not isinstance(self.spec.expression, syntax.Priced):
             _ = self.instance  # compiling finds the faults of a spec
 
     @cached_property
@@ -61,6 +63,13 @@ class Family(Generic[N]):
     def is_plain(self) -> bool:
         """Whether `instance` is the whole problem, since there are no prices and no leaves."""
         return not self.prices and not self.network.leaf_numbers
+
+    @cached_property
+    def has_whole_costs(self) -> bool:
+        """Whether all costs and prices are whole numbers, so that a bound may be rounded up."""
+        graph = self.network.graph
+        costs = graph.cost, graph.node_cost, *(listed.prices for listed in self.prices)
+        return all((np.floor(some) == some).all() for some in costs)
 
     @cached_property
     def has_own_rules(self) -> bool:

@@ -36,3 +36,8 @@ def _hint(label: object, labels: Sequence[Hashable]) -> str:
     if close := difflib.get_close_matches(str(label).strip().casefold()[:200], folded, n=1):
         return f"Did you mean {by_text[folded[close[0]]]!r}? {isolated}"
     return isolated
+
+
+def shown(number: float) -> str:
+    """Format a number for people, without float noise."""
+    return f"{number:,}" if isinstance(number, int) else f"{number:,.10g}"

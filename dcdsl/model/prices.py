@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from dcdsl.model.messages import missing_node
 from dcdsl.model.network import Network
 from dcdsl.spec import syntax
 from dcdsl.spec.prices import demanding_nodes
-from dcdsl.spec.values import Exact, Prices
+from dcdsl.spec.values import Amounts, Exact, Nodes, Prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +44,18 @@ class PriceList:
     def rule(self) -> syntax.Priceable:
         return self.priced.rule
 
+    @cached_property
+    def has_int_prices(self) -> bool:
+        return set(map(type, self.given)) <= {int}
+
 
 def price_lists(network: Network[Any], expression: syntax.Expression) -> tuple[PriceList, ...]:
-    return tuple(_price_list(network, priced) for priced in syntax.priced_rules(expression))
+    """List the priced rules in written order, and refuse one that names an unknown node."""
+    seen: set[int] = set()
+    return tuple(_price_list(network, priced, seen) for priced in syntax.priced_rules(expression))
 
 
-def _price_list(network: Network[Any], priced: syntax.Priced) -> PriceList:
+def _price_list(network: Network[Any], priced: syntax.Priced, seen: set[int]) -> PriceList:
     def numbers(labels: Sequence[Hashable]) -> Ids:
         try:
             return np.fromiter(map(network.index.__getitem__, labels), np.int32, len(labels))
@@ -66,6 +73,11 @@ def _price_list(network: Network[Any], priced: syntax.Priced) -> PriceList:
         demanding, given = nodes, (table,) * len(nodes)
     if demanding is None:
         demanding = as_ids(np.arange(len(network.nodes))) if labels is None else numbers(labels)
+    if isinstance(rule, syntax.NoDeficit | syntax.Collects | syntax.MinWeight | syntax.Reaches):
+        (others,) = (v for v in vars(rule).values() if isinstance(v, Amounts | Nodes))
+        if id(others) not in seen:  # many rules may share one table of weights
+            seen.add(id(others))
+            numbers(others.labels)
     required = demanding[:0] if len(demanding) == len(nodes) else np.setdiff1d(demanding, nodes)
     sources = numbers(rule.sources.labels if isinstance(rule, syntax.Served) else ())
     return PriceList(priced, nodes, _as_floats(priced, given), given, as_ids(required), sources)

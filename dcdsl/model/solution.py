@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Generic, TypeVar, overload
 
-from dcdsl.model.messages import counted
+from dcdsl.model.messages import counted, shown
 from dcdsl.model.network import Network
 from dcdsl.model.step import Step
 from dcdsl.spec.algebra import Spec
@@ -150,11 +150,6 @@ class Solution(Generic[N]):
             unserved = counted(len(self.unserved), "node")
             summary += f"\n{unserved} unserved, for {shown(self.penalty)} of that cost: {names}"
         return f"{summary}\n  {rows}" if rows else summary
-
-
-def shown(number: float) -> str:
-    """Format a number for people, without float noise."""
-    return f"{number:,}" if isinstance(number, int) else f"{number:,.10g}"
 
 
 def _rounded_up(ratio: float) -> str:

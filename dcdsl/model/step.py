@@ -16,7 +16,7 @@ class Step:
     added, dropped
         Edge ids.
     cost
-        The cost of all the edges that are chosen after the step.
+        The cost of all the edges that are chosen after the step, and the prices paid by then.
     """
 
     kind: str

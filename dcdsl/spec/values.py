@@ -180,7 +180,7 @@ class Prices(Amounts):
         return isinstance(other, Prices) and dict(self.items()) == dict(other.items())
 
     def __hash__(self) -> int:
-        return self._hash
+        return len(self.labels)  # their rule tells them apart, at less cost
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Prices, (self.labels, self.values)

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
-import rustworkx as rx
+import numpy as np
 
 from dcdsl.kernels.arrays import Ids, as_ids
+from dcdsl.model.messages import shown
 from dcdsl.model.network import Network
-from dcdsl.model.solution import shown
+from dcdsl.model.prices import PriceList
 from dcdsl.spec import syntax
 from dcdsl.spec.values import Amounts, shortened
 from dcdsl.verify.sums import Sum, Sums
@@ -33,45 +34,58 @@ class Breach(NamedTuple):
 class Partition:
     """The components that some edges leave, and the verdict of a spec on them.
 
-    A sum that only float rounding could decide passes, unless `strict` is set.
+    A sum that only float rounding could decide passes, unless `strict` is set. A priced rule is
+    judged with every priced node let off, and `prices` holds the list of each such rule.
     """
 
-    def __init__(self, network: Network[Any], positions: Ids, *, strict: bool = False) -> None:
-        ends = network.graph.tail[positions].tolist(), network.graph.head[positions].tolist()
-        graph: rx.PyGraph[None, None] = rx.PyGraph()
-        graph.extend_from_edge_list(list(zip(*ends, strict=True)))
-        self._network, self._strict = network, strict
-        self._parts: dict[int, set[int]] = {}
-        self._name_of: dict[int, int] = {}
+    def __init__(
+        self,
+        network: Network[Any],
+        positions: Ids,
+        prices: Sequence[PriceList] = (),
+        *,
+        strict: bool = False,
+    ) -> None:
+        count = len(network.nodes)
+        self.network, self._strict = network, strict
+        self._ends = network.graph.tail[positions], network.graph.head[positions]
+        self._prices = {listed.priced: listed for listed in prices}
         self._totals: dict[int, Sums] = {}
-        self._touched = {*ends[0], *ends[1]}
-        for node in self._touched:
-            if node not in self._name_of:
-                part = rx.node_connected_component(graph, node)
-                self._parts[name := min(part)] = part
-                self._name_of.update(dict.fromkeys(part, name))
-        self.is_forest = len(positions) == len(self._touched) - len(self._parts)
+        self.name = _lowest_nodes(count, *self._ends)
+        """For each node, the lowest node of its component."""
+        self._size = np.bincount(self.name, minlength=count)
+        self.is_forest = len(positions) == count - int(np.count_nonzero(self._size))
+
+    def passed_leaf(self) -> str | None:
+        """Say which leaf has more than one edge, if any has."""
+        if not (leaves := self.network.leaf_nodes).size:
+            return None
+        tail, head = self._ends
+        degree = np.bincount(np.append(tail, head[head != tail]), minlength=len(self.name))
+        for leaf in leaves[degree[leaves] > 1][:1].tolist():
+            return f"the leaf {self.network.nodes[leaf]!r} has {degree[leaf]} edges and may have 1"
+        return None
 
     def first_breach(self, expression: syntax.Expression) -> Breach | None:
         for rule in syntax.conjuncts(expression):
-            if shortfalls := self._shortfalls(rule):
+            if shortfalls := self.shortfalls(rule):
                 name = min(shortfalls)
                 return Breach(self._labels(name), rule, shortfalls[name])
         return None
 
-    def _shortfalls(self, rule: syntax.Expression) -> dict[int, str]:
+    def shortfalls(self, rule: syntax.Expression) -> dict[int, str]:
         """Say, for each component that breaks the rule, how far short it falls."""
         match rule:
             case syntax.AllOf():
-                return {k: v for part in rule.parts for k, v in self._shortfalls(part).items()}
+                return {k: v for part in rule.parts for k, v in self.shortfalls(part).items()}
             case syntax.Junction():
-                first, *others = map(self._shortfalls, rule.parts)
+                first, *others = map(self.shortfalls, rule.parts)
                 names = [name for name in first if all(name in other for other in others)]
                 return {n: ", and ".join(part[n] for part in (first, *others)) for n in names}
+            case syntax.Priced():
+                return self._unpriced_shortfalls(self._prices[rule])
             case syntax.NoDeficit(charges):
-                sums = self._sums(charges)
-                deficits = sums.below(0, sums.totals)
-                return {name: f"it has a deficit of {_text(by)}" for name, by in deficits.items()}
+                return _deficits(self._sums(charges))
             case syntax.Balanced(charges):
                 return {
                     name: f"it has a {'deficit' if net < 0 else 'surplus'} of {_text(net)}"
@@ -97,6 +111,34 @@ class Partition:
                 failing = (n for n in self._all_names() if not _accepts(rule, self._labels(n)))
                 return dict.fromkeys(failing, "the test returns False")
 
+    def deficits_without(self, charges: Amounts, dropped: Ids) -> dict[int, str]:
+        """Judge `charge(...) >= 0` once the demands of these nodes are dropped."""
+        gone = {self.network.nodes[node] for node in dropped.tolist()}
+        # They stay in the sum, as a demand and its cancelling, to keep the doubt of the others.
+        rows = [*charges.items(), *((node, -b) for node, b in charges.items() if node in gone)]
+        names = self._names(node for node, _ in rows)
+        return _deficits(Sums([value for _, value in rows], names, self._strict))
+
+    def _unpriced_shortfalls(self, prices: PriceList) -> dict[int, str]:
+        rule, names = prices.rule, self.name[prices.required]
+        if not names.size:
+            return {}
+        match rule:
+            case syntax.NoDeficit(charges):
+                found = self.deficits_without(charges, prices.nodes)
+            case syntax.Connect():
+                return _too_few(Counter(names.tolist()), len(names), "of those that have no price")
+            case syntax.Served():
+                unserved = np.setdiff1d(names, self.name[prices.sources]).tolist()
+                found = dict.fromkeys(unserved, "it has none of the sources")
+            case _:
+                found = self.shortfalls(rule)
+        unpriced = dict(zip(names.tolist(), prices.required.tolist(), strict=True))
+        return {
+            name: f"{found[name]}, and {self.network.nodes[unpriced[name]]!r} has no price"
+            for name in found.keys() & unpriced.keys()
+        }
+
     def _too_light(
         self, names: Iterable[int], rule: syntax.Collects | syntax.MinWeight
     ) -> dict[int, str]:
@@ -114,27 +156,69 @@ class Partition:
 
     def _names(self, labels: Iterable[Hashable]) -> list[int]:
         """Name each label's component by its lowest node."""
-        nodes = map(self._network.index.__getitem__, labels)
-        return [self._name_of.get(node, node) for node in nodes]
+        return list(map(self._name_list.__getitem__, map(self.network.index.__getitem__, labels)))
+
+    @cached_property
+    def _name_list(self) -> list[int]:
+        return [*self.name.tolist()]
+
+    @cached_property
+    def _members(self) -> tuple[list[int], list[int]]:
+        """The nodes by component, and where each name's begin."""
+        return np.argsort(self.name, kind="stable").tolist(), [0, *self._size.cumsum().tolist()]
 
     def _all_names(self) -> list[int]:
-        return [*self._parts, *(set(range(len(self._network.nodes))) - self._touched)]
+        return [*np.flatnonzero(self._size).tolist()]
 
     def _counts(self, labels: Iterable[Hashable]) -> Counter[int]:
         return Counter(self._names(labels))
 
     def _sizes(self, names: Iterable[int]) -> dict[int, int]:
-        return {name: len(self._parts.get(name, [name])) for name in names}
+        return {name: int(self._size[name]) for name in names}
 
     def _labels(self, name: int) -> tuple[Hashable, ...]:
-        return tuple(self._network.nodes[node] for node in sorted(self._parts.get(name, [name])))
+        nodes, first = self._members
+        return tuple(self.network.nodes[node] for node in nodes[first[name] : first[name + 1]])
 
 
-def breach_of_whole(network: Network[Any], expression: syntax.Expression) -> Breach | None:
-    """Confirm that even every edge leaves a rule broken, if only by float rounding."""
-    everything = as_ids(range(len(network.graph.cost)))
-    plainly = Partition(network, everything).first_breach(expression)
-    return plainly or Partition(network, everything, strict=True).first_breach(expression)
+def breach_of_whole(
+    network: Network[Any], expression: syntax.Expression, edges: Ids, prices: Sequence[PriceList]
+) -> Breach | None:
+    """Confirm that even all these edges leave a rule broken, if only by float rounding."""
+    plainly = Partition(network, edges, prices).first_breach(expression)
+    return plainly or Partition(network, edges, prices, strict=True).first_breach(expression)
+
+
+def with_existing_edges(network: Network[Any], positions: Ids) -> Ids:
+    """Add the edges that exist already, but for those that would be a leaf's second."""
+    tail, head = network.graph.tail, network.graph.head
+    existing = np.setdiff1d(network.positions(network.existing_ids), positions)
+    at_leaf = np.isin(tail[existing], network.leaf_nodes)
+    at_leaf |= np.isin(head[existing], network.leaf_nodes)
+    added, leaves = existing[~at_leaf].tolist(), set(network.leaf_numbers)
+    taken = leaves & {*tail[positions].tolist(), *head[positions].tolist()}
+    for edge in existing[at_leaf].tolist():
+        if taken.isdisjoint(ends := leaves & {int(tail[edge]), int(head[edge])}):
+            taken |= ends
+            added.append(edge)
+    return as_ids(np.union1d(positions, as_ids(added)))
+
+
+def _lowest_nodes(count: int, tail: Ids, head: Ids) -> Ids:
+    """Hook each part to its lowest neighbour, shorten the chains, and repeat."""
+    name = np.arange(count, dtype=np.int32)
+    while (is_open := tail != head).any():
+        tail, head = tail[is_open], head[is_open]
+        np.minimum.at(name, np.maximum(tail, head), np.minimum(tail, head))
+        while ((onward := name.take(name)) != name).any():
+            name = onward
+        tail, head = name.take(tail), name.take(head)
+    return name
+
+
+def _deficits(sums: Sums) -> dict[int, str]:
+    deficits = sums.below(0, sums.totals)
+    return {name: f"it has a deficit of {_text(by)}" for name, by in deficits.items()}
 
 
 def _too_few(held: Mapping[int, int], need: int, what: str) -> dict[int, str]:

@@ -10,9 +10,9 @@ import numpy as np
 
 from dcdsl.errors import InputError, SpecError
 from dcdsl.model.inputs.pygraph import as_network
-from dcdsl.model.messages import missing_node
+from dcdsl.model.messages import counted, missing_node, shown
 from dcdsl.model.network import Network
-from dcdsl.model.solution import shown
+from dcdsl.model.prices import price_lists
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Spec, checked_spec
 from dcdsl.spec.values import Amounts, Nodes
@@ -30,19 +30,23 @@ class Verdict:
     Attributes
     ----------
     feasible
-        Whether every component meets the spec.
+        Whether every component meets the spec, and no leaf has two edges.
     cost
-        The cost of the edges and of the nodes that they touch.
+        The cost of the edges and of the nodes that they touch, and the `penalty`.
     is_forest
         Whether the edges are free of cycles and loops.
     reason
-        A component that breaks a rule and by how much, or None.
+        A component that breaks a rule and by how much, a leaf with two edges, or None.
+    unserved, penalty
+        The cheapest nodes to let off so that the edges are feasible, and their prices.
     """
 
     feasible: bool
     cost: float
     is_forest: bool
     reason: str | None = None
+    unserved: frozenset[Any] = frozenset()
+    penalty: float = 0
 
     def __bool__(self) -> bool:
         return self.feasible
@@ -51,7 +55,9 @@ class Verdict:
         if not self.feasible:
             return f"Not feasible: {self.reason}."
         cycle = "" if self.is_forest else " The edges hold a cycle, so one can be dropped."
-        return f"Feasible, at cost {shown(self.cost)}.{cycle}"
+        unserved = counted(len(self.unserved), "unserved node")
+        paid = f", of which {shown(self.penalty)} for {unserved}" if self.unserved else ""
+        return f"Feasible, at cost {shown(self.cost)}{paid}.{cycle}"
 
 
 @overload
@@ -79,7 +85,8 @@ def check(
     >>> check(network, connect(["a", "c"]), [0]).feasible
     False
     """
-    from dcdsl.verify.check import Partition
+    from dcdsl.verify.check import Partition, with_existing_edges
+    from dcdsl.verify.penalty import least_penalty
 
     network, expression = as_network(network), checked_spec(spec).expression
     require_known_nodes(network, expression)
@@ -87,12 +94,14 @@ def check(
     distinct, uses = np.unique(positions, return_counts=True)
     if len(distinct) < len(positions):
         raise InputError(f"Edge {network.ids(distinct[uses > 1])[0]} is given twice.")
-    chosen = in_place = Partition(network, distinct)
+    prices, cost = price_lists(network, expression), network.cost_at(distinct)
+    chosen = in_place = Partition(network, distinct, prices)
     if network.existing_ids:
-        in_place = Partition(network, np.union1d(distinct, network.positions(network.existing_ids)))
-    breach = in_place.first_breach(expression)
-    reason = None if breach is None else str(breach)
-    return Verdict(breach is None, network.cost_at(distinct), chosen.is_forest, reason)
+        in_place = Partition(network, with_existing_edges(network, distinct), prices)
+    if fault := chosen.passed_leaf() or in_place.first_breach(expression):
+        return Verdict(False, cost, chosen.is_forest, str(fault))
+    paid = least_penalty(in_place, expression, prices)
+    return Verdict(True, cost + paid.total, chosen.is_forest, None, paid.unserved, paid.total)
 
 
 def require_known_nodes(network: Network[Any], expression: syntax.Expression) -> None:
@@ -106,7 +115,8 @@ def first_unknown_node(
 ) -> tuple[syntax.Rule, Hashable] | None:
     seen: set[int] = set()  # many rules may share one table of weights
     for rule in syntax.rules_in(expression):
-        for field, value in vars(rule).items():
+        fields = vars(rule) | (vars(rule.rule) if isinstance(rule, syntax.Priced) else {})
+        for field, value in fields.items():
             labels: Iterable[Hashable] = [value] if field == "root" else []
             if isinstance(value, Nodes | Amounts) and id(value) not in seen:
                 seen.add(id(value))

@@ -11,9 +11,9 @@ from dcdsl.errors import InputError
 from dcdsl.kernels.arrays import NONE
 from dcdsl.model.explain.cut_edges import Cut, Cuts, Tree
 from dcdsl.model.explain.readings import SIZE, Gauge, Gauges, Reading
-from dcdsl.model.messages import counted
+from dcdsl.model.messages import counted, shown
 from dcdsl.model.network import Network
-from dcdsl.model.solution import Solution, shown
+from dcdsl.model.solution import Solution
 from dcdsl.spec.values import shortened
 
 N = TypeVar("N", bound=Hashable)

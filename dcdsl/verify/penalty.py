@@ -1,0 +1,114 @@
+"""The cheapest nodes to let off, so that given edges meet a spec with prices."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dcdsl.kernels.arrays import Mask, group_by
+from dcdsl.model.prices import PriceList
+from dcdsl.model.scales import Scales
+from dcdsl.spec import syntax
+from dcdsl.spec.values import Amounts
+from dcdsl.verify.check import Partition
+from dcdsl.verify.shedding import cheapest_shedding
+
+
+class Penalty(NamedTuple):
+    """For each price list a mask over its `nodes`, the labels of all those, and their prices."""
+
+    let_off: tuple[Mask, ...]
+    unserved: frozenset[Any]
+    total: float
+
+
+def least_penalty(
+    partition: Partition, expression: syntax.Expression, prices: Sequence[PriceList]
+) -> Penalty:
+    """Choose whom to let off, none of them needlessly. The partition must have no breach."""
+    if not prices:
+        return Penalty((), frozenset(), 0)
+    binds: dict[syntax.Priced, Mask] = {}
+    for priced, where in _where_binding(partition, expression, np.ones(len(partition.name), bool)):
+        binds[priced] = binds[priced] | where if priced in binds else where
+    masks = tuple(_let_off(partition, listed, binds[listed.priced]) for listed in prices)
+    nodes: list[int] = []
+    paid: list[Any] = []
+    for listed, mask in zip(prices, masks, strict=True):
+        nodes += listed.nodes[mask].tolist()
+        paid += compress(listed.given, mask.tolist())
+    total = sum(paid) if all(listed.has_int_prices for listed in prices) else math.fsum(paid)
+    return Penalty(masks, frozenset(map(partition.network.nodes.__getitem__, nodes)), total)
+
+
+def _where_binding(
+    partition: Partition, expression: syntax.Expression, binds: Mask
+) -> Iterator[tuple[syntax.Priced, Mask]]:
+    """Pair each priced rule with the components that no alternative to it satisfies."""
+    if isinstance(expression, syntax.Priced):
+        yield expression, binds
+    elif isinstance(expression, syntax.AllOf):
+        for part in expression.parts:
+            yield from _where_binding(partition, part, binds)
+    elif isinstance(expression, syntax.AnyOf):
+        for part in filter(syntax.priced_rules, expression.parts):  # one at most
+            for other in expression.parts:
+                if other is not part:
+                    binds = binds & _failing(partition, other)
+            yield from _where_binding(partition, part, binds)
+
+
+def _failing(partition: Partition, expression: syntax.Expression) -> Mask:
+    fails = np.zeros(len(partition.name), np.bool_)
+    fails[list(partition.shortfalls(expression))] = True
+    return fails
+
+
+def _let_off(partition: Partition, prices: PriceList, binds: Mask) -> Mask:
+    names = partition.name[prices.nodes]
+    match prices.rule:
+        case syntax.Connect():
+            return _outside_the_kept_tree(partition, prices, binds)
+        case syntax.NoDeficit(charges):
+            return _shed(partition, prices, charges, binds)
+        case syntax.Served():
+            fails = ~np.isin(names, partition.name[prices.sources])
+        case _:
+            fails = np.isin(names, list(partition.shortfalls(prices.rule)))
+    found: Mask = fails & binds[names]
+    return found
+
+
+def _outside_the_kept_tree(partition: Partition, prices: PriceList, binds: Mask) -> Mask:
+    """Keep the terminals of one component, or else of all in which the rule does not bind."""
+    names, required = partition.name[prices.nodes], partition.name[prices.required]
+    choices = [] if binds[required].any() else [binds[names]]
+    if required.size:
+        choices += [names != required[0]] if (required == required[0]).all() else []
+    elif names.size:
+        distinct, part = np.unique(names, return_inverse=True)
+        worth = np.bincount(part, prices.prices)
+        choices.append(names != distinct[np.argmax(np.bincount(part) * (worth == worth.max()))])
+    return min(choices, key=lambda mask: (prices.prices[mask].sum(), np.count_nonzero(mask)))
+
+
+def _shed(partition: Partition, prices: PriceList, charges: Amounts, binds: Mask) -> Mask:
+    network, names = partition.network, partition.name[prices.nodes]
+    charge, net = np.zeros((2, len(binds)), np.int64)
+    charge[[network.index[node] for node in charges.labels]] = Scales(network).of(charges).values
+    np.add.at(net, partition.name, charge)
+    demand = -charge[prices.nodes]
+    first, order = group_by(names, len(binds))
+    is_short = binds & (net < 0)
+    is_shed: Mask = is_short[names] & (demand > 0)
+    for name in np.flatnonzero(is_short & (np.diff(first) > 1)).tolist():
+        loads = order[first[name] : first[name + 1]]
+        loads = loads[demand[loads] > 0]
+        is_shed[loads] = cheapest_shedding(demand[loads], prices.prices[loads], int(-net[name]))
+    left = partition.deficits_without(charges, prices.nodes[is_shed])
+    assert not binds[list(left)].any(), "A bug in dcdsl: the shed loads leave a deficit."
+    return is_shed
