@@ -182,9 +182,13 @@ class Partition:
 
 
 def breach_of_whole(
-    network: Network[Any], expression: syntax.Expression, edges: Ids, prices: Sequence[PriceList]
+    network: Network[Any],
+    expression: syntax.Expression,
+    usable: Ids | None = None,
+    prices: Sequence[PriceList] = (),
 ) -> Breach | None:
-    """Confirm that even all these edges leave a rule broken, if only by float rounding."""
+    """Confirm that even every usable edge leaves a rule broken, if only by float rounding."""
+    edges = as_ids(np.arange(len(network.graph.cost))) if usable is None else usable
     plainly = Partition(network, edges, prices).first_breach(expression)
     return plainly or Partition(network, edges, prices, strict=True).first_breach(expression)
 

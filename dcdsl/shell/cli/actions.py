@@ -8,8 +8,9 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from dcdsl.errors import InputError
+from dcdsl.model.messages import shown
 from dcdsl.model.problem import Problem
-from dcdsl.model.solution import Solution, shown
+from dcdsl.model.solution import Solution
 from dcdsl.shell.cli.assembly import ANSWER_ROLES, assemble, hints_of
 from dcdsl.shell.cli.console import Console, Exit
 from dcdsl.shell.cli.progress import busy_line, progress_line

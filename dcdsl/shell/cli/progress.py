@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, NoReturn
 
-from dcdsl.model.solution import shown
+from dcdsl.model.messages import shown
 from dcdsl.shell.cli.console import Console
 from dcdsl.shell.solve import Status
 

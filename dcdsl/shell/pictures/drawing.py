@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from dcdsl.model.geometry import Geometry, Points
-from dcdsl.model.messages import counted
+from dcdsl.model.messages import counted, shown
 from dcdsl.model.network import Network
-from dcdsl.model.solution import Solution, shown
+from dcdsl.model.solution import Solution
 from dcdsl.shell.pictures.layout import laid_out
 from dcdsl.shell.pictures.names import LITERAL, printable, write_names
 from dcdsl.shell.roles import roles_in
