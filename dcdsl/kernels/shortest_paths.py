@@ -23,8 +23,13 @@ class Regions(NamedTuple):
     edge: Ids
 
 
-def regions(graph: Graph, sources: Ids, arc_cost: Costs | None = None) -> Regions:
-    """Run Dijkstra's algorithm from distinct sources, under the graph's or the given costs."""
+def regions(
+    graph: Graph, sources: Ids, arc_cost: Costs | None = None, start: Costs | None = None
+) -> Regions:
+    """Run Dijkstra's algorithm from distinct sources, under the graph's or the given costs.
+
+    `start` is the distance at which each source begins, in place of 0.
+    """
     count, room = len(graph.node_cost), len(graph.arc_head) + len(sources)
     found = Regions(
         np.full(count, np.inf), np.full(count, NONE, np.int32), np.full(count, NONE, np.int32)
@@ -32,6 +37,10 @@ def regions(graph: Graph, sources: Ids, arc_cost: Costs | None = None) -> Region
     found.distance[sources], found.source[sources] = 0, sources
     keys, items = np.empty(room), np.empty(room, np.int32)
     keys[: len(sources)], items[: len(sources)] = 0, sources
+    if start is not None:
+        order = np.argsort(start, kind="stable")
+        keys[: len(sources)], items[: len(sources)] = start[order], sources[order]
+        found.distance[sources] = start
     if arc_cost is not None:
         graph = graph._replace(arc_cost=frozen(arc_cost, np.float64))
     _grow(graph, *found, keys, items, len(sources))
