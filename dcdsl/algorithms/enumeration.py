@@ -1,87 +1,163 @@
-"""Tiny problems, solved exactly over all subsets of their nodes, with nothing to compile."""
+"""Small problems, solved exactly over all subsets of their nodes, with nothing to compile.
+
+A satisfied set is priced by its minimum spanning tree, and the sets by their best partition.
+The time is O(3^n), whatever the rules and the costs.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Generator
+from functools import cache
+from typing import Any, TypeVar
+
 import numpy as np
+from numpy.typing import NDArray
 
 from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids
-from dcdsl.kernels.rules import ALWAYS
+from dcdsl.kernels.rules import ALWAYS, members
 from dcdsl.model.instance import Instance
-from dcdsl.model.own_rules import broken_law
+from dcdsl.model.own_rules import OwnConstraint, broken_law
+from dcdsl.streams.protocol import Known, Progress, Stream
 
 MOST_NODES = 12
+"""Up to here nothing else is faster."""
+
+MOST_NODES_AT_ALL = 19
+"""Up to here it takes seconds. That is 18 nodes, and a root that an unrooted problem adds."""
+
+_NODES_AT_ONCE = 9
+"""The splits of so many nodes are tried in one array operation, which fits the cache."""
+
+_OWN_SETS_PER_SLICE = 2000
+_SECONDS_PER_SPLIT, _SECONDS_PER_SET, _SECONDS_PER_OWN_SET = 8e-9, 8e-7, 1e-5
+
+ScalarT = TypeVar("ScalarT", bound=np.generic)
+
+
+def enumeration_work(instance: Instance) -> float:
+    """Return the nominal seconds that built-in rules take."""
+    count = instance.node_count
+    return float(_SECONDS_PER_SPLIT * 3**count / 6 + _SECONDS_PER_SET * 2**count)
+
+
+def enumerating(instance: Instance) -> Stream:
+    """Find an optimal forest of a feasible instance, in slices."""
+    yield Progress((yield from _cheapest_partition(instance)), ratio=1, source="enumeration")
 
 
 def cheapest_partition(instance: Instance) -> Ids:
-    """Return optimal edges for a feasible instance of at most `MOST_NODES` nodes, in O(3^n).
+    """Return optimal edges for a feasible instance, in one go."""
+    *_, last = enumerating(instance)
+    assert last.edges is not None
+    return last.edges
 
-    A satisfied set is priced by its minimum spanning tree, and the sets by their best partition.
-    """
+
+def _cheapest_partition(instance: Instance) -> Generator[Progress, Known, Ids]:
     graph, count = instance.graph, instance.node_count
-    holds = (np.arange(1 << count)[:, None] >> np.arange(count) & 1).astype(np.bool_)
-    link = np.full((count, count), np.inf)
-    np.minimum.at(link, (graph.tail, graph.head), graph.cost)
-    link = np.minimum(link, link.T)
-    price = _spanning_costs(link, holds)
-    price += np.where(holds.sum(axis=1) > 1, holds @ graph.node_cost, 0)
-    price[~_satisfied(instance, holds)] = np.inf
+    price = np.where(_satisfied(instance), _tree_costs(instance), np.inf)
+    yield Progress(work=_SECONDS_PER_SET * len(price))
+    for own in instance.own_constraints:
+        yield from _rule_out(own, price, count)
 
-    # Every split of the lower nodes in two: those that join the highest node, and the rest.
-    best = np.concatenate(([0.0], np.full(len(price) - 1, np.inf)))
-    joining, rest = np.zeros(1, np.int64), np.zeros(1, np.int64)
-    for node in range(count):
-        bit = 1 << node
-        np.minimum.at(best, joining | rest | bit, price[joining | bit] + best[rest])
-        if node + 1 < count:
-            joining = np.concatenate((joining, joining | bit, joining))
-            rest = np.concatenate((rest, rest, rest | bit))
+    # The last node is in the first part to be split off, so no other set with it is needed.
+    best = np.zeros(1)
+    for _ in range(count - 1):
+        with_node = yield from _best_splits(price[len(best) : 2 * len(best)], best)
+        best = np.concatenate((best, with_node))
 
     part_of, left, sets = np.zeros(count, np.int64), len(price) - 1, np.arange(len(price))
     while left:
-        options = sets[(sets & ~left == 0) & (sets >> (left.bit_length() - 1) == 1)]
+        options = sets[1 << left.bit_length() - 1 : left + 1]
+        options = options[options & ~left == 0]
         part = int(options[np.argmin(price[options] + best[left ^ options])])
-        part_of[holds[part]] = part
+        part_of[_nodes_of(part, count)] = part
         left ^= part
     return as_ids(np.flatnonzero(part_of[graph.tail] == part_of[graph.head]))
 
 
-def _spanning_costs(link: Costs, holds: Mask) -> Costs:
+def _best_splits(one: Costs, other: Costs) -> Generator[Progress, Known, Costs]:
+    """Return for each set the least `one[a] + other[b]` over its splits into a and b."""
+    low = min(len(one).bit_length() - 1, _NODES_AT_ONCE)
+    low_one, low_other, firsts = _splits(low)
+    one, other = one.reshape(-1, 1 << low), other.reshape(-1, 1 << low)
+    best, rows = np.full(one.shape, np.inf), np.arange(len(one))
+    for high in np.flatnonzero(one.min(axis=1) < np.inf):
+        rests, ones = rows[rows & high == 0], one[high].take(low_one)
+        for rest in rests:
+            least = np.minimum.reduceat(ones + other[rest].take(low_other), firsts)
+            np.minimum(best[high | rest], least, out=best[high | rest])
+        yield Progress(work=_SECONDS_PER_SPLIT * len(rests) * len(ones))
+    return best.ravel()
+
+
+@cache
+def _splits(count: int) -> tuple[Sums, Sums, NDArray[np.intp]]:
+    """List the pairs of disjoint sets in the order of their unions, and where each union begins."""
+    one, other = np.zeros(1, np.int64), np.zeros(1, np.int64)
+    for node in range(count):
+        one = np.concatenate((one, one | 1 << node, one))
+        other = np.concatenate((other, other, other | 1 << node))
+    order = np.argsort(one | other, kind="stable")
+    return one[order], other[order], np.searchsorted((one | other)[order], np.arange(1 << count))
+
+
+def _over_subsets(combine: np.ufunc, rows: NDArray[ScalarT], empty: float) -> NDArray[ScalarT]:
+    """Fold the rows of each set of nodes. A set is a number, with a bit for each node."""
+    folded = np.full((1 << len(rows), *rows.shape[1:]), empty, rows.dtype)
+    for node, row in enumerate(rows):
+        combine(folded[: 1 << node], row, out=folded[1 << node : 2 << node])
+    return folded
+
+
+def _nodes_of(bits: int, count: int) -> list[int]:
+    return [node for node in range(count) if bits >> node & 1]
+
+
+def _tree_costs(instance: Instance) -> Costs:
     """A cheapest tree is one on a node fewer, plus that node's cheapest edge to it."""
-    nearest = np.where(holds[:, None, :], link, np.inf).min(axis=2)
-    sizes = holds.sum(axis=1)
-    costs: Costs = np.where(sizes > 1, np.inf, 0.0)
-    for size in range(2, len(link) + 1):
+    graph, count = instance.graph, instance.node_count
+    link = np.full((count, count), np.inf)
+    np.minimum.at(link, (graph.tail, graph.head), graph.cost)
+    nearest = _over_subsets(np.minimum, np.minimum(link, link.T), np.inf)
+    sizes, nodes = np.bitwise_count(np.arange(1 << count)), np.arange(count)
+    costs = np.where(sizes > 1, np.inf, 0.0)
+    for size in range(2, count + 1):
         sets = np.flatnonzero(sizes == size)
-        smaller = sets[:, None] ^ (1 << np.arange(len(link)))
-        grown = costs[smaller] + nearest[smaller, np.arange(len(link))]
-        costs[sets] = np.where(holds[sets], grown, np.inf).min(axis=1)
-    return costs
+        smaller = sets[:, None] ^ (1 << nodes)  # or larger, and then it has no cost yet
+        costs[sets] = (costs[smaller] + nearest[smaller, nodes]).min(axis=1)
+    return costs + np.where(sizes > 1, _over_subsets(np.add, graph.node_cost, 0), 0)
 
 
-def _satisfied(instance: Instance, holds: Mask) -> Mask:
-    rules = instance.rules
+def _satisfied(instance: Instance) -> Mask:
+    def total(feature: int) -> NDArray[Any]:
+        nodes, values = members(instance.rules, feature)
+        of_node = np.zeros(instance.node_count, np.int64)
+        of_node[nodes] = values
+        return _over_subsets(np.add, of_node, 0)
 
-    def total(feature: int) -> Sums:
-        span = slice(rules.first_member[feature], rules.first_member[feature + 1])
-        return holds[:, rules.member_node[span]] @ rules.member_value[span]
-
-    satisfied = np.ones(len(holds), np.bool_)
+    satisfied = np.ones(1 << instance.node_count, np.bool_)
     for constraint in instance.constraints:
-        passes = (
-            total(constraint.feature) == constraint.need
-            if constraint.exact
-            else total(constraint.feature) >= constraint.need
-        )
+        held = total(constraint.feature)
+        passes = held == constraint.need if constraint.exact else held >= constraint.need
         if constraint.trigger != ALWAYS:
             passes |= total(constraint.trigger) == 0
         for feature, need in constraint.escapes:
             passes |= total(feature) >= need
         satisfied &= passes
-    for own in instance.own_constraints:
-        passes = np.array([True, *(own.holds(np.flatnonzero(row).tolist()) for row in holds[1:])])
-        passing = np.flatnonzero(passes)
-        if not all(passes[passing[passing & one == 0] | one].all() for one in passing):
-            name = " | ".join(option.name for option in own.options)
-            raise broken_law(name, "two disjoint sets satisfy it and their union does not")
-        satisfied &= passes
     return satisfied
+
+
+def _rule_out(own: OwnConstraint, price: Costs, count: int) -> Stream:
+    """Price the sets that fail a user's rule at infinity. On few nodes, test its law as well."""
+    tests_law = count <= MOST_NODES
+    asked = np.arange(1, len(price)) if tests_law else np.flatnonzero(price < np.inf)
+    asked, passes = asked[asked > 0], np.ones(len(price), np.bool_)
+    for start in range(0, len(asked), _OWN_SETS_PER_SLICE):
+        sets = asked[start : start + _OWN_SETS_PER_SLICE].tolist()
+        passes[sets] = [own.holds(_nodes_of(bits, count)) for bits in sets]
+        yield Progress(work=_SECONDS_PER_OWN_SET * len(sets))
+    price[~passes] = np.inf
+    passing = np.flatnonzero(passes)
+    if tests_law and not all(passes[passing[passing & one == 0] | one].all() for one in passing):
+        name = " | ".join(option.name for option in own.options)
+        raise broken_law(name, "two disjoint sets satisfy it and their union does not")

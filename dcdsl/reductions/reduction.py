@@ -14,7 +14,7 @@ from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
 from dcdsl.reductions.kernels.fates import BOUGHT, DROPPED
 from dcdsl.streams.combine import Cursor
-from dcdsl.streams.precision import rounded_up
+from dcdsl.streams.precision import EPSILON, is_exact, rounded_up
 from dcdsl.streams.protocol import Known, Stream
 
 
@@ -119,6 +119,8 @@ def through(reduction: Reduction, solver: Callable[[Known], Stream], known: Know
                 edge_bound = raised if edge_bound is None else np.maximum(edge_bound, raised)
             found = progress.edges
             bound = rounded_up(progress.lower_bound, instance.has_whole_costs)
+            if offset < 0 and not is_exact(bound, instance.has_whole_costs):
+                bound *= 1 - 16 * EPSILON  # Taking the offset off leaves the larger sum's error.
             # Lowering or pruning can make a forest cheaper, and the solver counts on that cost.
             if edges is not told and edges_cost + offset < known.cost:
                 found = told = edges

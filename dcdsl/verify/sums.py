@@ -121,4 +121,4 @@ def _has_many_digits(value: Exact) -> bool:
 
 
 def _part(value: Exact, share: float) -> float:
-    return share * min(abs(value), sys.float_info.max)
+    return share * float(min(max(value, -value), sys.float_info.max))

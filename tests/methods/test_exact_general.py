@@ -1,8 +1,8 @@
 import pytest
 
-from dcdsl import solve
 from dcdsl.algorithms.branch_and_cut.driver import branch_and_cut
 from dcdsl.kernels.graph import cost_of
+from dcdsl.methods.exact import by_provers
 from dcdsl.methods.exact_general import general_exact
 from dcdsl.methods.finish import finish
 from dcdsl.streams.options import Options
@@ -32,6 +32,7 @@ def test_the_whole_method_agrees_with_branch_and_cut_alone(kind):
         problem = random_problem(kind, seed, nodes=(18, 24), node_costs=seed == 2)
         instance = problem.family.instance
         alone = last_record(instance, branch_and_cut(instance, Known())).known.edges
-        solution = solve(problem.network, problem.spec, method="exact")
+        record = last_record(instance, by_provers(instance, Known(), Options()))
+        solution = finish(problem.family, record, "exact")
         assert solution.optimal
         assert solution.cost == cost_of(instance.graph, alone)

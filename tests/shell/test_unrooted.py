@@ -204,3 +204,22 @@ def test_the_bound_holds_among_trees_of_nearly_the_same_cost(seed):
     best = min(subset_dp(network, connect(ends)).cost for ends in itertools.product(*groups))
     solution = group_steiner(network, groups, method="exact")
     assert best * (1 - 1e-8) <= solution.lower_bound <= best * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("barrier", [10**6, 1e9, 1e16, 10**17])
+@pytest.mark.parametrize("spare_nodes", [0, 20])
+@pytest.mark.parametrize("method", ["auto", "exact"])
+def test_a_node_that_is_priced_out_hides_no_cheaper_tree(barrier, spare_nodes, method):
+    # The first tree passes x, and twice its cost once swamped the difference between a and b.
+    edges = [("o", "b", 2.79), ("o", "a", 2.16), ("c", "o", 2.35), ("x", "d", 0.1), ("x", "a", 0.1)]
+    edges += [(end, node, 1.5) for node in range(spare_nodes) for end in "abo"]
+    network = Network.from_edges(edges, node_costs={"x": barrier})
+    solution = group_steiner(network, [["b", "a"], ["c", "d"]], method=method)
+    assert solution.optimal and solution.edge_ids == (1, 2)
+
+
+def test_whole_costs_stay_exact_where_the_constant_takes_them_past_floats():
+    k = 1898004678758967
+    network = Network.from_edges([(1, 3, k), (0, 2, k + 3), (2, 3, k), (1, 4, k + 1)])
+    solution = group_steiner(network, [[4, 2], [4, 1], [0, 3]], method="exact")
+    assert solution.optimal and solution.cost == solution.lower_bound == 2 * k

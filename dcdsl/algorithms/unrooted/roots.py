@@ -25,7 +25,7 @@ from dcdsl.model.instance import Instance
 from dcdsl.model.solution import Solution
 from dcdsl.streams.combine import limited
 from dcdsl.streams.options import Options
-from dcdsl.streams.precision import ROUNDING, is_exact, rounded_up
+from dcdsl.streams.precision import ROUNDING, is_closed, is_exact, rounded_up
 from dcdsl.streams.protocol import Known, Progress
 from dcdsl.streams.record import Record, last_record
 
@@ -92,8 +92,8 @@ class _Search:
         self.floors = rounded_up(found.floors, self._is_whole)
         self.cost, self.tree, self._history = math.inf, as_ids([]), tuple[Progress, ...]()
         self._bound, self._surveyed_cost = 0.0, cost_of(self.graph, found.tree)
-        self._doubt = 0.0
-        """How much too high a floor may be, since with floats `optimal` allows a small gap."""
+        self._nearly_closed = math.inf
+        """The least bound of the roots that were closed within the tolerance of floats."""
         self._balls, self._solve_rooted = Balls(self.graph), solve_rooted
         self._visits = np.zeros(instance.node_count, np.int64)
         self._turns = np.zeros(instance.node_count, np.int64)
@@ -113,7 +113,7 @@ class _Search:
         bound = tree_bound(self.needs, self.floors)
         self._bound = bound if bound < self.limit else self.cost
         edges = self.tree if self._history else None
-        proved = max(self._bound - self._doubt, 0.0)
+        proved = min(self._bound, self._nearly_closed)
         return Record(Known(edges, self.cost, proved), history=self._history)
 
     def open_roots(self) -> Ids:
@@ -151,18 +151,21 @@ class _Search:
         self, roots: Ids, site: RootedSubproblem, method: str, effort: float, seed: int
     ) -> None:
         start = self._start(roots, site) if method in _TAKE_A_START else None
-        solution = self._solve_rooted(
-            Request(site, method, effort, seed, start, self.limit + site.toll)
-        )
+        enough = self.limit + site.big_m
+        if site.big_m and not is_exact(enough, self._is_whole):
+            enough *= 1 + ROUNDING
+        solution = self._solve_rooted(Request(site, method, effort, seed, start, enough))
         if solution is None:
             self._raise(roots, self.limit)
             return
-        tree = site.lift(as_ids(solution.edge_ids))
-        exact = is_exact(solution.cost, self._is_whole)
-        if tree is not None and solution.optimal and (exact or not self._is_whole):
-            self._raise(roots, cost_of(self.graph, tree))
-            self._doubt = max(self._doubt, solution.cost - solution.lower_bound)
-        self._raise(roots, solution.lower_bound * (1 if exact else 1 - 1e-13) - site.toll)
+        tree, bound = site.lift(as_ids(solution.edge_ids)), solution.lower_bound - site.big_m
+        if site.big_m and not is_exact(solution.cost, self._is_whole):
+            bound -= ROUNDING * solution.cost
+        self._raise(roots, bound)
+        # The gap is judged against the tree's own cost, which the large constant must not inflate.
+        if tree is not None and is_closed(cost := cost_of(self.graph, tree), bound, self._is_whole):
+            self._raise(roots, cost)
+            self._nearly_closed = min(self._nearly_closed, bound)
         self.worst_ratio = max(self.worst_ratio, solution.guarantee or math.inf)
         if tree is not None:
             self._offer(tree, solution.method)
@@ -201,11 +204,25 @@ class _Search:
 
 
 def _all_at_once(search: _Search, method: str, options: Options) -> Iterator[bool]:
-    """Solve once from a new root beside the whole of one group."""
-    roots = search.open_roots()
-    if site := search.site(roots):
-        search.solve(roots, site, method, options.effort, options.seed)
-    yield True
+    """Solve from a new root beside the whole of one group.
+
+    Its edges cost twice the best tree, and swamp the real costs while that tree is far too dear.
+    So quick solves come first, for as long as they halve the cost.
+    """
+
+    def solve(method: str, effort: float) -> bool:
+        if site := search.site(roots := search.open_roots()):
+            search.solve(roots, site, method, effort, options.seed)
+        return True
+
+    before = math.inf
+    while search.cost < before / 2:
+        before = search.cost
+        yield solve("auto", 0)
+    if method == "exact" or options.effort > 0:
+        yield solve(method, options.effort)
+    if method == "exact":  # A gap is left where floats cannot hold the constant and the costs.
+        yield from _one_by_one(search, method, options)
 
 
 def _one_by_one(search: _Search, method: str, options: Options) -> Iterator[bool]:

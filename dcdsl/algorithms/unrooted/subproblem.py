@@ -20,7 +20,7 @@ from dcdsl.spec.builders import root
 class RootedSubproblem:
     """A graph and needs in their own numbering, whose first edges are `edges` of the whole.
 
-    Several roots hang on a new one, each by an edge that costs `toll`. That is more than a known
+    Several roots hang on a new one, each by an edge that costs `big_m`. That is more than a known
     tree, so an optimal tree pays it once.
     """
 
@@ -29,7 +29,7 @@ class RootedSubproblem:
     root: int
     roots: Ids
     edges: Ids
-    toll: float
+    big_m: float
 
     @cached_property
     def network(self) -> Network[int]:
@@ -52,7 +52,7 @@ class RootedSubproblem:
         """Return the edges of a tree of the whole that lie here, tied to the root."""
         inside = np.flatnonzero(np.isin(self.edges, tree))
         ends = np.append(self.graph.tail[inside], self.graph.head[inside])
-        ties = np.flatnonzero(np.isin(self.roots, ends))[: 1 if self.toll else 0]
+        ties = np.flatnonzero(np.isin(self.roots, ends))[: 1 if self.big_m else 0]
         return as_ids(np.append(inside, len(self.edges) + ties))
 
     def lift(self, forest: Ids) -> Ids | None:
@@ -73,13 +73,13 @@ def site_of(
         np.searchsorted(nodes, graph.head[edges]),
     )
     cost, node_cost, tops = graph.cost[edges], graph.node_cost[nodes], np.searchsorted(nodes, roots)
-    top, toll = int(tops[0]), 0.0
+    top, big_m = int(tops[0]), 0.0
     if len(roots) > 1:
-        top, toll = len(nodes), 2 * known_cost
+        top, big_m = len(nodes), 2 * known_cost
         tail, head = np.append(tail, np.full(len(tops), top)), np.append(head, tops)
-        cost, node_cost = np.append(cost, np.full(len(tops), toll)), np.append(node_cost, 0)
+        cost, node_cost = np.append(cost, np.full(len(tops), big_m)), np.append(node_cost, 0)
     own_graph = build_graph(len(node_cost), tail, head, cost, node_cost)
-    return RootedSubproblem(own_graph, own_needs, top, as_ids(tops), edges, toll)
+    return RootedSubproblem(own_graph, own_needs, top, as_ids(tops), edges, big_m)
 
 
 def _restricted(need: Need, nodes: Ids) -> Need:

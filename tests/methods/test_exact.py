@@ -1,0 +1,56 @@
+"""The exact method on problems small enough to enumerate, with and without that fallback."""
+
+import random
+
+import pytest
+
+from dcdsl import Family, Network, Spec, all_of, connect, root, size, solve
+from dcdsl.algorithms.enumeration import enumerating
+from dcdsl.methods import exact
+from dcdsl.streams.options import Options
+from dcdsl.streams.protocol import Known
+from dcdsl.streams.record import is_settled, last_record, records
+
+from random_problems import KINDS, random_problem
+
+
+def ring(count):
+    return Network.from_edges([(v, (v + step) % count, 1) for v in range(count) for step in (1, 4)])
+
+
+@pytest.mark.parametrize(("count", "cost"), [(13, 12), (18, 16)])
+def test_a_problem_that_stalls_the_provers_is_enumerated(monkeypatch, count, cost):
+    entered = []
+    monkeypatch.setattr(exact, "enumerating", lambda one: entered.append(one) or enumerating(one))
+    solution = solve(ring(count), connect(range(count)) | (size() >= 7), method="exact")
+    assert entered and solution.optimal and solution.cost == cost
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_provers_alone_agree_with_enumeration(kind):
+    for seed in range(3):
+        options = {"node_costs": seed == 1, "float_costs": seed == 2}
+        instance = random_problem(kind, seed, nodes=(13, 14), **options).family.instance
+        if instance.is_core.any():
+            best = last_record(instance, enumerating(instance)).known.cost
+            known = last_record(instance, exact.by_provers(instance, Known(), Options())).known
+            assert is_settled(instance, known) and known.cost == pytest.approx(best, rel=1e-9)
+
+
+def test_a_small_problem_is_proved_whatever_the_law_of_an_own_rule():
+    own = Spec.from_predicate(lambda part: part.isdisjoint((0, 5)) or len(part) >= 4)
+    solution = solve(ring(14), own, method="exact")
+    assert solution.optimal and solution.cost == 3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_dear_edges_to_groups_lend_no_float_error_to_the_bound(seed):
+    rng = random.Random(seed)
+    pairs = [(v, (v + step) % 14) for v in range(14) for step in (1, 4)]
+    network = Network.from_edges([(u, v, 1 + 3e-9 * rng.random()) for u, v in pairs])
+    spec = all_of(root(0).reaches(rng.sample(range(1, 14), 3)) for _ in range(12))
+    instance = Family(network, spec).instance
+    best = last_record(instance, enumerating(instance)).known.cost
+    for known, *_ in records(instance, exact.by_provers(instance, Known(), Options())):
+        assert known.lower_bound <= best * (1 + 1e-15)
+    assert is_settled(instance, known)
