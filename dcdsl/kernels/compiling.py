@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from types import CodeType
 from typing import Any
 
 import llvmlite.binding
@@ -15,19 +16,40 @@ from numba.core.registry import cpu_target
 
 from dcdsl.kernels.collector import collector_at_rest
 
-_CHECKED_RELEASES = {(0, 68)}
-"""Two savings lean on numba's internals, so other releases go without them."""
+CHECKED_RELEASES = {(0, 68)}
+"""The savings lean on numba's internals, so other releases go without them."""
+
 _RESOLVER = "resolve_function_type"
+_PASSES_FOR_CLOSURES = {"InlineClosureLikes", "MakeFunctionToJitFunction"}
+_PASSES_UNUSED = {"WithLifting", "InlineOverloads", "FindLiterallyCalls", "AnnotateTypes"}
 
 
-class LinkOnlyCompiler(Compiler):  # type: ignore[misc]
+def _is_checked() -> bool:
+    return numba.version_info.short in CHECKED_RELEASES
+
+
+class KernelCompiler(Compiler):  # type: ignore[misc]
+    """Skips the passes for what kernels do not have, such as `with` blocks."""
+
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        if _is_checked():
+            constants = self.state.func_id.code.co_consts
+            has_closure = any(isinstance(constant, CodeType) for constant in constants)
+            skipped = _PASSES_UNUSED if has_closure else _PASSES_UNUSED | _PASSES_FOR_CLOSURES
+            pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in skipped]
+            pipeline.finalize()
+        return [pipeline]
+
+
+class LinkOnlyCompiler(KernelCompiler):
     """Leaves optimising and generating code to the kernel that the function is linked into.
 
     numba does both for each function with all that it calls, and then again in every caller.
     """
 
     def compile_extra(self, function: Any) -> Any:
-        if numba.version_info.short in _CHECKED_RELEASES:
+        if _is_checked():
             library = self.state.targetctx.codegen().create_library(function.__qualname__)
             library._optimize_final_module = lambda: None
             library._finalize_final_module = lambda: _finish_for_linking(library)
@@ -43,6 +65,20 @@ def _finish_for_linking(library: Any) -> None:
     variables = "\n".join(f'@"{name}" = common global i64 0' for name in names)
     library._final_module = llvmlite.binding.parse_assembly(variables)
     type(library)._finalize_final_module(library)
+
+
+def with_wide_scalars(compiled: Any) -> Any:
+    """Pass signed integers as int64, or numba compiles a copy for each width and each constant."""
+    template_for = compiled.get_call_template
+
+    def widened(argument: Any) -> Any:
+        plain = numba.types.unliteral(argument)
+        return numba.int64 if isinstance(plain, numba.types.Integer) and plain.signed else plain
+
+    compiled.get_call_template = lambda arguments, keywords: template_for(
+        tuple(map(widened, arguments)), keywords
+    )
+    return compiled
 
 
 def hastened(compile_for: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -63,7 +99,7 @@ def hastened(compile_for: Callable[[Any], Any]) -> Callable[[Any], Any]:
 def _remembering_call_types() -> Iterator[None]:
     """Type each use of a built-in, such as int64 + int64, once and not in every pass and place."""
     context = cpu_target.typing_context
-    if numba.version_info.short not in _CHECKED_RELEASES or _RESOLVER in vars(context):
+    if not _is_checked() or _RESOLVER in vars(context):
         yield
         return
     resolve = getattr(context, _RESOLVER)
