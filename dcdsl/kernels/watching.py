@@ -25,14 +25,17 @@ def watched(name: str, build: Callable[[Any], Any]) -> Callable[[Any], Any]:
     def build_in_view(signature: Any) -> Any:
         if (watcher := WATCHER.get()) is None:
             return build(signature)
+        # The shell imports this module before it needs numba.
         from numba.core import event
         from numba.core.compiler_lock import global_compiler_lock
+
+        checkpoint = watcher.checkpoint
 
         class Checkpoints(event.Listener):  # type: ignore[misc]
             def on_start(self, compiler_pass: Any) -> None:
                 # numba's own functions are left to finish, since other programs share them.
                 if not compiler_pass.data["module"].startswith("numba"):
-                    watcher.checkpoint()
+                    checkpoint()
 
             def on_end(self, compiler_pass: Any) -> None:
                 pass
