@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
+from dataclasses import replace
 from itertools import filterfalse, groupby
 from typing import Any, TypeVar
 
@@ -109,6 +110,8 @@ def _steps(
                 Step(kind, added, cost if is_last else _cost(family, progress.edges), dropped)
             )
         chosen = set() if is_last else set(ids)
+    if family.prices and steps:
+        steps[-1] = replace(steps[-1], cost=cost)
     return tuple(steps)
 
 

@@ -58,7 +58,12 @@ def checked_method(name: object) -> MethodName:
     raise InputError(f"There is no method {name!r}. {hint}The methods are {', '.join(METHODS)}.")
 
 
-def accepting_method(name: MethodName, family: Family[Any], options: Options) -> Method:
+def accepting_method(
+    name: MethodName,
+    family: Family[Any],
+    options: Options,
+    refusal: Callable[[Method, Family[Any]], str | None] = lambda m, family: m.refusal(family),
+) -> Method:
     """Return the method, or raise `Unsupported` with the reason and the methods that would do."""
     method = method_named(name)
     if options.start is not None and not method.takes_start:
@@ -67,8 +72,8 @@ def accepting_method(name: MethodName, family: Family[Any], options: Options) ->
     if options.oracle is not None and not method.takes_oracle:
         able = _those(lambda other: other.takes_oracle)
         raise Unsupported(f"Method {name} takes no oracle. Use {' or '.join(able)}.")
-    if (reason := method.refusal(family)) is not None:
-        able = _those(lambda other: other.refusal(family) is None)
+    if (reason := refusal(method, family)) is not None:
+        able = _those(lambda other: refusal(other, family) is None)
         raise Unsupported(
             f"Method {name} cannot take this problem: {reason}. These can: {', '.join(able)}."
         )

@@ -7,7 +7,7 @@ from collections.abc import Generator, Hashable
 from contextlib import closing
 from typing import Any, TypeVar
 
-from dcdsl.errors import InputError, Unsupported
+from dcdsl.errors import InputError
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.methods.finish import finish, require_feasible
 from dcdsl.methods.registry import MethodName, accepting_method
@@ -29,7 +29,10 @@ def run(
     A `stream` runs in place of the method's own.
     """
     if not family.is_plain:
-        raise Unsupported(f"Method {name} takes neither prices nor leaves.")
+        from dcdsl.methods.larger import run_larger
+
+        yield from run_larger(family, name, options)
+        return
     instance = family.instance
     require_feasible(family)
     method = accepting_method(name, family, options)

@@ -12,11 +12,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from dcdsl.errors import SpecError, TooLarge
+from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.rules import ALWAYS, Constraint, build_rules
 from dcdsl.model.instance import Instance, breaks
 from dcdsl.model.messages import missing_node
 from dcdsl.model.network import Network
-from dcdsl.model.own_rules import Option, OwnConstraint
+from dcdsl.model.own_rules import Option, OwnConstraint, blind_past
 from dcdsl.model.scales import Scales
 from dcdsl.spec import syntax
 from dcdsl.spec.values import Amounts
@@ -29,22 +30,27 @@ Clause: TypeAlias = tuple[Atom, ...]
 """Met if any atom is. At most one of them is not monotone."""
 
 
-class _Vector(NamedTuple):
+class Vector(NamedTuple):
     nodes: tuple[int, ...]
     values: tuple[int, ...]
 
 
 def compile_spec(network: Network[Any], expression: syntax.Expression) -> Instance:
     """Compile, numbering features and constraints by content so that equal specs solve alike."""
-    features = _Features(network)
-    clauses = list(dict.fromkeys(_clauses(expression, features)))
+    features = Features(network)
+    return assembled(network.graph, features, clauses_of(expression, features, {}))
+
+
+def assembled(graph: Graph, features: Features, written: Iterable[Clause]) -> Instance:
+    """Put the clauses on a graph, which may have helper nodes after those of the network."""
+    clauses = list(dict.fromkeys(written))
     plain = [_joined(clause) for clause in clauses if _is_built_in(clause)]
     used = {f for t in plain for f in (t.trigger, t.feature, *(e[0] for e in t.escapes))}
     order = sorted(used - {ALWAYS}, key=features.vectors.__getitem__)
     new_number = {old: new for new, old in enumerate(order)} | {ALWAYS: ALWAYS}
     vectors = [features.vectors[old] for old in order]
     rules = build_rules(
-        len(network.nodes),
+        len(graph.node_cost),
         len(vectors),
         np.fromiter(chain.from_iterable(vector.nodes for vector in vectors), np.int64),
         np.arange(len(vectors)).repeat([len(vector.nodes) for vector in vectors]),
@@ -52,41 +58,41 @@ def compile_spec(network: Network[Any], expression: syntax.Expression) -> Instan
         [renumbered(constraint, new_number) for constraint in plain],
     )
     own_constraints = tuple(
-        OwnConstraint(tuple(_option(atom, network, features.vectors) for atom in clause))
+        OwnConstraint(tuple(_option(atom, features) for atom in clause))
         for clause in clauses
         if not _is_built_in(clause)
     )
-    return Instance(network.graph, rules, own_constraints)
+    return Instance(graph, rules, own_constraints)
 
 
-class _Features:
+class Features:
     """Gives each distinct vector one number, however it was written."""
 
-    def __init__(self, network: Network[Any]) -> None:
-        self.vectors: list[_Vector] = []
+    def __init__(self, network: Network[Any], *, has_helpers: bool = False) -> None:
+        self.vectors: list[Vector] = []
         self.totals: list[int] = []
-        self._network = network
+        self.network, self.has_helpers = network, has_helpers
         self._scales = Scales(network)
-        self._numbers: dict[_Vector, int] = {}
+        self._numbers: dict[Vector, int] = {}
         self._of_amounts: dict[tuple[Amounts, bool], int] = {}
         self._everyone: int | None = None
 
     def nodes(self, labels: Iterable[Hashable], rule: syntax.Rule) -> list[int]:
-        index = self._network.index
+        index = self.network.index
         try:
             return [index[label] for label in labels]
         except KeyError as error:
-            culprit = missing_node(error.args[0], self._network.nodes)
+            culprit = missing_node(error.args[0], self.network.nodes)
             raise SpecError(f"The rule {rule} names {culprit}") from None
 
     def indicator(self, labels: Iterable[Hashable], rule: syntax.Rule) -> int:
         nodes = tuple(sorted(self.nodes(labels, rule)))
-        return self._number(_Vector(nodes, (1,) * len(nodes)))
+        return self.number(Vector(nodes, (1,) * len(nodes)))
 
     def everyone(self) -> int:
         if self._everyone is None:
-            count = len(self._network.nodes)
-            self._everyone = self._number(_Vector(tuple(range(count)), (1,) * count))
+            count = len(self.network.nodes)
+            self._everyone = self.number(Vector(tuple(range(count)), (1,) * count))
         return self._everyone
 
     def of(self, amounts: Amounts, rule: syntax.Rule) -> int:
@@ -96,14 +102,14 @@ class _Features:
             values = np.array(self._scales.of(amounts, balanced=key[1]).values, np.int64)
             order = np.argsort(nodes)
             order = order[values[order] != 0]
-            vector = _Vector(tuple(nodes[order].tolist()), tuple(values[order].tolist()))
-            self._of_amounts[key] = self._number(vector)
+            vector = Vector(tuple(nodes[order].tolist()), tuple(values[order].tolist()))
+            self._of_amounts[key] = self.number(vector)
         return self._of_amounts[key]
 
     def need(self, rule: syntax.Collects | syntax.MinWeight) -> int:
         return self._scales.of(rule.weights).need(rule.at_least)
 
-    def _number(self, vector: _Vector) -> int:
+    def number(self, vector: Vector) -> int:
         number = self._numbers.setdefault(vector, len(self.vectors))
         if number == len(self.vectors):
             self.vectors.append(vector)
@@ -111,14 +117,20 @@ class _Features:
         return number
 
 
-def _clauses(expression: syntax.Expression, features: _Features) -> list[Clause]:
-    assert not isinstance(expression, syntax.Priced)
+def clauses_of(
+    expression: syntax.Expression,
+    features: Features,
+    restated: Mapping[syntax.Priced, list[Clause]],
+) -> list[Clause]:
+    """Multiply out `|` over `&`. The clauses of priced rules are given."""
+    if isinstance(expression, syntax.Priced):
+        return restated[expression]
     if isinstance(expression, syntax.OwnRule):
         return [(expression,)]
     if not isinstance(expression, syntax.Junction):
-        constraint = _constraint(expression, features)
+        constraint = constraint_of(expression, features)
         return [] if constraint is None else [(constraint,)]
-    parts = [_clauses(part, features) for part in expression.parts]
+    parts = [clauses_of(part, features, restated) for part in expression.parts]
     if isinstance(expression, syntax.AllOf):
         return list(chain.from_iterable(parts))
     if math.prod(map(len, parts)) > MAX_CLAUSES:
@@ -129,7 +141,7 @@ def _clauses(expression: syntax.Expression, features: _Features) -> list[Clause]
     return [tuple(dict.fromkeys(chain.from_iterable(choice))) for choice in product(*parts)]
 
 
-def _constraint(rule: syntax.Rule, features: _Features) -> Constraint | None:
+def constraint_of(rule: syntax.Rule, features: Features) -> Constraint | None:
     """Return the rule's constraint, or None if every set passes it."""
     match rule:
         case syntax.NoDeficit() | syntax.Balanced():
@@ -181,16 +193,18 @@ def renumbered(constraint: Constraint, new: Mapping[int, int]) -> Constraint:
     return Constraint(new[constraint.trigger], *head, constraint.exact, tuple(escapes))
 
 
-def _option(atom: Atom, network: Network[Any], vectors: Sequence[_Vector]) -> Option:
+def _option(atom: Atom, features: Features) -> Option:
     if isinstance(atom, Constraint):
         values = {
-            feature: dict(zip(*vectors[feature], strict=True))
+            feature: dict(zip(*features.vectors[feature], strict=True))
             for feature in {atom.trigger, atom.feature} - {ALWAYS}
         }
         sums = _BuiltInSums(atom, values)
         return Option("built in", "plain", sums.summarise, sums.merge, sums.accepts)
-    merge = atom.merge or frozenset.union
-    return Option(str(atom), atom.law, partial(_summarise, atom, network.nodes), merge, atom.test)
+    labels = features.network.nodes
+    summarise, merge = partial(_summarise, atom, labels), atom.merge or frozenset.union
+    option = Option(str(atom), atom.law, summarise, merge, atom.test)
+    return blind_past(option, len(labels)) if features.has_helpers else option
 
 
 def _summarise(rule: syntax.OwnRule, labels: Sequence[Any], nodes: Sequence[int]) -> Any:

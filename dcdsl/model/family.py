@@ -105,3 +105,10 @@ class Family(Generic[N]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Family, (self.network, self.spec)
+
+
+def already_compiled(network: Network[N], spec: Spec[Any], instance: Instance) -> Family[N]:
+    """Return a family of this instance. The spec only tells methods of what kind it is."""
+    family: Family[N] = object.__new__(Family)
+    vars(family).update(network=network, spec=spec, instance=instance, prices=())
+    return family

@@ -59,6 +59,22 @@ class OwnConstraint:
         return replace(self, originals=tuple(map(tuple, originals)))
 
 
+def blind_past(option: Option, count: int) -> Option:
+    """Hide the nodes from `count` on. A set of only those passes, unless the law is monotone."""
+
+    def summarise(nodes: Sequence[int]) -> tuple[Any, ...]:
+        seen = [node for node in nodes if node < count]
+        return (option.summarise(seen),) if seen else ()
+
+    def merge(one: tuple[Any, ...], other: tuple[Any, ...]) -> tuple[Any, ...]:
+        return (option.merge(*one, *other),) if one and other else one or other
+
+    def accepts(state: tuple[Any, ...]) -> bool:
+        return option.accepts(*state) if state else option.law != "monotone"
+
+    return replace(option, summarise=summarise, merge=merge, accepts=accepts)
+
+
 def passes(summary: Summary) -> bool:
     return any(accepted for _, accepted in summary)
 

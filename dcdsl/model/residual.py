@@ -9,6 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from pyrsistent import PMap, PVector, pmap, pvector
 
+from dcdsl.errors import Unsupported
 from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.rules import ALWAYS, Constraint
 from dcdsl.model.family import Family
@@ -70,7 +71,9 @@ class Residual(Generic[N]):
     @staticmethod
     def of(network: Network[N], spec: Spec[N]) -> Residual[N]:
         """Return the problem with nothing bought."""
-        return untouched(Family(network, spec))
+        if not (family := Family(network, spec)).is_plain:
+            raise Unsupported("A Residual takes neither prices nor leaves. Use solve or spider.")
+        return untouched(family)
 
     def contract(self, edges: Iterable[int]) -> Residual[N]:
         """Buy the edges with these ids. Those that are bought already cost nothing more."""

@@ -1,0 +1,143 @@
+"""Running any method on a problem with prices or leaves, by way of a larger graph."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dcdsl.errors import Infeasible, Unsupported
+from dcdsl.kernels.arrays import Ids, as_ids
+from dcdsl.kernels.union_find import leaders
+from dcdsl.methods.finish import infeasible, require_feasible
+from dcdsl.methods.registry import Method, MethodName, accepting_method, method_named
+from dcdsl.model.family import Family
+from dcdsl.model.helper_nodes import needs_a_root
+from dcdsl.reductions.larger_graph import LargerGraph
+from dcdsl.spec.values import shortened
+from dcdsl.streams.options import Options
+from dcdsl.streams.precision import ROUNDING, is_closed, is_refuted
+from dcdsl.streams.protocol import Progress, Stream
+from dcdsl.streams.record import Record, records
+
+_ROUNDS_WITHOUT_ANSWER = 2
+"""How long "auto" looks for a first answer where no prover could show that there is none."""
+
+
+def run_larger(
+    family: Family[Any], name: MethodName, options: Options
+) -> Generator[Record, None, None]:
+    """Yield records in the network's own edges and costs. The last one has a forest."""
+    require_feasible(family)
+    larger = LargerGraph(family)
+    instance = larger.family.instance
+    everything = np.arange(instance.edge_count, dtype=np.int32)
+    if instance.failing_parts(leaders(instance.graph, everything)).any():
+        raise infeasible(family, larger.usable)
+    method = accepting_method(name, family, options, partial(_refusal, larger))
+    if options.oracle is not None:
+        raise Unsupported("An oracle of your own takes neither prices nor leaves. Leave it out.")
+    run = _Run(family, larger)
+    if options.start is not None:
+        run.offer(options.start, Progress(source="start"))
+        options = options._replace(start=larger.lower(options.start))
+    if name == "auto" and larger.ceiling < math.inf and run.best.known.edges is None:
+        options = yield from _first_answer(run, method, options)
+        if options.effort == 0 and run.best.known.edges is not None:
+            return
+    yield from run.records(method, options)
+    if run.best.known.edges is None:
+        raise Unsupported(
+            f"Method {name} found no forest that does not pass through {run.passed()}, and "
+            "cannot prove that there is none. With built-in rules, auto and exact decide that."
+        )
+
+
+def _first_answer(run: _Run, auto: Method, options: Options) -> Generator[Record, None, Options]:
+    """Where a leaf is the only way between its neighbours, even feasibility is a hard problem."""
+    yield from run.records(auto, options._replace(effort=0))
+    if run.best.known.edges is None and not run.family.has_own_rules:
+        with closing(run.records(method_named("exact"), options)) as slices:
+            for record in slices:
+                yield record
+                if record.known.edges is not None:
+                    break
+    if run.best.known.edges is None:
+        return options._replace(effort=_ROUNDS_WITHOUT_ANSWER)
+    return options._replace(start=run.larger.lower(run.best.known.edges))
+
+
+def _refusal(larger: LargerGraph, method: Method, family: Family[Any]) -> str | None:
+    is_papers = method.name not in ("auto", "exact")
+    if is_papers and any(map(needs_a_root, family.prices)):
+        return "every node of a connect has a price, so its tree has no root"
+    reads_the_spec = method.name in ("primal_dual", "low_surplus")
+    reads_the_spec |= method.name == "exact" and family.has_own_rules
+    if larger.has_leaf_rules and reads_the_spec:
+        return "it has a leaf that could stay alone, and could be of use to others"
+    return method.refusal(larger.family)
+
+
+class _Run:
+    """The best that is known of the problem, from runs on the larger graph."""
+
+    def __init__(self, family: Family[Any], larger: LargerGraph) -> None:
+        self.family, self.larger, self.best = family, larger, Record()
+        self._latest: Ids | None = None
+
+    def records(self, method: Method, options: Options) -> Generator[Record, None, None]:
+        plain = self.larger.family
+        stream = method.run(plain, options) if plain.instance.is_core.any() else _nothing()
+        with closing(records(plain.instance, stream)) as slices:
+            for record in slices:
+                self._take(record)
+                yield self.best
+                cost, bound = self.best.known.cost, self.best.known.lower_bound
+                if cost < math.inf and is_closed(cost, bound, self.family.has_whole_costs):
+                    return
+
+    def offer(self, edges: Ids, progress: Progress) -> None:
+        lifted = self.larger.lift(edges)
+        if lifted is not None and lifted[1] < self.best.known.cost:
+            forest, cost = lifted
+            found = Progress(
+                forest, steps=self.larger.steps(progress.steps), source=progress.source
+            )
+            known = self.best.known._replace(edges=forest, cost=cost)
+            self.best = self.best._replace(known=known, history=(*self.best.history, found))
+
+    def passed(self) -> str:
+        labels = self._passed_labels()
+        return f"a leaf, such as {shortened(labels, len(labels), repr)}" if labels else "a leaf"
+
+    def _take(self, record: Record) -> None:
+        larger, found = self.larger, record.known
+        if found.edges is not None and found.edges is not self._latest:
+            self._latest = found.edges
+            self.offer(found.edges, record.history[-1])
+        known, bound, ratio = self.best.known, found.lower_bound, self.best.ratio
+        if 1 < record.ratio < math.inf:
+            bound = max(bound, found.cost / record.ratio * (1 - ROUNDING))
+        if larger.offset == 0 and known.cost <= found.cost * (1 + ROUNDING):
+            ratio = min(ratio, record.ratio)
+        known = known._replace(lower_bound=max(known.lower_bound, larger.bound(bound)))
+        self.best = Record(known, ratio, self.best.history)
+        if known.edges is None and is_refuted(larger.ceiling, known.lower_bound):
+            raise Infeasible(
+                f"No forest meets the spec without passing through {self.passed()}. "
+                "Add an edge that goes round it, or relax the rule.",
+                frozenset(self._passed_labels()),
+                self.family.spec,
+            )
+
+    def _passed_labels(self) -> list[Any]:
+        leaves = [] if self._latest is None else self.larger.passed_leaves(self._latest)
+        return [self.family.network.nodes[leaf] for leaf in leaves]
+
+
+def _nothing() -> Stream:
+    yield Progress(as_ids([]), ratio=1)

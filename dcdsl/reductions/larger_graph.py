@@ -1,0 +1,173 @@
+"""A problem with prices or leaves as a plain family on a larger graph, and the way back.
+
+The larger graph begins with the network's own nodes and edges. Then come those of the prices
+(model/helper_nodes.py), those of the leaves (leaves.py), and the junctions: a helper's edge must
+not make a node's cost due, so a junction takes over that cost and the node's real edges.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dcdsl.kernels.arrays import NONE, Ids, as_ids
+from dcdsl.kernels.graph import build_graph
+from dcdsl.kernels.rules import ALWAYS
+from dcdsl.kernels.union_find import spanning_forest
+from dcdsl.model.family import Family, already_compiled
+from dcdsl.model.helper_nodes import Helped, with_helpers
+from dcdsl.model.instance import Instance
+from dcdsl.model.network import Network
+from dcdsl.model.pruning import pruned
+from dcdsl.model.step import Step
+from dcdsl.reductions.leaf_charges import mended
+from dcdsl.reductions.leaves import charged, find_leaves, on_graph
+from dcdsl.spec import syntax
+from dcdsl.spec.algebra import Spec
+from dcdsl.streams.precision import is_exact, rounded_down, rounded_up
+from dcdsl.verify.check import Partition, with_existing_edges
+from dcdsl.verify.penalty import Penalty, least_penalty
+
+_OPERATIONS = 64
+"""Allows for adding the charges to the costs and to one another, and for a forest's own sum."""
+
+
+class LargerGraph:
+    """The plain `family`, whose optimum is `offset` above that of the problem.
+
+    Attributes
+    ----------
+    ceiling
+        If finite, some forests of `family` cannot be lifted, and no feasible problem costs more.
+    usable
+        The network's edges that leaves do not rule out.
+    has_leaf_rules
+        Whether leaves that may stay alone added a rule.
+    """
+
+    def __init__(self, problem: Family[Any]) -> None:
+        self._problem, self._edge_count = problem, len(problem.network.graph.cost)
+        helped = with_helpers(problem) if problem.prices else Helped(problem.instance, ())
+        leaves = find_leaves(problem, helped)
+        sees_every_node = problem.has_own_rules or ALWAYS in helped.instance.rules.trigger
+        if leaves.may_idle.size and sees_every_node and not problem.prices:
+            helped = with_helpers(problem)
+        self._helped, self._leaves = helped, leaves
+        self._charged = charged(helped.instance, leaves)
+        self.offset, self.ceiling = math.fsum(leaves.charge), leaves.ceiling
+        self.usable = as_ids(np.flatnonzero(~leaves.is_dropped[: self._edge_count]))
+        self.has_leaf_rules = bool(leaves.may_idle.size)
+        instance = _with_junctions(self._charged, self._edge_count)
+        graph, spec = instance.graph, problem.spec
+        if problem.prices or self.has_leaf_rules:
+            spec = Spec(syntax.without_prices(spec.expression))
+        node_costs = tuple((n, c) for n, c in enumerate(graph.node_cost.tolist()) if c)
+        labels = tuple(range(instance.node_count))
+        network = Network(labels, graph, tuple(graph.cost.tolist()), node_costs)
+        self.family = already_compiled(network, spec, instance)
+
+    def lift(self, edges: Ids) -> tuple[Ids, float] | None:
+        """Return a minimal forest of the network and its cost with prices, if one follows."""
+        leaves, network = self._leaves, self._problem.network
+        edges = mended(leaves.open_graph, leaves.links, edges)
+        forest = edges[edges < self._edge_count]
+        if network.existing_ids:
+            forest = with_existing_edges(network, forest)
+        forest = np.sort(spanning_forest(network.graph, forest))
+        while (paid := self._penalty(forest)) is not None:
+            kept = pruned(self._helped.instance, self._with_waivers(forest, paid))
+            if len(kept := kept[kept < self._edge_count]) == len(forest):
+                return forest, network.cost_at(forest) + paid.total
+            forest = kept
+        return None
+
+    def lower(self, edges: Ids) -> Ids:
+        """Turn any edges of the network into those of the larger graph that say the same."""
+        edges = np.intersect1d(edges, self.usable)
+        if (paid := self._penalty(edges)) is not None:
+            edges = self._with_waivers(edges, paid)
+        graph, links = self.family.instance.graph, self._leaves.links
+        private = np.arange(self._helped.instance.edge_count, self._charged.edge_count)
+        private = private[~np.isin(graph.tail[private], links.leaf[np.isin(links.edge, edges)])]
+        joints = np.arange(self._charged.edge_count, len(graph.cost))
+        joints = joints[np.isin(graph.head[joints], (graph.tail[edges], graph.head[edges]))]
+        return as_ids(np.concatenate((edges, private, joints)))
+
+    def bound(self, larger_bound: float) -> float:
+        """Turn a proved bound on the larger graph into one on the problem."""
+        if not self._leaves.links.leaf.size:
+            return larger_bound
+        if is_exact(larger_bound + self.offset, self.family.instance.has_whole_costs):
+            return max(rounded_up(larger_bound, whole_costs=True) - self.offset, 0.0)
+        return max(rounded_down(larger_bound, _OPERATIONS) - self.offset, 0.0)
+
+    def passed_leaves(self, edges: Ids) -> list[int]:
+        links = self._leaves.links
+        uses = np.bincount(links.leaf[np.isin(links.edge, edges) & (links.edge < self._edge_count)])
+        return [*np.flatnonzero(uses > 1).tolist()]
+
+    def steps(self, steps: Sequence[Step]) -> tuple[Step, ...]:
+        """Keep the steps that change real edges, with the network's own ids and costs."""
+        problem, network = self._problem, self._problem.network
+        price_of: dict[int, Any] = {}
+        for listed, waivers in zip(problem.prices, self._helped.waivers, strict=True):
+            for edge, price in zip(waivers.paid.tolist(), listed.given, strict=True):
+                price_of[edge] = min(price, price_of.get(edge, math.inf))
+        is_int = network.has_int_costs and all(p.has_int_prices for p in problem.prices)
+        degree: Counter[int] = Counter()
+        cost: Any = 0
+        shown = []
+        for step in steps:
+            for sign, edge in [*((-1, e) for e in step.dropped), *((1, e) for e in step.added)]:
+                if edge >= self._edge_count:
+                    cost += sign * price_of.get(edge, 0)
+                    continue
+                cost += sign * network.given_costs[edge]
+                for end in {int(network.graph.tail[edge]), int(network.graph.head[edge])}:
+                    was_touched, degree[end] = degree[end] > 0, degree[end] + sign
+                    cost += ((degree[end] > 0) - was_touched) * network.node_cost_at(end)
+            added, dropped = (
+                network.ids(as_ids([edge for edge in edges if edge < self._edge_count]))
+                for edges in (step.added, step.dropped)
+            )
+            if added or dropped:
+                shown.append(Step(step.kind, added, cost if is_int else float(cost), dropped))
+        return tuple(shown)
+
+    def _penalty(self, edges: Ids) -> Penalty | None:
+        problem, expression = self._problem, self._problem.spec.expression
+        partition = Partition(problem.network, edges, problem.prices)
+        if partition.passed_leaf() or partition.first_breach(expression):
+            return None
+        return least_penalty(partition, expression, problem.prices)
+
+    def _with_waivers(self, edges: Ids, paid: Penalty) -> Ids:
+        chosen = [edges]
+        for waivers, let_off in zip(self._helped.waivers, paid.let_off, strict=True):
+            bought = waivers.paid[let_off]
+            is_kept = ~np.isin(waivers.paid, bought)
+            chosen += bought, waivers.kept[is_kept], waivers.rooted[is_kept][:1]
+        found = np.unique(np.concatenate(chosen))
+        return as_ids(found[found != NONE])
+
+
+def _with_junctions(instance: Instance, real_edges: int) -> Instance:
+    """A forest may pass a junction without its node. Joining the two merges satisfied parts."""
+    graph, count = instance.graph, instance.node_count
+    helped = np.unique(graph.tail[real_edges:])
+    if not (split := helped[graph.node_cost[helped] > 0]).size:
+        return instance
+    junctions, junction_of = count + np.arange(len(split)), np.arange(count)
+    junction_of[split] = junctions
+    node_cost = np.append(graph.node_cost, graph.node_cost[split])
+    node_cost[split] = 0
+    tail, head = (
+        np.concatenate((junction_of[end[:real_edges]], end[real_edges:], last))
+        for end, last in ((graph.tail, split), (graph.head, junctions))
+    )
+    cost = np.pad(graph.cost, (0, len(split)))
+    return on_graph(instance, build_graph(len(node_cost), tail, head, cost, node_cost), [])
