@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import math
+import re
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import compress
 from typing import Any
@@ -11,19 +12,26 @@ from typing import Any
 from dcdsl.errors import InputError
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
+from dcdsl.shell.formats.confidences import look_like_confidences
+from dcdsl.shell.formats.text import note
 from dcdsl.spec.values import plain_label
 
-_COST_NAMES = ("cost", "weight", "length")
+COST_NAMES = ("cost", "weight", "length")
 _END_NAMES = (
     ("from", "to"),
     ("source", "target"),
     ("u", "v"),
     ("from_node", "to_node"),
     ("from_bus", "to_bus"),
+    ("bus0", "bus1"),
+    ("node1", "node2"),
+    ("protein1", "protein2"),
 )
+_NUMBER = re.compile(r"[+-]?(?:[0-9]{1,200}\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
+_LIKE_A_NUMBER = re.compile(r"\W*\d")
 
-_YES = ("true", "yes", "y", "1")
-_NO = ("false", "no", "n", "0", "")
+_YES = ("true", "yes", "y", "1", "x", "existing")
+_NO = ("false", "no", "n", "0", "", "new")
 
 
 class MissingExtra(InputError, ImportError):
@@ -82,13 +90,45 @@ def listed(names: Iterable[object]) -> str:
 
 def cost_key(names: Sequence[Hashable], kind: str) -> Hashable:
     """Return the one name among these that usually holds a cost."""
-    found = [name for usual in _COST_NAMES if (name := spelled_as(usual, names)) is not None]
+    found = [name for usual in COST_NAMES if (name := spelled_as(usual, names)) is not None]
     if len(found) != 1:
         raise InputError(
             f"Cannot tell which {kind} holds the cost, among {listed(found or names)}. "
             "Name it with cost=."
         )
     return found[0]
+
+
+def number_in(value: Any) -> Any:
+    """Read text that is a plain number. Anything else stays as it is."""
+    if not (isinstance(value, str) and _NUMBER.fullmatch(text := value.strip())):
+        return value
+    return int(text) if text.isdecimal() else float(text)
+
+
+def is_number_as_text(value: object) -> bool:
+    """Tell text that may be a number in some style, such as "4,5" or "9 km"."""
+    return isinstance(value, str) and _LIKE_A_NUMBER.match(value) is not None
+
+
+def note_guessed_cost(key: Hashable, costs: Sequence[Any], rivals: Sequence[Hashable]) -> None:
+    """Say what became the cost, where other numbers could have or these look like confidences."""
+    if spelled_as("cost", [key]) is not None:
+        return
+    if spelled_as("weight", [key]) is not None and look_like_confidences(costs):
+        note(
+            f"{key!r} was taken for the cost. If it is a confidence, where more is better, make "
+            f"a cost such as 1 - p of it. Otherwise pass cost={key!r}."
+        )
+    elif rivals:
+        note(f"{key!r} was taken for the cost, and not {listed(rivals)}. Choose with cost=.")
+
+
+def note_unused_existing(key: Hashable | None, marks: Iterable[object]) -> None:
+    """The command takes a column of this name by itself, so its absence here would surprise."""
+    texts = (str(plain_label(mark)).strip().lower() for mark in marks if not is_blank(mark))
+    if key is not None and any(text not in (*_NO, "0.0") for text in texts):
+        note(f"{key!r} is not used. If it marks edges that are built, pass existing={key!r}.")
 
 
 def with_marked(network: Network[Any], is_existing: Sequence[bool]) -> Network[Any]:

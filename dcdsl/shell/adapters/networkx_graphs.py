@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import zip_longest
@@ -18,11 +19,18 @@ from dcdsl.shell.adapters.common import (
     checked_solution,
     cost_key,
     is_blank,
+    is_number_as_text,
     is_yes,
     listed,
+    note_guessed_cost,
+    note_unused_existing,
+    number_in,
     optional_module,
+    spelled_as,
     with_marked,
 )
+from dcdsl.shell.formats.labels import note_look_alikes
+from dcdsl.shell.formats.text import note
 from dcdsl.shell.maps.features import is_lonlat_system
 from dcdsl.shell.roles import nodes_in_use
 from dcdsl.spec.values import Exact, Number, plain_number
@@ -30,6 +38,9 @@ from dcdsl.spec.values import Exact, Number, plain_number
 Attributes: TypeAlias = dict[Any, Any]
 Arc: TypeAlias = tuple[Any, ...]
 """(u, v, attributes), or in a multigraph (u, v, key, attributes)."""
+
+_NEVER_COSTS = ("id", "key", "osmid", "name", "label")
+_LINE_AS_TEXT = re.compile(r"\s*LINESTRING\s*Z?\s*\(([^()]*)\)\s*", re.I)
 
 
 class _Origin(NamedTuple):
@@ -59,6 +70,7 @@ def from_networkx(
     cost
         An edge attribute, or a function of (u, v, attributes). The default is whichever one of
         cost, weight and length the edges have. Edges that carry no numbers at all cost 1 each.
+        Text that is a plain number, as in GraphML from OSMnx, counts as that number.
     node_cost
         A node attribute. Nodes without it are free.
     existing
@@ -80,6 +92,19 @@ def from_networkx(
             "The graph is directed, and dcdsl designs undirected networks. If directions do not "
             "matter, pass merge_arcs=True, which makes one edge of the two arcs of a street."
         )
+    network = build_network(graph, cost, node_cost, existing)
+    if existing is None:
+        attributes = [given for *_, given in graph.edges(data=True)]
+        key = spelled_as("existing", {key: None for given in attributes for key in given})
+        note_unused_existing(key, (given.get(key) for given in attributes))
+    note_look_alikes(network.nodes, "The graph")
+    return network
+
+
+def build_network(
+    graph: Any, cost: Any, node_cost: str | None, existing: Hashable | None
+) -> Network[Any]:
+    """Do the work of `from_networkx`, ignoring directions."""
     is_multi = graph.is_multigraph()
     rows = graph.edges(keys=True, data=True) if is_multi else graph.edges(data=True)
     arcs: list[tuple[Any, ...]] = [(*row[:-1], dict(row[-1])) for row in rows]
@@ -93,7 +118,7 @@ def from_networkx(
     network = Network.from_edges(
         [(arcs[edge[0]][0], arcs[edge[0]][1], min(costs[at] for at in edge)) for edge in edges],
         nodes=nodes,
-        node_costs={n: given[node_cost] for n, given in nodes.items() if node_cost in given},
+        node_costs={n: number_in(a[node_cost]) for n, a in nodes.items() if node_cost in a},
     )
     class_name = f"{'Multi' * is_multi}{'Di' * graph.is_directed()}Graph"
     merged = [tuple(arcs[at] for at in edge) for edge in edges]
@@ -136,7 +161,7 @@ def _name(arc: Arc) -> str:
     return f"Edge {arc[:-1]!r}"
 
 
-def _require(kind: str, attributes: Iterable[Attributes], key: str | None) -> None:
+def _require(kind: str, attributes: Iterable[Attributes], key: Hashable | None) -> None:
     keys = {} if key is None else dict.fromkeys(k for given in attributes for k in [None, *given])
     if keys and key not in keys:
         raise InputError(f"No {kind} has the attribute {key!r}. They have {listed([*keys][1:])}.")
@@ -146,19 +171,43 @@ def _pricer(arcs: Sequence[Arc], cost: Any) -> Callable[[Arc], Exact]:
     if callable(cost):
         return lambda arc: checked_cost(cost(arc[0], arc[1], arc[-1]), _name(arc))
     if cost is None:
-        values = (value for arc in arcs for value in arc[-1].values())
-        keys = list(dict.fromkeys(key for arc in arcs for key in arc[-1]))
+        attributes = [arc[-1] for arc in arcs]
+        values = (value for given in attributes for value in given.values())
+        keys = list(dict.fromkeys(key for given in attributes for key in given))
         is_plain = not any(map(_is_number, values))
         if is_plain and {"cost", "weight", "length"}.isdisjoint(keys):
+            if texts := _keys_of(attributes, is_number_as_text):
+                note(
+                    f"Each edge costs 1. If {listed(texts)} holds the costs, as text, "
+                    f"pass cost={texts[0]!r}."
+                )
             return lambda arc: 1
         cost = cost_key(keys, "edge attribute")
+        costs = (plain_number(number_in(given.get(cost))) for given in attributes)
+        rivals = [key for key in _keys_of(attributes, _is_number) if key not in (cost, "existing")]
+        note_guessed_cost(cost, [number for number in costs if number is not None], rivals)
 
     def price(arc: Arc) -> Exact:
         if cost not in arc[-1]:
             raise InputError(f"{_name(arc)} has no {cost!r}. Its attributes are {listed(arc[-1])}.")
-        return checked_cost(arc[-1][cost], _name(arc))
+        return checked_cost(number_in(arc[-1][cost]), _name(arc))
 
     return price
+
+
+def has_costs(attributes: Sequence[Attributes]) -> bool:
+    """Tell whether edges carry anything that may be a cost, if only as text."""
+    return bool(_keys_of(attributes, _is_number) or _keys_of(attributes, is_number_as_text))
+
+
+def _keys_of(attributes: Iterable[Attributes], fits: Callable[[object], bool]) -> list[Hashable]:
+    """List the attributes, other than identifiers, that have a value of some kind."""
+    found: dict[Hashable, None] = dict.fromkeys(_NEVER_COSTS)
+    for given in attributes:
+        found.update(
+            (key, None) for key, value in given.items() if key not in found and fits(value)
+        )
+    return list(found)[len(_NEVER_COSTS) :]
 
 
 def _is_number(value: object) -> bool:
@@ -185,17 +234,25 @@ def _geometry(network: Network[Any], origin: _Origin) -> Geometry | None:
     for keys in (("x", "y"), ("lon", "lat"), ("pos",)):
         if places := _places(origin.nodes, keys):
             lonlat = keys[0] == "lon" or is_lonlat_system(str(origin.attributes.get("crs")))
-            shapes = (arcs[0][-1].get("geometry") for arcs in origin.arcs)
+            lines = (_vertices(arcs[0][-1].get("geometry")) for arcs in origin.arcs)
             courses = {
-                edge_id: np.array(shape.coords, np.float64)[:, :2]
-                for edge_id, shape in enumerate(shapes)
-                if getattr(shape, "geom_type", None) == "LineString" and len(shape.coords) > 2
+                edge_id: np.array(line, np.float64)[:, :2]
+                for edge_id, line in enumerate(lines)
+                if len(line) > 2
             }
             return Geometry(points_of(network.index, places), lonlat, courses)
     return None
 
 
+def _vertices(shape: Any) -> Sequence[Any]:
+    """Take a shapely line, or its well-known text."""
+    if isinstance(shape, str) and (found := _LINE_AS_TEXT.fullmatch(shape)):
+        points = [as_point([*map(number_in, point.split())]) for point in found[1].split(",")]
+        return () if None in points else points
+    return shape.coords if getattr(shape, "geom_type", None) == "LineString" else ()
+
+
 def _places(nodes: Mapping[Hashable, Attributes], keys: tuple[str, ...]) -> dict[Hashable, Any]:
     given = ([attributes.get(key) for key in keys] for attributes in nodes.values())
-    points = (as_point(values if len(keys) == 2 else values[0]) for values in given)
+    points = (as_point([*map(number_in, row)] if len(keys) == 2 else row[0]) for row in given)
     return {node: point for node, point in zip(nodes, points, strict=True) if point is not None}

@@ -11,15 +11,23 @@ from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
 from dcdsl.shell.adapters.common import (
+    COST_NAMES,
     checked_solution,
     cost_key,
     end_names,
+    is_number_as_text,
     is_yes,
     listed,
+    note_guessed_cost,
+    note_unused_existing,
+    number_in,
     optional_module,
+    spelled_as,
     with_marked,
 )
-from dcdsl.spec.values import Number
+from dcdsl.shell.formats.labels import note_look_alikes
+from dcdsl.shell.formats.text import note
+from dcdsl.spec.values import Number, plain_number
 
 
 def from_pandas(
@@ -38,9 +46,10 @@ def from_pandas(
     ----------
     source, target
         The columns, or levels of the index, with an edge's ends. By default from and to, source
-        and target, u and v, from_node and to_node, or from_bus and to_bus, in any letter case.
+        and target, u and v, from_bus and to_bus, bus0 and bus1 and the like, in any letter case.
     cost
         The column of costs. By default whichever one of cost, weight and length there is.
+        In a table with no numbers beside the ends, each edge costs 1.
     existing
         A column that is true for edges that are built already. Their cost may be empty.
     nodes, node_costs
@@ -62,7 +71,11 @@ def from_pandas(
             f"Cannot tell which columns hold the ends of the edges, among {listed(names)}. "
             "Name them with source= and target=."
         )
-    costs = _column(table, cost_key(names, "column") if cost is None else cost, names)
+    others = [name for name in table.columns if name not in (*ends, existing)]
+    given = _guessed_costs(table, names, others) if cost is None else _column(table, cost, names)
+    costs = list(map(number_in, given))
+    if existing is None and (key := spelled_as("existing", others)) is not None:
+        note_unused_existing(key, _column(table, key, names))
     marks = [] if existing is None else _column(table, existing, names)
     built = [is_yes(mark, f"Row {row!r}") for row, mark in zip(table.index, marks, strict=False)]
     if built:
@@ -79,6 +92,7 @@ def from_pandas(
         for row, (u, v, price) in zip(table.index, rows, strict=True):
             checked_cost(price, f"Row {row!r} ({u!r}, {v!r})")
         raise
+    note_look_alikes(network.nodes, "The table")
     return with_marked(replace(network, origin=table.copy()), built)
 
 
@@ -99,6 +113,26 @@ def to_pandas(solution: Solution[Any]) -> Any:
         return origin.iloc[list(solution.edge_ids)].copy()
     index = pd.Index(solution.edge_ids, dtype="int64", name="edge_id")
     return pd.DataFrame(list(solution.edges), index, ["source", "target", "cost"])
+
+
+def _guessed_costs(table: Any, names: list[Hashable], others: list[Hashable]) -> list[Any]:
+    def has_numbers(name: Hashable) -> bool:
+        values = table[name].head(100).to_numpy(object).ravel().tolist()
+        is_mark = str(name).lower() in ("id", "edge_id", "name", "existing")
+        return not is_mark and any(
+            is_number_as_text(v) or (type(v) is not bool and plain_number(v) is not None)
+            for v in values
+        )
+
+    numeric = list(filter(has_numbers, others))
+    if not numeric and not any(spelled_as(usual, names) for usual in COST_NAMES):
+        note("The table gives no costs, so each edge costs 1.")
+        return [1] * len(table)
+    costs = _column(table, key := cost_key(names, "column"), names)
+    numbers = (plain_number(number_in(cost)) for cost in costs)
+    rivals = [name for name in numeric if name != key]
+    note_guessed_cost(key, [number for number in numbers if number is not None], rivals)
+    return costs
 
 
 def _column(table: Any, name: Hashable, names: list[Hashable]) -> list[Any]:

@@ -13,7 +13,14 @@ from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
-from dcdsl.shell.adapters.common import checked_solution, is_yes, with_marked
+from dcdsl.shell.adapters.common import (
+    checked_solution,
+    is_yes,
+    note_unused_existing,
+    number_in,
+    with_marked,
+)
+from dcdsl.shell.formats.labels import note_look_alikes
 from dcdsl.shell.roles import nodes_in_use
 from dcdsl.spec.values import Number, plain_label
 
@@ -59,7 +66,7 @@ def from_rustworkx(
     for edge_id, (u, v, payload) in edges.items():
         name = f"Edge {edge_id} ({labels[u]!r}, {labels[v]!r})"
         built.append(existing is not None and is_yes(_read(payload, existing, name), name))
-        price = 0 if built[-1] else checked_cost(_read(payload, cost, name), name)
+        price = 0 if built[-1] else checked_cost(number_in(_read(payload, cost, name)), name)
         rows.append((labels[u], labels[v], price))
     priced = labels if node_cost is not None else {}
     network = Network.from_edges(
@@ -67,6 +74,10 @@ def from_rustworkx(
         nodes=list(labels.values()),
         node_costs={name: _read(graph[at], node_cost, f"Node {at}") for at, name in priced.items()},
     )
+    if existing is None:
+        payloads = (payload for payload in graph.edges() if isinstance(payload, Mapping))
+        note_unused_existing("existing", (payload.get("existing") for payload in payloads))
+    note_look_alikes(network.nodes, "The graph")
     ids = tuple(edges)
     given_ids = ids if ids and ids[-1] != len(ids) - 1 else None
     return with_marked(replace(network, given_ids=given_ids, origin=(graph, labels)), built)

@@ -14,6 +14,7 @@ from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
 from dcdsl.shell.adapters.common import checked_solution, optional_module
+from dcdsl.shell.formats.text import note
 from dcdsl.spec.values import Number
 
 
@@ -71,6 +72,12 @@ def from_scipy(
         raise InputError(
             f"The matrix is directed: entry ({u}, {v}) is {value[at]} and ({v}, {u}) is {mirror}. "
             "If directions do not matter, pass merge_arcs=True to take the lower of the two."
+        )
+    if not (merge_arcs or is_mirrored.any()) and (row < column).any() and (row > column).any():
+        note(
+            "The matrix is not symmetric, yet has entries on both sides of its diagonal, so it "
+            "looks directed. Each entry was taken for an edge that serves both ways. If that is "
+            "meant, pass merge_arcs=True."
         )
     tails, heads = (ends.tolist() for ends in np.divmod(pairs, count))
     rows = list(zip(tails, heads, costs.tolist(), strict=True))

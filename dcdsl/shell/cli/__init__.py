@@ -41,6 +41,8 @@ def run(arguments: Sequence[str], console: Console) -> int:
         return int(code)
     except click.ClickException as error:
         hint = "\nTry 'dcdsl solve --help' or 'dcdsl check --help'."
+        if isinstance(error, click.NoSuchOption) and error.option_name.startswith("--max"):
+            hint = f"\nAn upper limit on a part is not possible: merging could break it.{hint}"
         return console.fail(Exit.BAD_INPUT, error.format_message() + hint)
     except Infeasible as error:
         return console.fail(Exit.INFEASIBLE, str(error))

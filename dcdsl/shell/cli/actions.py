@@ -17,6 +17,7 @@ from dcdsl.shell.cli.progress import busy_line, progress_line
 from dcdsl.shell.cli.request import Request, Settings
 from dcdsl.shell.cli.rootless import Rootless
 from dcdsl.shell.cli.spec_file import mistakes_reported
+from dcdsl.shell.cli.weights import weight_at, weight_lines, weight_terms
 from dcdsl.shell.formats import writing
 from dcdsl.shell.formats.answers import costs_agree
 from dcdsl.shell.formats.json_files.document import JSON_SUFFIXES
@@ -33,6 +34,8 @@ from dcdsl.verify.verdict import check
 
 def solve_file(request: Request, settings: Settings, console: Console) -> int:
     _require_inputs_kept(request, settings)
+    if settings.effort is not None and settings.method != "auto":
+        console.note(f"--effort has no effect on method {settings.method}, which runs to its end.")
     with _reading(request, settings.progress, console):
         for path in settings.plot:
             writing.require_picture_file(path)
@@ -44,11 +47,11 @@ def solve_file(request: Request, settings: Settings, console: Console) -> int:
         explanation = {"explanation": str(solution.explain())} if settings.explain else {}
     if console.was_interrupted:
         console.note("Stopped early. This is the best answer so far.")
-    console.text("\n\n".join([str(solution), *explanation.values()]))
+    console.text("\n\n".join([*weight_lines(solution), str(solution), *explanation.values()]))
     code = _write_files(solution, settings, console)
     if console.wants_json:
         outcome = {"status": code.name.lower(), "interrupted": console.was_interrupted}
-        console.result(outcome | solution_to_json(solution) | explanation)
+        console.result(outcome | solution_to_json(solution) | weight_terms(solution) | explanation)
     return code
 
 
@@ -62,11 +65,15 @@ def check_file(request: Request, answer_file: str, console: Console) -> int:
         else:
             verdict = check(problem.network, problem.spec, answer.edge_ids)
     status, text = ("accepted" if verdict else "infeasible"), str(verdict)
-    if verdict and answer.cost is not None and not costs_agree(answer.cost, verdict.cost):
+    terms = {}
+    if verdict and (weight := weight_at(problem.network, verdict.cost)) is not None:
+        terms, text = {"weight": weight}, f"{text} The weight is {shown(weight)}."
+    values = verdict.cost, *terms.values()
+    if verdict and answer.cost is not None and not any(costs_agree(answer.cost, v) for v in values):
         status = "wrong_cost"
         text = f"Wrong cost: the edges cost {shown(verdict.cost)}, not {shown(answer.cost)}."
     console.text(text)
-    console.result({"status": status, **asdict(verdict), "stated_cost": answer.cost})
+    console.result({"status": status, **asdict(verdict), **terms, "stated_cost": answer.cost})
     return Exit.SOLVED if status == "accepted" else Exit.INFEASIBLE
 
 

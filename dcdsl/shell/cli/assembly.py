@@ -16,6 +16,7 @@ from dcdsl.errors import InputError
 from dcdsl.model.geometry import distances
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
+from dcdsl.shell.cli.idle_flags import point_out_idle_flags
 from dcdsl.shell.cli.request import Request
 from dcdsl.shell.cli.rootless import Rootless
 from dcdsl.shell.cli.spec_file import run_spec_file
@@ -24,6 +25,7 @@ from dcdsl.shell.formats.maps import MapHints
 from dcdsl.shell.formats.networks import with_nodes
 from dcdsl.shell.formats.reading import read_any
 from dcdsl.shell.formats.storage import suffix_of
+from dcdsl.shell.formats.stp.demands import RootlessGroups
 from dcdsl.shell.formats.tables import kinds
 from dcdsl.shell.formats.tables.columns import Hints
 from dcdsl.shell.formats.tables.numbers import Mark
@@ -70,6 +72,7 @@ def assemble(request: Request, *, has_answer: bool) -> Problem[Any] | Rootless:
     unused = hints.columns.keys() & ({"existing"} if has_answer else _EDGE_ROLES)
     if unused and isinstance(found, Problem):
         raise InputError(f"--column {min(unused)}=...: {request.file} has no such column.")
+    point_out_idle_flags(request, found, has_answer=has_answer)
     flags = _Flags(request, hints, found.network if isinstance(found, Problem) else found)
     added = list(flags.rules())
     if request.root is None and (request.quota is not None or flags.has_rootless_groups):
@@ -163,6 +166,8 @@ class _Flags:
         typed = [
             kinds.Group([], self._nodes([given], "--group"), 1) for given in self._request.group
         ]
+        if isinstance(stated := self.network.origin, RootlessGroups):
+            typed += [kinds.Group([], list(group), 1) for group in stated.groups]
         return typed if path is None else typed + kinds.read_groups(path, *self._context)
 
     @cached_property

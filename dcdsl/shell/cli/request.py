@@ -10,7 +10,6 @@ _NEEDS = {
     "balanced": ("charges",),
     "customers": ("sources",),
     "sources": ("customers",),
-    "root": ("quota", "group", "groups"),
     "min_weight": ("weights",),
     "weights": ("quota", "quotas", "min_weight"),
     "sum": ("charges", "weights", "node_costs", "quotas"),

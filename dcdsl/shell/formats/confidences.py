@@ -21,6 +21,13 @@ _DECIMALS = 12
 """Rounding makes 1 - 0.9 equal 0.1, and hides the last bits of a machine's logarithm."""
 
 
+def note_cost_column(column: str, title: str, costs: Sequence[float]) -> None:
+    """Say which column became the cost, unless it is called that."""
+    if "cost" not in title.casefold():
+        advice = CONFIDENCE_ADVICE if look_like_confidences(costs) else ""
+        note(f"{column} was taken for the cost. {advice}".rstrip())
+
+
 def look_like_confidences(values: Sequence[float]) -> bool:
     return max(values, default=2) <= 1 and any(0 < value < 1 for value in values)
 

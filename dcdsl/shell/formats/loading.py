@@ -5,26 +5,15 @@ from __future__ import annotations
 import os
 import re
 
-from dcdsl.errors import InputError
+from dcdsl.shell.formats.graphml import looks_like_graphml
+from dcdsl.shell.formats.other_kinds import require_known_kind
 from dcdsl.shell.formats.storage import FilePath, name_of, read_bytes, suffix_of
 from dcdsl.shell.formats.stp import STP_SUFFIXES
 from dcdsl.shell.formats.tables.grid import Grid
 from dcdsl.shell.formats.text import decoded
 from dcdsl.shell.formats.xlsx.reading import sheet_grids
 
-_OTHER_FORMATS = {
-    rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or has a password. Save it as .xlsx or CSV",
-    rb"\0\0\x27\x0a": "a shapefile. Export the layer as GeoJSON",
-    rb"SQLite format 3\0": "a GeoPackage or another database. Export it as GeoJSON or CSV",
-    rb"PAR1\x15": "a Parquet file. Save it as CSV, or read it with pandas and dcdsl.from_pandas",
-    rb"BZh[1-9]1AY&SY|\xfd7zXZ\0|7z\xbc\xaf|\x28\xb5\x2f\xfd": "packed, and not by gzip. Unpack it",
-    rb"(?s).{257}ustar[ \0]": "a tar archive. Unpack it",
-    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html>|graphml)": (
-        "XML or HTML. Export a table as CSV and a map as GeoJSON. For GraphML, load it with "
-        "networkx in a spec file, and set network = dcdsl.from_networkx(graph)"
-    ),
-}
-"""What people try, by the bytes that open it."""
+_XML_ENCODING = re.compile(rb"<\?xml[^>]{0,100}encoding=.([-\w]{1,30})")
 
 
 def file_and_sheet(path: FilePath) -> tuple[str, str | None]:
@@ -39,9 +28,10 @@ def file_and_sheet(path: FilePath) -> tuple[str, str | None]:
 def load(path: FilePath, encoding: str | None) -> str | list[Grid]:
     name, sheet = file_and_sheet(path)
     data = read_bytes(name)
-    for opening, what in _OTHER_FORMATS.items():
-        if re.match(opening, data):
-            raise InputError(f"{name}: this is {what}.")
+    if not looks_like_graphml(data[:4096].decode("latin-1").removeprefix("\xef\xbb\xbf")):
+        require_known_kind(data, name)
+    elif declared := _XML_ENCODING.match(data):
+        encoding = encoding or declared[1].decode()
     if data.startswith(b"PK\x03\x04"):
         return sheet_grids(data, name, sheet)
     # Only the comments of an STP file hold text, so no code page is a reason to refuse it.

@@ -12,12 +12,14 @@ from dcdsl.model.problem import Problem
 from dcdsl.shell.formats import limits
 from dcdsl.shell.formats.answers import Answer, EdgeFinder
 from dcdsl.shell.formats.dimacs import answer_from_dimacs, looks_like_dimacs
+from dcdsl.shell.formats.graphml import looks_like_graphml, parse_graphml
 from dcdsl.shell.formats.json_files.document import JSON_SUFFIXES, looks_like_json, parse_json
 from dcdsl.shell.formats.json_files.problems import problem_from_json
 from dcdsl.shell.formats.json_files.solutions import answer_from_json
 from dcdsl.shell.formats.labels import Spellings, note_look_alikes
 from dcdsl.shell.formats.loading import load
 from dcdsl.shell.formats.maps import MapHints, network_from_map
+from dcdsl.shell.formats.other_kinds import require_known_json
 from dcdsl.shell.formats.pace_2018 import answer_from_pace, looks_like_pace
 from dcdsl.shell.formats.storage import FilePath, name_of, suffix_of
 from dcdsl.shell.formats.stp import STP_SUFFIXES, looks_like_stp, parse_stp
@@ -55,6 +57,11 @@ def read_problem(path: FilePath, *, encoding: str | None = None) -> Problem[Any]
         stated = _stated_problem(content, name) if isinstance(content, str) else None
     if isinstance(stated, Problem):
         return stated
+    if isinstance(stated, Network):
+        raise InputError(
+            f"{name} has groups and no root, which no spec can state. Solve it with the dcdsl "
+            "command, or with group_steiner, or name a root in it with a line such as 'Root 1'."
+        )
     raise InputError(
         f"{name}: this is not an STP, .gr or JSON problem. "
         "Read a table of edges or a map with read_network, and write its spec in Python."
@@ -214,6 +221,9 @@ def read_any(
     name = name_of(path)
     with limits.within_memory(name):
         content = load(path, hints.encoding)
+        if isinstance(content, str) and looks_like_graphml(content) and not more:
+            map_hints.require_none(name)
+            return parse_graphml(content, name, hints)
         stated = _stated_problem(content, name) if isinstance(content, str) else None
         if stated is None:
             map_hints.require_none(name)
@@ -235,8 +245,8 @@ def _edge_list(path: FilePath, hints: Hints) -> Source:
     return Source(content, name)
 
 
-def _stated_problem(text: str, name: str) -> Problem[Any] | dict[str, Any] | None:
-    """Return a problem, parsed GeoJSON, or None for what may be a table."""
+def _stated_problem(text: str, name: str) -> Problem[Any] | Network[Any] | dict[str, Any] | None:
+    """Return what STP or JSON states, parsed GeoJSON, or None for what may be a table."""
     if suffix_of(name) == ".py":
         raise InputError(f"{name}: this is Python code, which only the dcdsl command runs.")
     if suffix_of(name) in STP_SUFFIXES or looks_like_stp(text):
@@ -244,11 +254,7 @@ def _stated_problem(text: str, name: str) -> Problem[Any] | dict[str, Any] | Non
     if not _is_json(text, name):
         return None
     document = parse_json(text, name)
-    if isinstance(document, dict) and "directed" in document and "format" not in document:
-        raise InputError(
-            f"{name}: this is a networkx graph. Load it with networkx.node_link_graph in a spec "
-            "file, and set network = dcdsl.from_networkx(graph)."
-        )
+    require_known_json(document, name)
     is_map = isinstance(document, dict) and "type" in document and "format" not in document
     if is_map:
         return dict(document)

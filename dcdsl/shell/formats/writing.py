@@ -18,6 +18,7 @@ from dcdsl.shell.formats.json_files.solutions import solution_to_json
 from dcdsl.shell.formats.labels import label_text
 from dcdsl.shell.formats.pace_2018 import pace_bytes, require_one_word_labels
 from dcdsl.shell.formats.storage import FilePath, name_of, require_writable, suffix_of, write_whole
+from dcdsl.shell.formats.stp.demands import MaximumWeight, RootlessGroups
 from dcdsl.shell.formats.tables.solutions import solution_rows, table_bytes
 from dcdsl.shell.formats.text import note
 from dcdsl.shell.formats.xlsx.writing import load_openpyxl, require_storable, workbook_bytes
@@ -113,7 +114,7 @@ def require_picture_file(path: FilePath) -> None:
 
 
 def _has_attributes(origin: object) -> bool:
-    if origin is None:
+    if origin is None or isinstance(origin, MaximumWeight | RootlessGroups):
         return False
     import rustworkx as rx
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from dcdsl.errors import InputError
 from dcdsl.model.network import Network
 from dcdsl.shell.formats import limits
-from dcdsl.shell.formats.confidences import CONFIDENCE_ADVICE, as_costs, look_like_confidences
+from dcdsl.shell.formats.confidences import CONFIDENCE_ADVICE, as_costs, note_cost_column
 from dcdsl.shell.formats.labels import composed, look_alikes, two_nodes
 from dcdsl.shell.formats.networks import network_of, with_nodes
 from dcdsl.shell.formats.storage import suffix_of
@@ -155,9 +155,8 @@ def _column(table: Table, role: str, hints: Hints) -> list[float]:
             scores, hints.confidence, table.column(role), lambda r: table.place(r, role)
         )
     costs = table.numbers(role, gap=hints.default_cost)
-    if not table.is_as_named(role) and "cost" not in key_of(table.title(role)):
-        advice = CONFIDENCE_ADVICE if look_like_confidences(costs) else ""
-        note(f"{table.column(role)} was taken for the cost. {advice}".rstrip())
+    if not table.is_as_named(role):
+        note_cost_column(table.column(role), table.title(role), costs)
     return costs
 
 

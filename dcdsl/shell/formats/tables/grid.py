@@ -77,6 +77,8 @@ class StoredOther(str):
 
 def text_grids(text: str, name: str) -> list[Grid]:
     text = text.replace("\ufeff", "").replace("\u200b", "")
+    if text.lstrip()[:1] == "<" and "<graphml" in text[:2000]:
+        raise InputError(f"{name}: this is GraphML, which gives a whole network and not a table.")
     separators = _SEPARATORS
     if declared := _DECLARED_SEPARATOR.match(text):
         separators, text = declared[1], text[declared.end() - 1 :]

@@ -1,0 +1,37 @@
+"""Flags for which FILE, once it is read, leaves nothing to do."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from dcdsl.errors import InputError
+from dcdsl.model.network import Network
+from dcdsl.model.problem import Problem
+from dcdsl.shell.cli.request import Request
+from dcdsl.shell.formats.storage import suffix_of
+from dcdsl.shell.formats.stp.demands import RootlessGroups
+from dcdsl.shell.formats.text import note
+
+
+def point_out_idle_flags(
+    request: Request, found: Problem[Any] | Network[Any], *, has_answer: bool
+) -> None:
+    network = found.network if isinstance(found, Problem) else found
+    has_groups = request.group or request.groups or isinstance(network.origin, RootlessGroups)
+    if request.root is not None and request.quota is None and not has_groups:
+        raise InputError("--root needs --quota or --group or --groups.")
+    has_tables = bool(request.tables())
+    has_lists = request.connect or request.customers or request.group
+    has_numbers = has_tables or has_answer or not isinstance(found, Problem)
+    has_attributes = not isinstance(found, Problem) and (
+        network.geometry is not None or suffix_of(request.file) == ".graphml"
+    )
+    named = () if has_attributes else request.columns()
+    is_idle = {
+        "--skip-unknown": request.skip_unknown and not (has_tables or has_lists),
+        "--decimal": request.decimal is not None and not has_numbers,
+        "--column node=...": "node" in named and not has_tables,
+        "--column node_cost=...": "node_cost" in named and not request.node_costs,
+    }
+    for flag in filter(is_idle.__getitem__, is_idle):
+        note(f"{flag} has no effect, since there is no table for it to apply to.")
