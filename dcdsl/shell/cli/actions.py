@@ -22,6 +22,7 @@ from dcdsl.shell.formats import writing
 from dcdsl.shell.formats.answers import costs_agree
 from dcdsl.shell.formats.json_files.document import JSON_SUFFIXES
 from dcdsl.shell.formats.json_files.solutions import solution_to_json
+from dcdsl.shell.formats.json_files.values import label_to_json
 from dcdsl.shell.formats.loading import file_and_sheet
 from dcdsl.shell.formats.reading import read_answer
 from dcdsl.shell.formats.storage import suffix_of
@@ -73,7 +74,11 @@ def check_file(request: Request, answer_file: str, console: Console) -> int:
         status = "wrong_cost"
         text = f"Wrong cost: the edges cost {shown(verdict.cost)}, not {shown(answer.cost)}."
     console.text(text)
-    console.result({"status": status, **asdict(verdict), **terms, "stated_cost": answer.cost})
+    unserved = [label_to_json(node) for node in problem.network.nodes if node in verdict.unserved]
+    findings = asdict(replace(verdict, unserved=frozenset())) | {"unserved": unserved}
+    if not unserved:
+        del findings["unserved"], findings["penalty"]
+    console.result({"status": status, **findings, **terms, "stated_cost": answer.cost})
     return Exit.SOLVED if status == "accepted" else Exit.INFEASIBLE
 
 
