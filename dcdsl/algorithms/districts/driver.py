@@ -1,0 +1,67 @@
+"""The bound and the search as streams. The forests that raise the bound also guide the search."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dcdsl.algorithms.districts.ascent import Ascent
+from dcdsl.algorithms.districts.search import Search, edges_of
+from dcdsl.algorithms.districts.tuning import TUNING, Tuning
+from dcdsl.algorithms.districts.weights import is_one_weight, weights_of
+from dcdsl.model.instance import Instance
+from dcdsl.streams.protocol import Known, Progress, Stream
+
+
+def first_districts(instance: Instance, known: Known, tuning: Tuning = TUNING) -> Stream:
+    """Bound a feasible instance by its least weights. If one is all, split a spanning tree too."""
+    graph = instance.graph
+    if (weights := weights_of(instance, tuning)) is None:
+        return
+    if is_one_weight(instance):
+        search = Search(graph, weights, tuning)
+        forest = search.split(graph.cost)
+        if known.edges is not None:
+            forest = search.crossed(search.mask_of(known.edges), forest)
+        forest = search.resplit(forest, graph.cost)
+        yield Progress(edges_of(forest), work=8 * tuning.forest_seconds(graph), source="split")
+    bound = Ascent(graph, weights, tuning).bound()
+    yield Progress(lower_bound=bound, work=12 * tuning.forest_seconds(graph))
+
+
+def districts(instance: Instance, known: Known, seed: int, tuning: Tuning = TUNING) -> Stream:
+    """Raise the bound and improve the forest, until other algorithms have the better prospects."""
+    graph = instance.graph
+    if (weights := weights_of(instance, tuning)) is None or not instance.is_core.any():
+        return
+    ascent, one_pass = Ascent(graph, weights, tuning), tuning.forest_seconds(graph)
+    bound, rng = ascent.bound(), np.random.default_rng(seed)
+    known = yield Progress(lower_bound=bound, work=12 * one_pass)
+    search = Search(graph, weights, tuning) if is_one_weight(instance) else None
+    is_all = instance.rules.first_constraint[0] == len(instance.rules.need)
+    is_endless = is_all and not instance.has_node_costs
+    is_endless &= instance.node_count > tuning.most_nodes_to_hand_on
+    best, gaps = None, []
+    while is_endless or not _has_stalled(gaps, tuning):
+        for _ in range(tuning.steps_per_report):
+            yield Progress(work=ascent.step())
+        bound = max(bound, ascent.bound())
+        known = yield Progress(lower_bound=bound, work=one_pass)
+        gaps.append(known.cost - bound)
+        if search is None:
+            continue
+        # An edge that every recent forest chose is nearly free, but still in the order of cost.
+        key = graph.cost * (1.05 - ascent.usage)
+        forest = search.split(key)
+        for _ in range(tuning.resplits):
+            known = yield Progress(work=3 * one_pass)
+            forest = search.resplit(forest, key * rng.uniform(1, 2, len(key)))
+        best = forest if best is None else search.crossed(best, forest)
+        if known.edges is not None:
+            best = search.crossed(search.mask_of(known.edges), best)
+        best = search.resplit(best, key * rng.uniform(1, 3, len(key)))
+        yield Progress(edges_of(best), work=10 * one_pass, source="split")
+
+
+def _has_stalled(gaps: list[float], tuning: Tuning) -> bool:
+    is_due = len(gaps) * tuning.steps_per_report >= tuning.least_steps
+    return is_due and not gaps[-1] < (1 - tuning.stalled_share) * gaps[len(gaps) // 2]
