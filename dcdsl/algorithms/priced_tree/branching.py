@@ -1,0 +1,299 @@
+"""Branch and bound for one priced tree, on dual ascent.
+
+A branch is bounded, narrowed by its reduced costs, and split on whether the tree holds a node.
+With weights, the duals at two prices disagree about whole clusters, so it is split on whether the
+tree enters such a cluster.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Generator
+from itertools import count
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from dcdsl.algorithms.priced_tree.branches import Branch, rooted
+from dcdsl.algorithms.priced_tree.duals import Choices, Duals, Goal
+from dcdsl.algorithms.priced_tree.moves import PricedMoves
+from dcdsl.algorithms.priced_tree.problem import Plan, PricedTree
+from dcdsl.algorithms.priced_tree.tuning import Tuning
+from dcdsl.algorithms.steiner_tree.kernels.construct import Tree
+from dcdsl.kernels.arrays import Costs, Mask, as_ids
+from dcdsl.kernels.shortest_paths import regions
+from dcdsl.streams.precision import ROUNDING, Cutoff
+from dcdsl.streams.protocol import Known, Progress, Stream
+
+T = TypeVar("T")
+Step: TypeAlias = Generator[Progress, Known, T]
+
+
+class _Relaxed(NamedTuple):
+    """The strongest duals of a branch, and those at the nearest prices on each side of the need."""
+
+    best: Duals
+    light: Duals | None = None
+    heavy: Duals | None = None
+
+
+def branch_and_bound(
+    problem: PricedTree, known: Known, seed: int, tuning: Tuning, start: Branch | None = None
+) -> Stream:
+    """Raise the bound until it meets the known value, and report better trees on the way.
+
+    Some feasible tree must be known by its value, and none that is `trivial` may be better.
+    """
+    return _Search(problem, known, seed, tuning).run(start or Branch.of(problem))
+
+
+class _Search:
+    def __init__(self, problem: PricedTree, known: Known, seed: int, tuning: Tuning) -> None:
+        self._problem, self._tuning, self._known = problem, tuning, Known()
+        self._random = np.random.default_rng([seed, 1])
+        self._value, self._best = known.cost, problem.plan(as_ids([]))
+        self._learn(known)
+        self._moves = PricedMoves(problem, tuning, self._random)
+        self._queue: list[tuple[float, int, Branch]] = []
+        self._stack: list[tuple[float, float, Branch]] = []
+        self._bytes, self._numbers = 0, count()
+        self._bound, self._work = 0.0, 0.0
+        """The bound of the branch in hand, and the work not yet reported."""
+        self._news: Plan | None = None
+
+    def run(self, branch: Branch) -> Stream:
+        while True:
+            children = yield from self._split(branch)
+            for child in children:
+                self._put(child)
+            self._bound = math.inf
+            while self._is_beaten(self._bound) and (self._queue or self._stack):
+                self._bound, _, branch = (
+                    self._stack.pop() if self._stack else heapq.heappop(self._queue)
+                )
+                self._bytes -= _size(branch)
+            if self._is_beaten(self._bound):
+                yield from self._report(at_once=True)
+                return
+
+    def _put(self, branch: Branch) -> None:
+        self._bytes += _size(branch)
+        if self._stack or self._bytes > self._tuning.most_open_bytes:
+            least = min(self._bound, self._stack[-1][1]) if self._stack else self._bound
+            self._stack.append((self._bound, least, branch))
+        else:
+            heapq.heappush(self._queue, (self._bound, -next(self._numbers), branch))
+
+    @property
+    def _cutoff(self) -> Cutoff:
+        return Cutoff(self._value, self._problem.has_budget or self._problem.cost_step)
+
+    @property
+    def _goal(self) -> Goal:
+        problem = self._problem
+        if not problem.has_budget:
+            return Goal(problem.need, self._cutoff.most)
+        return Goal(self._best.weight + 1, problem.budget * (1 + ROUNDING))
+
+    def _is_beaten(self, bound: float) -> bool:
+        return bound > self._cutoff.most
+
+    def _learn(self, known: Known) -> None:
+        if known.edges is not None and known.edges is not self._known.edges:
+            self._best = min(self._best, self._problem.plan(known.edges), key=self._problem.rank)
+        self._known, self._value = known, min(self._value, known.cost)
+
+    def _report(self, *, at_once: bool = False) -> Stream:
+        self._work += self._moves.take_work()
+        if not (at_once or self._news or self._work > self._tuning.slice_seconds / 4):
+            return
+        waiting = [self._queue[0][0]] if self._queue else []
+        waiting += [self._stack[-1][1]] if self._stack else []
+        bound = min(self._bound, self._cutoff.proved, *waiting)
+        edges = None if self._news is None else self._news.edges
+        progress = Progress(edges, max(bound, 0.0), work=self._work, source="branch")
+        self._work, self._news = 0.0, None
+        self._learn((yield progress))
+
+    def _offer(self, branch: Branch, plan: Plan | None) -> None:
+        own, problem = branch.choices.problem, self._problem
+        if plan is None or (not own.has_budget and plan.cost > self._value * (1 + ROUNDING)):
+            return
+        plan = problem.plan(branch.lift(plan.edges))
+        if problem.rank(plan) < problem.rank(self._best) and problem.value(plan) <= self._value:
+            self._best = self._news = plan
+            self._value = problem.value(plan)
+
+    def _split(self, branch: Branch) -> Step[list[Branch]]:
+        """Bound and narrow a branch for as long as that pays, and return its halves if it is open."""
+        for turn in count():
+            moves = PricedMoves(branch.choices.problem, self._tuning, self._random)
+            relax = self._priced if self._problem.has_weights else self._ascended
+            duals, light, heavy = yield from relax(branch, branch.depth == 0 and turn == 0)
+            if self._is_beaten(self._bound):
+                return []
+            tree = moves.along(heavy or duals)
+            yield from self._follow(branch, moves, tree)
+            if branch.depth == 0:
+                yield from self._refine(duals)
+            if self._is_beaten(self._bound):
+                return []
+            narrow = rooted(duals.narrowed(self._goal.most))
+            self._work += duals.take_work()
+            share = np.count_nonzero(narrow.is_open) / max(
+                np.count_nonzero(branch.choices.is_open), 1
+            )
+            is_rooted_now = len(narrow.roots) == 1 < len(branch.choices.roots)
+            branch = branch._replace(choices=narrow, price=duals.price)
+            if not len(narrow.roots):
+                return []
+            if (
+                share > 1 - self._tuning.worth_repeating or not narrow.is_open.any()
+            ) and not is_rooted_now:
+                break
+            if branch.open_edges().mean() < self._tuning.worth_compacting:
+                branch = self._compacted(branch)
+
+        is_free = narrow.usable_nodes() & ~narrow.is_required
+        if len(narrow.roots) == 1:
+            is_free[narrow.roots] = False
+        if not is_free.any():
+            # Only the choice of edges is left, which a spanning tree makes.
+            self._offer(branch, moves.span(narrow.usable_nodes(), int(narrow.roots[0])))
+            return []
+        is_chosen = None
+        if heavy is not None:
+            is_chosen = _disputed_cluster(narrow, is_free, light, heavy)
+            self._work += self._tuning.seconds_per_call * 4 + 2 * duals.scan_work
+        if is_chosen is None:
+            is_chosen = np.arange(len(is_free)) == _pivot(narrow, is_free, tree, duals)
+        self._work += 2 * self._tuning.seconds_per_call + 0.5 * duals.scan_work
+        return [branch.without(is_chosen), branch.with_any(is_chosen)]
+
+    def _compacted(self, branch: Branch) -> Branch:
+        self._work += 4 * self._tuning.seconds_per_call + 3e-8 * len(branch.choices.is_open)
+        return branch.compacted()
+
+    def _follow(self, branch: Branch, moves: PricedMoves, tree: Tree) -> Stream:
+        plan = moves.harvest(tree)
+        if plan is not None and branch.depth == 0:
+            self._offer(branch, plan)
+            yield from self._report()
+            plan = yield from moves.polished(plan)
+        self._offer(branch, plan)
+        self._work += moves.take_work()
+        yield from self._report()
+
+    def _ascend(self, branch: Branch, price: float, arc_size: Costs | None = None) -> Step[Duals]:
+        duals = Duals(branch.choices, self._goal, price, self._tuning, arc_size, self._random)
+        yield from self._finish(duals)
+        return duals
+
+    def _finish(self, duals: Duals) -> Stream:
+        while True:
+            duals.advance(self._tuning.slice_seconds)
+            self._bound = max(self._bound, self._value_bound(duals))
+            self._work += duals.take_work()
+            yield from self._report()
+            if duals.is_done:
+                return
+
+    def _value_bound(self, duals: Duals) -> float:
+        """Bound the value of the trees in a branch that beat the known one."""
+        bound = duals.full_bound if duals.is_done and duals.goal.need else duals.bound
+        if not self._problem.has_budget:
+            return bound
+        if bound > duals.goal.most:
+            return math.inf
+        if not duals.price:
+            return 0.0
+        heaviest = duals.goal.need + (duals.goal.most - bound) / duals.price
+        return self._problem.total_weight * (1 - ROUNDING) - heaviest * (1 + ROUNDING)
+
+    def _ascended(self, branch: Branch, is_first: bool) -> Step[_Relaxed]:
+        return _Relaxed((yield from self._ascend(branch, 0.0, self._guide(branch))))
+
+    def _guide(self, branch: Branch) -> Costs | None:
+        return None
+
+    def _refine(self, duals: Duals) -> Stream:
+        """Take back an ever smaller share of every cut and ascend again, while that gains."""
+        for halvings in count(1):
+            start = height = duals.bound
+            for _ in range(20):
+                if self._is_beaten(self._bound):
+                    return
+                duals.relax(halvings)
+                yield from self._finish(duals)
+                if duals.bound - height <= self._tuning.least_gain * (duals.goal.most - height):
+                    break
+                height = duals.bound
+            if duals.bound - start <= self._tuning.least_gain * (duals.goal.most - start):
+                return
+
+    def _priced(self, branch: Branch, is_first: bool) -> Step[_Relaxed]:
+        """Seek the price on weight at which the duals just pay to reach enough of it."""
+        goal, tuning = self._goal, self._tuning
+        price = branch.price or max(goal.most, 1e-100) / goal.need
+        step, finer = (2.0, tuning.first_prices) if is_first else (1.15, tuning.later_prices)
+        best = light = heavy = None
+        for _ in range(8 + finer):
+            duals = yield from self._ascend(branch, price, self._guide(branch))
+            if best is None or duals.full_bound > best.full_bound:
+                best = duals
+            if self._is_beaten(self._bound):
+                break
+            light, heavy = (light, duals) if duals.is_heavy else (duals, heavy)
+            if light is None or heavy is None:
+                price, step = price / step if light is None else price * step, step**1.6
+            elif (finer := finer - 1) < 0:
+                break
+            else:
+                price = math.sqrt(light.price) * math.sqrt(heavy.price)
+        assert best is not None
+        return _Relaxed(best, light, heavy)
+
+
+def _size(branch: Branch) -> int:
+    return 500 + 2 * len(branch.choices.is_open) + 4 * len(branch.choices.roots)
+
+
+def _pivot(choices: Choices, is_free: Mask, tree: Tree, duals: Duals) -> int:
+    """Choose the dearest root, or else the free node at which the duals' tree branches most."""
+    problem = choices.problem
+    if len(roots := choices.roots[is_free[choices.roots]]) and len(choices.roots) > 1:
+        worth = problem.prize[roots] + problem.weight[roots]
+        return int(roots[np.lexsort((worth, duals.is_reached[roots]))[-1]])
+    is_paid = (duals.leaving == 0) & choices.is_open
+    score = np.bincount(problem.arc_tail[is_paid], minlength=len(is_free)) / len(is_paid)
+    score[tree.nodes] += 1 + np.bincount(tree.parent[1:], minlength=len(tree.nodes))
+    return int(np.where(is_free, score, -1).argmax())
+
+
+def _disputed_cluster(
+    choices: Choices, is_free: Mask, light: Duals | None, heavy: Duals
+) -> Mask | None:
+    """Mark a ball in what only the higher price reaches, halfway out to what both do."""
+    problem = choices.problem
+    is_agreed = choices.is_required.copy()
+    if light is not None and (len(choices.roots) == 1 or is_agreed.any()):
+        is_agreed |= light.is_reached
+    if len(choices.roots) == 1:
+        is_agreed[choices.roots] = True
+    weight = np.where(heavy.is_reached & is_free & ~is_agreed, heavy.weight, 0)
+    if not weight.any():
+        return None
+    arc_cost = np.where(
+        choices.is_open | choices.is_open.take(problem.opposite), problem.graph.arc_cost, np.inf
+    )
+    centre = int(weight.argmax())
+    distance = regions(problem.graph, as_ids([centre]), arc_cost).distance
+    nodes = np.flatnonzero(weight)
+    nodes = nodes[np.argsort(distance[nodes], kind="stable")]
+    half = nodes[np.searchsorted(np.cumsum(weight[nodes]), weight.sum() / 2)]
+    radius = min(distance[half], distance[is_agreed].min(initial=np.inf) / 2)
+    is_near = (distance < radius) & is_free & ~problem.is_leaf
+    if problem.is_leaf[centre] or not is_near.any():
+        return np.arange(len(is_free)) == centre
+    return np.asarray(is_near)

@@ -1,0 +1,56 @@
+"""The whole run for one priced tree: a first tree and bound, then search and proof side by side."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator
+
+from dcdsl.algorithms.priced_tree.branching import branch_and_bound
+from dcdsl.algorithms.priced_tree.problem import PricedTree
+from dcdsl.algorithms.priced_tree.search import opening, search
+from dcdsl.algorithms.priced_tree.tuning import TUNING, Tuning
+from dcdsl.streams.combine import Cursor, limited, side_by_side
+from dcdsl.streams.options import Options
+from dcdsl.streams.precision import is_closed
+from dcdsl.streams.protocol import Known, Progress, Stream
+
+
+def priced_tree(
+    problem: PricedTree, known: Known, options: Options, tuning: Tuning = TUNING
+) -> Stream:
+    """Improve on a known tree that no `trivial` one beats. With infinite effort, end in a proof."""
+    if not len(problem.roots):
+        yield Progress(lower_bound=known.cost)
+        return
+    if not problem.has_weights:
+        yield from opening(problem, known, tuning)
+        known = yield Progress()
+    edge_count = len(problem.graph.cost)
+    one_round = tuning.round_seconds * math.sqrt(max(edge_count / tuning.edges_of_a_round, 1))
+    work = options.effort * one_round + problem.has_weights * first_look(edge_count, tuning)
+    if work > 0:
+        lanes = [f(problem, known, options.seed, tuning) for f in (branch_and_bound, search)]
+        yield from limited(side_by_side(lanes, options.together, known), work)
+
+
+def first_look(edge_count: int, tuning: Tuning = TUNING) -> float:
+    """Return the work that effort 0 spends on weights, whose price takes some ascents to find."""
+    return tuning.first_prices * (tuning.quick_seconds + tuning.quick_seconds_per_edge * edge_count)
+
+
+def tracked(
+    problem: PricedTree, stream: Stream, known: Known
+) -> Generator[tuple[Known, Progress], None, None]:
+    """Drive a stream until it ends or the gap closes. Yield what is known after each slice."""
+    best = None if known.edges is None else problem.plan(known.edges)
+    is_whole = problem.has_budget or bool(problem.cost_step)
+    with Cursor(stream) as cursor:
+        while not is_closed(known.cost, known.lower_bound, is_whole):
+            if (progress := cursor.advance(known)) is None:
+                return
+            if progress.edges is not None:
+                plan = problem.plan(progress.edges)
+                if problem.rank(plan) < problem.rank(best) and problem.value(plan) <= known.cost:
+                    best, known = plan, Known(plan.edges, problem.value(plan), known.lower_bound)
+            known = known._replace(lower_bound=max(known.lower_bound, progress.lower_bound))
+            yield known, progress

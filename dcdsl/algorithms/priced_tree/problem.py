@@ -1,0 +1,165 @@
+"""The problem of one tree that may leave nodes out, and what a tree is worth in it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Sums, as_ids, owners
+from dcdsl.kernels.graph import Graph
+
+
+class Plan(NamedTuple):
+    """A tree, which may be a single node. `cost` includes the prizes that it forgoes."""
+
+    is_member: Mask
+    edges: Ids
+    cost: float
+    weight: int
+
+
+@dataclass(frozen=True, eq=False)
+class PricedTree:
+    """Find the tree with the least cost of edges, touched nodes, and prizes of the nodes left out.
+
+    Attributes
+    ----------
+    prize
+        Infinite for a node that the tree must hold.
+    is_leaf
+        The nodes that may have one edge at most.
+    weight, need
+        The tree's nodes must weigh this much.
+    budget
+        If finite, the aim is the heaviest tree that costs no more.
+    forgone
+        The prizes of nodes that are no longer in the graph.
+    """
+
+    graph: Graph
+    prize: Costs
+    is_leaf: Mask
+    weight: Sums
+    need: int = 0
+    budget: float = math.inf
+    forgone: float = 0.0
+
+    @property
+    def node_count(self) -> int:
+        return len(self.prize)
+
+    @property
+    def has_budget(self) -> bool:
+        return self.budget < math.inf
+
+    @property
+    def has_weights(self) -> bool:
+        return self.need > 0 or self.has_budget
+
+    @cached_property
+    def total_weight(self) -> int:
+        return int(self.weight.sum())
+
+    @cached_property
+    def is_required(self) -> Mask:
+        return self.prize == np.inf
+
+    @cached_property
+    def is_wanted(self) -> Mask:
+        """The nodes at which a tree may end. Some optimal tree ends at no other."""
+        return (self.prize > self.graph.node_cost) | (self.weight > 0)
+
+    @cached_property
+    def cost_step(self) -> int:
+        """1 if every tree's cost is a whole number, and else 0."""
+        numbers = self.graph.cost, self.graph.node_cost, self.prize
+        return int(all((np.floor(values) == values).all() for values in numbers))
+
+    @cached_property
+    def arc_tail(self) -> Ids:
+        return owners(self.graph.first_arc)
+
+    @cached_property
+    def arc_side(self) -> Ids:
+        """2e for the arc along edge e, and 2e + 1 for the one against it."""
+        graph = self.graph
+        return as_ids(2 * graph.arc_edge + (graph.head.take(graph.arc_edge) != graph.arc_head))
+
+    @cached_property
+    def opposite(self) -> Ids:
+        arc_at = np.empty(2 * len(self.graph.cost), np.int32)
+        arc_at[self.arc_side] = np.arange(len(self.arc_side))
+        return arc_at.take(self.arc_side ^ 1)
+
+    @cached_property
+    def is_passable(self) -> Mask:
+        """For each arc, whether a tree that is directed away from its root may use it."""
+        return ~self.is_leaf.take(self.arc_tail)
+
+    @cached_property
+    def arc_cost(self) -> Costs:
+        """The cost of each arc with its head."""
+        graph = self.graph
+        cost = graph.arc_cost + graph.node_cost.take(graph.arc_head)
+        return np.where(self.is_passable, cost, np.inf)
+
+    @cached_property
+    def roots(self) -> Ids:
+        """Nodes that are no leaves, of which some optimal tree holds one unless it is `trivial`."""
+        required, graph = np.flatnonzero(self.is_required), self.graph
+        degree = np.diff(graph.first_arc)[required]
+        if not self.is_leaf[required].all():
+            return as_ids([required[np.where(self.is_leaf[required], NONE, degree).argmax()]])
+        if len(required):
+            return self.stems(int(required[degree.argmin()]))
+        is_root = self.is_wanted.copy()
+        is_root[graph.arc_head[(self.is_wanted & self.is_leaf).take(self.arc_tail)]] = True
+        return as_ids(np.flatnonzero(is_root & ~self.is_leaf))
+
+    def stems(self, leaf: int) -> Ids:
+        """Return the nodes from which a leaf can hang."""
+        graph = self.graph
+        beside = np.unique(graph.arc_head[graph.first_arc[leaf] : graph.first_arc[leaf + 1]])
+        return as_ids(beside[~self.is_leaf[beside]])
+
+    def plan(self, edges: Ids) -> Plan:
+        """Price a tree. With no edges it is the best single node."""
+        graph, is_member = self.graph, np.zeros(self.node_count, np.bool_)
+        is_member[graph.tail.take(edges)] = is_member[graph.head.take(edges)] = True
+        cost = graph.cost.take(edges).sum() + graph.node_cost[is_member].sum()
+        if not len(edges):
+            alone = (
+                np.where(self.is_required, np.inf, self.weight) if self.has_weights else self.prize
+            )
+            is_member[alone.argmax()] = True
+        cost += self.prize[~is_member].sum() + self.forgone
+        return Plan(is_member, edges, float(cost), int(self.weight[is_member].sum()))
+
+    def trivial(self) -> Plan:
+        """Return the best tree with none of the `roots`: one node, or an edge between leaves."""
+        graph = self.graph
+        pairs = np.flatnonzero(self.is_leaf[graph.tail] & self.is_leaf[graph.head])
+        pairs = pairs[graph.tail[pairs] != graph.head[pairs]]
+        ends = np.stack((graph.tail[pairs], graph.head[pairs]))
+        cost = graph.cost[pairs] + graph.node_cost[ends].sum(axis=0)
+        weight = self.weight[ends].sum(axis=0)
+        fits = self.is_required[ends].sum(axis=0) == self.is_required.sum()
+        fits &= (weight >= self.need) & (cost <= self.budget)
+        gain = np.where(self.is_required, 0, self.prize)[ends].sum(axis=0) - cost
+        ranked = np.lexsort((-gain[fits], -weight[fits] * self.has_budget))
+        plans = [self.plan(as_ids(edges)) for edges in ([], pairs[fits][ranked[:1]])]
+        return min(plans, key=self.rank)
+
+    def rank(self, plan: Plan | None) -> tuple[float, float]:
+        """Order plans from the best. The first number is `value`, and infinite if infeasible."""
+        if plan is None or plan.weight < self.need or not plan.cost <= min(self.budget, 1e308):
+            return math.inf, math.inf
+        return (self.total_weight - plan.weight if self.has_budget else plan.cost), plan.cost
+
+    def value(self, plan: Plan | None) -> float:
+        """What is minimised and bounded: the cost, or under a budget the weight left out."""
+        return float(self.rank(plan)[0])

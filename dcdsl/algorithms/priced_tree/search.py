@@ -1,0 +1,143 @@
+"""A first priced tree in near-linear time, and an endless search for better ones."""
+
+from __future__ import annotations
+
+from collections import deque
+from itertools import count
+
+import numpy as np
+
+from dcdsl.algorithms.priced_tree.branches import Branch
+from dcdsl.algorithms.priced_tree.branching import Step, branch_and_bound
+from dcdsl.algorithms.priced_tree.duals import Choices, Duals, Goal
+from dcdsl.algorithms.priced_tree.moves import Move, PricedMoves
+from dcdsl.algorithms.priced_tree.problem import Plan, PricedTree
+from dcdsl.algorithms.priced_tree.tuning import Tuning
+from dcdsl.kernels.arrays import as_ids
+from dcdsl.kernels.union_find import leaders
+from dcdsl.streams.combine import Cursor
+from dcdsl.streams.protocol import Known, Progress, Stream
+
+
+def first_plan(problem: PricedTree, tuning: Tuning) -> Plan | None:
+    """Return a plan that no `trivial` one beats, or None if no tree is feasible."""
+    moves = PricedMoves(problem, tuning, np.random.default_rng(0))
+    plan: Plan | None = problem.trivial()
+    if problem.has_weights or problem.value(plan) == np.inf:
+        for root in _root_of_each_piece(problem):
+            tree = moves.paths(problem.arc_cost, root, problem.is_wanted)
+            plan = moves.better(plan, moves.harvest(tree))
+            if problem.value(plan) < np.inf:
+                break
+    return plan if problem.value(plan) < np.inf else None
+
+
+def _root_of_each_piece(problem: PricedTree) -> list[int]:
+    """List a root in each piece that the leaves cut the graph into, with the heaviest first."""
+    graph, roots = problem.graph, problem.roots
+    if len(roots) < 2:
+        return list(roots.tolist())
+    is_inner = ~(problem.is_leaf[graph.tail] | problem.is_leaf[graph.head])
+    piece = leaders(graph, as_ids(np.flatnonzero(is_inner)))
+    hangs = problem.is_passable & problem.is_leaf.take(graph.arc_head)
+    pairs = np.unique(np.stack((piece[problem.arc_tail[hangs]], graph.arc_head[hangs])), axis=1)
+    weight = np.zeros(problem.node_count, np.int64)
+    np.add.at(
+        weight, np.append(piece, pairs[0]), np.append(problem.weight, problem.weight[pairs[1]])
+    )
+    roots = roots[np.argsort(-problem.weight[roots], kind="stable")]
+    roots = roots[np.unique(piece[roots], return_index=True)[1]]
+    return list(roots[np.argsort(-weight[piece[roots]], kind="stable")].tolist())
+
+
+def opening(problem: PricedTree, known: Known, tuning: Tuning) -> Stream:
+    """Ascend once on the prizes, and build a tree where the duals lead."""
+    moves = PricedMoves(problem, tuning, np.random.default_rng(0))
+    duals = Duals(Choices.of(problem), Goal(0, known.cost), 0.0, tuning)
+    duals.advance(tuning.quick_seconds + tuning.quick_seconds_per_edge * len(problem.graph.cost))
+    plan = moves.harvest(moves.along(duals))
+    if not duals.is_done or plan is None:
+        tree = moves.paths(problem.arc_cost, duals.best_root, problem.is_wanted)
+        plan = moves.better(plan, moves.harvest(tree))
+    work, bound = duals.take_work() + moves.take_work(), min(max(duals.bound, 0), known.cost)
+    yield Progress(None if plan is None else plan.edges, bound, work=work, source="construct")
+
+
+def search(problem: PricedTree, known: Known, seed: int, tuning: Tuning) -> Stream:
+    """Report ever better trees, without end. It takes up the trees that others find."""
+    yield from _Search(problem, known, seed, tuning).run()
+
+
+class _Search:
+    def __init__(self, problem: PricedTree, known: Known, seed: int, tuning: Tuning) -> None:
+        assert known.edges is not None
+        self._problem, self._tuning, self._known = problem, tuning, known
+        self._random = np.random.default_rng([seed, 2])
+        self._moves = PricedMoves(problem, tuning, self._random)
+        self._best, self._work = problem.plan(known.edges), 0.0
+        self._pool: deque[Plan] = deque(maxlen=tuning.pool_size - 1)
+
+    def run(self) -> Stream:
+        moves = self._moves
+        yield from self._taken(moves.polished(self._best))
+        for turn in count():
+            began = self._work
+            for _ in range(2):
+                if (plan := self._perturbed()) is not None:
+                    self._pool.append((yield from self._taken(moves.polished(plan))))
+            spent = max(self._work - began, 1e-3)
+            yield from self._taken(self._recombined(spent))
+            work = spent * min(1 + turn / 2, 8)
+            rerouted = yield from self._taken(moves.rerouted(self._best, work))
+            yield from self._taken(moves.polished(rerouted))
+
+    def _taken(self, move: Move) -> Step[Plan]:
+        """Run a move, learn what others find meanwhile, and report its plan if that is the best."""
+        problem, seen = self._problem, self._known.edges
+        try:
+            progress = next(move)
+            while True:
+                self._work += progress.work
+                self._known = yield progress
+                progress = move.send(self._known)
+        except StopIteration as end:
+            plan: Plan = end.value
+        is_best = problem.rank(plan) < problem.rank(self._best)
+        self._best, work = plan if is_best else self._best, self._moves.take_work()
+        self._work += work
+        self._known = yield Progress(plan.edges if is_best else None, work=work, source="search")
+        if self._known.edges is not None and self._known.edges is not seen:
+            self._best = min(self._best, problem.plan(self._known.edges), key=problem.rank)
+        return plan
+
+    def _perturbed(self) -> Plan | None:
+        """Build a tree to some of the wanted nodes at noisy costs, and then choose among all."""
+        problem, moves, random = self._problem, self._moves, self._random
+        noise = random.uniform(1, random.uniform(1.1, 2), problem.node_count)
+        noise[problem.is_wanted] *= random.uniform(0.3, 1)
+        noise[self._best.is_member] *= random.uniform(0.7, 1)
+        arc_cost = problem.arc_cost * noise.take(problem.graph.arc_head)
+        is_flipped = random.random(problem.node_count) < random.uniform(0, 0.3)
+        is_wanted = problem.is_wanted & (self._best.is_member ^ is_flipped) | problem.is_required
+        tree = moves.paths(arc_cost, moves.root_in(self._best.is_member), is_wanted)
+        is_member = np.zeros(problem.node_count, np.bool_)
+        is_member[tree.nodes] = True
+        return moves.extended(tree.edges, is_member, arc_cost)
+
+    def _recombined(self, work: float) -> Move:
+        """Branch and bound on the edges of the last few trees, which is a far easier problem."""
+        problem, best = self._problem, self._best
+        is_used = np.zeros(len(problem.graph.cost), np.bool_)
+        for plan in (best, *self._pool):
+            is_used[plan.edges] = True
+        whole = Branch.of(problem)
+        is_open = whole.choices.is_open & is_used.take(problem.graph.arc_edge)
+        union = whole._replace(choices=whole.choices._replace(is_open=is_open)).compacted()
+        known, seed = Known(best.edges, problem.value(best)), int(self._random.integers(2**32))
+        with Cursor(branch_and_bound(problem, known, seed, self._tuning, union)) as cursor:
+            while work > 0 and (progress := cursor.advance(known)) is not None:
+                if progress.edges is not None:
+                    best = problem.plan(progress.edges)
+                work -= progress.work
+                yield Progress(work=progress.work)
+        return best

@@ -1,0 +1,116 @@
+"""The methods "auto" and "exact" for a spec that is one priced tree, with no helper nodes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Generator
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from dcdsl.algorithms.priced_tree.driver import priced_tree, tracked
+from dcdsl.algorithms.priced_tree.moves import PricedMoves
+from dcdsl.algorithms.priced_tree.presolve import Presolved, presolved
+from dcdsl.algorithms.priced_tree.problem import Plan, PricedTree
+from dcdsl.algorithms.priced_tree.search import first_plan
+from dcdsl.algorithms.priced_tree.tuning import TUNING
+from dcdsl.kernels.arrays import Ids
+from dcdsl.kernels.graph import build_graph
+from dcdsl.kernels.union_find import leaders
+from dcdsl.model.family import Family
+from dcdsl.spec import syntax
+from dcdsl.streams.options import Options
+from dcdsl.streams.precision import rounded_down
+from dcdsl.streams.protocol import Known, Progress
+from dcdsl.streams.record import Record
+
+
+def as_priced_tree(family: Family[Any]) -> PricedTree | None:
+    """Read a single priced `connect` or `reaches_any`. Several sources hang from a new root."""
+    expression, network = syntax.simplified(family.spec.expression), family.network
+    if not isinstance(expression, syntax.Priced) or not network.nodes:
+        return None
+    (listed,), graph, count = family.prices, network.graph, len(network.nodes)
+    sources = listed.sources
+    if not isinstance(expression.rule, syntax.Connect) and not len(sources):
+        return None
+    prize, is_leaf = np.zeros(count), np.zeros(count, np.bool_)
+    prize[listed.nodes], prize[listed.required] = listed.prices, np.inf
+    is_leaf[network.leaf_nodes] = True
+    is_leaf &= np.diff(graph.first_arc) > 1
+    prize[sources] = np.inf if len(sources) == 1 else 0
+    if len(sources) > 1:
+        if is_leaf[sources].any():
+            return None
+        graph = build_graph(
+            count + 1,
+            np.append(graph.tail, np.full(len(sources), count)),
+            np.append(graph.head, sources),
+            np.append(graph.cost, np.zeros(len(sources))),
+            np.append(graph.node_cost, 0),
+        )
+        prize, is_leaf = np.append(prize, np.inf), np.append(is_leaf, False)
+    return PricedTree(graph, prize, is_leaf, np.zeros(len(prize), np.int64))
+
+
+def priced_records(
+    problem: PricedTree, name: str, options: Options, tidied: Callable[[Ids], Ids]
+) -> Generator[Record, None, None]:
+    """Yield ever better records of the problem's `value`, or none if no tree is feasible."""
+    small, lift, longest_sum = presolved(problem) if options.start is None else Presolved(problem)
+    if (plan := first_plan(small, TUNING)) is None:
+        return
+    progress = Progress(source="construct")
+    if options.start is not None and (started := _started(problem, options.start)) is not None:
+        if problem.rank(started) <= problem.rank(plan):
+            plan, progress = started, Progress(source="start")
+    known, record, seen = Known(plan.edges, small.value(plan)), Record(), None
+    options = options._replace(effort=math.inf) if name == "exact" else options
+    with closing(tracked(small, priced_tree(small, known, options), known)) as slices:
+        while True:
+            if known.edges is not seen and (seen := known.edges) is not None:
+                edges = np.sort(tidied(lift(seen)))
+                found = Progress(edges, source=progress.source)
+                record = Record(Known(edges, known.cost), history=(*record.history, found))
+            bound = known.lower_bound
+            if longest_sum and not (problem.cost_step or problem.has_budget):
+                bound = rounded_down(bound, longest_sum)
+            yield record._replace(known=record.known._replace(lower_bound=bound))
+            if (news := next(slices, None)) is None:
+                return
+            known, progress = news
+
+
+def run(
+    family: Family[Any], problem: PricedTree, name: str, options: Options
+) -> Generator[Record, None, None]:
+    """Yield records in the network's own edges, or none if its leaves allow no tree."""
+    edge_count, moves = len(family.network.graph.cost), _moves(problem)
+    if problem.node_count == len(family.network.nodes):
+        return priced_records(problem, name, options, np.copy)
+
+    def real_edges(edges: Ids) -> Ids:
+        # Spanning from the new root leaves no edge between two sources.
+        plan = moves.span(problem.plan(edges).is_member, problem.node_count - 1)
+        assert plan is not None
+        return plan.edges[plan.edges < edge_count]
+
+    if options.start is not None:
+        ties = np.arange(edge_count, len(problem.graph.cost), dtype=np.int32)
+        options = options._replace(start=np.append(options.start, ties))
+    return priced_records(problem, name, options, real_edges)
+
+
+def _moves(problem: PricedTree) -> PricedMoves:
+    return PricedMoves(problem, TUNING, np.random.default_rng(0))
+
+
+def _started(problem: PricedTree, start: Ids) -> Plan | None:
+    """Make the best of the user's edges: their most valuable tree, as it is or grown further."""
+    if not len(problem.roots):
+        return None
+    part, moves = leaders(problem.graph, start), _moves(problem)
+    is_member = part == np.bincount(part, problem.prize).argmax()
+    kept = moves.span(is_member, moves.root_in(is_member))
+    return moves.better(kept, moves.extended(start, is_member))
