@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
+from dcdsl.algorithms.low_surplus.tuning import TUNING
 from dcdsl.algorithms.oracles.general import general_oracle
 from dcdsl.algorithms.spider.greedy import greedy
 from dcdsl.errors import TooLarge
@@ -26,17 +27,9 @@ from dcdsl.streams.protocol import Known, Progress, Stream
 if TYPE_CHECKING:
     import rustworkx as rx
 
-    from dcdsl.algorithms.low_surplus.balancing import Hub
+    from dcdsl.algorithms.low_surplus.balancing import Sink
 
 N = TypeVar("N", bound=Hashable)
-
-MOST_EDGES = 10_000
-"""Past this the cutting planes take minutes."""
-
-_MANY_EDGES = 1_000
-"""Past this the greedy answers first, for a time limit or Ctrl-C to fall back on."""
-
-_SECONDS_FOR_SMALLER_LIMITS = 10.0
 
 
 def refusal(family: Family[Any]) -> str | None:
@@ -53,31 +46,31 @@ def run(family: Family[Any], options: Options) -> Stream:
         balance = as_proper(instance)
         assert balance is not None, "with no surplus, every connected component totals zero"
         return goemans_williamson(balance)
-    if instance.edge_count > MOST_EDGES:
+    if instance.edge_count > TUNING.most_edges:
         raise TooLarge(
-            f"Method low_surplus solves LPs on up to {MOST_EDGES:,} edges, and this network has "
-            f"{instance.edge_count:,}. Use spider, or auto."
+            f"Method low_surplus solves LPs on up to {TUNING.most_edges:,} edges, and this "
+            f"network has {instance.edge_count:,}. Use spider, or auto."
         )
     return _with_every_limit(family, options.seed)
 
 
 def _with_every_limit(family: Family[Any], seed: int) -> Stream:
     """The largest p earns the ratio and a bound. Smaller ones may only lower the cost."""
-    from dcdsl.algorithms.low_surplus.balancing import Hub
+    from dcdsl.algorithms.low_surplus.balancing import Sink
 
-    if family.instance.edge_count > _MANY_EDGES:
+    if family.instance.edge_count > TUNING.many_edges:
         yield from greedy(untouched(family), general_oracle, seed)
-    hub = Hub(family.instance)
-    start = yield from hub.start(hub.largest_limit)
+    sink = Sink(family.instance)
+    start = yield from sink.start(sink.largest_limit)
     assert start is not None, "the optimum solves this LP"
     yield Progress(lower_bound=start.lower_bound)
     yield from _finished(family, start.edges, seed)
-    smaller = _with_smaller_limits(family, hub, start.next_limit, seed)
-    yield from limited(smaller, _SECONDS_FOR_SMALLER_LIMITS)
+    smaller = _with_smaller_limits(family, sink, start.next_limit, seed)
+    yield from limited(smaller, TUNING.work_on_smaller_limits)
 
 
-def _with_smaller_limits(family: Family[Any], hub: Hub, limit: int, seed: int) -> Stream:
-    while limit > 0 and (start := (yield from hub.start(limit))) is not None:
+def _with_smaller_limits(family: Family[Any], sink: Sink, limit: int, seed: int) -> Stream:
+    while limit > 0 and (start := (yield from sink.start(limit))) is not None:
         known: Known = yield Progress()
         if start.lower_bound >= known.cost:
             return

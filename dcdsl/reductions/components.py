@@ -13,25 +13,23 @@ from dcdsl.kernels.rules import ALWAYS, build_rules
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.compiler import renumbered
 from dcdsl.model.instance import Instance, Projection, project
+from dcdsl.reductions.tuning import TUNING, Tuning
 from dcdsl.streams.combine import LEAST_WORK, Cursor
 from dcdsl.streams.precision import is_exact, rounded_down, rounded_up
 from dcdsl.streams.protocol import Known, Progress, Stream
 from dcdsl.streams.record import Record, is_settled, with_progress
 
-_MOST_PARTS = 32
-"""Cutting out a part reads the whole network, so any further components share a part."""
 
-
-def independent_parts(instance: Instance) -> list[Projection]:
+def independent_parts(instance: Instance, tuning: Tuning = TUNING) -> list[Projection]:
     """Return the components that hold a core, or nothing if there is only one."""
     component = leaders(instance.graph, np.arange(instance.edge_count, dtype=np.int32))
     with_cores = np.unique(component[instance.cores])
     if len(with_cores) < 2:
         return []
     with_cores = with_cores[np.argsort(-np.bincount(component)[with_cores], kind="stable")]
-    part_of = np.full(instance.node_count, NONE)
-    part_of[with_cores] = np.arange(len(with_cores)) % _MOST_PARTS
-    inside = (part_of[component] == part for part in range(min(len(with_cores), _MOST_PARTS)))
+    part_of, most = np.full(instance.node_count, NONE), tuning.most_parts
+    part_of[with_cores] = np.arange(len(with_cores)) % most
+    inside = (part_of[component] == part for part in range(min(len(with_cores), most)))
     parts = (project(instance, as_ids(np.where(m, np.cumsum(m) - 1, NONE))) for m in inside)
     return [part._replace(instance=_without_idle_rules(part.instance)) for part in parts]
 
@@ -79,7 +77,8 @@ def in_parts(
             if is_settled(instance, records[number].known):
                 del clocks[number]
             better = _united(parts, records) if records[number].known.cost < before.cost else None
-            bound = sum(_bound(p.instance, r.known) for p, r in zip(parts, records, strict=True))
+            pairs = zip(parts, records, strict=True)
+            bound = sum(_bound(p.instance, r.known, len(parts)) for p, r in pairs)
             yield Progress(better, bound, work=progress.work, source=progress.source)
 
 
@@ -89,8 +88,8 @@ def _united(parts: list[Projection], records: list[Record]) -> Ids:
     )
 
 
-def _bound(instance: Instance, known: Known) -> float:
+def _bound(instance: Instance, known: Known, part_count: int) -> float:
     """Round each part's bound up by itself, which their sum could not be."""
     if is_exact(known.cost, instance.has_whole_costs):
         return rounded_up(known.lower_bound, whole_costs=True)
-    return rounded_down(known.lower_bound, _MOST_PARTS + 8)
+    return rounded_down(known.lower_bound, part_count + 8)

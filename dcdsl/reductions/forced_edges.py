@@ -13,12 +13,10 @@ from dcdsl.model.instance import Instance
 from dcdsl.reductions.kernels.depth_first import DepthFirst, depth_first
 from dcdsl.reductions.reduction import Reduction, unchanged
 from dcdsl.reductions.rewrite import renumbered, rewritten
-
-_JUDGING_BUDGET = 4_000_000
-"""How many pairs of a bridge and a constraint are judged."""
+from dcdsl.reductions.tuning import TUNING, Tuning
 
 
-def with_bridges_folded(instance: Instance) -> Reduction:
+def with_bridges_folded(instance: Instance, tuning: Tuning = TUNING) -> Reduction:
     """Buy and contract the one edge of a core, and any bridge with a side that is unsatisfied.
 
     Without that edge the side would be a union of satisfied components. The instance must be
@@ -30,7 +28,7 @@ def with_bridges_folded(instance: Instance) -> Reduction:
     leaves = instance.is_core & (np.diff(graph.first_arc) == 1)
     is_forced = np.zeros(instance.edge_count, np.bool_)
     is_forced[graph.arc_edge[graph.first_arc[:-1][leaves]]] = True
-    is_forced[tree.edge[below[_has_failing_side(instance, tree, below)]]] = True
+    is_forced[tree.edge[below[_has_failing_side(instance, tree, below, tuning)]]] = True
     if not is_forced.any():
         return unchanged(instance)
     forced = as_ids(np.flatnonzero(is_forced))
@@ -39,7 +37,7 @@ def with_bridges_folded(instance: Instance) -> Reduction:
     return rewritten(instance, new_node=new_node, bought=forced)
 
 
-def _has_failing_side(instance: Instance, tree: DepthFirst, below: Ids) -> Mask:
+def _has_failing_side(instance: Instance, tree: DepthFirst, below: Ids, tuning: Tuning) -> Mask:
     """Judge the subtree of each node in `below`, and the rest of its component."""
     rules, top = instance.rules, tree.top[below]
     fails = np.zeros((2, len(below)), np.bool_)
@@ -56,7 +54,8 @@ def _has_failing_side(instance: Instance, tree: DepthFirst, below: Ids) -> Mask:
         return np.stack((stop - start, (last - first) - (stop - start)))
 
     width = np.append(np.diff(rules.first_member), instance.node_count)[rules.trigger]
-    for row in np.argsort(-width, kind="stable")[: 1 + _JUDGING_BUDGET // (len(below) + 4000)]:
+    most = 1 + tuning.judged_pairs // (len(below) + tuning.bridges_per_constraint)
+    for row in np.argsort(-width, kind="stable")[:most]:
         constraint = instance.constraints[row]
         total = sums(constraint.feature)
         breaks = total != constraint.need if constraint.exact else total < constraint.need

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcdsl.kernels.arrays import NONE, Mask, as_ids
+from dcdsl.kernels.arrays import NONE, as_ids
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.kernels.detours import has_detour
 from dcdsl.reductions.reduction import Reduction, unchanged
 from dcdsl.reductions.rewrite import rewritten
-
-_DETOUR_BUDGET = 20_000_000
-"""How many arcs the searches for detours may scan, unless the graph is very large."""
+from dcdsl.reductions.tuning import TUNING, Tuning
 
 
 def without_parallel_edges(instance: Instance) -> Reduction:
@@ -27,15 +25,13 @@ def without_parallel_edges(instance: Instance) -> Reduction:
     return rewritten(instance, keep=cheapest == np.arange(len(order)), stand_in=as_ids(cheapest))
 
 
-def without_long_edges(instance: Instance) -> Reduction:
+def without_long_edges(instance: Instance, tuning: Tuning = TUNING) -> Reduction:
     """Drop edges that cost as much as a short path of cheaper edges with its inner nodes.
 
     There is no precondition: the path may join more components than the edge did, but a union of
     satisfied components is satisfied. Special distances, by contrast, need one tree.
     """
-    patience = min(max(_DETOUR_BUDGET // max(2 * instance.edge_count, 1), 6), 100)
-    return _keeping(instance, ~has_detour(instance.graph, patience))
-
-
-def _keeping(instance: Instance, keep: Mask) -> Reduction:
-    return unchanged(instance) if keep.all() else rewritten(instance, keep=keep)
+    patience = tuning.detour_arcs // max(2 * instance.edge_count, 1)
+    patience = min(max(patience, tuning.least_patience), tuning.most_patience)
+    is_long = has_detour(instance.graph, patience)
+    return rewritten(instance, keep=~is_long) if is_long.any() else unchanged(instance)

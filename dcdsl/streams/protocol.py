@@ -11,7 +11,7 @@ from dcdsl.model.step import Step
 
 
 class Known(NamedTuple):
-    """The best forest, bound and edge floors so far, from all the streams of a run."""
+    """The best forest, bound and edge bounds so far, from all the streams of a run."""
 
     edges: Ids | None = None
     cost: float = math.inf

@@ -29,9 +29,11 @@ class Record(NamedTuple):
 def with_progress(instance: Instance, record: Record, progress: Progress) -> Record:
     """Take in one slice. On a tie the earlier forest stays, so that longer runs agree."""
     known = record.known._replace(lower_bound=max(record.known.lower_bound, progress.lower_bound))
-    if (floor := progress.edge_bound) is not None:
+    if (raised := progress.edge_bound) is not None:
         earlier = known.edge_bound
-        known = known._replace(edge_bound=floor if earlier is None else np.maximum(earlier, floor))
+        known = known._replace(
+            edge_bound=raised if earlier is None else np.maximum(earlier, raised)
+        )
     if progress.edges is None:
         return record._replace(known=known)
     ratio, history = min(record.ratio, progress.ratio or math.inf), record.history

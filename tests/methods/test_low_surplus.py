@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from dcdsl import Family, Network, TooLarge, Unsupported, charge, connect, low_surplus, solve
-from dcdsl.algorithms.low_surplus.balancing import Hub
+from dcdsl.algorithms.low_surplus.balancing import Sink
 from dcdsl.algorithms.low_surplus.cut_lp import CutLP
 from dcdsl.algorithms.low_surplus.rounding import rounded
 from dcdsl.algorithms.low_surplus.separation import violated_cuts
@@ -43,9 +43,9 @@ def test_rounding_leaves_at_most_p_deficits_for_twice_the_bound():
         instance = random_problem("supply", seed, nodes=(15, 30)).family.instance
         if instance.rules.member_value.sum() == 0:
             continue
-        hub = Hub(instance)
-        for limit in range(hub.largest_limit, 0, -1):
-            if (start := result_of(hub.start(limit))) is not None:
+        sink = Sink(instance)
+        for limit in range(sink.largest_limit, 0, -1):
+            if (start := result_of(sink.start(limit))) is not None:
                 assert instance.failing_parts(leaders(instance.graph, start.edges)).sum() <= limit
                 assert instance.graph.cost[start.edges].sum() <= 2 * start.lower_bound + 1e-6
 
@@ -60,7 +60,7 @@ def test_the_degree_bound_is_dropped_and_passed_by_one(monkeypatch):
     monkeypatch.setattr(lp, "restrict", lambda *given: limits.append(given[2]) or restrict(*given))
     found = result_of(rounded(lp, 3))
     assert limits == [3, math.inf]
-    assert lp.at_hub[found.edges].sum() == 4
+    assert lp.at_sink[found.edges].sum() == 4
     assert graph.cost[found.edges].sum() <= 2 * found.lower_bound
 
 
@@ -101,7 +101,7 @@ def test_with_no_surplus_there_is_no_p_to_try():
 def test_a_small_p_is_infeasible_where_each_component_has_a_surplus():
     network = Network.from_edges([(n, n + 1, 1) for n in (0, 2, 4)])
     spec = charge({0: -1, 1: 2, 2: -1, 3: 2, 4: -1, 5: 2}) >= 0
-    assert result_of(Hub(Family(network, spec).instance).start(2)) is None
+    assert result_of(Sink(Family(network, spec).instance).start(2)) is None
     assert low_surplus(network, spec).cost == 3
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from dcdsl.algorithms.branch_and_cut.demands import ModelBuilder
 from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import Arcs
+from dcdsl.algorithms.branch_and_cut.tuning import Tuning
 from dcdsl.kernels.arrays import Ids, Mask, Sums, as_ids, group_by, owners
 from dcdsl.kernels.graph import twin_arcs
 from dcdsl.model.instance import Instance
@@ -13,14 +14,12 @@ from dcdsl.model.instance import Instance
 ARC_RANK, BLANK_RANK, CHOICE_RANK, LEADER_RANK = range(4)
 """Ranks for branching. A choice is that of an edge, of a node with features, or of a tree."""
 
-MOST_TERMS = 500_000
-"""A family of rows or demands that would be larger than this is left out."""
-
 
 class ArcIndex:
     """Arc a runs from `origin[a]` to `target[a]`. `touched` has a column for each node."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, tuning: Tuning) -> None:
+        self.tuning = tuning
         self.instance, self.builder, graph = instance, ModelBuilder(), instance.graph
         self.nodes, self.edges = np.arange(instance.node_count), np.arange(instance.edge_count)
         self.arcs = np.arange(len(graph.arc_head))

@@ -7,17 +7,15 @@ from collections.abc import Generator
 import numpy as np
 
 from dcdsl.algorithms.branch_and_cut.relaxation import Outcome, Relaxation
+from dcdsl.algorithms.branch_and_cut.tuning import Tuning
 from dcdsl.kernels.arrays import Costs, Ids, Sums
-
-_PROBES = 4
-_PROBE_ITERATIONS = 25
 
 
 class PseudoCosts:
     """What moving each column down and up has gained so far, per unit of the move."""
 
-    def __init__(self, rank: Ids) -> None:
-        self._rank = rank
+    def __init__(self, rank: Ids, tuning: Tuning) -> None:
+        self._rank, self._tuning = rank, tuning
         self._gain = np.zeros((2, len(rank)))
         self._count = np.zeros((2, len(rank)), np.int32)
         self._rank_gain = np.zeros((2, rank.max() + 1))
@@ -41,12 +39,12 @@ class PseudoCosts:
         count = self._count[:, columns]
         rate = np.where(count > 0, self._gain[:, columns] / np.maximum(count, 1), usual[:, rank])
         score = _score(rate * np.stack((values, 1 - values)), gap) * 2.0**rank
-        order = np.argsort(-score, kind="stable")[: 3 * _PROBES]
+        order = np.argsort(-score, kind="stable")[: 3 * self._tuning.probes]
         columns, values, rank, score = columns[order], values[order], rank[order], score[order]
         doubtful = np.flatnonzero(count.min(axis=0)[order] == 0)
         score[doubtful] = 0
-        for at in doubtful[: _PROBES * (3 if depth < 3 else 1)].tolist():
-            gains = np.minimum(relaxation.probe(columns[at], _PROBE_ITERATIONS), cutoff)
+        for at in doubtful[: self._tuning.probes * (3 if depth < 3 else 1)].tolist():
+            gains = np.minimum(relaxation.probe(columns[at], self._tuning.probe_pivots), cutoff)
             gains -= outcome.bound
             for side in (0, 1):
                 self.learn(columns[at], values[at], side, gains[side])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.algorithms.branch_and_cut.arcs import MOST_TERMS, ArcIndex
+from dcdsl.algorithms.branch_and_cut.arcs import ArcIndex
 from dcdsl.algorithms.branch_and_cut.demands import Span, shares
 from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import DEFICIT
 from dcdsl.algorithms.branch_and_cut.needs import Charge
@@ -85,7 +85,7 @@ def _pass_on(index: ArcIndex, at: Mask, entering: Ids, leaving: Ids) -> None:
     first = index.instance.graph.first_arc
     arcs = index.arcs[at[index.target]]
     degree = np.diff(first)[index.target[arcs]]
-    if degree.sum() <= MOST_TERMS:
+    if degree.sum() <= index.tuning.most_terms:
         row = np.arange(len(arcs)).repeat(degree)
         start = first[index.target[arcs]] - (np.cumsum(degree) - degree)
         beside = start[row] + np.arange(len(row))

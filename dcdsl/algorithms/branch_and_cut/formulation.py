@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.algorithms.branch_and_cut.arcs import CHOICE_RANK, MOST_TERMS, ArcIndex
+from dcdsl.algorithms.branch_and_cut.arcs import CHOICE_RANK, ArcIndex
 from dcdsl.algorithms.branch_and_cut.charge_layers import ChargeLayer, add_charge
 from dcdsl.algorithms.branch_and_cut.demands import Demands
 from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import Arcs
 from dcdsl.algorithms.branch_and_cut.needs import Needs, needs_of
 from dcdsl.algorithms.branch_and_cut.tree_layers import add_trees
+from dcdsl.algorithms.branch_and_cut.tuning import Tuning
 from dcdsl.algorithms.lp.builder import LpBuilder, Matrix
 from dcdsl.algorithms.lp.kernels.rows import ONE
 from dcdsl.kernels.arrays import NONE, Ids, as_ids
@@ -23,14 +24,6 @@ from dcdsl.kernels.rules import ALWAYS, members
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
-
-_MOST_ANCHORS = 200
-_FEW_TREE_LAYERS = 6
-_ARCS_IN_MANY_LAYERS = 20_000
-"""More than a few tree layers pay only while the LP stays this small."""
-_ARCS_IN_LAYERS = 60_000
-"""Beyond the first of each kind, layers are added while they have this many arcs in all."""
-_MOST_ARCS_IN_A_LAYER = 1_000_000
 
 
 class Model(NamedTuple):
@@ -45,15 +38,17 @@ class Model(NamedTuple):
     edge_columns: Ids
     charges: list[ChargeLayer]
     undirected: int
+    tuning: Tuning
 
 
-def build_model(instance: Instance, forest: Ids) -> Model:
+def build_model(instance: Instance, forest: Ids, tuning: Tuning) -> Model:
     """Model an instance without loops. The known forest suggests which anchors lead."""
-    index = ArcIndex(instance)
+    index = ArcIndex(instance, tuning)
     size = len(index.arcs) + len(index.nodes)
-    room = max(1, _ARCS_IN_LAYERS // size)
-    needs = _fitted(instance, room, forest)
-    count = min(len(needs.anchors), room, max(_FEW_TREE_LAYERS, _ARCS_IN_MANY_LAYERS // size))
+    room = max(1, tuning.arcs_in_layers // size)
+    needs = _fitted(instance, room, forest, tuning)
+    worthwhile = max(tuning.few_tree_layers, tuning.arcs_in_many_layers // size)
+    count = min(len(needs.anchors), room, worthwhile)
     has_only_trees = count > 0 and not (needs.charges or needs.has_others)
     trees = add_trees(index, needs, count, is_whole=has_only_trees) if count else []
     in_trees = [columns for tree in trees for columns in tree.arc[index.arcs_of_edge]]
@@ -70,25 +65,25 @@ def build_model(instance: Instance, forest: Ids) -> Model:
             undirected = index.layer(bought[instance.graph.arc_edge])
             _count_trees(index.builder, instance, bought)
     matrix, demands = index.builder.matrix(), index.builder.demands()
-    return Model(matrix, demands, index.finished_arcs(), edge_columns, charges, undirected)
+    return Model(matrix, demands, index.finished_arcs(), edge_columns, charges, undirected, tuning)
 
 
-def _fitted(instance: Instance, room: int, forest: Ids) -> Needs:
+def _fitted(instance: Instance, room: int, forest: Ids, tuning: Tuning) -> Needs:
     """Read the rules, drop what has no room, and put first the anchors that are likely to lead."""
-    if 2 * instance.edge_count > _MOST_ARCS_IN_A_LAYER:
+    if 2 * instance.edge_count > tuning.most_arcs_in_a_layer:
         return Needs([], [], [], has_others=True)
-    anchors, quotas, charges, has_others = needs_of(instance)
+    anchors, quotas, charges, has_others = needs_of(instance, tuning.most_quota_roots)
     charges, has_others = charges[:room], has_others or len(charges) > room
     sizes = np.diff(instance.rules.first_member)
     terms = sum(int(sizes[f]) + len(anchors) for quota in quotas for f, _ in quota.options)
-    if len(anchors) > _MOST_ANCHORS or terms > MOST_TERMS:
+    if len(anchors) > tuning.most_anchors or terms > tuning.most_terms:
         return Needs([], [], charges, has_others=True)
     tree = leaders(instance.graph, forest)
     tree_size = np.bincount(tree)[tree]
     wanted = dict.fromkeys((quota.root for quota in quotas), 0)
     for quota in quotas:
         wanted[quota.root] += quota.options[0][1]
-    is_cheap = len(anchors) > 1 and len(anchors) * instance.edge_count <= MOST_TERMS
+    is_cheap = len(anchors) > 1 and len(anchors) * instance.edge_count <= tuning.most_terms
 
     def weight(anchor: Ids) -> tuple[float, ...]:
         is_spread = is_cheap and len(anchor) > 1
@@ -106,7 +101,7 @@ def _add_edges(index: ArcIndex, in_trees: Ids, uses: list[Ids]) -> Ids:
     at_arc = bought[graph.arc_edge]
     if uses:
         builder.rows(len(edges), (edges, bought, 1), (edges, in_trees, -1))
-    if len(arcs) <= MOST_TERMS:
+    if len(arcs) <= index.tuning.most_terms:
         at_ends = (arcs, index.touched[target], 1), (arcs, at_arc, -1)
         builder.rows(len(arcs), *at_ends, lazy=True)
         if uses:

@@ -13,8 +13,6 @@ from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance, breaks
 from dcdsl.model.rule_kinds import Kind, kinds
 
-_MOST_ROOTS_OF_A_CONSTRAINT = 8
-
 
 class Quota(NamedTuple):
     """The tree of a root must reach one of these (feature, need) pairs."""
@@ -43,7 +41,7 @@ class Needs(NamedTuple):
     has_others: bool
 
 
-def needs_of(instance: Instance) -> Needs:
+def needs_of(instance: Instance, most_roots: int) -> Needs:
     groups: list[Ids] = []
     quotas: list[Quota] = []
     charges: list[Charge] = []
@@ -62,7 +60,7 @@ def needs_of(instance: Instance) -> Needs:
             groups += [nodes] if len(nodes) > 1 else []
         elif kind == Kind.ROOTED and len(roots) > 1 and (values >= constraint.need).all():
             charges.append(_served(as_ids(np.setdiff1d(roots, nodes)), nodes))
-        elif len(roots) <= _MOST_ROOTS_OF_A_CONSTRAINT:
+        elif len(roots) <= most_roots:
             quotas += _quotas(instance, constraint, roots)
         else:
             has_others = True

@@ -9,10 +9,6 @@ from itertools import count, cycle
 
 from dcdsl.algorithms.branch_and_cut.subproblem import Subproblem, Worker
 
-_DIVE = 30
-_DEALT = 4
-_MOST_WAITING_BYTES = 2**28
-
 
 class Explorer:
     """Dives while the LP is warm, then jumps to the least bound. Short of memory, it only dives."""
@@ -41,7 +37,7 @@ class Explorer:
 
     def advance(self, work: float) -> float:
         """Go on for about this many nominal seconds, and return how many it took."""
-        began = self.worker.work
+        began, tuning = self.worker.work, self.worker.tuning
         while self.worker.work < began + work and not self.is_idle:
             if self._current is None:
                 problem = self._dive.pop() if self._dive else heapq.heappop(self._waiting)[2]
@@ -54,7 +50,7 @@ class Explorer:
                 held = len(self._waiting) * (self._current[0].limits.nbytes + 500)
                 self._current = None
                 self._dive += end.value
-                if next(self._visits) % _DIVE == 0 and held < _MOST_WAITING_BYTES:
+                if next(self._visits) % tuning.dive == 0 and held < tuning.most_waiting_bytes:
                     while self._dive:
                         self._put_off(self._dive.pop())
         return self.worker.work - began
@@ -68,7 +64,7 @@ class Explorer:
         for explorer in explorers:
             if is_needed and len(explorer._dive) > 1:
                 problems.append(explorer._dive.pop(0))
-            for _ in range(min(_DEALT, len(explorer._waiting))):
+            for _ in range(min(explorer.worker.tuning.dealt, len(explorer._waiting))):
                 problems.append(heapq.heappop(explorer._waiting)[2])
         problems.sort(key=lambda problem: problem.bound)
         for problem, explorer in zip(problems, cycle(in_turn)):

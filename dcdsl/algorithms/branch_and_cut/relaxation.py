@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdsl.algorithms.branch_and_cut.cut_pool import Pool
+from dcdsl.algorithms.branch_and_cut.tuning import Tuning
 from dcdsl.algorithms.lp.builder import Matrix, rows_from
 from dcdsl.algorithms.lp.kernels.rows import Rows, activities, dual_bound, taken
 from dcdsl.algorithms.lp.session import WARM, Ending, Session
@@ -23,14 +24,6 @@ _OPTIONS = {
     # Devex, since exact steepest edges are recomputed after every change of the rows.
     "simplex_dual_edge_weight_strategy": 1,
 }
-_CUTOFF_BITS = 20
-"""Costs are scaled so that the cost to beat has this many bits, far above HiGHS's tolerances."""
-
-_SLICE = 0.05
-_VIOLATED = 1e-4
-_IDLE_SOLVES = 3
-_MOST_PAUSES = 10_000
-_MOST_EAGER_ROWS = 20_000
 
 
 class Status(Enum):
@@ -51,10 +44,10 @@ class Outcome(NamedTuple):
 class Relaxation:
     """Owns an LP. `work` adds up the nominal seconds that it has taken."""
 
-    def __init__(self, matrix: Matrix, first_columns: Mask) -> None:
+    def __init__(self, matrix: Matrix, first_columns: Mask, tuning: Tuning) -> None:
         self.work = 0.0
         self.pool = Pool(matrix)
-        self._matrix = matrix
+        self._matrix, self._tuning = matrix, tuning
         self._lp = Session(**_OPTIONS)
         self._lower, self._upper = matrix.lower.copy(), matrix.upper.copy()
         self._unit = math.inf
@@ -65,7 +58,7 @@ class Relaxation:
         self._solves = self._pauses = 0
         self._terms = 0
         self._add_columns(as_ids(np.flatnonzero(first_columns & (matrix.upper > 0))))
-        if (~matrix.is_lazy).sum() <= _MOST_EAGER_ROWS:
+        if (~matrix.is_lazy).sum() <= self._tuning.most_eager_rows:
             self._add_rows(as_ids(np.flatnonzero(~matrix.is_lazy)))
 
     def limit(self, lower: Costs, upper: Costs) -> None:
@@ -82,7 +75,8 @@ class Relaxation:
         self._rescale(cutoff)
         self._lp.configure(objective_bound=cutoff / self._unit * (1 + 1e-7) + 1e-4)
         # Slices vary in length, lest the same restarts go round in a circle.
-        ending = self._run(int(_SLICE / self._iteration_work()) + 50 + self._pauses % 64)
+        pivots = int(self._tuning.lp_slice / self._pivot_work())
+        ending = self._run(pivots + 50 + self._pauses % 64)
         self._pauses = self._pauses + 1 if ending is Ending.PAUSED else 0
         self._solves += 1
         values = np.zeros(len(self._cost))
@@ -96,7 +90,7 @@ class Relaxation:
         values = np.fmin(np.fmax(values, self._lower), self._upper)
         bound, reduced = self._priced(duals, self._cost)
         outcome = Outcome(Status.UNFINISHED, bound * self._unit, reduced * self._unit, values)
-        if 0 < self._pauses < _MOST_PAUSES or outcome.bound > cutoff:
+        if 0 < self._pauses < self._tuning.most_pauses or outcome.bound > cutoff:
             return outcome
         self._idle = np.where(duals == 0, self._idle + 1, 0)
         if self._admit(reduced, 1e-8):
@@ -111,8 +105,9 @@ class Relaxation:
         is_equation = self._matrix.is_equation
         slack[: len(is_equation)][is_equation] = -abs(slack[: len(is_equation)][is_equation])
         slack[self._rows] = 0
-        violated = np.flatnonzero(slack < -_VIOLATED)
-        self.work += 4e-5 + 1.5e-9 * len(rows.column)
+        violated = np.flatnonzero(slack < -self._tuning.least_violation)
+        rates = self._tuning
+        self.work += rates.seconds_per_scan + rates.seconds_per_scanned_term * len(rows.column)
         if len(violated) > (most := 200 + len(self._rows) // 4):
             length = rows.first[violated + 1] - rows.first[violated]
             order = np.argsort(slack[violated] / np.sqrt(length), kind="stable")
@@ -124,7 +119,8 @@ class Relaxation:
 
     def add_cuts(self, cuts: Rows) -> None:
         """Add cuts to the pool, which first forgets the older half if it is large."""
-        if self.pool.cut_terms > 200_000 + 4 * self._terms:
+        tuning = self._tuning
+        if self.pool.cut_terms > tuning.pool_terms + tuning.pool_terms_per_lp_term * self._terms:
             self._last_used[self._rows] = self._solves
             stays = self._last_used >= np.median(self._last_used[self.pool.model_count :])
             stays[: self.pool.model_count] = True
@@ -134,7 +130,7 @@ class Relaxation:
         self.pool.add(cuts)
         added = len(self.pool) - len(self._last_used)
         self._last_used = np.append(self._last_used, np.full(added, self._solves))
-        self.work += 6e-5 + 1e-8 * len(cuts.column)
+        self.work += tuning.seconds_per_pooling + tuning.seconds_per_pooled_term * len(cuts.column)
 
     def held_cuts(self) -> Rows:
         """Return the cuts that the LP holds."""
@@ -155,38 +151,43 @@ class Relaxation:
             is_empty = np.diff(taken(self.pool.rows, self._rows, self._slot).first) == 0
             self._drop_rows(is_empty)
 
-    def probe(self, column: int, iterations: int) -> tuple[float, float]:
+    def probe(self, column: int, pivots: int) -> tuple[float, float]:
         """Estimate the LP's value with the column at 0 and at 1. Nothing here is proved."""
         lp, slot = self._lp, self._slot[[column]]
         basis = lp.saved_basis()
         estimates = []
         for value in (np.zeros(1), np.ones(1)):
             lp.limit_columns(slot, value, value)
-            is_infeasible = self._run(iterations) is Ending.INFEASIBLE
+            is_infeasible = self._run(pivots) is Ending.INFEASIBLE
             estimates.append(math.inf if is_infeasible else lp.objective() * self._unit)
             lp.restore(basis)
         lp.limit_columns(slot, self._lower[[column]], self._upper[[column]])
         return estimates[0], estimates[1]
 
-    def _iteration_work(self) -> float:
-        return 1.3e-5 + 7.5e-9 * self._terms
+    def _pivot_work(self) -> float:
+        rates = self._tuning
+        return rates.seconds_per_pivot + rates.seconds_per_pivot_term * self._terms
 
-    def _run(self, iterations: int) -> Ending:
-        ending, done = self._lp.run(iterations)
-        self.work += 1.2e-4 + 1.3e-6 * len(self._rows) + 1e-7 * self._terms
-        self.work += done * self._iteration_work()
+    def _run(self, pivots: int) -> Ending:
+        ending, done = self._lp.run(pivots)
+        rates = self._tuning
+        self.work += rates.seconds_per_run + rates.seconds_per_run_row * len(self._rows)
+        self.work += rates.seconds_per_run_term * self._terms + done * self._pivot_work()
         return ending
 
     def _rescale(self, cutoff: float) -> None:
-        unit = 2.0 ** (math.frexp(cutoff)[1] - _CUTOFF_BITS)
+        unit = 2.0 ** (math.frexp(cutoff)[1] - self._tuning.cutoff_bits)
         if unit * 16 < self._unit:
             # What costs more than the cut-off is fixed at 0, and would only upset the LP.
-            self._unit, self._cost = unit, np.minimum(self._matrix.cost / unit, 2.0**_CUTOFF_BITS)
+            self._unit = unit
+            self._cost = np.minimum(self._matrix.cost / unit, 2.0**self._tuning.cutoff_bits)
             self._lp.set_costs(self._cost[self.columns])
 
     def _priced(self, duals: Costs, cost: Costs) -> tuple[float, Costs]:
         duals = np.where(self._is_equation(self._rows), duals, np.maximum(duals, 0))
-        self.work += 1e-4 + 1.5e-7 * (len(duals) + len(self.columns)) + 1e-8 * len(cost)
+        rates, lines = self._tuning, len(duals) + len(self.columns)
+        self.work += rates.seconds_per_pricing + rates.seconds_per_priced_lp_line * lines
+        self.work += rates.seconds_per_priced_column * len(cost)
         return dual_bound(self.pool.rows, self._rows, duals, cost, self._lower, self._upper)
 
     def _refuted(self, values: Costs) -> Outcome:
@@ -222,7 +223,9 @@ class Relaxation:
         self._slot[columns] = len(self.columns) + np.arange(len(columns))
         self.columns = np.concatenate((self.columns, columns))
         self._terms += len(part.column)
-        self.work += 2e-4 + 1e-7 * len(part.column) + 1e-9 * len(self.pool.rows.column)
+        rates = self._tuning
+        self.work += rates.seconds_per_widening + rates.seconds_per_widening_term * len(part.column)
+        self.work += rates.seconds_per_widening_pool_term * len(self.pool.rows.column)
 
     def _add_rows(self, rows: Ids) -> None:
         part = taken(self.pool.rows, rows, self._slot)
@@ -230,12 +233,13 @@ class Relaxation:
         self._rows = np.concatenate((self._rows, rows))
         self._idle = np.concatenate((self._idle, np.zeros(len(rows), np.int32)))
         self._terms += len(part.column)
-        self.work += 1e-4 + 2e-8 * self._terms
+        rates = self._tuning
+        self.work += rates.seconds_per_deepening + rates.seconds_per_deepening_term * self._terms
 
     def _drop_idle_rows(self) -> None:
         is_lazy = self._matrix.is_lazy
         can_go = is_lazy.take(self._rows, mode="clip") | (self._rows >= len(is_lazy))
-        goes = can_go & (self._idle >= _IDLE_SOLVES)
+        goes = can_go & (self._idle >= self._tuning.idle_solves)
         if goes.sum() > len(goes) // 10:
             self._drop_rows(goes)
 

@@ -20,13 +20,7 @@ from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.union_find import spanning_forest
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
-from dcdsl.streams.precision import Cutoff
-
-_WHOLE = 1e-5
-"""A value this near to 0 or 1 is not worth a branch."""
-
-_CHEAPEST_EDGES = 5
-_MOST_FIRST_COLUMNS = 30_000
+from dcdsl.streams.precision import Cutoff, rounded_down
 
 
 class Branch(NamedTuple):
@@ -52,15 +46,15 @@ class Worker:
     """`found` is the last forest with which it lowered its cut-off."""
 
     def __init__(self, instance: Instance, model: Model, first: Mask, cutoff: Cutoff) -> None:
-        self.cutoff = cutoff
+        self.cutoff, self.tuning = cutoff, model.tuning
         self.found = as_ids([])
         self.root: Outcome | None = None
         self._instance, self._model = instance, model
         self._is_possible = model.matrix.upper > 0
         self._is_binary = model.matrix.rank != NONE
-        self._relaxation = Relaxation(model.matrix, first)
+        self._relaxation = Relaxation(model.matrix, first, model.tuning)
         self._separator = Separator(instance, model)
-        self._pseudo_costs = PseudoCosts(model.matrix.rank)
+        self._pseudo_costs = PseudoCosts(model.matrix.rank, model.tuning)
         self._searched = as_ids([])
         self._fixed_at = math.inf
         self._own_work = 0.0
@@ -105,8 +99,8 @@ class Worker:
         if problem.bound > self.cutoff.most:
             return []
         values, is_free = outcome.values, (lower < upper) & self._is_binary
-        fractional = np.flatnonzero(is_free & (abs(values - 0.5) < 0.5 - _WHOLE))
-        self._own_work += 4e-4
+        fractional = np.flatnonzero(is_free & (abs(values - 0.5) < 0.5 - self.tuning.nearly_whole))
+        self._own_work += self.tuning.seconds_per_branch
         if len(fractional) and outcome.status is Status.SOLVED:
             column = yield from self._pseudo_costs.choose(
                 self._relaxation, outcome, fractional, self.cutoff.most, problem.depth
@@ -126,12 +120,12 @@ class Worker:
         self, problem: Subproblem, lower: Costs, upper: Costs
     ) -> Generator[None, None, Outcome | None]:
         """Cut until that stops paying, and tighten the limits. None closes the subproblem."""
-        relaxation, is_root = self._relaxation, problem.depth == 0
+        relaxation, is_root, rates = self._relaxation, problem.depth == 0, self.tuning
         history: list[float] = []
         while True:
             self._fix_by_root()
             upper *= self._is_possible
-            self._own_work += 3e-4 + 3e-8 * len(upper)
+            self._own_work += rates.seconds_per_round + rates.seconds_per_round_column * len(upper)
             if (lower > upper).any():
                 return None
             relaxation.limit(lower, upper)
@@ -151,7 +145,7 @@ class Worker:
                 upper[is_dear & (outcome.reduced > 0)] = 0
                 lower[is_dear & (outcome.reduced < 0)] = 1
             bought = outcome.values[self._model.edge_columns].sum(axis=0)
-            is_whole = bool((abs(bought - bought.round()) < _WHOLE).all())
+            is_whole = bool((abs(bought - bought.round()) < self.tuning.nearly_whole).all())
             if is_whole and not self._offer(edges := as_ids(np.flatnonzero(bought > 0.5))):
                 relaxation.add_cuts(self._separator.cuts_around(edges))
             if problem.bound > self.cutoff.most:
@@ -168,8 +162,8 @@ class Worker:
 
     def _has_stalled(self, bounds: list[float], is_root: bool, is_whole: bool) -> bool:
         """Tell whether the last rounds closed too little of the gap."""
-        # A whole solution leaves nothing good to branch on, so it is cut for much longer.
-        rounds, share = (100, 0.0) if is_whole else (12, 0.02) if is_root else (1, 0.3)
+        stall = self.tuning.root_stall if is_root else self.tuning.branch_stall
+        rounds, share = self.tuning.whole_stall if is_whole else stall
         if len(bounds) <= rounds:
             return False
         before = bounds[-1 - rounds]
@@ -191,7 +185,7 @@ class Worker:
 
     def _is_dear(self, outcome: Outcome) -> Mask:
         """Tell for each column whether leaving its present limit would pass the cut-off."""
-        reach: Costs = (outcome.bound + abs(outcome.reduced)) * (1 - 1e-15)
+        reach = rounded_down(outcome.bound + abs(outcome.reduced), 4)
         return np.where(self._is_binary, reach > self.cutoff.most, False)
 
     def _fix_by_root(self) -> None:
@@ -209,11 +203,11 @@ class Worker:
 
     def _offer(self, edges: Ids) -> bool:
         """Tell whether the edges are feasible, and keep them if they beat the cut-off."""
-        instance = self._instance
-        self._own_work += 1e-4 + 1e-7 * instance.node_count
+        instance, rates, count = self._instance, self.tuning, self._instance.node_count
+        self._own_work += rates.seconds_per_check + rates.seconds_per_checked_node * count
         if not instance.is_feasible(edges):
             return False
-        self._own_work += 2e-4 + 3e-7 * instance.node_count
+        self._own_work += rates.seconds_per_offer + rates.seconds_per_offered_node * count
         forest = pruned(instance, edges)
         if (cost := cost_of(instance.graph, forest)) < self.cutoff.cost:
             self.found, self.cutoff = forest, self.cutoff.lowered(cost)
@@ -224,7 +218,8 @@ class Worker:
         graph = self._instance.graph
         bought = values[self._model.edge_columns].sum(axis=0)
         by_use = graph._replace(cost=graph.cost * (1.001 - bought))
-        self._offer(spanning_forest(by_use, as_ids(np.flatnonzero(bought > _WHOLE))))
+        in_use = as_ids(np.flatnonzero(bought > self.tuning.nearly_whole))
+        self._offer(spanning_forest(by_use, in_use))
 
     def _undecided_edge(self, values: Costs, lower: Costs, is_free: Mask) -> int:
         """Branch where the LP is no guide, or return NONE if the fixed edges settle the matter."""
@@ -241,10 +236,10 @@ def _packed(lower: Costs, upper: Costs) -> NDArray[np.uint8]:
 
 def first_columns(instance: Instance, model: Model, forest: Ids) -> Mask:
     """Start from the known forest and, if there is room, the cheapest edges at each node."""
-    graph, count = instance.graph, instance.node_count
+    graph, count, tuning = instance.graph, instance.node_count, model.tuning
     waits = np.ones(instance.edge_count, np.bool_)
     waits[forest] = False
-    if cheapest := min(_CHEAPEST_EDGES, _MOST_FIRST_COLUMNS // count):
+    if cheapest := min(tuning.first_edges_at_a_node, tuning.most_first_edges // count):
         owner = owners(graph.first_arc)
         order = np.lexsort((graph.arc_cost, owner))
         is_cheap = np.arange(len(order)) - graph.first_arc[owner] < cheapest

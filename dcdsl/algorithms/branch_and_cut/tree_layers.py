@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.algorithms.branch_and_cut.arcs import CHOICE_RANK, LEADER_RANK, MOST_TERMS, ArcIndex
+from dcdsl.algorithms.branch_and_cut.arcs import CHOICE_RANK, LEADER_RANK, ArcIndex
 from dcdsl.algorithms.branch_and_cut.demands import Span, shares
 from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import NODE, QUOTA
 from dcdsl.algorithms.branch_and_cut.needs import Needs, Quota
@@ -50,7 +50,7 @@ def add_trees(index: ArcIndex, needs: Needs, count: int, *, is_whole: bool) -> l
 def _members(index: ArcIndex, quota: Quota, quota_count: int) -> list[Span]:
     """List the members of each option, those near the root first."""
     listed = [members(index.instance.rules, feature) for feature, _ in quota.options]
-    is_cheap = quota_count * len(index.arcs) <= MOST_TERMS
+    is_cheap = quota_count * len(index.arcs) <= index.tuning.most_terms
     if is_cheap and max(need for _, need in quota.options) > 1:
         distance = regions(index.instance.graph, as_ids([quota.root])).distance
         orders = [np.argsort(distance[nodes], kind="stable") for nodes, _ in listed]
@@ -91,7 +91,7 @@ class _Trees:
 
         entering = (target, arc, 1), (self.top[leaders], self.leads[leaders, leaders], 1)
         builder.rows(len(nodes), *entering, (nodes, use, -1), equal=True)
-        if len(arcs) <= MOST_TERMS:
+        if len(arcs) <= index.tuning.most_terms:
             both = (arcs, arc, -1), (arcs, arc[index.twin], -1)
             builder.rows(len(arcs), (arcs, use[target], 1), *both, lazy=True)
         index.rows_at(index.is_blank, (origin, arc, 1), (nodes, use, -1), lazy=True)

@@ -1,4 +1,4 @@
-"""Turning a surplus into a balance, with a hub that draws it off through few supplies."""
+"""Turning a surplus into a balance, with a sink that draws it off through few supplies."""
 
 from __future__ import annotations
 
@@ -11,15 +11,13 @@ import numpy as np
 
 from dcdsl.algorithms.low_surplus.cut_lp import CutLP
 from dcdsl.algorithms.low_surplus.rounding import rounded
+from dcdsl.algorithms.low_surplus.tuning import TUNING, Tuning
 from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.graph import build_graph
 from dcdsl.kernels.rules import Constraint, build_rules, members
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
 from dcdsl.streams.protocol import Known, Progress
-
-_BOTTLENECK_BITS = 10
-"""Costs are scaled so that the optimum is at least about 2 to this power, far above tolerances."""
 
 
 class Start(NamedTuple):
@@ -34,32 +32,32 @@ class Start(NamedTuple):
     next_limit: int
 
 
-class Hub:
+class Sink:
     """Steps 1 and 2 of Algorithm 2, for a feasible instance of one charge with a surplus."""
 
-    def __init__(self, instance: Instance) -> None:
-        graph, hub = instance.graph, instance.node_count
+    def __init__(self, instance: Instance, tuning: Tuning = TUNING) -> None:
+        graph, sink = instance.graph, instance.node_count
         nodes, values = members(instance.rules, 0)
-        charge = np.zeros(hub + 1, np.int64)
-        charge[nodes], charge[hub] = values, -values.sum()
+        charge = np.zeros(sink + 1, np.int64)
+        charge[nodes], charge[sink] = values, -values.sum()
         supplies = nodes[values > 0]
         self.largest_limit = min(int(values.sum()), len(supplies))
         """No forest has more components in surplus."""
 
         bottleneck = _bottleneck(instance)
-        self._exponent = math.frexp(bottleneck)[1] - _BOTTLENECK_BITS
-        self._origin = real = as_ids(np.flatnonzero(graph.cost <= bottleneck * hub))
+        self._exponent = math.frexp(bottleneck)[1] - tuning.bottleneck_bits
+        self._origin = real = as_ids(np.flatnonzero(graph.cost <= bottleneck * sink))
         extended = build_graph(
-            hub + 1,
+            sink + 1,
             np.append(graph.tail[real], supplies),
-            np.append(graph.head[real], np.full(len(supplies), hub)),
+            np.append(graph.head[real], np.full(len(supplies), sink)),
             np.append(np.ldexp(graph.cost[real], -self._exponent), np.zeros(len(supplies))),
         )
-        columns = np.arange(hub + 1), np.zeros(hub + 1), charge
+        columns = np.arange(sink + 1), np.zeros(sink + 1), charge
         self._balance = Instance(
-            extended, build_rules(hub + 1, 1, *columns, [Constraint(0, 0, 0, True)])
+            extended, build_rules(sink + 1, 1, *columns, [Constraint(0, 0, 0, True)])
         )
-        self._lp = CutLP(extended, charge, extended.head == hub)
+        self._lp = CutLP(extended, charge, extended.head == sink, tuning)
 
     def start(self, limit: int) -> Generator[Progress, Known, Start | None]:
         """Round the LP for p = `limit`. None if no optimal forest has so few surpluses."""

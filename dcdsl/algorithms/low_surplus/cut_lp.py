@@ -9,6 +9,7 @@ from itertools import compress
 import numpy as np
 
 from dcdsl.algorithms.low_surplus.separation import violated_cuts
+from dcdsl.algorithms.low_surplus.tuning import TUNING, Tuning
 from dcdsl.algorithms.lp.builder import rows_from
 from dcdsl.algorithms.lp.kernels.rows import ONE, Rows, activities, dual_bound
 from dcdsl.algorithms.lp.session import WARM, Ending, Session
@@ -16,35 +17,30 @@ from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids, owners
 from dcdsl.kernels.graph import Graph
 from dcdsl.streams.protocol import Known, Progress
 
-_MOST_IDLE_ROUNDS = 5
-_SLICE_SECONDS = 0.05
-_SECONDS_PER_ENTRY = 1e-7
-_SECONDS_PER_PIVOT_AND_ENTRY = 4e-9
-_SECONDS_PER_PIVOT = 2e-5
-
 
 class CutLP:
     """Least cost x in [0, 1] with 1 across each unbalanced set. Cuts are added as they are broken.
 
-    Row 0 sums the edges `at_hub`. The cuts hold under any limit on it, so one LP serves them all.
+    Row 0 sums the edges `at_sink`. The cuts hold under any limit on it, so one LP serves them all.
     """
 
-    def __init__(self, graph: Graph, charge: Sums, at_hub: Mask) -> None:
-        self.graph, self.charge, self.at_hub = graph, charge, at_hub
-        self._columns = np.arange(len(at_hub), dtype=np.int32)
+    def __init__(self, graph: Graph, charge: Sums, at_sink: Mask, tuning: Tuning = TUNING) -> None:
+        self.graph, self.charge, self.at_sink = graph, charge, at_sink
+        self._tuning = tuning
+        self._columns = np.arange(len(at_sink), dtype=np.int32)
         self._rows: list[Ids] = []
         self._idle = np.zeros(0, np.int64)
-        self._inside = np.ones(len(at_hub))
+        self._inside = np.ones(len(at_sink))
         self._limit = math.inf
         self._lp = Session(**WARM)
-        self._lp.add_columns(graph.cost, np.zeros(len(at_hub)), np.ones(len(at_hub)))
-        self._add_rows([self._columns[at_hub]])
+        self._lp.add_columns(graph.cost, np.zeros(len(at_sink)), np.ones(len(at_sink)))
+        self._add_rows([self._columns[at_sink]])
 
     def restrict(self, bought: Mask, allowed: Mask, limit: float) -> None:
-        """Fix the bought edges at 1 and those not allowed at 0, and limit the hub's degree."""
+        """Fix the bought edges at 1 and those not allowed at 0, and limit the sink's degree."""
         self._limit = limit
         self._lp.limit_row(0, -math.inf, limit)
-        self._lp.limit_columns(self._columns, bought * 1.0, allowed * 1.0)
+        self._lp.limit_columns(self._columns, bought.astype(float), allowed.astype(float))
 
     def vertex(self) -> Generator[Progress, Known, Costs | None]:
         """Return an optimal vertex, or None if there is no solution."""
@@ -75,16 +71,16 @@ class CutLP:
         method. Cuts from there are deep, where those at x alone would take thousands of rounds.
         """
         between = (x + self._inside) / 2
-        if cuts := (yield from violated_cuts(self.graph, self.charge, between)):
+        if cuts := (yield from violated_cuts(self.graph, self.charge, between, self._tuning)):
             return cuts
         self._inside = between
-        return (yield from violated_cuts(self.graph, self.charge, x))
+        return (yield from violated_cuts(self.graph, self.charge, x, self._tuning))
 
     def _purge(self, row_value: Costs) -> None:
         """Drop the cuts that have long been slack."""
         self._idle = np.where(row_value > 1 + 1e-6, self._idle + 1, 0)
         self._idle[0] = 0
-        stays = self._idle < _MOST_IDLE_ROUNDS
+        stays = self._idle < self._tuning.most_idle_rounds
         self._lp.drop_rows(~stays)
         self._rows, self._idle = list(compress(self._rows, stays)), self._idle[stays]
 
@@ -95,13 +91,13 @@ class CutLP:
 
     def _optimise(self) -> Generator[Progress, Known, bool]:
         """Pivot in slices, and tell whether the rows so far can be met."""
-        entries = self._lp.term_count + len(self._columns)
-        per_pivot = _SECONDS_PER_PIVOT + entries * _SECONDS_PER_PIVOT_AND_ENTRY
-        most_pivots = 100 + int(_SLICE_SECONDS / per_pivot)
+        tuning, terms = self._tuning, self._lp.term_count + len(self._columns)
+        per_pivot = tuning.seconds_per_pivot + terms * tuning.seconds_per_pivot_term
+        most_pivots = 100 + int(tuning.slice / per_pivot)
         ending = Ending.PAUSED
         while ending is Ending.PAUSED:
             ending, pivots = self._lp.run(most_pivots)
-            yield Progress(work=entries * _SECONDS_PER_ENTRY + pivots * per_pivot)
+            yield Progress(work=terms * tuning.seconds_per_lp_term + pivots * per_pivot)
             most_pivots += most_pivots // 8  # a restart may lose ground, so slices must grow
         assert ending in (Ending.OPTIMAL, Ending.INFEASIBLE), f"HiGHS ended with {ending}."
         return ending is Ending.OPTIMAL

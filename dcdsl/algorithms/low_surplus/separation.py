@@ -7,6 +7,7 @@ from collections.abc import Generator
 import numpy as np
 
 from dcdsl.algorithms.low_surplus.kernels.gomory_hu import CutTree
+from dcdsl.algorithms.low_surplus.tuning import TUNING, Tuning
 from dcdsl.kernels.arrays import Costs, Ids, Sums, as_ids, group_by
 from dcdsl.kernels.graph import Graph, build_graph
 from dcdsl.kernels.union_find import leaders
@@ -16,12 +17,11 @@ _UNIT = 2**30
 """Capacities are whole multiples of 1 / _UNIT."""
 
 _VIOLATED_BELOW = _UNIT * (1 - 1e-6)
-_STEPS_PER_SLICE = 10_000_000
-_SECONDS_PER_STEP = 5e-9
-_SECONDS_PER_EDGE = 2e-6
 
 
-def violated_cuts(graph: Graph, charge: Sums, x: Costs) -> Generator[Progress, Known, list[Ids]]:
+def violated_cuts(
+    graph: Graph, charge: Sums, x: Costs, tuning: Tuning = TUNING
+) -> Generator[Progress, Known, list[Ids]]:
     """Return the edges of such cuts. The list is empty only if there is no such cut at all.
 
     A violated set is put together from the sides of the cut tree's edges that cross it, all of
@@ -30,15 +30,16 @@ def violated_cuts(graph: Graph, charge: Sums, x: Costs) -> Generator[Progress, K
     capacity = np.ceil(x * _UNIT).clip(0, _UNIT)
     capacity[x < 1e-9] = 0
     used = as_ids(np.flatnonzero(capacity))
-    yield Progress(work=len(x) * _SECONDS_PER_EDGE)
+    yield Progress(work=len(x) * tuning.seconds_per_separated_edge)
     if cuts := _around_unbalanced_parts(graph, charge, leaders(graph, used)):
         return cuts
     # No violated cut holds a full edge, so those are contracted.
     _, part = np.unique(leaders(graph, used[capacity[used] == _UNIT]), return_inverse=True)
     count, tail, head = int(part.max()) + 1, part[graph.tail], part[graph.head]
     tree = CutTree(build_graph(count, tail[used], head[used], capacity[used]))
+    rate = tuning.seconds_per_flow_step
     while not tree.is_done:
-        yield Progress(work=tree.advance(_STEPS_PER_SLICE) * _SECONDS_PER_STEP)
+        yield Progress(work=tree.advance(round(tuning.slice / rate)) * rate)
 
     start, stop = _preorder_spans(tree.parent)
     charge_before = np.zeros(count + 1, np.int64)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from dcdsl import Family, Network, all_of, charge, connect, root
-from dcdsl.algorithms.branch_and_cut import formulation as model
-from dcdsl.algorithms.branch_and_cut import subproblem as worker
+from dcdsl.algorithms.branch_and_cut.cut_pool import Pool
 from dcdsl.algorithms.branch_and_cut.driver import SecondCore, branch_and_cut
 from dcdsl.algorithms.branch_and_cut.relaxation import Relaxation, Status
+from dcdsl.algorithms.branch_and_cut.tuning import TUNING, Tuning
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.streams.options import in_turn
 from dcdsl.streams.protocol import Known
@@ -19,9 +19,9 @@ from brute_force import is_feasible, optimum
 from random_problems import KINDS, Problem, random_problem
 
 
-def assert_proves(problem, second=None):
+def assert_proves(problem, tuning=TUNING):
     instance, best = problem.family.instance, optimum(problem)
-    known = last_record(instance, branch_and_cut(instance, Known(), second)).known
+    known = last_record(instance, branch_and_cut(instance, Known(), tuning=tuning)).known
     assert is_feasible(problem, known.edges.tolist())
     assert known.cost == pytest.approx(best, rel=1e-10)
     assert known.lower_bound <= best
@@ -51,19 +51,29 @@ def test_it_proves_the_optimum(kind):
         assert_proves(random_problem(kind, seed, nodes=(4, 9), **options))
 
 
-@pytest.mark.parametrize(
-    ("module", "limit", "value"),
-    [
-        (model, "_ARCS_IN_LAYERS", 0),
-        (model, "_MOST_ARCS_IN_A_LAYER", 0),
-        (worker, "_CHEAPEST_EDGES", 0),
-    ],
-)
-def test_the_smaller_models_of_large_problems_are_exact(monkeypatch, module, limit, value):
-    monkeypatch.setattr(module, limit, value)
+@pytest.mark.parametrize("limit", ["arcs_in_layers", "most_arcs_in_a_layer", "most_first_edges"])
+def test_the_smaller_models_of_large_problems_are_exact(limit):
     for kind in ("forest", "quota", "cover", "supply", "either", "mixed"):
         for seed in range(6):
-            assert_proves(random_problem(kind, seed, nodes=(6, 9), node_costs=seed % 2 == 1))
+            problem = random_problem(kind, seed, nodes=(6, 9), node_costs=seed % 2 == 1)
+            assert_proves(problem, Tuning(**{limit: 0}))
+
+
+def test_forgetting_cuts_loses_no_proof(monkeypatch):
+    forgotten, keep = [], Pool.keep
+
+    def counting(pool, stays):
+        forgotten.append((~stays).sum())
+        return keep(pool, stays)
+
+    monkeypatch.setattr(Pool, "keep", counting)
+    instance = tight_supply(1)
+    best = last_record(instance, branch_and_cut(instance, Known())).known.cost
+    assert not forgotten
+    small = Tuning(pool_terms=500, pool_terms_per_lp_term=0)
+    known = last_record(instance, branch_and_cut(instance, Known(), tuning=small)).known
+    assert len(forgotten) > 3 and min(forgotten) > 0
+    assert known.cost == best and is_settled(instance, known)
 
 
 def test_a_proof_needs_no_help_from_the_lp(monkeypatch):
@@ -137,7 +147,7 @@ def test_a_cost_to_beat_needs_no_forest():
         assert found[-1].lower_bound == max(p.lower_bound for p in found) == bound
 
 
-def test_edges_whose_floor_is_too_high_are_left_out():
+def test_edges_whose_bound_is_too_high_are_left_out():
     network = Network.from_edges([(0, 1, 4), (1, 2, 4), (0, 2, 9)])
     instance = Family(network, connect([0, 2])).instance
     known = Known(as_ids([2]), 9.0, 0.0, np.array([9.0, 0.0, 0.0]))

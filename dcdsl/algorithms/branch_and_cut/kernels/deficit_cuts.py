@@ -5,17 +5,23 @@ from __future__ import annotations
 import numpy as np
 
 from dcdsl.algorithms.branch_and_cut.kernels.flow_cuts import Arcs
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Records, Sums
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Sums, Table
 from dcdsl.kernels.jit import kernel
-
-NEAR = np.dtype(
-    [(name, np.float64) for name in ("gain", "charge", "relief")]
-    + [(name, np.int64) for name in ("node", "free_at", "sign", "best_sign")]
-)
-"""A node in or beside the set: what a flip adds to the cut and the charge, and +1 if outside."""
 
 _LEAST_ARC = 1e-4
 _NOISE = 2.0**-31 * 0.02
+
+
+class Near:
+    """A node in or beside the set: what a flip adds to the cut and the charge; +1 if outside."""
+
+    gain: float
+    charge: float
+    relief: float
+    node: int
+    free_at: int
+    sign: int
+    best_sign: int
 
 
 @kernel
@@ -30,7 +36,7 @@ def find_deficits(
     moves: int,
     random: int,
     slot_of: Ids,
-    near: Records,
+    near: Table[Near],
     first: Sums,
     found: Ids,
 ) -> tuple[int, int]:

@@ -16,30 +16,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
 from dcdsl.algorithms.lp.kernels.rows import ONE, Rows, put
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Records, Sums
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Sums, Table
 from dcdsl.kernels.jit import kernel, subroutine
 
 NODE, QUOTA, DEFICIT = range(3)
-
-DEMAND = np.dtype(
-    [
-        (name, np.int64)
-        for name in (
-            *("kind", "layer", "first_use", "need"),
-            *("first_source", "end_source", "first_member", "end_member"),
-        )
-    ]
-)
-SOURCE = np.dtype([("node", np.int64), ("column", np.int64)])
-MEMBER = np.dtype([("node", np.int64), ("weight", np.int64), ("column", np.int64)])
-STATE = np.dtype(
-    [(name, np.float64) for name in ("supply", "demand", "covered")]
-    + [(name, np.int64) for name in ("seen", "via", "collected", "queue", "sink")]
-)
-"""A node's part in a flow. `queue` and `sink` are two lists of nodes that share the array."""
 
 VIOLATION = 2e-3
 LEAST_VALUE = 1e-6
@@ -48,6 +29,41 @@ LEAST_VALUE = 1e-6
 _CREEP = 1e-6
 _BANDS = (0.999, 0.74, 0.49, 0.3, 0.15, 0.01)
 """The shares of use from which members count as collected, in one attempt after another."""
+
+
+class Demand:
+    kind: int
+    layer: int
+    first_use: int
+    need: int
+    first_source: int
+    end_source: int
+    first_member: int
+    end_member: int
+
+
+class Source:
+    node: int
+    column: int
+
+
+class Member:
+    node: int
+    weight: int
+    column: int
+
+
+class FlowNode:
+    """A node's part in a flow. `queue` and `sink` are two lists of nodes that share the table."""
+
+    supply: float
+    demand: float
+    covered: float
+    seen: int
+    via: int
+    collected: int
+    queue: int
+    sink: int
 
 
 class Arcs(NamedTuple):
@@ -64,11 +80,11 @@ def cut_demands(
     thin: Arcs,
     full: Arcs,
     values: Costs,
-    demands: Records,
-    sources: Records,
-    members: Records,
+    demands: Table[Demand],
+    sources: Table[Source],
+    members: Table[Member],
     budget: int,
-    state: Records,
+    state: Table[FlowNode],
     residual: Costs,
     steps: Sums,
     rows: Rows,
@@ -130,7 +146,7 @@ def cut_demands(
 
 
 @subroutine
-def _amount(demand: Records, sources: Records, members: Records, values: Costs) -> float:
+def _amount(demand: Demand, sources: Table[Source], members: Table[Member], values: Costs) -> float:
     """Return the flow that must reach the sinks."""
     amount = 0.0
     if demand.kind == NODE:
@@ -148,13 +164,13 @@ def _amount(demand: Records, sources: Records, members: Records, values: Costs) 
 
 @subroutine
 def _place_ends(
-    demand: Records,
-    sources: Records,
-    members: Records,
+    demand: Demand,
+    sources: Table[Source],
+    members: Table[Member],
     values: Costs,
     rest: int,
     mark: int,
-    state: Records,
+    state: Table[FlowNode],
 ) -> int:
     """Set what each node gives and takes, list the sinks, and count them."""
     for node in range(len(state)):
@@ -180,12 +196,12 @@ def _place_ends(
 
 @subroutine
 def _put_rest(
-    demand: Records,
-    sources: Records,
-    members: Records,
+    demand: Demand,
+    sources: Table[Source],
+    members: Table[Member],
     rest: int,
     mark: int,
-    state: Records,
+    state: Table[FlowNode],
     stamp: int,
     rows: Rows,
     end: int,
@@ -217,7 +233,13 @@ def _put_rest(
 
 @subroutine
 def _min_cut(
-    arcs: Arcs, state: Records, residual: Costs, sinks: int, missing: float, steps: Sums, most: int
+    arcs: Arcs,
+    state: Table[FlowNode],
+    residual: Costs,
+    sinks: int,
+    missing: float,
+    steps: Sums,
+    most: int,
 ) -> int:
     """Send flow until none is missing, searching back from the sinks.
 
