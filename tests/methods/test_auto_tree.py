@@ -6,8 +6,9 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from graphs import grid
 
-from dcdsl import Network, all_of, connect, root, solve
+from dcdsl import all_of, connect, root, solve
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
 from dcdsl.methods.auto_tree import tree_auto
@@ -28,13 +29,6 @@ def set_cover_like(seed=0, terminals=120, others=200):
     )
     graph = build_graph(terminals + others, tail, head, random.integers(100, 111, len(tail)))
     return tree_instance(graph, as_ids(np.unique(head)))
-
-
-def grid(width, seed=0):
-    random, nodes = np.random.default_rng(seed), np.arange(width * width).reshape(width, width)
-    tail = [*nodes[:, :-1].flat, *nodes[:-1].flat]
-    head = [*nodes[:, 1:].flat, *nodes[1:].flat]
-    return Network.from_edges(zip(tail, head, random.integers(1, 50, len(tail)), strict=True))
 
 
 def trace(instance, options):

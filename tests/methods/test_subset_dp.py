@@ -1,7 +1,7 @@
 import math
-import random
 
 import pytest
+from graphs import grid
 
 from dcdsl import (
     Cover,
@@ -33,13 +33,6 @@ def network_of(text, **options):
     """Read edges written as "a-b:3 b-c:1"."""
     rows = (edge.replace(":", "-").split("-") for edge in text.split())
     return Network.from_edges([(u, v, int(cost)) for u, v, cost in rows], **options)
-
-
-def grid(side):
-    rng = random.Random(side)
-    pairs = [(v, v + 1) for v in range(side * side) if (v + 1) % side]
-    pairs += [(v, v + side) for v in range(side * side - side)]
-    return Network.from_edges([(u, v, rng.randint(1, 99)) for u, v in pairs])
 
 
 def exact_oracle(halo):

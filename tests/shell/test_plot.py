@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 import matplotlib
 import numpy as np
 import pytest
+from graphs import grid
 from matplotlib.figure import Figure
 
 from dcdsl import InputError, Network, charge, connect, from_geojson, plot, root, solve
@@ -74,10 +75,7 @@ def test_a_large_network_names_only_its_few_terminals():
 
 @pytest.mark.parametrize("side", [5, 30])
 def test_the_layout_of_a_grid_is_a_grid(side):
-    steps = [((x, y), (x + 1, y)) for x in range(side - 1) for y in range(side)]
-    network = Network.from_edges(
-        [(u, v, 1) for u, v in steps + [(u[::-1], v[::-1]) for u, v in steps]]
-    )
+    network = grid(side, costs=(1, 1), cells=True)
     points, truth = laid_out(network.graph, None), np.array(network.nodes)
     apart = [np.hypot(*(p[:, None] - p[::7]).T).ravel() for p in (points, truth)]
     assert np.corrcoef(apart)[0, 1] > 0.98

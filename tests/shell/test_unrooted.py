@@ -6,6 +6,7 @@ import random
 
 import numpy as np
 import pytest
+from graphs import grid
 
 from dcdsl import (
     Infeasible,
@@ -70,13 +71,6 @@ def demand(kind, problem, seed):
     )
 
 
-def grid(side, seed=0):
-    rng = random.Random(seed)
-    steps = [((x, y), (x + 1, y)) for x in range(side - 1) for y in range(side)]
-    steps += [(u[::-1], v[::-1]) for u, v in steps]
-    return Network.from_edges([(u, v, rng.randint(1, 100)) for u, v in steps])
-
-
 @pytest.mark.parametrize("kind", ["k", "quota", "groups"])
 @pytest.mark.parametrize(
     "options", [{}, {"effort": 0}, {"method": "exact"}, {"method": "spider"}], ids=str
@@ -120,7 +114,7 @@ def test_a_floor_is_below_every_tree_through_its_node(seed):
 
 
 def test_exact_agrees_with_trying_every_root():
-    network = grid(5)
+    network = grid(5, cells=True)
     each = [solve(network, root(r).spans(at_least=5), method="exact") for r in network.nodes]
     solution = k_mst(network, 5, method="exact")
     assert solution.optimal
@@ -131,7 +125,10 @@ def test_a_planted_cheap_patch_is_found_among_thousands_of_nodes():
     def is_inside(node):
         return 30 <= node[0] < 36 and 10 <= node[1] < 16
 
-    rows = [(u, v, 1 if is_inside(u) and is_inside(v) else c + 1) for u, v, c in grid(50).edges]
+    rows = [
+        (u, v, 1 if is_inside(u) and is_inside(v) else c + 1)
+        for u, v, c in grid(50, cells=True).edges
+    ]
     solution = k_mst(Network.from_edges(rows), 36, effort=0)
     assert (solution.cost, solution.optimal) == (35, True)
 

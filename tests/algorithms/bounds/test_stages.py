@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from graphs import grid
 
 from dcdsl import Family, Monotone, Network, all_of, charge, connect, root, size
 from dcdsl.algorithms.bounds.root_order import choose_anchors, claims_of
@@ -134,9 +135,7 @@ def test_a_rule_in_python_is_relaxed_and_gets_no_floors():
     ],
 )
 def test_comes_close_to_a_good_forest_on_a_grid(spec, share):
-    rng = random.Random(0)
-    pairs = [(v, v + 1) for v in range(100) if v % 10 < 9] + [(v, v + 10) for v in range(90)]
-    network = Network.from_edges([(u, v, rng.randint(1, 50)) for u, v in pairs])
+    network = grid(10, costs=(1, 50))
     instance = Family(network, spec).instance
     good = last_record(instance, limited(search(instance, Known(), 0), 0.1)).known
     bound, floor = proved(instance, good.cost + 1)

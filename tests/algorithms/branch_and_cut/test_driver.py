@@ -4,6 +4,7 @@ from itertools import combinations, islice
 
 import numpy as np
 import pytest
+from graphs import grid
 
 from dcdsl import Family, Network, all_of, charge, connect, root
 from dcdsl.algorithms.branch_and_cut.cut_pool import Pool
@@ -28,17 +29,10 @@ def assert_proves(problem, tuning=TUNING):
     assert is_settled(instance, known)
 
 
-def grid(side, seed):
-    rng = random.Random(seed)
-    cells = [(x, y) for x in range(side) for y in range(side)]
-    pairs = [(a, b) for a, b in combinations(cells, 2) if b[0] - a[0] + abs(b[1] - a[1]) == 1]
-    return rng, cells, Network.from_edges([(a, b, rng.randint(5, 20)) for a, b in pairs])
-
-
 def tight_supply(seed):
     """A problem that takes some tens of subproblems."""
-    rng, cells, network = grid(6, seed)
-    places = rng.sample(cells, 18)
+    rng, network = random.Random(seed), grid(6, seed, costs=(5, 20))
+    places = rng.sample(range(36), 18)
     charges = {cell: rng.randint(5, 40) * (-1) ** i for i, cell in enumerate(places)}
     charges[places[0]] += 25 - sum(charges.values())
     return Family(network, charge(charges) >= 0).instance
@@ -172,8 +166,8 @@ def test_two_workers_agree_with_one_on_any_threads():
 
 
 def test_bounds_come_in_short_slices_and_in_silence(capfd):
-    rng, cells, network = grid(25, 0)
-    spec = all_of(root(cell).spans(at_least=60) for cell in rng.sample(cells, 3))
+    network = grid(25, costs=(5, 20))
+    spec = all_of(root(cell).spans(at_least=60) for cell in (30, 333, 570))
     instance = Family(network, spec).instance
     stream = branch_and_cut(instance, Known())
     slices = [next(stream), *islice(iter(lambda: stream.send(Known()), None), 15)]
