@@ -9,11 +9,12 @@ import math
 from functools import partial
 from typing import Any
 
-from dcdsl.methods.opening import enumerated, first_forest, is_tiny, started
+from dcdsl.methods.opening import after_districts, enumerated, first_forest, is_tiny, started
 from dcdsl.model.family import Family
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.as_proper import as_proper
 from dcdsl.reductions.as_tree import as_tree
+from dcdsl.reductions.as_weight import as_weight
 from dcdsl.reductions.components import in_parts, independent_parts
 from dcdsl.reductions.reduction import through
 from dcdsl.streams.combine import Stage, in_sequence, limited, side_by_side
@@ -32,7 +33,7 @@ def refusal(family: Family[Any]) -> str | None:
 
 
 def run(family: Family[Any], options: Options) -> Stream:
-    instance = family.instance
+    instance = as_weight(family.instance)
     if is_tiny(instance):
         yield from enumerated(instance)
     elif instance.own_constraints:
@@ -113,7 +114,7 @@ def _search_and_bound(instance: Instance, known: Known, options: Options) -> Str
     if (forest := known.edges) is None:
         known = yield Progress(forest := construct(instance), source="construct")
     plans: list[list[Stage]]
-    bounding = partial(bounds, instance)
+    bounding = after_districts(instance, options.seed, partial(bounds, instance))
     last = proving if instance.edge_count <= _MOST_EDGES_FOR_LPS else searching(1)
     if _is_rich_in_steiner_nodes(instance):
         # LPs wait for the second round, so that the first has fewer kernels to compile.

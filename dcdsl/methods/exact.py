@@ -10,6 +10,7 @@ from dcdsl.methods.opening import enumerated, first_forest, is_tiny, started
 from dcdsl.model.family import Family
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.as_tree import as_tree
+from dcdsl.reductions.as_weight import as_weight
 from dcdsl.reductions.components import in_parts, independent_parts
 from dcdsl.reductions.reduction import through
 from dcdsl.spec.algebra import Proper
@@ -35,7 +36,7 @@ def refusal(family: Family[Any]) -> str | None:
 
 
 def run(family: Family[Any], options: Options) -> Stream:
-    instance = family.instance
+    instance = as_weight(family.instance)
     if is_tiny(instance):
         yield from enumerated(instance)
     elif instance.own_constraints:

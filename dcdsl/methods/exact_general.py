@@ -7,7 +7,7 @@ from functools import partial
 
 from dcdsl.algorithms.local_search.annealing import construct, search
 from dcdsl.kernels.arrays import as_ids
-from dcdsl.methods.opening import first_forest
+from dcdsl.methods.opening import after_districts, first_forest
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.presolve import presolve, presolve_work
 from dcdsl.reductions.reduction import through
@@ -53,7 +53,9 @@ def _prove(instance: Instance, known: Known, options: Options) -> Stream:
 
     def bounding(known: Known) -> Stream:
         work = patience + _BOUND_SECONDS_PER_EDGE * instance.edge_count
-        return limited(bounds(instance, known), work)
+        return limited(
+            after_districts(instance, options.seed, partial(bounds, instance))(known), work
+        )
 
     def branching(known: Known) -> Stream:
         from dcdsl.algorithms.branch_and_cut.driver import SecondCore, branch_and_cut

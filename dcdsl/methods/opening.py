@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator
+from functools import partial
 from itertools import compress
 from typing import TypeAlias
 
@@ -13,6 +14,7 @@ from dcdsl.kernels.rules import build_rules
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
 from dcdsl.model.rule_kinds import is_connect
+from dcdsl.streams.combine import Stage, in_sequence
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 Opening: TypeAlias = Generator[Progress, Known, Known]
@@ -51,8 +53,21 @@ def first_forest(instance: Instance) -> Opening:
 
     start = yield from _primal_dual(instance)
     polish = _POLISH_SECONDS + _POLISH_SECONDS_PER_SQRT_NODE * math.sqrt(instance.node_count)
-    yield Progress(construct(instance, start, polish), source="construct")
+    known = yield Progress(construct(instance, start, polish), source="construct")
+    if instance.rules.first_constraint[0]:
+        from dcdsl.algorithms.districts.driver import first_districts
+
+        yield from first_districts(instance, known)
     return (yield Progress(lower_bound=quick_bound(instance)))
+
+
+def after_districts(instance: Instance, seed: int, bounding: Stage) -> Stage:
+    """Where a rule binds every component, let its own bound and search go first."""
+    if not instance.rules.first_constraint[0]:
+        return bounding
+    from dcdsl.algorithms.districts.driver import districts
+
+    return partial(in_sequence, [partial(districts, instance, seed=seed), bounding])
 
 
 def _primal_dual(instance: Instance) -> Generator[Progress, Known, Ids | None]:

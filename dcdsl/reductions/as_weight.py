@@ -77,9 +77,10 @@ class _Features:
         ways = self._simplified(((constraint.feature, constraint.need), *constraint.escapes))
         trigger = constraint.trigger
         if trigger != ALWAYS and self._budget > 0:
-            exempt = (self._enough_alone(way) for way in ways)
-            settled = np.concatenate((self.vector(trigger)[0], *exempt))
-            trigger = ALWAYS if len(np.unique(settled)) == self._instance.node_count else trigger
+            bound, values = self.vector(trigger)
+            settled = np.unique(np.concatenate((bound, *map(self._enough_alone, ways))))
+            if len(settled) == self._instance.node_count and (values > 0).all():
+                trigger = ALWAYS
         return Constraint(trigger, *ways[0], False, ways[1:])
 
     def _fewest_ways(self, ways: tuple[_Way, ...]) -> tuple[_Way, ...]:
@@ -102,7 +103,7 @@ class _Features:
         return tuple(left)
 
     def _implies(self, way: _Way, other: _Way) -> bool:
-        """Tell whether a way asks for more of the same, or for all of a set that meets the other."""
+        """Tell whether a way asks for more of the same, or for all of a set that is enough."""
         if way[0] == other[0]:
             return way[1] >= other[1]
         nodes, values = self.vector(way[0])

@@ -21,7 +21,7 @@ class Search:
 
     def __init__(self, graph: Graph, weights: Weights, tuning: Tuning) -> None:
         weight, need = weights.amount[:, 0], int(weights.need[0])
-        self._graph, self._space = graph, workspace_for(graph, weight >= need)
+        self._graph, self._space = graph, workspace_for(graph, np.zeros(len(weight), np.bool_))
         self._splitter = Splitter(graph, weight, need, tuning.most_options)
 
     def split(self, key: Costs) -> Mask:

@@ -1,0 +1,89 @@
+"""The districts' bound and search, each alone and with no cost that could cap a wrong bound."""
+
+import random
+from dataclasses import replace
+
+import pytest
+
+from dcdsl import Family, Network, each, size, solve, weight
+from dcdsl.algorithms.districts.ascent import Ascent
+from dcdsl.algorithms.districts.driver import districts, first_districts
+from dcdsl.algorithms.districts.search import Search, edges_of
+from dcdsl.algorithms.districts.tuning import TUNING
+from dcdsl.algorithms.districts.weights import weights_of
+from dcdsl.streams.protocol import Known
+from dcdsl.streams.record import last_record
+
+import brute_force
+from random_problems import MONOTONE, Problem, random_problem
+
+
+def towns(side, seed=0):
+    rng, nodes = random.Random(seed), range(side * side)
+    rows = [(v, v + 1, rng.randint(1, 100)) for v in nodes if (v + 1) % side]
+    rows += [(v, v + side, rng.randint(1, 100)) for v in nodes[:-side]]
+    return Network.from_edges(rows), {v: int(10 * rng.paretovariate(1.2)) for v in nodes}
+
+
+@pytest.mark.parametrize("kind", [*MONOTONE, "mixed"])
+def test_no_prices_prove_more_than_the_optimum(kind):
+    tight = 0
+    for seed in range(30):
+        options = {"node_costs": seed % 3 == 0, "float_costs": seed % 2 == 0, "nodes": (4, 8)}
+        problem = random_problem(kind, seed, **options)
+        instance = problem.family.instance
+        if (weights := weights_of(instance, TUNING)) is None:
+            continue
+        ascent, best = Ascent(instance.graph, weights, TUNING), brute_force.optimum(problem)
+        for _ in range(4):
+            assert ascent.bound() <= best
+            for _ in range(10):
+                ascent.step()
+        tight += ascent.bound() > 0.95 * best
+    assert tight >= (1 if kind == "mixed" else 15)
+
+
+def test_a_dear_edge_does_not_drown_the_bound():
+    rows = [(0, 1, 3), (1, 2, 10**15), (2, 3, 4)]
+    instance = Family(Network.from_edges(rows), size() >= 2).instance
+    assert 6.999 < Ascent(instance.graph, weights_of(instance, TUNING), TUNING).bound() <= 7
+
+
+@pytest.mark.parametrize("most_options", [2, TUNING.most_options])
+def test_a_tree_is_split_feasibly_and_with_enough_options_optimally(most_options):
+    tuning, missed = replace(TUNING, most_options=most_options), 0
+    for seed in range(60):
+        rng, nodes = random.Random(seed), list(range(9))
+        rows = [(v, rng.randrange(v), rng.randint(0, 20)) for v in nodes[1:]]
+        values = {v: rng.choice((0, 1, 2, 3, 5, 9)) for v in nodes}
+        need = rng.randint(1, 1 + sum(values.values()) // 2)
+
+        def holds(part, values=values, need=need):
+            return sum(map(values.get, part)) >= need
+
+        problem = Problem(nodes, rows, {}, weight(values) >= need, holds)
+        instance = problem.family.instance
+        search = Search(instance.graph, weights_of(instance, tuning), tuning)
+        edges = edges_of(search.split(instance.graph.cost)).tolist()
+        assert brute_force.is_feasible(problem, edges)
+        missed += brute_force.cost(problem, edges) > brute_force.optimum(problem)
+    assert bool(missed) == (most_options == 2)
+
+
+def test_the_gap_narrows_from_both_sides_until_the_ascent_stalls():
+    network, people = towns(20)
+    instance = Family(network, weight(people) >= 400).instance
+    first = last_record(instance, first_districts(instance, Known())).known
+    last = last_record(instance, districts(instance, first, 0)).known
+    assert 0.93 * first.cost < first.lower_bound < last.lower_bound <= last.cost < first.cost
+    assert last.cost - last.lower_bound < (first.cost - first.lower_bound) / 2
+
+
+def test_mini_grids_get_the_bound_of_the_weight_that_they_mean():
+    network, people = towns(20)
+    grid = [0, 210, 399]
+    asked = each(set(people) - set(grid)).reaches_any(grid) | (weight(people) >= 400)
+    meant = weight(people | dict.fromkeys(grid, 400)) >= 400
+    one, other = solve(network, asked, effort=0), solve(network, meant, effort=0)
+    assert (one.cost, one.lower_bound) == (other.cost, other.lower_bound)
+    assert one.gap < 0.07
