@@ -23,6 +23,7 @@ from dcdsl.streams.precision import ROUNDING, is_closed, is_exact, is_refuted
 from dcdsl.streams.record import Record
 from dcdsl.verify.check import Partition, breach_of_whole
 from dcdsl.verify.penalty import Penalty, least_penalty
+from dcdsl.verify.stranded import stranded_nodes, why_infeasible
 
 N = TypeVar("N", bound=Hashable)
 
@@ -56,9 +57,9 @@ def infeasible(family: Family[Any], usable: Ids) -> DcdslError:
 
         untouched(family).contract_at(usable)
     but = " but those through leaves" if len(usable) < len(family.network.graph.cost) else ""
+    stranded = stranded_nodes(family.network, family.spec.expression, usable)
     return Infeasible(
-        f"No forest meets the spec. Even with every edge{but}, {breach}. "
-        "Add an edge that leaves it, or relax the rule.",
+        f"No forest meets the spec. Even with every edge{but}, {why_infeasible(breach, stranded)}",
         frozenset(breach.nodes),
         as_spec(breach.rule),
     )

@@ -9,13 +9,14 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from dcdsl.errors import InputError
+from dcdsl.errors import InputError, SpecError
 from dcdsl.model.compiler import compile_spec
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.instance import Instance
 from dcdsl.model.messages import missing_node
 from dcdsl.model.network import Network
 from dcdsl.model.prices import PriceList, price_lists
+from dcdsl.model.unknown_nodes import require_known_nodes
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Monotone, Proper, Spec, checked_spec
 
@@ -45,8 +46,12 @@ class Family(Generic[N]):
     def __post_init__(self) -> None:
         object.__setattr__(self, "network", as_network(self.network))
         checked_spec(self.spec)
-        if len(self.prices) != 1 or not isinstance(self.spec.expression, syntax.Priced):
-            _ = self.instance  # compiling finds the faults of a spec
+        try:
+            if len(self.prices) != 1 or not isinstance(self.spec.expression, syntax.Priced):
+                _ = self.instance  # compiling finds the faults of a spec
+        except SpecError:
+            require_known_nodes(self.network, self.spec.expression)  # names them all
+            raise
 
     @cached_property
     def instance(self) -> Instance:

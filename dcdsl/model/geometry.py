@@ -59,7 +59,8 @@ def points_of(index: Mapping[Any, int], coordinates: Mapping[Any, Any]) -> Point
     points = np.full((len(index), 2), np.nan)
     for label, given in coordinates.items():
         if label not in index:
-            raise InputError(f"The coordinates name {missing_node(label, list(index))}")
+            culprits = missing_node(label, list(index), dict(coordinates.items()))
+            raise InputError(f"The coordinates name {culprits}")
         if (point := as_point(given)) is None:
             raise InputError(f"Node {label!r} lies at {given!r:.80}. Give two finite numbers.")
         points[index[label]] = point

@@ -3,19 +3,33 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 
 _MOST_COMPARED = 200_000
+_MOST_NAMED = 100
 
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def missing_node(label: object, labels: Sequence[Hashable]) -> str:
-    """Return the end of a sentence that names the missing node and the likeliest fix."""
-    return f"node {label!r}, which is not in the network. {_hint(label, labels)}"
+def all_named(labels: Sequence[object]) -> str:
+    """List labels in full, short of a number that nobody would read."""
+    named = ", ".join(f"{label!r:.80}" for label in labels[:_MOST_NAMED])
+    rest = len(labels) - _MOST_NAMED
+    return f"{named} and {rest:,} more" if rest > 0 else named
+
+
+def missing_node(label: object, labels: Sequence[Hashable], among: Iterable[object] = ()) -> str:
+    """Return the end of a sentence that names the missing node and the likeliest fix.
+
+    It also lists whatever else is missing `among` the nodes that came with this one.
+    """
+    known = set(labels)
+    lacking = list(dict.fromkeys(n for n in among if isinstance(n, Hashable) and n not in known))
+    every = f" In all, {len(lacking):,} are missing: {all_named(lacking)}." * (len(lacking) > 1)
+    return f"node {label!r}, which is not in the network. {_hint(label, labels)}{every}"
 
 
 def _hint(label: object, labels: Sequence[Hashable]) -> str:

@@ -111,7 +111,8 @@ class Spec(Generic[N_co]):
     def __bool__(self) -> NoReturn:
         raise SpecError(
             "A spec has no truth value, so `and`, `or` and `not` do not work on it. "
-            "Write a & b for both, or a | m for either."
+            "Write a & b for both, or a | m for either. In a chain such as 2 <= size() <= 9, "
+            "drop the upper limit: that is not possible, since merging could break it."
         )
 
     def __eq__(self, other: object) -> bool:

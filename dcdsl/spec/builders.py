@@ -78,7 +78,7 @@ class Charge(_Unfinished, Generic[N]):
     def _advice(self) -> str:
         return (
             "Write (charge(b) >= 0) for no deficit, or charge(b).balanced() for zero net charge. "
-            "For no surplus, negate the charges."
+            "For no surplus, negate the charges. An upper limit other than 0 is not possible."
         )
 
     def __repr__(self) -> str:

@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
 
-from dcdsl.errors import InputError, SpecError
+from dcdsl.errors import InputError
 from dcdsl.model.inputs.pygraph import as_network
-from dcdsl.model.messages import counted, missing_node, shown
+from dcdsl.model.messages import counted, shown
 from dcdsl.model.network import Network
 from dcdsl.model.prices import price_lists
-from dcdsl.spec import syntax
+from dcdsl.model.unknown_nodes import require_known_nodes
 from dcdsl.spec.algebra import Spec, checked_spec
-from dcdsl.spec.values import Amounts, Nodes
 
 if TYPE_CHECKING:
     import rustworkx as rx
@@ -102,26 +101,3 @@ def check(
         return Verdict(False, cost, chosen.is_forest, str(fault))
     paid = least_penalty(in_place, expression, prices)
     return Verdict(True, cost + paid.total, chosen.is_forest, None, paid.unserved, paid.total)
-
-
-def require_known_nodes(network: Network[Any], expression: syntax.Expression) -> None:
-    if unknown := first_unknown_node(network, expression):
-        rule, label = unknown
-        raise SpecError(f"The rule {rule} names {missing_node(label, network.nodes)}")
-
-
-def first_unknown_node(
-    network: Network[Any], expression: syntax.Expression
-) -> tuple[syntax.Rule, Hashable] | None:
-    seen: set[int] = set()  # many rules may share one table of weights
-    for rule in syntax.rules_in(expression):
-        fields = vars(rule) | (vars(rule.rule) if isinstance(rule, syntax.Priced) else {})
-        for field, value in fields.items():
-            labels: Iterable[Hashable] = [value] if field == "root" else []
-            if isinstance(value, Nodes | Amounts) and id(value) not in seen:
-                seen.add(id(value))
-                labels = value.labels
-            for label in labels:
-                if label not in network.index:
-                    return rule, label
-    return None

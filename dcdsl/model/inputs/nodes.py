@@ -24,10 +24,11 @@ def with_further_nodes(labels: Sequence[Any], nodes: Iterable[Any]) -> tuple[Any
 def node_numbers(index: Mapping[Any, int], nodes: Iterable[Any], role: str) -> list[int]:
     if isinstance(nodes, str | bytes) or not isinstance(nodes, Iterable):
         raise InputError(f"{role} takes a collection of nodes. For one, write [{nodes!r}].")
+    given = list(in_stable_order(nodes))
     try:
-        return [index[label] for label in in_stable_order(nodes)]
+        return [index[label] for label in given]
     except KeyError as error:
-        culprit = missing_node(plain_label(error.args[0]), tuple(index))
+        culprit = missing_node(plain_label(error.args[0]), tuple(index), map(plain_label, given))
         raise InputError(f"{role} names {culprit}") from None
     except TypeError as error:
         raise InputError(f"A label in {role} is not hashable: {error}.") from None
@@ -44,7 +45,7 @@ def priced_nodes(labels: tuple[Any, ...], costs: Any) -> tuple[tuple[int, Exact]
     priced: dict[int, Exact] = {}
     for label, cost in given:
         if label not in index:
-            raise InputError(f"node_costs names {missing_node(label, labels)}")
+            raise InputError(f"node_costs names {missing_node(label, labels, dict(given))}")
         if index[label] in priced:
             raise InputError(f"node_costs names node {label!r} twice.")
         priced[index[label]] = checked_cost(cost, f"Node {label!r}")

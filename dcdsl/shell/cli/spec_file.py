@@ -14,10 +14,10 @@ from typing import Any
 from dcdsl.errors import DcdslError, InputError
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.problem import Problem
+from dcdsl.model.unknown_nodes import require_known_nodes, unknown_nodes
 from dcdsl.shell.formats.storage import read_bytes
 from dcdsl.shell.formats.text import decoded
 from dcdsl.spec.algebra import checked_spec
-from dcdsl.verify.verdict import first_unknown_node, require_known_nodes
 
 _MODULE = "__dcdsl_spec__"
 _PACKAGE = Path(__file__).resolve().parents[2]
@@ -43,7 +43,7 @@ def run_spec_file(name: str, encoding: str | None) -> Problem[Any]:
         network = as_network(module.network)
     with _blaming(name, _line_setting(tree, "spec")):
         spec = checked_spec(module.spec)
-    if unknown := first_unknown_node(network, spec.expression):
+    if unknown := next(unknown_nodes(network, spec.expression), None):
         with _blaming(name, _line_naming(tree, unknown[1]) or _line_setting(tree, "spec")):
             require_known_nodes(network, spec.expression)
     return Problem(network, spec)

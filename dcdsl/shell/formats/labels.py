@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 from dcdsl.errors import InputError
-from dcdsl.model.unknown_nodes import all_named
+from dcdsl.model.messages import all_named
 from dcdsl.shell.formats.text import note
 from dcdsl.spec.values import in_stable_order
 

@@ -13,6 +13,7 @@ from dcdsl.errors import InputError, SpecError, TooLarge
 from dcdsl.model.geometry import Geometry, Points, as_point, points_of
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
+from dcdsl.model.unknown_nodes import require_known_nodes
 from dcdsl.shell.formats import limits
 from dcdsl.shell.formats.json_files.document import (
     VERSION,
@@ -38,7 +39,6 @@ from dcdsl.shell.formats.json_files.values import (
     row_from_json,
 )
 from dcdsl.shell.formats.networks import network_of, with_nodes
-from dcdsl.verify.verdict import require_known_nodes
 
 FORMAT = "dcdsl-problem"
 
