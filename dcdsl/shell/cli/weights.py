@@ -9,7 +9,8 @@ from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
 from dcdsl.shell.formats.json_files.values import label_to_json
 from dcdsl.shell.formats.stp.demands import MaximumWeight
-from dcdsl.shell.roles import nodes_in_use
+from dcdsl.shell.roles import roles_in
+from dcdsl.spec.syntax import without_prices
 
 
 def weight_at(network: Network[Any], cost: float) -> float | None:
@@ -22,7 +23,8 @@ def weight_terms(solution: Solution[Any]) -> dict[str, Any]:
     network = solution.network
     if (weight := weight_at(network, solution.cost)) is None:
         return {}
-    kept = nodes_in_use(solution) - solution.unserved
+    roles = roles_in(without_prices(solution.spec.expression))
+    kept = {*roles.terminals, *roles.supplies, *roles.demands} - solution.unserved
     kept.update(end for u, v, _ in solution.edges for end in (u, v))
     return {
         "weight": weight,

@@ -60,7 +60,7 @@ def parse_graphml(text: str, name: str, hints: Hints) -> Network[Any]:
 def _graph(text: str, name: str) -> Any:
     if "<!ENTITY" in text:
         raise InputError(f"{name}: it declares XML entities, which can blow a small file up.")
-    reader = optional_module("networkx", "networkx").GraphMLReader()
+    reader = optional_module("networkx", "networkx").GraphMLReader(force_multigraph=True)
     try:
         graphs = list(reader(string=text.replace("<graphml>", f'<graphml xmlns="{_NAMESPACE}">')))
     except MemoryError:

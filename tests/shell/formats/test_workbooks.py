@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dcdsl import InputError, read_network
+from dcdsl import InputError, read_network, read_node_values
 from dcdsl.shell.formats.tables.grid import StoredNumber, StoredOther
 from dcdsl.shell.formats.xlsx import markup
 from dcdsl.shell.formats.xlsx.reading import sheet_grids
@@ -37,6 +37,10 @@ CELLS = {
     ' t="s"><v>7</v></c>': "<b>",
     ' t="inlineStr"><is><t>é &amp; 007</t></is></c>': "é & 007",
     ' t="inlineStr"><is><t><![CDATA[</row>]]></t></is></c>': "</row>",
+    ' t="inlineStr"><v>b</v><is><t>b</t></is></c>': "b",
+    ' t="inlineStr"><is><t>b</t></is><v>0</v></c>': "b",
+    ' t="inlineStr"><is><r><t>京</t></r><rPh sb="0"><t>キョウ</t></rPh></is></c>': "京",
+    ' t="inlineStr"><is><t>a_x0020_b_xD83D__xde00_</t></is></c>': "a b\U0001f600",
     ' t="str"><f>A1&amp;"x"</f><v>ax</v></c>': "ax",
     ' t="b"><v>1</v></c>': "TRUE",
     "><v>7.0</v></c>": StoredNumber("7"),
@@ -79,8 +83,22 @@ def workbook(sheet, states=("visible",)):
     return file.getvalue()
 
 
-def sheet_of(rows):
-    return f"<worksheet><sheetData>{rows}</sheetData></worksheet>"
+def sheet_of(rows, merged=""):
+    areas = "".join(f'<mergeCell ref="{area}"/>' for area in merged.split())
+    return f"<worksheet><sheetData>{rows}</sheetData><mergeCells>{areas}</mergeCells></worksheet>"
+
+
+def table_of(*rows, merged=""):
+    """Cells are text, or their markup from the end of the reference on."""
+
+    def cell(text):
+        return text if text.endswith(">") else f' t="inlineStr"><is><t>{text}</t></is></c>'
+
+    text = ""
+    for line, row in enumerate(rows, 1):
+        cells = (f'<c r="{"ABCD"[at]}{line}"{cell(c)}' for at, c in enumerate(row) if c)
+        text += f'<row r="{line}">{"".join(cells)}</row>'
+    return workbook(sheet_of(text, merged))
 
 
 def rows_of(data):
@@ -160,6 +178,44 @@ def test_hidden_sheets_are_read_only_by_name_and_no_extra_is_needed(file, monkey
 def test_damage(sheet):
     with pytest.raises(InputError, match=r"not a readable \.xlsx"):
         rows_of(workbook(sheet))
+
+
+SITES = ["node", "supply", "demand"], ["plant", "9"]
+
+
+@pytest.mark.parametrize("block", [50, 10**5])
+@pytest.mark.parametrize("value", ["", "<v></v>", "<v/>"])
+def test_a_formula_without_a_value_is_no_empty_cell(file, monkeypatch, value, block):
+    monkeypatch.setattr(markup, "_BLOCK", block)
+    formula = f"><f>2*2</f>{value}</c>"
+    with pytest.raises(InputError, match=r"row 3, column 3 \(demand\): .* never calculated"):
+        read_node_values(file(table_of(*SITES, ["mill", "", formula])), "charge")
+    with pytest.raises(InputError, match="never calculated"):
+        read_network(file(table_of(["a", "b", formula])))
+    unused = table_of(
+        *SITES, ["mill", ' t="str"><f>""</f><v></v></c>', "4", formula], ["", formula]
+    )
+    assert read_node_values(file(unused), "charge") == {"plant": 9, "mill": -4}
+
+
+def test_a_zero_that_may_stand_in_for_a_result(file, recwarn):
+    zero, four = (f"><f>A1</f><v>{value}</v></c>" for value in (0, 4))
+    with pytest.warns(UserWarning, match=r"row 3, column 3 .* saved with the value 0"):
+        read_node_values(file(table_of(*SITES, ["mill", "", zero])), "charge")
+    assert read_node_values(file(table_of(*SITES, ["mill", zero, four])), "charge")["mill"] == -4
+    assert not recwarn
+
+
+def test_merged_cells(file):
+    rows = ["from", "to", "cost", "existing"], ["a", "b", "4", "yes"], ["", "c", "2"]
+    with pytest.warns(UserWarning, match="are merged. Their value holds for each"):
+        network = read_network(file(table_of(*rows, ["c", "d", "1"], merged="A2:A3 D2:D3")))
+    assert (network.edges[1], network.existing_ids) == (("a", "c", 0), (0, 1))
+    with pytest.raises(InputError, match=r"row 3, column 3 .*C2:C3 are merged"):
+        read_network(file(table_of(*rows[:2], ["b", "c"], merged="C2:C3")))
+    with pytest.warns(UserWarning, match="B2:B3 are merged. Their value counts in the first"):
+        sites = table_of(*SITES, ["mill", "", "4"], merged="B2:B3")
+        assert read_node_values(file(sites), "charge") == {"plant": 9, "mill": -4}
 
 
 def test_a_label_that_looks_like_an_escape_comes_back():

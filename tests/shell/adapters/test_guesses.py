@@ -1,0 +1,75 @@
+"""An adapter says so where its reading of a graph is a guess."""
+
+import networkx as nx
+import pandas as pd
+import pytest
+import rustworkx as rx
+
+from dcdsl import from_networkx, from_pandas, from_rustworkx, from_scipy
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def of_networkx(rows, **options):
+    return from_networkx(nx.Graph(rows), **options)
+
+
+def of_pandas(rows, **options):
+    return from_pandas(pd.DataFrame([{"bus0": u, "bus1": v, **a} for u, v, a in rows]), **options)
+
+
+def of_rustworkx(rows, cost="cost", **options):
+    graph = rx.PyGraph()
+    for u, v, attributes in rows:
+        graph.add_edge(graph.add_node(u), graph.add_node(v), attributes)
+    return from_rustworkx(graph, cost=cost, label=lambda node: node, **options)
+
+
+ALL = pytest.mark.parametrize("read", [of_networkx, of_pandas, of_rustworkx])
+
+
+@ALL
+def test_costs_held_as_text(read):
+    assert read([("a", "b", {"km": " 4.5"})], cost="km").edges == (("a", "b", 4.5),)
+
+
+@pytest.mark.parametrize("value", ["9", "4,5", "9 km"])
+def test_text_that_may_be_the_cost_is_pointed_out(value):
+    with pytest.warns(UserWarning, match="Each edge costs 1.*cost='km'"):
+        assert of_networkx([("a", "b", {"km": value})]).edges == (("a", "b", 1),)
+
+
+def test_a_table_without_costs():
+    with pytest.warns(UserWarning, match="each edge costs 1"):
+        assert of_pandas([("a", "b", {"kind": "pp"})]).edges == (("a", "b", 1),)
+
+
+@pytest.mark.parametrize("read", [of_networkx, of_pandas])
+def test_a_doubtful_cost_is_named(read):
+    with pytest.warns(UserWarning, match="'weight' was taken.*confidence"):
+        read([("a", "b", {"weight": 0.9})])
+    with pytest.warns(UserWarning, match="'length' was taken for the cost, and not 'price'"):
+        read([("a", "b", {"length": 3, "price": 80})])
+    assert read([("a", "b", {"weight": 3})]).edges == (("a", "b", 3),)
+
+
+@ALL
+def test_a_mark_called_existing(read):
+    rows = [("a", "b", {"cost": 3, "existing": "x"})]
+    with pytest.warns(UserWarning, match="pass existing='existing'"):
+        assert read(rows).existing_ids == ()
+    assert read(rows, existing="existing").existing_ids == (0,)
+    assert read([("a", "b", {"cost": 3, "existing": False})]).existing_ids == ()
+
+
+@ALL
+def test_labels_that_look_alike(read):
+    with pytest.warns(UserWarning, match="'7' and 7 are two nodes"):
+        read([("a", 7, {"cost": 1}), ("7", "b", {"cost": 1})])
+
+
+def test_a_matrix_that_looks_directed():
+    cycle = nx.to_scipy_sparse_array(nx.DiGraph([(0, 1), (1, 2), (2, 0)]))
+    with pytest.warns(UserWarning, match="looks directed"):
+        assert from_scipy(cycle) == from_scipy(cycle, merge_arcs=True)
+    assert len(from_scipy(nx.to_scipy_sparse_array(nx.DiGraph([(0, 1), (1, 2)]))).edges) == 2
