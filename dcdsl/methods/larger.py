@@ -44,11 +44,17 @@ def run_larger(
     run = _Run(family, larger)
     if options.start is not None:
         run.offer(options.start, Progress(source="start"))
-        options = options._replace(start=larger.lower(options.start))
-    if name == "auto" and larger.ceiling < math.inf and run.best.known.edges is None:
-        options = yield from _first_answer(run, method, options)
-        if options.effort == 0 and run.best.known.edges is not None:
+    if method.takes_start and larger.ceiling < math.inf:
+        yield from _first_answer(run, options._replace(start=None))
+        if (forest := run.best.known.edges) is None:
+            options = options._replace(effort=_ROUNDS_WITHOUT_ANSWER)
+        elif run.is_settled or (name == "auto" and options.effort == 0):
             return
+        else:
+            run.larger = LargerGraph(family, run.best.known.cost)
+            options = options._replace(start=forest)
+    if options.start is not None:
+        options = options._replace(start=run.larger.lower(options.start))
     yield from run.records(method, options)
     if run.best.known.edges is None:
         raise Unsupported(
@@ -57,18 +63,15 @@ def run_larger(
         )
 
 
-def _first_answer(run: _Run, auto: Method, options: Options) -> Generator[Record, None, Options]:
+def _first_answer(run: _Run, options: Options) -> Generator[Record, None, None]:
     """Where a leaf is the only way between its neighbours, even feasibility is a hard problem."""
-    yield from run.records(auto, options._replace(effort=0))
+    yield from run.records(method_named("auto"), options._replace(effort=0))
     if run.best.known.edges is None and not run.family.has_own_rules:
         with closing(run.records(method_named("exact"), options)) as slices:
             for record in slices:
                 yield record
                 if record.known.edges is not None:
-                    break
-    if run.best.known.edges is None:
-        return options._replace(effort=_ROUNDS_WITHOUT_ANSWER)
-    return options._replace(start=run.larger.lower(run.best.known.edges))
+                    return
 
 
 def _refusal(larger: LargerGraph, method: Method, family: Family[Any]) -> str | None:
@@ -96,9 +99,13 @@ class _Run:
             for record in slices:
                 self._take(record)
                 yield self.best
-                cost, bound = self.best.known.cost, self.best.known.lower_bound
-                if cost < math.inf and is_closed(cost, bound, self.family.has_whole_costs):
+                if self.is_settled:
                     return
+
+    @property
+    def is_settled(self) -> bool:
+        cost, bound = self.best.known.cost, self.best.known.lower_bound
+        return cost < math.inf and is_closed(cost, bound, self.family.has_whole_costs)
 
     def offer(self, edges: Ids, progress: Progress) -> None:
         lifted = self.larger.lift(edges)

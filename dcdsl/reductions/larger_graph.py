@@ -39,6 +39,8 @@ _OPERATIONS = 64
 class LargerGraph:
     """The plain `family`, whose optimum is `offset` above that of the problem.
 
+    The cost of a known answer keeps the offset small where there is a `ceiling`.
+
     Attributes
     ----------
     ceiling
@@ -49,10 +51,10 @@ class LargerGraph:
         Whether leaves that may stay alone added a rule.
     """
 
-    def __init__(self, problem: Family[Any]) -> None:
+    def __init__(self, problem: Family[Any], known_cost: float = math.inf) -> None:
         self._problem, self._edge_count = problem, len(problem.network.graph.cost)
         helped = with_helpers(problem) if problem.prices else Helped(problem.instance, ())
-        leaves = find_leaves(problem, helped)
+        leaves = find_leaves(problem, helped, known_cost)
         sees_every_node = problem.has_own_rules or ALWAYS in helped.instance.rules.trigger
         if leaves.may_idle.size and sees_every_node and not problem.prices:
             helped = with_helpers(problem)

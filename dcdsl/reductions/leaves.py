@@ -55,8 +55,8 @@ class Leaves(NamedTuple):
     ceiling: float
 
 
-def find_leaves(family: Family[Any], helped: Helped) -> Leaves:
-    """Drop what edges can be dropped, and list the leaves that still have two neighbours."""
+def find_leaves(family: Family[Any], helped: Helped, known_cost: float) -> Leaves:
+    """Drop what edges can be dropped, and charge the leaves that still have two neighbours."""
     instance, graph = helped.instance, helped.instance.graph
     links = _links(family, helped)
     other_edges = np.diff(graph.first_arc) - np.bincount(links.leaf, minlength=instance.node_count)
@@ -77,7 +77,7 @@ def find_leaves(family: Family[Any], helped: Helped) -> Leaves:
     open_graph = build_graph(instance.node_count, graph.tail, head, graph.cost, graph.node_cost)
     needs_edge = (instance.is_core & (other_edges == 0)) | (sole_price != NONE)
     sole_price = sole_price[has_choice & (sole_price != NONE)]
-    charge, ceiling = _charges(family, helped, open_graph, links)
+    charge, ceiling = _charges(family, helped, open_graph, links, known_cost)
     may_idle = as_ids(np.flatnonzero((charge > 0) & ~needs_edge))
     return Leaves(links, is_dropped, open_graph, sole_price, may_idle, charge, ceiling)
 
@@ -177,7 +177,7 @@ def _idle_pairs(family: Family[Any], instance: Instance, is_simple: Mask) -> lis
 
 
 def _charges(
-    family: Family[Any], helped: Helped, open_graph: Graph, links: Links
+    family: Family[Any], helped: Helped, open_graph: Graph, links: Links, known_cost: float
 ) -> tuple[Costs, float]:
     graph = helped.instance.graph
     if not links.leaf.size:
@@ -191,7 +191,7 @@ def _charges(
     spanning = spanning_forest(open_graph, np.arange(len(graph.cost), dtype=np.int32))
     sums = graph.cost[spanning], dearest, graph.node_cost, *(p.prices for p in family.prices)
     ceiling = math.fsum(np.concatenate(sums))
-    deterrent = np.full(len(charge), 2 * ceiling or 1.0)
+    deterrent = np.full(len(charge), 2 * min(ceiling, known_cost) or 1.0)
     for rank, edges in enumerate(_helper_links(helped), 1):
         deterrent[graph.head[edges]] *= _RANK_FACTOR**rank
     return np.where(charge < np.inf, charge, deterrent), ceiling
