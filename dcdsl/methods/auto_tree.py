@@ -58,7 +58,7 @@ def _opening(
     ratio = 1 if is_terminal.all() else 2 - 2 / len(terminals)
     is_greedy = paths.is_greedy
     if not is_greedy:
-        # Terminals behind high tolls, as groups have, make each search cover the whole graph.
+        # Terminals behind dear edges, as groups have, make each search cover the whole graph.
         paths = shortest_path_tree(graph, is_terminal, root, moves.inward_cost)
     tree, work, _ = spanning_tree(graph, is_terminal, root, moves.members(paths.tree))
     known = yield Progress(

@@ -137,10 +137,10 @@ def _with_merged_sources(instance: Instance, sources: Ids) -> Reduction:
 def _with_dummy_terminals(
     instance: Instance, terminals: Ids, member: Ids, group: Ids
 ) -> Reduction | None:
-    """Stand a new terminal for each group, with an edge of one high toll to each member.
+    """Stand a new terminal for each group, with an edge of one high cost to each member.
 
-    The toll is at least the distance between any two members. So a tree gains nothing by passing
-    through a dummy, and where one does, shortest paths mend it for less than it paid.
+    That cost, `big_m`, is at least the distance between any two members. So a tree gains nothing by
+    passing through a dummy, and where one does, shortest paths mend it for less than it paid.
     """
     from dcdsl.kernels.shortest_paths import paths_to_sources, regions
     from dcdsl.kernels.union_find import leaders
@@ -154,15 +154,15 @@ def _with_dummy_terminals(
     at_least, at_most = float(trips.max()), float(trips.sum())
     if at_most == np.inf:
         return None
-    # No optimal tree reaches further than this, and a far-off member would inflate the toll.
+    # No optimal tree reaches further than this, and a far-off member would inflate `big_m`.
     is_near = from_root.distance[member] <= at_most
     member, group = member[is_near], group[is_near]
-    toll = 2 * float(from_root.distance[member].max())
-    tolls = toll * group_count
+    big_m = 2 * float(from_root.distance[member].max())
+    added = big_m * group_count
     if is_exact(at_least, instance.has_whole_costs):
-        if not is_exact(2 * tolls + at_most, whole_costs=True):
+        if not is_exact(2 * added + at_most, whole_costs=True):
             return None
-    elif tolls > _MOST_INFLATION * at_least:
+    elif added > _MOST_INFLATION * at_least:
         return None
 
     def is_with_root(edges: Ids) -> Mask:
@@ -189,8 +189,8 @@ def _with_dummy_terminals(
         node_count + group_count,
         np.concatenate((graph.tail, member)),
         np.concatenate((graph.head, node_count + group)),
-        np.concatenate((graph.cost, np.full(len(member), toll))),
+        np.concatenate((graph.cost, np.full(len(member), big_m))),
     )
     with_dummies = as_ids(np.concatenate((terminals, node_count + np.arange(group_count))))
     tree, same = tree_instance(extended, with_dummies), np.arange(edge_count, dtype=np.int32)
-    return Reduction(tree, same, -tolls, own_ways=Ways(lift, lower))
+    return Reduction(tree, same, -added, own_ways=Ways(lift, lower))

@@ -151,7 +151,7 @@ def _rounded(amounts: Amounts, exacts: dict[Exact, Fraction], round_up: bool) ->
 
 
 def _is_whole(value: Exact) -> bool:
-    return abs(value) <= 2**53 and value == int(value)
+    return -(2**53) <= value <= 2**53 and value == int(value)
 
 
 def _is_sure(value: Exact) -> bool:

@@ -75,13 +75,13 @@ class Sums:
         is_long = {value: _has_many_digits(value) for value in set(self._values)}
         shared = sum(_part(value, _RANGE_DOUBT) for value in self._values)
         shared += sum(_part(value, _MANY_DIGITS_DOUBT) for value in self._values if is_long[value])
-        least = min((abs(v) for v, long in is_long.items() if v and not long), default=0)
+        least = min((_part(v, 1) for v, long in is_long.items() if v and not long), default=0)
         negligible = _part(least, 1e-12)
         doubts: defaultdict[int, float] = defaultdict(float)
         for name, value in zip(self._names, self._values, strict=True):
             if not _is_whole(value):
-                own = self._own_doubt(value, is_long[value])
-                doubts[name] += shared + own + (abs(value) if abs(value) <= negligible else 0)
+                own, size = self._own_doubt(value, is_long[value]), _part(value, 1)
+                doubts[name] += shared + own + (size if size <= negligible else 0)
         return dict(doubts)
 
     @cached_property

@@ -9,6 +9,7 @@ import pytest
 from graphs import grid
 
 from dcdsl import all_of, connect, root, solve
+from dcdsl.algorithms.steiner_forest import search as forests
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
 from dcdsl.methods.auto_tree import tree_auto
@@ -89,3 +90,19 @@ def test_groups_on_a_large_grid_get_a_tree_and_a_bound_at_effort_zero():
     first_members = solve(network, connect([0, *(group[0] for group in groups)]), effort=0)
     assert solution.cost < first_members.lower_bound
     assert solution.cost / 2 < solution.lower_bound <= solution.cost
+
+
+def test_a_large_forest_is_reshaped_by_the_search_for_trees(monkeypatch):
+    reshape, found = forests._reshape, []
+
+    def watched(*arguments):
+        for progress in reshape(*arguments):
+            found.extend([] if progress.edges is None else [progress.edges])
+            yield progress
+
+    monkeypatch.setattr(forests, "_reshape", watched)
+    network, ends = grid(30), np.random.default_rng(0).permutation(900)[:60].reshape(30, 2)
+    spec = all_of(map(connect, ends.tolist()))
+    solution = solve(network, spec)
+    assert found and all(len(edges) >= 30 for edges in found)
+    assert solution.lower_bound <= solution.cost < solve(network, spec, effort=0).cost

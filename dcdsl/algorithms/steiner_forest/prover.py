@@ -1,11 +1,11 @@
 """Solving a proper family exactly, by sharing out its parts among Steiner trees.
 
 A *part* is a set of cores that the rules tie together. An optimal forest splits the parts into
-satisfied blocks and joins each by an optimal tree. Parts are dealt to blocks one at a time, depth
+satisfied blocks and joins each by an optimal tree. Parts are placed in blocks one at a time, depth
 first. A tree never gets cheaper with more terminals, so dual ascents on the blocks so far bound
-every way to go on. Only the blocks of a complete deal that survives are solved exactly.
+every way to go on. Only the blocks of a complete assignment that survives are solved exactly.
 
-A core that is not dealt yet adds a *fee* to the bound, the least that an edge at it costs. It may
+A core that is not placed yet adds a *fee* to the bound, the least that an edge at it costs. It may
 turn out to lie on a block's tree already, by two edges or more, so the ascents get half of its fee
 off each of its edges.
 """
@@ -18,6 +18,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from dcdsl.algorithms.steiner_forest.tuning import TUNING, Tuning
 from dcdsl.algorithms.steiner_tree.kernels.construct import shortest_path_tree
 from dcdsl.algorithms.steiner_tree.kernels.dual_ascent import DualAscent
 from dcdsl.algorithms.steiner_tree.prover import prove_tree
@@ -34,21 +35,14 @@ from dcdsl.streams.precision import is_exact
 from dcdsl.streams.protocol import Known, Progress, Stream
 from dcdsl.streams.record import Record, with_progress
 
-MOST_PARTS, MOST_CHARGED_PARTS = 80, 9
-"""Beyond these the search rarely ends. Charges tie no cores together, so they prune late."""
-
-_MOST_REMEMBERED, _MOST_REMEMBERED_ARCS = 500_000, 5_000_000
-_SLICE = 0.01
-_SECONDS_PER_DEAL, _SECONDS_PER_ASCENT, _SECONDS_PER_ARC = 1e-5, 8e-5, 8e-9
-
 Block: TypeAlias = int
 """A set of parts, as bits."""
 
 
-class _Deal(NamedTuple):
-    """The first `dealt` parts in blocks, with a bound for each block. `bound` adds the fees."""
+class _Assignment(NamedTuple):
+    """The first `placed` parts in blocks, with a bound for each block. `bound` adds the fees."""
 
-    dealt: int
+    placed: int
     blocks: tuple[Block, ...]
     bounds: tuple[float, ...]
     bound: float
@@ -67,14 +61,20 @@ def forest_parts(instance: Instance) -> list[Ids] | None:
     cores = instance.cores
     leader = leaders(tied, as_ids(np.arange(len(tail))))[cores]
     heads = np.unique(leader)
-    if not 0 < len(heads) <= (MOST_CHARGED_PARTS if Kind.BALANCE in kind else MOST_PARTS):
+    if (
+        not 0
+        < len(heads)
+        <= (TUNING.most_charged_parts if Kind.BALANCE in kind else TUNING.most_parts)
+    ):
         return None
     return [cores[leader == head] for head in heads]
 
 
-def forest_exact(instance: Instance, parts: list[Ids], known: Known, options: Options) -> Stream:
+def forest_exact(
+    instance: Instance, parts: list[Ids], known: Known, options: Options, tuning: Tuning = TUNING
+) -> Stream:
     """Go on, in one lane, until the best forest of a feasible instance is proved optimal."""
-    return _Dealer(instance, parts, known, options).run()
+    return _PartitionSearch(instance, parts, known, options, tuning).run()
 
 
 def _fees(instance: Instance) -> Costs:
@@ -86,10 +86,13 @@ def _fees(instance: Instance) -> Costs:
     return fee
 
 
-class _Dealer:
-    def __init__(self, instance: Instance, parts: list[Ids], known: Known, options: Options):
+class _PartitionSearch:
+    def __init__(
+        self, instance: Instance, parts: list[Ids], known: Known, options: Options, tuning: Tuning
+    ) -> None:
+        self._tuning = tuning
         self._instance, self._parts, self._options = instance, parts, options
-        self._to_beat, self._floor, self._work = known.cost, 0.0, 0.0
+        self._to_beat, self._open_bound, self._work = known.cost, 0.0, 0.0
         self._component = leaders(instance.graph, as_ids(np.arange(instance.edge_count)))
         self._bounds: dict[Block, float] = {}
         self._prices: dict[Block, Known] = {}
@@ -100,52 +103,60 @@ class _Dealer:
     def run(self) -> Stream:
         yield from self._order_parts()
         fees = [float(self._fee[part].sum()) for part in self._parts]
-        stack = [_Deal(0, (), (), sum(fees))]
+        stack = [_Assignment(0, (), (), sum(fees))]
         while stack:
-            self._floor = min(deal.bound for deal in stack)
-            deal = stack.pop()
-            yield from self._spend(_SECONDS_PER_DEAL)
-            if deal.bound >= self._enough:
+            self._open_bound = min(assignment.bound for assignment in stack)
+            assignment = stack.pop()
+            yield from self._spend(self._tuning.seconds_per_assignment)
+            if assignment.bound >= self._enough:
                 continue
-            if deal.dealt == len(self._parts):
-                yield from self._solve(deal)
+            if assignment.placed == len(self._parts):
+                yield from self._solve(assignment)
                 continue
-            children, unpaid = [], sum(fees[deal.dealt + 1 :])
-            for slot, block in enumerate((*deal.blocks, 0)):
-                others = deal.bounds[:slot] + deal.bounds[slot + 1 :]
-                blocks = (*deal.blocks[:slot], *deal.blocks[slot + 1 :], block | 1 << deal.dealt)
-                if deal.dealt + 1 == len(self._parts) and not all(map(self._satisfies, blocks)):
+            children, unpaid = [], sum(fees[assignment.placed + 1 :])
+            for slot, block in enumerate((*assignment.blocks, 0)):
+                others = assignment.bounds[:slot] + assignment.bounds[slot + 1 :]
+                blocks = (
+                    *assignment.blocks[:slot],
+                    *assignment.blocks[slot + 1 :],
+                    block | 1 << assignment.placed,
+                )
+                if assignment.placed + 1 == len(self._parts) and not all(
+                    map(self._satisfies, blocks)
+                ):
                     continue
                 rest = sum(others) + unpaid
                 bound = yield from self._bound(blocks[-1], self._enough - rest)
-                bound = max(bound, deal.bounds[slot] if block else 0.0)
+                bound = max(bound, assignment.bounds[slot] if block else 0.0)
                 if rest + bound < self._enough:
-                    children.append(_Deal(deal.dealt + 1, blocks, (*others, bound), rest + bound))
+                    children.append(
+                        _Assignment(assignment.placed + 1, blocks, (*others, bound), rest + bound)
+                    )
             stack += sorted(children, key=lambda child: -child.bound)
         yield Progress(lower_bound=self._to_beat, work=self._work)
 
     @property
     def _enough(self) -> float:
-        """The bound from which a deal cannot win. With whole costs, bounds are in quarters."""
+        """The bound from which nothing can win. With whole costs, bounds are in quarters."""
         is_whole = is_exact(self._to_beat, self._instance.has_whole_costs, parts=16)
         return math.ceil(self._to_beat) - 0.75 if is_whole else self._to_beat
 
-    def _graph_after(self, dealt: int) -> Graph:
-        """Return the graph with the discounts of the parts that are still to be dealt."""
+    def _graph_after(self, placed: int) -> Graph:
+        """Return the graph with the discounts of the parts that are still to be placed."""
         graph = self._instance.graph
-        if dealt not in self._discounted:
-            if len(self._discounted) * len(graph.arc_head) > _MOST_REMEMBERED_ARCS:
+        if placed not in self._discounted:
+            if len(self._discounted) * len(graph.arc_head) > self._tuning.most_remembered_arcs:
                 del self._discounted[min(self._discounted)]
             discount = self._fee / 2
-            discount[self._terminals((1 << dealt) - 1)] = 0
+            discount[self._terminals((1 << placed) - 1)] = 0
             cost = graph.cost - discount[graph.tail] - discount[graph.head]
             cost = frozen(np.maximum(cost, 0), np.float64)
             arc_cost = frozen(cost[graph.arc_edge], np.float64)
-            self._discounted[dealt] = graph._replace(cost=cost, arc_cost=arc_cost)
-        return self._discounted[dealt]
+            self._discounted[placed] = graph._replace(cost=cost, arc_cost=arc_cost)
+        return self._discounted[placed]
 
     def _order_parts(self) -> Stream:
-        """Deal wide parts that lie far from the earlier ones first: they raise the bounds most."""
+        """Place wide parts that lie far from the earlier ones first: they raise the bounds most."""
         graph, waiting, self._parts = self._instance.graph, list(self._parts), []
         spans = [float(regions(graph, part[:1]).distance[part].max()) for part in waiting]
         nearest = np.full(self._instance.node_count, np.inf)
@@ -157,7 +168,10 @@ class _Dealer:
             spans.pop(slot := gains.index(max(gains)))
             self._parts.append(waiting.pop(slot))
             nearest = np.minimum(nearest, regions(graph, self._parts[-1]).distance)
-            yield from self._spend(_SECONDS_PER_ASCENT + 4 * _SECONDS_PER_ARC * len(graph.arc_head))
+            yield from self._spend(
+                self._tuning.seconds_per_ascent
+                + 4 * self._tuning.seconds_per_arc * len(graph.arc_head)
+            )
 
     def _terminals(self, block: Block) -> Ids:
         return np.concatenate([part for bit, part in enumerate(self._parts) if block >> bit & 1])
@@ -171,25 +185,27 @@ class _Dealer:
         """Return a bound on the block's tree. One that reaches `enough` may be cut short."""
         if block in self._bounds:
             return self._bounds[block]
-        if len(self._bounds) > _MOST_REMEMBERED:
+        if len(self._bounds) > self._tuning.most_remembered_blocks:
             self._bounds, self._prices, self._is_satisfied = {}, {}, {}
         graph, terminals = self._graph_after(block.bit_length()), self._terminals(block)
         if (self._component[terminals] != self._component[terminals[0]]).any():
             return math.inf
         ascent = DualAscent(graph, terminals, terminals[0], self._to_beat, patience=2)
-        yield from self._spend(_SECONDS_PER_ASCENT + _SECONDS_PER_ARC * len(graph.arc_head))
+        yield from self._spend(
+            self._tuning.seconds_per_ascent + self._tuning.seconds_per_arc * len(graph.arc_head)
+        )
         while not ascent.is_done:
-            yield from self._spend(ascent.advance(_SLICE))
+            yield from self._spend(ascent.advance(self._tuning.slice))
             if not ascent.is_done and ascent.lower_bound >= enough:
                 return ascent.lower_bound
         self._bounds[block] = ascent.lower_bound
         return ascent.lower_bound
 
-    def _solve(self, deal: _Deal) -> Stream:
-        """Price the blocks of a complete deal exactly, cheapest first, while it can still win."""
+    def _solve(self, assignment: _Assignment) -> Stream:
+        """Price the blocks exactly, cheapest first, while the assignment can still win."""
         bounds = {
             block: self._prices[block].cost if block in self._prices else bound
-            for bound, block in sorted(zip(deal.bounds, deal.blocks, strict=True))
+            for bound, block in sorted(zip(assignment.bounds, assignment.blocks, strict=True))
         }
         trees = []
         for block in bounds:
@@ -221,8 +237,8 @@ class _Dealer:
 
     def _spend(self, work: float, edges: Ids | None = None) -> Stream:
         self._work += work
-        if self._work >= _SLICE or edges is not None:
+        if self._work >= self._tuning.slice or edges is not None:
             work, self._work = self._work, 0.0
-            bound = min(self._floor, self._to_beat)
+            bound = min(self._open_bound, self._to_beat)
             known = yield Progress(edges, bound, work=work, source="partitions")
             self._to_beat = min(self._to_beat, known.cost)

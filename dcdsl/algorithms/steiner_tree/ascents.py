@@ -10,15 +10,9 @@ import numpy as np
 from dcdsl.algorithms.steiner_tree.kernels.dual_ascent import DualAscent
 from dcdsl.algorithms.steiner_tree.moves import Move, TreeMoves
 from dcdsl.algorithms.steiner_tree.search import recombined
+from dcdsl.algorithms.steiner_tree.tuning import TUNING
 from dcdsl.model.instance import Instance
 from dcdsl.streams.protocol import Known, Stream
-
-_SLICE = 0.02
-_SECONDS_PER_ARC = 8e-9
-_GUIDE_WEIGHTS = (0, 5, 15, 2)
-"""How many arcs of a cut an arc of the best tree counts for. A good cut holds one of those."""
-
-_PATIENCE = 3
 
 
 def tree_bounds(instance: Instance, known: Known, seed: int) -> Stream:
@@ -30,12 +24,15 @@ def tree_bounds(instance: Instance, known: Known, seed: int) -> Stream:
     moves = TreeMoves(instance, known, seed, 1)
     heights: deque[float] = deque(maxlen=20)
     for number in count():
-        root, weight = moves.any_terminal(), _GUIDE_WEIGHTS[number % len(_GUIDE_WEIGHTS)]
+        root, weight = (
+            moves.any_terminal(),
+            TUNING.guide_weights[number % len(TUNING.guide_weights)],
+        )
         guide = yield from moves.span(moves.members((yield from moves.best())), root)
         parent = np.full(instance.node_count, root)
         parent[guide.nodes] = guide.nodes.take(guide.parent)
-        is_guide = parent.take(moves.stars.scion) == moves.stars.stock
-        is_guide &= moves.members(guide).take(moves.stars.scion)
+        is_guide = parent.take(moves.stars.head) == moves.stars.tail
+        is_guide &= moves.members(guide).take(moves.stars.head)
         terminals = moves.random.permutation(moves.terminals)
         ascent = DualAscent(
             moves.graph, terminals, root, guide.cost, 1.0 + weight * is_guide, 1.25 if number else 2
@@ -48,9 +45,9 @@ def tree_bounds(instance: Instance, known: Known, seed: int) -> Stream:
 
 
 def _finish(moves: TreeMoves, ascent: DualAscent) -> Stream:
-    work = 5e-5 + _SECONDS_PER_ARC * len(ascent.entering)
+    work = TUNING.seconds_per_ascent + TUNING.seconds_per_ascent_arc * len(ascent.entering)
     while True:
-        work += ascent.advance(_SLICE)
+        work += ascent.advance(TUNING.slice)
         yield from moves.spend(work, ascent.lower_bound)
         if ascent.is_done:
             return
@@ -69,7 +66,7 @@ def _refine(moves: TreeMoves, ascent: DualAscent) -> Stream:
     for halvings in count(1):
         height = start = ascent.lower_bound
         failures = 0
-        while failures < _PATIENCE:
+        while failures < TUNING.refining_patience:
             ascent.shrink(halvings, moves.random)
             yield from _finish(moves, ascent)
             failures = 0 if _is_gain(moves, height, ascent.lower_bound) else failures + 1
@@ -79,4 +76,6 @@ def _refine(moves: TreeMoves, ascent: DualAscent) -> Stream:
 
 
 def _is_gain(moves: TreeMoves, before: float, after: float) -> bool:
-    return after > before and after - before > 0.004 * (moves.known.cost - before)
+    return after > before and after - before > TUNING.least_refining_gain * (
+        moves.known.cost - before
+    )

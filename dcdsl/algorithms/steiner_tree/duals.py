@@ -10,14 +10,13 @@ import numpy as np
 
 from dcdsl.algorithms.steiner_tree.kernels.dual_ascent import DualAscent
 from dcdsl.algorithms.steiner_tree.kernels.potentials import CLOSED, Duals, duals_of
+from dcdsl.algorithms.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import Ids, Mask, Sums, as_ids, frozen
 from dcdsl.model.instance import Instance
 from dcdsl.streams.precision import is_exact
 from dcdsl.streams.protocol import Known, Progress
 
 _GRID_BITS = 50
-_MOST_POTENTIALS = 10**7
-_SECONDS_PER_DUALS, _SECONDS_PER_ARC, _SECONDS_PER_POTENTIAL = 3e-4, 1.2e-7, 6e-9
 
 
 class Grid(NamedTuple):
@@ -57,7 +56,7 @@ class TreeDuals:
     def __init__(self, instance: Instance, cost: float) -> None:
         self.instance, self.grid = instance, grid_below(instance, cost)
         self.to_beat, self.cutoff = cost, self.grid.cutoff(cost)
-        self.has_potentials = instance.node_count * len(instance.cores) <= _MOST_POTENTIALS
+        self.has_potentials = instance.node_count * len(instance.cores) <= TUNING.most_potentials
         self.is_open: Mask = np.ones(len(instance.graph.arc_head), np.bool_)
         self._edge_bound = np.zeros(instance.edge_count, np.int64)
         self._best: Duals | None = None
@@ -87,22 +86,22 @@ class TreeDuals:
         """Take in the known cost, and state the bound."""
         self.to_beat = min(self.to_beat, known.cost)
         self.cutoff = self.grid.cutoff(self.to_beat)
-        self.is_open &= (self.best.floor <= self.cutoff) & ~self.is_useless[self._arc_edge]
+        self.is_open &= (self.best.arc_bound <= self.cutoff) & ~self.is_useless[self._arc_edge]
         bound = self.to_beat if self.is_settled else math.ldexp(self.best.bound, -self.grid.shift)
         return Progress(lower_bound=bound, work=work)
 
     def take(self, duals: Duals) -> float:
         """Learn from a dual solution, and return the work. A new root opens all arcs again."""
-        floor = np.full(len(self._edge_bound), 4 * CLOSED)
-        np.minimum.at(floor, self._arc_edge, duals.floor)
-        self._edge_bound = np.maximum(self._edge_bound, floor)
+        edge_bound = np.full(len(self._edge_bound), 4 * CLOSED)
+        np.minimum.at(edge_bound, self._arc_edge, duals.arc_bound)
+        self._edge_bound = np.maximum(self._edge_bound, edge_bound)
         if self._best is not None and duals.terminals[0] == self._best.terminals[0]:
-            self.is_open &= duals.floor <= self.cutoff
+            self.is_open &= duals.arc_bound <= self.cutoff
         if self._best is None or duals.bound > self._best.bound:
             if self._best is not None and duals.terminals[0] != self._best.terminals[0]:
                 self.is_open[:] = True
             self._best = duals
-        return _SECONDS_PER_DUALS + _SECONDS_PER_ARC * len(duals.floor)
+        return TUNING.seconds_per_duals + TUNING.seconds_per_dual_arc * len(duals.arc_bound)
 
     def ascend(self, root: int, known: Known) -> Generator[Progress, Known, tuple[Duals, Known]]:
         """Run a dual ascent from a terminal, and learn from it."""
@@ -121,7 +120,7 @@ class TreeDuals:
         potential = np.ascontiguousarray((depth.max(axis=1) - depth.T).astype(np.int64))
         inward = ascent.entering.astype(np.int64)
         duals = duals_of(graph, terminals, potential, inward, int(ascent.lower_bound))
-        work = self.take(duals) + _SECONDS_PER_POTENTIAL * potential.size
+        work = self.take(duals) + TUNING.seconds_per_potential * potential.size
         return duals, (yield self.report(known, work))
 
     @property

@@ -11,20 +11,15 @@ from dcdsl.algorithms.steiner_tree.kernels.multipliers import FlowRelaxation, re
 from dcdsl.algorithms.steiner_tree.kernels.potentials import repaired
 from dcdsl.algorithms.steiner_tree.moves import Move, TreeMoves
 from dcdsl.algorithms.steiner_tree.search import recombined
+from dcdsl.algorithms.steiner_tree.tuning import TUNING, Tuning
 from dcdsl.kernels.arrays import Costs
 from dcdsl.kernels.graph import twin_arcs
 from dcdsl.streams.protocol import Known, Progress, Stream
 
-_MOST_ASCENTS = 4
-_MOST_BYTES = 2**28
-_SLICE = 0.02
-_SWEEPS_TO_JUDGE, _LEAST_GAIN = 1500, 0.1
-"""The relaxation has stalled if doubling this many sweeps narrows the gap by less than this."""
-
 
 def ascents(duals: TreeDuals, moves: TreeMoves, enough: float) -> Generator[Progress, Known, Known]:
     """Ascend from several roots, until the gap closes or `enough` of the edges are useless."""
-    for root in moves.random.permutation(moves.terminals)[:_MOST_ASCENTS].tolist():
+    for root in moves.random.permutation(moves.terminals)[: TUNING.most_roots].tolist():
         found, moves.known = yield from duals.ascend(root, moves.known)
         if duals.is_settled:
             break
@@ -40,20 +35,20 @@ def _follow(moves: TreeMoves, arc_cost: Costs, root: int) -> Move:
     return (yield from recombined(moves, (yield from moves.best()), tree))
 
 
-def can_relax(duals: TreeDuals) -> bool:
+def can_relax(duals: TreeDuals, tuning: Tuning) -> bool:
     instance = duals.instance
     size = relaxation_bytes(instance.node_count, int(duals.is_open.sum()), len(instance.cores))
-    return duals.has_potentials and size <= _MOST_BYTES and bool(duals.is_open.any())
+    return duals.has_potentials and size <= tuning.relaxation_bytes and bool(duals.is_open.any())
 
 
 class TreeRelaxation:
     """Rounds of the flow relaxation. Each ends with better duals, and a tree along the flows."""
 
-    def __init__(self, duals: TreeDuals, moves: TreeMoves, seed: int) -> None:
+    def __init__(self, duals: TreeDuals, moves: TreeMoves, seed: int, tuning: Tuning) -> None:
         self._duals, self._moves, graph = duals, moves, duals.instance.graph
         self._flows = FlowRelaxation(graph, duals.open_costs(), duals.is_open, duals.best, seed)
-        self._closing_work = 0.0
-        self._judged_at, self._judged_gap = _SWEEPS_TO_JUDGE // 2, 0
+        self._tuning, self._closing_work = tuning, 0.0
+        self._judged_at, self._judged_gap = tuning.sweeps_to_judge // 2, 0
         self.has_stalled = False
 
     @property
@@ -66,7 +61,7 @@ class TreeRelaxation:
         moves.known, began = known, moves.work
         flows.close(duals.is_open)
         while moves.work - began < work - self._closing_work:
-            yield from moves.spend(flows.advance(_SLICE))
+            yield from moves.spend(flows.advance(TUNING.slice))
 
         began, terminals = moves.work, duals.best.terminals
         usage = flows.usage()[twin_arcs(graph)]
@@ -80,5 +75,7 @@ class TreeRelaxation:
         yield from moves.spend(spent, duals.report(moves.known).lower_bound)
         self._closing_work = moves.work - began
         if flows.sweeps >= self._judged_at:
-            self.has_stalled = duals.gap > (1 - _LEAST_GAIN) * self._judged_gap > 0
+            self.has_stalled = (
+                duals.gap > (1 - self._tuning.least_relaxation_gain) * self._judged_gap > 0
+            )
             self._judged_at, self._judged_gap = 2 * flows.sweeps, duals.gap

@@ -11,6 +11,7 @@ import numpy as np
 from dcdsl.algorithms.steiner_tree.kernels.construct import Tree, shortest_path_tree, spanning_tree
 from dcdsl.algorithms.steiner_tree.kernels.insertion import Grafts, MutableTree, pieces, stars
 from dcdsl.algorithms.steiner_tree.kernels.key_paths import exchanged
+from dcdsl.algorithms.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
 from dcdsl.kernels.randomness import random_state
 from dcdsl.model.instance import Instance
@@ -18,13 +19,6 @@ from dcdsl.streams.protocol import Known, Progress, Stream
 
 Move: TypeAlias = Generator[Progress, Known, Tree]
 """A part of a stream that returns a tree."""
-
-_HOT, _COLD = 0.17, 0.07
-"""The temperatures of annealing, as shares of the median cost of the tree's edges."""
-
-_ANNEALING_SLICE = 0.01
-_SECONDS_PER_ARC = 4e-9
-_REPORT_SECONDS, _REPORT_SECONDS_PER_NODE, _REPORT_SECONDS_PER_EDGE = 2e-4, 3e-8, 3e-7
 
 
 class TreeMoves:
@@ -90,8 +84,8 @@ class TreeMoves:
         if tree.cost >= min(self._reported, self.known.cost):
             yield from self.spend(work)
             return tree
-        work += _REPORT_SECONDS + _REPORT_SECONDS_PER_NODE * len(is_member)
-        work += _REPORT_SECONDS_PER_EDGE * len(tree.edges)
+        work += TUNING.seconds_per_report + TUNING.seconds_per_reported_node * len(is_member)
+        work += TUNING.seconds_per_reported_edge * len(tree.edges)
         self._reported, self.work = tree.cost, self.work + work
         self.known = yield Progress(tree.edges.copy(), work=work, source="search")
         return tree
@@ -103,7 +97,7 @@ class TreeMoves:
         """Join the terminals by paths that are short under other costs."""
         root = self.any_terminal() if root is None else root
         tree, work, _ = shortest_path_tree(self.graph, self.is_terminal, root, arc_cost)
-        yield from self.spend(work + _SECONDS_PER_ARC * len(arc_cost))
+        yield from self.spend(work + TUNING.seconds_per_array_entry * len(arc_cost))
         return (yield from self.span(self.members(tree)))
 
     def insert(self, tree: Tree) -> Move:
@@ -142,28 +136,32 @@ class TreeMoves:
         """
         scale = float(np.median(self.graph.cost.take(tree.edges)))
         candidates = as_ids(np.flatnonzero(~self.is_terminal))
-        stock = MutableTree(self.graph, self.is_terminal, tree)
+        mutable = MutableTree(self.graph, self.is_terminal, tree)
         began, count = self.work, 100
         while len(candidates) and (done := (self.work - began) / work) < 1:
             picks = candidates.take(self.random.integers(len(candidates), size=count))
-            if len(branching := candidates[stock.is_member.take(candidates)]):
+            if len(branching := candidates[mutable.is_member.take(candidates)]):
                 picks[::3] = self.random.choice(branching, len(picks[::3]))
-            slack = self.random.exponential(scale * (_HOT + (_COLD - _HOT) * done), count)
-            spent = stock.graft(self.stars, picks, slack, self._state, bias * scale)
-            count = 1 + int(count * min(_ANNEALING_SLICE, work / 20) / spent)
-            yield from self.spend(spent + _SECONDS_PER_ARC * (len(candidates) + 10 * len(picks)))
-            if not self._has_best(stock.cost):
-                yield from self.span(stock.is_member)
-        return (yield from self.span(stock.is_member))
+            slack = self.random.exponential(
+                scale * (TUNING.hot + (TUNING.cold - TUNING.hot) * done), count
+            )
+            spent = mutable.graft(self.stars, picks, slack, self._state, bias * scale)
+            count = 1 + int(count * min(TUNING.annealing_slice, work / 20) / spent)
+            yield from self.spend(
+                spent + TUNING.seconds_per_array_entry * (len(candidates) + 10 * len(picks))
+            )
+            if not self._has_best(mutable.cost):
+                yield from self.span(mutable.is_member)
+        return (yield from self.span(mutable.is_member))
 
     def _has_best(self, cost: float) -> bool:
         return self._best is not None and self._best.cost <= cost
 
     def _graft(self, tree: Tree, grafts: Grafts, picks: Ids) -> Move:
-        stock = MutableTree(self.graph, self.is_terminal, tree)
-        work = stock.graft(grafts, picks, np.zeros(len(picks)), self._state)
-        yield from self.spend(work + _SECONDS_PER_ARC * 4 * len(self.is_terminal))
-        if stock.cost < tree.cost:
-            grafted = yield from self.span(stock.is_member)
+        mutable = MutableTree(self.graph, self.is_terminal, tree)
+        work = mutable.graft(grafts, picks, np.zeros(len(picks)), self._state)
+        yield from self.spend(work + TUNING.seconds_per_array_entry * 4 * len(self.is_terminal))
+        if mutable.cost < tree.cost:
+            grafted = yield from self.span(mutable.is_member)
             return grafted if grafted.cost < tree.cost else tree
         return tree

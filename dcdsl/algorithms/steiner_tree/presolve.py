@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator, Iterator
 import numpy as np
 
 from dcdsl.algorithms.steiner_tree import reductions
+from dcdsl.algorithms.steiner_tree.tuning import TUNING, Tuning
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.reduction import Reduction, through, unchanged
 from dcdsl.streams.protocol import Known, Progress, Stream
@@ -17,13 +18,9 @@ _TESTS = (
     reductions.short_links,
     reductions.degrees,
 )
-_LEAST_GAIN = 0.03
-"""Another round is run if the last one removed this share of the edges."""
-
-_SECONDS_PER_TEST, _SECONDS_PER_EDGE, _SECONDS_PER_SEARCHED_ARC = 2.5e-4, 2.5e-7, 2.5e-7
 
 
-def presolve_steps(start: Reduction) -> Iterator[tuple[Reduction, float]]:
+def presolve_steps(start: Reduction, tuning: Tuning = TUNING) -> Iterator[tuple[Reduction, float]]:
     """Shrink a feasible tree further, and yield after each slice the result and the work.
 
     The optimum is kept at every step. At the last one all costs are positive. If the tests have
@@ -32,23 +29,25 @@ def presolve_steps(start: Reduction) -> Iterator[tuple[Reduction, float]]:
     reduction = start
 
     def step(test: Callable[[Instance], Reduction]) -> tuple[Reduction, float]:
-        work = _SECONDS_PER_TEST + _SECONDS_PER_EDGE * reduction.instance.edge_count
+        work = (
+            tuning.seconds_per_test + tuning.seconds_per_tested_edge * reduction.instance.edge_count
+        )
         return reduction.then(test(reduction.instance)), work
 
     for test in (reductions.free_edges, reductions.degrees):
         reduction, work = step(test)
         yield reduction, work
     while (before := reduction.instance.edge_count) > 0:
-        walks = reductions.short_walks(reduction.instance)
+        walks = reductions.short_walks(reduction.instance, tuning)
         try:
             while True:
-                yield reduction, _SECONDS_PER_SEARCHED_ARC * next(walks)
+                yield reduction, tuning.seconds_per_walked_arc * next(walks)
         except StopIteration as end:
             reduction = reduction.then(end.value)
         for test in _TESTS:
             reduction, work = step(test)
             yield reduction, work
-        if reduction.instance.edge_count > (1 - _LEAST_GAIN) * before:
+        if reduction.instance.edge_count > (1 - tuning.least_shrinking) * before:
             return
 
 

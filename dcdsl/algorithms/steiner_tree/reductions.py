@@ -22,13 +22,12 @@ from dcdsl.algorithms.steiner_tree.kernels.reductions import (
     joined_by_shorter_links,
 )
 from dcdsl.algorithms.steiner_tree.shrink import buying, dropping, rebuilt
+from dcdsl.algorithms.steiner_tree.tuning import TUNING, Tuning
 from dcdsl.kernels.arrays import NONE, Costs, Ids, owners
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.reduction import Reduction
-
-_ARCS_PER_SLICE = 150_000
 
 
 def free_edges(instance: Instance) -> Reduction:
@@ -59,13 +58,15 @@ def special_distances(instance: Instance) -> Reduction:
     return dropping(instance, is_dropped)
 
 
-def short_walks(instance: Instance) -> Generator[int, None, Reduction]:
+def short_walks(instance: Instance, tuning: Tuning = TUNING) -> Generator[int, None, Reduction]:
     """Apply the test of `special_distances` to the walks of a short search round each node.
 
     It is the slowest test, so it goes by slices, and yields how many arcs each has covered.
     """
     graph, is_bypassed = instance.graph, np.zeros(instance.edge_count, np.bool_)
-    starts = np.searchsorted(graph.first_arc, np.arange(0, len(graph.arc_head), _ARCS_PER_SLICE))
+    starts = np.searchsorted(
+        graph.first_arc, np.arange(0, len(graph.arc_head), tuning.arcs_per_walking_slice)
+    )
     for low, high in pairwise([*starts.tolist(), instance.node_count]):
         is_bypassed |= bypassed_edges(graph, instance.is_core, range(low, high))
         yield int(graph.first_arc[high] - graph.first_arc[low])

@@ -13,16 +13,10 @@ import numpy as np
 
 from dcdsl.algorithms.steiner_tree.kernels.construct import Tree
 from dcdsl.algorithms.steiner_tree.moves import Move, TreeMoves
+from dcdsl.algorithms.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.model.instance import Instance
 from dcdsl.streams.protocol import Known, Progress, Stream
-
-_PATIENCE = 12
-"""Restarts without a gain, after which a line of trees is given up for a new one."""
-
-_ELITE_SIZE = 8
-_BIASES = (1.0, 1.0, 1.0, 0.4, 2.0)
-_FIRST_ANNEALING, _LONGEST_ANNEALING = 0.025, 6.0
 
 
 def tree_search(instance: Instance, known: Known, seed: int) -> Stream:
@@ -55,7 +49,7 @@ def recombined(moves: TreeMoves, one: Tree, other: Tree) -> Move:
 def _annealing_share(moves: TreeMoves, tree: Tree) -> float:
     """Annealing pays where key paths are single edges, and many nodes touch the tree thrice."""
     is_member, edges = moves.members(tree), moves.stars
-    neighbours = np.bincount(edges.scion[is_member.take(edges.stock)], minlength=len(is_member))
+    neighbours = np.bincount(edges.head[is_member.take(edges.tail)], minlength=len(is_member))
     choice = np.count_nonzero((neighbours >= 3) & ~is_member) / len(tree.nodes)
     children = np.bincount(tree.parent[1:], minlength=len(tree.nodes))
     key_share = np.mean((children > 1) | moves.is_terminal.take(tree.nodes))
@@ -87,11 +81,11 @@ def _restarts(moves: TreeMoves) -> Generator[Move, None, None]:
         guides = [[], [line], [line, *elite[:1]]][moves.random.integers(3)]
         child = yield from recombined(moves, line, (yield from build(*guides)))
         line, failures = child, 0 if child.cost < line.cost else failures + 1
-        if failures >= _PATIENCE:
+        if failures >= TUNING.restart_patience:
             for other in (best, *elite):
                 child = yield from recombined(moves, child, other)
             elite.insert(0, line)
-            del elite[_ELITE_SIZE:]
+            del elite[TUNING.elite_size :]
             line = None
         return child
 
@@ -107,7 +101,7 @@ def _annealings(moves: TreeMoves) -> Generator[Move, None, None]:
         tree = yield from moves.descend(tree)
         return (yield from recombined(moves, (yield from moves.best()), tree))
 
-    work = _FIRST_ANNEALING
+    work = TUNING.first_annealing
     for number in count():
-        yield one_round(work, _BIASES[number % len(_BIASES)])
-        work = min((4 if number < 2 else 1.5) * work, _LONGEST_ANNEALING)
+        yield one_round(work, TUNING.biases[number % len(TUNING.biases)])
+        work = min((4 if number < 2 else 1.5) * work, TUNING.longest_annealing)

@@ -119,9 +119,9 @@ def test_elimination_takes_out_a_centre_that_no_exchange_could():
 
 def test_insertion_puts_in_a_centre():
     instance = small([(0, 3, 10), (1, 3, 10), (2, 3, 10), (0, 1, 17), (1, 2, 17)], [0, 1, 2])
-    stock = MutableTree(instance.graph, instance.is_core, on_nodes(instance, [0, 1, 2]))
-    stock.graft(stars(instance.graph), as_ids([3]), np.zeros(1), random_state(0))
-    assert (stock.cost, stock.is_member.tolist()) == (30, [True] * 4)
+    mutable = MutableTree(instance.graph, instance.is_core, on_nodes(instance, [0, 1, 2]))
+    mutable.graft(stars(instance.graph), as_ids([3]), np.zeros(1), random_state(0))
+    assert (mutable.cost, mutable.is_member.tolist()) == (30, [True] * 4)
 
 
 def test_pieces_take_the_better_half_of_each_tree():
@@ -129,12 +129,12 @@ def test_pieces_take_the_better_half_of_each_tree():
     rows = [(centre, leaf, cost) for centre, leaves, cost in halves for leaf in leaves]
     instance = small(rows, [0, 1, 2, 5, 6])
     tree, donor = (on_nodes(instance, [0, 1, 2, 5, 6, *centres]) for centres in ([3, 7], [4, 8]))
-    grafts, stock = (
+    grafts, mutable = (
         pieces(instance.graph, donor, tree, instance.is_core),
         MutableTree(instance.graph, instance.is_core, tree),
     )
-    stock.graft(grafts, as_ids([0, 1]), np.zeros(2), random_state(0))
-    assert (tree.cost, donor.cost, stock.cost) == (27, 27, 24)
+    mutable.graft(grafts, as_ids([0, 1]), np.zeros(2), random_state(0))
+    assert (tree.cost, donor.cost, mutable.cost) == (27, 27, 24)
 
 
 @pytest.mark.parametrize("slack", [0, 3, np.inf])
@@ -146,13 +146,13 @@ def test_grafts_keep_a_tree_and_track_its_cost(slack):
             stars(graph),
             pieces(graph, poor_tree(instance, seed + 1), tree, instance.is_core),
         ):
-            stock = MutableTree(graph, instance.is_core, tree)
+            mutable = MutableTree(graph, instance.is_core, tree)
             picks = as_ids(np.tile(np.arange(len(grafts.first) - 1), 3))
             slacks = np.full(len(picks), float(slack))
-            stock.graft(grafts, picks, slacks, random_state(seed), bias=seed % 3)
+            mutable.graft(grafts, picks, slacks, random_state(seed), bias=seed % 3)
             error = 1e-12 * graph.cost.sum()
-            assert spanned(instance, stock.is_member).cost <= stock.cost + error
-            assert slack > 0 or stock.cost <= tree.cost
+            assert spanned(instance, mutable.is_member).cost <= mutable.cost + error
+            assert slack > 0 or mutable.cost <= tree.cost
 
 
 def assert_dual_holds(instance, ascent, optimum):
@@ -201,5 +201,5 @@ def test_depths_add_up_to_the_bound_and_to_what_each_arc_paid():
         ascent = DualAscent(graph, cores, cores[0], keeps_depths=True)
         ascent.advance(np.inf)
         assert ascent.depth[np.arange(len(cores)), cores].sum() == ascent.lower_bound
-        descent = ascent.depth[:, stars(graph).scion] - ascent.depth[:, graph.arc_head]
+        descent = ascent.depth[:, stars(graph).head] - ascent.depth[:, graph.arc_head]
         assert (descent.clip(0).sum(axis=0) + ascent.entering == graph.arc_cost).all()

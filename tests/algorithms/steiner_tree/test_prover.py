@@ -1,3 +1,6 @@
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -5,16 +8,18 @@ import pytest
 
 from dcdsl import Family, Network, all_of, charge, connect, root
 from dcdsl.algorithms.steiner_forest.prover import forest_exact, forest_parts
-from dcdsl.algorithms.steiner_tree import flow_relaxation as tree_relaxation
-from dcdsl.algorithms.steiner_tree import prover as method
+from dcdsl.algorithms.steiner_forest.tuning import Tuning as ForestTuning
+from dcdsl.algorithms.steiner_tree import prover
+from dcdsl.algorithms.steiner_tree.flow_relaxation import TreeRelaxation
 from dcdsl.algorithms.steiner_tree.prover import prove_tree, tree_exact
 from dcdsl.algorithms.steiner_tree.pruned_dp import PrunedDp
+from dcdsl.algorithms.steiner_tree.tuning import Tuning
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph, cost_of
 from dcdsl.model.instance import project
 from dcdsl.reductions.as_tree import as_tree, tree_instance
 from dcdsl.reductions.reduction import Reduction, through
-from dcdsl.streams.options import Options
+from dcdsl.streams.options import Options, in_turn
 from dcdsl.streams.protocol import Known, Progress
 from dcdsl.streams.record import is_settled, last_record, records
 
@@ -45,7 +50,7 @@ def test_random_trees_are_proved():
         assert_proves(instance, tree_exact(instance, Known(), Options()), tree_optimum(instance))
 
 
-def test_groups_are_proved_through_their_tolls():
+def test_groups_are_proved_through_their_dear_edges():
     for seed in range(60):
         problem = random_problem("group", seed, float_costs=seed % 2 == 0, nodes=(5, 8))
         instance = problem.family.instance
@@ -54,40 +59,93 @@ def test_groups_are_proved_through_their_tolls():
             assert_proves(instance, stream, optimum(problem))
 
 
+HASTY = Tuning(first_try=0.0, first_round=0.002)
+WITHOUT_DP = replace(HASTY, most_dp_terminals=2)
+CUTS_ALONE = replace(WITHOUT_DP, relaxation_bytes=0)
+STUBBORN_SEEDS = 12, 19, 21, 37
+"""On most seeds the ascents close the gap. On the last of these the relaxation cannot either."""
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Count the turns that each means of proof gets."""
+    counts = Counter()
+
+    def count(owner, attribute, name):
+        real = getattr(owner, attribute)
+
+        def counted(*arguments, **options):
+            counts[name] += 1
+            return real(*arguments, **options)
+
+        monkeypatch.setattr(owner, attribute, counted)
+
+    count(PrunedDp, "__init__", "dp")
+    count(TreeRelaxation, "run", "relaxation")
+    count(prover, "_branch_and_cut", "cuts")
+    count(prover, "tree_search", "search")
+    return counts
+
+
 @pytest.mark.parametrize("alone", [False, True])
-@pytest.mark.parametrize("obstacle", ["none", "no memory", "many terminals", "no relaxation"])
-def test_the_provers_hand_over_to_each_other(monkeypatch, obstacle, alone):
-    monkeypatch.setattr(method, "_FIRST_TRY", 0.0)
-    monkeypatch.setattr(method, "_FIRST_ROUND", 0.005)
-    if obstacle == "no memory":
-        monkeypatch.setattr(method, "PrunedDp", partial(PrunedDp, memory=0))
-    if obstacle in ("many terminals", "no relaxation"):
-        monkeypatch.setattr(method, "MOST_TERMINALS", 2)
-    if obstacle == "no relaxation":
-        monkeypatch.setattr(tree_relaxation, "_MOST_BYTES", 0)
-    for seed in range(3):
+@pytest.mark.parametrize(
+    ("tuning", "used", "unused"),
+    [
+        (HASTY, {"dp", "relaxation"}, set()),
+        (replace(HASTY, relaxation_bytes=0), {"dp", "cuts"}, {"relaxation"}),
+        (replace(CUTS_ALONE, most_dp_terminals=99, dp_bytes=0), {"dp", "cuts"}, {"relaxation"}),
+        (replace(WITHOUT_DP, sweeps_to_judge=2), {"relaxation", "cuts"}, {"dp"}),
+        (CUTS_ALONE, {"cuts"}, {"dp", "relaxation"}),
+    ],
+    ids=["all", "no relaxation", "no memory", "stalled relaxation", "cuts alone"],
+)
+def test_the_provers_hand_over_to_each_other(calls, tuning, used, unused, alone):
+    lanes = []
+    options = Options(together=lambda jobs: lanes.append(len(jobs)) or in_turn(jobs))
+    for seed in STUBBORN_SEEDS:
         instance, best = hard_tree(seed)
-        assert_proves(instance, from_a_poor_tree(instance, alone), best)
+        assert_proves(instance, from_a_poor_tree(instance, options, alone, tuning), best)
+    assert used <= set(calls) and not unused & set(calls)
+    assert max(lanes, default=0) == (0 if alone else 2)
+    assert "search" not in calls if alone else "search" in calls or "dp" in calls
 
 
-def test_no_more_is_claimed_than_branch_and_cut_proved(monkeypatch):
-    # Tolls for groups multiply its tolerance, so the rest of the gap must stay in sight.
-    monkeypatch.setattr(method, "MOST_TERMINALS", 2)
-    monkeypatch.setattr(tree_relaxation, "_MOST_BYTES", 0)
-    whole, best = hard_tree(0)
+def test_the_race_of_two_lanes_repeats_on_two_threads():
+    instance, lanes = hard_tree(12)[0], []
+
+    def trace(together):
+        stream = from_a_poor_tree(instance, Options(together=together), False, WITHOUT_DP)
+        return [(r.known.cost, r.known.lower_bound) for r in records(instance, stream)]
+
+    with ThreadPoolExecutor(2) as pool:
+
+        def on_threads(jobs):
+            lanes.append(len(jobs))
+            return list(pool.map(lambda job: job(), jobs))
+
+        assert trace(on_threads) == trace(in_turn)
+    assert 2 in lanes
+
+
+def test_no_more_is_claimed_than_branch_and_cut_proved(calls):
+    # The dear edges to groups multiply its tolerance, so the rest of the gap must stay in sight.
+    whole, best = hard_tree(12)
     graph = build_graph(whole.node_count, *whole.graph[:2], whole.graph.cost / 7)
     instance = tree_instance(graph, whole.cores)
-    stream, bounds = prove_tree(instance, Known(cost=best / 7), Options(), alone=True), []
+    stream, bounds = (
+        prove_tree(instance, Known(cost=best / 7), Options(), alone=True, tuning=CUTS_ALONE),
+        [],
+    )
     with pytest.raises(StopIteration):
         next(stream)
         while True:
             bounds.append(stream.send(Known(cost=best / 7)).lower_bound)
-    assert best / 7 * (1 - 1e-10) < max(bounds) < best / 7
+    assert calls["cuts"] and best / 7 * (1 - 1e-10) < max(bounds) < best / 7
 
 
-def from_a_poor_tree(instance, alone):
+def from_a_poor_tree(instance, options, alone, tuning):
     known = yield Progress(as_ids(range(instance.edge_count)))
-    yield from prove_tree(instance, known, Options(), alone=alone)
+    yield from prove_tree(instance, known, options, alone=alone, tuning=tuning)
 
 
 def test_an_optimal_cost_without_its_tree_is_confirmed():
@@ -134,7 +192,12 @@ def test_forests_with_many_parts_match_the_best_partition():
             ends = [end for bit, pair in enumerate(pairs) if block >> bit & 1 for end in pair]
             splits = (best[a] + best[block ^ a] for a in range(1, block) if a & block == a)
             best.append(min([tree_optimum(tree_instance(graph, as_ids(ends))), *splits]))
-        stream = forest_exact(instance, forest_parts(instance), Known(), Options())
+        tuning = (
+            ForestTuning(most_remembered_blocks=2, most_remembered_arcs=0)
+            if seed % 2
+            else ForestTuning()
+        )
+        stream = forest_exact(instance, forest_parts(instance), Known(), Options(), tuning)
         assert_proves(instance, stream, best[-1])
 
 

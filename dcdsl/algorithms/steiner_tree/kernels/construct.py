@@ -9,23 +9,24 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dcdsl.algorithms.steiner_tree.kernels.slowdown import slowdown
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Records
+from dcdsl.algorithms.steiner_tree.tuning import TUNING
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Int32, Mask, Table, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import kernel, subroutine
 
 _BARRED, _FREE, _WANTED, _JOINED = range(4)
 
-_LABEL = np.dtype(
-    [(name, np.int32) for name in ("previous", "arc", "size", "slot", "free_slot")], align=True
-)
 
-_SCANS_PER_ARC = 12
-"""Past this many, new paths no longer shorten the distances, which keeps the time near-linear."""
-
-_SECONDS_PER_ARC, _SECONDS_PER_POP, _SECONDS_PER_CALL = 2e-9, 8e-8, 4e-5
+class _Label:
+    previous: Int32
+    arc: Int32
+    size: Int32
+    slot: Int32
+    free_slot: Int32
 
 
 class Tree(NamedTuple):
@@ -68,11 +69,13 @@ def spanning_tree(graph: Graph, is_terminal: Mask, root: int, is_member: Mask) -
     return _grown(graph, is_terminal, root, role, graph.arc_cost)
 
 
-def _grown(graph: Graph, is_terminal: Mask, root: int, role: Records, arc_cost: Costs) -> Grown:
+def _grown(
+    graph: Graph, is_terminal: Mask, root: int, role: NDArray[np.int8], arc_cost: Costs
+) -> Grown:
     count = len(role)
     arc_cost, is_terminal = arc_cost.view(), is_terminal.view()
     arc_cost.flags.writeable = is_terminal.flags.writeable = False
-    budget = _SCANS_PER_ARC * len(arc_cost) + 10**6
+    budget = TUNING.scans_per_arc * len(arc_cost) + 10**6
     rows = np.empty((5, count), np.int32)
     size, scans, pops = _grow(
         graph.first_arc,
@@ -84,7 +87,7 @@ def _grown(graph: Graph, is_terminal: Mask, root: int, role: Records, arc_cost: 
         int(np.count_nonzero(role == _WANTED)),
         budget,
         np.full(count, np.inf),
-        np.empty(count, _LABEL),
+        table(_Label, count),
         np.empty(2 * count + 2),
         np.empty(2 * count + 2, np.int32),
         rows,
@@ -92,7 +95,11 @@ def _grown(graph: Graph, is_terminal: Mask, root: int, role: Records, arc_cost: 
     nodes, parent, end, arcs = rows[1:, :size].copy()
     edges = graph.arc_edge.take(arcs[1:])
     tree = Tree(nodes, parent, end, edges, float(graph.cost.take(edges).sum()))
-    work = _SECONDS_PER_CALL + _SECONDS_PER_ARC * (scans + count) + _SECONDS_PER_POP * pops
+    work = (
+        TUNING.seconds_per_growth
+        + TUNING.seconds_per_grown_arc * (scans + count)
+        + TUNING.seconds_per_grown_node * pops
+    )
     return Grown(tree, work * slowdown(count), scans < budget)
 
 
@@ -102,12 +109,12 @@ def _grow(
     arc_head: Ids,
     arc_cost: Costs,
     is_terminal: Mask,
-    role: Records,
+    role: NDArray[np.int8],
     root: int,
     wanted: int,
     budget: int,
     distance: Costs,
-    labels: Records,
+    labels: Table[_Label],
     keys: Costs,
     items: Ids,
     rows: Ids,

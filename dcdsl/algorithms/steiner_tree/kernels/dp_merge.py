@@ -40,7 +40,9 @@ def keep_living(board: Board, tables: Tables, subset: int, settled_count: int) -
                 label.cost, label.left, label.edge = node.value, nodes[node.parent].label, node.edge
         if node.is_alive and not node.is_leaf:
             top = nodes[root.node].height if root.is_inside else node.height
-            node.excess = node.value - top + capped_height(board.potential, board.floors, OWN, at)
+            node.excess = (
+                node.value - top + capped_height(board.potential, board.least_potential, OWN, at)
+            )
             board.settled[count] = at
             count += 1
     board.state[0].work += count * (20 + len(board.terminals) // 16)

@@ -19,27 +19,26 @@ from dcdsl.algorithms.steiner_tree.kernels.dp_separate import (
 )
 from dcdsl.algorithms.steiner_tree.kernels.dp_spread import open_set, spread
 from dcdsl.algorithms.steiner_tree.kernels.dp_tables import (
-    ARC,
     BLOCK,
-    ENTRY,
-    LABEL,
-    NODE,
-    SET,
-    STATE,
-    TERMINAL,
+    Arc,
     Board,
+    Entry,
+    Label,
+    Node,
+    State,
+    Subset,
     Tables,
+    Terminal,
     label_bucket,
 )
 from dcdsl.algorithms.steiner_tree.kernels.potentials import CLOSED, Duals
-from dcdsl.kernels.arrays import NONE, Ids, Records, Sums, as_ids
+from dcdsl.algorithms.steiner_tree.tuning import TUNING
+from dcdsl.kernels.arrays import NONE, Ids, Sums, Table, as_ids, columns, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.jit import kernel
 
 _PAUSED, _FINISHED, _CRAMPED = range(3)
 _FIRST_ROOM = 1 << 12
-_MOST_MEAN_DEGREE = 10
-"""A denser graph has few small separators, and looking for them costs more than it saves."""
 
 
 class Program:
@@ -51,7 +50,7 @@ class Program:
     def __init__(self, graph: Graph, cost: Sums, duals: Duals, cutoff: int, memory: int) -> None:
         self._board = _board(graph, cost, duals, cutoff)
         self._tables = _first_tables(self._board)
-        self._state = self._board.state[0]
+        self._state = columns(self._board.state)[0]
         self._memory = memory
         self.is_finished = self.is_full = False
 
@@ -66,7 +65,7 @@ class Program:
         return self._take_tree(), int(state["work"])
 
     def _take_tree(self) -> Ids | None:
-        state, labels = self._state, self._tables.labels
+        state, labels = self._state, columns(self._tables.labels)
         pending, edges = [int(state[name]) for name in ("first", "second", "third")], []
         if pending[0] == NONE:
             return None
@@ -85,9 +84,9 @@ class Program:
         state, old, spare = self._state, self._tables, len(self._board.nodes) + BLOCK + 1
         sets, labels, blocks = (int(state[f"{kind}_count"]) for kind in ("set", "label", "block"))
         in_use = (
-            sets * (SET.itemsize + old.masks[0].nbytes + 8)
-            + labels * (LABEL.itemsize + 8)
-            + blocks * (old.holders[0].nbytes + BLOCK * ENTRY.itemsize)
+            sets * (columns(old.sets).itemsize + old.masks[0].nbytes + 8)
+            + labels * (columns(old.labels).itemsize + 8)
+            + blocks * (old.holders[0].nbytes + BLOCK * columns(old.entries).itemsize)
         )
         # Memory counts once it is written to, and what is in use may double before the next look.
         if 2 * in_use > self._memory:
@@ -131,12 +130,12 @@ def _board(graph: Graph, cost: Sums, duals: Duals, cutoff: int) -> Board:
     node_count, count = duals.potential.shape
     is_usable = np.minimum(duals.outward, duals.inward) < CLOSED
     first_arc = np.append(0, np.cumsum(is_usable))[graph.first_arc]
-    arcs = np.empty(first_arc[-1], ARC)
+    arcs = columns(table(Arc, first_arc[-1]))
     arcs["head"], arcs["edge"] = graph.arc_head[is_usable], graph.arc_edge[is_usable]
     arcs["outward"], arcs["inward"] = duals.outward[is_usable], duals.inward[is_usable]
     arcs["cost"] = cost[arcs["edge"]]
 
-    nodes = np.zeros(node_count, NODE)
+    nodes = columns(table(Node, node_count))
     nodes["first_arc"], nodes["end_arc"] = first_arc[:-1], first_arc[1:]
     nodes["height"], nodes["from_root"] = duals.potential.sum(axis=1), duals.from_root
     nodes["terminal"], nodes["last_block"], nodes["block_fill"] = NONE, NONE, BLOCK
@@ -146,13 +145,15 @@ def _board(graph: Graph, cost: Sums, duals: Duals, cutoff: int) -> Board:
     nodes["is_leaf"][duals.terminals[1:]] = True
     nodes["is_leaf"][owner[arcs["outward"] < CLOSED]] = False
 
-    terminals = np.zeros(count, TERMINAL)
+    terminals = columns(table(Terminal, count))
     terminals["node"], terminals["first_set"] = duals.terminals, NONE
     terminals["key"] = np.random.default_rng(0).integers(2**62, size=count)
-    state = np.zeros(1, STATE)
+    state = columns(table(State, 1))
     state["cutoff"], state["all_keys"] = cutoff, np.bitwise_xor.reduce(terminals["key"])
     state["size"], state["open_set"], state["first"] = 1, NONE, NONE
-    state["separates"] = len(arcs) <= _MOST_MEAN_DEGREE * np.count_nonzero(np.diff(first_arc))
+    state["separates"] = len(arcs) <= TUNING.most_separating_degree * np.count_nonzero(
+        np.diff(first_arc)
+    )
     heap_room = len(arcs) + 2 * node_count
     return Board(
         state,
@@ -160,7 +161,7 @@ def _board(graph: Graph, cost: Sums, duals: Duals, cutoff: int) -> Board:
         arcs,
         terminals,
         duals.potential,
-        floors=np.empty((2, count), np.int64),
+        least_potential=np.empty((2, count), np.int64),
         members=np.empty(count + 1, np.int32),
         keys=np.empty(heap_room),
         items=np.empty(heap_room, np.int32),
@@ -176,21 +177,21 @@ def _first_tables(board: Board) -> Tables:
     """Make set 0 the set of all terminals, and sets 1 to k the lone ones, each with its label."""
     count, node_count = len(board.terminals), len(board.nodes)
     index, room = np.arange(count), _FIRST_ROOM + 4 * node_count
-    sets, masks = np.zeros(room, SET), np.zeros((room, board.touched.shape[1]), np.int64)
+    sets, masks = columns(table(Subset, room)), np.zeros((room, board.touched.shape[1]), np.int64)
     masks[index + 1, index >> 6] = 1 << (index & 63)
     masks[0] = np.bitwise_or.reduce(masks[1 : count + 1])
     lone = sets[1 : count + 1]
-    lone["key"], lone["size"], lone["first_label"] = board.terminals["key"], 1, index
+    lone["key"], lone["size"], lone["first_label"] = columns(board.terminals)["key"], 1, index
     lone["next_set"] = np.where(index > 0, index, NONE)
-    board.terminals["first_set"][1] = count
+    columns(board.terminals)["first_set"][1] = count
 
-    labels = np.zeros(room, LABEL)
-    labels["set"][:count], labels["node"][:count] = index + 1, board.terminals["node"]
+    labels = columns(table(Label, room))
+    labels["set"][:count], labels["node"][:count] = index + 1, columns(board.terminals)["node"]
     for name in ("left", "right", "edge", "next_label"):
         labels[name][:count] = NONE
-    board.state["set_count"], board.state["label_count"] = count + 1, count
+    columns(board.state)["set_count"], columns(board.state)["label_count"] = count + 1, count
     blocks = 2 * node_count + 2 * BLOCK
-    holders, entries = np.empty((blocks, count + 1), np.int64), np.empty(blocks * BLOCK, ENTRY)
+    holders, entries = np.empty((blocks, count + 1), np.int64), table(Entry, blocks * BLOCK)
     tables = Tables(sets, masks, _buckets(room), labels, _buckets(room), holders, entries)
     _rehash_sets(sets, tables.set_buckets, count + 1)
     _rehash_labels(labels, tables.label_buckets, count)
@@ -198,7 +199,7 @@ def _first_tables(board: Board) -> Tables:
 
 
 @kernel
-def _rehash_sets(sets: Records, buckets: Ids, count: int) -> None:
+def _rehash_sets(sets: Table[Subset], buckets: Ids, count: int) -> None:
     for subset in range(count):
         bucket = sets[subset].key & (len(buckets) - 1)
         sets[subset].next_in_bucket = buckets[bucket]
@@ -206,7 +207,7 @@ def _rehash_sets(sets: Records, buckets: Ids, count: int) -> None:
 
 
 @kernel
-def _rehash_labels(labels: Records, buckets: Ids, count: int) -> None:
+def _rehash_labels(labels: Table[Label], buckets: Ids, count: int) -> None:
     for label in range(count):
         bucket = label_bucket(buckets, labels[label].set, labels[label].node)
         labels[label].next_in_bucket = buckets[bucket]

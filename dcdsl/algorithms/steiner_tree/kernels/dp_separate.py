@@ -8,14 +8,14 @@ keeps further from each node of the label than the longest unbranched path above
 from __future__ import annotations
 
 from dcdsl.algorithms.steiner_tree.kernels.dp_spread import walk
-from dcdsl.algorithms.steiner_tree.kernels.dp_tables import Board
-from dcdsl.kernels.arrays import NONE, Records, Sums
+from dcdsl.algorithms.steiner_tree.kernels.dp_tables import Arc, Board, Label, Node
+from dcdsl.kernels.arrays import NONE, Sums, Table
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import inlined, subroutine
 
 
 @subroutine
-def bar_surroundings(board: Board, labels: Records, settled_count: int) -> bool:
+def bar_surroundings(board: Board, labels: Table[Label], settled_count: int) -> bool:
     """Bar the nodes that are too close to all the living trees. Tell whether any tree is left."""
     state, nodes, arcs, queue = board.state[0], board.nodes, board.arcs, board.queue
     keys, items, turn = board.keys, board.items, state.turn
@@ -64,7 +64,7 @@ def bar_surroundings(board: Board, labels: Records, settled_count: int) -> bool:
 
 
 @inlined
-def _leader(nodes: Records, node: int) -> int:
+def _leader(nodes: Table[Node], node: int) -> int:
     while nodes[node].leader != node:
         nodes[node].leader = nodes[nodes[node].leader].leader
         node = nodes[node].leader
@@ -72,7 +72,7 @@ def _leader(nodes: Records, node: int) -> int:
 
 
 @subroutine
-def _enter(nodes: Records, touched: Sums, turn: int, at: int, waiting: int) -> None:
+def _enter(nodes: Table[Node], touched: Sums, turn: int, at: int, waiting: int) -> None:
     """Start a component with one node."""
     node = nodes[at]
     node.joined_turn, node.leader, node.waiting = turn, at, waiting
@@ -83,7 +83,7 @@ def _enter(nodes: Records, touched: Sums, turn: int, at: int, waiting: int) -> N
 
 
 @subroutine
-def _link(nodes: Records, arcs: Records, touched: Sums, turn: int, at: int) -> int:
+def _link(nodes: Table[Node], arcs: Table[Arc], touched: Sums, turn: int, at: int) -> int:
     """Unite a node with its entered neighbours, and count the waiting components so absorbed."""
     own, absorbed = _leader(nodes, at), 0
     for position in range(nodes[at].first_arc, nodes[at].end_arc):
@@ -105,7 +105,7 @@ def _link(nodes: Records, arcs: Records, touched: Sums, turn: int, at: int) -> i
 
 
 @inlined
-def _is_fresh(node: Records, turn: int) -> bool:
+def _is_fresh(node: Node, turn: int) -> bool:
     """Whether a node lies outside the settled and the barred ones, and has not been entered."""
     return not (
         node.joined_turn == turn

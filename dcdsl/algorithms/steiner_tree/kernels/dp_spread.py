@@ -6,22 +6,22 @@ potential[p, t] less the least potential[., t] among its nodes. A tree with the 
 
 from __future__ import annotations
 
-from dcdsl.algorithms.steiner_tree.kernels.dp_tables import FAR, Board
-from dcdsl.kernels.arrays import NONE, Ids, Records, Sums
+from dcdsl.algorithms.steiner_tree.kernels.dp_tables import FAR, Board, Label, Node, State
+from dcdsl.kernels.arrays import NONE, Ids, Sums, Table
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import inlined, subroutine
 
 REST, OWN = 0, 1
-"""The rows of `floors`: the least potentials among the terminals outside and inside the set."""
+"""The rows of `least_potential`: the least among the terminals outside and inside the set."""
 
 
 @subroutine
 def open_set(board: Board, masks: Sums, subset: int) -> None:
-    """List the terminals of the set, and work out the floors of both sides."""
-    terminals, floors, potential = board.terminals, board.floors, board.potential
+    """List the terminals of the set, and work out the least potentials of both sides."""
+    terminals, least_potential, potential = board.terminals, board.least_potential, board.potential
     count, size = len(terminals), 0
     for column in range(count):
-        floors[REST, column] = floors[OWN, column] = FAR
+        least_potential[REST, column] = least_potential[OWN, column] = FAR
     for index in range(count):
         terminal = terminals[index]
         side = (masks[subset, index >> 6] >> (index & 63)) & 1
@@ -31,21 +31,29 @@ def open_set(board: Board, masks: Sums, subset: int) -> None:
         board.members[size] = index
         size += side
         for column in range(count):
-            floors[side, column] = min(floors[side, column], potential[node, column])
+            least_potential[side, column] = min(
+                least_potential[side, column], potential[node, column]
+            )
     board.state[0].work += 20 + count * count // 16
 
 
 @subroutine
-def capped_height(potential: Sums, floors: Sums, side: int, node: int) -> int:
+def capped_height(potential: Sums, least_potential: Sums, side: int, node: int) -> int:
     total = 0
     for column in range(potential.shape[1]):
-        total += min(floors[side, column], potential[node, column])
+        total += min(least_potential[side, column], potential[node, column])
     return total
 
 
 @subroutine
 def walk(
-    state: Records, nodes: Records, labels: Records, top: int, stack: Sums, out: Ids, paths: Sums
+    state: Table[State],
+    nodes: Table[Node],
+    labels: Table[Label],
+    top: int,
+    stack: Sums,
+    out: Ids,
+    paths: Sums,
 ) -> int:
     """List the nodes of a label's tree, each with the longest unbranched path above it.
 
@@ -78,7 +86,7 @@ def walk(
 
 
 @inlined
-def _reach(node: Records, turn: int, value: int, is_alive: bool) -> None:
+def _reach(node: Node, turn: int, value: int, is_alive: bool) -> None:
     node.reached_turn = turn
     node.value = value
     node.is_alive = is_alive
@@ -86,7 +94,7 @@ def _reach(node: Records, turn: int, value: int, is_alive: bool) -> None:
 
 
 @subroutine
-def spread(board: Board, labels: Records, first_label: int) -> int:
+def spread(board: Board, labels: Table[Label], first_label: int) -> int:
     """Run Dijkstra's algorithm from the set's merged labels, and count the nodes that it settles.
 
     Each gets a `value`, the cost of some tree that joins it to the set. Nodes that are not alive
@@ -102,7 +110,9 @@ def spread(board: Board, labels: Records, first_label: int) -> int:
         at, cost = labels[label].node, labels[label].cost
         node = nodes[at]
         top = node.height if has_root else whole_height + node.from_root
-        is_alive = cost + top - capped_height(board.potential, board.floors, REST, at) <= cutoff
+        is_alive = (
+            cost + top - capped_height(board.potential, board.least_potential, REST, at) <= cutoff
+        )
         _reach(node, turn, cost, is_alive)
         node.label = label
         hopeful += is_alive
@@ -139,7 +149,9 @@ def spread(board: Board, labels: Records, first_label: int) -> int:
             hopeful -= 1
             work += look_up_work
             top = node.height if has_root else whole_height
-            node.bound = node.value + top - capped_height(board.potential, board.floors, REST, at)
+            node.bound = (
+                node.value + top - capped_height(board.potential, board.least_potential, REST, at)
+            )
             node.is_alive = node.bound + (0 if has_root else node.from_root) <= cutoff
         if node.terminal != NONE and not terminals[node.terminal].is_inside:
             # The rest of the tree passes here, so nothing dearer is of use.

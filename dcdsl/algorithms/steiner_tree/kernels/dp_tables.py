@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Records, Sums
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Int32, Sums, Table
 from dcdsl.kernels.jit import inlined, subroutine
 
 BLOCK = 64
@@ -15,50 +13,119 @@ BLOCK = 64
 FAR = 2**60
 
 
-def _record(wide: str, narrow: str, flags: str = "") -> np.dtype[np.void]:
-    kinds = ((wide, np.int64), (narrow, np.int32), (flags, np.bool_))
-    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
+class Arc:
+    """`outward` and `inward` are the reduced costs of the arc and of its reverse."""
+
+    cost: int
+    outward: int
+    inward: int
+    head: Int32
+    edge: Int32
 
 
-# `outward` and `inward` are the reduced costs of the arc and of its reverse.
-ARC = _record("cost outward inward", "head edge")
+class Node:
+    """A field `*_turn` holds the last turn or walk in which the fields after it were set."""
 
-# A field `*_turn` holds the last turn or walk in which the fields after it were set.
-NODE = _record(
-    "value bound excess height from_root shared_path room",
-    "first_arc end_arc terminal last_block block_fill"
-    " reached_turn parent edge label settled_turn"
-    " walk_turn shared_turn shared_count barred_turn joined_turn leader waiting",
-    "is_leaf is_alive",
-)
+    value: int
+    bound: int
+    excess: int
+    height: int
+    from_root: int
+    shared_path: int
+    room: int
+    first_arc: Int32
+    end_arc: Int32
+    terminal: Int32
+    last_block: Int32
+    block_fill: Int32
+    reached_turn: Int32
+    parent: Int32
+    edge: Int32
+    label: Int32
+    settled_turn: Int32
+    walk_turn: Int32
+    shared_turn: Int32
+    shared_count: Int32
+    barred_turn: Int32
+    joined_turn: Int32
+    leader: Int32
+    waiting: Int32
+    is_leaf: bool
+    is_alive: bool
 
-# `first_set` starts the list of the waiting sets that have as many terminals as this one's index.
-TERMINAL = _record("key rest_floor own_floor", "node open_arcs first_set", "is_inside")
 
-SET = _record("key", "size first_label next_set next_in_bucket partner_turn union")
+class Terminal:
+    """`first_set` starts the list of the waiting sets whose size is this terminal's index."""
 
-# A label extends `left` by `edge`, or merges `left` and `right`, or is a lone terminal.
-LABEL = _record("cost", "set node left right edge next_label next_in_bucket")
+    key: int
+    node: Int32
+    open_arcs: Int32
+    first_set: Int32
+    is_inside: bool
 
-# `bound` is the cost plus the future cost; `excess` is the cost above the label's own dual bound.
-ENTRY = _record("cost bound excess", "label set size", "has_root")
 
-STATE = _record(
-    "cutoff work all_keys",
-    "set_count label_count block_count size open_set turn walk alive_count first second third",
-    "separates",
-)
+class Subset:
+    key: int
+    size: Int32
+    first_label: Int32
+    next_set: Int32
+    next_in_bucket: Int32
+    partner_turn: Int32
+    union: Int32
+
+
+class Label:
+    """It extends `left` by `edge`, or merges `left` and `right`, or is a lone terminal."""
+
+    cost: int
+    set: Int32
+    node: Int32
+    left: Int32
+    right: Int32
+    edge: Int32
+    next_label: Int32
+    next_in_bucket: Int32
+
+
+class Entry:
+    """`bound` adds the future cost. `excess` is the cost above the label's own dual bound."""
+
+    cost: int
+    bound: int
+    excess: int
+    label: Int32
+    set: Int32
+    size: Int32
+    has_root: bool
+
+
+class State:
+    cutoff: int
+    work: int
+    all_keys: int
+    set_count: Int32
+    label_count: Int32
+    block_count: Int32
+    size: Int32
+    open_set: Int32
+    turn: Int32
+    walk: Int32
+    alive_count: Int32
+    first: Int32
+    second: Int32
+    third: Int32
+    separates: bool
 
 
 class Board(NamedTuple):
     """The graph and the scratch space, whose sizes are fixed. Terminal 0 is the root."""
 
-    state: Records
-    nodes: Records
-    arcs: Records
-    terminals: Records
+    state: Table[State]
+    nodes: Table[Node]
+    arcs: Table[Arc]
+    terminals: Table[Terminal]
     potential: Sums
-    floors: Sums
+    least_potential: Sums
     members: Ids
     keys: Costs
     items: Ids
@@ -75,13 +142,13 @@ class Tables(NamedTuple):
     The last column of `holders` is the block before it at the same node.
     """
 
-    sets: Records
+    sets: Table[Subset]
     masks: Sums
     set_buckets: Ids
-    labels: Records
+    labels: Table[Label]
     label_buckets: Ids
     holders: Sums
-    entries: Records
+    entries: Table[Entry]
 
 
 @inlined
@@ -91,7 +158,7 @@ def label_bucket(buckets: Ids, subset: int, node: int) -> int:
 
 
 @subroutine
-def find_label(labels: Records, buckets: Ids, subset: int, node: int) -> int:
+def find_label(labels: Table[Label], buckets: Ids, subset: int, node: int) -> int:
     label = int(buckets[label_bucket(buckets, subset, node)])
     while label != NONE and (labels[label].set != subset or labels[label].node != node):
         label = labels[label].next_in_bucket
@@ -99,7 +166,9 @@ def find_label(labels: Records, buckets: Ids, subset: int, node: int) -> int:
 
 
 @subroutine
-def add_label(state: Records, labels: Records, buckets: Ids, subset: int, node: int) -> int:
+def add_label(
+    state: Table[State], labels: Table[Label], buckets: Ids, subset: int, node: int
+) -> int:
     """Return a new label of endless cost, for which there must be room."""
     label = int(state[0].label_count)
     state[0].label_count += 1
@@ -113,7 +182,7 @@ def add_label(state: Records, labels: Records, buckets: Ids, subset: int, node: 
 
 
 @subroutine
-def find_set(sets: Records, masks: Sums, buckets: Ids, key: int, spare: int) -> int:
+def find_set(sets: Table[Subset], masks: Sums, buckets: Ids, key: int, spare: int) -> int:
     """Return the set that equals row `spare` of the masks, whose terminals' keys XOR to `key`."""
     subset = int(buckets[key & (len(buckets) - 1)])
     while subset != NONE:

@@ -10,25 +10,22 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dcdsl.algorithms.steiner_tree.kernels.slowdown import slowdown
-from dcdsl.kernels.arrays import Costs, Ids, Mask, Records, as_ids
+from dcdsl.algorithms.steiner_tree.tuning import TUNING
+from dcdsl.kernels.arrays import Costs, Float32, Ids, Int32, Mask, Table, as_ids, columns, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import kernel
 
-_LABEL = np.dtype(
-    [
-        ("distance", np.float64),
-        ("weight_into_cut", np.float32),
-        ("row", np.int32),
-        ("is_inside", np.bool_),
-        ("is_active", np.bool_),
-    ],
-    align=True,
-)
 
-_SECONDS_PER_STEP = 1e-8
+class _Label:
+    distance: float
+    weight_into_cut: Float32
+    row: Int32
+    is_inside: bool
+    is_active: bool
 
 
 class DualAscent:
@@ -71,12 +68,11 @@ class DualAscent:
         """For each arc of the graph, the reduced cost of the opposite arc."""
         self.depth: Costs = np.zeros((len(terminals) if keeps_depths else 0, count))
         self._weight = np.ones(arc_count, np.float32) if weight is None else weight.astype("f4")
-        self._labels = np.zeros(count, _LABEL)
-        self._labels["distance"] = np.inf
-        self._labels["row"][terminals] = np.arange(len(terminals))
+        self._labels = table(_Label, count, distance=np.inf)
+        columns(self._labels)["row"][terminals] = np.arange(len(terminals))
         self._heap = np.empty(arc_count + 1), np.empty(arc_count + 1, np.int32)
         self._lists = np.empty((2, count), np.int32)
-        self._total, self._pace = 0.0, _SECONDS_PER_STEP * slowdown(count)
+        self._total, self._step_seconds = 0.0, TUNING.seconds_per_ascent_step * slowdown(count)
         self._waiting_count: int = 0
         self._wake(terminals)
 
@@ -104,10 +100,10 @@ class DualAscent:
             self._lists,
             self.depth,
             self._patience,
-            int(min(work / self._pace, 2**62)),
+            int(min(work / self._step_seconds, 2**62)),
         )
         self._total += raised
-        return steps * self._pace
+        return steps * self._step_seconds
 
     def shrink(self, halvings: int, random: np.random.Generator) -> None:
         """Give back `2 ** -halvings` of every cut's value, so that the ascent can go on.
@@ -134,7 +130,7 @@ class DualAscent:
         return np.floor(costs / self._unit) * self._unit
 
     def _wake(self, terminals: Ids) -> None:
-        self._labels["is_active"][terminals] = True
+        columns(self._labels)["is_active"][terminals] = True
         self._waiting: Ids = as_ids(terminals[terminals != self.root])
         self._waiting_count = len(self._waiting)
         self._cut_sizes: Costs = np.zeros(self._waiting_count)
@@ -145,8 +141,8 @@ def _ascend(
     first_arc: Ids,
     arc_head: Ids,
     entering: Costs,
-    weight: Records,
-    labels: Records,
+    weight: NDArray[np.float32],
+    labels: Table[_Label],
     cut_sizes: Costs,
     waiting: Ids,
     waiting_count: int,

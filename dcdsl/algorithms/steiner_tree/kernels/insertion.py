@@ -11,35 +11,50 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdsl.algorithms.steiner_tree.kernels.construct import Tree
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Records, group_by
+from dcdsl.algorithms.steiner_tree.tuning import TUNING
+from dcdsl.kernels.arrays import (
+    NONE,
+    Costs,
+    Ids,
+    Int32,
+    Mask,
+    Table,
+    columns,
+    group_by,
+    table,
+)
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.jit import inlined, kernel
 from dcdsl.kernels.randomness import RandomState, uniform
 
-_NODE = np.dtype(
-    [("length", np.float64), ("saved_at", np.int64), ("visited_at", np.int64)]
-    + [(name, np.int32) for name in ("number", "parent", "degree")]
-    + [("is_terminal", np.bool_), ("is_new", np.bool_)],
-    align=True,
-)
-"""`length` is the cost of the edge to the parent. A node outside the tree has degree 0."""
+
+class _Node:
+    """`length` is the cost of the edge to the parent. A node outside the tree has degree 0."""
+
+    length: float
+    saved_at: int
+    visited_at: int
+    number: Int32
+    parent: Int32
+    degree: Int32
+    is_terminal: bool
+    is_new: bool
+
 
 _LONGEST_CLIMB = 400
 """Longer cycles are left to key-path exchange, so that an edge takes constant time here."""
 
-_SECONDS_PER_STEP, _SECONDS_PER_CALL = 6e-9, 5e-5
-
 
 class Grafts(NamedTuple):
-    """Graft g has the edges `first[g]:first[g + 1]`, each from a `stock` to a `scion`.
+    """Graft g has the edges `first[g]:first[g + 1]`, each from a `tail` to a `head`.
 
-    An edge is skipped if its stock is outside the tree when its turn comes. In a star all the
-    scions are one node, whose edges compete with the tree's. Other grafts keep all their edges.
+    An edge is skipped if its tail is outside the tree when its turn comes. In a star all the
+    heads are one node, whose edges compete with the tree's. Other grafts keep all their edges.
     """
 
     first: Ids
-    stock: Ids
-    scion: Ids
+    tail: Ids
+    head: Ids
     cost: Costs
     are_stars: bool
 
@@ -47,8 +62,8 @@ class Grafts(NamedTuple):
 def stars(graph: Graph) -> Grafts:
     """Return for each node the graft of its edges."""
     nodes = np.arange(len(graph.node_cost), dtype=np.int32)
-    tails = nodes.repeat(np.diff(graph.first_arc))
-    return Grafts(graph.first_arc.copy(), graph.arc_head.copy(), tails, graph.arc_cost.copy(), True)
+    heads = nodes.repeat(np.diff(graph.first_arc))
+    return Grafts(graph.first_arc.copy(), graph.arc_head.copy(), heads, graph.arc_cost.copy(), True)
 
 
 def pieces(graph: Graph, donor: Tree, tree: Tree, is_terminal: Mask) -> Grafts:
@@ -72,9 +87,9 @@ class MutableTree:
     """A tree that grafts change in place."""
 
     def __init__(self, graph: Graph, is_terminal: Mask, tree: Tree) -> None:
-        self._nodes = nodes = np.zeros(len(is_terminal), _NODE)
-        self._saved, self._clock = np.empty(len(nodes), _NODE), 0
-        nodes["is_terminal"] = is_terminal
+        self._nodes = table(_Node, len(is_terminal), is_terminal=is_terminal)
+        self._saved, self._clock = table(_Node, len(is_terminal)), 0
+        nodes = columns(self._nodes)
         nodes["length"][tree.nodes[1:]] = graph.cost.take(tree.edges)
         nodes["parent"][tree.nodes] = tree.nodes.take(tree.parent)
         nodes["parent"][tree.nodes[0]] = NONE
@@ -83,7 +98,7 @@ class MutableTree:
 
     @property
     def is_member(self) -> Mask:
-        is_member: Mask = self._nodes["degree"] > 0
+        is_member: Mask = columns(self._nodes)["degree"] > 0
         return is_member
 
     def graft(
@@ -99,22 +114,24 @@ class MutableTree:
             *grafts, picks, slack, float(bias), state, self._nodes, self._saved, before
         )
         self.cost += change
-        return _SECONDS_PER_CALL + _SECONDS_PER_STEP * (self._clock - before)
+        return TUNING.seconds_per_grafting + TUNING.seconds_per_grafting_step * (
+            self._clock - before
+        )
 
 
 @kernel
 def _graft(
     first: Ids,
-    stocks: Ids,
-    scions: Ids,
+    tails: Ids,
+    heads: Ids,
     costs: Costs,
     are_stars: bool,
     picks: Ids,
     slack: Costs,
     bias: float,
     state: RandomState,
-    nodes: Records,
-    saved: Records,
+    nodes: Table[_Node],
+    saved: Table[_Node],
     clock: int,
 ) -> tuple[float, int]:
     """Return the change of cost, and the clock, which counts steps and stamps the nodes."""
@@ -123,16 +140,16 @@ def _graft(
         clock += 4
         began, count, change = clock, 0, 0.0
         for entry in range(first[picks[turn]], first[picks[turn] + 1]):
-            stock, scion = stocks[entry], scions[entry]
+            tail, head = tails[entry], heads[entry]
             clock += 1
-            if nodes[stock].degree == 0:
+            if nodes[tail].degree == 0:
                 continue
-            is_hung = nodes[scion].degree == 0
-            ends, low, high, dearest = (scion, stock), scion, NONE, 0.0
+            is_hung = nodes[head].degree == 0
+            ends, low, high, dearest = (head, tail), head, NONE, 0.0
             if not is_hung:
-                if nodes[scion].parent == stock or nodes[stock].parent == scion:
+                if nodes[head].parent == tail or nodes[tail].parent == head:
                     continue
-                one, other, meeting, climbed = scion, stock, NONE, 0
+                one, other, meeting, climbed = head, tail, NONE, 0
                 nodes[one].visited_at = nodes[other].visited_at = clock
                 while meeting == NONE and climbed < _LONGEST_CLIMB:
                     climbed += 1
@@ -147,9 +164,9 @@ def _graft(
                     continue
                 to_beat = -1.0
                 if are_stars:
-                    to_beat = costs[entry] + _frailty(nodes[stock], 1) * bias * uniform(state)
+                    to_beat = costs[entry] + _frailty(nodes[tail], 1) * bias * uniform(state)
                 for side in range(2):
-                    node = start = stock if side else scion
+                    node = start = tail if side else head
                     length, is_new = 0.0, nodes[node].is_new
                     while node != meeting:
                         length += nodes[node].length
@@ -158,12 +175,12 @@ def _graft(
                         if nodes[node].degree > 2 or nodes[node].is_terminal or node == meeting:
                             score = length
                             if bias > 0:
-                                frailty = _frailty(nodes[start], start == stock) * (start != scion)
-                                frailty += _frailty(nodes[node], node == stock) * (node != scion)
+                                frailty = _frailty(nodes[start], start == tail) * (start != head)
+                                frailty += _frailty(nodes[node], node == tail) * (node != head)
                                 score += frailty * bias * uniform(state)
                             if score >= to_beat and (are_stars or not is_new):
                                 low, high, dearest, to_beat = start, node, length, score
-                                ends = (stock, scion) if side else (scion, stock)
+                                ends = (tail, head) if side else (head, tail)
                             start, length, is_new = node, 0.0, nodes[node].is_new
                 if high == NONE:
                     continue
@@ -212,12 +229,12 @@ def _graft(
 
 
 @inlined
-def _frailty(node: Records, extra_degree: int) -> float:
+def _frailty(node: _Node, extra_degree: int) -> float:
     return 0.0 if node.is_terminal else 1 / (node.degree + extra_degree)
 
 
 @inlined
-def _save(nodes: Records, saved: Records, count: int, node: int, began: int) -> int:
+def _save(nodes: Table[_Node], saved: Table[_Node], count: int, node: int, began: int) -> int:
     """Log a node before the graft first changes it, and return the length of the log."""
     if nodes[node].saved_at == began:
         return count

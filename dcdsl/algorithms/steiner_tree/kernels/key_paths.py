@@ -13,36 +13,60 @@ import numpy as np
 
 from dcdsl.algorithms.steiner_tree.kernels.construct import Tree
 from dcdsl.algorithms.steiner_tree.kernels.slowdown import slowdown
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Records
+from dcdsl.algorithms.steiner_tree.tuning import TUNING
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Int32, Mask, Table, columns, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import inlined, kernel, subroutine
 from dcdsl.kernels.union_find import find
 
 
-def _record(length: str, numbers: str, flags: str = "") -> np.dtype[np.void]:
-    fields = [(length, "f8"), *((name, "i4") for name in numbers.split())]
-    return np.dtype(fields + [(name, "?") for name in flags.split()], align=True)
+class _Label:
+    """A node of the graph. Its base is the slot of the nearest node of the tree."""
+
+    distance: float
+    base: Int32
+    previous: Int32
 
 
-_LABEL = _record("distance", "base previous")
-"""A node of the graph. Its base is the slot of the nearest node of the tree."""
-_BORDER = _record("length", "tail left right")
-"""An arc between two regions, as an entry of a skew heap."""
-_SLOT = _record("length", "parent end low region heap", "is_key is_terminal is_cut is_pinned")
-"""A node of the tree. `low` is the key node at the lower end of its key path."""
+class _Border:
+    """An arc between two regions, as an entry of a skew heap."""
+
+    length: float
+    tail: Int32
+    left: Int32
+    right: Int32
+
+
+class _Slot:
+    """A node of the tree. `low` is the key node at the lower end of its key path."""
+
+    length: float
+    parent: Int32
+    end: Int32
+    low: Int32
+    region: Int32
+    heap: Int32
+    is_key: bool
+    is_terminal: bool
+    is_cut: bool
+    is_pinned: bool
+
 
 _LEAST_GAIN = 1e-13
-_SECONDS_PER_STEP, _SECONDS_PER_CALL = 1.25e-8, 6e-5
 
 
 def exchanged(graph: Graph, is_terminal: Mask, tree: Tree) -> tuple[Mask | None, float]:
     """Return the nodes of a cheaper tree, or None if no move pays, and the work done."""
     count, arc_count = len(is_terminal), len(graph.arc_head)
-    slots = np.zeros(len(tree.nodes), _SLOT)
-    slots["length"][1:] = graph.cost.take(tree.edges)
-    slots["parent"], slots["end"] = tree.parent, tree.end
-    slots["is_terminal"] = is_terminal.take(tree.nodes)
+    slots = table(
+        _Slot,
+        len(tree.nodes),
+        length=np.append(0.0, graph.cost.take(tree.edges)),
+        parent=tree.parent,
+        end=tree.end,
+        is_terminal=is_terminal.take(tree.nodes),
+    )
     is_member = np.zeros(count, np.bool_)
     moves, steps = _exchange(
         graph.first_arc,
@@ -50,18 +74,18 @@ def exchanged(graph: Graph, is_terminal: Mask, tree: Tree) -> tuple[Mask | None,
         graph.arc_cost,
         tree.nodes,
         slots,
-        np.empty(count, _LABEL),
-        np.empty(count, _LABEL),
-        np.empty(arc_count, _BORDER),
+        table(_Label, count),
+        table(_Label, count),
+        table(_Border, arc_count),
         np.empty(arc_count + count),
         np.empty(arc_count + count, np.int32),
         np.empty((5, count + 1), np.int32),
         is_member,
     )
-    work = _SECONDS_PER_CALL + _SECONDS_PER_STEP * slowdown(count) * steps
+    work = TUNING.seconds_per_exchange + TUNING.seconds_per_exchange_step * slowdown(count) * steps
     if not moves:
         return None, work
-    is_member[tree.nodes[slots["low"] != NONE]] = True
+    is_member[tree.nodes[columns(slots)["low"] != NONE]] = True
     return is_member, work
 
 
@@ -71,10 +95,10 @@ def _exchange(
     arc_head: Ids,
     arc_cost: Costs,
     nodes: Ids,
-    slots: Records,
-    labels: Records,
-    saved: Records,
-    borders: Records,
+    slots: Table[_Slot],
+    labels: Table[_Label],
+    saved: Table[_Label],
+    borders: Table[_Border],
     keys: Costs,
     items: Ids,
     lists: Ids,
@@ -232,7 +256,7 @@ def _exchange(
 
 
 @subroutine
-def _find_key_paths(slots: Records) -> float:
+def _find_key_paths(slots: Table[_Slot]) -> float:
     """Mark the key nodes and the path of each slot, and return the cost of the longest path."""
     longest = length = 0.0
     for at in range(len(slots) - 1, -1, -1):
@@ -250,7 +274,7 @@ def _flood(
     first_arc: Ids,
     arc_head: Ids,
     arc_cost: Costs,
-    labels: Records,
+    labels: Table[_Label],
     keys: Costs,
     items: Ids,
     size: int,
@@ -273,7 +297,7 @@ def _flood(
 
 
 @subroutine
-def _merged(borders: Records, one: int, other: int) -> int:
+def _merged(borders: Table[_Border], one: int, other: int) -> int:
     """Merge two skew heaps, and return the least arc."""
     least = last = NONE
     while one != NONE or other != NONE:
@@ -291,7 +315,7 @@ def _merged(borders: Records, one: int, other: int) -> int:
 
 
 @subroutine
-def _part(slots: Records, lows: Ids, low_count: int, top: int, base: int) -> int:
+def _part(slots: Table[_Slot], lows: Ids, low_count: int, top: int, base: int) -> int:
     """Return which low a slot is under, `low_count` if it is not under `top`, and else NONE."""
     if base == NONE:
         return NONE
@@ -308,7 +332,7 @@ def _part(slots: Records, lows: Ids, low_count: int, top: int, base: int) -> int
 
 
 @inlined
-def _is_intact(slots: Records, one: int, other: int) -> bool:
+def _is_intact(slots: Table[_Slot], one: int, other: int) -> bool:
     """Tell whether the earlier moves left the path between two slots whole."""
     while one != other:
         if one < other:
@@ -320,7 +344,7 @@ def _is_intact(slots: Records, one: int, other: int) -> bool:
 
 
 @subroutine
-def _take_out(slots: Records, lows: Ids, low_count: int, top: int) -> bool:
+def _take_out(slots: Table[_Slot], lows: Ids, low_count: int, top: int) -> bool:
     """Remove what lies between `top` and the lows, unless an earlier move hangs from it."""
     for is_rehearsal in range(1, -1, -1):
         part, slot = 0, top

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcdsl.algorithms.steiner_tree.kernels.potentials import Duals
+from dcdsl.algorithms.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.jit import kernel
@@ -24,18 +25,13 @@ from dcdsl.kernels.randomness import RandomState, below, random_state
 
 Fixed: TypeAlias = NDArray[np.int32]
 
-_LANES = 8
+_VECTOR_WIDTH = 8
 """Rows are padded to a multiple of this, since the rest of a row would run as scalar code."""
 
-_PENALTY = 3.0
-"""The weight of the penalty, in median arc costs."""
 
 _HIGHEST = 2**27
-_CHUNK, _MOST_DEGREE = 32, 8
-"""A sweep takes chunks of neighbouring arcs, which suits the caches. In a denser graph a chunk
-would have all its arcs at one node, which makes the method diverge, so there arcs are shuffled."""
-
-_SECONDS_PER_LANE, _SECONDS_PER_PASS = 1e-10, 1.6e-8
+_CHUNK = 32
+"""A sweep takes chunks of neighbouring arcs, which suits the caches."""
 
 
 def relaxation_bytes(node_count: int, arc_count: int, terminal_count: int) -> int:
@@ -43,7 +39,7 @@ def relaxation_bytes(node_count: int, arc_count: int, terminal_count: int) -> in
 
 
 def _padded(count: int) -> int:
-    return -(-count // _LANES) * _LANES
+    return -(-count // _VECTOR_WIDTH) * _VECTOR_WIDTH
 
 
 class FlowRelaxation:
@@ -55,10 +51,13 @@ class FlowRelaxation:
         self._arc_count = len(cost)
         self._arcs = np.flatnonzero(is_open)
         owner = np.arange(node_count, dtype=np.int32).repeat(np.diff(graph.first_arc))
-        if np.median(np.bincount(owner[self._arcs])[owner[self._arcs]]) > _MOST_DEGREE:
+        if (
+            np.median(np.bincount(owner[self._arcs])[owner[self._arcs]])
+            > TUNING.most_chunked_degree
+        ):
             np.random.default_rng(seed).shuffle(self._arcs)
         self._tail, self._head = graph.arc_head[self._arcs], owner[self._arcs]
-        penalty = _PENALTY * float(np.median(cost[self._arcs]))
+        penalty = TUNING.penalty * float(np.median(cost[self._arcs]))
         self._scale = _HIGHEST / max(float(duals.potential.max()), 8 * penalty, 1.0)
         self._unit_flow = max(int(penalty * self._scale), 1)
         self._cost = np.minimum(cost[self._arcs] * self._scale, 4 * _HIGHEST).astype(np.int32)
@@ -74,14 +73,14 @@ class FlowRelaxation:
 
     def advance(self, work: float) -> float:
         """Sweep for about this many nominal seconds, at least once. Return those spent."""
-        lanes, spent = self._flow.shape[1], 0.0
+        width, spent = self._flow.shape[1], 0.0
         order = np.arange(-(-len(self._arcs) // _CHUNK), dtype=np.int32)
-        rows = self._pull, self._potential, self._flow, np.empty(lanes, np.int32)
+        rows = self._pull, self._potential, self._flow, np.empty(width, np.int32)
         while spent < work:
-            repeats = 1 + 1_000_000 // (len(self._arcs) * (lanes + 100) + 1)
+            repeats = 1 + 1_000_000 // (len(self._arcs) * (width + 100) + 1)
             arcs = self._tail, self._head, self._cost, self._level
             passes = _sweep(*arcs, *rows, order, self._random, repeats)
-            spent += passes * (_SECONDS_PER_PASS + lanes * _SECONDS_PER_LANE)
+            spent += passes * (TUNING.seconds_per_flow_pass + width * TUNING.seconds_per_flow)
             self.sweeps += repeats
         return spent
 
@@ -124,7 +123,7 @@ def _sweep(
     repeats: int,
 ) -> int:
     """Sweep, and count the passes over a row. The casts keep numba from widening to 64 bits."""
-    narrow, zero, lanes, passes = np.int32, np.int32(0), len(wanted), 0
+    narrow, zero, width, passes = np.int32, np.int32(0), len(wanted), 0
     for _ in range(repeats):
         for slot in range(len(order)):
             other = slot + below(random, len(order) - slot)
@@ -135,20 +134,20 @@ def _sweep(
                 passes += 1
                 if height == 0:
                     charge = zero
-                    for lane in range(lanes):
-                        drop = narrow(pull[start, lane] - pull[end, lane])
+                    for column in range(width):
+                        drop = narrow(pull[start, column] - pull[end, column])
                         charge = narrow(charge + max(drop, zero))
                     if charge <= cost[arc]:
                         continue
-                for lane in range(lanes):
-                    wanted[lane] = flow[arc, lane] + (
-                        narrow(pull[start, lane] - pull[end, lane]) >> 1
+                for column in range(width):
+                    wanted[column] = flow[arc, column] + (
+                        narrow(pull[start, column] - pull[end, column]) >> 1
                     )
                 # Newton's method finds the height above which the wanted flows pay for the arc.
                 for _ in range(6):
                     above = count = zero
-                    for lane in range(lanes):
-                        excess = narrow(wanted[lane] - height)
+                    for column in range(width):
+                        excess = narrow(wanted[column] - height)
                         above = narrow(above + max(excess, zero))
                         count = narrow(count + (excess > 0))
                     passes += 1
@@ -157,16 +156,16 @@ def _sweep(
                     if abs(step) <= 1 or (height == 0 and count > 0):
                         break
                 level[arc] = height
-                for lane in range(lanes):
-                    change = narrow(min(max(wanted[lane], zero), height) - flow[arc, lane])
-                    flow[arc, lane] += change
-                    pull[start, lane] -= change
-                    pull[end, lane] += change
+                for column in range(width):
+                    change = narrow(min(max(wanted[column], zero), height) - flow[arc, column])
+                    flow[arc, column] += change
+                    pull[start, column] -= change
+                    pull[end, column] += change
                 passes += 3
         for node in range(len(pull)):
-            for lane in range(lanes):
-                change = narrow(narrow(pull[node, lane] - potential[node, lane]) >> 1)
-                potential[node, lane] += change
-                pull[node, lane] += change
+            for column in range(width):
+                change = narrow(narrow(pull[node, column] - potential[node, column]) >> 1)
+                potential[node, column] += change
+                pull[node, column] += change
         passes += len(pull)
     return passes

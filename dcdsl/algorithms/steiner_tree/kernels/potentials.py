@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dcdsl.algorithms.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums
 from dcdsl.kernels.graph import Graph, twin_arcs
 from dcdsl.kernels.heap import pop, push
@@ -23,7 +24,6 @@ from dcdsl.kernels.shortest_paths import regions
 CLOSED = 2**56
 """The cost of an arc that no tree below the cutoff uses. Real costs stay below 2**53."""
 
-_SECONDS_PER_STEP = 5e-9
 _STEPS_PER_SLICE = 8_000_000
 
 
@@ -31,7 +31,7 @@ class Duals(NamedTuple):
     """Potentials, which are 0 at their own terminals. `terminals[0]` is the root.
 
     `inward` are the reduced costs and `outward` those of the opposite arcs. `from_root` is the
-    distance under them, and `floor` a bound on the trees that use each arc.
+    distance under them, and `arc_bound` a bound on the trees that use each arc.
     """
 
     terminals: Ids
@@ -39,7 +39,7 @@ class Duals(NamedTuple):
     inward: Sums
     outward: Sums
     from_root: Sums
-    floor: Sums
+    arc_bound: Sums
     bound: int
 
 
@@ -53,9 +53,9 @@ def duals_of(graph: Graph, terminals: Ids, potential: Sums, inward: Sums, bound:
         for sources, cost in ((terminals[:1], outward), (terminals[1:], inward))
     )
     from_root = from_root.astype(np.int64)
-    floor = to_terminal.astype(np.int64).repeat(np.diff(graph.first_arc))
-    floor += from_root[graph.arc_head] + inward + min(bound, CLOSED)
-    return Duals(terminals, potential, inward, outward, from_root, floor, bound)
+    arc_bound = to_terminal.astype(np.int64).repeat(np.diff(graph.first_arc))
+    arc_bound += from_root[graph.arc_head] + inward + min(bound, CLOSED)
+    return Duals(terminals, potential, inward, outward, from_root, arc_bound, bound)
 
 
 def repaired(
@@ -69,7 +69,7 @@ def repaired(
     count, arcs = len(terminals), (graph.first_arc, graph.arc_head)
     share, left = np.zeros(len(cost)), cost.copy()
     _share_out(*arcs, rough, share, left)
-    yield count * len(cost) * _SECONDS_PER_STEP
+    yield count * len(cost) * TUNING.seconds_per_repair_step
     exact = np.zeros_like(rough)
     heap = np.empty(len(cost) + 1), np.empty(len(cost) + 1, np.int32)
     root, steps = int(terminals[0]), 0
@@ -77,7 +77,7 @@ def repaired(
         exact[row] = ceiling
         steps += _reprice(*arcs, rough[row], share, left, terminals[row], root, exact[row], *heap)
         if steps > _STEPS_PER_SLICE or row == count - 1:
-            yield steps * _SECONDS_PER_STEP
+            yield steps * TUNING.seconds_per_repair_step
             steps = 0
     is_closed: Mask = cost >= CLOSED
     left[is_closed] = CLOSED

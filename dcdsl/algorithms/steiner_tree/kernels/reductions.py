@@ -1,4 +1,4 @@
-"""The loops of the reduction tests for Steiner trees. `reductions.reductions` has their proofs."""
+"""The loops of the reduction tests. `steiner_tree.reductions` has their proofs."""
 
 from __future__ import annotations
 
@@ -6,18 +6,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Records, as_ids
+from dcdsl.kernels.arrays import (
+    NONE,
+    Costs,
+    Ids,
+    Int32,
+    Mask,
+    Table,
+    as_ids,
+    table,
+)
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import kernel
 from dcdsl.kernels.union_find import find
 from dcdsl.reductions.kernels.fates import BOUGHT, DROPPED
 
-_WALK = np.dtype(
-    [(name, np.float64) for name in ("bottleneck", "piece", "longest_edge")]
-    + [(name, np.int32) for name in ("reached_from", "neighbour_of", "edge")],
-    align=True,
-)
+
+class _Walk:
+    bottleneck: float
+    piece: float
+    longest_edge: float
+    reached_from: Int32
+    neighbour_of: Int32
+    edge: Int32
+
+
 _ARCS_PER_NODE, _ARCS_PER_NEIGHBOUR = 40, 8
 """How many arcs the search round a node may scan."""
 
@@ -104,8 +118,7 @@ def bypassed_edges(graph: Graph, is_terminal: Mask, nodes: range) -> Mask:
 
     Such a walk has cheaper edges only, and between terminals no piece dearer than the edge.
     """
-    walks = np.zeros(len(is_terminal), _WALK)
-    walks["reached_from"] = walks["neighbour_of"] = NONE
+    walks = table(_Walk, len(is_terminal), reached_from=NONE, neighbour_of=NONE)
     is_bypassed, room = np.zeros(len(graph.cost), np.bool_), _ARCS_PER_NODE + 1
     room += _ARCS_PER_NEIGHBOUR * int(np.diff(graph.first_arc).max(initial=0))
     heap = np.empty(room), np.empty(room, np.int32)
@@ -119,7 +132,7 @@ def _bypass(
     is_terminal: Mask,
     start: int,
     stop: int,
-    walks: Records,
+    walks: Table[_Walk],
     keys: Costs,
     items: Ids,
     is_bypassed: Mask,

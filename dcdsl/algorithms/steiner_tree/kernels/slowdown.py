@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-_NODES_IN_CACHE = 30_000
+from dcdsl.algorithms.steiner_tree.tuning import TUNING
 
 
 def slowdown(node_count: int) -> float:
     """Return the factor, from 1 to 2, by which deeper heaps and cache misses stretch a step."""
-    return 1 + node_count / (node_count + _NODES_IN_CACHE)
+    return 1 + node_count / (node_count + TUNING.nodes_in_cache)
