@@ -9,6 +9,8 @@ import math
 from functools import partial
 from typing import Any
 
+from dcdsl.algorithms.priced_tree.driver import first_look
+from dcdsl.algorithms.priced_tree.quotas import as_quotas
 from dcdsl.methods.opening import after_districts, enumerated, first_forest, is_tiny, started
 from dcdsl.model.family import Family
 from dcdsl.model.instance import Instance
@@ -16,6 +18,7 @@ from dcdsl.reductions.as_proper import as_proper
 from dcdsl.reductions.as_tree import as_tree
 from dcdsl.reductions.as_weight import as_weight
 from dcdsl.reductions.components import in_parts, independent_parts
+from dcdsl.reductions.presolve import presolve, presolve_work
 from dcdsl.reductions.reduction import through
 from dcdsl.streams.combine import Stage, in_sequence, limited, side_by_side
 from dcdsl.streams.options import Options
@@ -46,9 +49,12 @@ def run(family: Family[Any], options: Options) -> Stream:
             yield from as_a_tree
             return
         known = yield from first_forest(instance)
-        if options.effort > 0:
+        work = options.effort * _round_seconds(instance)
+        if as_quotas(instance) is not None:
+            work += first_look(instance.edge_count) + presolve_work(instance)
+        if work > 0:
             endless = _improve(instance, known, options._replace(effort=math.inf, start=None))
-            yield from limited(endless, options.effort * _round_seconds(instance))
+            yield from limited(endless, work)
 
 
 def _round_seconds(instance: Instance) -> float:
@@ -82,8 +88,6 @@ def _specialised(instance: Instance, known: Known, options: Options) -> Stream |
 
 
 def _presolved(instance: Instance, known: Known, options: Options) -> Stream:
-    from dcdsl.reductions.presolve import presolve, presolve_work
-
     def solver(inner: Known) -> Stream:
         small = reduction.instance
         return _specialised(small, inner, options) or _search_and_bound(small, inner, options)
@@ -116,6 +120,12 @@ def _search_and_bound(instance: Instance, known: Known, options: Options) -> Str
     plans: list[list[Stage]]
     bounding = after_districts(instance, options.seed, partial(bounds, instance))
     last = proving if instance.edge_count <= _MOST_EDGES_FOR_LPS else searching(1)
+    if (quotas := as_quotas(instance)) is not None:
+        from dcdsl.methods.quotas import by_prices
+
+        cutting = partial(in_sequence, [bounding, proving])
+        yield from by_prices(instance, quotas, known, options, cutting)
+        return
     if _is_rich_in_steiner_nodes(instance):
         # LPs wait for the second round, so that the first has fewer kernels to compile.
         rest_of_round = searching(3, _round_seconds(instance))

@@ -62,9 +62,9 @@ def priced_records(
     if (plan := first_plan(small, TUNING)) is None:
         return
     progress = Progress(source="construct")
-    if options.start is not None and (started := _started(problem, options.start)) is not None:
-        if problem.rank(started) <= problem.rank(plan):
-            plan, progress = started, Progress(source="start")
+    started = None if options.start is None else _started(problem, options.start)
+    if started is not None and problem.rank(started) <= problem.rank(plan):
+        plan, progress = started, Progress(source="start")
     known, record, seen = Known(plan.edges, small.value(plan)), Record(), None
     options = options._replace(effort=math.inf) if name == "exact" else options
     with closing(tracked(small, priced_tree(small, known, options), known)) as slices:

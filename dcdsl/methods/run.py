@@ -29,9 +29,10 @@ def run(
     A `stream` runs in place of the method's own.
     """
     if not family.is_plain:
-        from dcdsl.methods.larger import run_larger
+        if not (yield from _as_one_tree(family, name, options)):
+            from dcdsl.methods.larger import run_larger
 
-        yield from run_larger(family, name, options)
+            yield from run_larger(family, name, options)
         return
     instance = family.instance
     require_feasible(family)
@@ -52,6 +53,24 @@ def solved(
     """Do what `solve` does, with no clock and no thread."""
     (last,) = deque(run(family, name, options, stream), maxlen=1)
     return finish(family, last, name)
+
+
+def _as_one_tree(
+    family: Family[Any], name: MethodName, options: Options
+) -> Generator[Record, None, bool]:
+    """Run the native path for one priced tree, and tell whether it applied and found a tree."""
+    if not family.prices or name not in ("auto", "exact") or options.oracle is not None:
+        return False
+    from dcdsl.methods import priced_tree
+
+    if (problem := priced_tree.as_priced_tree(family)) is None:
+        return False
+    has_tree = False
+    with closing(priced_tree.run(family, problem, name, options)) as slices:
+        for record in slices:
+            has_tree = True
+            yield record
+    return has_tree
 
 
 def _require_true_ratios(known: Known) -> None:

@@ -136,20 +136,22 @@ class Solution(Generic[N]):
         size = f"{counted(len(self.edges), 'edge')} in {counted(trees, 'tree')}"
         if existing := len(self.edges) - len(self.new_edges):
             size += f", of which {existing:,} existing and {len(self.new_edges):,} to build"
-        if self.optimal:
-            quality = "Proved optimal"
-        else:
-            quality = f"Lower bound {shown(self.lower_bound)} (gap {self.gap:.2%})"
-            if self.guarantee is not None:
-                quality += f", at most {_rounded_up(self.guarantee)} x optimal"
         listed = self.new_edges
         rows = shortened(listed, len(listed), lambda e: f"{e[0]} - {e[1]}: {shown(e[2])}", "\n  ")
-        summary = f"Cost {shown(self.cost)}: {size}\n{quality}, by method {self.method}"
+        summary = f"Cost {shown(self.cost)}: {size}\n{self._quality()}, by method {self.method}"
         if self.unserved:
             names = shortened(sorted(self.unserved, key=stable_key), len(self.unserved), str)
             unserved = counted(len(self.unserved), "node")
             summary += f"\n{unserved} unserved, for {shown(self.penalty)} of that cost: {names}"
         return f"{summary}\n  {rows}" if rows else summary
+
+    def _quality(self) -> str:
+        if self.optimal:
+            return "Proved optimal"
+        quality = f"Lower bound {shown(self.lower_bound)} (gap {self.gap:.2%})"
+        if self.guarantee is not None:
+            quality += f", at most {_rounded_up(self.guarantee)} x optimal"
+        return quality
 
 
 def _rounded_up(ratio: float) -> str:

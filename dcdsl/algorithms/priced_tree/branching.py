@@ -126,7 +126,7 @@ class _Search:
             self._value = problem.value(plan)
 
     def _split(self, branch: Branch) -> Step[list[Branch]]:
-        """Bound and narrow a branch for as long as that pays, and return its halves if it is open."""
+        """Bound and narrow a branch while that pays, and return its halves if it is still open."""
         for turn in count():
             moves = PricedMoves(branch.choices.problem, self._tuning, self._random)
             relax = self._priced if self._problem.has_weights else self._ascended

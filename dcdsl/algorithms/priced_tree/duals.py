@@ -211,7 +211,7 @@ class Duals:
         self._wake()
 
     def narrowed(self, most: float) -> Choices:
-        """Close the arcs, and require the nodes, that the trees within this cost leave no choice in."""
+        """Close the arcs that no tree within this cost has, and require the nodes that all have."""
         problem, is_open, is_required, roots = self.choices
         graph, room = problem.graph, most - self.bound + self._unit
         ends = as_ids(np.flatnonzero(problem.is_wanted | is_required))

@@ -38,7 +38,7 @@ class PricedMoves:
         return min(one, other, key=self.problem.rank)
 
     def paths(self, arc_cost: Costs, root: int, is_wanted: Mask) -> Tree:
-        """Join the wanted nodes within reach to the root, by paths that are short at these costs."""
+        """Join the wanted nodes within reach to the root, by short paths at these costs."""
         is_wanted = is_wanted.copy()
         is_wanted[root] = True
         tree, work, _ = shortest_path_tree(self.problem.graph, is_wanted, root, arc_cost)

@@ -24,7 +24,7 @@ from dcdsl.kernels.shortest_paths import regions
 from dcdsl.model.instance import Instance
 from dcdsl.model.rule_kinds import Kind, kinds
 from dcdsl.streams.combine import Cursor
-from dcdsl.streams.precision import Cutoff, cutoff_at, is_closed, rounded_down, rounded_up
+from dcdsl.streams.precision import cutoff_at, is_closed, rounded_down, rounded_up
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 
@@ -92,7 +92,7 @@ def quota_forest(
                 blocks[block] = stack.enter_context(
                     closing(_Block(quotas.tree(block), seed, tuning))
                 )
-            work = blocks[block].advance(Cutoff(limit, cutoff.step))
+            work = blocks[block].advance(limit)
             found = blocks[block].known
             for larger in range(block, len(bounds)):
                 if larger & block == block:
@@ -119,12 +119,12 @@ class _Block:
     def is_closed(self) -> bool:
         return self._cursor.has_ended or self.known.edges is None
 
-    def advance(self, cutoff: Cutoff) -> float:
-        """Seek trees below the cutoff for one slice, and return the work."""
+    def advance(self, limit: float) -> float:
+        """Seek trees below the limit for one slice, and return the work."""
         work, self._work = self._work, 0.0
         while work < self._tuning.slice_seconds / 2 and not self.is_closed:
             known = self.known
-            progress = self._cursor.advance(known._replace(cost=min(known.cost, cutoff.cost)))
+            progress = self._cursor.advance(known._replace(cost=min(known.cost, limit)))
             if progress is not None:
                 work += progress.work
                 if (

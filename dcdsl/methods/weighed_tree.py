@@ -1,0 +1,53 @@
+"""The methods "auto" and "exact" for one tree by weight: a quota with no root, or a budget."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+
+from dcdsl.algorithms.priced_tree.problem import PricedTree
+from dcdsl.algorithms.unrooted.node_bounds import Need
+from dcdsl.algorithms.unrooted.ranking import trimmed
+from dcdsl.kernels.arrays import Ids, Sums, as_ids
+from dcdsl.methods.priced_tree import priced_records
+from dcdsl.model.network import Network
+from dcdsl.streams.options import Options
+from dcdsl.streams.precision import EPSILON
+from dcdsl.streams.record import Record
+
+_SUM_NOISE = 32 * EPSILON
+"""By this share a sum of floats may pass a budget, so that 0.1 and 0.2 fit into 0.3."""
+
+
+def weighed_tree(
+    network: Network[Any],
+    weight: Sums,
+    need: int = 0,
+    budget: float = math.inf,
+    root: int | None = None,
+) -> PricedTree:
+    graph = network.graph
+    prize, is_leaf = np.zeros(len(weight)), np.zeros(len(weight), np.bool_)
+    prize[[] if root is None else [root]] = np.inf
+    is_leaf[network.leaf_nodes] = True
+    is_leaf &= np.diff(graph.first_arc) > 1
+    budget = budget if network.has_int_costs else budget * (1 + _SUM_NOISE)
+    return PricedTree(graph, prize, is_leaf, weight, need, budget)
+
+
+def run(problem: PricedTree, name: str, options: Options) -> Generator[Record, None, None]:
+    """Yield records of the problem's `value`, whose trees have no edge to spare."""
+    weighed, required = np.flatnonzero(problem.weight), np.flatnonzero(problem.is_required)
+
+    def minimal(tree: Ids) -> Ids:
+        amount = problem.plan(tree).weight if problem.has_budget else problem.need
+        needs = [
+            Need(as_ids(weighed), problem.weight[weighed], amount),
+            Need(as_ids(required), np.ones(len(required), np.int64), len(required)),
+        ]
+        return trimmed(problem.graph, needs, tree)
+
+    return priced_records(problem, name, options, minimal)

@@ -1,0 +1,167 @@
+"""Each bound, test and branching rule of the priced tree, against every set of nodes."""
+
+import math
+from dataclasses import replace
+from random import Random
+
+import numpy as np
+import pytest
+
+from dcdsl.algorithms.priced_tree import branching
+from dcdsl.algorithms.priced_tree.branches import Branch
+from dcdsl.algorithms.priced_tree.driver import priced_tree, tracked
+from dcdsl.algorithms.priced_tree.duals import Choices, Duals, Goal
+from dcdsl.algorithms.priced_tree.presolve import presolved
+from dcdsl.algorithms.priced_tree.problem import PricedTree
+from dcdsl.algorithms.priced_tree.search import first_plan
+from dcdsl.algorithms.priced_tree.tuning import TUNING
+from dcdsl.kernels.arrays import as_ids
+from dcdsl.kernels.graph import build_graph
+from dcdsl.streams.options import Options
+from dcdsl.streams.protocol import Known
+
+KINDS = ("prizes", "quota", "budget")
+COSTS = (
+    lambda random: random.randint(1, 12),
+    lambda random: random.randint(2, 3),
+    lambda random: random.choice((0, 2, 3, 5)),
+    lambda random: random.uniform(1, 3),
+)
+
+
+def random_problem(kind, seed, count=10):
+    random = Random(f"{kind} {seed}")
+    draw, nodes = random.choice(COSTS), range(count)
+    ends = [(random.choice(nodes), random.choice(nodes)) for _ in range(random.choice((12, 24)))]
+    if seed % 3 == 0:  # Few links between wanted nodes make the relaxation weak.
+        ends = [(random.choice(nodes[:6]), random.choice(nodes[6:])) for _ in range(17)]
+    node_cost = [draw(random) * (seed % 4 == 1 and random.random() < 0.5) for _ in nodes]
+    graph = build_graph(count, *zip(*ends, strict=True), [draw(random) for _ in ends], node_cost)
+    is_leaf = np.array([seed % 5 < 2 and random.random() < 0.35 for _ in nodes])
+    has_value = [v < 6 or (seed % 3 and random.random() < 0.5) for v in nodes]
+    value = np.array([2 * draw(random) * has for has in has_value], float)
+    prize = value if kind == "prizes" else np.zeros(count)
+    prize[random.sample(nodes, random.choice((0, 0, 1, 2 - (kind == "budget"))))] = np.inf
+    if kind == "prizes":
+        return PricedTree(graph, prize, is_leaf, np.zeros(count, np.int64))
+    weight = np.ceil(value ** random.choice((0.5, 2))).astype(np.int64)
+    if kind == "quota":
+        return PricedTree(graph, prize, is_leaf, weight, random.randint(1, max(weight.sum(), 1)))
+    return PricedTree(graph, prize, is_leaf, weight, budget=float(random.randint(0, 18)))
+
+
+def trees(problem):
+    """Yield the nodes, the cheapest edges and the full cost of every set that can be a tree."""
+    graph, count, is_leaf = problem.graph, problem.node_count, problem.is_leaf.tolist()
+    rows = list(zip(graph.tail.tolist(), graph.head.tolist(), graph.cost.tolist(), strict=True))
+    order = sorted(range(len(rows)), key=lambda edge: rows[edge][2])
+    prize, node_cost = problem.prize.tolist(), graph.node_cost.tolist()
+    for bits in range(1, 2**count):
+        nodes = [v for v in range(count) if bits >> v & 1]
+        forgone = sum(prize[v] for v in range(count) if not bits >> v & 1)
+        if forgone == math.inf:
+            continue
+        part, edges = {v: v for v in nodes}, []
+        for leaves in (0, 1, 2) if len(nodes) == 2 else (0, 1):
+            for edge in order:
+                u, v, _ = rows[edge]
+                if u in part and v in part and is_leaf[u] + is_leaf[v] == leaves:
+                    is_full = any(
+                        is_leaf[w] and any(w in rows[e][:2] for e in edges) for w in (u, v)
+                    )
+                    if part[u] != part[v] and not is_full:
+                        part = {w: part[u] if p == part[v] else p for w, p in part.items()}
+                        edges.append(edge)
+        if len(edges) == len(nodes) - 1:
+            paid = sum(rows[e][2] for e in edges) + sum(node_cost[v] for v in nodes if edges)
+            yield nodes, edges, paid + forgone
+
+
+def optimum(problem):
+    values = [math.inf]
+    for nodes, _, cost in trees(problem):
+        weight = int(problem.weight[nodes].sum())
+        if weight >= problem.need and cost <= problem.budget:
+            values.append(problem.total_weight - weight if problem.has_budget else cost)
+    return min(values)
+
+
+def assert_is_a_tree(problem, edges):
+    ends = np.append(problem.graph.tail[edges], problem.graph.head[edges])
+    assert not len(edges) or len(set(ends.tolist())) == len(edges) + 1
+    assert np.bincount(ends, minlength=problem.node_count)[problem.is_leaf].max(initial=0) <= 1
+
+
+def assert_solves(problem, stream_of):
+    best, plan = optimum(problem), first_plan(problem, TUNING)
+    assert (plan is None) == (best == math.inf)
+    if plan is None or not len(problem.roots):
+        assert problem.value(plan) == pytest.approx(best)
+        return
+    known = Known(plan.edges, problem.value(plan))
+    for known, progress in tracked(problem, stream_of(known), known):  # noqa: B020
+        assert progress.lower_bound <= best * (1 + 1e-13)
+        assert_is_a_tree(problem, known.edges)
+    assert known.cost == pytest.approx(best)
+    assert known.lower_bound > (
+        best - 1 if problem.cost_step or problem.has_budget else best - 1e-8
+    )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_whole_run_ends_at_the_optimum(kind):
+    for seed in range(40):
+        problem = random_problem(kind, seed)
+        assert_solves(problem, lambda k, p=problem: priced_tree(p, k, Options(math.inf)))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("tuning", [TUNING, replace(TUNING, crowd=0, most_open_bytes=0)])
+def test_branching_alone_finds_the_optimum(kind, tuning, monkeypatch):
+    """With no heuristic to find it first, a wrong bound or test would cut the optimum off."""
+    splits, with_any = [], Branch.with_any
+    monkeypatch.setattr(branching._Search, "_follow", lambda *_: iter(()))
+    monkeypatch.setattr(Branch, "with_any", lambda b, m: splits.append(m.sum()) or with_any(b, m))
+    for seed in range(100, 150):
+        problem = random_problem(kind, seed)
+        assert_solves(problem, lambda k, p=problem: branching.branch_and_bound(p, k, 0, tuning))
+    assert len(splits) > 30
+    assert kind == "prizes" or max(splits) > 1
+
+
+@pytest.mark.parametrize("kind", ["prizes", "quota"])
+def test_duals_hold_for_every_tree_at_any_price_and_moment(kind):
+    checked = 0
+    for seed in range(200, 230):
+        problem = random_problem(kind, seed)
+        costs = [
+            cost
+            for nodes, edges, cost in trees(problem)
+            if edges and problem.weight[nodes].sum() >= problem.need and {*nodes} & {*problem.roots}
+        ]
+        for price in (0.03, 0.4, 7.0) if costs else ():
+            duals = Duals(
+                Choices.of(problem), Goal(problem.need, 2 * min(costs) + 9), price, TUNING
+            )
+            for halvings in (1, 2, 3):
+                while not duals.is_done:
+                    duals.advance(0)
+                    assert duals.bound <= min(costs)
+                assert duals.full_bound <= min(costs)
+                duals.relax(halvings)
+                checked += 1
+    assert checked > 150
+
+
+def test_presolve_keeps_the_optimum_and_lifts_its_tree():
+    shrunk = 0
+    for seed in range(30):
+        problem = random_problem("prizes", seed, count=11)
+        prize = np.where(np.arange(11) % 3, 0, 3 * problem.prize)
+        problem = replace(problem, prize=prize)
+        small, lift, _ = presolved(problem, least_edges=0)
+        if (best := optimum(problem)) < math.inf:
+            _, edges, cost = min(trees(small), key=lambda tree: tree[2])
+            assert cost == pytest.approx(best) == problem.plan(lift(as_ids(edges))).cost
+            shrunk += small.node_count < problem.node_count
+    assert shrunk > 8
