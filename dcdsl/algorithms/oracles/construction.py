@@ -12,6 +12,7 @@ from dcdsl.algorithms.oracles.kernels.cover_growth import Wants, grow_cover
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, frozen, group_by
 from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.union_find import spanning_forest
+from dcdsl.model.pruning import without_leaves
 
 _MOST_TRIES = 16
 _EDGES_FOR_TRIES = 40_000
@@ -66,25 +67,15 @@ def constructed_via(halo: Halo[Any], demands: Sequence[Demand], lead: int) -> Tr
 
 def trimmed(halo: Halo[Any], edges: Ids) -> Tree:
     """Drop the cycles of a connected cover, and the leaves that it can do without."""
-    graph = halo.graph
     in_tree = nodes_of(halo, edges)
-    edges = spanning_forest(graph, edges)
-    at_node: dict[int, dict[int, int]] = {}
-    for edge, tail, head in zip(
-        *(c.tolist() for c in (edges, graph.tail[edges], graph.head[edges])), strict=True
-    ):
-        at_node.setdefault(tail, {})[head] = edge
-        at_node.setdefault(head, {})[tail] = edge
-    for leaf in sorted(at_node, reverse=True):
-        while leaf != 0 and len(at_node[leaf]) == 1:
-            in_tree[leaf] = False
-            if not halo.accepts(in_tree):
-                in_tree[leaf] = True
-                break
-            parent, _ = at_node[leaf].popitem()
-            del at_node[parent][leaf]
-            leaf = parent
-    return priced(halo, edges[in_tree[graph.tail[edges]] & in_tree[graph.head[edges]]])
+
+    def gives_up(leaf: int) -> bool:
+        in_tree[leaf] = False
+        in_tree[leaf] = leaf == 0 or not halo.accepts(in_tree)
+        return not in_tree[leaf]
+
+    edges = spanning_forest(halo.graph, edges)
+    return priced(halo, edges[np.isin(edges, without_leaves(halo.graph, edges, gives_up))])
 
 
 def nodes_of(halo: Halo[Any], edges: Ids) -> Mask:

@@ -18,7 +18,7 @@ from dcdsl.model.own_summaries import (
     merged,
     summarised,
 )
-from dcdsl.model.pruning import pruned
+from dcdsl.model.pruning import pruned, without_leaves
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 _STEPS_PER_SLICE = 150_000
@@ -73,23 +73,5 @@ def _grow_with_own_rules(instance: Instance, moats: Moats) -> Generator[Progress
             elif moats.is_done:
                 break
         yield Progress(work=work)
-    return _without_dead_ends(instance, moats.forest)
-
-
-def _without_dead_ends(instance: Instance, forest: Ids) -> Ids:
-    """Drop the branches that hold no core, which spares the user's rules most of the pruning."""
-    graph = instance.graph
-    ends = np.concatenate((graph.tail[forest], graph.head[forest]))
-    degree = np.bincount(ends, minlength=instance.node_count).tolist()
-    # The exclusive or of a node's edges is its last edge, once it is a leaf.
-    last_edge = np.zeros(instance.node_count, np.int32)
-    np.bitwise_xor.at(last_edge, ends, np.tile(forest, 2))
-    kept = set(forest.tolist())
-    for node in range(instance.node_count):
-        while degree[node] == 1 and not instance.is_core[node]:
-            kept.remove(edge := int(last_edge[node]))
-            degree[node] = 0
-            node ^= int(graph.tail[edge] ^ graph.head[edge])
-            degree[node] -= 1
-            last_edge[node] ^= edge
-    return as_ids(sorted(kept))
+    # Dropping the branches that hold no core spares the user's rules most of the pruning.
+    return without_leaves(instance.graph, moats.forest, lambda leaf: not instance.is_core[leaf])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from dcdsl.algorithms.unrooted.node_bounds import Need, quota_floors
 from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
 from dcdsl.kernels.graph import Graph, cost_of
 from dcdsl.kernels.shortest_paths import paths_to_sources, regions
+from dcdsl.model.pruning import without_leaves
 
 _GREEDY_STEPS = 4_000_000
 _GROUPS_MEASURED = 32
@@ -81,12 +81,8 @@ def _survey_quota(graph: Graph, need: Need, is_usable: Mask, seed: int) -> Surve
 
 def trimmed(graph: Graph, needs: Sequence[Need], tree: Ids) -> Ids:
     """Drop the leaves that a feasible tree can spare, dearest first. Return the rest ascending."""
-    edges_at: dict[int, set[int]] = {}
-    for ends in (graph.tail, graph.head):
-        for edge, node in zip(tree.tolist(), ends[tree].tolist(), strict=True):
-            edges_at.setdefault(node, set()).add(edge)
     in_tree = np.zeros(len(graph.node_cost), np.bool_)
-    in_tree[list(edges_at)] = True
+    in_tree[graph.tail[tree]] = in_tree[graph.head[tree]] = True
     spare, gives = [], dict[int, list[tuple[int, int]]]()
     for number, need in enumerate(needs):
         held = in_tree[need.nodes]
@@ -94,20 +90,11 @@ def trimmed(graph: Graph, needs: Sequence[Need], tree: Ids) -> Ids:
         for node, value in zip(need.nodes[held].tolist(), need.values[held].tolist(), strict=True):
             gives.setdefault(node, []).append((number, value))
 
-    def offer(leaf: int) -> tuple[float, int, int]:
-        (edge,) = edges_at[leaf]
-        return -float(graph.cost[edge] + graph.node_cost[leaf]), leaf, edge
+    def gives_up(leaf: int) -> bool:
+        if any(value > spare[number] for number, value in gives.get(leaf, ())):
+            return False
+        for number, value in gives.get(leaf, ()):
+            spare[number] -= value
+        return True
 
-    leaves = sorted(offer(node) for node, edges in edges_at.items() if len(edges) == 1)
-    kept = set(tree.tolist())
-    while leaves:
-        _, leaf, edge = heapq.heappop(leaves)
-        if all(value <= spare[number] for number, value in gives.get(leaf, ())):
-            for number, value in gives.get(leaf, ()):
-                spare[number] -= value
-            kept.remove(edge)
-            stem = int(graph.tail[edge] + graph.head[edge]) - leaf
-            edges_at[stem].remove(edge)
-            if len(edges_at[stem]) == 1:
-                heapq.heappush(leaves, offer(stem))
-    return as_ids(sorted(kept))
+    return without_leaves(graph, tree, gives_up, dearest_first=True)
