@@ -2,14 +2,14 @@
 
 Runs repeat exactly, and the nominal work of a slice is a sum of rates times counts. So nudging one
 rate shows its part in every slice. The CPU times of the slices are then fitted to those parts.
-A rate with a small share of the work is poorly determined. The row `all` is the one to trust.
+The row `all` compares a folder's whole time with its whole work, and is the firmest figure.
 """
 
 from __future__ import annotations
 
 import importlib
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,12 +21,14 @@ import numpy as np
 import dcdsl
 from benchmarks.cases import generated
 from dcdsl import Family, Network, Spec, all_of, connect, root
+from dcdsl.algorithms.branch_and_cut.driver import branch_and_cut
 from dcdsl.kernels.arrays import Costs
 from dcdsl.methods.registry import MethodName
 from dcdsl.methods.run import run
+from dcdsl.model.instance import Instance
 from dcdsl.streams.combine import Cursor
 from dcdsl.streams.options import Options
-from dcdsl.streams.protocol import Known, Progress
+from dcdsl.streams.protocol import Known, Progress, Stream
 
 _NUDGE = 1e-9
 """So small that it rarely changes where a slice ends, and so large that floats can see it."""
@@ -34,15 +36,18 @@ _OFF_ROUND = 1 + 1e-4 / 7
 """Round rates give round budgets of steps, which any nudge would tip."""
 _PULL = 0.1
 """How firmly a rate is held to the ratio of its whole folder. Some always occur together."""
+_LEAST_SHARE = 0.01
+"""A rate with less of the work drowns in the noise of the others."""
 
 
 class Workload(NamedTuple):
-    """A generated network under its own spec, unless another is given."""
+    """A generated network under its own spec, or another. A `stage` runs in place of the method."""
 
     kind: str
     edge_count: int
     method: MethodName
     spec: Spec[int] | None = None
+    stage: Callable[[Instance, Known], Stream] | None = None
 
     def family(self) -> Family[int]:
         case = generated(self.kind, self.edge_count).make()
@@ -59,7 +64,8 @@ WORKLOADS = (
     Workload("forest", 2000, "exact"),
     Workload("supply", 20_000, "auto"),
     Workload("supply", 20_000, "spider"),
-    Workload("supply", 3000, "exact"),
+    Workload("supply", 3000, "exact", stage=branch_and_cut),
+    Workload("districts", 200, "exact", stage=branch_and_cut),
     Workload("supply", 900, "low_surplus"),
     Workload("supply", 900, "subset_dp"),
     Workload("roots", 5000, "spider"),
@@ -151,7 +157,8 @@ def _slices(workload: Workload, work: float) -> tuple[Costs, Costs]:
             total += progress.work
         return progress
 
-    records = run(family, workload.method, Options(effort=np.inf))
+    stream = workload.stage(family.instance, Known()) if workload.stage else None
+    records = run(family, workload.method, Options(effort=np.inf), stream)
     with patch.object(Cursor, "advance", timed), closing(records):
         for _ in records:
             if total >= work:
@@ -199,8 +206,9 @@ def main(folders: Sequence[str], work: float) -> None:
             missing -= reads[counts.index(gain)]
         rates = measure(tuning, chosen, work)
         for name, nominal, measured, share in rates:
-            figures = f"{measured:.2g} | {measured / nominal:.2f} | {share:.1%}"
-            click.echo(f"| {folder} | {name} | {nominal:.2g} | {figures if share else '| |'} |")
+            figures = f"{measured:.2g} | {measured / nominal:.2f}"
+            figures = f"{figures if share >= _LEAST_SHARE else 'too rare |'} | {share:.1%}"
+            click.echo(f"| {folder} | {name} | {nominal:.2g} | {figures} |")
         if ratio := sum(rate.share * rate.measured / rate.nominal for rate in rates):
             click.echo(f"| {folder} | all | | | {ratio:.2f} | 100% |")
 
