@@ -15,8 +15,8 @@ from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.model.solution import Solution
-from dcdsl.shell.solve import solve
-from dcdsl.spec.algebra import Spec, all_of, as_spec, checked_spec
+from dcdsl.shell.solve import Run, checked_options, solve
+from dcdsl.spec.algebra import Spec, as_spec, checked_spec
 from dcdsl.spec.syntax import conjuncts
 
 N = TypeVar("N", bound=Hashable)
@@ -95,7 +95,7 @@ def solve_many(
     """
     options: dict[str, Any] = {"method": method, "effort": effort, "seed": seed}
     options["time_limit"] = time_limit
-    solve(Network.from_edges([]), all_of([]), **options)  # a bad option fails here, and once
+    checked_options(Run(**options))  # a bad option fails here, and once
     if progress is not None and not callable(progress):
         raise InputError(f"progress takes a function of one number, not {progress!r}.")
     executor = _checked_executor(executor)

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import closing, suppress
+import warnings
+from collections.abc import Callable, Hashable, Iterable
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, overload
 
 from dcdsl.errors import InputError, SpecError
-from dcdsl.methods.registry import checked_method
+from dcdsl.methods.registry import MethodName, checked_method
 from dcdsl.model.family import Family
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.model.solution import Solution
+from dcdsl.shell.compiling.supervisor import supervised
+from dcdsl.shell.threads import Heartbeat, on_threads
 from dcdsl.spec.algebra import Spec
 from dcdsl.spec.values import plain_number
-from dcdsl.streams.options import Options, checked_seed, in_turn, whole_number
+from dcdsl.streams.options import Options, checked_seed, whole_number
 
 if TYPE_CHECKING:
     import rustworkx as rx
@@ -30,7 +32,10 @@ if TYPE_CHECKING:
 
 N = TypeVar("N", bound=Hashable)
 
-_HEARTBEAT_SECONDS = 0.05
+_ROUGH = (
+    "The time limit passed while dcdsl was compiling its search, so this answer is a rough one. "
+    "Solve again, or run `dcdsl compile` once after installing."
+)
 
 
 @dataclass(frozen=True)
@@ -123,7 +128,8 @@ def solve(
     seed
         Starts every random choice.
     time_limit
-        Seconds after which the best answer so far is returned, once there is one.
+        Seconds after which the best answer so far is returned, once there is one. If they pass
+        while a first run is compiling, "auto" and "exact" give a rough answer, with a warning.
     start
         Edge ids, feasible or not, from which "auto" and "exact" begin.
     progress
@@ -163,13 +169,8 @@ def solve_or_stop(
     start: Iterable[int] | None,
 ) -> tuple[Solution[Any], bool]:
     """Solve, and tell whether Ctrl-C ended the run, which only `survive_interrupt` allows."""
-    began, progress = time.monotonic(), asked.progress
-    name, limit = checked_method(asked.method), _checked_limit(asked.time_limit)
-    by_default = 1 if limit == math.inf else math.inf
-    rounds = by_default if asked.effort is None else whole_number(asked.effort, "effort")
-    seed = checked_seed(asked.seed)
-    if progress is not None and not callable(progress):
-        raise InputError(f"progress takes a function of one Status, not {progress!r}.")
+    began = time.monotonic()
+    name, limit, options = checked_options(asked)
     family = Family(as_network(network), spec)
     first_edges = None if start is None else family.network.positions(start)
 
@@ -179,26 +180,56 @@ def solve_or_stop(
 
     best, interrupted, is_late = Record(), False, False
     timed = None if asked.oracle is None else _TimedOracle(asked.oracle, began + limit)
-    stream = run(family, name, Options(rounds, seed, first_edges, _on_threads, timed))
+    stream = run(family, name, options._replace(start=first_edges, oracle=timed))
     # The user's code may not expect another thread.
     runs_own_code = timed is not None or family.has_own_rules
-    if (rounds > 0 or name != "auto" or progress) and not runs_own_code:
-        stream = _with_heartbeat(stream, best)
-    try:
-        with closing(stream):
-            for best in stream:
-                seconds, has_answer = time.monotonic() - began, best.known.edges is not None
-                if progress is not None:
-                    cost = best.known.cost if has_answer else None
-                    progress(Status(cost, min(best.known.lower_bound, best.known.cost), seconds))
-                if is_late := has_answer and seconds >= limit:
-                    break
-    except KeyboardInterrupt:
-        if not asked.survive_interrupt or best.known.edges is None:
-            raise
-        interrupted = True
+    is_brief = name == "auto" and options.effort == 0 and limit == math.inf and not asked.progress
+    # The command has a line of its own that tells of compiling.
+    with supervised(is_quiet=asked.survive_interrupt) as supervisor:
+        try:
+            with ExitStack() as stack:
+                if not (runs_own_code or is_brief):
+                    heartbeat = stack.enter_context(closing(Heartbeat(stream, supervisor.stop)))
+                    stream = heartbeat.beats(best)
+                for best in stack.enter_context(closing(stream)):
+                    seconds, has_answer = time.monotonic() - began, best.known.edges is not None
+                    if asked.progress is not None:
+                        cost, bound = best.known.cost, min(best.known.lower_bound, best.known.cost)
+                        asked.progress(Status(cost if has_answer else None, bound, seconds))
+                    may_end = has_answer or (supervisor.is_compiling and name in ("auto", "exact"))
+                    if is_late := may_end and seconds >= limit and supervisor.gives_up_builds():
+                        break
+        except KeyboardInterrupt:
+            if not asked.survive_interrupt or best.known.edges is None:
+                raise
+            interrupted = True
+        with supervised(is_quiet=asked.survive_interrupt):
+            solution = finish(family, _rough(family) if best.known.edges is None else best, name)
+    if best.known.edges is None:
+        warnings.warn(_ROUGH, stacklevel=3)
     was_cut = interrupted or is_late or (timed is not None and timed.was_replaced)
-    return marked(finish(family, best, name), was_cut), interrupted
+    return marked(solution, was_cut), interrupted
+
+
+def checked_options(asked: Run) -> tuple[MethodName, float, Options]:
+    """Return the method, the time limit and what the method is told."""
+    name, limit = checked_method(asked.method), _checked_limit(asked.time_limit)
+    by_default = 1 if limit == math.inf else math.inf
+    rounds = by_default if asked.effort is None else whole_number(asked.effort, "effort")
+    options = Options(rounds, checked_seed(asked.seed), together=on_threads)
+    if asked.progress is not None and not callable(asked.progress):
+        raise InputError(f"progress takes a function of one Status, not {asked.progress!r}.")
+    return name, limit, options
+
+
+def _rough(family: Family[Any]) -> Record:
+    """Prune the cheapest spanning forest, which takes only the shared kernels."""
+    from dcdsl.methods.run import run
+
+    everything = family.network.positions(family.network.edge_ids)
+    with closing(run(family, "auto", Options(0, start=everything))) as records:
+        first = next(record for record in records if record.known.edges is not None)
+    return first._replace(history=(first.history[-1]._replace(source="spanning forest"),))
 
 
 def marked(solution: Solution[N], was_cut: bool) -> Solution[N]:
@@ -220,36 +251,6 @@ class _TimedOracle:
 
         self.was_replaced = time.monotonic() >= self._deadline
         return (general_oracle if self.was_replaced else self._oracle)(halo)
-
-
-def _with_heartbeat(
-    stream: Generator[Record, None, None], best: Record
-) -> Generator[Record, None, None]:
-    """Work on another thread, so that a long slice or a compile delays no clock and no Ctrl-C."""
-    worker = ThreadPoolExecutor(1, "dcdsl")
-    try:
-        while True:
-            slice_of_work = worker.submit(next, stream, None)
-            while not wait([slice_of_work], _HEARTBEAT_SECONDS).done:
-                yield best
-            if (record := slice_of_work.result()) is None:
-                return
-            yield (best := record)
-    finally:
-        with suppress(RuntimeError):  # the interpreter is exiting
-            worker.submit(stream.close)
-        worker.shutdown(wait=False)
-
-
-def _on_threads(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
-    if len(jobs) < 2:
-        return in_turn(jobs)
-    with ThreadPoolExecutor(len(jobs) - 1, "dcdsl") as pool:
-        try:
-            others = [pool.submit(job) for job in jobs[1:]]
-        except RuntimeError:  # the interpreter is exiting, or has no thread to spare
-            return in_turn(jobs)
-        return [jobs[0](), *(other.result() for other in others)]
 
 
 def _checked_limit(time_limit: Any) -> float:

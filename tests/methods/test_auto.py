@@ -27,6 +27,7 @@ from dcdsl.methods import exact, opening
 from dcdsl.methods.finish import finish
 from dcdsl.methods.run import run
 from dcdsl.shell import solve as shell
+from dcdsl.shell.threads import on_threads
 from dcdsl.streams.options import Options
 
 from brute_force import assert_sound, components, optimum, subsets
@@ -90,7 +91,7 @@ def test_more_effort_extends_the_same_run_on_any_number_of_threads():
 
     trails = [trail(effort, Options().together)[0] for effort in (0, 0.15)]
     longest, last = trail(0.3, Options().together)
-    threaded, threaded_last = trail(0.3, shell._on_threads)
+    threaded, threaded_last = trail(0.3, on_threads)
     assert all(longest[: len(shorter)] == shorter for shorter in trails)
     assert longest[-1][0] < trails[0][-1][0]
     assert threaded == longest
@@ -106,7 +107,9 @@ def test_a_time_limit_returns_the_best_so_far_with_only_what_its_bound_proves(me
 
 def test_a_time_limit_alone_uses_all_the_time_given(monkeypatch):
     efforts = []
-    monkeypatch.setattr(shell, "Options", lambda e, *rest: efforts.append(e) or Options(e, *rest))
+    monkeypatch.setattr(
+        shell, "Options", lambda e, *rest, **named: efforts.append(e) or Options(e, *rest, **named)
+    )
     network, spec = Network.from_edges([(0, 1, 1)]), connect([0, 1])
     for options in ({}, {"time_limit": 5}, {"time_limit": 5, "effort": 2}):
         solve(network, spec, **options)

@@ -16,6 +16,15 @@ from dcdsl.errors import DcdslError, Infeasible
 from dcdsl.shell.cli.commands import dcdsl
 from dcdsl.shell.cli.console import Console, Exit
 
+_WORDS_FOR_NO_MEMORY = (
+    "cannot allocate memory",
+    "failed to map segment",
+    "cannot map zero-fill pages",
+    "can't start new thread",
+    "bad_alloc",
+    "paging file is too small",
+)
+
 
 def main() -> NoReturn:
     console = Console(wants_json="--json" in sys.argv[1:])
@@ -48,11 +57,21 @@ def run(arguments: Sequence[str], console: Console) -> int:
         return console.fail(Exit.INFEASIBLE, str(error))
     except DcdslError as error:
         return console.fail(Exit.BAD_INPUT, str(error))
-    except MemoryError:
-        return console.fail(Exit.BAD_INPUT, "There is not enough memory for this problem.")
     except (click.Abort, KeyboardInterrupt):
         console.was_interrupted = True
         return console.fail(Exit.INTERRUPTED, "Stopped before there was an answer to give.")
     except Exception as error:
+        if _is_out_of_memory(error):
+            return console.fail(Exit.BAD_INPUT, "There is not enough memory for this problem.")
         traceback.print_exc()
         return console.fail(Exit.BUG, f"This is a bug in dcdsl: {error!r}")
+
+
+def _is_out_of_memory(error: BaseException | None) -> bool:
+    """A library that fails to load, or a thread that fails to start, says so in its own words."""
+    while error is not None:
+        words = str(error).lower()
+        if isinstance(error, MemoryError) or any(sign in words for sign in _WORDS_FOR_NO_MEMORY):
+            return True
+        error = error.__context__
+    return False

@@ -135,6 +135,7 @@ def dcdsl() -> None:
       dcdsl solve problem.stp --json
       dcdsl solve edges.csv --charges charges.csv --output answer.csv --plot answer.png
       dcdsl check edges.csv answer.csv --charges charges.csv
+      dcdsl compile
 
     Exit codes: 0 solved, 2 bad input, 3 infeasible, 130 stopped with no answer.
     """
@@ -202,3 +203,21 @@ def check(console: Console, /, answer: str, **flags: Any) -> int:
     from dcdsl.shell.cli.actions import check_file
 
     return check_file(Request(**flags), answer, console)
+
+
+@dcdsl.command("compile", short_help="Compile every kernel now, so that no solve has to.")
+@click.option(
+    "--portable",
+    is_flag=True,
+    help="Build for any processor of this family, as for an image that runs elsewhere.",
+)
+@click.pass_obj
+def compile_kernels(console: Console, /, portable: bool) -> int:
+    """Compile every kernel now, so that no solve has to. It takes a minute at most.
+
+    Run it after installing, in an image or as the owner of a shared install. The kernels are saved
+    beside the package, or in NUMBA_CACHE_DIR, and are used even where that is later read-only.
+    """
+    from dcdsl.shell.cli.precompile import precompile
+
+    return precompile(console, portable=portable)
