@@ -44,7 +44,7 @@ def run(family: Family[Any], options: Options) -> Stream:
 
         suits_dp = isinstance(family.spec, Proper) and len(instance.cores) <= _FEW_CORES
         if suits_dp or not _is_small(instance):
-            yield from subset_dp.run(family, options)
+            yield from subset_dp.run(family, options, "Method exact with a rule of your own")
         else:
             yield from enumerating(instance)
     else:

@@ -55,12 +55,12 @@ def refusal(family: Family[Any]) -> str | None:
     return None
 
 
-def run(family: Family[Any], options: Options) -> Stream:
+def run(family: Family[Any], options: Options, subject: str = "Method subset_dp") -> Stream:
     oracle = general_oracle if options.oracle is None else options.oracle
     proper = as_proper(family.instance)
     plan = _plan(family, proper, oracle, options.seed)
     if plan.strain > 1:
-        raise _too_large(family, plan)
+        raise _too_large(family, plan, subject)
     if plan.estimate.seconds > _LONG_SECONDS:
         if proper is None:
             yield from greedy(untouched(family), oracle, options.seed)
@@ -87,7 +87,7 @@ def _plan(family: Family[Any], proper: Instance | None, oracle: Oracle[Any], see
     return min(plans, key=lambda plan: plan.strain)
 
 
-def _too_large(family: Family[Any], plan: _Plan) -> TooLarge:
+def _too_large(family: Family[Any], plan: _Plan, subject: str) -> TooLarge:
     seconds, memory = plan.estimate
     if plan.strain > 1000:
         need = "over a thousand times its limit"
@@ -96,7 +96,7 @@ def _too_large(family: Family[Any], plan: _Plan) -> TooLarge:
     quick = "spider" if primal_dual.refusal(family) else "primal_dual"
     prover = "" if family.instance.own_constraints else ", exact for the optimum"
     return TooLarge(
-        f"Method subset_dp is exponential in the cores. For {plan.cores:,} cores on "
+        f"{subject} is exponential in the cores. For {plan.cores:,} cores on "
         f"{family.instance.node_count:,} nodes it needs {need} of {LIMIT.seconds} s and "
         f"{LIMIT.bytes / 2**30:g} GiB. Use {quick} for a quick answer{prover}, or auto."
     )
