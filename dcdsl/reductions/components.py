@@ -14,7 +14,8 @@ from dcdsl.kernels.union_find import leaders
 from dcdsl.model.compiler import renumbered
 from dcdsl.model.instance import Instance, Projection, project
 from dcdsl.reductions.tuning import TUNING, Tuning
-from dcdsl.streams.combine import LEAST_WORK, Cursor
+from dcdsl.streams import tuning as turns
+from dcdsl.streams.combine import Cursor
 from dcdsl.streams.precision import is_exact, rounded_down, rounded_up
 from dcdsl.streams.protocol import Known, Progress, Stream
 from dcdsl.streams.record import Record, is_settled, with_progress
@@ -73,7 +74,8 @@ def in_parts(
             records[number] = with_progress(instance, records[number], progress)._replace(
                 history=()
             )
-            clocks[number] += max(progress.work, LEAST_WORK) / instance.edge_count**0.5
+            work = max(progress.work, turns.TUNING.least_turn)
+            clocks[number] += work / instance.edge_count**0.5
             if is_settled(instance, records[number].known):
                 del clocks[number]
             better = _united(parts, records) if records[number].known.cost < before.cost else None

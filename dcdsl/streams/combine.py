@@ -9,14 +9,9 @@ from typing import TypeAlias
 
 from dcdsl.streams.options import Together
 from dcdsl.streams.protocol import Known, Progress, Stream
+from dcdsl.streams.tuning import TUNING
 
 Stage: TypeAlias = Callable[[Known], Stream]
-
-TICK = 0.04
-"""Nominal seconds between two meetings of the lanes."""
-
-LEAST_WORK = 1e-4
-"""What a slice counts for at least, so that a stream of empty slices gives up its turn."""
 
 
 class Cursor:
@@ -45,7 +40,7 @@ class Cursor:
         """Pass on this much more work. What a long slice overspends comes off the next run."""
         self._credit += work
         while self._credit > 0 and (progress := self.advance(known)) is not None:
-            self._credit -= max(progress.work, LEAST_WORK / 10)
+            self._credit -= max(progress.work, TUNING.least_slice)
             known = yield progress
 
     def close(self) -> None:
@@ -71,11 +66,11 @@ def side_by_side(lanes: Sequence[Stream], together: Together, known: Known) -> S
         cursors = [stack.enter_context(Cursor(lane)) for lane in lanes]
         while clocks:
             # Skip the ticks in which every lane is still paying off a long slice.
-            before, now = now, max(now, min(clocks.values())) + TICK
+            before, now = now, max(now, min(clocks.values())) + TUNING.tick
             due = [number for number, clock in clocks.items() if clock < now]
             jobs = [partial(_advance, cursors[n], known, now - clocks[n]) for n in due]
             for number, found in zip(due, together(jobs), strict=True):
-                clocks[number] += sum(max(progress.work, LEAST_WORK) for progress in found)
+                clocks[number] += sum(max(progress.work, TUNING.least_turn) for progress in found)
                 if cursors[number].has_ended:
                     del clocks[number]
                 for progress in found:
@@ -89,7 +84,7 @@ def _advance(lane: Cursor, known: Known, work: float) -> list[Progress]:
     found: list[Progress] = []
     while work > 0 and (progress := lane.advance(known)) is not None:
         found.append(progress)
-        work -= max(progress.work, LEAST_WORK)
+        work -= max(progress.work, TUNING.least_turn)
     return found
 
 

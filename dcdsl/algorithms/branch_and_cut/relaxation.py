@@ -73,6 +73,7 @@ class Relaxation:
     def solve(self, cutoff: float) -> Outcome:
         """Run one slice of the dual simplex, which stops early once it is above the cut-off."""
         self._rescale(cutoff)
+        # HiGHS stops a little late, so that the safe bound passes the cut-off too.
         self._lp.configure(objective_bound=cutoff / self._unit * (1 + 1e-7) + 1e-4)
         # Slices vary in length, lest the same restarts go round in a circle.
         pivots = int(self._tuning.lp_slice / self._pivot_work())
@@ -93,7 +94,7 @@ class Relaxation:
         if 0 < self._pauses < self._tuning.most_pauses or outcome.bound > cutoff:
             return outcome
         self._idle = np.where(duals == 0, self._idle + 1, 0)
-        if self._admit(reduced, 1e-8):
+        if self._admit(reduced, self._tuning.least_reduced_cost):
             return outcome
         is_solved = ending in (Ending.OPTIMAL, Ending.CUT_OFF)
         return outcome._replace(status=Status.SOLVED if is_solved else Status.FAILED)
@@ -108,7 +109,7 @@ class Relaxation:
         violated = np.flatnonzero(slack < -self._tuning.least_violation)
         rates = self._tuning
         self.work += rates.seconds_per_scan + rates.seconds_per_scanned_term * len(rows.column)
-        if len(violated) > (most := 200 + len(self._rows) // 4):
+        if len(violated) > (most := self._tuning.least_batch + len(self._rows) // 4):
             length = rows.first[violated + 1] - rows.first[violated]
             order = np.argsort(slack[violated] / np.sqrt(length), kind="stable")
             violated = violated[order[:most]]
@@ -197,14 +198,15 @@ class Relaxation:
             bound, reduced = self._priced(ray, np.zeros(len(values)))
             if bound > 0:
                 return Outcome(Status.SOLVED, math.inf, values, values)
-            if self._admit(reduced, 1e-9):
+            if self._admit(reduced, self._tuning.least_ray_cost):
                 return Outcome(Status.UNFINISHED, 0.0, values, values)
         return Outcome(Status.FAILED, 0.0, values, values)
 
     def _admit(self, reduced: Costs, tolerance: float) -> bool:
         """Add the absent columns of least reduced cost, and tell whether any is negative."""
         wanted = np.flatnonzero((reduced < -tolerance) & (self._slot == NONE) & (self._upper > 0))
-        best = np.argsort(reduced[wanted], kind="stable")[: 200 + len(self.columns) // 8]
+        most = self._tuning.least_batch + len(self.columns) // 8
+        best = np.argsort(reduced[wanted], kind="stable")[:most]
         self._add_columns(as_ids(wanted[best]))
         return len(wanted) > 0
 

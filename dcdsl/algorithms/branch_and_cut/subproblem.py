@@ -94,7 +94,8 @@ class Worker:
             return []
         if problem.depth == 0:
             self._drop_impossible()
-        if problem.depth < 4 or self._visits % 16 == 0:
+        is_due = self._visits % self.tuning.visits_per_rounding == 0
+        if problem.depth < self.tuning.rounded_depth or is_due:
             self._round(outcome.values)
         if problem.bound > self.cutoff.most:
             return []
@@ -153,7 +154,7 @@ class Worker:
             history.append(outcome.bound)
             if self._has_stalled(history, is_root, is_whole):
                 return outcome
-            if is_root and len(history) % 8 == 0:
+            if is_root and len(history) % self.tuning.root_rounds_per_rounding == 0:
                 self._round(outcome.values)
                 self._drop_impossible()
             if not any(self._separate(outcome.values, is_root) for _ in range(3 if is_root else 1)):

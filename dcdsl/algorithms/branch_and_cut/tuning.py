@@ -37,6 +37,11 @@ class Tuning:
     """Costs are scaled so that the cost to beat has this many bits, far above LP tolerances."""
     least_violation: float = 1e-4
     """A row that is violated by less hardly moves the bound."""
+    least_batch: int = 200
+    """Rows and columns enter the LP this many at a time, and more as it grows, to spare solves."""
+    least_reduced_cost: float = 1e-8
+    least_ray_cost: float = 1e-9
+    """A column whose reduced cost is nearer to 0 stays out: HiGHS would not pivot on it."""
     idle_solves: int = 3
     """A row leaves the LP after this many solves without a dual, to keep pivots cheap."""
     pool_terms: int = 200_000
@@ -65,6 +70,11 @@ class Tuning:
     probes: int = 4
     probe_pivots: int = 25
     """Columns with no history are tried out briefly, as a poor branch doubles the work."""
+    rounded_depth: int = 4
+    visits_per_rounding: int = 16
+    """LP solutions are rounded to forests near the root, and seldom below, where they are alike."""
+    root_rounds_per_rounding: int = 8
+    """The same between cuts at the root. A better forest fixes columns, which shrinks the LP."""
     dive: int = 30
     """After this many subproblems on a warm LP, the least bound gets its turn."""
     dealt: int = 4

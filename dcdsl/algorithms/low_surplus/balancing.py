@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.algorithms.low_surplus.cut_lp import CutLP
+from dcdsl.algorithms.low_surplus.cut_lp import SLACK, CutLP
 from dcdsl.algorithms.low_surplus.rounding import rounded
 from dcdsl.algorithms.low_surplus.tuning import TUNING, Tuning
 from dcdsl.kernels.arrays import Ids, as_ids
@@ -67,7 +67,7 @@ class Sink:
         return Start(
             self._origin[forest[forest < len(self._origin)]],
             math.ldexp(found.lower_bound, self._exponent),
-            min(limit, math.ceil(found.fractional_degree - 1e-6)) - 1,
+            min(limit, math.ceil(found.fractional_degree - SLACK)) - 1,
         )
 
 

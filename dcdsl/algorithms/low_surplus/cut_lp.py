@@ -17,6 +17,9 @@ from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids, owners
 from dcdsl.kernels.graph import Graph
 from dcdsl.streams.protocol import Known, Progress
 
+SLACK = 1e-6
+"""A difference that HiGHS's tolerances cannot explain."""
+
 
 class CutLP:
     """Least cost x in [0, 1] with 1 across each unbalanced set. Cuts are added as they are broken.
@@ -50,7 +53,7 @@ class CutLP:
             if not (cuts := (yield from self._cuts_off(x))):
                 return x
             # Purging only after a gain means that no set of rows comes back.
-            if (value := float(self.graph.cost @ x)) > purged_at + 1e-6:
+            if (value := float(self.graph.cost @ x)) > purged_at + SLACK:
                 self._purge(activities(_ones(self._rows), x))
                 purged_at = value
             self._add_rows(cuts)
@@ -78,7 +81,7 @@ class CutLP:
 
     def _purge(self, row_value: Costs) -> None:
         """Drop the cuts that have long been slack."""
-        self._idle = np.where(row_value > 1 + 1e-6, self._idle + 1, 0)
+        self._idle = np.where(row_value > 1 + SLACK, self._idle + 1, 0)
         self._idle[0] = 0
         stays = self._idle < self._tuning.most_idle_rounds
         self._lp.drop_rows(~stays)

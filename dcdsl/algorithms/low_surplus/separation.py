@@ -17,6 +17,7 @@ _UNIT = 2**30
 """Capacities are whole multiples of 1 / _UNIT."""
 
 _VIOLATED_BELOW = _UNIT * (1 - 1e-6)
+"""A cut that is nearer to 1 may be in the LP already, and only look violated by its tolerance."""
 
 
 def violated_cuts(
