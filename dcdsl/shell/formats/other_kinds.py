@@ -43,7 +43,7 @@ _BY_OPENING = {
     rb"(?i)\s*(\*network.*\s+)?\*vertices\s+\d": f"a Pajek graph. {_AS_GRAPH}",
     rb"\s*((Creator|Version) .*\s+){0,2}graph\s*\[": f"a graph in GML. {_AS_GRAPH}",
     rb'(?i)\s*(strict\s+)?(di)?graph(\s+(\w+|"[^"]*"))?\s*\{': f"a Graphviz graph. {_AS_GRAPH}",
-    rb"(?i)\s*(;.*\s+){0,20}\[(title|junctions)\]": (
+    rb"(?i)\s*+(;.*+\s++)*+\[(title|junctions)\]": (
         "an EPANET or SWMM model. Export its pipes as a table or a map, as WNTR does"
     ),
     rb"\s*function\s+mpc\s*=": f"a MATPOWER case. {_AS_EDGES}",
