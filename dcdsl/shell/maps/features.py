@@ -1,19 +1,22 @@
-"""Checking parsed GeoJSON, and listing its lines and points."""
+"""Checking parsed GeoJSON, and listing its lines, points and areas."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
+from contextlib import suppress
 from itertools import chain
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 from dcdsl.errors import InputError
 from dcdsl.model.geometry import as_point
+from dcdsl.shell.adapters.common import optional_module
 from dcdsl.spec.values import plain_label
 
 Place = tuple[float, float]
 
 _GEOMETRIES = ("Point", "MultiPoint", "LineString", "MultiLineString")
+_AREAS = ("Polygon", "MultiPolygon")
 _NUMBERS = (int, float)
 
 
@@ -25,9 +28,15 @@ class Feature(NamedTuple):
     properties: dict[str, Any]
     lines: list[list[tuple[float, ...]]]
     points: list[tuple[float, ...]]
+    shape: Any = None
+    """The shapely polygon of an area, whose centre is its point."""
+    label: Hashable | None = None
+    """The name of a site's node, once it is settled."""
+    file: str = ""
+    """Where a site comes from, if not from the map itself."""
 
     def __str__(self) -> str:
-        return f"features[{self.number}]"
+        return f"{self.label!r} in {self.file}" if self.file else f"features[{self.number}]"
 
     def scalar(self, key: Any) -> Any:
         """Return a property that must be a single value."""
@@ -38,14 +47,17 @@ class Feature(NamedTuple):
 
 
 class Layer(NamedTuple):
-    """`members` is all of the collection but its features."""
+    """`members` is all of the collection but its features. Areas are among the `points`."""
 
     members: dict[str, Any]
     lines: list[Feature]
     points: list[Feature]
+    name: str = ""
+    may_be_degrees: bool = True
+    """False for the columns x and y of a table, which are not taken for degrees by their size."""
 
 
-def read_layer(data: Any) -> Layer:
+def read_layer(data: Any, *, with_areas: bool = False) -> Layer:
     data = getattr(data, "__geo_interface__", data)
     if not isinstance(data, Mapping):
         raise InputError(
@@ -59,33 +71,30 @@ def read_layer(data: Any) -> Layer:
             raise InputError('The FeatureCollection has no list of "features".')
     elif kind == "Feature":
         listed = [data]
-    elif kind in _GEOMETRIES:
+    elif kind in _GEOMETRIES + _AREAS:
         listed = [{"type": "Feature", "geometry": data}]
     else:
         raise InputError(f"The GeoJSON has type {kind!r}. Give a FeatureCollection of lines.")
     features = [
-        _plain_line(number, item) or checked_feature(number, item)
+        _plain_line(number, item) or _checked_feature(number, item, with_areas)
         for number, item in enumerate(listed)
     ]
-    return Layer(members, [f for f in features if f.lines], [f for f in features if f.points])
+    sites = with_centres([feature for feature in features if not feature.lines])
+    return Layer(members, [feature for feature in features if feature.lines], sites)
 
 
 def property_keys(features: Iterable[Feature]) -> list[str]:
     return list(dict.fromkeys(chain.from_iterable(map(attrgetter("properties"), features))))
 
 
-def declares_lonlat(layer: Layer) -> bool | None:
-    """Tell what the `crs` member of older GeoJSON says, if there is one."""
-    name = layer.members.get("crs")
-    for key in ("properties", "name"):
-        name = name.get(key) if isinstance(name, Mapping) else name
-    return is_lonlat_system(name) if isinstance(name, str) else None
+def with_centres(features: list[Feature]) -> list[Feature]:
+    """Give each area its centre as its point."""
+    if not (shapes := [feature.shape for feature in features if feature.shape is not None]):
+        return features
+    from dcdsl.shell.maps.plane import centres_of
 
-
-def is_lonlat_system(name: str) -> bool:
-    """Recognise WGS 84, and the European, North American and Australian systems in degrees."""
-    code = name.strip().upper().replace("/", ":").rpartition(":")[2]
-    return code in ("CRS84", "CRS83", "4326", "4979", "4258", "4269", "4267", "4283", "7844")
+    centres = map(tuple, centres_of(shapes).tolist())
+    return [f if f.shape is None else f._replace(points=[next(centres)]) for f in features]
 
 
 def _type_of(item: object) -> str | None:
@@ -98,7 +107,7 @@ def _other_members(item: Mapping[str, Any], *known: str) -> dict[str, Any]:
 
 
 def _plain_line(number: int, item: Any) -> Feature | None:
-    """Copy the commonest kind of feature quickly. Anything else is left to `checked_feature`."""
+    """Copy the commonest kind of feature quickly. Anything else is left to `_checked_feature`."""
     try:
         geometry, properties = item["geometry"], item["properties"]
         if item["type"] != "Feature" or geometry["type"] != "LineString":
@@ -119,29 +128,41 @@ def _plain_line(number: int, item: Any) -> Feature | None:
     return Feature(number, members, properties.copy(), [line], []) if len(line) > 1 else None
 
 
-def checked_feature(number: int, item: Any) -> Feature:
+def _checked_feature(number: int, item: Any, with_areas: bool) -> Feature:
     name = f"features[{number}]"
     if _type_of(item) != "Feature":
         raise InputError(f'{name} is not an object with "type": "Feature".')
     properties, geometry = item.get("properties") or {}, item.get("geometry")
     if not isinstance(properties, Mapping):
         raise InputError(f"The properties of {name} are not an object.")
-    if (kind := _type_of(geometry)) not in _GEOMETRIES:
+    members = _other_members(item, "geometry", "properties")
+    if (kind := _type_of(geometry)) in _AREAS and with_areas:
+        return Feature(number, members, dict(properties), [], [], _area(geometry, name))
+    if kind not in _GEOMETRIES:
+        advice = "A map is made of lines, points and areas; filter the others out."
         raise InputError(
             f"{name} has {'no geometry' if kind is None else f'a geometry of type {kind!r}'}. "
-            "A network is made of lines and points; filter the others out."
+            + ("Read footprints and areas with read_map." if kind in _AREAS else advice)
         )
     given = geometry.get("coordinates")
     parts = given if kind.startswith("Multi") else [given]
     if not isinstance(parts, list | tuple) or not parts:
         raise InputError(f"The {kind} of {name} has no coordinates.")
-    members = _other_members(item, "geometry", "properties")
     if kind.endswith("Point"):
         return Feature(number, members, dict(properties), [], [_position(p, name) for p in parts])
     if not all(isinstance(part, list | tuple) and len(part) >= 2 for part in parts):
         raise InputError(f"A line of {name} is not a list of two or more positions.")
     lines = [[_position(position, name) for position in part] for part in parts]
     return Feature(number, members, dict(properties), lines, [])
+
+
+def _area(geometry: Any, name: str) -> Any:
+    shapely = optional_module("shapely", "geo")
+    with suppress(LookupError, TypeError, ValueError, OverflowError, shapely.errors.ShapelyError):
+        shape = shapely.geometry.shape(geometry)
+        if (abs(shapely.get_coordinates(shape)) < 1e12).all() and not shape.is_empty:
+            return shape
+    raise InputError(f"The area of {name} is not made of rings of positions, as in [x, y].")
 
 
 def _position(given: Any, name: str) -> tuple[float, ...]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dcdsl.model.geometry import Points, distances
+from dcdsl.model.geometry import Points
 from dcdsl.shell.maps.features import Feature, Place
 
 _DECIMALS = 9
@@ -27,11 +27,15 @@ class Pieces(NamedTuple):
 
 
 class Junctions(NamedTuple):
-    """The places where pieces end, and for each piece the numbers of its two."""
+    """The places where pieces end, and for each piece the numbers of its two.
+
+    `stops` are the given ones, as they stand among the places.
+    """
 
     places: list[Place]
     starts: list[int]
     ends: list[int]
+    stops: list[Place]
 
 
 def place_of(position: Sequence[float]) -> Place:
@@ -43,14 +47,17 @@ def place_label(place: Place) -> str:
 
 
 def cut_lines(
-    features: Sequence[Feature], stops: Sequence[Place], *, split: bool
+    features: Sequence[Feature], stops: Sequence[Place], *, split: bool, lonlat: bool
 ) -> tuple[Pieces, Junctions]:
     """Cut the lines at the stops, and with `split` at each vertex that is visited twice."""
     owners = [feature for feature in features for _ in feature.lines]
     lines = [line for feature in features for line in feature.lines]
     sizes = np.fromiter(map(len, lines), np.intp, len(lines))
     lasts = np.cumsum(sizes) - 1
-    rounded = _rounded(as_points(chain(*lines, stops)))
+    rounded = rounded_places(as_points(chain(*lines, stops)))
+    if lonlat:  # the halves of a line that is cut at the antimeridian meet there
+        x, y = rounded.T
+        x[(x == -180) & np.isin(y, y[x == 180])] = 180
     places, place_numbers = np.unique(rounded.view(np.complex128).ravel(), return_inverse=True)
     visited, stopped = np.split(place_numbers, [sizes.sum()])
 
@@ -67,18 +74,37 @@ def cut_lines(
         positions = list(chain.from_iterable(lines))
         lines = list(map(positions.__getitem__, map(slice, starts.tolist(), (ends + 1).tolist())))
         owners = list(map(owners.__getitem__, np.searchsorted(lasts, starts).tolist()))
-    return Pieces(owners, lines), _junctions(places, visited[starts], visited[ends])
+    return Pieces(owners, lines), _junctions(places, visited[starts], visited[ends], stopped)
 
 
-def lengths_of(courses: Sequence[Line], lonlat: bool) -> list[float]:
-    if not courses:
-        return []
-    points = as_points(chain.from_iterable(courses))
-    ends = np.cumsum(list(map(len, courses)))
-    steps = np.append(distances(points[:-1], points[1:], lonlat), 0.0)
-    steps[ends - 1] = 0
-    lengths: list[float] = np.add.reduceat(steps, np.append(0, ends[:-1])).tolist()
-    return lengths
+def chained(parts: Sequence[Line]) -> tuple[Line, bool]:
+    """Make one line of parts in any order and direction, and tell whether they all met."""
+    if len(parts) == 1:
+        return parts[0], True
+    ending_at: dict[Place, list[int]] = {}
+    for number in range(len(parts) - 1, 0, -1):
+        for end in (parts[number][-1], parts[number][0]):
+            ending_at.setdefault(_meeting_place(end), []).append(number)
+    line, left = list(parts[0]), set(range(1, len(parts)))
+    for _ in ("onward", "backward"):
+        while found := ending_at.get(tip := _meeting_place(line[-1])):
+            if (number := found.pop()) in left:
+                left.remove(number)
+                part = parts[number]
+                part = part if _meeting_place(part[0]) == tip else part[::-1]
+                line += part[place_of(part[0]) == place_of(line[-1]) :]
+        line.reverse()
+    if not left:
+        return line, True
+    line = list(parts[0])
+    for part in parts[1:]:
+        line += part[place_of(part[0]) == place_of(line[-1]) :]
+    return line, False
+
+
+def _meeting_place(position: Sequence[float]) -> Place:
+    x, y = place_of(position)
+    return 180.0 if x == -180 else x, y
 
 
 def as_points(positions: Iterable[Sequence[float]]) -> Points:
@@ -86,7 +112,7 @@ def as_points(positions: Iterable[Sequence[float]]) -> Points:
     return np.fromiter(coordinates, np.float64).reshape(-1, 2)
 
 
-def _rounded(points: Points) -> Points:
+def rounded_places(points: Points) -> Points:
     """Do what `place_of` does. NumPy rounds less exactly, so it only finds what needs it."""
     rounded = points + 0.0
     is_long = (np.round(points, _DECIMALS) != points) | (np.abs(points) > 1e6)
@@ -96,11 +122,15 @@ def _rounded(points: Points) -> Points:
 
 
 def _junctions(
-    places: NDArray[np.complex128], starts: NDArray[np.intp], ends: NDArray[np.intp]
+    places: NDArray[np.complex128],
+    starts: NDArray[np.intp],
+    ends: NDArray[np.intp],
+    stops: NDArray[np.intp],
 ) -> Junctions:
     """Keep only the places at which a piece ends."""
     is_end = np.zeros(len(places), np.bool_)
     is_end[starts] = is_end[ends] = True
     kept, number = places[is_end], np.cumsum(is_end) - 1
     pairs = list(zip(kept.real.tolist(), kept.imag.tolist(), strict=True))
-    return Junctions(pairs, number[starts].tolist(), number[ends].tolist())
+    stopped = [(stop.real, stop.imag) for stop in places[stops].tolist()]
+    return Junctions(pairs, number[starts].tolist(), number[ends].tolist(), stopped)

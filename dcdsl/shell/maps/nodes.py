@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 from dcdsl.errors import InputError
 from dcdsl.shell.adapters.common import is_blank
+from dcdsl.shell.formats.text import note
 from dcdsl.shell.maps.features import Feature, Layer, Place
-from dcdsl.shell.maps.junctions import Pieces, cut_lines, place_label, place_of
+from dcdsl.shell.maps.junctions import Pieces, chained, cut_lines, place_label, place_of
 from dcdsl.shell.maps.snapping import snap_points
 
 
@@ -29,7 +30,9 @@ class Ends(NamedTuple):
 
 def ends_by_place(layer: Layer, key: Any, reach: float, split: bool, lonlat: bool) -> Ends:
     lines, stops = snap_points(layer.lines, layer.points, reach, lonlat)
-    points = [(_point_name(f, key), position, f) for f in layer.points for position in f.points]
+    pieces, junctions = cut_lines(lines, stops, split=split, lonlat=lonlat)
+    stops = junctions.stops
+    points = [(point_name(f, key), position, f) for f in layer.points for position in f.points]
     names: dict[Place, Hashable] = {}
     for (name, *_), place in zip(points, stops, strict=True):
         if name is not None:
@@ -42,11 +45,11 @@ def ends_by_place(layer: Layer, key: Any, reach: float, split: bool, lonlat: boo
         if place_called.setdefault(label, place) != place:
             raise InputError(
                 f"Two places are called {label!r}: {place_label(place_called[label])} and "
-                f"{place_label(place)}. Rename one, or set name to a property that differs."
+                f"{place_label(place)}. Rename one, or name the nodes by another property: "
+                "--column node=NAME."
             )
         return label
 
-    pieces, junctions = cut_lines(lines, stops, split=split)
     label_of = list(map(label_at if names else place_label, junctions.places)).__getitem__
     ends = Ends(pieces, [*map(label_of, junctions.starts)], [*map(label_of, junctions.ends)], [])
     for (name, position, feature), place in zip(points, stops, strict=True):
@@ -59,26 +62,31 @@ def ends_by_place(layer: Layer, key: Any, reach: float, split: bool, lonlat: boo
 
 
 def ends_by_name(layer: Layer, key: Any, end_keys: tuple[Any, Any]) -> Ends:
-    ends = Ends(Pieces([], []), [], [], [])
+    ends, broken = Ends(Pieces([], []), [], [], []), []
     for feature in layer.lines:
-        u, v = _label_in(feature, end_keys[0]), _label_in(feature, end_keys[1])
+        u, v = label_in(feature, end_keys[0]), label_in(feature, end_keys[1])
         if u is None or v is None:
             raise InputError(f"{feature} lacks {end_keys[u is not None]!r}, which names its end.")
-        line = list(feature.lines[0])
-        for part in feature.lines[1:]:
-            line += part[place_of(part[0]) == place_of(line[-1]) :]
+        line, is_whole = chained(feature.lines)
         ends.add(feature, line, u, v)
+        if not is_whole:
+            broken.append(feature)
+    if broken:
+        note(
+            f"The parts of {broken[0]} do not make one line ({len(broken):,} such in all). They "
+            "are joined in their order by straight steps, which count in the length."
+        )
     for feature in layer.points:
-        if (label := _point_name(feature, key)) is None:
+        if (label := point_name(feature, key)) is None:
             raise InputError(
                 f"The lines name their ends, so the point of {feature} needs a name too. "
-                "Set name to the property that holds it."
+                "Say which property holds it: --column node=NAME."
             )
         ends.points.append((label, place_of(feature.points[0]), feature))
     return ends
 
 
-def _label_in(feature: Feature, key: Any) -> Hashable | None:
+def label_in(feature: Feature, key: Any) -> Hashable | None:
     value: Hashable = feature.properties.get(key)
     is_plain = type(value) is int or (type(value) is str and value != "")
     return value if is_plain else _as_label(feature.scalar(key), feature)
@@ -92,9 +100,11 @@ def _as_label(value: Any, feature: Feature) -> Hashable | None:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _point_name(feature: Feature, key: Any) -> Hashable | None:
+def point_name(feature: Feature, key: Any) -> Hashable | None:
+    if feature.label is not None:
+        return feature.label
     label = (
-        _as_label(feature.members.get("id"), feature) if key is None else _label_in(feature, key)
+        _as_label(feature.members.get("id"), feature) if key is None else label_in(feature, key)
     )
     if label is not None and len(feature.points) > 1:
         raise InputError(f"{feature} gives several points one name. Make a feature of each.")

@@ -95,7 +95,8 @@ class _Segments:
                 return foot, around
         raise InputError(
             f"The point of {owner} lies {away[best]:.4g}{' m' if self._lonlat else ''} from the "
-            "nearest line. Move it onto one, or set snap to more than that."
+            "nearest line. Join it to the lines with --service-lines, or move it there for free "
+            "with --snap, by a distance of more than that."
         )
 
     def _within(self, south: float, north: float) -> NDArray[np.intp]:
@@ -122,13 +123,21 @@ class _Segments:
         return np.minimum(start, end), highest, np.maximum.reduceat(highest, firsts)
 
 
+def nearest_shares(starts: Points, ends: Points, places: Points, lonlat: bool) -> Points:
+    """Tell how far along each segment it is nearest to its place. The earth is flat there."""
+    (x, y), (to_x, to_y) = _steps(starts, ends, lonlat).T, _steps(starts, places, lonlat).T
+    shrink = np.cos(np.radians(places[:, 1])) ** 2 if lonlat else 1.0
+    squares = x * x * shrink + y * y
+    reached = np.clip(x * to_x * shrink + y * to_y, 0, squares)
+    return np.asarray(reached / np.where(squares > 0, squares, 1))
+
+
 def _feet(starts: Points, ends: Points, place: Place, lonlat: bool) -> Points:
-    """Find the point of each segment that is nearest to a place. The earth is flat around it."""
-    along, toward = _steps(starts, ends, lonlat), _steps(starts, np.array([place]), lonlat)
-    scale = np.array([math.cos(math.radians(place[1])) ** 2 if lonlat else 1.0, 1.0])
-    squares = (along * along) @ scale
-    share = np.clip((along * toward) @ scale, 0, squares) / np.where(squares > 0, squares, 1)
-    feet = starts + share[:, None] * along
+    return part_way(starts, ends, nearest_shares(starts, ends, np.array([place]), lonlat), lonlat)
+
+
+def part_way(starts: Points, ends: Points, share: Points, lonlat: bool) -> Points:
+    feet = starts + share[:, None] * _steps(starts, ends, lonlat)
     if lonlat:
         is_beyond = (np.abs(feet[:, 0]) > 180) & (np.abs(starts[:, 0]) <= 180)
         is_beyond &= np.abs(ends[:, 0]) <= 180
