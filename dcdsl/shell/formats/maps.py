@@ -1,33 +1,34 @@
-"""GeoJSON files as networks. What a table may hold as text, a layer's properties may too."""
+"""Maps as networks. What a table may hold as text, a layer's properties may too."""
 
 from __future__ import annotations
 
-import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
 from dcdsl.errors import InputError
 from dcdsl.model.network import Network
-from dcdsl.shell.adapters.common import spelled_as
+from dcdsl.shell.adapters.common import MissingExtra, optional_module, spelled_as
 from dcdsl.shell.formats import limits
-from dcdsl.shell.formats.tables.columns import Hints
-from dcdsl.shell.formats.tables.kinds import read_points
+from dcdsl.shell.formats.labels import note_look_alikes
+from dcdsl.shell.formats.networks import with_nodes
+from dcdsl.shell.formats.sites import note_on_plain_columns
+from dcdsl.shell.formats.storage import suffix_of
+from dcdsl.shell.formats.tables.columns import Hints, is_usual_name
 from dcdsl.shell.formats.tables.numbers import Mark, parse_column
 from dcdsl.shell.formats.text import note
-from dcdsl.shell.maps.features import Feature, checked_feature, property_keys, read_layer
-from dcdsl.shell.maps.geojson import Keys, from_layer
+from dcdsl.shell.maps import building, systems
+from dcdsl.shell.maps.building import Linking, Sites
+from dcdsl.shell.maps.courses import is_lonlat, origin_of, points_in
+from dcdsl.shell.maps.doubts import as_number, is_length
+from dcdsl.shell.maps.editing import with_origin
+from dcdsl.shell.maps.features import Feature, Layer, property_keys
+from dcdsl.shell.maps.graphs import as_map
+from dcdsl.shell.maps.lines import Keys, holds_degrees, node_costs_of, require_keys
+from dcdsl.shell.maps.sites import named
 
-_OPTIONS = {
-    "from": "source",
-    "to": "target",
-    "cost": "cost",
-    "existing": "existing",
-    "node": "name",
-    "node_cost": "node_cost",
-}
+_LINE_OPTIONS = {"from": "source", "to": "target", "cost": "cost", "existing": "existing"}
 _ADVICE = {
-    "set snap": "set --snap",
     "set lonlat to False": "give --planar",
-    "et name to": "et --column node= to",
     "both source and target": "both --column from= and --column to=",
 }
 _OWN_COST = "dcdsl_cost"
@@ -35,75 +36,182 @@ _OWN_COST = "dcdsl_cost"
 
 
 class MapHints(NamedTuple):
-    """What a user says about a GeoJSON file. `points` is a file of further named points."""
+    """What a user says about a map. `points` and `sites` are further layers.
 
-    snap: float = 0
-    lonlat: bool | None = None
-    points: str | None = None
+    A name among the `points` is the node of that name, wherever it lies.
+    """
 
-    def require_none(self, name: str) -> None:
-        if self != MapHints():
-            raise InputError(f"--points, --snap and --planar are for GeoJSON, which {name} is not.")
+    linking: Linking = Linking()
+    crs: Any = None
+    planar: bool = False
+    points: Sequence[Layer] = ()
+    sites: Sequence[Layer] = ()
 
 
-def network_from_map(
-    document: dict[str, Any], name: str, hints: Hints, map_hints: MapHints
-) -> Network[Any]:
-    options: dict[str, Any] = {
-        _OPTIONS[role]: str(key) for role, key in hints.columns.items() if role in _OPTIONS
-    }
-    points = {} if map_hints.points is None else read_points(map_hints.points, hints)
-    names: dict[str, str] = {}
+def network_from_map(base: Layer | Network[Any], name: str, hints: Hints, asked: MapHints) -> Network[Any]:
+    """Build the network of a layer, or add to one that has places."""
+    cost = None
     try:
-        layer = read_layer(document)
-        if not layer.lines:
-            raise InputError("the layer has no lines. Give a layer of points with --points.")
-        keys = property_keys(layer.lines)
-        options.setdefault("existing", spelled_as("existing", keys))
-        cost = options.get("cost") or spelled_as(_OWN_COST, keys) or spelled_as("cost", keys)
-        if cost is None and (other := spelled_as("weight", keys) or spelled_as("price", keys)):
-            note(f"{name}: lines cost their length. To use {other!r}, give --column cost={other}.")
-        if parsed := _parsed(layer.lines, cost, hints.decimal):
-            options["cost"], names[repr(_OWN_COST)] = _OWN_COST, repr(cost)
-            for line in layer.lines:
-                line.properties[_OWN_COST] = parsed.get(line.number, line.properties.get(str(cost)))
-        parsed = _parsed(layer.points, options.get("node_cost"), hints.decimal)
-        for point in (point for point in layer.points if point.number in parsed):
-            point.properties[options["node_cost"]] = parsed[point.number]
-        keys = property_keys(layer.points)
-        key = options.get("name") or spelled_as("name", keys) or spelled_as("id", keys)
-        for number, (label, place) in enumerate(points.items(), len(layer.lines + layer.points)):
-            layer.points.append(checked_feature(number, _point(place, label, key)))
-            names[str(layer.points[-1])] = f"{label!r} in {map_hints.points}"
-        network = from_layer(layer, Keys(**options), map_hints.snap, map_hints.lonlat, split=True)
+        if isinstance(base, Network):
+            network = _from_network(base, name, hints, asked)
+        else:
+            base, lonlat = _in_its_system(base, asked)
+            is_on_its_own = not (asked.points or asked.sites or base.lines)
+            if is_on_its_own and not lonlat and not asked.planar and asked.crs is None:
+                note_on_plain_columns(base)
+            system = systems.system_in(base.members) or (systems.WGS_84 if lonlat else None)
+            around = systems.places_in(base) if asked.points or asked.sites else None
+            others = _further_layers(system, around, hints, asked)
+            if base.lines:
+                keys, cost = _keys(base, others, hints)
+                network = building.from_lines(base, others, keys, asked.linking, lonlat)
+            else:
+                network = _from_sites(base, others, hints, asked, lonlat)
+        if cost is not None:
+            network = with_origin(network, cost_key=cost)
+        network = _with_loads(_with_node_costs(network, hints), hints)
+    except (MissingExtra, limits.FileTooLarge):
+        raise
     except InputError as error:
-        raise InputError(f"{name}: {_reworded(str(error), names)}") from None
+        message = str(error).replace(repr(_OWN_COST), repr(cost or _OWN_COST))
+        for in_python, typed in _ADVICE.items():
+            message = message.replace(in_python, typed)
+        raise InputError(f"{name}: {message.removeprefix(f'{name}: ')}") from None
     limits.require_at_most(limits.MAX_NODES, len(network.nodes), "nodes", name)
     limits.require_at_most(limits.MAX_EDGES, len(network.given_costs), "edges", name)
+    if origin_of(network).names_its_ends or (isinstance(base, Layer) and base.lines):
+        named_nodes = network.nodes if origin_of(network).names_its_ends else origin_of(network).sites
+        note_look_alikes(list(named_nodes), name)
     return network
 
 
-def _reworded(message: str, names: dict[str, str]) -> str:
-    """Speak of flags, and call what was added to the document by the user's `names` for it."""
-    for in_python, typed in _ADVICE.items():
-        message = message.replace(in_python, typed)
-    return re.sub(r"features\[\d+\]|'\w+'", lambda found: names.get(found[0], found[0]), message)
+def _from_network(network: Network[Any], name: str, hints: Hints, asked: MapHints) -> Network[Any]:
+    if asked.crs is not None or asked.planar:
+        raise InputError("--crs and --planar are for a layer of a map, which this is not.")
+    if not network.given_costs:
+        raise InputError("the network has no edges to link anything to.")
+    network = as_map(network)
+    system = systems.system_in(origin_of(network).members)
+    system = system or (systems.WGS_84 if is_lonlat(network) else None)
+    others = _further_layers(system, points_in(network), hints, asked)
+    return building.extended(network, others, asked.linking, f"{name}: ")
 
 
-def _point(place: tuple[float, float], label: str, key: object) -> dict[str, Any]:
-    geometry = {"type": "Point", "coordinates": place}
-    properties = {} if key is None else {key: label}
-    return {"type": "Feature", "id": label, "properties": properties, "geometry": geometry}
+def _from_sites(
+    base: Layer, others: Sequence[Sites], hints: Hints, asked: MapHints, lonlat: bool
+) -> Network[Any]:
+    if not base.points:
+        raise InputError("the layer has no lines, points or areas.")
+    for role in sorted(hints.columns.keys() & _LINE_OPTIONS):
+        raise InputError(f"--column {role}=... is for lines, and the layer has none.")
+    _require_node_column([base, *(sites.layer for sites in others)], hints)
+    return building.from_sites(named(base, _column(hints, "node")), others, asked.linking, lonlat)
 
 
-def _parsed(features: list[Feature], key: Any, decimal: Mark | None) -> dict[int, float | None]:
-    """Read the numbers that are stored as text, by the number of their feature."""
-    typed = [feature for feature in features if isinstance(feature.properties.get(key), str)]
-    filled = [feature for feature in typed if feature.properties[key].strip()]
-    cells = [feature.properties[key].strip() for feature in filled]
+def _in_its_system(layer: Layer, asked: MapHints) -> tuple[Layer, bool]:
+    own = systems.system_in(layer.members)
+    if asked.crs is not None:
+        optional_module("pyproj", "geo")
+        members = systems.with_system(layer.members, asked.crs)
+        system = str(systems.system_in(members))
+        if systems.known_system(system) is None:
+            raise InputError(f"--crs {asked.crs} is no known system. Give one as in EPSG:25832.")
+        if own is None and not asked.planar and holds_degrees(layer, None):
+            own = None if systems.is_lonlat_system(system) else systems.WGS_84
+        layer = systems.transformed(layer, own, system) if own else layer._replace(members=members)
+    if asked.planar:
+        return layer, False
+    layer = systems.in_degrees_if_geographic(layer)
+    lonlat = holds_degrees(layer, None)
+    if lonlat and own is None and asked.crs is None and suffix_of(layer.name) in _SILENT_FORMATS:
+        note(
+            f"{layer.name} names no coordinate system, and was taken for longitude and latitude. "
+            "If it is on a plane, give --planar."
+        )
+    return layer, lonlat
+
+
+_SILENT_FORMATS = (".shp", ".zip", ".gpkg", ".fgb", ".dxf", ".gml", "")
+"""In these, unlike GeoJSON, no system does not mean degrees."""
+
+
+def _further_layers(system: str | None, around: Any, hints: Hints, asked: MapHints) -> list[Sites]:
+    others = []
+    for at, layer in enumerate([*asked.points, *asked.sites]):
+        if not layer.points:
+            raise InputError(f"{layer.name} has no points or footprints.")
+        if layer.lines:
+            note(f"{layer.name}: its {len(layer.lines):,} lines are left out of the sites.")
+        layer = named(layer._replace(lines=[]), _column(hints, "node"))
+        moved = systems.brought_into(layer, system, around, planar=asked.planar)
+        names_decide = at < len(asked.points) and asked.linking.service_lines is None
+        others.append(Sites(moved, names_decide, moved is not layer))
+    return others
+
+
+def _keys(layer: Layer, others: Sequence[Sites], hints: Hints) -> tuple[Keys, Any]:
+    """Give the properties to read, and the one whose text gave the costs, if any did."""
+    options: dict[str, Any] = {o: _column(hints, role) for role, o in _LINE_OPTIONS.items()}
+    keys = property_keys(layer.lines)
+    options["existing"] = options["existing"] or spelled_as("existing", keys)
+    cost = options["cost"] or spelled_as(_OWN_COST, keys) or spelled_as("cost", keys)
+    if cost is None and (other := spelled_as("weight", keys) or spelled_as("price", keys)):
+        note(f"{layer.name}: lines cost their length. To use {other!r}, give --column cost={other}.")
+    if parsed := _parsed(layer.lines, cost, hints.decimal):
+        options["cost"], options["stated_cost"] = _OWN_COST, cost
+        for at, line in enumerate(layer.lines):
+            line.properties[_OWN_COST] = parsed.get(at, line.properties.get(str(cost)))
+    _require_node_column([layer, *(sites.layer for sites in others)], hints)
+    if (name := _column(hints, "node")) in property_keys(layer.points):
+        options["name"] = name
+    return Keys(**options), cost if parsed else None
+
+
+def _require_node_column(layers: Sequence[Layer], hints: Hints) -> None:
+    keys = property_keys(site for layer in layers for site in layer.points)
+    name = _column(hints, "node")
+    if name and hints.position("node") is None and not spelled_as(name.strip().lower(), keys):
+        require_keys("point", keys, name=name)
+
+
+def _with_node_costs(network: Network[Any], hints: Hints) -> Network[Any]:
+    if (key := _column(hints, "node_cost")) is None:
+        return network
+    origin = origin_of(network)
+    listed = (site for layer in origin.layers.values() for site in layer if site.label is not None)
+    sites = [*origin.sites.items(), *((site.label, site) for site in listed)]
+    features = [site for _, site in sites]
+    require_keys("point", property_keys(features), node_cost=key)
+    for at, value in _parsed(features, key, hints.decimal).items():
+        features[at].properties[key] = value
+    return with_nodes(network, network.nodes, node_costs_of(sites, key))
+
+
+def _with_loads(network: Network[Any], hints: Hints) -> Network[Any]:
+    loads = {}
+    for sites in origin_of(network).layers.values():
+        keys = property_keys(sites)
+        found = [key for key in keys if hints.names("demand", key)]
+        for key in (found or [key for key in keys if is_usual_name(key, "demand")])[:1]:
+            parsed = _parsed(sites, key, hints.decimal) if found else {}
+            for at, site in enumerate(sites):
+                if (load := as_number(parsed.get(at, site.properties.get(key)))) >= 0:
+                    loads[site.label] = load
+    return with_origin(network, loads=loads)
+
+
+def _column(hints: Hints, role: str) -> str | None:
+    return str(hints.columns[role]) if role in hints.columns else None
+
+
+def _parsed(features: Sequence[Feature], key: Any, decimal: Mark | None) -> dict[int, float | None]:
+    """Read the numbers that are stored as text, by the position of their feature."""
+    typed = [at for at, f in enumerate(features) if isinstance(f.properties.get(key), str)]
+    filled = [at for at in typed if features[at].properties[key].strip()]
+    cells = [features[at].properties[key].strip() for at in filled]
 
     def fail(at: int, cause: str) -> NoReturn:
-        raise InputError(f"{filled[at]}, property {key!r}: {cause}.")
+        raise InputError(f"{features[filled[at]]}, property {key!r}: {cause}.")
 
     def settle(_: int) -> Mark:
         for at in (at for at, cell in enumerate(cells) if "," in cell):
@@ -111,5 +219,4 @@ def _parsed(features: list[Feature], key: Any, decimal: Mark | None) -> dict[int
         return "."
 
     values = parse_column(cells, decimal, settle, fail) if cells else []
-    blank = dict.fromkeys(feature.number for feature in typed)
-    return blank | {feature.number: value for feature, value in zip(filled, values, strict=True)}
+    return dict.fromkeys(typed) | dict(zip(filled, values, strict=True))

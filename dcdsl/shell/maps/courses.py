@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from dcdsl.model.geometry import Points, distances
 from dcdsl.shell.maps.features import Feature
-from dcdsl.shell.maps.junctions import Line
+from dcdsl.shell.maps.junctions import Line, place_label, place_of
 
 Numbers: TypeAlias = NDArray[np.intp]
 Lengths: TypeAlias = NDArray[np.float64]
@@ -107,6 +107,8 @@ class MapOrigin:
     names_its_ends: bool = False
     as_given: Sequence[Line] = ()
     """The courses in the user's own numbers, for as long as no edge is cut."""
+    layers: Mapping[str, Sequence[Feature]] = field(default_factory=dict)
+    """The sites of each layer, by its name."""
     loads: Mapping[Hashable, float] = field(default_factory=dict)
     """What each site draws from the network, where its layer says."""
 
@@ -137,3 +139,7 @@ def touching_distance(lonlat: bool) -> float:
 
 def distance_text(distance: float, lonlat: bool) -> str:
     return (f"{distance:,.0f}" if distance >= 1000 else f"{distance:.4g}") + " m" * lonlat
+
+
+def place_text(place: Points, lonlat: bool) -> str:
+    return place_label(place_of([round(value, 7 if lonlat else 3) for value in place.tolist()]))

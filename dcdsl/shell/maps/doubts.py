@@ -12,10 +12,9 @@ from dcdsl.model.messages import counted
 from dcdsl.model.network import Network
 from dcdsl.shell.adapters.common import MissingExtra, spelled_as
 from dcdsl.shell.formats.text import note
-from dcdsl.shell.maps.courses import Lengths, distance_text, is_lonlat, origin_of, points_in
+from dcdsl.shell.maps.courses import Lengths, distance_text, is_lonlat, origin_of, place_text, points_in, touching_distance
 from dcdsl.shell.maps.features import Feature
 from dcdsl.shell.maps.heights import ONE_LEVEL, drops, has_heights
-from dcdsl.shell.maps.junctions import place_label, place_of
 from dcdsl.shell.maps.systems import system_in
 
 _LENGTH = re.compile(r"(?i)(shape_|st_)?(len|leng|length)(_?(k?m|ft|mi)| ?[(\[]\w+[)\]])?")
@@ -62,7 +61,7 @@ def note_on_near_misses(network: Network[Any], name: str) -> None:
     note(
         f"{name}{counted(len(set(misses.node[is_suspect].tolist())), 'line end')} nearly "
         f"meeting another line, with no shared vertex, as {own} ends {how} {other} at "
-        f"{_place(network, misses.node[at])}. If such lines meet, give --join {enough:.2g}."
+        f"{place_text(points_in(network)[misses.node[at]], lonlat)}. If such lines meet, give --join {enough:.2g}."
     )
 
 
@@ -73,7 +72,7 @@ def note_on_heights(network: Network[Any], name: str) -> None:
     if count := int((apart > ONE_LEVEL).sum()):
         note(
             f"{name}lines meet at {counted(count, 'place')} where their heights differ, by "
-            f"{apart.max():.4g} at {_place(network, apart.argmax())}. If those are bridges or "
+            f"{apart.max():.4g} at {place_text(points_in(network)[apart.argmax()], lonlat)}. If those are bridges or "
             "tunnels, give --heights."
         )
     flat, steep = (origin.courses.lengths(lonlat, climbing=c).sum() for c in (False, True))
@@ -122,7 +121,7 @@ def note_on_stale_costs(lines: Sequence[Feature], keys: Sequence[str], name: str
 
 
 def note_on_moves(sites: Sequence[Feature], moves: Lengths, lonlat: bool, name: str) -> None:
-    if count := int((moves > (1e-3 if lonlat else 1e-6)).sum()):
+    if count := int((moves > touching_distance(lonlat)).sum()):
         far = int(moves.argmax())
         note(
             f"{name}--snap moved {counted(count, 'point')} for free, by "
@@ -142,9 +141,3 @@ def as_number(value: Any) -> float:
     except (TypeError, ValueError, OverflowError):
         return np.nan
     return number if abs(number) < 1e300 else np.nan
-
-
-def _place(network: Network[Any], node: Any) -> str:
-    x, y = points_in(network)[node].tolist()
-    digits = 7 if is_lonlat(network) else 3
-    return place_label(place_of((round(x, digits), round(y, digits))))

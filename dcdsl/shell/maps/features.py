@@ -56,6 +56,11 @@ class Layer(NamedTuple):
     may_be_degrees: bool = True
     """False for the columns x and y of a table, which are not taken for degrees by their size."""
 
+    @property
+    def prefix(self) -> str:
+        """What opens a message about the layer."""
+        return f"{self.name}: " if self.name else ""
+
 
 def read_layer(data: Any, *, with_areas: bool = False) -> Layer:
     data = getattr(data, "__geo_interface__", data)

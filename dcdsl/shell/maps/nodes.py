@@ -6,11 +6,16 @@ from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 from dcdsl.errors import InputError
+from dcdsl.model.geometry import distances
 from dcdsl.shell.adapters.common import is_blank
 from dcdsl.shell.formats.text import note
+from dcdsl.shell.maps.doubts import note_on_moves
 from dcdsl.shell.maps.features import Feature, Layer, Place
-from dcdsl.shell.maps.junctions import Pieces, chained, cut_lines, place_label, place_of
+from dcdsl.shell.maps.junctions import Pieces, as_points, chained, cut_lines, place_label, place_of
 from dcdsl.shell.maps.snapping import snap_points
+
+ROUNDING = 0.02
+"""In metres: how far the digits that a file drops can put a point from its line."""
 
 
 class Ends(NamedTuple):
@@ -33,6 +38,9 @@ def ends_by_place(layer: Layer, key: Any, reach: float, split: bool, lonlat: boo
     pieces, junctions = cut_lines(lines, stops, split=split, lonlat=lonlat)
     stops = junctions.stops
     points = [(point_name(f, key), position, f) for f in layer.points for position in f.points]
+    if points and reach != ROUNDING:
+        moves = distances(as_points(position for _, position, _ in points), as_points(stops), lonlat)
+        note_on_moves([feature for *_, feature in points], moves, lonlat, layer.prefix)
     names: dict[Place, Hashable] = {}
     for (name, *_), place in zip(points, stops, strict=True):
         if name is not None:

@@ -70,9 +70,10 @@ def attached(
     is_out = ~np.isin(np.arange(len(sites)), site[kept])
     away[is_out] = search.distances_to_nearest(np.flatnonzero(is_out))
 
+    named = len(network.nodes) if origin_of(network).names_its_ends else 0
     network, nodes = cut(network, spots[kept])
     courses = np.column_stack((starts, feet[:, 2]))[kept], feet[kept]
-    network = _with_sites(network, sites, is_moved, site[kept], nodes, courses, rate)
+    network = _with_sites(network, sites, is_moved, site[kept], nodes, courses, named, rate)
     return Attached(network, away, is_moved, is_out)
 
 
@@ -83,13 +84,17 @@ def _with_sites(
     site: Numbers,
     nodes: Numbers,
     ends: tuple[Points, Points],
+    named: int,
     rate: float,
 ) -> Network[Any]:
-    """A moved site names its node, or hangs from it for nothing if that has a name already."""
+    """A moved site names its node, or hangs from it for nothing if that has a name already.
+
+    The first `named` nodes have one, whatever it looks like.
+    """
     labels, points = list(network.nodes), points_in(network)
     hangs = np.ones(len(sites), np.bool_)
     for number, node in zip(site[is_moved[site]].tolist(), nodes[is_moved[site]].tolist(), strict=True):
-        if labels[node] == place_label(place_of(points[node].tolist())):
+        if node >= named and labels[node] == place_label(place_of(points[node].tolist())):
             labels[node], hangs[number] = sites[number].label, False
     hanging = list(compress(sites, hangs.tolist()))
     node_of_site = len(labels) + hangs.cumsum() - 1

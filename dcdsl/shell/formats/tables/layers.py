@@ -1,42 +1,49 @@
-"""The attribute table of a GeoJSON layer, with the x and y of its points."""
+"""The attribute table of a layer of points or areas, with the x and y of each."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from dcdsl.errors import InputError
 from dcdsl.shell.formats.json_files.document import parse_json
-from dcdsl.shell.formats.tables.columns import USUAL_NAMES, Hints
+from dcdsl.shell.formats.tables.columns import Hints, is_usual_name
 from dcdsl.shell.formats.tables.grid import Grid, Row, StoredNumber
-from dcdsl.shell.maps.features import Feature, read_layer
+from dcdsl.shell.maps.features import Feature, Layer, read_layer
 
 
-def layer_grid(text: str, name: str, hints: Hints) -> Grid:
+def layer_in(text: str, name: str) -> Layer:
     document = parse_json(text, name)
     try:
-        layer = read_layer(document)
+        return read_layer(document, with_areas=True)._replace(name=name)
     except InputError as error:
         raise InputError(f"{name}: expected a table, or a layer of points. {error}") from None
-    if not layer.points:
-        raise InputError(f"{name}: expected a table, or a layer of points. It has no points.")
-    records = list(map(_record, layer.points))
-    keys = list(dict.fromkeys(key for record in records for key in record))
-    left_out = f"{USUAL_NAMES['x']} {USUAL_NAMES['y']}".split()
-    # On a map, a point's name comes before its id.
-    if "node" not in hints.columns and "name" in map(str.lower, keys):
-        left_out.append("id")
-    keys = [key for key in keys if key.lower() not in left_out]
 
-    def row(point: Feature, record: dict[str, Any]) -> Row:
-        if len(point.points) > 1:
-            raise InputError(f"{name}: {point} has several points. Make a feature of each.")
-        return point.number, [*map(_cell, [*map(record.get, keys), *point.points[0][:2]])]
+
+def layer_grid(sites: Sequence[Feature], name: str, hints: Hints) -> Grid:
+    """Sites that are nodes of a map already go by their labels there."""
+    if not sites:
+        raise InputError(f"{name}: expected a table, or a layer of points. It has no points.")
+    records = list(map(_record, sites))
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    keys = [key for key in keys if not (is_usual_name(key, "x") or is_usual_name(key, "y"))]
+    if are_nodes := all(site.label is not None for site in sites):
+        asked = {key for key in keys for role in hints.columns if hints.names(role, key)}
+        keys = [k for k in keys if k in asked or not is_usual_name(k, "node")]
+        keys = [key for key in keys if not hints.names("node", key)]
+    elif "node" not in hints.columns and "name" in map(str.lower, keys):
+        keys = [key for key in keys if key.lower() != "id"]  # on a map, a name comes before an id
+
+    def row(site: Feature, record: dict[str, Any]) -> Row:
+        if len(site.points) > 1:
+            raise InputError(f"{name}: {site} has several points. Make a feature of each.")
+        values = [*map(record.get, keys), *site.points[0][:2], *[str(site.label)] * are_nodes]
+        return site.number, list(map(_cell, values))
 
     def rows() -> Iterator[Row]:
-        yield -1, [*keys, "x", "y"]
-        yield from map(row, layer.points, records)
+        yield -1, [*keys, "x", "y", *["node"] * are_nodes]
+        yield from map(row, sites, records)
 
     return Grid(name, rows, is_layer=True)
 

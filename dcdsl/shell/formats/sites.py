@@ -1,0 +1,140 @@
+"""Layers of sites from any source: a GIS file, GeoJSON, a GeoDataFrame, or a table with x and y."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from itertools import dropwhile, islice
+from typing import Any, NoReturn
+
+from dcdsl.errors import InputError
+from dcdsl.shell.formats import limits
+from dcdsl.shell.formats.gis_files import Wanted, is_gis_file, read_gis
+from dcdsl.shell.formats.json_files.document import JSON_SUFFIXES
+from dcdsl.shell.formats.labels import composed
+from dcdsl.shell.formats.loading import load
+from dcdsl.shell.formats.storage import name_of, suffix_of
+from dcdsl.shell.formats.tables.columns import Hints, Layout, named_columns
+from dcdsl.shell.formats.tables.grid import Grid, text_grids
+from dcdsl.shell.formats.tables.header import find_table
+from dcdsl.shell.formats.tables.layers import layer_in
+from dcdsl.shell.formats.tables.numbers import is_number, parse_column
+from dcdsl.shell.formats.tables.table import Table
+from dcdsl.shell.formats.text import note
+from dcdsl.shell.maps.features import Feature, Layer, read_layer
+from dcdsl.shell.maps.frames import is_frame, layer_of_frame
+from dcdsl.shell.maps.systems import fits_degrees, places_in
+
+_PLACES = Layout(("x", "y"), ("node",))
+_WITHOUT_HEADER = Layout(("node", "x", "y"))
+_EDGES = Layout(("from", "to"))
+_IN_DEGREES = re.compile(r"(?i)^lat|deg|°")
+
+
+def layer_of_object(given: Any, name: str) -> Layer:
+    if is_frame(given):
+        return layer_of_frame(given, name)
+    if not (isinstance(given, Mapping) or hasattr(given, "__geo_interface__")):
+        raise InputError(
+            f"A layer is a path, a GeoDataFrame or parsed GeoJSON, not a {type(given).__name__}."
+        )
+    return read_layer(given, with_areas=True)._replace(name=name)
+
+
+def is_path(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike)
+
+
+def is_layer_file(path: str) -> bool:
+    return is_gis_file(path) or suffix_of(path) in JSON_SUFFIXES
+
+
+def read_layer_file(path: Any, wanted: Wanted, hints: Hints, *, must: bool) -> Layer | None:
+    """Give None for a table with no places, unless it `must` have them."""
+    with limits.within_memory(name := name_of(path)):
+        if is_gis_file(name):
+            return read_gis(name, wanted, hints.encoding)
+        content = load(name, hints.encoding)
+        if isinstance(content, str) and suffix_of(name) in JSON_SUFFIXES:
+            return layer_in(content, name)
+        if holds_places(content, name, hints):
+            return layer_of_table(content, name, hints)
+        return layer_of_table(content, name, hints, _WITHOUT_HEADER) if must else None
+
+
+def holds_places(content: str | list[Grid], name: str, hints: Hints) -> bool:
+    """Tell whether a table's header names x and y before any names the ends of edges."""
+    headers = []
+    for grid in _grids(content, name):
+        with suppress(InputError):
+            for line, cells in islice(grid.rows(), 20):
+                if len(named_columns(cells, _EDGES, hints)) == 2:
+                    headers.append((False, line, False))
+                found = named_columns(cells, _PLACES, hints)
+                titles = [cells[found[role][0]] for role in ("x", "y") if role in found]
+                if len(titles) == 2 and not any(map(is_number, filter(None, cells))):
+                    headers.append((False, line, True))
+    return bool(headers) and min(headers)[2]
+
+
+def note_on_plain_columns(layer: Layer) -> None:
+    places = places_in(layer)
+    if not layer.may_be_degrees and fits_degrees(places) and (places % 1).any():
+        note(f"{layer.name}: x and y were taken for a plane. For degrees, give --crs EPSG:4326.")
+
+
+def layer_of_table(
+    content: str | list[Grid], name: str, hints: Hints, layout: Layout = _PLACES
+) -> Layer:
+    table = Table(content, name, layout, hints)
+    if not table:
+        raise InputError(f"{table.name}: the table has a header but no rows.")
+    places = zip(table.numbers("x", signed=True), table.numbers("y", signed=True), strict=True)
+    labels = composed(table.labels("node")) if "node" in table else [""] * len(table)
+    first_rows: dict[str, int] = {}
+    for row, label in enumerate(labels):
+        if label and (first := first_rows.setdefault(label, row)) != row:
+            cause = f"node {label!r} has coordinates already, on line {table.line(first)}"
+            table.fail(row, "node", f"{cause}. Give each node one row")
+    rows = zip(_records(content, name, layout, hints), places, labels, strict=True)
+    sites = [
+        Feature(number, {}, record, [], [place], label=label)
+        for number, (record, place, label) in enumerate(rows)
+    ]
+    return Layer({}, [], sites, name, bool(_IN_DEGREES.search(table.title("y"))))
+
+
+def _records(
+    content: str | list[Grid], name: str, layout: Layout, hints: Hints
+) -> list[dict[str, Any]]:
+    plan = find_table(_grids(content, name), layout, hints)
+    body = dropwhile(lambda row: row[0] < plan.first_line, plan.grid.rows())
+    rows = [cells for _, cells in body if any(map(str.strip, cells))]
+    columns = {}
+    for at, title in enumerate(plan.header or ()):
+        cells = [row[at] if at < len(row) else "" for row in rows]
+        if title:
+            columns[title] = cells if at == plan.columns.get("node") else _typed(cells, hints)
+    values = zip(*columns.values(), strict=True) if columns else [()] * len(rows)
+    return [dict(zip(columns, row, strict=True)) for row in values]
+
+
+def _typed(cells: list[str], hints: Hints) -> list[Any]:
+    """A column stays text unless it is plainly numbers. 007 is not."""
+
+    def refuse(*_: Any) -> NoReturn:
+        raise InputError
+
+    filled = [cell.strip() if type(cell) is str else cell for cell in cells if cell.strip()]
+    if filled and not any(re.match(r"0[0-9]", cell) for cell in filled):
+        with suppress(InputError):
+            has_comma = any("," in cell for cell in filled)
+            values = iter(parse_column(filled, hints.decimal, refuse if has_comma else lambda _: ".", refuse))
+            return [next(values) if cell.strip() else None for cell in cells]
+    return [cell.strip() or None for cell in cells]
+
+
+def _grids(content: str | list[Grid], name: str) -> list[Grid]:
+    return text_grids(content, name) if isinstance(content, str) else content
