@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -200,6 +201,8 @@ class Network(Generic[N]):
     def nearest_node(self, x: float, y: float) -> N:
         """Return the node that lies closest to a place. On a map, x is the longitude.
 
+        It warns of a place that is further from every node than any edge is long.
+
         Examples
         --------
         >>> network = Network.from_edges([("a", "b", 1)])
@@ -211,7 +214,23 @@ class Network(Generic[N]):
         if (place := as_point((x, y))) is None:
             raise InputError(f"A place is two finite numbers, not ({x!r}, {y!r}).")
         away = distances(self.geometry.points, np.array([place]), self.geometry.lonlat)
-        return self.nodes[int(np.nanargmin(away))]
+        nearest, lonlat = int(np.nanargmin(away)), self.geometry.lonlat
+        if away[nearest] > self._longest_step:
+            warnings.warn(
+                f"The place ({x}, {y}) lies {away[nearest]:,.7g}{' m' * lonlat} from the nearest "
+                f"node, {self.nodes[nearest]!r}. The order is "
+                f"{'longitude, latitude' if lonlat else 'x, y, in the system of the network'}.",
+                stacklevel=2,
+            )
+        return self.nodes[nearest]
+
+    @cached_property
+    def _longest_step(self) -> float:
+        """How far apart the ends of an edge lie at most."""
+        assert self.geometry is not None
+        points, lonlat = self.geometry.points, self.geometry.lonlat
+        steps = distances(points[self.graph.tail], points[self.graph.head], lonlat)
+        return float(np.fmax.reduce(steps, initial=0))
 
     @property
     def whole(self) -> Network[N]:

@@ -23,7 +23,7 @@ class Roles(NamedTuple):
 def roles_in(expression: syntax.Expression) -> Roles:
     roles = Roles({}, {}, {}, {}, {}, {})
     weighings = {}
-    for rule in syntax.rules_in(expression):
+    for rule in syntax.rules_in(syntax.without_prices(expression)):
         if isinstance(rule, syntax.Collects | syntax.Spans | syntax.Reaches):
             roles.roots[rule.root] = 1
         match rule:
@@ -48,7 +48,9 @@ def nodes_in_use(solution: Solution[Any]) -> set[Hashable]:
     """Return the ends of the chosen edges, and the roots, terminals and demands that need none."""
     roles = roles_in(solution.spec.expression)
     ends = (end for u, v, _ in solution.edges for end in (u, v))
-    return {*ends, *roles.roots, *roles.terminals, *roles.demands}
+    return {*roles.roots, *roles.terminals, *roles.demands}.difference(solution.unserved).union(
+        ends
+    )
 
 
 def _size(amount: Any) -> float:

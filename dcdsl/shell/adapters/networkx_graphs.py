@@ -31,7 +31,7 @@ from dcdsl.shell.adapters.common import (
 )
 from dcdsl.shell.formats.labels import note_look_alikes
 from dcdsl.shell.formats.text import note
-from dcdsl.shell.maps.features import is_lonlat_system
+from dcdsl.shell.maps.systems import is_lonlat_system
 from dcdsl.shell.roles import nodes_in_use
 from dcdsl.spec.values import Exact, Number, plain_number
 

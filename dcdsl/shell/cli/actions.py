@@ -43,6 +43,8 @@ def solve_file(request: Request, settings: Settings, console: Console) -> int:
         problem = assemble(request, has_answer=settings.start is not None)
         for path in settings.output:
             writing.require_solution_file(path, problem.network)
+        for path in settings.parts:
+            writing.require_parts_file(path, problem.network)
     with _own_code_watched(request):
         solution, console.was_interrupted = _solved(problem, request, settings)
         explanation = {"explanation": str(solution.explain())} if settings.explain else {}
@@ -101,10 +103,12 @@ def _solved(
 
 def _write_files(solution: Solution[Any], settings: Settings, console: Console) -> Exit:
     """Ctrl-C gives up the files that are left, but not the answer."""
-    paths, done = (*settings.output, *settings.plot), 0
+    paths, done = settings.files, 0
+    writers = [writing.write_solution] * len(settings.output)
+    writers += [writing.write_parts] * len(settings.parts)
+    writers += [writing.write_picture] * len(settings.plot)
     try:
-        for path in paths:
-            write = writing.write_solution if done < len(settings.output) else writing.write_picture
+        for path, write in zip(paths, writers, strict=True):
             with busy_line(f"writing {path}", settings.progress, console):
                 write(path, solution)
                 done += 1
@@ -138,6 +142,10 @@ def _own_code_watched(request: Request) -> AbstractContextManager[None]:
 
 def _require_inputs_kept(request: Request, settings: Settings) -> None:
     inputs = [file_and_sheet(path)[0] for path in (request.file, *request.tables())]
-    for target in filter(os.path.exists, (*settings.output, *settings.plot)):
+    for path in set(map(os.path.abspath, settings.parts)) & set(
+        map(os.path.abspath, settings.output)
+    ):
+        raise InputError(f"--output and --parts both write {path}. Give each a name of its own.")
+    for target in filter(os.path.exists, settings.files):
         if any(os.path.exists(path) and os.path.samefile(path, target) for path in inputs):
             raise InputError(f"Cannot write {target}: it is an input. Choose another name.")

@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import csv
 import re
+import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from dcdsl.errors import InputError
-from dcdsl.model.geometry import distances
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.shell.cli.idle_flags import point_out_idle_flags
+from dcdsl.shell.cli.layers import is_file, looks_like_a_file, with_layers
+from dcdsl.shell.cli.prices import priced
 from dcdsl.shell.cli.request import Request
 from dcdsl.shell.cli.rootless import Rootless
 from dcdsl.shell.cli.spec_file import run_spec_file
+from dcdsl.shell.formats import limits
 from dcdsl.shell.formats.labels import Spellings
-from dcdsl.shell.formats.maps import MapHints
 from dcdsl.shell.formats.networks import with_nodes
 from dcdsl.shell.formats.reading import read_any
 from dcdsl.shell.formats.storage import suffix_of
@@ -30,6 +30,8 @@ from dcdsl.shell.formats.tables import kinds
 from dcdsl.shell.formats.tables.columns import Hints
 from dcdsl.shell.formats.tables.numbers import Mark
 from dcdsl.shell.formats.text import note
+from dcdsl.shell.maps.courses import MapOrigin
+from dcdsl.shell.maps.features import Layer
 from dcdsl.spec.algebra import Spec, all_of
 from dcdsl.spec.builders import Weight, charge, connect, each, root, size, weight
 
@@ -58,23 +60,23 @@ def assemble(request: Request, *, has_answer: bool) -> Problem[Any] | Rootless:
     hints = hints_of(request)
     if not has_answer and (idle := hints.columns.keys() & ANSWER_ROLES):
         raise InputError(f"--column {min(idle)}=... is for the table of an answer.")
-    map_hints = MapHints(request.snap or 0, False if request.planar else None, request.points)
+    found: Problem[Any] | Network[Any] | Layer
     if suffix_of(request.file) == ".py":
-        map_hints.require_none(request.file)
         hints.require_own_costs(request.file)
         if request.edges:
             raise InputError(f"--edges adds to a list of edges, which {request.file} is not.")
-        found: Problem[Any] | Network[Any] = run_spec_file(request.file, request.encoding)
+        found = run_spec_file(request.file, request.encoding)
     else:
-        # With a table of node costs, the hint is about that table and not about a map's points.
         own = {r: n for r, n in hints.columns.items() if r != "node_cost" or not request.node_costs}
-        found = read_any(request.file, replace(hints, columns=own), map_hints, request.edges)
+        found = read_any(request.file, replace(hints, columns=own), request.edges)
+    with limits.within_memory(request.file):
+        flags = _Flags(request, hints, found.network if isinstance(found, Problem) else found)
+    found = flags.network if isinstance(found, Layer) else found
     unused = hints.columns.keys() & ({"existing"} if has_answer else _EDGE_ROLES)
     if unused and isinstance(found, Problem):
         raise InputError(f"--column {min(unused)}=...: {request.file} has no such column.")
     point_out_idle_flags(request, found, has_answer=has_answer)
-    flags = _Flags(request, hints, found.network if isinstance(found, Problem) else found)
-    added = list(flags.rules())
+    added = flags.priced_rules()
     if request.root is None and (request.quota is not None or flags.has_rootless_groups):
         return flags.rootless(is_alone=not added and not isinstance(found, Problem))
     if isinstance(found, Problem):
@@ -90,21 +92,34 @@ def assemble(request: Request, *, has_answer: bool) -> Problem[Any] | Rootless:
 class _Flags:
     """The network as the flags leave it, and the rules that they add."""
 
-    def __init__(self, request: Request, hints: Hints, network: Network[Any]) -> None:
-        self._request, self._hints, self.network = request, hints, network
+    def __init__(self, request: Request, hints: Hints, base: Network[Any] | Layer) -> None:
+        self._request, self._hints = request, hints
+        if isinstance(base, Layer):
+            self.network, self._hints = with_layers(base, request, hints)
+        else:
+            self.network = base
         if request.isolated:
-            known = Spellings(network.nodes)
+            known = Spellings(self.network.nodes)
             texts = [text for given in request.isolated for text in _split(given, "--isolated")]
             added = [text for text in texts if text not in known]
-            self.network = with_nodes(network, [*network.nodes, *added], {})
+            self.network = with_nodes(self.network, [*self.network.nodes, *added], {})
+        if request.coordinates is not None:
+            spellings = Spellings(self.network.nodes)
+            points, lonlat = kinds.read_coordinates(request.coordinates, hints, spellings)
+            self.network = self.network.with_coordinates(points, lonlat=lonlat)
+        if not isinstance(base, Layer):
+            self.network, self._hints = with_layers(self.network, request, hints)
         if request.node_costs:
             costs = self._amounts(request.node_costs, "node_cost")
             self.network = with_nodes(self.network, self.network.nodes, costs)
-        if request.coordinates is not None:
-            points, lonlat = kinds.read_coordinates(request.coordinates, hints, self._spellings)
-            self.network = self.network.with_coordinates(points, lonlat=lonlat)
 
-    def rules(self) -> Iterator[Spec[Any]]:
+    def priced_rules(self) -> list[Spec[Any]]:
+        rules = list(self._rules())
+        if not self._request.prices and "price" not in self._hints.columns:
+            return rules
+        return priced(rules, self._request, *self._context)
+
+    def _rules(self) -> Iterator[Spec[Any]]:
         request = self._request
         for given in request.connect:
             if len(set(nodes := self._nodes([given], "--connect"))) == 1:
@@ -116,8 +131,8 @@ class _Flags:
             charges = charge(self._amounts(request.charges, "charge"))
             yield charges.balanced() if request.balanced else charges >= 0
         if request.customers:
-            customers = self._nodes(request.customers, "--customers")
-            yield each(customers).reaches_any(self._nodes(request.sources, "--sources"))
+            customers = self._sites(request.customers, "--customers")
+            yield each(customers).reaches_any(self._sites(request.sources, "--sources"))
         if request.min_size is not None:
             yield size() >= request.min_size
         if request.min_weight is not None and self._weights is not None:
@@ -181,7 +196,7 @@ class _Flags:
 
     @cached_property
     def _spellings(self) -> Spellings:
-        is_map = suffix_of(self._request.file) == ".geojson"
+        is_map = isinstance(self.network.origin, MapOrigin)
         return Spellings(self.network.nodes, _ON_A_MAP if is_map else "")
 
     @property
@@ -190,6 +205,15 @@ class _Flags:
 
     def _amounts(self, paths: Sequence[str], quantity: kinds.Quantity) -> dict[Hashable, float]:
         return kinds.read_amounts(paths, quantity, *self._context, is_all=True)
+
+    def _sites(self, lists: Iterable[str], flag: str) -> list[Hashable]:
+        nodes = []
+        for given in lists:
+            if is_file(given) or (looks_like_a_file(given) and given not in self._spellings):
+                nodes += kinds.read_nodes(given, *self._context)
+            else:
+                nodes += self._nodes([given], flag)
+        return nodes
 
     def _nodes(self, lists: Iterable[str], flag: str) -> list[Hashable]:
         texts = [text for given in lists for text in _split(given, flag)]
@@ -209,17 +233,13 @@ class _Flags:
         return self._spellings.find(text, flag)
 
     def _nearest(self, x: float, y: float, given: str) -> Hashable:
-        network, graph = self.network, self.network.graph
+        network = self.network
         if network.geometry is None:
             raise InputError(f"{given}: the network has no places. Give them with --coordinates.")
-        nearest: Hashable = network.nearest_node(x, y)
-        points, lonlat = network.geometry.points, network.geometry.lonlat
-        [away] = distances(points[[network.index[nearest]]], np.array([[x, y]]), lonlat)
-        if not (distances(points[graph.tail], points[graph.head], lonlat) >= away).any():
-            note(
-                f"{given} lies {away:,.7g}{' m' if lonlat else ''} from the nearest node, "
-                f"{nearest!r}. The order is {'longitude, latitude' if lonlat else 'x, y'}."
-            )
+        with warnings.catch_warnings(record=True, action="always") as doubts:
+            nearest: Hashable = network.nearest_node(x, y)
+        for doubt in doubts:
+            note(f"{given} lies {str(doubt.message).partition(' lies ')[2]}")
         return nearest
 
 

@@ -31,6 +31,7 @@ def point_out_idle_flags(
         "--skip-unknown": request.skip_unknown and not (has_tables or has_lists),
         "--decimal": request.decimal is not None and not has_numbers,
         "--column node=...": "node" in named and not has_tables,
+        "--column x=...": bool({"x", "y"} & set(named)) and not (request.coordinates or has_tables),
         "--column node_cost=...": "node_cost" in named and not request.node_costs,
     }
     for flag in filter(is_idle.__getitem__, is_idle):

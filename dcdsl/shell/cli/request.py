@@ -12,7 +12,7 @@ _NEEDS = {
     "sources": ("customers",),
     "min_weight": ("weights",),
     "weights": ("quota", "quotas", "min_weight"),
-    "sum": ("charges", "weights", "node_costs", "quotas"),
+    "sum": ("charges", "weights", "node_costs", "quotas", "prices"),
 }
 """A flag would have no effect without one of these."""
 _ROLES = {
@@ -24,7 +24,20 @@ _ROLES = {
     "node_costs": ("node", "node_cost"),
     "coordinates": ("node", "x", "y"),
     "points": ("node", "x", "y"),
+    "prices": ("node", "price"),
+    "customers": ("node", "demand"),
+    "sources": ("node",),
 }
+_MAP_FLAGS = (
+    "points",
+    "service_lines",
+    "snap",
+    "join",
+    "cost_per_length",
+    "heights",
+    "crs",
+    "planar",
+)
 
 
 class Request(NamedTuple):
@@ -56,13 +69,25 @@ class Request(NamedTuple):
     column: tuple[str, ...]
     decimal: str | None
     encoding: str | None
-    points: str | None
+    prices: tuple[str, ...]
+    points: tuple[str, ...]
+    service_lines: float | None
     snap: float | None
+    join: float | None
+    cost_per_length: float | None
+    heights: bool
+    crs: str | None
     planar: bool
 
     def tables(self) -> list[str]:
         given = (getattr(self, flag) for flag in (*_ROLES, "edges") if self._has(flag))
-        return [path for paths in given for path in ([paths] if isinstance(paths, str) else paths)]
+        named = (path for paths in given for path in ([paths] if isinstance(paths, str) else paths))
+        lists = (*self.customers, *self.sources, *self.prices)
+        return [path for path in named if path not in lists or "." in path]
+
+    def map_flag(self) -> str | None:
+        """Name one of the flags that only a map can take."""
+        return next((_typed(flag) for flag in _MAP_FLAGS if self._has(flag)), None)
 
     def columns(self) -> dict[str, str]:
         names: dict[str, str] = {}
@@ -79,8 +104,8 @@ class Request(NamedTuple):
         for flag, partners in _NEEDS.items():
             if self._has(flag) and not any(map(self._has, partners)):
                 raise InputError(f"{_typed(flag)} needs {' or '.join(map(_typed, partners))}.")
-        # These two are also properties of a map's points.
-        for role in sorted(self.columns().keys() - {"node", "node_cost"}):
+        # These are also properties of a map's points.
+        for role in sorted(self.columns().keys() - {"node", "node_cost", "price", "x", "y"}):
             owners = [flag for flag, roles in _ROLES.items() if role in roles]
             if owners and not any(map(self._has, owners)):
                 raise InputError(f"--column {role}=... needs {' or '.join(map(_typed, owners))}.")
@@ -99,9 +124,14 @@ class Settings(NamedTuple):
     time_limit: float | None
     start: str | None
     output: tuple[str, ...]
+    parts: tuple[str, ...]
     plot: tuple[str, ...]
     explain: bool
     progress: bool | None
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return *self.output, *self.parts, *self.plot
 
 
 def _typed(flag: str) -> str:

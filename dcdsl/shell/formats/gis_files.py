@@ -60,7 +60,7 @@ def file_and_layer(path: FilePath) -> tuple[str, str | None]:
 
 def is_gis_file(path: FilePath) -> bool:
     file, _ = file_and_layer(path)
-    if (suffix := suffix_of(file)) == ".tab":  # which is also text with tabs
+    if (suffix := suffix_of(file)) in (".tab", ".gml"):  # also text with tabs, and a graph
         return re.match(_OPENINGS[suffix], _opening(file)) is not None
     return suffix in _OPENINGS
 
@@ -92,7 +92,9 @@ def read_gis(path: FilePath, wanted: Wanted, encoding: str | None) -> Layer:
     return layer_of_frame(frame.rename_axis(key or None), name)
 
 
-def _choice(found: list[tuple[str, str, str]], chosen: str | None, wanted: Wanted, file: str) -> tuple[str, str]:
+def _choice(
+    found: list[tuple[str, str, str]], chosen: str | None, wanted: Wanted, file: str
+) -> tuple[str, str]:
     fitting = [layer for layer in found if chosen is None or layer[1].lower() == chosen.lower()]
     if not fitting:
         asked = "layer with geometry" if chosen is None else f"layer {chosen!r}"
@@ -136,7 +138,9 @@ def _sources(file: str, folder: Path) -> list[str]:
     inner = sorted((folder / "unpacked").rglob("*"))
     inner = [p for p in inner if is_gis_file(p) and suffix_of(p) not in (".zip", ".kmz")]
     if not inner:
-        raise InputError(f"{file}: this is a zip archive with no shapefile or other map. Unpack it.")
+        raise InputError(
+            f"{file}: this is a zip archive with no shapefile or other map. Unpack it."
+        )
     for part in inner:
         _require_as_named(part, f"{file}, {part.name}")
         _note_lost_companion(part, file)
@@ -150,7 +154,9 @@ def _require_as_named(path: Path, name: str) -> None:
         raise InputError(f"Cannot read {name}: no such file.")
     opening, suffix = _opening(path), suffix_of(path)
     if not re.match(_OPENINGS[suffix], opening) or _POINTS_ELSEWHERE.search(opening):
-        raise InputError(f"{name}: this is not the {suffix} file that its name says, or is damaged.")
+        raise InputError(
+            f"{name}: this is not the {suffix} file that its name says, or is damaged."
+        )
 
 
 def _note_lost_companion(path: Path, name: str) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 
+from dcdsl.shell.formats.gis_files import file_and_layer
 from dcdsl.shell.formats.graphml import looks_like_graphml
 from dcdsl.shell.formats.other_kinds import require_known_kind
 from dcdsl.shell.formats.storage import FilePath, name_of, read_bytes, suffix_of
@@ -17,11 +18,11 @@ _XML_ENCODING = re.compile(rb"<\?xml[^>]{0,100}encoding=.([-\w]{1,30})")
 
 
 def file_and_sheet(path: FilePath) -> tuple[str, str | None]:
-    """Split "plan.xlsx#Lines"."""
+    """Split "plan.xlsx#Lines", or "town.gpkg#roads"."""
     name = name_of(path)
     at = name.lower().rfind(".xlsx#")
     if at < 0 or os.path.exists(name):
-        return name, None
+        return file_and_layer(name)
     return name[: at + len(".xlsx")], name[at + len(".xlsx#") :]
 
 

@@ -19,7 +19,7 @@ from dcdsl.shell.formats.text import note
 from dcdsl.shell.maps import building, systems
 from dcdsl.shell.maps.building import Linking, Sites
 from dcdsl.shell.maps.courses import is_lonlat, origin_of, points_in
-from dcdsl.shell.maps.doubts import as_number, is_length
+from dcdsl.shell.maps.doubts import as_number
 from dcdsl.shell.maps.editing import with_origin
 from dcdsl.shell.maps.features import Feature, Layer, property_keys
 from dcdsl.shell.maps.graphs import as_map
@@ -48,7 +48,9 @@ class MapHints(NamedTuple):
     sites: Sequence[Layer] = ()
 
 
-def network_from_map(base: Layer | Network[Any], name: str, hints: Hints, asked: MapHints) -> Network[Any]:
+def network_from_map(
+    base: Layer | Network[Any], name: str, hints: Hints, asked: MapHints
+) -> Network[Any]:
     """Build the network of a layer, or add to one that has places."""
     cost = None
     try:
@@ -63,12 +65,11 @@ def network_from_map(base: Layer | Network[Any], name: str, hints: Hints, asked:
             around = systems.places_in(base) if asked.points or asked.sites else None
             others = _further_layers(system, around, hints, asked)
             if base.lines:
-                keys, cost = _keys(base, others, hints)
+                keys = _keys(base, others, hints)
+                cost = keys.text_cost
                 network = building.from_lines(base, others, keys, asked.linking, lonlat)
             else:
                 network = _from_sites(base, others, hints, asked, lonlat)
-        if cost is not None:
-            network = with_origin(network, cost_key=cost)
         network = _with_loads(_with_node_costs(network, hints), hints)
     except (MissingExtra, limits.FileTooLarge):
         raise
@@ -80,7 +81,9 @@ def network_from_map(base: Layer | Network[Any], name: str, hints: Hints, asked:
     limits.require_at_most(limits.MAX_NODES, len(network.nodes), "nodes", name)
     limits.require_at_most(limits.MAX_EDGES, len(network.given_costs), "edges", name)
     if origin_of(network).names_its_ends or (isinstance(base, Layer) and base.lines):
-        named_nodes = network.nodes if origin_of(network).names_its_ends else origin_of(network).sites
+        named_nodes = (
+            network.nodes if origin_of(network).names_its_ends else origin_of(network).sites
+        )
         note_look_alikes(list(named_nodes), name)
     return network
 
@@ -149,22 +152,23 @@ def _further_layers(system: str | None, around: Any, hints: Hints, asked: MapHin
     return others
 
 
-def _keys(layer: Layer, others: Sequence[Sites], hints: Hints) -> tuple[Keys, Any]:
-    """Give the properties to read, and the one whose text gave the costs, if any did."""
+def _keys(layer: Layer, others: Sequence[Sites], hints: Hints) -> Keys:
     options: dict[str, Any] = {o: _column(hints, role) for role, o in _LINE_OPTIONS.items()}
     keys = property_keys(layer.lines)
     options["existing"] = options["existing"] or spelled_as("existing", keys)
     cost = options["cost"] or spelled_as(_OWN_COST, keys) or spelled_as("cost", keys)
     if cost is None and (other := spelled_as("weight", keys) or spelled_as("price", keys)):
-        note(f"{layer.name}: lines cost their length. To use {other!r}, give --column cost={other}.")
+        note(
+            f"{layer.name}: lines cost their length. To use {other!r}, give --column cost={other}."
+        )
     if parsed := _parsed(layer.lines, cost, hints.decimal):
-        options["cost"], options["stated_cost"] = _OWN_COST, cost
+        options["cost"] = _OWN_COST
         for at, line in enumerate(layer.lines):
             line.properties[_OWN_COST] = parsed.get(at, line.properties.get(str(cost)))
     _require_node_column([layer, *(sites.layer for sites in others)], hints)
     if (name := _column(hints, "node")) in property_keys(layer.points):
         options["name"] = name
-    return Keys(**options), cost if parsed else None
+    return Keys(**options, text_cost=cost if parsed else None)
 
 
 def _require_node_column(layers: Sequence[Layer], hints: Hints) -> None:

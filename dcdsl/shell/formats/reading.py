@@ -12,6 +12,7 @@ from dcdsl.model.problem import Problem
 from dcdsl.shell.formats import limits
 from dcdsl.shell.formats.answers import Answer, EdgeFinder
 from dcdsl.shell.formats.dimacs import answer_from_dimacs, looks_like_dimacs
+from dcdsl.shell.formats.gis_files import is_gis_file, read_gis
 from dcdsl.shell.formats.graphml import looks_like_graphml, parse_graphml
 from dcdsl.shell.formats.json_files.document import JSON_SUFFIXES, looks_like_json, parse_json
 from dcdsl.shell.formats.json_files.problems import problem_from_json
@@ -21,12 +22,15 @@ from dcdsl.shell.formats.loading import load
 from dcdsl.shell.formats.maps import MapHints, network_from_map
 from dcdsl.shell.formats.other_kinds import require_known_json
 from dcdsl.shell.formats.pace_2018 import answer_from_pace, looks_like_pace
+from dcdsl.shell.formats.sites import holds_places, layer_of_object, layer_of_table
 from dcdsl.shell.formats.storage import FilePath, name_of, suffix_of
 from dcdsl.shell.formats.stp import STP_SUFFIXES, looks_like_stp, parse_stp
 from dcdsl.shell.formats.tables.columns import Hints
 from dcdsl.shell.formats.tables.edges import Source, parse_edges
 from dcdsl.shell.formats.tables.kinds import Quantity, as_paths, read_amounts
 from dcdsl.shell.formats.tables.solutions import answer_from_table
+from dcdsl.shell.maps.features import Layer
+from dcdsl.shell.maps.geojson import as_collection
 
 N = TypeVar("N", bound=Hashable)
 
@@ -107,7 +111,10 @@ def read_network(
     """
     first, *more = as_paths(path)
     hints = Hints(columns or {}, decimal, encoding, default_cost, confidence)
-    found = read_any(first, hints, MapHints(), more)
+    found = read_any(first, hints, more)
+    if isinstance(found, Layer):
+        with limits.within_memory(found.name):
+            return network_from_map(found, found.name, hints, MapHints())
     if columns and isinstance(found, Problem):
         raise InputError(f"{name_of(first)} is not a table, so it has no columns to name.")
     return found.network if isinstance(found, Problem) else found
@@ -185,7 +192,7 @@ def read_solution(
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
 ) -> Answer:
-    """Find in a network the edges of an answer: JSON, GeoJSON, a table, PACE or DIMACS.
+    """Find in a network the edges of an answer: JSON, a map, a table, PACE or DIMACS.
 
     Where a file gives only the ends of an edge, the cheapest edge between them is meant.
     The options are those of `read_network`.
@@ -204,6 +211,9 @@ def read_solution(
 def read_answer(path: FilePath, network: Network[Any], hints: Hints) -> Answer:
     name, finder = name_of(path), EdgeFinder(network)
     with limits.within_memory(name):
+        if is_gis_file(name):
+            lines = read_gis(name, "lines", hints.encoding).lines
+            return answer_from_json(as_collection({}, lines), name, finder)
         content = load(path, hints.encoding)
         if isinstance(content, str) and looks_like_pace(content):
             return answer_from_pace(content, name, finder)
@@ -215,26 +225,27 @@ def read_answer(path: FilePath, network: Network[Any], hints: Hints) -> Answer:
 
 
 def read_any(
-    path: FilePath, hints: Hints, map_hints: MapHints, more: Sequence[FilePath] = ()
-) -> Problem[Any] | Network[Any]:
-    """Read a problem, or a network where the file states no demands. `more` lists further edges."""
+    path: FilePath, hints: Hints, more: Sequence[FilePath] = ()
+) -> Problem[Any] | Network[Any] | Layer:
+    """Read a problem, a network, or the layer of a map. `more` lists further edges."""
     name = name_of(path)
     with limits.within_memory(name):
-        content = load(path, hints.encoding)
-        if isinstance(content, str) and looks_like_graphml(content) and not more:
-            map_hints.require_none(name)
-            return parse_graphml(content, name, hints)
-        stated = _stated_problem(content, name) if isinstance(content, str) else None
-        if stated is None:
-            map_hints.require_none(name)
-            further = (_edge_list(other, hints) for other in as_paths([path, *more])[1:])
-            return parse_edges([Source(content, name), *further], hints)
+        stated: Problem[Any] | Network[Any] | Layer | None
+        if is_gis_file(name):
+            stated = read_gis(name, "lines", hints.encoding)
+        else:
+            content = load(path, hints.encoding)
+            if isinstance(content, str) and looks_like_graphml(content) and not more:
+                return parse_graphml(content, name, hints)
+            stated = _stated_problem(content, name) if isinstance(content, str) else None
+            if stated is None and holds_places(content, name, hints):
+                stated = layer_of_table(content, name, hints)
+            if stated is None:
+                further = (_edge_list(other, hints) for other in as_paths([path, *more])[1:])
+                return parse_edges([Source(content, name), *further], hints)
         if more:
             raise InputError(f"Further files of edges add to a list of edges, which {name} is not.")
         hints.require_own_costs(name)
-        if isinstance(stated, dict):
-            return network_from_map(stated, name, hints, map_hints)
-        map_hints.require_none(name)
         return stated
 
 
@@ -245,8 +256,8 @@ def _edge_list(path: FilePath, hints: Hints) -> Source:
     return Source(content, name)
 
 
-def _stated_problem(text: str, name: str) -> Problem[Any] | Network[Any] | dict[str, Any] | None:
-    """Return what STP or JSON states, parsed GeoJSON, or None for what may be a table."""
+def _stated_problem(text: str, name: str) -> Problem[Any] | Network[Any] | Layer | None:
+    """Return what STP or JSON states, a layer of GeoJSON, or None for what may be a table."""
     if suffix_of(name) == ".py":
         raise InputError(f"{name}: this is Python code, which only the dcdsl command runs.")
     if suffix_of(name) in STP_SUFFIXES or looks_like_stp(text):
@@ -257,7 +268,7 @@ def _stated_problem(text: str, name: str) -> Problem[Any] | Network[Any] | dict[
     require_known_json(document, name)
     is_map = isinstance(document, dict) and "type" in document and "format" not in document
     if is_map:
-        return dict(document)
+        return layer_of_object(document, name)
     problem = problem_from_json(document, name)
     note_look_alikes(problem.network.nodes, name)
     return problem

@@ -10,6 +10,7 @@ from itertools import dropwhile, islice
 from typing import Any, NoReturn
 
 from dcdsl.errors import InputError
+from dcdsl.shell.adapters.common import MissingExtra
 from dcdsl.shell.formats import limits
 from dcdsl.shell.formats.gis_files import Wanted, is_gis_file, read_gis
 from dcdsl.shell.formats.json_files.document import JSON_SUFFIXES
@@ -40,7 +41,12 @@ def layer_of_object(given: Any, name: str) -> Layer:
         raise InputError(
             f"A layer is a path, a GeoDataFrame or parsed GeoJSON, not a {type(given).__name__}."
         )
-    return read_layer(given, with_areas=True)._replace(name=name)
+    try:
+        return read_layer(given, with_areas=True)._replace(name=name)
+    except MissingExtra:
+        raise
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def is_path(given: Any) -> bool:
@@ -131,7 +137,9 @@ def _typed(cells: list[str], hints: Hints) -> list[Any]:
     if filled and not any(re.match(r"0[0-9]", cell) for cell in filled):
         with suppress(InputError):
             has_comma = any("," in cell for cell in filled)
-            values = iter(parse_column(filled, hints.decimal, refuse if has_comma else lambda _: ".", refuse))
+            values = iter(
+                parse_column(filled, hints.decimal, refuse if has_comma else lambda _: ".", refuse)
+            )
             return [next(values) if cell.strip() else None for cell in cells]
     return [cell.strip() or None for cell in cells]
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-import math
+from collections.abc import Iterable
 from typing import Any
 
 from dcdsl.errors import InputError
@@ -16,14 +16,21 @@ from dcdsl.shell.formats.json_files.document import document_bytes
 from dcdsl.shell.formats.json_files.problems import problem_to_json
 from dcdsl.shell.formats.json_files.solutions import solution_to_json
 from dcdsl.shell.formats.labels import label_text
+from dcdsl.shell.formats.map_writing import MAP_SUFFIXES, require_map_file, write_nodes, write_plan
 from dcdsl.shell.formats.pace_2018 import pace_bytes, require_one_word_labels
 from dcdsl.shell.formats.storage import FilePath, name_of, require_writable, suffix_of, write_whole
 from dcdsl.shell.formats.stp.demands import MaximumWeight, RootlessGroups
 from dcdsl.shell.formats.tables.solutions import solution_rows, table_bytes
 from dcdsl.shell.formats.text import note
 from dcdsl.shell.formats.xlsx.writing import load_openpyxl, require_storable, workbook_bytes
+from dcdsl.shell.maps.courses import is_lonlat
+from dcdsl.shell.maps.graphs import members_of, require_places
+from dcdsl.shell.maps.plans import Plan
+from dcdsl.shell.maps.systems import system_in
+from dcdsl.shell.node_states import NodeStates
 
-_SOLUTION_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json", ".geojson", ".sol")
+_PARTS_SUFFIXES = (".csv", ".tsv", ".xlsx", *MAP_SUFFIXES)
+_SOLUTION_SUFFIXES = (*_PARTS_SUFFIXES, ".json", ".sol")
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
@@ -63,8 +70,10 @@ def write_problem(path: FilePath, problem: Problem[Any]) -> None:
 
 
 def write_solution(path: FilePath, solution: Solution[Any]) -> None:
-    """Store a solution as .csv, .tsv, .xlsx, .json, .geojson or, for PACE's format, .sol.
+    """Store a solution as .csv, .tsv, .xlsx, .json, PACE's .sol, or a map.
 
+    A map is .geojson or, with `dcdsl[geo]`, .gpkg, .shp, .zip (of shapefiles), .fgb, .gml or .kml.
+    Its lines are those of `to_geopandas`, and a GeoPackage has the sites in further layers.
     The file is written whole or not at all, and gzipped if its name ends in .gz.
 
     Examples
@@ -77,7 +86,10 @@ def write_solution(path: FilePath, solution: Solution[Any]) -> None:
     ['edge_id,from,to,cost', '0,a,b,4']
     """
     suffix = _checked_suffix(path, _SOLUTION_SUFFIXES)
-    write_whole(path, _solution_bytes(checked_solution(solution), suffix))
+    if suffix in MAP_SUFFIXES:
+        write_plan(path, Plan(checked_solution(solution)))
+    else:
+        write_whole(path, _solution_bytes(checked_solution(solution), suffix))
 
 
 def write_picture(path: FilePath, solution: Solution[Any]) -> None:
@@ -97,14 +109,35 @@ def require_solution_file(path: FilePath, network: Network[Any]) -> None:
         require_storable(map(label_text, network.nodes))
     elif suffix == ".sol":
         require_one_word_labels(network)
-    elif suffix == ".geojson":
-        placed = network.coordinates
-        for node in sorted({*network.graph.tail.tolist(), *network.graph.head.tolist()}):
-            if network.nodes[node] not in placed:
-                raise InputError(
-                    f"Cannot write {name_of(path)}: GeoJSON needs coordinates, and node "
-                    f"{network.nodes[node]!r} has none. Give a table of them with --coordinates."
-                )
+    elif suffix in MAP_SUFFIXES:
+        ends = sorted({*network.graph.tail.tolist(), *network.graph.head.tolist()})
+        _require_map(path, network, ends)
+
+
+def write_parts(path: FilePath, solution: Solution[Any]) -> None:
+    """List every node with its part, and whether it is served."""
+    if (suffix := _checked_suffix(path, _PARTS_SUFFIXES)) in MAP_SUFFIXES:
+        return write_nodes(path, Plan(solution))
+    states = NodeStates(solution)
+    rows: list[list[Any]] = [list(states.columns)]
+    for node in solution.network.nodes:
+        label, part, served, *paid = states.of(node).values()
+        rows.append([label, part, "true" if served else "false", *paid])
+    return write_whole(path, _rows_bytes(rows, suffix))
+
+
+def require_parts_file(path: FilePath, network: Network[Any]) -> None:
+    if _checked_suffix(path, _PARTS_SUFFIXES) in MAP_SUFFIXES:
+        _require_map(path, network, range(len(network.nodes)))
+    require_solution_file(path, network)
+
+
+def _require_map(path: FilePath, network: Network[Any], nodes: Iterable[int]) -> None:
+    try:
+        require_places(network, nodes)
+    except InputError as error:
+        raise InputError(f"Cannot write {name_of(path)}: {error}") from None
+    require_map_file(path, is_lonlat(network) or system_in(members_of(network)) is not None)
 
 
 def require_picture_file(path: FilePath) -> None:
@@ -124,31 +157,15 @@ def _has_attributes(origin: object) -> bool:
 def _solution_bytes(solution: Solution[Any], suffix: str) -> bytes:
     if suffix == ".json":
         return document_bytes(solution_to_json(solution))
-    if suffix == ".geojson":
-        from dcdsl.shell.maps.geojson import to_geojson
-
-        try:
-            return document_bytes(_as_json(to_geojson(solution)))
-        except RecursionError:
-            raise InputError("The map's properties are nested too deeply to write.") from None
-    if suffix == ".xlsx":
-        return workbook_bytes(solution_rows(solution))
     if suffix == ".sol":
         return pace_bytes(solution)
-    return table_bytes(solution, "\t" if suffix == ".tsv" else ",")
+    return _rows_bytes(solution_rows(solution), suffix)
 
 
-def _as_json(value: Any) -> Any:
-    """A map's properties may hold NaN, dates or NumPy values, which JSON lacks."""
-    if isinstance(value, dict):
-        return {str(key): _as_json(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(_as_json, value))
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
-        return value
-    return _as_json(value.tolist()) if hasattr(value, "tolist") else str(value)
+def _rows_bytes(rows: list[list[Any]], suffix: str) -> bytes:
+    if suffix == ".xlsx":
+        return workbook_bytes(rows)
+    return table_bytes(rows, "\t" if suffix == ".tsv" else ",")
 
 
 def _checked_suffix(path: FilePath, known: tuple[str, ...]) -> str:

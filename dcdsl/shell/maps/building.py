@@ -86,7 +86,9 @@ def extended(
         # Where lines name their ends, a further named point is a node that no edge touches.
         lone = {sites.layer.name for sites in others if sites.names_decide}
         apart, new = ([site for site in new if (site.file in lone) == is_] for is_ in (True, False))
-        network = with_new_nodes(network, [s.label for s in apart], as_points(s.points[0] for s in apart))
+        network = with_new_nodes(
+            network, [s.label for s in apart], as_points(s.points[0] for s in apart)
+        )
     if new:
         network = _attached(network, new, linking, _snap(linking, others), prefix)
     elif linking.service_lines is not None:
@@ -97,7 +99,9 @@ def extended(
     return _with_layers(network, layers, loose)
 
 
-def from_sites(base: Layer, others: Sequence[Sites], linking: Linking, lonlat: bool) -> Network[Any]:
+def from_sites(
+    base: Layer, others: Sequence[Sites], linking: Linking, lonlat: bool
+) -> Network[Any]:
     from dcdsl.shell.maps.neighbours import network_of_sites
 
     idle = {"service-lines": linking.service_lines, "snap": linking.snap}
@@ -157,7 +161,9 @@ def _refined(network: Network[Any], linking: Linking, prefix: str) -> Network[An
         network = with_edges(network, network.graph.tail, network.graph.head, costs)
     elif linking.cost_per_length is not None and not adds_edges:
         raise InputError("--cost-per-length has no effect, since the lines have their own costs.")
-    elif adds_edges and linking.cost_per_length is None and not origin_of(network).costs_are_lengths:
+    elif (
+        adds_edges and linking.cost_per_length is None and not origin_of(network).costs_are_lengths
+    ):
         note(
             f"{prefix}the lines have their own costs, and new edges cost 1 for each unit of their "
             "length. To price them in the same money, give --cost-per-length."
@@ -176,7 +182,9 @@ def _attached(
     from dcdsl.shell.maps.service_lines import attached
 
     lonlat = is_lonlat(network)
-    network, away, is_moved, is_out = attached(network, sites, linking.service_lines, snap, linking.rate)
+    network, away, is_moved, is_out = attached(
+        network, sites, linking.service_lines, snap, linking.rate
+    )
     if linking.snap:
         note_on_moves(sites, away * is_moved, lonlat, prefix)
     if is_out.any():

@@ -12,7 +12,15 @@ from dcdsl.model.messages import counted
 from dcdsl.model.network import Network
 from dcdsl.shell.adapters.common import MissingExtra, spelled_as
 from dcdsl.shell.formats.text import note
-from dcdsl.shell.maps.courses import Lengths, distance_text, is_lonlat, origin_of, place_text, points_in, touching_distance
+from dcdsl.shell.maps.courses import (
+    Lengths,
+    distance_text,
+    is_lonlat,
+    origin_of,
+    place_text,
+    points_in,
+    touching_distance,
+)
 from dcdsl.shell.maps.features import Feature
 from dcdsl.shell.maps.heights import ONE_LEVEL, drops, has_heights
 from dcdsl.shell.maps.systems import system_in
@@ -58,10 +66,11 @@ def note_on_near_misses(network: Network[Any], name: str) -> None:
     gap, widest = round(float(misses.gap[at]), 6), misses.gap[is_suspect].max()
     how = f"{distance_text(gap, lonlat)} from" if gap else "on"
     enough = next(r for r in (reach / 20, reach / 4, reach / 2, reach, 2 * reach) if r >= widest)
+    count = len(set(misses.node[is_suspect].tolist()))
+    place = place_text(points_in(network)[misses.node[at]], lonlat)
     note(
-        f"{name}{counted(len(set(misses.node[is_suspect].tolist())), 'line end')} nearly "
-        f"meeting another line, with no shared vertex, as {own} ends {how} {other} at "
-        f"{place_text(points_in(network)[misses.node[at]], lonlat)}. If such lines meet, give --join {enough:.2g}."
+        f"{name}{count:,} near miss{'es' * (count > 1)} between lines: {own} ends {how} {other}, "
+        f"at {place}, with no shared vertex. If such lines meet, give --join {enough:.2g}."
     )
 
 
@@ -72,8 +81,8 @@ def note_on_heights(network: Network[Any], name: str) -> None:
     if count := int((apart > ONE_LEVEL).sum()):
         note(
             f"{name}lines meet at {counted(count, 'place')} where their heights differ, by "
-            f"{apart.max():.4g} at {place_text(points_in(network)[apart.argmax()], lonlat)}. If those are bridges or "
-            "tunnels, give --heights."
+            f"{apart.max():.4g} at {place_text(points_in(network)[apart.argmax()], lonlat)}. "
+            "If those are bridges or tunnels, give --heights."
         )
     flat, steep = (origin.courses.lengths(lonlat, climbing=c).sum() for c in (False, True))
     if origin.cost_key is None and steep > (1 + _MOST_CLIMB) * flat:
@@ -125,8 +134,9 @@ def note_on_moves(sites: Sequence[Feature], moves: Lengths, lonlat: bool, name: 
         far = int(moves.argmax())
         note(
             f"{name}--snap moved {counted(count, 'point')} for free, by "
-            f"{distance_text(moves.sum(), lonlat)} in all and by {distance_text(moves[far], lonlat)}"
-            f" for {sites[far]}. To pay for those distances, give --service-lines instead."
+            f"{distance_text(moves.sum(), lonlat)} in all. The longest move is "
+            f"{distance_text(moves[far], lonlat)}, of {sites[far]}. To pay for those distances, "
+            "give --service-lines instead."
         )
 
 

@@ -179,7 +179,9 @@ def _cut_at(
     costs = [network.given_costs[edge] for edge in parent.tolist()]
     shares = shares_of(courses.lengths(is_lonlat(network)), parent)
     shared = np.flatnonzero(np.bincount(parent)[parent] > 1)
-    for at, cost in zip(shared.tolist(), (graph.cost[parent] * shares)[shared].tolist(), strict=True):
+    for at, cost in zip(
+        shared.tolist(), (graph.cost[parent] * shares)[shared].tolist(), strict=True
+    ):
         costs[at] = cost
     features = [origin.features[edge] for edge in parent.tolist()]
     built = np.flatnonzero(np.isin(parent, network.existing_ids))
@@ -190,4 +192,6 @@ def _cut_at(
 def shares_of(lengths: Lengths, whole: Numbers) -> Lengths:
     """Give each stretch's share of its whole line. Those of a line of no length share equally."""
     total = np.bincount(whole, lengths)[whole]
-    return np.where(total > 0, lengths / np.where(total > 0, total, 1), 1 / np.bincount(whole)[whole])
+    return np.where(
+        total > 0, lengths / np.where(total > 0, total, 1), 1 / np.bincount(whole)[whole]
+    )

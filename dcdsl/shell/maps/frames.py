@@ -58,7 +58,9 @@ def frame_of(plan: Plan, features: Sequence[Feature], columns: Sequence[str] = (
         shapes = np.where(shapely.is_missing(areas), shapes, areas)
     keys = [key for key in property_keys(features) if key not in columns] + list(columns)
     table = {
-        "geometry_" if key == "geometry" else key: _column([f.properties.get(key) for f in features])
+        "geometry_" if key == "geometry" else key: _column(
+            [f.properties.get(key) for f in features]
+        )
         for key in keys
     }
     system = known_system(system_in(plan.members) or (WGS_84 if plan.lonlat else None))
@@ -135,7 +137,9 @@ def _column(values: list[Any]) -> Any:
     pandas = optional_module("pandas", "geo")
     values = [value.tolist() if hasattr(value, "tolist") else value for value in values]
     kinds = {type(value) for value in values if not is_blank(value)}
-    is_small = kinds <= {int, float} and all(value is None or not abs(value) >= 2**63 for value in values)
+    is_small = kinds <= {int, float} and all(
+        value is None or not abs(value) >= 2**63 for value in values
+    )
     if kinds == {bool} or (kinds == {int} and is_small):
         gapped = "boolean" if kinds == {bool} else "Int64"
         return pandas.array(values, gapped) if any(map(is_blank, values)) else np.array(values)

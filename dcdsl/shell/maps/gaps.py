@@ -12,7 +12,14 @@ from dcdsl.kernels.arrays import Mask
 from dcdsl.model.geometry import distances
 from dcdsl.model.network import Network
 from dcdsl.shell.adapters.common import MissingExtra
-from dcdsl.shell.maps.courses import Numbers, distance_text, is_lonlat, place_text, points_in, touching_distance
+from dcdsl.shell.maps.courses import (
+    Numbers,
+    distance_text,
+    is_lonlat,
+    place_text,
+    points_in,
+    touching_distance,
+)
 from dcdsl.shell.maps.graphs import as_map
 from dcdsl.shell.roles import roles_in
 from dcdsl.spec.algebra import Spec
@@ -51,7 +58,9 @@ def _gap(network: Network[Any], component: Collection[Hashable], rule: Spec[Any]
     is_street = ~(np.isin(graph.tail, network.leaf_nodes) | np.isin(graph.head, network.leaf_nodes))
     is_stranded, is_wanted = _sides(network, is_street, component, rule)
     own = np.flatnonzero(is_street & is_stranded[graph.tail])
-    if not len(others := np.flatnonzero(is_street & is_wanted[graph.tail] & ~is_stranded[graph.tail])):
+    if not len(
+        others := np.flatnonzero(is_street & is_wanted[graph.tail] & ~is_stranded[graph.tail])
+    ):
         return ""
     index = EdgeIndex(network)
     lone = shapely.points(index.plane.flat(points_in(network)[is_stranded]))
@@ -63,7 +72,7 @@ def _gap(network: Network[Any], component: Collection[Hashable], rule: Spec[Any]
     [gap] = distances(near[None], far[None], lonlat)
     if gap <= touching_distance(lonlat):
         return (
-            f"On the map, the stranded lines touch or cross the others at {place_text(near, lonlat)}"
+            f"On the map, the stranded lines cross the others at {place_text(near, lonlat)}"
             " and share no node with them. --join DISTANCE joins a line that ends near there."
         )
     flag = "--join" if len(own) else "--service-lines"
@@ -74,7 +83,9 @@ def _gap(network: Network[Any], component: Collection[Hashable], rule: Spec[Any]
     )
 
 
-def _sides(network: Network[Any], is_street: Mask, component: Collection[Hashable], rule: Spec[Any]) -> tuple[Mask, Mask]:
+def _sides(
+    network: Network[Any], is_street: Mask, component: Collection[Hashable], rule: Spec[Any]
+) -> tuple[Mask, Mask]:
     """Mark the part that is cut off, and those in which the rule has what it lacks."""
     graph, roles = network.graph, roles_in(rule.expression)
     part = part_of_nodes(network, is_street)

@@ -65,7 +65,9 @@ def members_of(network: Network[Any]) -> dict[str, Any]:
     if isinstance(origin, MapOrigin):
         return origin.members
     system = origin.attributes.get("crs") if _is_graph(origin) else getattr(origin, "crs", None)
-    return with_system({}, system if isinstance(system, str | int) or hasattr(system, "to_wkt") else None)
+    return with_system(
+        {}, system if isinstance(system, str | int) or hasattr(system, "to_wkt") else None
+    )
 
 
 def node_attributes(network: Network[Any], node: Hashable) -> dict[str, Any]:

@@ -20,7 +20,13 @@ from dcdsl.shell.maps.courses import Bends, Courses, MapOrigin
 from dcdsl.shell.maps.doubts import is_length, note_on_stale_costs, note_on_stated_lengths
 from dcdsl.shell.maps.features import Feature, Layer, property_keys
 from dcdsl.shell.maps.nodes import Ends, ends_by_name, ends_by_place
-from dcdsl.shell.maps.systems import fits_degrees, is_lonlat_system, note_on_lengths, places_in, system_in
+from dcdsl.shell.maps.systems import (
+    fits_degrees,
+    is_lonlat_system,
+    note_on_lengths,
+    places_in,
+    system_in,
+)
 from dcdsl.spec.values import Exact, plain_number
 
 _OWN_ENDS = ("dcdsl_from", "dcdsl_to")
@@ -35,12 +41,14 @@ class Keys(NamedTuple):
     name: str | None = None
     node_cost: str | None = None
     existing: str | None = None
+    text_cost: Any = None
+    """The property whose text was read into that of `cost`."""
 
 
 def network_of_lines(
     layer: Layer, keys: Keys, snap: float, lonlat: bool | None, *, split: bool
 ) -> Network[Any]:
-    cost, source, target, name, node_cost, existing = keys
+    cost, source, target, name, node_cost, existing, text_cost = keys
     lonlat = holds_degrees(layer, lonlat)
     line_keys, point_keys = property_keys(layer.lines), property_keys(layer.points)
     require_keys("line", line_keys, cost=cost, source=source, target=target, existing=existing)
@@ -67,8 +75,8 @@ def network_of_lines(
         features,
         courses,
         sites=dict(reversed(sites)),
-        cost_key=cost_key,
-        costs_are_lengths=cost_key is None or is_length(cost_key),
+        cost_key=text_cost or cost_key,
+        costs_are_lengths=cost_key is None or is_length(text_cost or cost_key),
         names_its_ends=named is not None,
         as_given=ends.pieces.courses,
     )

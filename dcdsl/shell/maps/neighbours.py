@@ -64,7 +64,7 @@ def _between_areas(
     one, other = tree.query(shapes, "dwithin", reach)
     one, other = one[one < other], other[one < other]
     meet = ~shapely.relate_pattern(shapes[one], shapes[other], "F***0****")
-    # A vertex on a neighbour's side is seldom exactly on it, so a border may touch at its ends only.
+    # A vertex on a neighbour's side is seldom exactly on it, so a border may touch in points.
     corners = np.flatnonzero(~meet)
     strips = shapely.intersection(
         shapely.boundary(shapes[one[corners]]), shapely.buffer(shapes[other[corners]], 1e-6, 1)

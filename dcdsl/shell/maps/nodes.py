@@ -39,7 +39,9 @@ def ends_by_place(layer: Layer, key: Any, reach: float, split: bool, lonlat: boo
     stops = junctions.stops
     points = [(point_name(f, key), position, f) for f in layer.points for position in f.points]
     if points and reach != ROUNDING:
-        moves = distances(as_points(position for _, position, _ in points), as_points(stops), lonlat)
+        moves = distances(
+            as_points(position for _, position, _ in points), as_points(stops), lonlat
+        )
         note_on_moves([feature for *_, feature in points], moves, lonlat, layer.prefix)
     names: dict[Place, Hashable] = {}
     for (name, *_), place in zip(points, stops, strict=True):
@@ -111,9 +113,7 @@ def _as_label(value: Any, feature: Feature) -> Hashable | None:
 def point_name(feature: Feature, key: Any) -> Hashable | None:
     if feature.label is not None:
         return feature.label
-    label = (
-        _as_label(feature.members.get("id"), feature) if key is None else label_in(feature, key)
-    )
+    label = _as_label(feature.members.get("id"), feature) if key is None else label_in(feature, key)
     if label is not None and len(feature.points) > 1:
         raise InputError(f"{feature} gives several points one name. Make a feature of each.")
     return label

@@ -19,7 +19,8 @@ from dcdsl.shell.maps.features import Feature, property_keys
 from dcdsl.shell.maps.flows import flows_of
 from dcdsl.shell.maps.graphs import members_of, node_attributes, origin_for
 from dcdsl.shell.maps.junctions import Line
-from dcdsl.shell.roles import NodeStates, roles_in
+from dcdsl.shell.node_states import NodeStates
+from dcdsl.shell.roles import roles_in
 
 LINE_COLUMNS = tuple(
     f"dcdsl_{word}" for word in ("edge", "from", "to", "cost", "len", "kind", "part", "flow")
@@ -43,7 +44,9 @@ class Plan:
         keys = property_keys(origin.features)
         shared = [key for key in keys if is_length(key) or key == origin.cost_key]
         lines = []
-        for at, (edge_id, (u, v, cost)) in enumerate(zip(solution.edge_ids, solution.edges, strict=True)):
+        for at, (edge_id, (u, v, cost)) in enumerate(
+            zip(solution.edge_ids, solution.edges, strict=True)
+        ):
             feature = origin.features[at]
             kind = "service" if feature.points else "link" if feature.number < 0 else "line"
             properties = dict(feature.properties)
@@ -52,7 +55,9 @@ class Plan:
                     properties[key] = _share_of(properties[key], float(shares[at]))
             kind = "existing" if edge_id in existing else kind
             own = edge_id, _as_json(u), _as_json(v), cost, lengths[at], kind
-            properties.update(zip(LINE_COLUMNS, (*own, self._states.part[u], flows[at]), strict=True))
+            properties.update(
+                zip(LINE_COLUMNS, (*own, self._states.part[u], flows[at]), strict=True)
+            )
             is_as_given = at < len(origin.as_given)
             line = origin.as_given[at] if is_as_given else _line(origin.courses.line(at))
             lines.append(Feature(at, feature.members, properties, [line], []))

@@ -93,7 +93,9 @@ def _with_sites(
     """
     labels, points = list(network.nodes), points_in(network)
     hangs = np.ones(len(sites), np.bool_)
-    for number, node in zip(site[is_moved[site]].tolist(), nodes[is_moved[site]].tolist(), strict=True):
+    for number, node in zip(
+        site[is_moved[site]].tolist(), nodes[is_moved[site]].tolist(), strict=True
+    ):
         if node >= named and labels[node] == place_label(place_of(points[node].tolist())):
             labels[node], hangs[number] = sites[number].label, False
     hanging = list(compress(sites, hangs.tolist()))

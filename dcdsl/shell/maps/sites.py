@@ -74,7 +74,9 @@ def _given_labels(layer: Layer, asked: str | None) -> list[Any]:
     vague = [spelled_as(word, keys) for word in ("name", "id")]
     usual = [key for key in keys if is_usual_name(key, "node") and key not in vague]
     for key in [chosen] if chosen else [*usual, *filter(None, vague), None]:
-        given = (s.members.get("id") if key is None else s.properties.get(str(key)) for s in layer.points)
+        given = (
+            s.members.get("id") if key is None else s.properties.get(str(key)) for s in layer.points
+        )
         labels = list(map(_text, given))
         first: dict[str, int] = {}
         twins = (at for at, text in enumerate(labels) if text and first.setdefault(text, at) != at)

@@ -46,7 +46,7 @@ def with_system(members: Mapping[str, Any], system: Any) -> dict[str, Any]:
 def is_lonlat_system(system: str) -> bool:
     if _code(system) in _IN_DEGREES:
         return True
-    known = known_system(system)
+    known = known_system(None if system == "None" else system)
     return known is not None and known.is_geographic
 
 

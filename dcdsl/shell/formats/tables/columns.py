@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, get_args
 from dcdsl.errors import InputError
 from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.shell.formats.confidences import Conversion
+from dcdsl.shell.formats.tables.grid import Grid
 from dcdsl.shell.formats.tables.numbers import Mark
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ USUAL_NAMES = {
     "existing": "existing",
     "edge_id": "edgeid",
     "chosen": "chosen selected used | x",
+    "unserved": "unserved",
     "node": f"{_NODE} nodeid nodename busid busname siteid sitename junctionid label | id | name",
     "charge": "charge charges netcharge net balance injection netsupply b | value amount",
     "supply": "supply generation production maxsupply totalsupply | capacity",
@@ -35,8 +37,8 @@ USUAL_NAMES = {
     "weight": "weight weights population prize profit w | value amount",
     "node_cost": f"nodecost | {_COST} | value amount",
     "price": "price prices prize prizes penalty | value worth revenue profit | weight score amount",
-    "x": "x lon lng long longitude easting",
-    "y": "y lat latitude northing",
+    "x": "x lon lng long longitude easting xdeg xcoord",
+    "y": "y lat latitude northing ydeg ycoord",
     "group": "group set net",
     "root": f"root | {_NODE}",
     "quota": "quota atleast k",
@@ -45,7 +47,7 @@ USUAL_NAMES = {
 """By role. The names after a | count only where none before it is found."""
 
 NUMBER_ROLES = frozenset(USUAL_NAMES).difference(
-    ("from", "to", "existing", "chosen", "node", "group", "root")
+    ("from", "to", "existing", "chosen", "unserved", "node", "group", "root")
 )
 
 _TIERS = {role: [t.split() for t in names.split("|")] for role, names in USUAL_NAMES.items()}
@@ -91,6 +93,8 @@ class Hints:
     """Several rows for one node are parts of its amount."""
     skip_unknown: bool = False
     """Rows about nodes that the network lacks are left out."""
+    layers: Mapping[str, Grid] = field(default_factory=dict)
+    """By absolute path, the layers of a map that are read already, with their nodes' labels."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Mapping):

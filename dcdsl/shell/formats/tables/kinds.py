@@ -115,6 +115,10 @@ def read_terminals(
     return list(groups.values())
 
 
+def read_nodes(path: FilePath, hints: Hints, spellings: Spellings) -> list[Hashable]:
+    return _nodes(read_table(path, Layout(("node",)), hints), "node", hints, spellings)
+
+
 def read_groups(path: FilePath, hints: Hints, spellings: Spellings) -> list[Group]:
     table = read_table(path, Layout(("node", "group"), ("root", "at_least")), hints)
     asked = dict.fromkeys(_group_names(table))
@@ -138,11 +142,6 @@ def read_groups(path: FilePath, hints: Hints, spellings: Spellings) -> list[Grou
         group.append(members[row])
     limits.require_at_most(limits.MAX_RULES, len(groups), "rules", str(path))
     return list(groups.values())
-
-
-def read_points(path: FilePath, hints: Hints) -> dict[str, tuple[float, float]]:
-    """Read named places, which need not be nodes yet."""
-    return _points(read_table(path, _POINTS, hints))
 
 
 def read_coordinates(

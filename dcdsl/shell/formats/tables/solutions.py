@@ -18,9 +18,10 @@ from dcdsl.shell.formats.tables.columns import Hints, Layout
 from dcdsl.shell.formats.tables.grid import Grid
 from dcdsl.shell.formats.tables.table import Table
 from dcdsl.shell.formats.text import note
+from dcdsl.shell.node_states import NodeStates
 
 _ROLES = ("from", "to", "cost", "edge_id", "chosen")
-_LAYOUT = Layout(_ROLES[:2], _ROLES[2:], unnamed=("cost",), lenient=_ROLES[:-1])
+_LAYOUT = Layout(_ROLES[:2], (*_ROLES[2:], "unserved"), unnamed=("cost",), lenient=_ROLES[:-1])
 _IDS_ALONE = Layout(("edge_id",), ("chosen",))
 _NETWORKX_ATTRIBUTES = re.compile(r"^([^\s,;]++ [^\s,;]++) \{(?:'.*)?\}$", re.M)
 """What `write_edgelist` puts after the ends."""
@@ -35,14 +36,19 @@ def solution_rows(solution: Solution[Any]) -> list[list[Any]]:
     if existing := set(solution.network.existing_ids):
         header.append("existing")
         rows = [[*row, "yes" if row[0] in existing else "no"] for row in rows]
+    if solution.unserved:  # a row for each, so that the column of costs adds up to the whole
+        rows = [[*row, ""] for row in rows]
+        gap = [""] * (len(header) - 4)
+        header.append("unserved")
+        paid = NodeStates(solution).paid.items()
+        rows += [["", "", "", price, *gap, label_text(node)] for node, price in paid]
     return [header, *rows]
 
 
-def table_bytes(solution: Solution[Any], separator: str) -> bytes:
+def table_bytes(rows: list[list[Any]], separator: str) -> bytes:
     file = io.StringIO()
     csv.writer(file, delimiter=separator).writerows(
-        [guarded(cell) if isinstance(cell, str) else cell for cell in row]
-        for row in solution_rows(solution)
+        [guarded(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
     )
     text = file.getvalue()
     # Excel takes UTF-8 for a local code page unless a mark opens the file.
@@ -53,6 +59,8 @@ def answer_from_table(
     content: str | list[Grid], name: str, finder: EdgeFinder, hints: Hints
 ) -> Answer:
     table = _table(content, name, hints)
+    if "edge_id" in table and "unserved" in table:
+        table.keep([not node for node in table.labels("unserved", may_be_empty=True)])
     unknown: list[Any] = [None] * len(table)
     has_ids, ends = "edge_id" in table, [role for role in ("from", "to") if role in table]
     titles = tuple(map(table.title, ends))

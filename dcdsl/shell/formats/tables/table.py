@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from array import array
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from typing import NoReturn
 
 from dcdsl.errors import InputError
 from dcdsl.shell.formats import limits
+from dcdsl.shell.formats.gis_files import is_gis_file, read_gis
 from dcdsl.shell.formats.json_files.document import JSON_SUFFIXES
 from dcdsl.shell.formats.labels import unguarded
 from dcdsl.shell.formats.loading import load
@@ -21,7 +23,7 @@ from dcdsl.shell.formats.tables.columns import NUMBER_ROLES, Hints, Layout
 from dcdsl.shell.formats.tables.doubts import settle_doubts
 from dcdsl.shell.formats.tables.grid import Grid, StoredOther, text_grids
 from dcdsl.shell.formats.tables.header import find_table
-from dcdsl.shell.formats.tables.layers import layer_grid
+from dcdsl.shell.formats.tables.layers import layer_grid, layer_in
 from dcdsl.shell.formats.tables.numbers import Mark, is_number, parse_column
 from dcdsl.shell.formats.text import note
 
@@ -33,9 +35,15 @@ _NOTHING = re.compile(r"([$€£]?\s*[-\u2013\u2014]\s*[$€£]?)?")
 
 def read_table(path: FilePath, layout: Layout, hints: Hints) -> Table:
     with limits.within_memory(name_of(path)):
-        name, content = name_of(path), load(path, hints.encoding)
+        name = name_of(path)
+        if grid := hints.layers.get(os.path.abspath(name)):
+            return Table([grid], name, layout, hints)
+        if is_gis_file(name):
+            sites = read_gis(name, "sites", hints.encoding).points
+            return Table([layer_grid(sites, name, hints)], name, layout, hints)
+        content = load(path, hints.encoding)
         if isinstance(content, str) and suffix_of(name) in JSON_SUFFIXES:
-            content = [layer_grid(content, name, hints)]
+            content = [layer_grid(layer_in(content, name).points, name, hints)]
         return Table(content, name, layout, hints)
 
 

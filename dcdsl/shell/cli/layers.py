@@ -1,0 +1,83 @@
+"""The flags that bring layers to a map, and those that say how its parts meet."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from typing import Any
+
+from dcdsl.errors import InputError
+from dcdsl.model.network import Network
+from dcdsl.shell.cli.request import Request
+from dcdsl.shell.formats.loading import file_and_sheet
+from dcdsl.shell.formats.maps import MapHints, network_from_map
+from dcdsl.shell.formats.sites import is_layer_file, read_layer_file
+from dcdsl.shell.formats.storage import suffix_of
+from dcdsl.shell.formats.tables.columns import Hints
+from dcdsl.shell.formats.tables.layers import layer_grid
+from dcdsl.shell.maps.building import Linking
+from dcdsl.shell.maps.courses import origin_of
+from dcdsl.shell.maps.features import Layer
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx")
+
+
+def is_file(given: str) -> bool:
+    """Tell the name of a file from a list of nodes, or from the name of a column."""
+    file, _ = file_and_sheet(given)
+    return bool(suffix_of(file)) and os.path.exists(file)
+
+
+def looks_like_a_file(given: str) -> bool:
+    return is_layer_file(given) or suffix_of(file_and_sheet(given)[0]) in _TABLE_SUFFIXES
+
+
+def with_layers(
+    base: Layer | Network[Any], request: Request, hints: Hints
+) -> tuple[Network[Any], Hints]:
+    """Link the flags' layers to the map, and let tables call their sites by the nodes' labels."""
+    linking = Linking(*(getattr(request, flag) for flag in Linking._fields))
+    if isinstance(base, Network):
+        if not (flag := request.map_flag()):
+            return base, hints
+        if base.geometry is None:
+            raise InputError(
+                f"{flag} is for a map, which {request.file} is not. If its nodes have places, "
+                "give them with --coordinates."
+            )
+    # With a table of node costs, the hint is about that table and not about a map's points.
+    own = {r: n for r, n in hints.columns.items() if r != "node_cost" or not request.node_costs}
+    own_hints = replace(hints, columns=own)
+    points, sites = _layers(request, own_hints)
+    asked = MapHints(linking, request.crs, request.planar, points, sites)
+    network = network_from_map(base, request.file, own_hints, asked)
+    origin = origin_of(network)
+    if "demand" in hints.columns and not request.charges and not origin.loads:
+        raise InputError(f"No layer has numbers in a column {hints.columns['demand']!r}.")
+    read = {layer.name: layer for layer in (base, *points, *sites) if isinstance(layer, Layer)}
+    grids = {}
+    for name, layer in read.items():
+        labels = [site.label for site in origin.layers[name]]
+        # A table that names its nodes rightly speaks for itself, and its errors give its lines.
+        if labels and None not in labels and labels != [site.label for site in layer.points]:
+            grids[os.path.abspath(name)] = layer_grid(origin.layers[name], name, hints)
+    return network, replace(hints, layers=grids)
+
+
+def _layers(request: Request, hints: Hints) -> tuple[list[Layer], list[Layer]]:
+    seen = {os.path.abspath(request.file)}
+
+    def read(paths: Any, *, must: bool) -> list[Layer]:
+        layers = []
+        for path in paths:
+            if os.path.abspath(path) not in seen:
+                seen.add(os.path.abspath(path))
+                layers.append(read_layer_file(path, "sites", hints, must=must))
+        return [layer for layer in layers if layer is not None]
+
+    points = read(request.points, must=True)
+    paths = list(filter(is_file, (*request.customers, *request.sources)))
+    if request.service_lines is not None:
+        paths += [*request.terminals, *request.charges, *request.weights]
+        paths += filter(None, (request.quotas, request.groups))
+    return points, read(paths, must=False)
