@@ -77,12 +77,12 @@ class Bends(Mapping[int, Points]):
     """The courses that are not straight, as `Geometry` holds them, with nothing copied."""
 
     def __init__(self, courses: Courses) -> None:
-        self._courses, self._is_bent = courses, np.diff(courses.first) > 2
+        self.courses, self._is_bent = courses, np.diff(courses.first) > 2
 
     def __getitem__(self, edge: int) -> Points:
         if not (0 <= edge < len(self._is_bent) and self._is_bent[edge]):
             raise KeyError(edge)
-        return self._courses.line(edge)[:, :2]
+        return self.courses.line(edge)[:, :2]
 
     def __iter__(self) -> Iterator[int]:
         return iter(np.flatnonzero(self._is_bent).tolist())

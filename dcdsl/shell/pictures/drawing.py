@@ -8,23 +8,31 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
-from dcdsl.model.geometry import Geometry, Points
+from dcdsl.kernels.arrays import Mask
+from dcdsl.model.geometry import Points
 from dcdsl.model.messages import counted, shown
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
-from dcdsl.shell.pictures.layout import laid_out
+from dcdsl.shell.maps.courses import MapOrigin
+from dcdsl.shell.pictures.areas import fill, shapes_in
 from dcdsl.shell.pictures.names import LITERAL, printable, write_names
+from dcdsl.shell.pictures.scene import Scene, scene_of
 from dcdsl.shell.roles import roles_in
 
 _TREE_COLOURS = ("#1f5fa8", "#9c4fb0", "#0e9aa7", "#8a5a2b", "#d6568f", "#5a6b1f", "#4b3f99")
 _UNUSED, _EXISTING, _OUT_OF_SERVICE = "#c9cdd2", "#4d5258", "#d62728"
 _NAME_ALL_UP_TO = 80
 _MOST_NAMED_ROLES = 25
+
+_Roles = dict[str, dict[Hashable, float]]
 
 
 class _Marker(NamedTuple):
@@ -37,6 +45,7 @@ class _Marker(NamedTuple):
 
 _MARKERS = (
     _Marker("weights", "weight", "o", "#e6b422", 0.9),
+    _Marker("unserved", "unserved", "X", "#7d838a", 0.9),
     _Marker("members", "group member", "D", "#f08a24", 0.7),
     _Marker("demands", "demand", "o", "#e4572e", 0.9),
     _Marker("supplies", "supply", "^", "#1a9850", 1.9),
@@ -62,68 +71,84 @@ def draw(
     title: str | None,
     ax: Axes | None,
 ) -> Figure:
-    whole, count = network.whole, len(network.nodes)
-    known = whole.geometry
-    points = laid_out(whole.graph, known.points if known else None)
-    geometry = Geometry(points, known.lonlat, known.courses) if known else Geometry(points)
-    stretch = _stretch(geometry)
-    ax = ax or _new_axes(points, stretch)
+    whole = network.whole
+    scene = scene_of(whole, solution, named or ())
+    ax = ax or _new_axes(scene)
+    count = int((is_shown := scene.shows_node).sum())
     # Lines shrink as the room for each node does.
     scale = min(1.0, max(0.25, (40 / max(count, 1)) ** 0.22))
-    legend = _draw_edges(ax, network, geometry, solution, scale)
-    if count <= 300:
-        ax.scatter(points[:, 0], points[:, 1], 16 * scale**2, c="#8d939a", linewidths=0, zorder=4)
-    roles = roles_in(solution.spec.expression)._asdict() if solution else {}
+    roles = _roles_to_mark(scene, solution)
+    colours, shapes = _colours(solution) if solution else {}, shapes_in(scene)
+    legend = _draw_edges(ax, network, scene, solution, colours, scale)
+    if count <= 300 and not whole.leaves:
+        ax.scatter(*scene.points[is_shown].T, 16 * scale**2, c="#8d939a", linewidths=0, zorder=4)
+    if shapes:
+        legend += _draw_areas(ax, scene, shapes, roles, colours)
     crowd = sum(map(len, roles.values()))
     for marker in _MARKERS:
         if amounts := roles.get(marker.role):
-            legend.append(_draw_role(ax, marker, amounts, points, whole.index, crowd))
-    ax.update_datalim(points)
-    ax.margins(0.07 if count <= _NAME_ALL_UP_TO else 0.02)
-    ax.autoscale_view()
-    ax.set_aspect(stretch, adjustable="datalim")
-    ax.set_axis_off()
+            legend.append(_draw_role(ax, marker, amounts, scene.points, whole.index, crowd))
+    _frame(ax, scene, 0.07 if count <= _NAME_ALL_UP_TO else 0.02)
     ax.set_title(printable(_title(network, solution) if title is None else title), **LITERAL)
     if legend:
         below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 6}
         ax.legend(handles=legend, frameon=False, fontsize=9, columnspacing=1.2, **below)
-    wanted = _worth_naming(whole, roles) if named is None else named
-    write_names(ax, whole, points, stretch, wanted, may_skip=named is None)
+    wanted = _worth_naming(scene, roles) if named is None else named
+    write_names(ax, scene, wanted, may_skip=named is None)
     return ax.figure.figure
 
 
-def _stretch(geometry: Geometry) -> float:
-    """Return how much longer on paper a unit of y is than a unit of x."""
-    if not geometry.lonlat or not len(geometry.points):
-        return 1.0
-    return 1 / max(math.cos(math.radians(geometry.points[:, 1].mean())), 0.05)
-
-
-def _new_axes(points: Points, stretch: float) -> Axes:
-    width, height = np.ptp(points, axis=0) if len(points) else (1, 1)
-    tallness = min(max(stretch * height / width if width else 1, 0.3), 1.25)
-    inches = 8 if len(points) <= 300 else 10
+def _new_axes(scene: Scene) -> Axes:
+    width, height = np.ptp(scene.corners, axis=0)
+    tallness = min(max(scene.stretch * height / width if width else 1, 0.3), 1.25)
+    inches = 8 if scene.shows_node.sum() <= 300 else 10
     size = inches, inches * tallness + 0.8
     return _NotebookFigure(size, dpi=150, layout="constrained", facecolor="white").add_subplot()
+
+
+def _frame(ax: Axes, scene: Scene, margin: float) -> None:
+    ax.ignore_existing_data_limits = scene.is_cropped
+    ax.update_datalim(scene.corners)
+    ax.margins(0 if scene.is_cropped else margin)
+    ax.autoscale_view()
+    ax.set_aspect(scene.stretch, adjustable="datalim")
+    ax.set_axis_off()
+
+
+def _roles_to_mark(scene: Scene, solution: Solution[Any] | None) -> _Roles:
+    if solution is None:
+        return {}
+    roles = roles_in(solution.spec.expression)._asdict()
+    index, is_shown, unserved = scene.network.index, scene.shows_node, solution.unserved
+    marked = {
+        role: {n: amount for n, amount in held.items() if is_shown[index[n]] and n not in unserved}
+        for role, held in roles.items()
+    }
+    let_off = sorted(unserved, key=index.__getitem__)
+    return marked | {"unserved": {node: roles["demands"].get(node, 1) for node in let_off}}
 
 
 def _draw_edges(
     ax: Axes,
     network: Network[Any],
-    geometry: Geometry,
+    scene: Scene,
     solution: Solution[Any] | None,
+    colours: Mapping[Hashable, str],
     scale: float,
-) -> list[Line2D]:
-    whole, legend = network.whole, list[Line2D]()
-    straight = geometry.points[np.column_stack((whole.graph.tail, whole.graph.head))]
+) -> list[Artist]:
+    whole, legend = network.whole, list[Artist]()
+    graph = whole.graph
 
-    def lines(ids: Iterable[int], label: str, colours: Any, width: float, style: Any = "-") -> None:
-        if not (edge_ids := list(ids)):
+    def among(edge_ids: Iterable[int]) -> Mask:
+        return np.isin(whole.edge_ids, list(edge_ids))
+
+    def lines(mask: Mask, label: str, colour: str | None, width: float, style: Any = "-") -> None:
+        if not len(positions := np.flatnonzero(mask & scene.shows_edge)):
             return
-        courses = zip(edge_ids, straight[whole.positions(edge_ids)], strict=True)
         drawn = LineCollection(
-            [geometry.courses.get(edge_id, line) for edge_id, line in courses],
-            colors=colours,
+            scene.courses(positions),
+            colors=colour
+            or [colours[whole.nodes[node]] for node in graph.tail[positions].tolist()],
             linewidths=width,
             linestyles=style,
             capstyle="round" if style == "-" else "butt",
@@ -131,36 +156,73 @@ def _draw_edges(
             label=label,
         )
         ax.add_collection(drawn)
-        colour = colours if isinstance(colours, str) else _TREE_COLOURS[0]
-        legend.append(Line2D([], [], color=colour, lw=max(width, 1.2), ls=style, label=label))
+        look: dict[str, Any] = {"color": colour or _TREE_COLOURS[0], "ls": style, "label": label}
+        legend.append(Line2D([], [], lw=max(width, 1.0), **look))
 
-    new = solution.new_edge_ids if solution else ()
-    relied_on = set(solution.edge_ids if solution else ()).difference(new)
-    spare = set(network.existing_ids) - relied_on
-    others = sorted(set(network.edge_ids).difference(new, network.existing_ids))
-    lines(others, "not chosen" if solution else "edge", _UNUSED if solution else "#8d939a", scale)
-    lines(sorted(spare), "existing", _EXISTING, 1.1 * scale)
-    lines(sorted(relied_on), "existing, relied on", _EXISTING, 2.6 * scale)
+    chosen, existing = among(solution.edge_ids if solution else ()), among(network.existing_ids)
+    removed = among(network.removed_ids)
+    is_service = np.isin(graph.tail, whole.leaf_nodes) & isinstance(whole.origin, MapOrigin)
+    others, new = ~(chosen | existing | removed | is_service), chosen & ~existing
+    thin = 2 * scale if is_service.any() else scale
+    lines(others, "not chosen" if solution else "edge", _UNUSED if solution else "#8d939a", thin)
+    lines(existing & ~chosen, "existing", _EXISTING, 1.1 * scale)
+    lines(existing & chosen, "existing, relied on", _EXISTING, 2.6 * scale)
     if solution:
-        width = max(3 * scale, min(2.0, 12 / math.sqrt(len(new) + 1)))
-        lines(new, "to build" if network.existing_ids else "chosen", _colours(solution), width)
-    lines(network.removed_ids, "out of service", _OUT_OF_SERVICE, 2, (0, (1.5, 1)))
+        width = max(3 * scale, min(2.0, 12 / math.sqrt(new.sum() + 1)))
+        lines(new & is_service, "service line", None, width / 2.5)
+        lines(new & ~is_service, "to build" if network.existing_ids else "chosen", None, width)
+    else:
+        lines(is_service & ~removed, "service line", _UNUSED, scale)
+    lines(removed, "out of service", _OUT_OF_SERVICE, 2, (0, (1.5, 1)))
     return legend
 
 
-def _colours(solution: Solution[Any]) -> list[str]:
-    """Colour each new edge by its tree, so that trees with an edge between them differ."""
-    trees = [part for part in solution.components if len(part) > 1]
-    tree_of = {node: tree for tree, part in enumerate(trees) for node in part}
-    beside: list[set[int]] = [set() for _ in trees]
-    for u, v, _ in solution.network.whole.edges:
-        if u in tree_of and v in tree_of and tree_of[u] != tree_of[v]:
-            beside[max(tree_of[u], tree_of[v])].add(min(tree_of[u], tree_of[v]))
+def _colours(solution: Solution[Any]) -> dict[Hashable, str]:
+    """Colour each node by its part, so that parts with an edge between them differ."""
+    network, origin = solution.network.whole, solution.network.origin
+    sites = origin.sites if isinstance(origin, MapOrigin) else {}
+    areas = {node for node, site in sites.items() if site.shape is not None} - network.leaves
+    parts = [part for part in solution.components if len(part) > 1 or part <= areas]
+    part_of = np.full(len(network.nodes), -1)
+    for number, part in enumerate(parts):
+        part_of[[network.index[node] for node in part]] = number
+    pairs = np.sort(np.column_stack((part_of[network.graph.tail], part_of[network.graph.head])))
+    beside: list[set[int]] = [set() for _ in parts]
+    for earlier, later in pairs[(pairs[:, 0] >= 0) & (pairs[:, 0] < pairs[:, 1])].tolist():
+        beside[later].add(earlier)
     colours: list[str] = []
-    for tree, earlier in enumerate(beside):
-        turn, taken = tree % len(_TREE_COLOURS), [colours[other] for other in earlier]
+    for number, others in enumerate(beside):
+        turn, taken = number % len(_TREE_COLOURS), [colours[other] for other in others]
         colours.append(min(_TREE_COLOURS[turn:] + _TREE_COLOURS[:turn], key=taken.count))
-    return [colours[tree_of[u]] for u, _, _ in solution.new_edges]
+    return {node: colour for part, colour in zip(parts, colours, strict=True) for node in part}
+
+
+def _draw_areas(
+    ax: Axes,
+    scene: Scene,
+    shapes: Mapping[Hashable, Any],
+    roles: _Roles,
+    colours: Mapping[Hashable, str],
+) -> list[Artist]:
+    """Fill districts by their part, and footprints by their role, which then needs no marker."""
+    legend: list[Artist] = []
+    left, leaves = dict(shapes), scene.network.leaves
+    for marker in reversed(_MARKERS):
+        holders = roles.get(marker.role, {})
+        is_unserved, is_found = marker.role == "unserved", marker.role in ("supplies", "roots")
+        own = {n: left.pop(n) for n in holders if n in left and (n in leaves or is_unserved)}
+        if own:
+            face = "white" if is_unserved else to_rgba(marker.colour, 0.55)
+            look: dict[str, Any] = {"facecolor": face, "edgecolor": marker.colour, "linewidth": 0.5}
+            look |= {"hatch": "////"} if is_unserved else {}
+            fill(ax, scene, own, f"{marker.legend} area", **look)
+            if not is_found:
+                roles[marker.role] = {n: amount for n, amount in holders.items() if n not in own}
+                legend += [] if roles[marker.role] else [Patch(label=marker.legend, **look)]
+    if left:
+        faces = [to_rgba(colours[n], 0.4) if n in colours else to_rgba("#e6e8eb") for n in left]
+        fill(ax, scene, left, "area", facecolors=faces, edgecolors="white", linewidths=0.6)
+    return legend
 
 
 def _draw_role(
@@ -191,23 +253,30 @@ def _draw_role(
     return Line2D([], [], ls="", markersize=7.5 * marker.area**0.3, label=marker.legend, **look)
 
 
-def _worth_naming(
-    network: Network[Any], roles: Mapping[str, Mapping[Hashable, float]]
-) -> list[int]:
-    """List nodes by their claim to room for a name."""
+def _worth_naming(scene: Scene, roles: _Roles) -> list[int]:
+    """List nodes by their claim to room for a name. On a map, a mere place has none."""
+    network, shown_nodes = scene.network, np.flatnonzero(scene.shows_node).tolist()
+    is_few = len(shown_nodes) <= _NAME_ALL_UP_TO
     nodes: list[int] = []
     for marker in reversed(_MARKERS):
         holders = roles.get(marker.role, {})
-        if len(network.nodes) <= _NAME_ALL_UP_TO or len(nodes) + len(holders) <= _MOST_NAMED_ROLES:
+        if is_few or len(nodes) + len(holders) <= _MOST_NAMED_ROLES:
             nodes += [network.index[label] for label in holders]
-    everyone = range(len(network.nodes)) if len(network.nodes) <= _NAME_ALL_UP_TO else ()
-    return list(dict.fromkeys([*nodes, *everyone]))
+    if isinstance(origin := network.origin, MapOrigin) and not origin.names_its_ends:
+        shown_nodes = [node for node in shown_nodes if network.nodes[node] in origin.sites]
+    return list(dict.fromkeys([*nodes, *(shown_nodes if is_few else ())]))
 
 
 def _title(network: Network[Any], solution: Solution[Any] | None) -> str:
     if solution is None:
         return f"{counted(len(network.nodes), 'node')}, {counted(len(network.edge_ids), 'edge')}"
-    cost = shown(solution.cost if isinstance(solution.cost, int) else float(f"{solution.cost:.6g}"))
-    if solution.optimal:
-        return f"Cost {cost}, proved optimal"
-    return f"Cost {cost}, gap to the lower bound {solution.gap:.1%}"
+    cost = _rounded(solution.cost)
+    proof = "proved optimal" if solution.optimal else f"gap to the lower bound {solution.gap:.1%}"
+    if solution.unserved:
+        penalty = _rounded(solution.penalty)
+        proof += f"\n{len(solution.unserved):,} unserved, for {penalty} of that cost"
+    return f"Cost {cost}, {proof}"
+
+
+def _rounded(amount: float) -> str:
+    return shown(amount if isinstance(amount, int) else float(f"{amount:.6g}"))

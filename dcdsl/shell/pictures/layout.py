@@ -28,6 +28,8 @@ Complex = NDArray[np.complex128]
 
 def laid_out(graph: Graph, known: Points | None) -> Points:
     """Return a point for every node. Those that are known stay as they are."""
+    if known is not None and not np.isnan(known).any():
+        return known
     count = len(graph.node_cost)
     links: rx.PyGraph[None, None] = rx.PyGraph(multigraph=False)
     links.add_nodes_from([None] * count)

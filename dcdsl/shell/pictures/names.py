@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
 from dcdsl.model.geometry import Points
-from dcdsl.model.network import Network
+from dcdsl.shell.pictures.scene import Scene
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Text settings under which `$x$` is three characters."""
@@ -28,22 +28,15 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))
 
 
-def write_names(
-    ax: Axes,
-    network: Network[Any],
-    points: Points,
-    stretch: float,
-    nodes: Sequence[int],
-    *,
-    may_skip: bool,
-) -> None:
+def write_names(ax: Axes, scene: Scene, nodes: Sequence[int], *, may_skip: bool) -> None:
     """Name the nodes in order. With `may_skip`, leave out a name that would cover another."""
     if not nodes:
         return
-    paper = _on_paper(ax, points, stretch)
-    tail, head = paper[network.graph.tail[:2000]], paper[network.graph.head[:2000]]
+    network, points, paper = scene.network, scene.points, _on_paper(ax, scene)
+    edges = np.flatnonzero(scene.shows_edge)[:2000]
+    tail, head = paper[network.graph.tail[edges]], paper[network.graph.head[edges]]
     along_edges = [tail + share * (head - tail) for share in np.linspace(0.05, 0.95, 12)]
-    ink = np.concatenate([paper[:2000]] * 6 + along_edges)
+    ink = np.concatenate([paper[scene.shows_node][:2000]] * 6 + along_edges)
     taken = np.zeros((0, 4))
     for node in nodes:
         name = printable(network.nodes[node]).replace("\n", " ")
@@ -72,8 +65,8 @@ def write_names(
         )
 
 
-def _on_paper(ax: Axes, points: Points, stretch: float) -> Points:
+def _on_paper(ax: Axes, scene: Scene) -> Points:
     """Estimate each node's place in typographic points, before the figure is laid out."""
-    even = points * [1, stretch]
+    unit = np.array([1, scene.stretch])
     room = np.array([ax.bbox.width, ax.bbox.height]) * 72 / ax.figure.dpi
-    return np.asarray(even / (max(np.ptp(even, axis=0) / room) or 1))
+    return np.asarray(scene.points * unit / (max(np.ptp(scene.corners, axis=0) * unit / room) or 1))

@@ -28,6 +28,9 @@ def plot(
 ) -> Figure:
     """Draw a network with the chosen forest, and its supplies, demands, roots and terminals.
 
+    A large network is framed on the answer. If it has no coordinates, only the answer and the
+    edges around it are laid out.
+
     The figure shows as a notebook cell's value, and `savefig` writes it. No window opens and
     pyplot is left alone, unless you pass axes that it made. Needs the extra `dcdsl[plot]`.
 
