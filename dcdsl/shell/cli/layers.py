@@ -29,7 +29,11 @@ def is_file(given: str) -> bool:
 
 
 def looks_like_a_file(given: str) -> bool:
-    return is_layer_file(given) or suffix_of(file_and_sheet(given)[0]) in _TABLE_SUFFIXES
+    return is_layer_file(given) or is_table_file(given)
+
+
+def is_table_file(given: str) -> bool:
+    return suffix_of(file_and_sheet(given)[0]) in _TABLE_SUFFIXES
 
 
 def with_layers(

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from dcdsl.errors import InputError, SpecError
-from dcdsl.shell.cli.layers import is_file
+from dcdsl.shell.cli.layers import is_file, is_table_file
 from dcdsl.shell.cli.request import Request
 from dcdsl.shell.formats.labels import Spellings
 from dcdsl.shell.formats.tables import kinds
@@ -61,8 +62,9 @@ def _prices(request: Request, hints: Hints, spellings: Spellings) -> float | dic
     hints = replace(hints, columns={**hints.columns, "price": column})
     paths = [*filter(is_file, request.customers), *request.terminals, *request.charges]
     paths += [*request.weights, *filter(None, [request.quotas])]
+    is_own_table = os.path.abspath(request.file) in hints.layers or is_table_file(request.file)
     prices: dict[Hashable, float] = {}
-    for group in (paths, request.points, [request.file] * bool(hints.layers or not paths)):
+    for group in (paths, request.points, [request.file] * is_own_table):
         for path in dict.fromkeys(group):
             with suppress(NoTable):
                 prices |= kinds.read_amounts(path, "price", hints, spellings, is_all=True)

@@ -12,7 +12,6 @@ from dcdsl.shell.formats import limits
 from dcdsl.shell.formats.labels import note_look_alikes
 from dcdsl.shell.formats.networks import with_nodes
 from dcdsl.shell.formats.sites import note_on_plain_columns
-from dcdsl.shell.formats.storage import suffix_of
 from dcdsl.shell.formats.tables.columns import Hints, is_usual_name
 from dcdsl.shell.formats.tables.numbers import Mark, parse_column
 from dcdsl.shell.formats.text import note
@@ -126,16 +125,12 @@ def _in_its_system(layer: Layer, asked: MapHints) -> tuple[Layer, bool]:
         return layer, False
     layer = systems.in_degrees_if_geographic(layer)
     lonlat = holds_degrees(layer, None)
-    if lonlat and own is None and asked.crs is None and suffix_of(layer.name) in _SILENT_FORMATS:
+    if lonlat and layer.lacks_system and asked.crs is None:
         note(
             f"{layer.name} names no coordinate system, and was taken for longitude and latitude. "
             "If it is on a plane, give --planar."
         )
     return layer, lonlat
-
-
-_SILENT_FORMATS = (".shp", ".zip", ".gpkg", ".fgb", ".dxf", ".gml", "")
-"""In these, unlike GeoJSON, no system does not mean degrees."""
 
 
 def _further_layers(system: str | None, around: Any, hints: Hints, asked: MapHints) -> list[Sites]:

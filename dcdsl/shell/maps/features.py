@@ -55,6 +55,8 @@ class Layer(NamedTuple):
     name: str = ""
     may_be_degrees: bool = True
     """False for the columns x and y of a table, which are not taken for degrees by their size."""
+    lacks_system: bool = False
+    """It could name its system and does not. In GeoJSON that means degrees."""
 
     @property
     def prefix(self) -> str:
