@@ -10,7 +10,7 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, overload
 
-from dcdsl.errors import InputError, SpecError
+from dcdsl.errors import Infeasible, InputError, SpecError
 from dcdsl.methods.registry import MethodName, checked_method
 from dcdsl.model.family import Family
 from dcdsl.model.inputs.pygraph import as_network
@@ -199,6 +199,10 @@ def solve_or_stop(
                     may_end = has_answer or (supervisor.is_compiling and name in ("auto", "exact"))
                     if is_late := may_end and seconds >= limit and supervisor.gives_up_builds():
                         break
+        except Infeasible as error:
+            from dcdsl.shell.maps.gaps import with_gap
+
+            raise with_gap(error, family.network) from None
         except KeyboardInterrupt:
             if not asked.survive_interrupt or best.known.edges is None:
                 raise

@@ -10,12 +10,23 @@ import matplotlib
 import numpy as np
 import pytest
 from graphs import grid
+from map_layers import collection, site, square, street, utm
 from matplotlib.figure import Figure
 
-from dcdsl import InputError, Network, charge, connect, each, from_geojson, plot, read_map, root, solve, weight
+from dcdsl import (
+    InputError,
+    Network,
+    charge,
+    connect,
+    each,
+    from_geojson,
+    plot,
+    read_map,
+    root,
+    solve,
+    weight,
+)
 from dcdsl.shell.pictures.layout import laid_out
-
-from map_layers import collection, site, square, street, utm
 
 PLACES = {"plant": (0, 0), "mill": (4, 0), "farm": (4, 3), "well": (0, 3)}
 ROWS = [("plant", "mill", 4), ("mill", "farm", 3), ("farm", "well", 9), ("well", "plant", 1)]

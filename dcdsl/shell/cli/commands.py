@@ -60,8 +60,13 @@ def _problem_flags(command: F) -> F:
         _tables("--terminals", "Join these nodes (node), or those of each group (node, group)."),
         _tables("--charges", "No part has a deficit (node, charge; or node, supply, demand)."),
         option("--balanced", is_flag=True, help="With --charges: no part has a surplus either."),
-        _nodes("--customers", "Each of these reaches one of --sources."),
-        _nodes("--sources", "What serves --customers."),
+        _nodes("--customers", "Each of these, or of a table or layer, reaches one of --sources."),
+        _nodes("--sources", "What serves --customers: nodes, a table or a layer."),
+        _tables(
+            "--prices",
+            "A demand may be left unserved at its price (node, price). Or name a column of the "
+            "demands' own layer, or give one number for all.",
+        ),
         option(
             "--root",
             metavar="NODE",
@@ -77,7 +82,7 @@ def _problem_flags(command: F) -> F:
         _number("--min-weight", "W", "Every part has at least this much of --weights."),
         _tables("--weights", "For quotas and --min-weight (node, weight)."),
         _tables("--node-costs", "Paid once for each node that an edge touches (node, cost)."),
-        _table("--coordinates", "For --plot and GeoJSON (node, x, y)."),
+        _table("--coordinates", "For --plot and maps (node, x, y)."),
         _nodes("--isolated", "Add nodes that no edge touches."),
         option("--sum", is_flag=True, help="Add up the rows that tables have for one node."),
         option("--skip-unknown", is_flag=True, help="Leave out nodes that the network lacks."),
@@ -92,7 +97,7 @@ def _problem_flags(command: F) -> F:
             "--column",
             metavar="ROLE=NAME",
             multiple=True,
-            help="Name a column or a GeoJSON property, or give its number: from=Start, to=3, "
+            help="Name a column or an attribute, or give its number: from=Start, to=3, "
             "cost=Price, existing=Built, node=Site, ... Repeatable.",
         ),
         option(
@@ -101,9 +106,24 @@ def _problem_flags(command: F) -> F:
             help="The decimal mark, where a table does not show it.",
         ),
         option("--encoding", metavar="NAME", help="Of files not in UTF-8, UTF-16 or Windows-1252."),
-        _table("--points", "GeoJSON: name these places on the lines (node, x, y)."),
-        _number("--snap", "DISTANCE", "GeoJSON: how far a point may lie from the nearest line."),
-        option("--planar", is_flag=True, help="GeoJSON: positions are not degrees."),
+        _tables("--points", "Maps: add these places (node, x, y) or footprints as nodes."),
+        _number(
+            "--service-lines",
+            "DISTANCE",
+            "Maps: join each point or footprint to the streets this near, at a cost.",
+        ),
+        _number("--snap", "DISTANCE", "Maps: move points this far onto a line, for free."),
+        _number("--join", "DISTANCE", "Maps: make lines meet that miss each other by this much."),
+        _number("--cost-per-length", "COST", "Maps: what a unit of length costs. By default 1."),
+        option("--heights", is_flag=True, help="Maps: lines meet at one height only, and climb."),
+        option(
+            "--crs",
+            metavar="SYSTEM",
+            multiple=True,
+            callback=_once,
+            help="Maps: the system to measure and answer in, such as EPSG:25832.",
+        ),
+        option("--planar", is_flag=True, help="Maps: positions are not degrees."),
     ]
     for flag in reversed(flags):
         command = flag(command)
@@ -134,6 +154,7 @@ def dcdsl() -> None:
     \b
       dcdsl solve problem.stp --json
       dcdsl solve edges.csv --charges charges.csv --output answer.csv --plot answer.png
+      dcdsl solve roads.gpkg --customers houses.shp --sources plant.shp --service-lines 100
       dcdsl check edges.csv answer.csv --charges charges.csv
       dcdsl compile
 
@@ -163,7 +184,14 @@ def dcdsl() -> None:
     "-o",
     metavar="FILE",
     multiple=True,
-    help="Write the answer as .csv, .tsv, .xlsx, .json, .geojson or .sol (PACE). Repeatable.",
+    help="Write the answer as .csv, .tsv, .xlsx, .json, .sol (PACE), or a map: .gpkg, .geojson, "
+    ".shp, .zip, .fgb, .gml, .kml. Repeatable.",
+)
+@click.option(
+    "--parts",
+    metavar="FILE",
+    multiple=True,
+    help="List each node, its part and whether it is served, as a table or a map. Repeatable.",
 )
 @click.option("--plot", metavar="FILE", multiple=True, help="Draw it as .png, .svg or .pdf.")
 @click.option("--explain", is_flag=True, help="Say how each part meets its rules.")
@@ -177,8 +205,8 @@ def solve(console: Console, /, **flags: Any) -> int:
     """Solve the problem in FILE, with any further demands that the flags add.
 
     FILE is a Python spec file that defines `network` and `spec`, an STP or .gr file, a JSON
-    problem, GeoJSON lines, GraphML, .sif, or a table of edges (from, to, cost). A table is CSV,
-    TSV or .xlsx.
+    problem, GraphML, .sif, a table of edges (from, to, cost), or a map of lines, points or areas.
+    A table is CSV, TSV or .xlsx. A map is GeoJSON, a GIS file, or a table with x and y.
 
     Ctrl-C gives the best answer so far.
     """
@@ -197,7 +225,7 @@ def solve(console: Console, /, **flags: Any) -> int:
 def check(console: Console, /, answer: str, **flags: Any) -> int:
     """Judge the edges in ANSWER against the problem that FILE and the flags state.
 
-    ANSWER is JSON, GeoJSON, a table (from, to), or a PACE or DIMACS solution. The exit code is 3
+    ANSWER is JSON, a map, a table (from, to), or a PACE or DIMACS solution. The exit code is 3
     if it breaks a rule or misstates its cost.
     """
     from dcdsl.shell.cli.actions import check_file

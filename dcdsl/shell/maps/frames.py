@@ -100,7 +100,9 @@ def layer_of_frame(frame: Any, name: str) -> Layer:
     ]
     # A GeoPackage calls the lack of a system an engineering one.
     system = None if frame.crs is None or frame.crs.is_engineering else frame.crs
-    return Layer(with_system({}, system), lines, with_centres(sites), name, lacks_system=system is None)
+    return Layer(
+        with_system({}, system), lines, with_centres(sites), name, lacks_system=system is None
+    )
 
 
 def _parts(shapes: Any, is_wanted: Any) -> dict[int, list[list[tuple[float, ...]]]]:

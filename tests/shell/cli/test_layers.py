@@ -7,10 +7,9 @@ from pathlib import Path
 import geopandas
 import pandas as pd
 import pytest
+from map_layers import UTM, feature, frame, save, site, square, street
 
 from dcdsl.shell.formats import limits
-
-from map_layers import UTM, feature, frame, save, site, square, street
 
 HEAT = "roads.gpkg --customers houses.shp --sources plant.geojson --service-lines 50 --json"
 HIGH = street((0, 0), (100, 0), street="High", length=100, Name="x")
@@ -40,7 +39,9 @@ def test_layers_in_three_formats_and_two_systems(town):
     assert town(f"check {HEAT} plan.gpkg").json["status"] == "accepted"
 
 
-@pytest.mark.parametrize("prices", ["--prices worth", "--prices houses.shp", "--column price=worth"])
+@pytest.mark.parametrize(
+    "prices", ["--prices worth", "--prices houses.shp", "--column price=worth"]
+)
 def test_prices_show_in_every_output(town, prices):
     outputs = "-o plan.gpkg -o plan.geojson -o plan.csv -o plan.xlsx --parts parts.csv"
     solved = town(f"solve {HEAT} {prices} {outputs}").json
@@ -91,7 +92,9 @@ def test_prices_of_plain_tables(dcdsl, flags, cost):
     ],
 )
 def test_mistakes_are_named(town, flags, words):
-    refused = town(f"solve {flags}", {"p.csv": "node,price\nc,1\n", "fake.gpkg": "<OGRVRTDataSource/>"})
+    refused = town(
+        f"solve {flags}", {"p.csv": "node,price\nc,1\n", "fake.gpkg": "<OGRVRTDataSource/>"}
+    )
     assert refused.code == 2 and words in refused.err
 
 
@@ -106,7 +109,10 @@ def test_layers_are_repeated_zipped_and_named(town):
     Path("roads.gpkg.gz").write_bytes(gzip.compress(Path("roads.gpkg").read_bytes()))
     lonlat = frame(site("", 10, 4)).to_crs(4326).geometry[0]
     more = "--customers more.zip --customers roads.gpkg.gz --customers sheds.csv"
-    solved = town(f"solve {HEAT.replace('.gpkg', '.gpkg#roads')} {more}", {"sheds.csv": f"lon,lat\n{lonlat.x},{lonlat.y}\n"})
+    solved = town(
+        f"solve {HEAT.replace('.gpkg', '.gpkg#roads')} {more}",
+        {"sheds.csv": f"lon,lat\n{lonlat.x},{lonlat.y}\n"},
+    )
     assert {"007", "farm", "sheds-0", "houses-0"} <= {edge[0] for edge in solved.json["edges"]}
 
 
@@ -123,12 +129,16 @@ def test_labels_stay_text_and_a_plan_reads_back(dcdsl, suffix):
 
 
 def test_a_plan_with_no_edges_is_a_file_too(town):
-    assert town(f"solve {HEAT} --prices 1 -o plan.gpkg -o plan.shp --plot plan.svg").json["cost"] == 2
+    assert (
+        town(f"solve {HEAT} --prices 1 -o plan.gpkg -o plan.shp --plot plan.svg").json["cost"] == 2
+    )
     assert geopandas.read_file("plan.gpkg", layer=0).empty and geopandas.read_file("plan.shp").empty
 
 
 @pytest.mark.parametrize("name", ["roads.gpkg", "roads.shp", "roads.zip"])
-@pytest.mark.parametrize(("limit", "most"), [("MAX_BYTES", 2000), ("MAX_EDGES", 50), ("MAX_NODES", 50)])
+@pytest.mark.parametrize(
+    ("limit", "most"), [("MAX_BYTES", 2000), ("MAX_EDGES", 50), ("MAX_NODES", 50)]
+)
 def test_limits_hold_for_gis_files(dcdsl, monkeypatch, name, limit, most):
     roads = [street((x, 0), (x + 1, 0), remark="x" * 80) for x in range(60)]
     save(name.replace(".zip", ".shp"), *roads)

@@ -6,12 +6,11 @@ import networkx as nx
 import numpy as np
 import pytest
 import shapely
+from map_layers import UTM, collection, feature, frame, site, square, street, utm
 
 import dcdsl
 from dcdsl import Infeasible, InputError, connect, each, read_map, solve, to_geopandas
 from dcdsl.model.geometry import distances
-
-from map_layers import UTM, collection, feature, frame, site, square, street, utm
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -64,7 +63,9 @@ def test_a_cost_for_each_unit_of_length():
     house = collection(site("house", 30, 8))
     network, _ = read_map(collection(HIGH), house, service_lines=10, cost_per_length=5)
     assert [edge[2] for edge in network.edges] == pytest.approx([150, 350, 40])
-    priced = collection(street((0, 0), (100, 0), cost=10, existing=False), street((100, 0), (200, 0), existing=True))
+    priced = collection(
+        street((0, 0), (100, 0), cost=10, existing=False), street((100, 0), (200, 0), existing=True)
+    )
     houses = collection(site("house", 30, 8), site("far", 150, 1))
     network, _ = read_map(priced, houses, service_lines=10, cost_per_length=5)
     assert [edge[2] for edge in network.edges] == pytest.approx([3, 7, 0, 0, 40, 5])
@@ -87,7 +88,9 @@ def test_a_free_snap_says_how_far_it_moved_points_on_named_lines_too():
     named = street((0, 0), (100, 0), u=1, v=2)
     for line in (HIGH, named):
         with pytest.warns(UserWarning, match="2 points for free, by 93 in all.* 90, of 'far'"):
-            network, _ = read_map(collection(line), collection(site("a", 0, 3), site("far", 10, 90)), snap=100)
+            network, _ = read_map(
+                collection(line), collection(site("a", 0, 3), site("far", 10, 90)), snap=100
+            )
         assert cost(network, "a", "far") == 10
         with pytest.raises(InputError, match="'far' in layer1 lies 90 from the nearest line"):
             read_map(collection(line), collection(site("far", 10, 90)), snap=50)
@@ -102,7 +105,9 @@ def test_layers_that_number_their_features_alike_stay_apart():
 
 
 def test_names_that_repeat_do_not_merge_buildings():
-    shops = collection(*(square(x, 5, 4, name=name) for x, name in [(9, "Shop"), (40, "Shop"), (70, None)]))
+    shops = collection(
+        *(square(x, 5, 4, name=name) for x, name in [(9, "Shop"), (40, "Shop"), (70, None)])
+    )
     with pytest.warns(UserWarning, match="both called 'Shop'"):
         assert len(read_map(collection(HIGH), shops, service_lines=9)[1]) == 3
 
@@ -125,7 +130,9 @@ def test_near_misses_are_noted_and_joined_on_request(side, length, epsg):
         [apart] = read_map(layer)
     with pytest.raises(Infeasible, match=r"On the map.*--join"):
         cost(apart, "a", "b")
-    assert cost(read_map(layer, join=0.5)[0], "a", "b") == pytest.approx(length, rel=0.003 * (epsg != UTM), abs=1e-6)
+    assert cost(read_map(layer, join=0.5)[0], "a", "b") == pytest.approx(
+        length, rel=0.003 * (epsg != UTM), abs=1e-6
+    )
 
 
 def test_a_join_leaves_bridges_and_true_junctions_alone():
@@ -152,7 +159,9 @@ def test_heights_count_in_lengths_on_request():
     assert read_map(slope, heights=True)[0].edges[0][2] == 50
 
 
-@pytest.mark.parametrize("kind", ["scattered", "grid", "row", "slanted row", "twins", "globe", "one"])
+@pytest.mark.parametrize(
+    "kind", ["scattered", "grid", "row", "slanted row", "twins", "globe", "one"]
+)
 def test_points_alone_keep_their_spanning_tree(kind):
     rng, steps = np.random.default_rng(1), np.arange(6.0)
     points = {
@@ -211,7 +220,9 @@ def test_service_lines_across_the_antimeridian():
     road = collection(feature("MultiLineString", halves), epsg=None)
     places = {"a": (179.9995, -16.8001), "b": (-179.9995, -16.7999)}
     houses = collection(*(feature("Point", at, name=n) for n, at in places.items()), epsg=None)
-    assert cost(read_map(road, houses, service_lines=20)[0], "a", "b") == pytest.approx(128.7, abs=0.1)
+    assert cost(read_map(road, houses, service_lines=20)[0], "a", "b") == pytest.approx(
+        128.7, abs=0.1
+    )
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,9 @@ import sys
 
 import geopandas
 import pytest
+from map_layers import UTM, collection, feature, frame, site, street
 
 from dcdsl import InputError, connect, from_geojson, read_map, solve, to_geojson, write_solution
-
-from map_layers import UTM, collection, feature, frame, site, street
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -25,7 +24,9 @@ def length(network):
 def test_any_geographic_system_is_measured_in_metres(epsg):
     east = frame(line((2, 48), (2.01, 48)), epsg=4326).to_crs(epsg)
     assert length(from_geojson(east)) == pytest.approx(744, abs=1)
-    assert length(read_map(collection(*east.iterfeatures(), epsg=epsg))[0]) == pytest.approx(744, abs=1)
+    assert length(read_map(collection(*east.iterfeatures(), epsg=epsg))[0]) == pytest.approx(
+        744, abs=1
+    )
 
 
 @pytest.mark.parametrize(("epsg", "words"), [(3857, "Mercator.* 20\\d%"), (4087, "20\\d%")])
@@ -77,10 +78,17 @@ def test_the_parts_of_a_line_in_any_order_and_direction():
 
 
 def test_a_cut_line_shares_out_its_length_and_cost_and_an_edit_is_seen():
-    layer = collection(street((0, 0), (100, 0), length=100, cost=50, bore=9), site("a", 0, 0), site("b", 20, 0))
+    layer = collection(
+        street((0, 0), (100, 0), length=100, cost=50, bore=9), site("a", 0, 0), site("b", 20, 0)
+    )
     answer = to_geojson(solve(from_geojson(layer), connect(["a", "b"])))
     [used] = (each["properties"] for each in answer["features"])
-    assert (used["length"], used["cost"], used["bore"], length(from_geojson(answer))) == (20, 10, 9, 10)
+    assert (used["length"], used["cost"], used["bore"], length(from_geojson(answer))) == (
+        20,
+        10,
+        9,
+        10,
+    )
     used["cost"] = 70
     with pytest.warns(UserWarning, match="has 10 and 70. If you edited 'cost'"):
         from_geojson(answer)
