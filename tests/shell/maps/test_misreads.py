@@ -46,7 +46,7 @@ def test_feet_are_called_feet():
 def test_a_layer_in_degrees_needs_the_system_of_the_map():
     road = collection(street((0, 0), (100, 0)), epsg=None)
     house = frame(site("house", 30, 8)).to_crs(4326)
-    with pytest.raises(InputError, match="layer1 is in degrees.*--crs"):
+    with pytest.raises(InputError, match=r"layer1 is in degrees.*--crs"):
         read_map(road, house, service_lines=10)
     assert length(read_map(road, house, service_lines=10, crs=UTM)[0]) == pytest.approx(108)
 
