@@ -18,8 +18,10 @@ from dcdsl.shell.adapters.common import listed, optional_module
 from dcdsl.shell.formats import limits
 from dcdsl.shell.formats.storage import FilePath, name_of, read_bytes, suffix_of
 from dcdsl.shell.formats.text import note
+from dcdsl.shell.maps.doubts import as_number
 from dcdsl.shell.maps.features import Layer
 from dcdsl.shell.maps.frames import layer_of_frame
+from dcdsl.shell.maps.geojson import as_collection
 
 Wanted = Literal["lines", "sites"]
 
@@ -90,6 +92,15 @@ def read_gis(path: FilePath, wanted: Wanted, encoding: str | None) -> Layer:
         frame = pyogrio.read_dataframe(source, fid_as_index=bool(key), **options)
     limits.require_at_most(limits.MAX_EDGES, len(frame), "features", name)
     return layer_of_frame(frame.rename_axis(key or None), name)
+
+
+def read_gis_answer(path: FilePath, encoding: str | None) -> dict[str, Any]:
+    """Give the lines as GeoJSON. Some formats, and some programs, keep an id as text or a float."""
+    lines = read_gis(path, "lines", encoding).lines
+    for line in lines:
+        if (edge_id := as_number(line.properties.pop("dcdsl_edge", None))).is_integer():
+            line.properties["dcdsl_edge"] = int(edge_id)
+    return as_collection({}, lines)
 
 
 def _choice(

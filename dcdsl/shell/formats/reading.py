@@ -12,7 +12,7 @@ from dcdsl.model.problem import Problem
 from dcdsl.shell.formats import limits
 from dcdsl.shell.formats.answers import Answer, EdgeFinder
 from dcdsl.shell.formats.dimacs import answer_from_dimacs, looks_like_dimacs
-from dcdsl.shell.formats.gis_files import is_gis_file, read_gis
+from dcdsl.shell.formats.gis_files import is_gis_file, read_gis, read_gis_answer
 from dcdsl.shell.formats.graphml import looks_like_graphml, parse_graphml
 from dcdsl.shell.formats.json_files.document import JSON_SUFFIXES, looks_like_json, parse_json
 from dcdsl.shell.formats.json_files.problems import problem_from_json
@@ -30,7 +30,6 @@ from dcdsl.shell.formats.tables.edges import Source, parse_edges
 from dcdsl.shell.formats.tables.kinds import Quantity, as_paths, read_amounts
 from dcdsl.shell.formats.tables.solutions import answer_from_table
 from dcdsl.shell.maps.features import Layer
-from dcdsl.shell.maps.geojson import as_collection
 
 N = TypeVar("N", bound=Hashable)
 
@@ -212,8 +211,7 @@ def read_answer(path: FilePath, network: Network[Any], hints: Hints) -> Answer:
     name, finder = name_of(path), EdgeFinder(network)
     with limits.within_memory(name):
         if is_gis_file(name):
-            lines = read_gis(name, "lines", hints.encoding).lines
-            return answer_from_json(as_collection({}, lines), name, finder)
+            return answer_from_json(read_gis_answer(name, hints.encoding), name, finder)
         content = load(path, hints.encoding)
         if isinstance(content, str) and looks_like_pace(content):
             return answer_from_pace(content, name, finder)
