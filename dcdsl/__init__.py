@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from dcdsl.model.explain.reports import EdgeReport as EdgeReport
     from dcdsl.model.explain.reports import Explanation as Explanation
     from dcdsl.model.explain.reports import Failure as Failure
+    from dcdsl.model.explain.unserved import NodeReport as NodeReport
+    from dcdsl.model.explain.unserved import Waiver as Waiver
     from dcdsl.model.family import Family as Family
     from dcdsl.model.network import Network as Network
     from dcdsl.model.problem import Problem as Problem
@@ -83,6 +85,7 @@ _EXPORTS = {
     "errors": "DcdslError Infeasible InputError SpecError TooLarge Unsupported",
     "model.explain.readings": "Reading",
     "model.explain.reports": "ComponentReport EdgeReport Explanation Failure",
+    "model.explain.unserved": "NodeReport Waiver",
     "model.family": "Family",
     "model.network": "Network",
     "model.residual": "Residual",

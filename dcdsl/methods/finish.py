@@ -38,7 +38,7 @@ def require_feasible(family: Family[Any]) -> None:
         instance = family.instance
         if instance.failing_parts(leaders(instance.graph, everything)).any():
             raise infeasible(family, everything)
-    elif not isinstance(family.spec.expression, syntax.Priced) or family.prices[0].required.size:
+    elif not family.is_one_priced_rule or family.prices[0].required.size:
         partition = Partition(family.network, everything, family.prices)
         if partition.first_breach(family.spec.expression):
             raise infeasible(family, everything)
@@ -81,8 +81,8 @@ def finish(family: Family[N], record: Record, method: str) -> Solution[N]:
     bound = int(bound) if isinstance(cost, int) else bound
     edge_ids = network.ids(forest)
     steps = _steps(family, record, method, edge_ids, cost)
-    answer = edge_ids, cost, bound, guarantee, method, steps
-    return Solution(*answer, network, family.spec, unserved=paid.unserved, penalty=paid.total)
+    answer = edge_ids, cost, bound, guarantee, method, steps, network, family.spec
+    return Solution(*answer, unserved=paid.unserved, penalty=paid.total, let_off=paid.nodes)
 
 
 def _steps(

@@ -18,11 +18,13 @@ from dcdsl.methods.registry import Method, MethodName, accepting_method, method_
 from dcdsl.model.family import Family
 from dcdsl.model.helper_nodes import needs_a_root
 from dcdsl.reductions.larger_graph import LargerGraph
+from dcdsl.spec.algebra import as_spec
 from dcdsl.spec.values import shortened
 from dcdsl.streams.options import Options
 from dcdsl.streams.precision import ROUNDING, is_closed, is_refuted
 from dcdsl.streams.protocol import Progress, Stream
 from dcdsl.streams.record import Record, records
+from dcdsl.verify.check import Partition
 
 _ROUNDS_WITHOUT_ANSWER = 2
 """How long "auto" looks for a first answer where no prover could show that there is none."""
@@ -118,7 +120,8 @@ class _Run:
             self.best = self.best._replace(known=known, history=(*self.best.history, found))
 
     def passed(self) -> str:
-        labels = self._passed_labels()
+        leaves = [] if self._latest is None else self.larger.passed_leaves(self._latest)
+        labels = [self.family.network.nodes[leaf] for leaf in leaves]
         return f"a leaf, such as {shortened(labels, len(labels), repr)}" if labels else "a leaf"
 
     def _take(self, record: Record) -> None:
@@ -134,16 +137,19 @@ class _Run:
         known = known._replace(lower_bound=max(known.lower_bound, larger.bound(bound)))
         self.best = Record(known, ratio, self.best.history)
         if known.edges is None and is_refuted(larger.ceiling, known.lower_bound):
-            raise Infeasible(
-                f"No forest meets the spec without passing through {self.passed()}. "
-                "Add an edge that goes round it, or relax the rule.",
-                frozenset(self._passed_labels()),
-                self.family.spec,
-            )
+            raise self._infeasible()
 
-    def _passed_labels(self) -> list[Any]:
-        leaves = [] if self._latest is None else self.larger.passed_leaves(self._latest)
-        return [self.family.network.nodes[leaf] for leaf in leaves]
+    def _infeasible(self) -> Infeasible:
+        family, edges = self.family, as_ids([]) if self._latest is None else self._latest
+        partition = Partition(family.network, self.larger.mended(edges), family.prices)
+        breach = partition.first_breach(family.spec.expression)
+        assert breach is not None, "or else these edges would have been an answer"
+        return Infeasible(
+            f"No forest meets the spec without passing through {self.passed()}. In the best try, "
+            f"{breach}. Add an edge that goes round the leaf, or relax the rule.",
+            frozenset(breach.nodes),
+            as_spec(breach.rule),
+        )
 
 
 def _nothing() -> Stream:

@@ -47,7 +47,7 @@ class Family(Generic[N]):
         object.__setattr__(self, "network", as_network(self.network))
         checked_spec(self.spec)
         try:
-            if len(self.prices) != 1 or not isinstance(self.spec.expression, syntax.Priced):
+            if not self.is_one_priced_rule:
                 _ = self.instance  # compiling finds the faults of a spec
         except SpecError:
             require_known_nodes(self.network, self.spec.expression)  # names them all
@@ -68,6 +68,11 @@ class Family(Generic[N]):
     def is_plain(self) -> bool:
         """Whether `instance` is the whole problem, since there are no prices and no leaves."""
         return not self.prices and not self.network.leaf_numbers
+
+    @property
+    def is_one_priced_rule(self) -> bool:
+        expression = syntax.simplified(self.spec.expression)
+        return bool(self.prices) and isinstance(expression, syntax.Priced)
 
     @cached_property
     def has_whole_costs(self) -> bool:

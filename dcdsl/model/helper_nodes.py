@@ -26,7 +26,7 @@ _MOST_COPIED = 200_000
 """Entries in the priced roots' own copies of their weights. Escapes need none, but bound worse."""
 
 
-class Waivers(NamedTuple):
+class PriceEdges(NamedTuple):
     """For each node of a price list, three edges, of which any may be NONE.
 
     `paid` lets it off, `kept` is its proxy's edge otherwise, and `rooted` makes it the root.
@@ -38,28 +38,28 @@ class Waivers(NamedTuple):
 
 
 class Helped(NamedTuple):
-    """An instance that begins with the network's nodes and edges, and waivers for each price list.
+    """An instance that begins with the network's nodes and edges, and each price list's edges.
 
     Its optimum is the problem's once no node has two `kept` or `paid` edges as their proxy, or two
     `rooted` edges. Each of those edges has that helper as its head.
     """
 
     instance: Instance
-    waivers: tuple[Waivers, ...]
+    price_edges: tuple[PriceEdges, ...]
 
 
 def with_helpers(family: Family[Any]) -> Helped:
     """Compile so that a set of helper nodes alone passes, and own rules never see one."""
     builder, expression = _Builder(family), family.spec.expression
     in_alternatives = set(_priced_alternatives(expression))
-    restated, waivers = {}, {}
+    restated, price_edges = {}, {}
     for listed in sorted(family.prices, key=builder.content):
-        restated[listed.priced], waivers[listed] = builder.restate(
+        restated[listed.priced], price_edges[listed] = builder.restate(
             listed, listed.priced in in_alternatives
         )
     clauses = map(builder.sparing_helpers, clauses_of(expression, builder.features, restated))
     instance = assembled(builder.graph(), builder.features, clauses)
-    return Helped(instance, tuple(waivers[listed] for listed in family.prices))
+    return Helped(instance, tuple(price_edges[listed] for listed in family.prices))
 
 
 def needs_a_root(listed: PriceList) -> bool:
@@ -89,8 +89,8 @@ class _Builder:
         node_cost = np.pad(
             self._graph.node_cost, (0, self._node_count - len(self._graph.node_cost))
         )
-        columns = (np.concatenate(column) for column in zip(*self._columns, strict=True))
-        return build_graph(self._node_count, *columns, node_cost)  # type: ignore[call-arg,misc]
+        tail, head, cost = (np.concatenate(column) for column in zip(*self._columns, strict=True))
+        return build_graph(self._node_count, tail, head, cost, node_cost)
 
     def content(self, listed: PriceList) -> tuple[Any, ...]:
         """Order the rules by what they say, so that equal specs solve alike."""
@@ -110,32 +110,34 @@ class _Builder:
             return (only._replace(trigger=real),)
         return (Constraint(real, self._feature([], []), 1), *clause)
 
-    def restate(self, listed: PriceList, has_alternative: bool) -> tuple[list[Clause], Waivers]:
-        waivers = Waivers(*np.full((3, len(listed.nodes)), NONE, np.int32))
+    def restate(self, listed: PriceList, has_alternative: bool) -> tuple[list[Clause], PriceEdges]:
+        price_edges = PriceEdges(*np.full((3, len(listed.nodes)), NONE, np.int32))
         plain, slots = constraint_of(listed.rule, self.features), as_ids(np.argsort(listed.nodes))
         if plain is None or not slots.size:
-            return [] if plain is None else [(plain,)], waivers
+            return [] if plain is None else [(plain,)], price_edges
         carriers, values = (np.array(column, np.int64) for column in self._vector(plain.feature))
         match listed.rule:
             case syntax.Connect():
-                return self._connect(listed, slots, waivers, has_alternative), waivers
+                return self._connect(listed, slots, price_edges, has_alternative), price_edges
             case syntax.Served():
                 slots = slots[~np.isin(listed.nodes[slots], carriers)]
-                return self._served(listed, slots, listed.required, carriers, waivers), waivers
+                return self._served(
+                    listed, slots, listed.required, carriers, price_edges
+                ), price_edges
             case syntax.NoDeficit():
                 slots = slots[np.isin(listed.nodes[slots], carriers[values < 0])]
                 demands = -values[np.searchsorted(carriers, listed.nodes[slots])]
-                nodes = np.append(carriers, self._hang(listed, slots, waivers))
-                return [(self._charge(nodes, np.append(values, demands)),)], waivers
+                nodes = np.append(carriers, self._hang(listed, slots, price_edges))
+                return [(self._charge(nodes, np.append(values, demands)),)], price_edges
             case syntax.MinWeight() | syntax.MinSize():
                 heavy = carriers[values >= plain.need]
                 slots = slots[~np.isin(listed.nodes[slots], heavy)]
                 light = np.setdiff1d(np.append(listed.nodes, listed.required), heavy)
-                nodes = np.append(light, self._hang(listed, slots, waivers))
+                nodes = np.append(light, self._hang(listed, slots, price_edges))
                 all_paid = self._charge(nodes, np.repeat([-1, 1], [len(light), len(slots)]))
-                return [(all_paid, plain)] if light.size else [], waivers
+                return [(all_paid, plain)] if light.size else [], price_edges
             case _:
-                return [self._quota(plain, self._hang(listed, slots, waivers))], waivers
+                return [self._quota(plain, self._hang(listed, slots, price_edges))], price_edges
 
     def _quota(self, plain: Constraint, helper: Ids) -> Clause:
         if not self._copies:
@@ -145,34 +147,34 @@ class _Builder:
         return (plain._replace(feature=self._feature([*nodes, *helper], capped)),)
 
     def _connect(
-        self, listed: PriceList, slots: Ids, waivers: Waivers, has_alternative: bool
+        self, listed: PriceList, slots: Ids, price_edges: PriceEdges, has_alternative: bool
     ) -> list[Clause]:
         required, unused = np.sort(listed.required), slots[:0]
         if required.size:
             top = required[:1]
         elif needs_a_root(listed):
             top = self._new_nodes(1)
-            waivers.rooted[slots] = self._new_edges(listed.nodes[slots], top, 0)
+            price_edges.rooted[slots] = self._new_edges(listed.nodes[slots], top, 0)
         else:  # of two nodes, only the cheaper is ever let off
             slots, unused = np.split(slots[np.argsort(listed.prices[slots], kind="stable")], 2)
             top = listed.nodes[unused]
         if has_alternative:
             # A part may then pass without the root, and the root's part must learn who is let off.
             proxies = self._new_nodes(len(slots))
-            waivers.kept[slots] = self._new_edges(listed.nodes[slots], proxies, 0)
-            waivers.paid[slots] = self._new_edges(top, proxies, listed.prices[slots])
+            price_edges.kept[slots] = self._new_edges(listed.nodes[slots], proxies, 0)
+            price_edges.paid[slots] = self._new_edges(top, proxies, listed.prices[slots])
             group = self._indicator(np.union1d(np.append(top, required), proxies))
             clauses: list[Clause] = [(Constraint(group, group, self.features.totals[group]),)]
         else:
-            clauses = self._served(listed, slots, required, top, waivers)
-        waivers.paid[unused] = waivers.paid[slots[0]]
+            clauses = self._served(listed, slots, required, top, price_edges)
+        price_edges.paid[unused] = price_edges.paid[slots[0]]
         return clauses
 
     def _served(
-        self, listed: PriceList, slots: Ids, required: Ids, sources: Any, waivers: Waivers
+        self, listed: PriceList, slots: Ids, required: Ids, sources: Any, price_edges: PriceEdges
     ) -> list[Clause]:
         priced, required = listed.nodes[slots], np.setdiff1d(required, sources)
-        helpers = self._hang(listed, slots, waivers)
+        helpers = self._hang(listed, slots, price_edges)
         if len(priced) > 1:
             counts = [len(priced) + len(required), len(helpers), len(sources)]
             nodes = np.concatenate((priced, required, helpers, sources))
@@ -184,9 +186,11 @@ class _Builder:
             if customers.size
         ]
 
-    def _hang(self, listed: PriceList, slots: Ids, waivers: Waivers) -> Ids:
+    def _hang(self, listed: PriceList, slots: Ids, price_edges: PriceEdges) -> Ids:
         helpers = self._new_nodes(len(slots))
-        waivers.paid[slots] = self._new_edges(listed.nodes[slots], helpers, listed.prices[slots])
+        price_edges.paid[slots] = self._new_edges(
+            listed.nodes[slots], helpers, listed.prices[slots]
+        )
         return helpers
 
     def _new_nodes(self, count: int) -> Ids:

@@ -5,9 +5,12 @@ from __future__ import annotations
 import difflib
 from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
+from textwrap import indent
 
 _MOST_COMPARED = 200_000
 _MOST_NAMED = 100
+
+_MOST_PRINTED = 20
 
 
 def counted(number: int, noun: str) -> str:
@@ -55,3 +58,14 @@ def _hint(label: object, labels: Sequence[Hashable]) -> str:
 def shown(number: float) -> str:
     """Format a number for people, without float noise."""
     return f"{number:,}" if isinstance(number, int) else f"{number:,.10g}"
+
+
+def first_of(items: Sequence[object], noun: str) -> str:
+    lines = list(map(str, items[:_MOST_PRINTED]))
+    if len(items) > _MOST_PRINTED:
+        lines.append(f"...{len(items) - _MOST_PRINTED:,} more {noun}".rstrip())
+    return "\n".join(lines)
+
+
+def listing(heading: str, items: Sequence[object]) -> str:
+    return f"{heading}:\n{indent(first_of(items, ''), '  ')}"

@@ -5,23 +5,30 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Generic, TypeVar, overload
+from typing import Any, Generic, TypeVar, overload
 
+from dcdsl.errors import InputError
+from dcdsl.model.explain.reports import (
+    EdgeReport,
+    Explanation,
+    Plan,
+    explain,
+    explain_edge,
+    explain_node,
+)
+from dcdsl.model.explain.unserved import NodeReport
 from dcdsl.model.messages import counted, shown
 from dcdsl.model.network import Network
 from dcdsl.model.step import Step
 from dcdsl.spec.algebra import Spec
 from dcdsl.spec.values import shortened, stable_key
 
-if TYPE_CHECKING:
-    from dcdsl.model.explain.reports import EdgeReport, Explanation
-
 N = TypeVar("N", bound=Hashable)
 
 
 @dataclass(frozen=True, repr=False)
 class Solution(Generic[N]):
-    """A feasible forest from which no edge can be dropped.
+    """A feasible forest from which no edge can be dropped without letting off another node.
 
     Attributes
     ----------
@@ -59,6 +66,8 @@ class Solution(Generic[N]):
     cut_short: bool = field(default=False, compare=False)
     unserved: frozenset[N] = frozenset()
     penalty: float = 0
+    let_off: tuple[tuple[int, ...], ...] = field(default=(), compare=False)
+    """For each priced rule in written order, the numbers of its unserved nodes. Internal."""
 
     @property
     def optimal(self) -> bool:
@@ -105,12 +114,17 @@ class Solution(Generic[N]):
     def explain(self) -> Explanation[N]: ...
     @overload
     def explain(self, edge_id: int) -> EdgeReport[N]: ...
-    def explain(self, edge_id: int | None = None) -> Explanation[N] | EdgeReport[N]:
+    @overload
+    def explain(self, *, node: N) -> NodeReport[N]: ...
+    def explain(
+        self, edge_id: int | None = None, *, node: Any = ...
+    ) -> Explanation[N] | EdgeReport[N] | NodeReport[N]:
         """Say with what slack each component meets its rules, and why each edge is there.
 
         Each edge gets one rule that would fail without it. Given an edge id, the report is on
         that edge alone and lists every such rule. The time is near-linear, except that a rule
         from `from_predicate` is handed both sides of each edge that no other rule accounts for.
+        Each of the `unserved` gets a report on why it was left out, and `node` asks for one alone.
 
         Examples
         --------
@@ -123,9 +137,13 @@ class Solution(Generic[N]):
         Without edge 1 ('b' - 'c', cost 2):
           the side of 'c' (1 node) breaks size() >= 2 -> nodes 1, needs 2: 1 short
         """
-        from dcdsl.model.explain.reports import explain, explain_edge
-
-        return explain(self) if edge_id is None else explain_edge(self, edge_id)
+        edge_of = dict(zip(self.edge_ids, self.edges, strict=True))
+        plan = Plan(self.network, self.spec.expression, edge_of, self.let_off)
+        if node is ...:
+            return explain(plan) if edge_id is None else explain_edge(plan, edge_id)
+        if edge_id is not None:
+            raise InputError("Ask about an edge or about a node, not both.")
+        return explain_node(plan, node)
 
     def __repr__(self) -> str:
         edges = counted(len(self.edge_ids), "edge")

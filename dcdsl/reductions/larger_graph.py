@@ -74,24 +74,27 @@ class LargerGraph:
 
     def lift(self, edges: Ids) -> tuple[Ids, float] | None:
         """Return a minimal forest of the network and its cost with prices, if one follows."""
-        leaves, network = self._leaves, self._problem.network
-        edges = mended(leaves.open_graph, leaves.links, edges)
-        forest = edges[edges < self._edge_count]
+        network, forest = self._problem.network, self.mended(edges)
         if network.existing_ids:
             forest = with_existing_edges(network, forest)
         forest = np.sort(spanning_forest(network.graph, forest))
         while (paid := self._penalty(forest)) is not None:
-            kept = pruned(self._helped.instance, self._with_waivers(forest, paid))
+            kept = pruned(self._helped.instance, self._with_price_edges(forest, paid))
             if len(kept := kept[kept < self._edge_count]) == len(forest):
                 return forest, network.cost_at(forest) + paid.total
             forest = kept
         return None
 
+    def mended(self, edges: Ids) -> Ids:
+        """Return the real edges, without any that would be a leaf's second."""
+        edges = mended(self._leaves.open_graph, self._leaves.links, edges)
+        return edges[edges < self._edge_count]
+
     def lower(self, edges: Ids) -> Ids:
         """Turn any edges of the network into those of the larger graph that say the same."""
         edges = np.intersect1d(edges, self.usable)
         if (paid := self._penalty(edges)) is not None:
-            edges = self._with_waivers(edges, paid)
+            edges = self._with_price_edges(edges, paid)
         graph, links = self.family.instance.graph, self._leaves.links
         private = np.arange(self._helped.instance.edge_count, self._charged.edge_count)
         private = private[~np.isin(graph.tail[private], links.leaf[np.isin(links.edge, edges)])]
@@ -116,8 +119,8 @@ class LargerGraph:
         """Keep the steps that change real edges, with the network's own ids and costs."""
         problem, network = self._problem, self._problem.network
         price_of: dict[int, Any] = {}
-        for listed, waivers in zip(problem.prices, self._helped.waivers, strict=True):
-            for edge, price in zip(waivers.paid.tolist(), listed.given, strict=True):
+        for listed, price_edges in zip(problem.prices, self._helped.price_edges, strict=True):
+            for edge, price in zip(price_edges.paid.tolist(), listed.given, strict=True):
                 price_of[edge] = min(price, price_of.get(edge, math.inf))
         is_int = network.has_int_costs and all(p.has_int_prices for p in problem.prices)
         degree: Counter[int] = Counter()
@@ -147,12 +150,12 @@ class LargerGraph:
             return None
         return least_penalty(partition, expression, problem.prices)
 
-    def _with_waivers(self, edges: Ids, paid: Penalty) -> Ids:
+    def _with_price_edges(self, edges: Ids, paid: Penalty) -> Ids:
         chosen = [edges]
-        for waivers, let_off in zip(self._helped.waivers, paid.let_off, strict=True):
-            bought = waivers.paid[let_off]
-            is_kept = ~np.isin(waivers.paid, bought)
-            chosen += bought, waivers.kept[is_kept], waivers.rooted[is_kept][:1]
+        for price_edges, let_off in zip(self._helped.price_edges, paid.let_off, strict=True):
+            bought = price_edges.paid[let_off]
+            is_kept = ~np.isin(price_edges.paid, bought)
+            chosen += bought, price_edges.kept[is_kept], price_edges.rooted[is_kept][:1]
         found = np.unique(np.concatenate(chosen))
         return as_ids(found[found != NONE])
 

@@ -59,7 +59,8 @@ def find_leaves(family: Family[Any], helped: Helped, known_cost: float) -> Leave
     """Drop what edges can be dropped, and charge the leaves that still have two neighbours."""
     instance, graph = helped.instance, helped.instance.graph
     links = _links(family, helped)
-    other_edges = np.diff(graph.first_arc) - np.bincount(links.leaf, minlength=instance.node_count)
+    link_count = np.bincount(links.leaf, minlength=instance.node_count)
+    other_edges = as_ids(np.diff(graph.first_arc) - link_count)
     sole_price = _sole_prices(family, instance, other_edges)
     is_dropped = np.zeros(instance.edge_count, np.bool_)
     if not instance.own_constraints:
@@ -141,7 +142,7 @@ def _links(family: Family[Any], helped: Helped) -> Links:
 def _helper_links(helped: Helped) -> tuple[Ids, Ids]:
     """Return the edges to the roots that are chosen freely, and those to proxies."""
     paid, kept, rooted = (
-        np.concatenate((as_ids([]), *(waivers[column] for waivers in helped.waivers)))
+        np.concatenate((as_ids([]), *(price_edges[column] for price_edges in helped.price_edges)))
         for column in range(3)
     )
     return rooted[rooted != NONE], np.append(kept[kept != NONE], paid[kept != NONE])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
@@ -11,6 +12,8 @@ from dcdsl.model.problem import Problem
 from dcdsl.shell.adapters.common import optional_module
 from dcdsl.spec.algebra import Monotone, Proper, Spec, all_of
 from dcdsl.spec.builders import charge, connect, each, root, size, weight
+from dcdsl.spec.prices import demanding_nodes
+from dcdsl.spec.syntax import Priceable
 from dcdsl.testing.laws import labels_of
 
 if TYPE_CHECKING:
@@ -56,6 +59,7 @@ def networks(
     costs: SearchStrategy[float] | None = None,
     node_costs: SearchStrategy[float] | None = None,
     connected: bool = True,
+    leaves: bool = False,
 ) -> SearchStrategy[Network[N]]:
     """Draw sparse networks on exactly these nodes, with loops, parallel edges and ties.
 
@@ -67,6 +71,9 @@ def networks(
         What a node may cost. By default nothing.
     connected
         Whether every network is.
+    leaves
+        Whether to mark some nodes as leaves. A connected network keeps a spanning tree that
+        passes through none.
 
     Examples
     --------
@@ -87,7 +94,12 @@ def networks(
         ]
         more = draw(st.lists(st.tuples(node, node, cost), max_size=2 * len(labels)))
         paid = None if node_costs is None else {label: draw(node_costs) for label in labels}
-        return Network.from_edges(tree + more, nodes=labels, node_costs=paid)
+        drawn = Network.from_edges(tree + more, nodes=labels, node_costs=paid)
+        if not leaves:
+            return drawn
+        degree = Counter(end for u, v, _ in tree for end in (u, v))
+        tips = st.sampled_from([label for label in labels if degree[label] < 2])
+        return drawn.with_leaves(draw(st.lists(tips, min_size=1)))
 
     strategy: SearchStrategy[Network[N]] = st.composite(network)()
     return strategy
@@ -98,14 +110,20 @@ def specs(nodes: Iterable[N], kind: type[Proper[Any]]) -> SearchStrategy[Proper[
 @overload
 def specs(nodes: Iterable[N], kind: type[Monotone[Any]]) -> SearchStrategy[Monotone[N]]: ...
 @overload
-def specs(nodes: Iterable[N], kind: type[Spec[Any]] = ...) -> SearchStrategy[Spec[N]]: ...
-def specs(nodes: Iterable[N], kind: type[Spec[Any]] = Spec) -> SearchStrategy[Spec[N]]:
+def specs(
+    nodes: Iterable[N], kind: type[Spec[Any]] = ..., *, prices: SearchStrategy[float] | None = ...
+) -> SearchStrategy[Spec[N]]: ...
+def specs(
+    nodes: Iterable[N], kind: type[Spec[Any]] = Spec, *, prices: SearchStrategy[float] | None = None
+) -> SearchStrategy[Spec[N]]:
     """Draw mixtures of the built-in rules that all the nodes together satisfy.
 
     Parameters
     ----------
     kind
         `Spec` for any rule, or `Proper` or `Monotone`.
+    prices
+        What a price may be, for the rules that take `or_pay`. By default no rule has any.
 
     Examples
     --------
@@ -118,7 +136,9 @@ def specs(nodes: Iterable[N], kind: type[Spec[Any]] = Spec) -> SearchStrategy[Sp
     st, labels = _strategies(), _at_least(1, nodes)
     if kind not in tuple(_RULES):
         raise InputError(f"kind must be Spec, Proper or Monotone, not {kind!r}.")
-    rule = st.composite(_rule)(labels, _RULES[kind])
+    if prices is not None and kind is not Spec:
+        raise InputError(f"A rule with prices is not {kind.__name__}. Leave out kind or prices.")
+    rule = st.composite(_priced_rule)(labels, _RULES[kind], prices)
     strategy: SearchStrategy[Spec[N]] = st.lists(rule, min_size=1, max_size=3).map(all_of)
     return strategy
 
@@ -129,6 +149,8 @@ def problems(
     max_nodes: int = 8,
     costs: SearchStrategy[float] | None = None,
     node_costs: SearchStrategy[float] | None = None,
+    prices: SearchStrategy[float] | None = None,
+    leaves: bool = False,
 ) -> SearchStrategy[Problem[int]]:
     """Draw feasible problems: one of `networks` on the nodes 0, 1, ..., with one of `specs`.
 
@@ -146,14 +168,38 @@ def problems(
     if not isinstance(max_nodes, int) or max_nodes < 2:
         raise InputError(f"max_nodes must be a whole number from 2 up, not {max_nodes!r}.")
     by_size = [
-        st.builds(Problem, networks(nodes, costs=costs, node_costs=node_costs), specs(nodes, kind))
+        st.builds(
+            Problem,
+            networks(nodes, costs=costs, node_costs=node_costs, leaves=leaves),
+            specs(nodes, kind, prices=prices),
+        )
         for nodes in map(range, range(2, max_nodes + 1))
     ]
     strategy: SearchStrategy[Problem[int]] = st.one_of(by_size)
     return strategy
 
 
-def _rule(draw: DrawFn, labels: tuple[N, ...], names: tuple[str, ...]) -> Spec[N]:
+def _priced_rule(
+    draw: DrawFn,
+    labels: tuple[N, ...],
+    names: tuple[str, ...],
+    prices: SearchStrategy[float] | None,
+) -> Spec[N]:
+    st, spec = _strategies(), _rule(draw, labels, names, prices)
+    if prices is None or not isinstance(rule := spec.expression, Priceable):
+        return spec
+    if not (demanding := labels if (some := demanding_nodes(rule)) is None else some):
+        return spec
+    table = st.dictionaries(st.sampled_from(demanding), prices, min_size=1)
+    return spec if (drawn := draw(table | prices | st.none())) is None else spec.or_pay(drawn)
+
+
+def _rule(
+    draw: DrawFn,
+    labels: tuple[N, ...],
+    names: tuple[str, ...],
+    prices: SearchStrategy[float] | None = None,
+) -> Spec[N]:
     st = _strategies()
     node = st.sampled_from(labels)
 
@@ -193,7 +239,7 @@ def _rule(draw: DrawFn, labels: tuple[N, ...], names: tuple[str, ...]) -> Spec[N
             return each(group()).reaches_any(group())
     escape = _rule(draw, labels, ("size", "weight"))
     assert isinstance(escape, Monotone)
-    return _rule(draw, labels, names[:-1]) | escape
+    return _priced_rule(draw, labels, names[:-1], prices) | escape
 
 
 def _at_least(count: int, nodes: Iterable[N]) -> tuple[N, ...]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import compress
+from itertools import chain, compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +19,10 @@ from dcdsl.verify.shedding import cheapest_shedding
 
 
 class Penalty(NamedTuple):
-    """For each price list a mask over its `nodes`, the labels of all those, and their prices."""
+    """For each price list whom it lets off, as a mask and as nodes; all their labels and prices."""
 
     let_off: tuple[Mask, ...]
+    nodes: tuple[tuple[int, ...], ...]
     unserved: frozenset[Any]
     total: float
 
@@ -31,18 +32,19 @@ def least_penalty(
 ) -> Penalty:
     """Choose whom to let off, none of them needlessly. The partition must have no breach."""
     if not prices:
-        return Penalty((), frozenset(), 0)
+        return Penalty((), (), frozenset(), 0)
     binds: dict[syntax.Priced, Mask] = {}
     for priced, where in _where_binding(partition, expression, np.ones(len(partition.name), bool)):
         binds[priced] = binds[priced] | where if priced in binds else where
     masks = tuple(_let_off(partition, listed, binds[listed.priced]) for listed in prices)
-    nodes: list[int] = []
+    nodes: list[tuple[int, ...]] = []
     paid: list[Any] = []
     for listed, mask in zip(prices, masks, strict=True):
-        nodes += listed.nodes[mask].tolist()
+        nodes.append(tuple(listed.nodes[mask].tolist()))
         paid += compress(listed.given, mask.tolist())
     total = sum(paid) if all(listed.has_int_prices for listed in prices) else math.fsum(paid)
-    return Penalty(masks, frozenset(map(partition.network.nodes.__getitem__, nodes)), total)
+    labels = map(partition.network.nodes.__getitem__, chain.from_iterable(nodes))
+    return Penalty(masks, tuple(nodes), frozenset(labels), total)
 
 
 def _where_binding(

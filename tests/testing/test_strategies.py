@@ -4,7 +4,7 @@ import pytest
 from hypothesis import find, given, settings
 from hypothesis import strategies as st
 
-from dcdsl import DcdslError, Family, InputError, Monotone, Proper, Spec, connect
+from dcdsl import DcdslError, Family, InputError, Monotone, Proper, Spec, check, connect, solve
 from dcdsl.testing import check_laws, disjoint_sets, networks, problems, specs
 
 LABELS = ["a", 1, (2, 3), None, 4.5]
@@ -48,3 +48,18 @@ def test_without_hypothesis_only_the_strategies_fail_and_name_the_extra(monkeypa
     check_laws(connect([1, 2]), [1, 2])
     with pytest.raises(DcdslError, match=r"dcdsl\[testing\]"):
         problems()
+
+
+def test_problems_with_prices_and_leaves_are_feasible():
+    drawn = []
+
+    @settings(max_examples=40)
+    @given(problems(max_nodes=4, prices=st.integers(0, 9), leaves=True))
+    def solved(problem):
+        drawn.append(solve(problem, effort=0))
+        assert problem.network.leaves and check(problem.network, problem.spec, drawn[-1].edge_ids)
+
+    solved()
+    assert any(solution.unserved for solution in drawn)
+    with pytest.raises(InputError, match="with prices is not Proper"):
+        specs(LABELS, Proper, prices=st.just(1))

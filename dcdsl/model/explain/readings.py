@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from dcdsl.model.network import Network
 from dcdsl.model.scales import Scales
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Spec, as_spec
+from dcdsl.spec.prices import demanding_nodes
 from dcdsl.spec.values import Amounts, Exact, Nodes
 
 SIZE = 0
@@ -107,7 +108,7 @@ class Gauge:
         if not self.measure or (self.trigger != self.feature and not side.total(self.trigger)):
             return Reading(self._spec, met, parts=tuple(part.reading(side) for part in self.parts))
         total = side.total(self.feature)
-        if isinstance(self.expression, syntax.Connect) and not total:
+        if self.measure == "terminals" and not total:
             return Reading(self._spec, met)
         have = total * self.unit
         slack = have - Fraction(str(self.asked))
@@ -121,11 +122,28 @@ class Gauge:
         return as_spec(self.expression)
 
 
-class Gauges:
-    """A reader for each rule that must hold, and by node its non-zero features."""
+class Waived(NamedTuple):
+    """The reader of a priced rule, and what each node that is let off would add to its trigger."""
 
-    def __init__(self, network: Network[Any], expression: syntax.Expression) -> None:
-        self._index, self._scales = network.index, Scales(network)
+    reader: Gauge
+    demands: Mapping[int, int]
+
+
+class Gauges:
+    """A reader for each rule that must hold, and by node its non-zero features.
+
+    A priced rule is read without the nodes that are let off it, which `waived` lists.
+    """
+
+    def __init__(
+        self,
+        network: Network[Any],
+        expression: syntax.Expression,
+        let_off: Sequence[Sequence[int]],
+    ) -> None:
+        self._network, self._index, self._scales = network, network.index, Scales(network)
+        self._let_off = dict(zip(syntax.priced_rules(expression), let_off, strict=True))
+        self.waived: dict[syntax.Priced, Waived] = {}
         self._numbers: dict[Hashable, int] = {}
         self.features: list[dict[int, int]] = [{SIZE: 1} for _ in network.nodes]
         self.rules = [self._reader(rule) for rule in syntax.conjuncts(expression)]
@@ -165,6 +183,27 @@ class Gauges:
                 return Gauge(rule, self._count(customers), self._count(sources), 1, "sources", 1)
             case syntax.OwnRule():
                 return Gauge(rule)
+            case syntax.Priced():
+                if rule not in self.waived:
+                    self.waived[rule] = self._waived(rule)
+                return self.waived[rule].reader
+
+    def _waived(self, rule: syntax.Priced) -> Waived:
+        plain = self._reader(rule.rule)
+        demands = {node: self.features[node].get(plain.trigger, 0) for node in self._let_off[rule]}
+        bare = rule.rule
+        named = bare.charges.labels if isinstance(bare, syntax.NoDeficit) else demanding_nodes(bare)
+        labels = self._network.nodes if named is None else named
+        nodes = map(self._index.__getitem__, labels)
+        values = (0 if n in demands else self.features[n].get(plain.trigger, 0) for n in nodes)
+        trigger = self._feature(rule, labels, tuple(values))
+        reader = replace(plain, expression=rule, trigger=trigger)
+        if isinstance(bare, syntax.NoDeficit):
+            reader = replace(reader, feature=trigger)
+        elif isinstance(bare, syntax.Connect):
+            need = plain.need - len(demands)
+            reader = replace(reader, feature=trigger, need=need, asked=need)
+        return Waived(reader, demands)
 
     def _weighing(
         self, rule: syntax.Rule, trigger: int | None, amounts: Amounts, asked: Exact, measure: str

@@ -4,21 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from textwrap import indent
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from dcdsl.errors import InputError
 from dcdsl.kernels.arrays import NONE
 from dcdsl.model.explain.cut_edges import Cut, Cuts, Tree
 from dcdsl.model.explain.readings import SIZE, Gauge, Gauges, Reading
-from dcdsl.model.messages import counted, shown
+from dcdsl.model.explain.unserved import NodeReport, node_reports
+from dcdsl.model.messages import counted, first_of, listing, missing_node, shown
 from dcdsl.model.network import Network
-from dcdsl.model.solution import Solution
+from dcdsl.spec import syntax
 from dcdsl.spec.values import shortened
 
 N = TypeVar("N", bound=Hashable)
 
-_MOST_PRINTED = 20
+
+class Plan(NamedTuple, Generic[N]):
+    """What there is to explain: the chosen edges by ascending id, and `Solution.let_off`."""
+
+    network: Network[N]
+    expression: syntax.Expression
+    edge_of: Mapping[int, tuple[N, N, float]]
+    let_off: Sequence[Sequence[int]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,7 +40,7 @@ class ComponentReport(Generic[N]):
     def __repr__(self) -> str:
         nodes = shortened(self.nodes, len(self.nodes), repr)
         size = f"{counted(len(self.nodes), 'node')}, cost {shown(self.cost)}"
-        return _listing(f"Component {{{nodes}}} ({size})", self.readings)
+        return listing(f"Component {{{nodes}}} ({size})", self.readings)
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,7 +66,7 @@ class EdgeReport(Generic[N]):
     def __repr__(self) -> str:
         u, v, cost = self.edge
         heading = f"Without edge {self.edge_id} ({u!r} - {v!r}, cost {shown(cost)})"
-        return _listing(heading, self.failures or ["nothing fails"])
+        return listing(heading, self.failures or ["nothing fails"])
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,20 +79,23 @@ class Explanation(Generic[N]):
         Largest first. A lone node to which no rule applies is left out.
     edges
         A report for each of the solution's `edge_ids`, in their order.
+    unserved
+        A report for each node that is let off a rule, in the order of the network's nodes.
     """
 
     components: tuple[ComponentReport[N], ...]
     edges: tuple[EdgeReport[N], ...]
+    unserved: tuple[NodeReport[N], ...] = ()
 
     def __repr__(self) -> str:
-        sections = _first_of(self.components, "components"), _first_of(self.edges, "edges")
+        lists = self.components, self.edges, self.unserved
+        sections = map(first_of, lists, ("components", "edges", "unserved nodes"))
         return "\n\n".join(filter(None, sections)) or "No rule applies to any node."
 
 
-def explain(solution: Solution[N]) -> Explanation[N]:
-    network = solution.network.whole
-    readers = Gauges(network, solution.spec.expression)
-    edge_of = dict(zip(solution.edge_ids, solution.edges, strict=True))
+def explain(plan: Plan[N]) -> Explanation[N]:
+    network, edge_of = plan.network.whole, plan.edge_of
+    readers = Gauges(network, plan.expression, plan.let_off)
     components, edges = [], {}
     for tree in _trees(network, edge_of, range(len(network.nodes))):
         cuts = Cuts(tree, network.nodes, readers.features)
@@ -100,19 +110,32 @@ def explain(solution: Solution[N]) -> Explanation[N]:
             failures = _failures(network, tree, cut, [cut.witness] if cut.witness else [])
             edges[edge_id] = EdgeReport(edge_id, edge_of[edge_id], failures)
     components.sort(key=lambda component: -len(component.nodes))
-    return Explanation(tuple(components), tuple(edges[edge_id] for edge_id in solution.edge_ids))
+    unserved = sorted({node for nodes in plan.let_off for node in nodes})
+    left_out = node_reports(plan.network, readers, list(edge_of), unserved)
+    return Explanation(tuple(components), tuple(edges[edge_id] for edge_id in edge_of), left_out)
 
 
-def explain_edge(solution: Solution[N], edge_id: int) -> EdgeReport[N]:
-    network = solution.network.whole
+def explain_node(plan: Plan[N], label: N) -> NodeReport[N]:
+    network = plan.network
+    if not isinstance(label, Hashable) or label not in network.index:
+        raise InputError(f"explain was given {missing_node(label, network.nodes)}")
+    if not any(network.index[label] in nodes for nodes in plan.let_off):
+        raise InputError(
+            f"Node {label!r} is not let off any rule. Ask about one of solution.unserved."
+        )
+    readers = Gauges(network.whole, plan.expression, plan.let_off)
+    return node_reports(network, readers, list(plan.edge_of), [network.index[label]])[0]
+
+
+def explain_edge(plan: Plan[N], edge_id: int) -> EdgeReport[N]:
+    network, edge_of = plan.network.whole, plan.edge_of
     ((u, v, _),) = network.rows(network.positions([edge_id]))
-    edge_of = dict(zip(solution.edge_ids, solution.edges, strict=True))
     if edge_id not in edge_of:
         raise InputError(
             f"Edge {edge_id} ({u!r}, {v!r}) is not in the solution, so nothing fails without it. "
             "Ask about one of solution.edge_ids."
         )
-    readers = Gauges(network, solution.spec.expression)
+    readers = Gauges(network, plan.expression, plan.let_off)
     (tree,) = _trees(network, edge_of, [network.index[u]])
     cuts = Cuts(tree, network.nodes, readers.features)
     cut = next(cut for cut in cuts.each([]) if tree.edge_ids[cut.place] == edge_id)
@@ -156,14 +179,3 @@ def _failures(
         for side, place in sides
         if not rule.holds(side)
     )
-
-
-def _first_of(items: Sequence[object], noun: str) -> str:
-    lines = list(map(str, items[:_MOST_PRINTED]))
-    if len(items) > _MOST_PRINTED:
-        lines.append(f"...{len(items) - _MOST_PRINTED:,} more {noun}".rstrip())
-    return "\n".join(lines)
-
-
-def _listing(heading: str, items: Sequence[object]) -> str:
-    return f"{heading}:\n{indent(_first_of(items, ''), '  ')}"

@@ -25,9 +25,13 @@ from dcdsl import (
     weight,
 )
 
+from priced_problems import PRICED as PRICED_KINDS
+from priced_problems import priced_problem
 from random_problems import problems
 
 VERSION_1 = Path(__file__).parent / "version_1"
+VERSION_2 = Path(__file__).parent / "version_2"
+PRICED = {"rule": "connect", "nodes": ["a", "b"], "prices": 1}
 
 labels = st.recursive(
     st.none()
@@ -80,6 +84,47 @@ def test_version_1_opens_for_good(reread):
         )
     answer = dcdsl.read_solution(VERSION_1 / "solution.json", problem.network)
     assert answer == Answer((1, 5, 9), 3.6, 3, 1.2)
+
+
+def test_version_2_opens_for_good():
+    problem = read_problem(VERSION_2 / "problem.json")
+    assert problem.network.leaves == {"fraction"}
+    assert problem.spec == all_of(
+        [
+            each(["fraction", "farm"]).reaches_any(["plant"]).or_pay({"fraction": 9, "farm": 0}),
+            (size() >= 2).or_pay(Fraction(1, 2)) | (weight({"farm": 1}) >= 1),
+            connect(["plant", "fraction"]).or_pay({"fraction": 3}),
+        ]
+    )
+    answer = dcdsl.read_solution(VERSION_2 / "solution.json", problem.network)
+    assert answer == Answer((0,), 4, 4, 1)
+    assert dcdsl.check(problem.network, problem.spec, answer.edge_ids).cost == 4
+
+
+def test_a_file_has_the_earliest_version_that_holds_it(tmp_path):
+    def written(write, value):
+        write(tmp_path / "a.json", value)
+        return json.loads((tmp_path / "a.json").read_text("utf-8"))
+
+    old, new = (read_problem(folder / "problem.json") for folder in (VERSION_1, VERSION_2))
+    assert written(dcdsl.write_problem, old)["version"] == 1
+    (tmp_path / "b.json").write_text(json.dumps(written(dcdsl.write_problem, old) | {"version": 2}))
+    assert read_problem(tmp_path / "b.json") == old
+    assert (
+        written(dcdsl.write_problem, Problem(old.network.with_leaves([7]), old.spec))["version"]
+        == 2
+    )
+    assert written(dcdsl.write_solution, dcdsl.solve(new.network, size() >= 1))["version"] == 1
+    stored = json.loads((VERSION_2 / "solution.json").read_text("utf-8"))
+    assert written(dcdsl.write_solution, dcdsl.solve(new)) == stored
+
+
+@pytest.mark.parametrize("kind", PRICED_KINDS)
+def test_prices_and_leaves_come_back(reread, kind):
+    for seed in range(4):
+        random = priced_problem(kind, seed, leaves=seed, float_costs=seed > 1)
+        problem = Problem(random.network.without([0]), random.spec)
+        assert reread(problem) == problem
 
 
 @given(problems(node_costs=True, float_costs=True, feasible=False))
@@ -137,7 +182,13 @@ def test_code_is_neither_written_nor_run(tmp_path, file):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "format version 2.*Upgrade"),
+        ({"version": 3}, "format version 3.*Upgrade"),
+        ({"leaves": ["a"]}, '"leaves" needs "version": 2'),
+        ({"rules": [PRICED]}, r'rules\[0\]: the key "prices" needs "version": 2'),
+        ({"version": 2, "leaves": ["c"]}, "at leaves: it names node 'c'"),
+        ({"version": 2, "rules": [PRICED | {"prices": "1"}]}, r"rules\[0\].prices: expected a num"),
+        ({"version": 2, "rules": [PRICED | {"prices": {"a": -1}}]}, "price of node 'a' is -1"),
+        ({"version": 2, "rules": [{"rule": "all", "of": [], "prices": 1}]}, "cannot take or_pay"),
         ({"format": "dcdsl-solution"}, 'not the format "dcdsl-solution"'),
         ({"node_cost": []}, 'no key "node_cost"'),
         ({"edges": [["a", "b", 1], ["a", "b"]]}, r"edges\[1\]: expected \[from, to, cost\]"),

@@ -11,8 +11,12 @@ from typing import Any
 from dcdsl.errors import InputError
 from dcdsl.shell.formats import limits
 
-VERSION = 1
-"""Raise it for any new key or kind of value, and keep reading every earlier version."""
+VERSION = 2
+"""Raise it for any new key or kind of value, and keep reading every earlier version.
+
+A file gets the earliest version that can hold it. Version 2 only adds keys, for prices and leaves,
+so a file of version 1 is read as one of version 2 that has none of them.
+"""
 JSON_SUFFIXES = (".json", ".geojson")
 
 _OPENING = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{]|\[[\s\d,]*\]\s*\Z)')
@@ -55,11 +59,12 @@ def parse_json(text: str, name: str) -> Any:
         raise limits.FileTooLarge(f"{name}: a number has thousands of digits.") from None
 
 
-def require_format(document: Any, kind: str) -> None:
+def require_format(document: Any, kind: str) -> int:
+    """Return the file's version."""
     found = document.get("format") if isinstance(document, dict) else None
     if found != kind:
         raise Malformed(
-            f'expected an object with "format": "{kind}" and "version": {VERSION}'
+            f'expected an object with "format": "{kind}" and "version": 1'
             + ("" if found is None else f", not the format {brief(found)}")
         )
     version = document.get("version")
@@ -70,6 +75,12 @@ def require_format(document: Any, kind: str) -> None:
             f"the file has format version {brief(version)}, and this release reads versions up to "
             f"{VERSION}. Upgrade dcdsl"
         )
+    return version
+
+
+def require_version_2(version: int, value: Any, key: str) -> None:
+    if version < 2 and isinstance(value, dict) and key in value:
+        raise Malformed(f'the key "{key}" needs "version": 2, and the file has version {version}')
 
 
 def require_keys(value: Any, required: Collection[str], optional: Collection[str] = ()) -> None:

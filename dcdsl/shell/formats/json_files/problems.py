@@ -16,12 +16,12 @@ from dcdsl.model.problem import Problem
 from dcdsl.model.unknown_nodes import require_known_nodes
 from dcdsl.shell.formats import limits
 from dcdsl.shell.formats.json_files.document import (
-    VERSION,
     Malformed,
     as_list,
     brief,
     require_format,
     require_keys,
+    require_version_2,
 )
 from dcdsl.shell.formats.json_files.rules import spec_from_json, spec_to_json
 from dcdsl.shell.formats.json_files.values import (
@@ -39,13 +39,14 @@ from dcdsl.shell.formats.json_files.values import (
     row_from_json,
 )
 from dcdsl.shell.formats.networks import network_of, with_nodes
+from dcdsl.spec.syntax import priced_rules
 
 FORMAT = "dcdsl-problem"
 
 _REQUIRED = ("format", "version", "edges", "rules")
 _OPTIONAL = (
     *("edge_ids", "existing", "nodes", "node_costs"),
-    *("coordinates", "courses", "lonlat", "weights"),
+    *("coordinates", "courses", "lonlat", "weights", "leaves"),
 )
 
 
@@ -68,9 +69,11 @@ def problem_to_json(problem: Problem[Any]) -> dict[str, Any]:
         "coordinates": [[labels[network.index[n]], *at] for n, at in network.coordinates.items()],
         "courses": [[e, courses[e].tolist()] for e in network.edge_ids if e in courses],
         "lonlat": network.geometry is not None and network.geometry.lonlat,
+        "leaves": [labels[leaf] for leaf in network.leaf_numbers],
     }
+    version = 2 if network.leaf_numbers or priced_rules(problem.spec.expression) else 1
     return (
-        {"format": FORMAT, "version": VERSION, "edges": edges}
+        {"format": FORMAT, "version": version, "edges": edges}
         | {key: value for key, value in optional.items() if value}
         | spec_to_json(problem.spec)
     )
@@ -78,9 +81,10 @@ def problem_to_json(problem: Problem[Any]) -> dict[str, Any]:
 
 def problem_from_json(document: Any, name: str) -> Problem[Any]:
     try:
-        require_format(document, FORMAT)
+        version = require_format(document, FORMAT)
+        require_version_2(version, document, "leaves")
         require_keys(document, _REQUIRED, _OPTIONAL)
-        problem = Problem(_network(document, name), spec_from_json(document, name))
+        problem = Problem(_network(document, name), spec_from_json(document, name, version))
         require_known_nodes(problem.network, problem.spec.expression)
     except Malformed as fault:
         raise fault.in_file(name) from None
@@ -109,6 +113,11 @@ def _network(document: dict[str, Any], name: str) -> Network[Any]:
         network = replace(network, given_ids=tuple(ids))
     if existing := member(document, "existing", ids_from_json):
         network = network.with_existing(existing)
+    if leaves := member(document, "leaves", labels_from_json):
+        try:
+            network = network.with_leaves(leaves)
+        except InputError as error:
+            raise Malformed(str(error).replace("with_leaves", "it", 1), "leaves") from None
     if not isinstance(lonlat := document["lonlat"], bool):
         raise Malformed(f"expected true or false, not {brief(lonlat)}", "lonlat")
     points = member(document, "coordinates", _points)

@@ -10,7 +10,13 @@ from typing import Any, assert_never
 
 from dcdsl.errors import InputError, SpecError, TooLarge
 from dcdsl.shell.formats import limits
-from dcdsl.shell.formats.json_files.document import Malformed, as_list, brief, require_keys
+from dcdsl.shell.formats.json_files.document import (
+    Malformed,
+    as_list,
+    brief,
+    require_keys,
+    require_version_2,
+)
 from dcdsl.shell.formats.json_files.values import (
     amounts_from_json,
     each_from_json,
@@ -46,8 +52,9 @@ def spec_to_json(spec: Spec[Any]) -> dict[str, Any]:
     uses: Counter[Amounts] = Counter()
     for count, rule in enumerate(syntax.rules_in(spec.expression), 1):
         limits.require_at_most(limits.MAX_RULES, count, "rules", "The spec")
-        if isinstance(rule, syntax.Collects | syntax.MinWeight):
-            uses[rule.weights] += 1
+        bare = syntax.without_prices(rule)
+        if isinstance(bare, syntax.Collects | syntax.MinWeight):
+            uses[bare.weights] += 1
     shared = (weights for weights, count in uses.items() if count > 1)
     names = {weights: f"w{number}" for number, weights in enumerate(shared, 1)}
     rules = [_rule_to_json(rule, names) for rule in syntax.conjuncts(spec.expression)]
@@ -55,9 +62,9 @@ def spec_to_json(spec: Spec[Any]) -> dict[str, Any]:
     return ({"weights": tables} if tables else {}) | {"rules": rules}
 
 
-def spec_from_json(document: dict[str, Any], name: str) -> Spec[Any]:
+def spec_from_json(document: dict[str, Any], name: str, version: int) -> Spec[Any]:
     shared = member(document, "weights", _shared_weights) if "weights" in document else {}
-    rules = member(document, "rules", _RuleReader(shared, name).rules)
+    rules = member(document, "rules", _RuleReader(shared, name, version).rules)
     return rules[0] if len(rules) == 1 else all_of(rules)  # all_of would add a level of nesting
 
 
@@ -69,6 +76,9 @@ def _rule_to_json(rule: syntax.Expression, names: Mapping[Amounts, str]) -> dict
         case syntax.Junction():
             kind = "all" if isinstance(rule, syntax.AllOf) else "any"
             return made(kind, [_rule_to_json(part, names) for part in rule.parts])
+        case syntax.Priced(bare, prices):
+            listed = _amounts(prices) if isinstance(prices, Amounts) else number_to_json(prices)
+            return _rule_to_json(bare, names) | {"prices": listed}
         case syntax.NoDeficit(charges):
             return made("no_deficit", _amounts(charges))
         case syntax.Balanced(charges):
@@ -106,6 +116,12 @@ def _amounts(amounts: Amounts) -> list[Any]:
     return [[label_to_json(node), number_to_json(value)] for node, value in amounts.items()]
 
 
+def _prices(value: Any) -> Any:
+    is_fraction = isinstance(value, dict) and isinstance(value.get("fraction"), str)
+    is_table = isinstance(value, list | dict) and not is_fraction
+    return amounts_from_json(value) if is_table else number_from_json(value)
+
+
 def _shared_weights(value: Any) -> dict[str, Weight[Any]]:
     if not isinstance(value, dict):
         raise Malformed(f"expected an object of named weights, not {brief(value)}")
@@ -122,8 +138,8 @@ def _own_weights(value: Any) -> Weight[Any]:
 class _RuleReader:
     """Builds specs with the DSL's own words, so that a file can say nothing that they refuse."""
 
-    def __init__(self, shared: Mapping[str, Weight[Any]], name: str) -> None:
-        self._shared, self._name, self._count = shared, name, 0
+    def __init__(self, shared: Mapping[str, Weight[Any]], name: str, version: int) -> None:
+        self._shared, self._name, self._version, self._count = shared, name, version, 0
 
     def rules(self, value: Any, depth: int = 0) -> list[Spec[Any]]:
         self._count += len(as_list(value))
@@ -137,7 +153,8 @@ class _RuleReader:
             found = "" if kind is None else f", not {brief(kind)}"
             raise Malformed(f'expected an object whose "rule" is one of {", ".join(_KEYS)}{found}')
         rule = {"at_least": 1} | rule if kind == "reaches" else rule
-        require_keys(rule, ("rule", *_KEYS[kind]))
+        require_version_2(self._version, rule, "prices")
+        require_keys(rule, ("rule", *_KEYS[kind]), ("prices",) if self._version > 1 else ())
         readers: dict[str, Any] = {
             "charges": amounts_from_json,
             "weights": self._weights,
@@ -147,7 +164,8 @@ class _RuleReader:
         }
         values = [member(rule, key, readers.get(key, labels_from_json)) for key in _KEYS[kind]]
         try:
-            return _built(kind, values)
+            spec = _built(kind, values)
+            return spec.or_pay(member(rule, "prices", _prices)) if "prices" in rule else spec
         except (SpecError, TooLarge) as error:
             raise Malformed(str(error)) from None
 

@@ -11,7 +11,6 @@ from dcdsl.model.solution import Solution
 from dcdsl.shell.adapters.common import end_names
 from dcdsl.shell.formats.answers import Answer, EdgeFinder, Unmatched
 from dcdsl.shell.formats.json_files.document import (
-    VERSION,
     Malformed,
     as_list,
     brief,
@@ -27,6 +26,7 @@ from dcdsl.shell.formats.json_files.values import (
     number_from_json,
 )
 from dcdsl.shell.formats.labels import label_text
+from dcdsl.spec.syntax import priced_rules
 
 FORMAT = "dcdsl-solution"
 
@@ -34,9 +34,10 @@ _LISTS = ("edge_ids", "edges", "features")
 
 
 def solution_to_json(solution: Solution[Any]) -> dict[str, Any]:
+    has_prices = bool(priced_rules(solution.spec.expression))
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 2 if has_prices else 1,
         "cost": solution.cost,
         "lower_bound": solution.lower_bound,
         "gap": solution.gap,
@@ -48,6 +49,9 @@ def solution_to_json(solution: Solution[Any]) -> dict[str, Any]:
     }
     if solution.network.existing_ids:
         document["new_edge_ids"] = list(solution.new_edge_ids)
+    if has_prices:
+        unserved = sorted(solution.unserved, key=solution.network.index.__getitem__)
+        document |= {"penalty": solution.penalty, "unserved": list(map(_end, unserved))}
     return document
 
 

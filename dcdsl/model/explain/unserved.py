@@ -1,0 +1,140 @@
+"""Why a node was left out: what it lacks, its price, and what joining it would cost."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from dcdsl.kernels.arrays import NONE, Ids, as_ids, owners
+from dcdsl.model.explain.readings import Gauges, Reading, Side, Waived
+from dcdsl.model.messages import listing, shown
+from dcdsl.model.network import Network
+from dcdsl.spec import syntax
+from dcdsl.spec.values import Prices
+
+N = TypeVar("N", bound=Hashable)
+
+
+@dataclass(frozen=True, repr=False)
+class Waiver(Generic[N]):
+    """One rule that a node is let off.
+
+    Attributes
+    ----------
+    price
+        What is paid for that.
+    reading
+        How the node's component would stand with the rule, if this node were not let off.
+    nearest, distance
+        The nearest node of a component that could serve it, and the cost of the edges and nodes
+        to add for that. Both are None if none is in reach. For a load, only the nearest surplus
+        is tried. Several nodes may share a path, so this alone does not decide whom to serve.
+    """
+
+    price: float
+    reading: Reading
+    nearest: N | None
+    distance: float | None
+
+    def __repr__(self) -> str:
+        way = "no component nearby could serve it"
+        if self.distance is not None:
+            way = f"joining it to {self.nearest!r} would cost {shown(self.distance)}"
+        return f"it pays {shown(self.price)}, and {way}: {self.reading}"
+
+
+@dataclass(frozen=True, repr=False)
+class NodeReport(Generic[N]):
+    """An unserved node, and a `Waiver` for each rule that it is let off."""
+
+    node: N
+    waivers: tuple[Waiver[N], ...]
+
+    def __repr__(self) -> str:
+        return listing(f"Node {self.node!r} is unserved", self.waivers)
+
+
+def node_reports(
+    network: Network[N], readers: Gauges, edge_ids: Sequence[int], nodes: Sequence[int]
+) -> tuple[NodeReport[N], ...]:
+    """Report on these unserved nodes, by one search for each priced rule."""
+    if not nodes:
+        return ()
+    from dcdsl.kernels.union_find import leaders
+
+    chosen = network.positions(edge_ids)
+    part = leaders(network.graph, chosen).tolist()
+    sums: dict[int, Counter[int]] = {}
+    holders: dict[int, set[int]] = {}
+    for name, features in zip(part, readers.features, strict=True):
+        sums.setdefault(name, Counter()).update(features)
+        for feature in features:
+            holders.setdefault(feature, set()).add(name)
+    paths, waivers = _Paths(network, chosen), {node: list[Waiver[N]]() for node in nodes}
+    for priced, waived in readers.waived.items():
+        if asked := [node for node in waived.demands if node in waivers]:
+            feature, need = waived.reader.feature, max(waived.reader.need, 1)
+            able = [name for name in holders.get(feature, ()) if sums[name][feature] >= need]
+            ways = paths.to(as_ids(np.flatnonzero(np.isin(part, able))), asked)
+            table = dict(priced.prices.items()) if isinstance(priced.prices, Prices) else {}
+            for node, (end, distance) in zip(asked, ways, strict=True):
+                reading = _if_served(priced, waived, node, sums[part[node]])
+                is_near = end != NONE and part[end] != part[node]
+                if is_near and isinstance(priced.rule, syntax.NoDeficit):
+                    spare = sums[part[node]][feature] + sums[part[end]][feature]
+                    is_near = spare + waived.demands[node] >= 0
+                price: Any = table.get(network.nodes[node], priced.prices)
+                price = float(price) if isinstance(price, Fraction) else price
+                way = (network.nodes[end], distance) if is_near else (None, None)
+                waivers[node].append(Waiver(price, reading, *way))
+    return tuple(NodeReport(network.nodes[node], tuple(waivers[node])) for node in nodes)
+
+
+def _if_served(
+    priced: syntax.Priced, waived: Waived, node: int, sums: Mapping[int, int]
+) -> Reading:
+    reader = waived.reader
+    if isinstance(priced.rule, syntax.Connect):
+        reader = replace(reader, need=reader.need + 1, asked=reader.need + 1)
+
+    def total(feature: int) -> int:
+        return sums.get(feature, 0) + (waived.demands[node] if feature == reader.trigger else 0)
+
+    return reader.reading(Side(total, lambda _: True))
+
+
+class _Paths:
+    """Searches in which what is chosen costs nothing, and no leaf gets a second edge."""
+
+    def __init__(self, network: Network[Any], chosen: Ids) -> None:
+        self._network, graph = network, network.graph
+        is_chosen, degree = np.zeros(len(graph.cost), np.bool_), np.zeros(len(network.nodes), int)
+        is_chosen[chosen] = True
+        np.add.at(degree, np.append(graph.tail[chosen], graph.head[chosen]), 1)
+        self._due = np.where(degree > 0, 0, graph.node_cost)
+        self._is_leaf = np.zeros(len(degree), np.bool_)
+        self._is_leaf[network.leaf_nodes] = True
+        self._tail, self._is_new = owners(graph.first_arc), ~is_chosen[graph.arc_edge]
+        is_full = self._is_leaf & (degree > 0)
+        self._arc_cost = (graph.arc_cost + self._due[graph.arc_head]) * self._is_new
+        self._arc_cost[self._is_new & (is_full[self._tail] | is_full[graph.arc_head])] = np.inf
+
+    def to(self, targets: Ids, nodes: Sequence[int]) -> Iterator[tuple[int, float]]:
+        """Yield for each node the nearest target, or NONE, and its distance."""
+        from dcdsl.kernels.shortest_paths import regions
+
+        is_target = np.zeros(len(self._due), np.bool_)
+        is_target[targets] = True
+        leaves_target = is_target[self._tail]
+        arc_cost = self._arc_cost + self._due[self._tail] * leaves_target
+        arc_cost[self._is_new & self._is_leaf[self._tail] & ~leaves_target] = np.inf
+        found = regions(self._network.graph, targets, arc_cost)
+        for end, far in zip(
+            found.source[nodes].tolist(), found.distance[nodes].tolist(), strict=True
+        ):
+            yield end, int(far) if end != NONE and self._network.has_int_costs else far
