@@ -42,7 +42,10 @@ def _best_changes(demands: Sums, prices: Costs, deficit: int, is_shed: Mask, rat
     least_gain = max(1 - 2 * noise, noise) if (np.floor(prices) == prices).all() else noise
     levels: list[tuple[int, int, Ids]] = []
     best_level = best_state = work = 0
-    for load in np.argsort(loss, kind="stable").tolist():
+    # Where prices follow the demands all losses tie, and the two kinds of change must take turns.
+    loss[loss <= _NOISE * prices] = 0
+    turn = np.where(is_shed, is_shed.cumsum(), (~is_shed).cumsum())
+    for load in np.lexsort((turn, loss)).tolist():
         bound = price - rate * spare
         alive = np.flatnonzero(bound + loss[load] < best - least_gain + noise / 2)
         if not alive.size or best == 0 or (work := work + len(price) + 200) > _MOST_WORK:

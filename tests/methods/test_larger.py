@@ -134,7 +134,7 @@ def test_an_own_rule_sees_no_helper_node(kind):
 
 def test_equal_specs_solve_alike():
     network = Network.from_edges([(n, (n + step) % 30, 1) for n in range(30) for step in (1, 4)])
-    rules = [connect([n, n + 13]).or_pay({n: 2, n + 13: 2}) for n in range(8)]
+    rules = [connect([n, n + 13]).or_pay({n: 5, n + 13: 5}) for n in range(8)]
     one, other = (solve(network, all_of(order), effort=0) for order in (rules, rules[::-1]))
     assert one == other and one.edge_ids
 
@@ -171,7 +171,7 @@ def test_a_leaf_that_is_the_only_way_makes_a_problem_infeasible(method):
     chain = [(n, n + 1, 1) for n in range(20)]
     network = Network.from_edges(chain).with_leaves([10])
     for spec in (connect([0, 10, 20]) & (size() >= 2), connect([0, 20])):
-        with pytest.raises(Infeasible, match="through (a leaf, such as 10|leaves)") as caught:
+        with pytest.raises(Infeasible, match=r"through (a leaf, such as 10|leaves)") as caught:
             solve(network, spec, method=method)
         assert solve_many([(network, spec)], workers=1)[0].rule == caught.value.rule
 

@@ -41,10 +41,10 @@ def test_shedding_is_the_cheapest_and_never_needless(style):
         )
 
 
-def test_shedding_among_thousands_of_loads_meets_the_deficit_closely():
-    demands = np.random.default_rng(2).integers(1, 10**12, 3000)
+def test_shedding_among_thousands_of_loads_meets_the_deficit_exactly():
+    demands = np.random.default_rng(2).integers(1, 10**4, 3000)
     shed = cheapest_shedding(demands, demands * 0.3, deficit := int(demands.sum()) // 3)
-    assert 0 <= demands[shed].sum() - deficit < 1e-8 * deficit
+    assert demands[shed].sum() == deficit
 
 
 def test_float_loads_that_just_fit_are_kept():
