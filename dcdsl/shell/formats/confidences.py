@@ -29,13 +29,25 @@ def note_cost_column(column: str, title: str, costs: Sequence[float]) -> None:
 
 
 def look_like_confidences(values: Sequence[float]) -> bool:
-    return max(values, default=2) <= 1 and any(0 < value < 1 for value in values)
+    """Published scores pass 1 here and there."""
+    is_near_1 = len(values) > 0 and max(values) < 2
+    return (
+        is_near_1
+        and 10 * sum(v > 1 for v in values) < len(values)
+        and any(0 < v < 1 for v in values)
+    )
 
 
 def as_costs(
     scores: Sequence[float], conversion: Conversion, column: str, place: Callable[[int], str]
 ) -> list[float]:
     highest = max(scores, default=0)
+    if highest > 1 and look_like_confidences(scores):
+        note(
+            f"{place(scores.index(highest))}: a confidence of {highest} was taken for 1, as were "
+            f"all above 1 ({sum(score > 1 for score in scores):,} of {len(scores):,})."
+        )
+        scores, highest = [min(score, 1) for score in scores], 1
     scale = next((scale for scale in _SCALES if highest <= scale), None)
     if scale is None or 1 < highest <= 10:
         raise InputError(

@@ -22,6 +22,13 @@ def test_several_tables_with_gaps_and_repeats(dcdsl):
     assert "it is an input" in dcdsl(f"solve edges.csv {flags} -o more.csv").err
 
 
+def test_the_buses_of_pypsa_lie_in_the_system_that_it_states(dcdsl):
+    files = {"buses.csv": "name,x,y\na,1,80\nb,0,80.5\nc,9,80\nd,9,81\ne,9,82\n"}
+    line = "solve edges.csv --coordinates buses.csv --connect 'c,@0 80' --json"
+    assert dcdsl(line, files).json["cost"] == 1  # b is nearest on a plane, and a on the earth
+    assert dcdsl(line, {"network.csv": "name,srid\nGrid,4326\n"}).json["cost"] == 5
+
+
 def test_a_list_of_genes_with_scores_is_one_set_of_terminals(dcdsl):
     files = {"e.txt": "A\tB\t0.9\nB\tC\t0.9\nA\tC\t0.15\n", "t.txt": "A\t0.8\nC\t2.5\nZ\t1.5\n"}
     found = dcdsl(

@@ -72,6 +72,8 @@ def test_confidences_become_costs(file):
     assert costs(scores, "log") == pytest.approx([-math.log(0.9), 0])
     with pytest.warns(UserWarning, match="taken to run up to 1,000"):
         assert costs("protein1 protein2 combined_score\nA B 900\n", "complement") == [0.1]
+    with pytest.warns(UserWarning, match=r"line 4.*1.02 was taken for 1, .*1 of 12"):
+        assert costs(scores + "C,D,1.02\n" + "D,E,0.5\n" * 9, "complement")[2:4] == [0, 0.5]
     for content, how, message in [
         (scores, None, "no 'cost' column.*--confidence complement"),
         (scores, "inverse", "'complement' or 'log'"),

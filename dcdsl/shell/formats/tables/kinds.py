@@ -19,7 +19,7 @@ from dcdsl.shell.formats.storage import FilePath, name_of
 from dcdsl.shell.formats.tables.columns import Hints, Layout
 from dcdsl.shell.formats.tables.header import NoTable
 from dcdsl.shell.formats.tables.numbers import is_number
-from dcdsl.shell.formats.tables.pypsa import COMPONENTS, pypsa_charges
+from dcdsl.shell.formats.tables.pypsa import COMPONENTS, is_in_degrees, pypsa_charges
 from dcdsl.shell.formats.tables.table import Table, read_table
 from dcdsl.shell.formats.text import note
 
@@ -147,7 +147,7 @@ def read_groups(path: FilePath, hints: Hints, spellings: Spellings) -> list[Grou
 def read_coordinates(
     path: FilePath, hints: Hints, spellings: Spellings
 ) -> tuple[dict[Hashable, tuple[float, float]], bool]:
-    """Read the places of nodes, and whether the header calls them longitude and latitude."""
+    """Read the places of nodes, and whether they are said to be longitude and latitude."""
     points = _points(table := read_table(path, _POINTS, hints))
     known = [text in spellings for text in points]
     if not all(known):
@@ -157,7 +157,7 @@ def read_coordinates(
             f"The coordinates of such nodes ({known.count(False):,} in all) are not used."
         )
     placed = {spellings[text]: point for text, point in compress(points.items(), known)}
-    return placed, table.title("y").lower().startswith("lat")
+    return placed, table.title("y").lower().startswith("lat") or is_in_degrees(Path(name_of(path)))
 
 
 def _points(table: Table) -> dict[str, tuple[float, float]]:

@@ -1,7 +1,8 @@
-"""The generators and loads of a network that PyPSA exported to a folder of CSV files."""
+"""The generators, loads and buses of a network that PyPSA exported to a folder of CSV files."""
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -36,6 +37,15 @@ def pypsa_charges(path: Path, hints: Hints) -> tuple[Table, list[float]]:
     note(f"{table.name}: each load was taken at its own peak in {series.name}.")
     names = table.labels("group")
     return table, [-peaks.get(name, load) for name, load in zip(names, fixed, strict=True)]
+
+
+def is_in_degrees(path: Path) -> bool:
+    """Tell whether these are the buses of a network that states EPSG:4326 as its system."""
+    with suppress(InputError):
+        if path.name == "buses.csv":
+            layout, hints = Layout(("x",), lenient=()), Hints({"x": "srid"})
+            return read_table(path.with_name("network.csv"), layout, hints).labels("x") == ["4326"]
+    return False
 
 
 def _peaks(path: Path, hints: Hints) -> dict[str, float]:
