@@ -234,7 +234,7 @@ def _solve_batch(batch: _Batch) -> dict[int, _Outcome]:
         else:
             names = (field.name for field in fields(solution))
             outcomes[number] = {
-                n: getattr(solution, n) for n in names if n not in ("network", "spec")
+                n: getattr(solution, n) for n in names if n not in ("network", "spec", "unserved")
             }
     return outcomes
 
@@ -244,8 +244,7 @@ def _restored(outcome: _Outcome, network: Network[N], spec: Spec[N]) -> Solution
         component = frozenset(network.nodes[node] for node in outcome.nodes)
         rule = as_spec(conjuncts(spec.expression)[outcome.rule])
         return Infeasible(outcome.message, component, rule)
-    return (
-        outcome
-        if isinstance(outcome, DcdslError)
-        else Solution(**outcome, network=network, spec=spec)
-    )
+    if isinstance(outcome, DcdslError):
+        return outcome
+    unserved = frozenset(network.nodes[node] for nodes in outcome["let_off"] for node in nodes)
+    return Solution(**outcome, network=network, spec=spec, unserved=unserved)
