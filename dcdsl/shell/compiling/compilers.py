@@ -71,7 +71,7 @@ class Compilers:
                 if not self._queue:
                     self._changed.wait(_POLL_SECONDS)
                     continue
-                self.take(other := self._queue[0])
+                self.take(other := self._queue[-1])  # the long builds are at the front
             with suppress(Exception):  # a stale signature
                 signatures.build(other, self.kernels[other])
 
