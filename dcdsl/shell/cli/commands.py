@@ -86,7 +86,7 @@ def _problem_flags(command: F) -> F:
         _nodes("--isolated", "Add nodes that no edge touches."),
         option("--sum", is_flag=True, help="Add up the rows that tables have for one node."),
         option("--skip-unknown", is_flag=True, help="Leave out nodes that the network lacks."),
-        _tables("--edges", "Further edges, whose ids follow those of FILE."),
+        _tables("--edges", "Further edges or lines, whose ids follow those of FILE."),
         _number("--default-cost", "COST", "Of each edge for which its file gives no cost."),
         option(
             "--confidence",

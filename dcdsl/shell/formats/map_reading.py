@@ -11,7 +11,7 @@ from dcdsl.model.problem import Problem
 from dcdsl.shell.formats import limits
 from dcdsl.shell.formats.maps import MapHints, network_from_map
 from dcdsl.shell.formats.reading import read_any
-from dcdsl.shell.formats.sites import is_path, layer_of_object, read_layer_file
+from dcdsl.shell.formats.sites import is_path, layer_from, layer_of_object, with_further_lines
 from dcdsl.shell.formats.storage import name_of
 from dcdsl.shell.formats.tables.columns import Hints
 from dcdsl.shell.maps.building import Linking
@@ -48,8 +48,8 @@ def read_map(
     Parameters
     ----------
     base
-        Lines; or points, which are linked to their neighbours; or areas, which are linked across
-        their borders; or a `Network` whose nodes have places, such as that of an OSMnx graph.
+        Lines, in one layer or a list of them; or points, which are linked to their neighbours; or
+        areas, which are linked across their borders; or a `Network` whose nodes have places.
     sites
         Layers of points or footprints. They are brought into the system of `base`.
     service_lines
@@ -91,13 +91,19 @@ def read_map(
         raise InputError(f"A map has no column {role!r}. The roles are {', '.join(_ROLES)}.")
     given = zip(Linking._fields, (service_lines, snap, join, cost_per_length), strict=False)
     amounts = [None if value is None else checked_distance(value, name) for name, value in given]
+    base, *more = base if isinstance(base, list | tuple) and base else [base]
     name = name_of(base) if is_path(base) else "layer0"
     with limits.within_memory(name):
         found = base
         if not isinstance(base, Network):
             found = read_any(base, hints) if is_path(base) else layer_of_object(base, name)
+        if more and not (isinstance(found, Layer) and found.lines):
+            raise InputError(f"A list of layers is for lines, and {name} has none.")
+        found = with_further_lines(found, more, hints) if more else found
         found = found.network if isinstance(found, Problem) else found
-        layers = [_layer(layer, f"layer{at}", hints) for at, layer in enumerate(sites, 1)]
+        layers = [
+            layer_from(layer, "sites", f"layer{at}", hints) for at, layer in enumerate(sites, 1)
+        ]
         distinct = {layer.name: layer for layer in layers if layer.name != name}
         linking = Linking(amounts[0], amounts[1], amounts[2], amounts[3], heights)
         network = network_from_map(
@@ -109,11 +115,3 @@ def read_map(
     names = [name] * (isinstance(found, Layer) and not found.lines)
     names += [layer.name for layer in layers]
     return network, *({s.label: dict(s.properties) for s in origin.layers[n]} for n in names)
-
-
-def _layer(given: Any, name: str, hints: Hints) -> Layer:
-    if not is_path(given):
-        return layer_of_object(given, name)
-    layer = read_layer_file(given, "sites", hints, must=True)
-    assert layer is not None
-    return layer

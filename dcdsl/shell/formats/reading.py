@@ -22,7 +22,12 @@ from dcdsl.shell.formats.loading import load
 from dcdsl.shell.formats.maps import MapHints, network_from_map
 from dcdsl.shell.formats.other_kinds import require_known_json
 from dcdsl.shell.formats.pace_2018 import answer_from_pace, looks_like_pace
-from dcdsl.shell.formats.sites import holds_places, layer_of_object, layer_of_table
+from dcdsl.shell.formats.sites import (
+    holds_places,
+    layer_of_object,
+    layer_of_table,
+    with_further_lines,
+)
 from dcdsl.shell.formats.storage import FilePath, name_of, suffix_of
 from dcdsl.shell.formats.stp import STP_SUFFIXES, looks_like_stp, parse_stp
 from dcdsl.shell.formats.tables.columns import Hints
@@ -241,6 +246,8 @@ def read_any(
             if stated is None:
                 further = (_edge_list(other, hints) for other in as_paths([path, *more])[1:])
                 return parse_edges([Source(content, name), *further], hints)
+        if isinstance(stated, Layer) and stated.lines:
+            return with_further_lines(stated, as_paths([path, *more])[1:], hints)
         if more:
             raise InputError(f"Further files of edges add to a list of edges, which {name} is not.")
         hints.require_own_costs(name)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import dropwhile, islice
 from typing import Any, NoReturn
 
 from dcdsl.errors import InputError
-from dcdsl.shell.adapters.common import MissingExtra
+from dcdsl.shell.adapters.common import MissingExtra, is_blank, spelled_as
 from dcdsl.shell.formats import limits
 from dcdsl.shell.formats.gis_files import Wanted, is_gis_file, read_gis
 from dcdsl.shell.formats.json_files.document import JSON_SUFFIXES
@@ -24,9 +25,10 @@ from dcdsl.shell.formats.tables.layers import layer_in
 from dcdsl.shell.formats.tables.numbers import is_number, parse_column
 from dcdsl.shell.formats.tables.table import Table
 from dcdsl.shell.formats.text import note
-from dcdsl.shell.maps.features import Feature, Layer, read_layer
+from dcdsl.shell.maps.features import Feature, Layer, property_keys, read_layer
 from dcdsl.shell.maps.frames import is_frame, layer_of_frame
-from dcdsl.shell.maps.systems import fits_degrees, places_in
+from dcdsl.shell.maps.lines import require_keys
+from dcdsl.shell.maps.systems import WGS_84, brought_into, fits_degrees, places_in, system_in
 
 _PLACES = Layout(("x", "y"), ("node",))
 _WITHOUT_HEADER = Layout(("node", "x", "y"))
@@ -68,6 +70,38 @@ def read_layer_file(path: Any, wanted: Wanted, hints: Hints, *, must: bool) -> L
         if holds_places(content, name, hints):
             return layer_of_table(content, name, hints)
         return layer_of_table(content, name, hints, _WITHOUT_HEADER) if must else None
+
+
+def layer_from(given: Any, wanted: Wanted, name: str, hints: Hints) -> Layer:
+    """`name` is for a layer that is no file."""
+    if not is_path(given):
+        return layer_of_object(given, name)
+    layer = read_layer_file(given, wanted, hints, must=True)
+    assert layer is not None
+    return layer
+
+
+def with_further_lines(base: Layer, more: Sequence[Any], hints: Hints) -> Layer:
+    """Add the lines of other layers, and give the default cost to those that have none."""
+    lines, own = list(base.lines), system_in(base.members)
+    for at, given in enumerate(more, 1):
+        if is_path(given) and not is_layer_file(given):
+            raise InputError(f"{name_of(given)}: the further edges of a map are a layer of lines.")
+        layer = layer_from(given, "lines", f"lines{at}", hints)
+        if layer.points or not layer.lines:
+            raise InputError(f"{layer.name}: a layer of further edges holds lines, and only those.")
+        around = places_in(base)
+        system = own or (WGS_84 if fits_degrees(around) else None)
+        layer = brought_into(layer, system, around, planar=False)
+        lines += [line._replace(file=layer.name) for line in layer.lines]
+    replace(hints, default_cost=None).require_own_costs(base.name)
+    if hints.default_cost is not None:
+        key = hints.columns.get("cost") or spelled_as("cost", property_keys(lines)) or "cost"
+        if "cost" in hints.columns:
+            require_keys("line", property_keys(lines), cost=str(key))
+        for line in (line for line in lines if is_blank(line.properties.get(str(key)))):
+            line.properties[str(key)] = hints.default_cost
+    return base._replace(lines=lines)
 
 
 def holds_places(content: str | list[Grid], name: str, hints: Hints) -> bool:

@@ -97,8 +97,8 @@ def note_on_stated_lengths(network: Network[Any], keys: Sequence[str], name: str
     if key is None or origin.cost_key is not None:
         return
     lonlat, features = is_lonlat(network), origin.features
-    numbers = np.array([feature.number if feature.lines else -1 for feature in features])
-    _, first, line = np.unique(numbers, return_index=True, return_inverse=True)
+    is_first = np.diff(np.fromiter(map(id, features), np.int64), prepend=0) != 0
+    first, line = np.flatnonzero(is_first), is_first.cumsum() - 1
     drawn = np.bincount(line, origin.courses.lengths(lonlat))
     stated = _numbers([features[at] for at in first.tolist()], key)
     # Half a unit is what rounding to whole numbers may take.

@@ -33,10 +33,11 @@ class Feature(NamedTuple):
     label: Hashable | None = None
     """The name of a site's node, once it is settled."""
     file: str = ""
-    """Where a site comes from, if not from the map itself."""
+    """Where it comes from, if not from the map itself."""
 
     def __str__(self) -> str:
-        return f"{self.label!r} in {self.file}" if self.file else f"features[{self.number}]"
+        name = repr(self.label) if self.file and self.points else f"features[{self.number}]"
+        return f"{name} in {self.file}" if self.file else name
 
     def scalar(self, key: Any) -> Any:
         """Return a property that must be a single value."""

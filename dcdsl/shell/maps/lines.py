@@ -144,7 +144,7 @@ def _costs(
     if key is None:
         return [length if f.lines else 0.0 for f, length in zip(features, lengths, strict=True)]
     costs = [0 if is_built else _price(f, key) for f, is_built in zip(features, built, strict=True)]
-    numbers = np.array([feature.number if feature.lines else np.nan for feature in features])
+    numbers = np.fromiter(map(id, features), np.int64)
     is_repeat = numbers[1:] == numbers[:-1]
     shared = np.flatnonzero(np.append(is_repeat, False) | np.append(False, is_repeat)).tolist()
     for _, group in groupby(zip(numbers[shared].tolist(), shared, strict=True), itemgetter(0)):

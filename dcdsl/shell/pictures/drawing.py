@@ -217,7 +217,9 @@ def _draw_areas(
             look |= {"hatch": "////"} if is_unserved else {}
             fill(ax, scene, own, f"{marker.legend} area", **look)
             if not is_found:
-                roles[marker.role] = {n: amount for n, amount in holders.items() if n not in own}
+                roles[marker.role] = {
+                    n: size for n, size in holders.items() if n in left or n not in shapes
+                }
                 legend += [] if roles[marker.role] else [Patch(label=marker.legend, **look)]
     if left:
         faces = [to_rgba(colours[n], 0.4) if n in colours else to_rgba("#e6e8eb") for n in left]

@@ -42,7 +42,7 @@ def layer_grid(sites: Sequence[Feature], name: str, hints: Hints) -> Grid:
         return site.number, list(map(_cell, values))
 
     def rows() -> Iterator[Row]:
-        yield -1, [*keys, "x", "y", *["node"] * are_nodes]
+        yield -1, [*keys, "x", "y", *[str(hints.columns.get("node", "node"))] * are_nodes]
         yield from map(row, sites, records)
 
     return Grid(name, rows, is_layer=True)
