@@ -51,12 +51,14 @@ if TYPE_CHECKING:
     from dcdsl.shell.adapters.scipy_matrices import from_scipy as from_scipy
     from dcdsl.shell.adapters.scipy_matrices import to_scipy as to_scipy
     from dcdsl.shell.formats.answers import Answer as Answer
+    from dcdsl.shell.formats.map_reading import read_map as read_map
     from dcdsl.shell.formats.reading import read_network as read_network
     from dcdsl.shell.formats.reading import read_node_values as read_node_values
     from dcdsl.shell.formats.reading import read_problem as read_problem
     from dcdsl.shell.formats.reading import read_solution as read_solution
     from dcdsl.shell.formats.writing import write_problem as write_problem
     from dcdsl.shell.formats.writing import write_solution as write_solution
+    from dcdsl.shell.maps.frames import to_geopandas as to_geopandas
     from dcdsl.shell.maps.geojson import from_geojson as from_geojson
     from dcdsl.shell.maps.geojson import to_geojson as to_geojson
     from dcdsl.shell.pictures.plot import plot as plot
@@ -101,6 +103,8 @@ _EXPORTS = {
     "methods.primal_dual": "primal_dual",
     "methods.spider": "spider spider_steps",
     "methods.subset_dp": "subset_dp",
+    "shell.formats.map_reading": "read_map",
+    "shell.maps.frames": "to_geopandas",
     "shell.maps.geojson": "from_geojson to_geojson",
     "shell.adapters.networkx_graphs": "from_networkx to_networkx",
     "shell.adapters.pandas_tables": "from_pandas to_pandas",

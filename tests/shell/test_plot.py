@@ -10,9 +10,22 @@ import matplotlib
 import numpy as np
 import pytest
 from graphs import grid
+from map_layers import collection, site, square, street, utm
 from matplotlib.figure import Figure
 
-from dcdsl import InputError, Network, charge, connect, from_geojson, plot, root, solve
+from dcdsl import (
+    InputError,
+    Network,
+    charge,
+    connect,
+    each,
+    from_geojson,
+    plot,
+    read_map,
+    root,
+    solve,
+    weight,
+)
 from dcdsl.shell.pictures.layout import laid_out
 
 PLACES = {"plant": (0, 0), "mill": (4, 0), "farm": (4, 3), "well": (0, 3)}
@@ -107,3 +120,39 @@ def test_a_notebook_gets_a_picture_without_pyplot():
         "print(picture[1:4], 'matplotlib.pyplot' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "b'PNG' False\n"
+
+
+def test_service_lines_footprints_and_the_unserved():
+    houses = collection(*(square(x, 5, 4, name=name) for x, name in [(10, "near"), (90, "far")]))
+    roads = collection(street((0, 0), (100, 0)), site("plant", 0, 0), site("mast", 70, -9))
+    network, _ = read_map(roads, houses, service_lines=20)
+    figure = plot(solve(network, each(["near", "far", "mast"]).reaches_any(["plant"]).or_pay(30)))
+    items = drawn(figure)
+    assert len(items["service line"].get_segments()) == 1
+    assert [len(items[f"{role} area"].get_paths()) for role in ("demand", "unserved")] == [1, 1]
+    assert items["unserved"].get_offsets().tolist() == [utm(70, -9)]
+    assert figure.axes[0].get_title().endswith("2 unserved, for 60 of that cost")
+
+
+def test_districts_are_filled_each_in_its_colour():
+    network, areas = read_map(collection(*(square(10 * n, 0, 10) for n in range(5))))
+    people = dict(zip(areas, (60, 50, 200, 70, 40), strict=True))
+    faces = drawn(plot(solve(network, weight(people) >= 100)))["area"].get_facecolors().tolist()
+    assert [faces.index(face) for face in faces] == [0, 0, 2, 3, 3]
+
+
+def test_a_large_network_is_drawn_around_its_answer():
+    nodes = [(x, y) for x in range(90) for y in range(90)]
+    rows = [((x, y), far, 1) for x, y in nodes for far in ((x + 1, y), (x, y + 1)) if max(far) < 90]
+    solution = solve(Network.from_edges(rows), connect([(40, 40), (45, 44)]), effort=0)
+    alone = drawn(plot(solution))
+    assert len(alone["chosen"].get_segments()) == 9
+    assert 0 < len(alone["not chosen"].get_segments()) <= 20
+    axes = plot(solution, coordinates={node: node for node in nodes}).axes[0]
+    assert 30 < axes.get_xlim()[0] < 40 and 45 < axes.get_xlim()[1] < 55
+
+
+def test_a_map_across_the_antimeridian_is_drawn_in_one_piece():
+    ferry = {"type": "LineString", "coordinates": [[179.5, 0], [180, 1], [-179.5, 0]]}
+    [line] = drawn(plot(from_geojson(ferry)))["edge"].get_segments()
+    assert line[:, 0].tolist() == [179.5, 180, 180.5]
