@@ -1,7 +1,7 @@
 """Prices with an alternative: grid, mini-grid or stand-alone?
 
 A village is joined to the grid, or shares a mini-grid with others, or gets solar home systems at a
-price for each household. A mini-grid needs 400 households to be run. The clinic's village must have
+price for each household. A mini-grid needs 450 households to be run. The clinic's village must have
 one of the first two. Costs are in thousands.
 """
 
@@ -47,6 +47,6 @@ households = {
 home_systems = {village: 0.75 * count for village, count in households.items() if village != "Dara"}
 
 on_the_grid = each(households).reaches_any(["substation"])
-mini_grid = weight(households) >= 400
+mini_grid = weight(households) >= 450
 
 spec = on_the_grid.or_pay(home_systems) | mini_grid

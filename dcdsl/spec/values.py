@@ -116,8 +116,15 @@ class Nodes:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Nodes) and set(self.labels) == set(other.labels)
 
-    def __hash__(self) -> int:
+    @cached_property
+    def _hash(self) -> int:
         return hash(frozenset(self.labels))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Nodes, (self.labels,)  # a hash is good in one process only
 
     def __repr__(self) -> str:
         return f"[{shortened(self.labels, len(self.labels), repr)}]"
