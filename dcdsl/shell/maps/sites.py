@@ -29,8 +29,9 @@ def named(layer: Layer, asked: str | None) -> Layer:
     labels = [site.label for site in layer.points]
     if None in labels:
         labels = _given_labels(layer, asked)
+    stem = _stem(layer)
     sites = [
-        site._replace(label=label or f"{_stem(layer)}-{site.number}", file=layer.name)
+        site._replace(label=label or f"{stem}-{site.number}", file=layer.name)
         for site, label in zip(layer.points, labels, strict=True)
     ]
     note_look_alikes([label for label in labels if label], layer.name)
