@@ -60,16 +60,10 @@ def assemble(request: Request, *, has_answer: bool) -> Problem[Any] | Rootless:
     hints = hints_of(request)
     if not has_answer and (idle := hints.columns.keys() & ANSWER_ROLES):
         raise InputError(f"--column {min(idle)}=... is for the table of an answer.")
-    found: Problem[Any] | Network[Any] | Layer
-    if suffix_of(request.file) == ".py":
-        hints.require_own_costs(request.file)
-        if request.edges:
-            raise InputError(f"--edges adds to a list of edges, which {request.file} is not.")
-        found = run_spec_file(request.file, request.encoding)
-    else:
-        own = {r: n for r, n in hints.columns.items() if r != "node_cost" or not request.node_costs}
-        found = read_any(request.file, replace(hints, columns=own), request.edges)
+    stated = _run(request, hints) if suffix_of(request.file) == ".py" else None
     with limits.within_memory(request.file):
+        own = {r: n for r, n in hints.columns.items() if r != "node_cost" or not request.node_costs}
+        found = stated or read_any(request.file, replace(hints, columns=own), request.edges)
         flags = _Flags(request, hints, found.network if isinstance(found, Problem) else found)
     found = flags.network if isinstance(found, Layer) else found
     unused = hints.columns.keys() & ({"existing"} if has_answer else _EDGE_ROLES)
@@ -87,6 +81,13 @@ def assemble(request: Request, *, has_answer: bool) -> Problem[Any] | Rootless:
             "or --charges TABLE; `dcdsl solve --help` lists them all."
         )
     return Problem(flags.network, all_of(added))
+
+
+def _run(request: Request, hints: Hints) -> Problem[Any]:
+    hints.require_own_costs(request.file)
+    if request.edges:
+        raise InputError(f"--edges adds to a list of edges, which {request.file} is not.")
+    return run_spec_file(request.file, request.encoding)
 
 
 class _Flags:

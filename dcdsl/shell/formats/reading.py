@@ -115,9 +115,8 @@ def read_network(
     """
     first, *more = as_paths(path)
     hints = Hints(columns or {}, decimal, encoding, default_cost, confidence)
-    found = read_any(first, hints, more)
-    if isinstance(found, Layer):
-        with limits.within_memory(found.name):
+    with limits.within_memory(name_of(first)):
+        if isinstance(found := read_any(first, hints, more), Layer):
             return network_from_map(found, found.name, hints, MapHints())
     if columns and isinstance(found, Problem):
         raise InputError(f"{name_of(first)} is not a table, so it has no columns to name.")

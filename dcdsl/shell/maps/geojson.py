@@ -11,7 +11,7 @@ from dcdsl.shell.adapters.common import checked_solution, spelled_as
 from dcdsl.shell.formats.text import note
 from dcdsl.shell.maps.doubts import note_on_heights, note_on_near_misses
 from dcdsl.shell.maps.features import Feature, property_keys, read_layer
-from dcdsl.shell.maps.lines import Keys, checked_distance, network_of_lines
+from dcdsl.shell.maps.lines import Keys, checked_distance, holds_degrees, network_of_lines
 from dcdsl.shell.maps.plans import Plan
 from dcdsl.shell.maps.systems import in_degrees_if_geographic, with_system
 
@@ -72,8 +72,11 @@ def from_geojson(
         layer = in_degrees_if_geographic(layer)
     if existing is None and (mark := spelled_as("existing", property_keys(layer.lines))):
         note(f"The lines have {mark!r}, which is not used. To use it, pass existing={mark!r}.")
-    keys = Keys(cost, source, target, name, node_cost, existing)
-    network = network_of_lines(layer, keys, checked_distance(snap, "snap"), lonlat, split=split)
+    keys, reach = (
+        Keys(cost, source, target, name, node_cost, existing),
+        checked_distance(snap, "snap"),
+    )
+    network = network_of_lines(layer, keys, reach, holds_degrees(layer, lonlat), split=split)
     note_on_heights(network, "")
     if split:
         note_on_near_misses(network, "")

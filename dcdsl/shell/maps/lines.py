@@ -46,10 +46,9 @@ class Keys(NamedTuple):
 
 
 def network_of_lines(
-    layer: Layer, keys: Keys, snap: float, lonlat: bool | None, *, split: bool
+    layer: Layer, keys: Keys, snap: float, lonlat: bool, *, split: bool
 ) -> Network[Any]:
     cost, source, target, name, node_cost, existing, text_cost = keys
-    lonlat = holds_degrees(layer, lonlat)
     line_keys, point_keys = property_keys(layer.lines), property_keys(layer.points)
     require_keys("line", line_keys, cost=cost, source=source, target=target, existing=existing)
     require_keys("point", point_keys, name=name, node_cost=node_cost)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -31,6 +32,8 @@ _TREE_COLOURS = ("#1f5fa8", "#9c4fb0", "#0e9aa7", "#8a5a2b", "#d6568f", "#5a6b1f
 _UNUSED, _EXISTING, _OUT_OF_SERVICE = "#c9cdd2", "#4d5258", "#d62728"
 _NAME_ALL_UP_TO = 80
 _MOST_NAMED_ROLES = 25
+_MOST_NAMED_IN_EXCERPT = 200
+"""Without places, only its names tell what an answer is."""
 
 _Roles = dict[str, dict[Hashable, float]]
 
@@ -93,7 +96,7 @@ def draw(
     if legend:
         below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 6}
         ax.legend(handles=legend, frameon=False, fontsize=9, columnspacing=1.2, **below)
-    wanted = _worth_naming(scene, roles) if named is None else named
+    wanted = _worth_naming(scene, roles, solution) if named is None else named
     write_names(ax, scene, wanted, may_skip=named is None)
     return ax.figure.figure
 
@@ -124,7 +127,7 @@ def _roles_to_mark(scene: Scene, solution: Solution[Any] | None) -> _Roles:
         role: {n: amount for n, amount in held.items() if is_shown[index[n]] and n not in unserved}
         for role, held in roles.items()
     }
-    let_off = sorted(unserved, key=index.__getitem__)
+    let_off = sorted((node for node in unserved if is_shown[index[node]]), key=index.__getitem__)
     return marked | {"unserved": {node: roles["demands"].get(node, 1) for node in let_off}}
 
 
@@ -255,9 +258,13 @@ def _draw_role(
     return Line2D([], [], ls="", markersize=7.5 * marker.area**0.3, label=marker.legend, **look)
 
 
-def _worth_naming(scene: Scene, roles: _Roles) -> list[int]:
+def _worth_naming(scene: Scene, roles: _Roles, solution: Solution[Any] | None) -> list[int]:
     """List nodes by their claim to room for a name. On a map, a mere place has none."""
     network, shown_nodes = scene.network, np.flatnonzero(scene.shows_node).tolist()
+    if scene.is_excerpt and solution is not None:
+        uses = Counter(network.index[end] for u, v, _ in solution.edges for end in (u, v))
+        if 0 < len(uses) <= _MOST_NAMED_IN_EXCERPT:
+            return [node for node, _ in uses.most_common()]
     is_few = len(shown_nodes) <= _NAME_ALL_UP_TO
     nodes: list[int] = []
     for marker in reversed(_MARKERS):

@@ -24,6 +24,8 @@ _MOST_LAID_OUT = 12_000
 _DENSE = 4
 """Edges for each node, from which a layout of more than a few hundred nodes is a tangle."""
 _SURROUNDINGS = 400
+_MOST_STRAYS = 30
+"""More unserved nodes, with no place and no edge to show, would crowd the answer out."""
 _MARGIN = 0.12
 
 
@@ -35,6 +37,8 @@ class Scene(NamedTuple):
     shows_edge: Mask
     corners: Points
     is_cropped: bool = False
+    is_excerpt: bool = False
+    """Only the answer and its surroundings are laid out."""
     east_of: float = -math.inf
     """Longitudes up to this lie beyond the antimeridian, and go on from 180."""
 
@@ -76,6 +80,9 @@ def scene_of(network: Network[Any], solution: Solution[Any] | None, named: Seque
         matters[list(named)] = True
     is_tangle = len(graph.tail) > _MOST_LAID_OUT or len(graph.tail) > _DENSE * count > 1200
     if solution is not None and known is None and is_tangle and matters.any():
+        if len(solution.unserved) > _MOST_STRAYS and solution.edge_ids:
+            matters[:] = False
+            matters[[*named, *(network.index[node] for node in nodes_in_use(solution))]] = True
         return _answer_alone(network, network.positions(solution.edge_ids), matters)
     points = laid_out(graph, known)
     scene = Scene(network, points, np.ones(len(graph.tail), np.bool_), _corners(points))
@@ -125,7 +132,7 @@ def _answer_alone(network: Network[Any], chosen: Any, matters: Mask) -> Scene:
     columns = number[graph.tail[shows_edge]], number[graph.head[shows_edge]], graph.cost[shows_edge]
     points = np.full((len(matters), 2), np.nan)
     points[shows_node] = laid_out(build_graph(int(shows_node.sum()), *columns), None)
-    return Scene(network, points, shows_edge, _corners(points[shows_node]))
+    return Scene(network, points, shows_edge, _corners(points[shows_node]), is_excerpt=True)
 
 
 def _corners(points: Points) -> Points:
