@@ -20,9 +20,12 @@ def ring(count):
 
 @pytest.mark.parametrize(("count", "cost"), [(13, 12), (18, 16)])
 def test_a_problem_that_stalls_the_provers_is_enumerated(monkeypatch, count, cost):
-    entered = []
+    entered, spec = [], connect(range(count)) | (size() >= 7)
     monkeypatch.setattr(exact, "enumerating", lambda one: entered.append(one) or enumerating(one))
-    solution = solve(ring(count), connect(range(count)) | (size() >= 7), method="exact")
+    by_meaning = solve(ring(count), spec, method="exact")
+    assert not entered and by_meaning.optimal and by_meaning.cost == cost
+    monkeypatch.setattr(exact, "as_weight", lambda instance: instance)
+    solution = solve(ring(count), spec, method="exact")
     assert entered and solution.optimal and solution.cost == cost
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import count
+
 import numpy as np
 
 from dcdsl.algorithms.districts.ascent import Ascent
@@ -36,17 +38,18 @@ def districts(instance: Instance, known: Known, seed: int, tuning: Tuning = TUNI
     ascent, one_pass = Ascent(graph, weights, tuning), tuning.forest_seconds(graph)
     bound, rng = ascent.bound(), np.random.default_rng(seed)
     known = yield Progress(lower_bound=bound, work=12 * one_pass)
-    search = Search(graph, weights, tuning) if is_one_weight(instance) else None
     is_all = instance.rules.first_constraint[0] == len(instance.rules.need)
-    is_endless = is_all and not instance.has_node_costs
-    is_endless &= instance.node_count > tuning.most_nodes_to_hand_on
-    best, gaps = None, []
-    while is_endless or not _has_stalled(gaps, tuning):
+    is_all &= not instance.has_node_costs
+    if not is_all and bound < (1 - tuning.widest_gap) * known.cost:
+        return
+    search = Search(graph, weights, tuning) if is_one_weight(instance) else None
+    is_endless = is_all and instance.node_count > tuning.most_nodes_to_hand_on
+    best = None
+    for _ in count() if is_endless else range(tuning.reports_before_handing_on):
         for _ in range(tuning.steps_per_report):
             yield Progress(work=ascent.step())
         bound = max(bound, ascent.bound())
         known = yield Progress(lower_bound=bound, work=one_pass)
-        gaps.append(known.cost - bound)
         if search is None:
             continue
         # An edge that every recent forest chose is nearly free, but still in the order of cost.
@@ -60,8 +63,3 @@ def districts(instance: Instance, known: Known, seed: int, tuning: Tuning = TUNI
             best = search.crossed(search.mask_of(known.edges), best)
         best = search.resplit(best, key * rng.uniform(1, 3, len(key)))
         yield Progress(edges_of(best), work=10 * one_pass, source="split")
-
-
-def _has_stalled(gaps: list[float], tuning: Tuning) -> bool:
-    is_due = len(gaps) * tuning.steps_per_report >= tuning.least_steps
-    return is_due and not gaps[-1] < (1 - tuning.stalled_share) * gaps[len(gaps) // 2]

@@ -33,12 +33,12 @@ class Tuning:
     """How often a new forest is improved before it is compared with the best."""
     most_options: int = 12
     """A subtree has two or three options on average, so this limit seldom loses one."""
-    least_steps: int = 240
-    """The first steps often lower the bound, so no stall is judged before this many."""
-    stalled_share: float = 0.1
-    """The ascent has stalled when its later half closed less than this share of the gap."""
-    most_nodes_to_hand_on: int = 1000
-    """On more nodes, the general bounds and provers do not overtake even a stalled ascent."""
+    reports_before_handing_on: int = 40
+    """By then the ascent has made most of its gains."""
+    widest_gap: float = 0.15
+    """The ascent gains a few percent. A wider gap is owed to other rules or to node costs."""
+    most_nodes_to_hand_on: int = 200
+    """On more nodes, the general bounds and provers do not overtake even a slow ascent."""
     seconds_per_call: float = 6e-5
     seconds_per_edge: float = 4e-8
     """For one cheapest forest. The other passes are counted in multiples of that."""

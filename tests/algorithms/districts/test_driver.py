@@ -11,6 +11,7 @@ from dcdsl.algorithms.districts.driver import districts, first_districts
 from dcdsl.algorithms.districts.search import Search, edges_of
 from dcdsl.algorithms.districts.tuning import TUNING
 from dcdsl.algorithms.districts.weights import weights_of
+from dcdsl.streams.combine import limited
 from dcdsl.streams.protocol import Known
 from dcdsl.streams.record import last_record
 
@@ -70,11 +71,11 @@ def test_a_tree_is_split_feasibly_and_with_enough_options_optimally(most_options
     assert bool(missed) == (most_options == 2)
 
 
-def test_the_gap_narrows_from_both_sides_until_the_ascent_stalls():
+def test_the_gap_narrows_from_both_sides():
     network, people = towns(20)
     instance = Family(network, weight(people) >= 400).instance
     first = last_record(instance, first_districts(instance, Known())).known
-    last = last_record(instance, districts(instance, first, 0)).known
+    last = last_record(instance, limited(districts(instance, first, 0), 0.6)).known
     assert 0.93 * first.cost < first.lower_bound < last.lower_bound <= last.cost < first.cost
     assert last.cost - last.lower_bound < (first.cost - first.lower_bound) / 2
 
