@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from dcdsl.methods.spider import spider as spider
     from dcdsl.methods.spider import spider_steps as spider_steps
     from dcdsl.methods.subset_dp import subset_dp as subset_dp
+    from dcdsl.model.budget_solution import BudgetSolution as BudgetSolution
     from dcdsl.model.explain.readings import Reading as Reading
     from dcdsl.model.explain.reports import ComponentReport as ComponentReport
     from dcdsl.model.explain.reports import EdgeReport as EdgeReport
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from dcdsl.shell.adapters.rustworkx_graphs import to_rustworkx as to_rustworkx
     from dcdsl.shell.adapters.scipy_matrices import from_scipy as from_scipy
     from dcdsl.shell.adapters.scipy_matrices import to_scipy as to_scipy
+    from dcdsl.shell.budget import budget_tree as budget_tree
     from dcdsl.shell.formats.answers import Answer as Answer
     from dcdsl.shell.formats.map_reading import read_map as read_map
     from dcdsl.shell.formats.reading import read_network as read_network
@@ -88,6 +90,7 @@ _EXPORTS = {
     "model.explain.readings": "Reading",
     "model.explain.reports": "ComponentReport EdgeReport Explanation Failure",
     "model.explain.unserved": "NodeReport Waiver",
+    "model.budget_solution": "BudgetSolution",
     "model.family": "Family",
     "model.network": "Network",
     "model.residual": "Residual",
@@ -110,6 +113,7 @@ _EXPORTS = {
     "shell.adapters.pandas_tables": "from_pandas to_pandas",
     "shell.adapters.rustworkx_graphs": "from_rustworkx to_rustworkx",
     "shell.adapters.scipy_matrices": "from_scipy to_scipy",
+    "shell.budget": "budget_tree",
     "shell.formats.answers": "Answer",
     "shell.formats.reading": "read_network read_node_values read_problem read_solution",
     "shell.formats.writing": "write_problem write_solution",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 import warnings
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Generator, Hashable, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, overload
@@ -176,43 +176,60 @@ def solve_or_stop(
 
     from dcdsl.methods.finish import finish
     from dcdsl.methods.run import run
-    from dcdsl.streams.record import Record
 
-    best, interrupted, is_late = Record(), False, False
     timed = None if asked.oracle is None else _TimedOracle(asked.oracle, began + limit)
     stream = run(family, name, options._replace(start=first_edges, oracle=timed))
-    # The user's code may not expect another thread.
     runs_own_code = timed is not None or family.has_own_rules
-    is_brief = name == "auto" and options.effort == 0 and limit == math.inf and not asked.progress
-    # The command has a line of its own that tells of compiling.
-    with supervised(is_quiet=asked.survive_interrupt) as supervisor:
-        try:
-            with ExitStack() as stack:
-                if not (runs_own_code or is_brief):
-                    heartbeat = stack.enter_context(closing(Heartbeat(stream, supervisor.stop)))
-                    stream = heartbeat.beats(best)
-                for best in stack.enter_context(closing(stream)):
-                    seconds, has_answer = time.monotonic() - began, best.known.edges is not None
-                    if asked.progress is not None:
-                        cost, bound = best.known.cost, min(best.known.lower_bound, best.known.cost)
-                        asked.progress(Status(cost if has_answer else None, bound, seconds))
-                    may_end = has_answer or (supervisor.is_compiling and name in ("auto", "exact"))
-                    if is_late := may_end and seconds >= limit and supervisor.gives_up_builds():
-                        break
-        except Infeasible as error:
-            from dcdsl.shell.maps.gaps import with_gap
+    try:
+        best, was_cut, interrupted = watched(stream, asked, began, runs_own_code, has_fallback=True)
+    except Infeasible as error:
+        from dcdsl.shell.maps.gaps import with_gap
 
-            raise with_gap(error, family.network) from None
-        except KeyboardInterrupt:
-            if not asked.survive_interrupt or best.known.edges is None:
-                raise
-            interrupted = True
-        with supervised(is_quiet=asked.survive_interrupt):
-            solution = finish(family, _rough(family) if best.known.edges is None else best, name)
+        raise with_gap(error, family.network) from None
+    with supervised(is_quiet=asked.survive_interrupt):
+        solution = finish(family, _rough(family) if best.known.edges is None else best, name)
     if best.known.edges is None:
         warnings.warn(_ROUGH, stacklevel=3)
-    was_cut = interrupted or is_late or (timed is not None and timed.was_replaced)
-    return marked(solution, was_cut), interrupted
+    return marked(solution, was_cut or (timed is not None and timed.was_replaced)), interrupted
+
+
+def watched(
+    stream: Generator[Record, None, None],
+    asked: Run,
+    began: float,
+    runs_own_code: bool = False,
+    *,
+    has_fallback: bool = False,
+) -> tuple[Record, bool, bool]:
+    """Run under the clock. Return the last record, whether it came early, and whether by Ctrl-C.
+
+    With a fallback, a time limit that passes during a compile need not wait for a first answer.
+    """
+    from dcdsl.streams.record import Record
+
+    best, (name, limit, options) = Record(), checked_options(asked)
+    is_brief = name == "auto" and options.effort == 0 and limit == math.inf and not asked.progress
+    has_fallback = has_fallback and name in ("auto", "exact")
+    try:
+        # The command has a line of its own that tells of compiling.
+        with supervised(is_quiet=asked.survive_interrupt) as supervisor, ExitStack() as stack:
+            # The user's code may not expect another thread.
+            if not (runs_own_code or is_brief):
+                heartbeat = stack.enter_context(closing(Heartbeat(stream, supervisor.stop)))
+                stream = heartbeat.beats(best)
+            for best in stack.enter_context(closing(stream)):
+                seconds, has_answer = time.monotonic() - began, best.known.edges is not None
+                if asked.progress is not None:
+                    cost, bound = best.known.cost, min(best.known.lower_bound, best.known.cost)
+                    asked.progress(Status(cost if has_answer else None, bound, seconds))
+                may_end = has_answer or (has_fallback and supervisor.is_compiling)
+                if may_end and seconds >= limit and supervisor.gives_up_builds():
+                    return best, True, False
+    except KeyboardInterrupt:
+        if not asked.survive_interrupt or best.known.edges is None:
+            raise
+        return best, True, True
+    return best, False, False
 
 
 def checked_options(asked: Run) -> tuple[MethodName, float, Options]:

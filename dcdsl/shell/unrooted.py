@@ -18,7 +18,7 @@ from dcdsl.model.family import Family
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
-from dcdsl.shell.solve import Run, Status, marked, solve, solve_or_stop
+from dcdsl.shell.solve import Run, Status, checked_options, marked, solve, solve_or_stop, watched
 from dcdsl.spec.algebra import Spec, all_of, as_spec
 from dcdsl.spec.builders import NumberByNode, root, weight
 from dcdsl.spec.syntax import Collects, Reaches, Spans, rules_in
@@ -153,12 +153,22 @@ def unrooted_or_stop(
     is_usable = _usable(network, spec_at, needs)
     family = Family(network, spec_at(network.nodes[needs[0].nodes[is_usable[needs[0].nodes]][0]]))
     accepting_method(checked_method(run.method), family, Options())
-    timed = _TimedSearch(run, began)
-    best = timed.best_of_roots(family, needs, is_usable)
+    if run.method in ("auto", "exact") and len(needs) == 1:
+        from dcdsl.methods import weighed_tree
+
+        problem = weighed_tree.weighed_tree(
+            network, needs[0].weights(instance.node_count), needs[0].amount
+        )
+        records = weighed_tree.run(problem, run.method, checked_options(run)[2])
+        best, was_cut, is_interrupted = watched(records, run, began)
+    else:
+        timed = _TimedSearch(run, began)
+        best = timed.best_of_roots(family, needs, is_usable)
+        was_cut, is_interrupted = timed.was_cut or timed.is_interrupted, timed.is_interrupted
     assert best.known.edges is not None
     top = network.nodes[network.graph.tail[best.known.edges[0]]]
     solution = finish(Family(network, spec_at(top)), best, run.method)
-    return marked(solution, timed.was_cut or timed.is_interrupted), timed.is_interrupted
+    return marked(solution, was_cut), is_interrupted
 
 
 def _usable(network: Network[Any], spec_at: Callable[[Any], Spec[Any]], needs: list[Need]) -> Mask:

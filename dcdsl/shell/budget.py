@@ -1,0 +1,134 @@
+"""The most weight that one tree can collect for a given cost."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Generator, Hashable
+from contextlib import closing
+from dataclasses import fields
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from dcdsl.errors import InputError, Unsupported
+from dcdsl.model.budget_solution import BudgetSolution
+from dcdsl.model.family import Family
+from dcdsl.model.inputs.pygraph import as_network
+from dcdsl.model.network import Network
+from dcdsl.model.scales import Scales
+from dcdsl.shell.solve import Run, Status, checked_options, watched
+from dcdsl.spec import builders
+from dcdsl.spec.builders import NumberByNode
+from dcdsl.spec.values import Number, plain_number
+
+if TYPE_CHECKING:
+    from dcdsl.streams.record import Record
+
+N = TypeVar("N", bound=Hashable)
+
+
+def budget_tree(
+    network: Network[N],
+    weights: NumberByNode[N],
+    *,
+    budget: Number,
+    root: N | None = None,
+    method: str = "auto",
+    effort: int | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    progress: Callable[[Status], object] | None = None,
+) -> BudgetSolution[N]:
+    """Find a tree that costs no more than the budget, and whose nodes weigh as much as possible.
+
+    The tree holds the `root`, or without one may lie anywhere. The options are those of `solve`,
+    and the methods are "auto" and "exact". The answer has the `weight` collected and a proved
+    `weight_bound`.
+
+    Examples
+    --------
+    >>> network = Network.from_edges([("a", "b", 9), ("b", "c", 2), ("c", "d", 1)])
+    >>> found = budget_tree(network, {"a": 5, "b": 4, "d": 3}, budget=8)
+    >>> found.edge_ids, found.weight, found.optimal
+    ((1, 2), 7, True)
+    """
+    run = Run(method, effort, seed, time_limit, progress)
+    return budget_or_stop(network, weights, budget, root, run)[0]
+
+
+def budget_or_stop(
+    network: Network[Any], weights: NumberByNode[Any], budget: Number, root: Any, run: Run
+) -> tuple[BudgetSolution[Any], bool]:
+    """Solve, and tell whether Ctrl-C ended the run."""
+    began, network, shared = time.monotonic(), as_network(network), builders.weight(weights)
+    limit, amounts = plain_number(budget), shared._weights
+    if limit is None or not 0 <= limit < 1e300:
+        raise InputError(f"budget must be a cost from 0 up, not {budget!r}.")
+    name, _, options = checked_options(run)
+    if name not in ("auto", "exact"):
+        raise Unsupported(f"Method {name} takes no budget. Use auto or exact.")
+    if not network.nodes:
+        raise InputError("A budget needs a network with a node, and this one has none.")
+    # Compiling a rule with the same nodes names those that the network lacks.
+    Family(
+        network,
+        builders.root(network.nodes[0] if root is None else root).collects(shared, at_least=0),
+    )
+
+    from dcdsl.methods import weighed_tree
+    from dcdsl.methods.finish import finish
+    from dcdsl.streams.protocol import Known
+
+    scale, nodes = Scales(network).of(amounts), [network.index[label] for label in amounts.labels]
+    weight = np.zeros(len(network.nodes), np.int64)
+    weight[nodes] = scale.values
+    allowed = _not_above(math.floor(limit)) if network.has_int_costs else float(limit)
+    top = None if root is None else network.index[root]
+    problem, missed = weighed_tree.weighed_tree(network, weight, 0, allowed, top), [0.0]
+
+    def by_cost() -> Generator[Record, None, None]:
+        """Show the trees' costs as progress, and keep the bound on the weight left out."""
+        seen, cost = None, math.inf
+        with closing(weighed_tree.run(problem, name, options)) as records:
+            for record in records:
+                if (edges := record.known.edges) is not seen and edges is not None:
+                    seen, cost = edges, problem.plan(edges).cost
+                missed[0] = record.known.lower_bound
+                yield record._replace(known=Known(edges, cost))
+
+    best, was_cut, is_interrupted = watched(by_cost(), run, began)
+    assert best.known.edges is not None
+    plan = problem.plan(best.known.edges)
+    held = [
+        value for node, value in zip(nodes, amounts.values, strict=True) if plan.is_member[node]
+    ]
+    collected = math.fsum(held) if any(isinstance(v, float) for v in held) else sum(held)
+    at = network.nodes[plan.is_member.argmax()] if root is None else root
+    found = finish(
+        Family(network, builders.root(at).collects(shared, at_least=collected)), best, name
+    )
+    most = problem.total_weight - _whole_below(missed[0])
+    is_best = most <= plan.weight
+    bound = collected if is_best else _as_given(most * scale.unit, amounts.values)
+    answer = {field.name: getattr(found, field.name) for field in fields(found)}
+    answer["cut_short"] = was_cut and not is_best
+    return BudgetSolution(
+        **answer, budget=limit, weight=collected, weight_bound=bound
+    ), is_interrupted
+
+
+def _not_above(whole: int) -> float:
+    return float(whole) if float(whole) <= whole else math.nextafter(float(whole), 0)
+
+
+def _whole_below(missed: float) -> int:
+    """Round a bound on a whole number up, unless floats are too coarse there to trust it."""
+    return math.ceil(missed) if missed < 2**52 else int(math.nextafter(missed, 0))
+
+
+def _as_given(amount: Fraction, values: tuple[Any, ...]) -> float:
+    if all(isinstance(value, int) for value in values):
+        return math.floor(amount)
+    return float(amount) * (1 + 1e-12)
