@@ -55,17 +55,29 @@ def as_priced_tree(family: Family[Any]) -> PricedTree | None:
 
 
 def priced_records(
-    problem: PricedTree, name: str, options: Options, tidied: Callable[[Ids], Ids]
+    problem: PricedTree,
+    name: str,
+    options: Options,
+    tidied: Callable[[Ids], Ids],
+    first: Known | None = None,
 ) -> Generator[Record, None, None]:
-    """Yield ever better records of the problem's `value`, or none if no tree is feasible."""
-    small, lift, longest_sum = presolved(problem) if options.start is None else Presolved(problem)
+    """Yield ever better records of the problem's `value`, or none if no tree is feasible.
+
+    `first` may hold a tree and a bound from elsewhere.
+    """
+    small, lift, lower, longest_sum = (
+        presolved(problem) if options.start is None else Presolved(problem)
+    )
     if (plan := first_plan(small, TUNING)) is None:
         return
     progress = Progress(source="construct")
     started = None if options.start is None else _started(problem, options.start)
     if started is not None and problem.rank(started) <= problem.rank(plan):
         plan, progress = started, Progress(source="start")
-    known, record, seen = Known(plan.edges, small.value(plan)), Record(), None
+    if first is not None and first.edges is not None:
+        plan = min(plan, small.plan(lower(tidied(first.edges))), key=small.rank)
+    known = Known(plan.edges, small.value(plan), first.lower_bound if first else 0.0)
+    record, seen = Record(), None
     options = options._replace(effort=math.inf) if name == "exact" else options
     with closing(tracked(small, priced_tree(small, known, options), known)) as slices:
         while True:

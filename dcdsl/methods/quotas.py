@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from contextlib import ExitStack
 
+from dcdsl.algorithms.priced_tree.driver import in_turns
 from dcdsl.algorithms.priced_tree.quotas import Quotas, quota_forest
 from dcdsl.algorithms.priced_tree.search import first_plan, search
 from dcdsl.algorithms.priced_tree.tuning import TUNING
 from dcdsl.model.instance import Instance
 from dcdsl.streams.combine import Cursor, Stage, side_by_side
 from dcdsl.streams.options import Options
-from dcdsl.streams.protocol import Known, Progress, Stream
+from dcdsl.streams.protocol import Known, Stream
 
-_TURN_SECONDS = 0.05
-_LEAST_SHARE = 0.15
-"""What a stream gets of its lane while it gains nothing."""
 _MOST_EDGES_FOR_CUTS = 6000
 """On more edges the general cuts converge too slowly to be worth a share."""
 
@@ -37,17 +35,7 @@ def by_prices(
     stages = [searched, annealed] if len(quotas.roots) == 1 else [annealed]
     if instance.edge_count <= _MOST_EDGES_FOR_CUTS:
         stages += others
-    lanes = [quota_forest(instance, quotas, known, options.seed), _in_turns(stages, known)]
-    yield from side_by_side(lanes, options.together, known)
-
-
-def _in_turns(stages: Sequence[Stage], known: Known) -> Stream:
-    cursors = [Cursor(stage) for stage in stages]
-    try:
-        while live := [cursor for cursor in cursors if not cursor.has_ended]:
-            for cursor in live:
-                yield from cursor.run(known, _TURN_SECONDS)
-                known = yield Progress()
-    finally:
-        for cursor in cursors:
-            cursor.close()
+    with ExitStack() as stack:
+        cursors = [stack.enter_context(Cursor(stage)) for stage in stages]
+        lanes = [quota_forest(instance, quotas, known, options.seed), in_turns(cursors, known)]
+        yield from side_by_side(lanes, options.together, known)

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from dcdsl.algorithms.priced_tree.problem import PricedTree
-from dcdsl.algorithms.unrooted.node_bounds import Need
-from dcdsl.algorithms.unrooted.ranking import trimmed
-from dcdsl.kernels.arrays import Ids, Sums, as_ids
+from dcdsl.algorithms.unrooted.node_bounds import Need, tree_bound
+from dcdsl.algorithms.unrooted.ranking import survey, trimmed
+from dcdsl.kernels.arrays import Ids, Mask, Sums, as_ids
 from dcdsl.methods.priced_tree import priced_records
 from dcdsl.model.network import Network
 from dcdsl.streams.options import Options
 from dcdsl.streams.precision import EPSILON
+from dcdsl.streams.protocol import Known
 from dcdsl.streams.record import Record
 
 _SUM_NOISE = 32 * EPSILON
@@ -38,7 +39,21 @@ def weighed_tree(
     return PricedTree(graph, prize, is_leaf, weight, need, budget)
 
 
-def run(problem: PricedTree, name: str, options: Options) -> Generator[Record, None, None]:
+def any_root(
+    network: Network[Any], need: Need, is_usable: Mask, name: str, options: Options
+) -> Generator[Record, None, None]:
+    """Solve a quota with no root. The usable nodes are those of the components that suffice."""
+    problem, known = weighed_tree(network, need.weights(len(is_usable)), need.amount), Known()
+    if not problem.is_leaf.any():
+        # A small tree may lie anywhere, and growing one at many roots finds the place soonest.
+        found = survey(network.graph, [need], is_usable, options.seed)
+        known = Known(found.tree, lower_bound=tree_bound([need], found.node_bounds))
+    yield from run(problem, name, options, known)
+
+
+def run(
+    problem: PricedTree, name: str, options: Options, first: Known | None = None
+) -> Generator[Record, None, None]:
     """Yield records of the problem's `value`, whose trees have no edge to spare."""
     weighed, required = np.flatnonzero(problem.weight), np.flatnonzero(problem.is_required)
 
@@ -50,4 +65,4 @@ def run(problem: PricedTree, name: str, options: Options) -> Generator[Record, N
         ]
         return trimmed(problem.graph, needs, tree)
 
-    return priced_records(problem, name, options, minimal)
+    return priced_records(problem, name, options, minimal, first)

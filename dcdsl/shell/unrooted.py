@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from dcdsl.errors import Infeasible, SpecError
+from dcdsl.errors import Infeasible, SpecError, Unsupported
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.rules import members
 from dcdsl.methods.registry import accepting_method, checked_method
@@ -18,13 +18,14 @@ from dcdsl.model.family import Family
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
+from dcdsl.shell.compiling.supervisor import supervised
 from dcdsl.shell.solve import Run, Status, checked_options, marked, solve, solve_or_stop, watched
 from dcdsl.spec.algebra import Spec, all_of, as_spec
 from dcdsl.spec.builders import NumberByNode, root, weight
 from dcdsl.spec.syntax import Collects, Reaches, Spans, rules_in
 from dcdsl.spec.values import Nodes, Number, in_stable_order
 from dcdsl.streams.options import Options
-from dcdsl.streams.protocol import Known
+from dcdsl.streams.protocol import Known, Progress
 
 if TYPE_CHECKING:
     from dcdsl.algorithms.unrooted.node_bounds import Need
@@ -74,9 +75,8 @@ def quota_tree(
     The options are those of `solve`. The solution's bound and guarantee hold over all roots, and
     its `spec` is the rooted rule at one node of the tree.
 
-    A near-linear pass ranks the roots and bounds the trees through each. Then "auto" searches at
-    the most promising ones, and "exact" solves at every root that no bound rules out. Another
-    method runs at further roots until the guarantee is 3, or the worst that it gave at any root.
+    "auto" and "exact" branch on a price for the weight, over all roots at once. Another method
+    runs at one root after another, until the guarantee is 3 or the worst that it gave at any.
 
     Raises
     ------
@@ -108,7 +108,7 @@ def group_steiner(
     """Find a cheap tree that holds a node of every group, anywhere in the network.
 
     The roots are the members of the smallest group. "auto" and "exact" take them all in one solve;
-    otherwise this works as `quota_tree` does.
+    another method works as in `quota_tree`.
 
     Examples
     --------
@@ -153,19 +153,23 @@ def unrooted_or_stop(
     is_usable = _usable(network, spec_at, needs)
     family = Family(network, spec_at(network.nodes[needs[0].nodes[is_usable[needs[0].nodes]][0]]))
     accepting_method(checked_method(run.method), family, Options())
+    if network.leaf_numbers and run.method not in ("auto", "exact"):
+        raise Unsupported(f"Method {run.method} takes no leaves without a root. Use auto or exact.")
     if run.method in ("auto", "exact") and len(needs) == 1:
-        from dcdsl.methods import weighed_tree
+        from dcdsl.methods.weighed_tree import any_root
 
-        problem = weighed_tree.weighed_tree(
-            network, needs[0].weights(instance.node_count), needs[0].amount
-        )
-        records = weighed_tree.run(problem, run.method, checked_options(run)[2])
+        records = any_root(network, needs[0], is_usable, run.method, checked_options(run)[2])
         best, was_cut, is_interrupted = watched(records, run, began)
     else:
         timed = _TimedSearch(run, began)
-        best = timed.best_of_roots(family, needs, is_usable)
+        with supervised(is_quiet=run.survive_interrupt):
+            if network.leaf_numbers:
+                best = timed.at_every_root(network, spec_at, needs)
+            else:
+                best = timed.best_of_roots(family, needs, is_usable)
         was_cut, is_interrupted = timed.was_cut or timed.is_interrupted, timed.is_interrupted
-    assert best.known.edges is not None
+    if best.known.edges is None:
+        raise Infeasible("No tree meets the demand without passing through a leaf.")
     top = network.nodes[network.graph.tail[best.known.edges[0]]]
     solution = finish(Family(network, spec_at(top)), best, run.method)
     return marked(solution, was_cut), is_interrupted
@@ -228,6 +232,41 @@ class _TimedSearch:
             self.is_interrupted = True
         return record
 
+    def at_every_root(
+        self, network: Network[Any], spec_at: Callable[[Any], Spec[Any]], needs: list[Need]
+    ) -> Record:
+        """Solve on the whole network from each root. The shortcuts do not know of leaves."""
+        from dcdsl.algorithms.unrooted.ranking import trimmed
+        from dcdsl.streams.record import Record
+
+        record, bounds, roots = (
+            Record(),
+            list[float](),
+            min(needs, key=lambda need: len(need.nodes)).nodes,
+        )
+        for node in roots.tolist():
+            left = max(0, self._limit - (time.monotonic() - self._began)) / (
+                len(roots) - len(bounds)
+            )
+            run = self._run._replace(time_limit=left, progress=None)
+            try:
+                found, self.is_interrupted = solve_or_stop(
+                    network, spec_at(network.nodes[node]), run, None
+                )
+            except Infeasible:
+                bounds.append(math.inf)
+                continue
+            bounds.append(found.lower_bound)
+            self.was_cut |= found.cut_short
+            if found.cost < self._best.cost:
+                tree = trimmed(network.graph, needs, network.positions(found.edge_ids))
+                self._best = Known(tree, network.cost_at(tree))
+                record = Record(history=(Progress(tree, source=found.method),))
+            if self._is_over():
+                break
+        bound = min(*bounds, self._best.cost) if len(bounds) == len(roots) else 0.0
+        return record._replace(known=self._best._replace(lower_bound=bound))
+
     def _is_over(self) -> bool:
         seconds, has_answer = time.monotonic() - self._began, self._best.edges is not None
         if self._run.progress is not None:
@@ -250,9 +289,12 @@ class _TimedSearch:
             time_limit=max(0, self._limit - (time.monotonic() - self._began)),
             progress=watch,
         )
-        site, start = request.site, None if request.start is None else request.start.tolist()
+        rooted, start = (
+            request.subproblem,
+            None if request.start is None else request.start.tolist(),
+        )
         try:
-            solution, self.is_interrupted = solve_or_stop(site.network, site.spec, run, start)
+            solution, self.is_interrupted = solve_or_stop(rooted.network, rooted.spec, run, start)
         except _Enough:
             return None
         return solution

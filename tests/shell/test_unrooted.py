@@ -22,7 +22,7 @@ from dcdsl import (
     solve,
     subset_dp,
 )
-from dcdsl.algorithms.unrooted.node_bounds import Need, quota_floors, tree_bound
+from dcdsl.algorithms.unrooted.node_bounds import Need, quota_bounds, tree_bound
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.shell.solve import Run
 from dcdsl.shell.unrooted import unrooted_or_stop
@@ -106,11 +106,11 @@ def test_a_floor_is_below_every_tree_through_its_node(seed):
     weights[:2] = 1
     amount = rng.randint(int(weights.max()) + 1, int(weights.sum()))
     need = Need(as_ids(np.flatnonzero(weights)), weights[weights > 0], amount)
-    floors = quota_floors(network.graph, need, rng.choice((1, 10, 50)))
+    node_bounds = quota_bounds(network.graph, need, rng.choice((1, 10, 50)))
     for part, price in tree_costs(problem).items():
         nodes = [network.index[node] for node in part]
         if weights[nodes].sum() >= amount:
-            assert tree_bound([need], floors) <= floors[nodes].max() <= price
+            assert tree_bound([need], node_bounds) <= node_bounds[nodes].max() <= price
 
 
 def test_exact_agrees_with_trying_every_root():

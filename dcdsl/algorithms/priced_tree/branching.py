@@ -19,10 +19,14 @@ from dcdsl.algorithms.priced_tree.branches import Branch, rooted
 from dcdsl.algorithms.priced_tree.duals import Choices, Duals, Goal
 from dcdsl.algorithms.priced_tree.moves import PricedMoves
 from dcdsl.algorithms.priced_tree.problem import Plan, PricedTree
+from dcdsl.algorithms.priced_tree.restated import as_steiner_tree
 from dcdsl.algorithms.priced_tree.tuning import Tuning
 from dcdsl.algorithms.steiner_tree.kernels.construct import Tree
-from dcdsl.kernels.arrays import Costs, Mask, as_ids
+from dcdsl.kernels.arrays import Mask, as_ids
+from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.shortest_paths import regions
+from dcdsl.streams.combine import Cursor
+from dcdsl.streams.options import Options
 from dcdsl.streams.precision import ROUNDING, Cutoff
 from dcdsl.streams.protocol import Known, Progress, Stream
 
@@ -39,17 +43,27 @@ class _Relaxed(NamedTuple):
 
 
 def branch_and_bound(
-    problem: PricedTree, known: Known, seed: int, tuning: Tuning, start: Branch | None = None
+    problem: PricedTree,
+    known: Known,
+    seed: int,
+    tuning: Tuning,
+    start: Branch | None = None,
+    *,
+    hands_over: bool = False,
 ) -> Stream:
     """Raise the bound until it meets the known value, and report better trees on the way.
 
     Some feasible tree must be known by its value, and none that is `trivial` may be better.
+    With `hands_over`, each branch that has its root goes to the prover of Steiner trees.
     """
-    return _Search(problem, known, seed, tuning).run(start or Branch.of(problem))
+    return _Search(problem, known, seed, tuning, hands_over).run(start or Branch.of(problem))
 
 
 class _Search:
-    def __init__(self, problem: PricedTree, known: Known, seed: int, tuning: Tuning) -> None:
+    def __init__(
+        self, problem: PricedTree, known: Known, seed: int, tuning: Tuning, hands_over: bool
+    ) -> None:
+        self._seed, self._hands_over = seed, hands_over
         self._problem, self._tuning, self._known = problem, tuning, Known()
         self._random = np.random.default_rng([seed, 1])
         self._value, self._best = known.cost, problem.plan(as_ids([]))
@@ -162,6 +176,10 @@ class _Search:
             # Only the choice of edges is left, which a spanning tree makes.
             self._offer(branch, moves.span(narrow.usable_nodes(), int(narrow.roots[0])))
             return []
+        if self._hands_over and len(narrow.roots) == 1:
+            yield from self._hand_over(branch.compacted())
+            if self._is_beaten(self._bound):
+                return []
         is_chosen = None
         if heavy is not None:
             is_chosen = _disputed_cluster(narrow, is_free, light, heavy)
@@ -170,6 +188,32 @@ class _Search:
             is_chosen = np.arange(len(is_free)) == _pivot(narrow, is_free, tree, duals)
         self._work += 2 * self._tuning.seconds_per_call + 0.5 * duals.scan_work
         return [branch.without(is_chosen), branch.with_any(is_chosen)]
+
+    def _hand_over(self, branch: Branch) -> Stream:
+        """Its LPs close gaps that would take dual ascent too many branches."""
+        from dcdsl.algorithms.steiner_tree.prover import prove_tree
+
+        if (restated := as_steiner_tree(branch.choices)) is None:
+            self._bound = math.inf
+            return
+        moves = PricedMoves(branch.choices.problem, self._tuning, self._random)
+        known = Known(cost=restated.cost_for(self._value))
+        prover = prove_tree(restated.instance, known, Options(seed=self._seed), alone=True)
+        with Cursor(prover) as cursor:
+            while not self._is_beaten(self._bound):
+                known = known._replace(cost=min(known.cost, restated.cost_for(self._value)))
+                if (progress := cursor.advance(known)) is None:
+                    return
+                if progress.edges is not None:
+                    cost = cost_of(restated.instance.graph, progress.edges)
+                    known = Known(progress.edges, cost) if cost < known.cost else known
+                    self._offer(
+                        branch,
+                        moves.span(restated.members(progress.edges), int(branch.choices.roots[0])),
+                    )
+                self._bound = max(self._bound, restated.bound_from(progress.lower_bound))
+                self._work += progress.work
+                yield from self._report()
 
     def _compacted(self, branch: Branch) -> Branch:
         self._work += 4 * self._tuning.seconds_per_call + 3e-8 * len(branch.choices.is_open)
@@ -185,8 +229,8 @@ class _Search:
         self._work += moves.take_work()
         yield from self._report()
 
-    def _ascend(self, branch: Branch, price: float, arc_size: Costs | None = None) -> Step[Duals]:
-        duals = Duals(branch.choices, self._goal, price, self._tuning, arc_size, self._random)
+    def _ascend(self, branch: Branch, price: float) -> Step[Duals]:
+        duals = Duals(branch.choices, self._goal, price, self._tuning, self._random)
         yield from self._finish(duals)
         return duals
 
@@ -212,10 +256,7 @@ class _Search:
         return self._problem.total_weight * (1 - ROUNDING) - heaviest * (1 + ROUNDING)
 
     def _ascended(self, branch: Branch, is_first: bool) -> Step[_Relaxed]:
-        return _Relaxed((yield from self._ascend(branch, 0.0, self._guide(branch))))
-
-    def _guide(self, branch: Branch) -> Costs | None:
-        return None
+        return _Relaxed((yield from self._ascend(branch, 0.0)))
 
     def _refine(self, duals: Duals) -> Stream:
         """Take back an ever smaller share of every cut and ascend again, while that gains."""
@@ -239,7 +280,7 @@ class _Search:
         step, finer = (2.0, tuning.first_prices) if is_first else (1.15, tuning.later_prices)
         best = light = heavy = None
         for _ in range(8 + finer):
-            duals = yield from self._ascend(branch, price, self._guide(branch))
+            duals = yield from self._ascend(branch, price)
             if best is None or duals.full_bound > best.full_bound:
                 best = duals
             if self._is_beaten(self._bound):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 
 from dcdsl.algorithms.priced_tree.branching import branch_and_bound
 from dcdsl.algorithms.priced_tree.problem import PricedTree
@@ -29,8 +29,34 @@ def priced_tree(
     one_round = tuning.round_seconds * math.sqrt(max(edge_count / tuning.edges_of_a_round, 1))
     work = options.effort * one_round + problem.has_weights * first_look(edge_count, tuning)
     if work > 0:
-        lanes = [f(problem, known, options.seed, tuning) for f in (branch_and_bound, search)]
-        yield from limited(side_by_side(lanes, options.together, known), work)
+        yield from limited(_side_by_side(problem, known, options, tuning, one_round), work)
+
+
+def _side_by_side(
+    problem: PricedTree, known: Known, options: Options, tuning: Tuning, one_round: float
+) -> Stream:
+    """Branch beside the search. After a round they share one lane, and the other gets the LPs."""
+    seed, together = options.seed, options.together
+    with (
+        Cursor(branch_and_bound(problem, known, seed, tuning)) as branching,
+        Cursor(search(problem, known, seed, tuning)) as searching,
+    ):
+        is_plain = not (problem.has_weights or problem.graph.node_cost.any())
+        work = one_round if is_plain else math.inf
+        yield from side_by_side(
+            [c.run(known, work) for c in (branching, searching)], together, known
+        )
+        known = yield Progress()
+        proving = branch_and_bound(problem, known, seed + 1, tuning, hands_over=True)
+        yield from side_by_side([in_turns([branching, searching], known), proving], together, known)
+
+
+def in_turns(cursors: Sequence[Cursor], known: Known) -> Stream:
+    """Share one lane evenly among streams, until all have ended."""
+    while live := [cursor for cursor in cursors if not cursor.has_ended]:
+        for cursor in live:
+            yield from cursor.run(known, 2 * TUNING.slice_seconds)
+            known = yield Progress()
 
 
 def first_look(edge_count: int, tuning: Tuning = TUNING) -> float:

@@ -52,12 +52,7 @@ class Duals:
     Its bound and reduced costs hold at every moment. All numbers are first rounded down to a grid
     on which the arithmetic is exact.
 
-    Parameters
-    ----------
-    arc_size
-        For each arc, what the opposite arc counts in the size of a cut.
-    random
-        Shuffles the order of the first turns.
+    `random` shuffles the order of the first turns.
     """
 
     def __init__(
@@ -66,7 +61,6 @@ class Duals:
         goal: Goal,
         price: float,
         tuning: Tuning,
-        arc_size: Costs | None = None,
         random: np.random.Generator | None = None,
     ) -> None:
         problem, graph = choices.problem, choices.problem.graph
@@ -106,9 +100,6 @@ class Duals:
             self._root_cost = node_cost[choices.roots]
         self._entering[~choices.is_open.take(problem.opposite)] = np.inf
         self._prize, self.entering = prize, self._entering.copy()
-        self._arc_size = (
-            np.ones(len(self.entering), "f4") if arc_size is None else arc_size.astype("f4")
-        )
 
         self._labels = labels = columns(
             table(Label, problem.node_count, distance=np.inf, credit=prize, weight=self.weight)
@@ -182,7 +173,7 @@ class Duals:
         graph, count = self.choices.problem.graph, len(self._labels)
         rate = self._tuning.seconds_per_step * slowdown(count)
         heap = np.empty(len(self.entering) + 1), np.empty(len(self.entering) + 1, np.int32)
-        arrays = graph.first_arc, graph.arc_head, self.entering, self._arc_size, self._labels
+        arrays = graph.first_arc, graph.arc_head, self.entering, self._labels
         lists, most_steps = np.empty((2, count), np.int32), int(min(work / rate, 2**62))
         self._work += rate * ascend(*arrays, self._run, *self._queue, *heap, lists, most_steps)
         for stale in ("from_root", "is_reached", "full_bound"):

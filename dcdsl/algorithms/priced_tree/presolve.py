@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdsl.algorithms.priced_tree.problem import PricedTree
-from dcdsl.kernels.arrays import Ids
+from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.rules import Constraint, build_rules
 from dcdsl.model.instance import Instance
 
@@ -24,6 +24,8 @@ class Presolved(NamedTuple):
 
     problem: PricedTree
     lift: Callable[[Ids], Ids] = np.copy
+    lower: Callable[[Ids], Ids] = np.copy
+    """Takes a tree that ends at wanted nodes only."""
     longest_sum: int = 0
 
 
@@ -49,5 +51,8 @@ def presolved(problem: PricedTree, least_edges: int = _LEAST_EDGES) -> Presolved
         columns[name][nodes] = getattr(problem, name)[old]
     longest = np.bincount(reduction.fate[reduction.fate >= 0]).max(initial=0)
     return Presolved(
-        replace(problem, graph=small.graph, **columns), reduction.lift, 2 * int(longest)
+        replace(problem, graph=small.graph, **columns),
+        reduction.lift,
+        lambda tree: as_ids(np.unique(reduction.fate[tree])),
+        2 * int(longest),
     )

@@ -11,8 +11,6 @@ class Tuning:
     """How many times the next smallest cut a cut may reach in one turn. More is faster, weaker."""
     crowd: int = 200_000
     """Beyond this many node visits, the sets that waited for a spent one go on as a single set."""
-    guide_sizes: tuple[float, ...] = (5, 0, 15, 2)
-    """How many arcs of a cut an arc of the best tree counts for. A good cut holds one of those."""
     least_gain: float = 0.01
     """Ascending again must close this share of the gap to count as a gain."""
     worth_repeating: float = 0.15

@@ -1,6 +1,6 @@
 """Lower bounds for one tree that may lie anywhere.
 
-A node's *floor* bounds the cost of every feasible tree that holds the node.
+A node's *bound* bounds the cost of every feasible tree that holds the node.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.algorithms.unrooted.kernels.roots import cluster_floors
+from dcdsl.algorithms.unrooted.kernels.roots import cluster_bounds
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Sums, as_ids
 from dcdsl.kernels.graph import Graph, build_graph
 from dcdsl.kernels.shortest_paths import regions
@@ -34,42 +34,44 @@ class Need(NamedTuple):
         return weights
 
 
-def tree_bound(needs: Sequence[Need], floors: Costs) -> float:
-    """Bound every tree: the nodes whose floors are below its cost must meet each need."""
+def tree_bound(needs: Sequence[Need], node_bounds: Costs) -> float:
+    """Bound every tree: the nodes whose bounds are below its cost must meet each need."""
     bound = 0.0
     for need in needs:
-        order = np.argsort(floors[need.nodes])
+        order = np.argsort(node_bounds[need.nodes])
         enough = np.searchsorted(np.cumsum(need.values[order]), need.amount)
-        bound = max(bound, float(floors[need.nodes[order[enough]]]))
+        bound = max(bound, float(node_bounds[need.nodes[order[enough]]]))
     return bound
 
 
-def quota_floors(graph: Graph, need: Need, known_cost: float) -> Costs:
-    """Return floors for a quota that no single node meets. `known_cost` only tunes them.
+def quota_bounds(graph: Graph, need: Need, known_cost: float) -> Costs:
+    """Return bounds for a quota that no single node meets. `known_cost` only tunes them.
 
     A tree spans its own nodes, and costs at least half as much as spanning its weighted nodes by
-    shortest paths. `cluster_floors` bounds both, in O(m log m) time for all nodes together.
+    shortest paths. `cluster_bounds` bounds both, in O(m log m) time for all nodes together.
     """
     count = len(graph.node_cost)
     weight, amount = need.weights(count).astype(np.float64), float(need.amount)
     prices = _PRICES * (known_cost / amount)
     # Each edge can answer for the cost of its end that is further from the root.
     cost = graph.cost + np.minimum(graph.node_cost[graph.tail], graph.node_cost[graph.head])
-    floors = _floors(build_graph(count, graph.tail, graph.head, cost), weight, amount, prices)
+    node_bounds = _merge_bounds(
+        build_graph(count, graph.tail, graph.head, cost), weight, amount, prices
+    )
     if len(need.nodes) < count:
         distance, source, _ = regions(graph, as_ids(need.nodes), cost[graph.arc_edge])
         across = np.flatnonzero(source[graph.tail] != source[graph.head])
         tail, head = graph.tail[across], graph.head[across]
         length = (distance[tail] + cost[across] + distance[head]) / 2
-        between = _floors(
+        between = _merge_bounds(
             build_graph(count, source[tail], source[head], length), weight, amount, prices
         )
-        floors[need.nodes] = np.maximum(floors, between)[need.nodes]
-        floors = np.where(source == NONE, np.inf, np.maximum(floors, distance))
-    return np.asarray(floors * (1 - 1e-15 * count))
+        node_bounds[need.nodes] = np.maximum(node_bounds, between)[need.nodes]
+        node_bounds = np.where(source == NONE, np.inf, np.maximum(node_bounds, distance))
+    return np.asarray(node_bounds * (1 - 1e-15 * count))
 
 
-def _floors(graph: Graph, weight: Costs, amount: float, prices: Costs) -> Costs:
+def _merge_bounds(graph: Graph, weight: Costs, amount: float, prices: Costs) -> Costs:
     forest = spanning_forest(graph, np.arange(len(graph.cost), dtype=np.int32))
     merges = graph.tail[forest], graph.head[forest], graph.cost[forest]
-    return cluster_floors(*merges, weight, amount, prices)
+    return cluster_bounds(*merges, weight, amount, prices)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdsl.algorithms.unrooted.kernels.roots import greedy_trees
-from dcdsl.algorithms.unrooted.node_bounds import Need, quota_floors
+from dcdsl.algorithms.unrooted.node_bounds import Need, quota_bounds
 from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
 from dcdsl.kernels.graph import Graph, cost_of
 from dcdsl.kernels.shortest_paths import paths_to_sources, regions
@@ -22,7 +22,7 @@ class Survey(NamedTuple):
     """`roots` meet every feasible tree, and the most promising is first. `tree` holds that one."""
 
     roots: Ids
-    floors: Costs
+    node_bounds: Costs
     tree: Ids
 
 
@@ -47,20 +47,20 @@ def survey(graph: Graph, needs: Sequence[Need], is_usable: Mask, seed: int) -> S
         found = _survey_groups(graph, needs, is_usable)
     else:
         found = _survey_quota(graph, needs[0], is_usable, seed)
-    return found._replace(floors=np.where(is_usable, found.floors, np.inf))
+    return found._replace(node_bounds=np.where(is_usable, found.node_bounds, np.inf))
 
 
 def _survey_groups(graph: Graph, needs: Sequence[Need], is_usable: Mask) -> Survey:
     groups = sorted((need.nodes[is_usable[need.nodes]] for need in needs), key=len)
-    floors, trips = np.zeros(len(is_usable)), np.zeros(len(is_usable))
+    node_bounds, trips = np.zeros(len(is_usable)), np.zeros(len(is_usable))
     for group in groups[:_GROUPS_MEASURED]:
         distance = regions(graph, group).distance
-        floors, trips = np.maximum(floors, distance), trips + distance
+        node_bounds, trips = np.maximum(node_bounds, distance), trips + distance
     roots = groups[0][np.argsort(trips[groups[0]], kind="stable")]
     from_root = regions(graph, roots[:1])
     nearest = as_ids([group[from_root.distance[group].argmin()] for group in groups])
     tree = paths_to_sources(graph, from_root, nearest)
-    return Survey(roots, floors * (1 - 1e-15 * len(floors)), tree)
+    return Survey(roots, node_bounds * (1 - 1e-15 * len(node_bounds)), tree)
 
 
 def _survey_quota(graph: Graph, need: Need, is_usable: Mask, seed: int) -> Survey:
@@ -68,15 +68,15 @@ def _survey_quota(graph: Graph, need: Need, is_usable: Mask, seed: int) -> Surve
     first = greedy_trees(graph, weights, need.amount, roots, 0)
     if not len(first.tree):  # its heap ran out of room; any spanning tree will do
         first = first._replace(tree=paths_to_sources(graph, regions(graph, roots[:1]), roots))
-    floors = quota_floors(graph, need, cost_of(graph, first.tree))
-    # There may be no time for every root. Take turns between low floors and chance.
-    rank = np.argsort(np.argsort(floors[roots], kind="stable"))
+    node_bounds = quota_bounds(graph, need, cost_of(graph, first.tree))
+    # There may be no time for every root. Take turns between low bounds and chance.
+    rank = np.argsort(np.argsort(node_bounds[roots], kind="stable"))
     luck = np.random.RandomState(seed).permutation(len(roots))
     order = as_ids(roots[np.argsort(np.minimum(rank, luck), kind="stable")])
     grown = greedy_trees(graph, weights, need.amount, order, _GREEDY_STEPS)
     if not len(grown.tree):
-        return Survey(roots, floors, first.tree)
-    return Survey(order[np.argsort(grown.costs, kind="stable")], floors, grown.tree)
+        return Survey(roots, node_bounds, first.tree)
+    return Survey(order[np.argsort(grown.costs, kind="stable")], node_bounds, grown.tree)
 
 
 def trimmed(graph: Graph, needs: Sequence[Need], tree: Ids) -> Ids:

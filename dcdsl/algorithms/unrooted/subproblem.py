@@ -61,7 +61,7 @@ class RootedSubproblem:
         return self.edges[forest[is_real]] if (~is_real).sum() <= 1 else None
 
 
-def site_of(
+def subproblem_of(
     graph: Graph, needs: Sequence[Need], nodes: Ids, edges: Ids, roots: Ids, known_cost: float
 ) -> RootedSubproblem | None:
     """Cut out ascending nodes and edges, or return None if they cannot meet the needs."""

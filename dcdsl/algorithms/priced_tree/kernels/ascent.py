@@ -12,9 +12,8 @@ bind a tree that is rooted there.
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dcdsl.kernels.arrays import NONE, Costs, Float32, Ids, Int32, Table
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Int32, Table
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import kernel, subroutine
 
@@ -32,7 +31,7 @@ class Label:
     credit: float
     depth: float
     weight: int
-    size_into_cut: Float32
+    size_into_cut: Int32
     first_sleeper: Int32
     next_sleeper: Int32
     next_seed: Int32
@@ -60,7 +59,6 @@ def ascend(
     first_arc: Ids,
     arc_head: Ids,
     entering: Costs,
-    arc_size: NDArray[np.float32],
     labels: Table[Label],
     runs: Table[Run],
     cut_sizes: Costs,
@@ -129,8 +127,8 @@ def ascend(
                 other, further = labels[arc_head[arc]], radius + entering[arc]
                 if other.is_inside or further == np.inf:
                     continue
-                cut_size += arc_size[arc]
-                other.size_into_cut += arc_size[arc]
+                cut_size += 1
+                other.size_into_cut += 1
                 if further < other.distance:
                     if other.distance == np.inf:
                         seen[seen_count] = arc_head[arc]

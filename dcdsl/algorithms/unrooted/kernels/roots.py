@@ -45,22 +45,22 @@ class Balls:
         self._nodes, self._edges = np.empty(count, np.int32), np.empty(room, np.int32)
         self._heap = np.empty(room), np.empty(room, np.int32)
 
-    def around(self, roots: Ids, radius: float, floor: Costs, limit: float) -> tuple[Ids, Ids]:
-        """Return, ascending, the nodes and edges in reach through nodes with floor < limit."""
+    def around(self, roots: Ids, radius: float, node_bound: Costs, limit: float) -> tuple[Ids, Ids]:
+        """Return, ascending, the nodes and edges in reach through nodes with bound < limit."""
         self._distance[roots], self._heap[0][: len(roots)], self._heap[1][: len(roots)] = (
             0,
             0,
             roots,
         )
         nodes, edges = _ball(
-            *(self._graph, radius, floor, limit, self._distance, self._nodes, self._edges),
+            *(self._graph, radius, node_bound, limit, self._distance, self._nodes, self._edges),
             *(*self._heap, len(roots)),
         )
         self._distance[self._nodes[:nodes]] = np.inf
         return np.sort(self._nodes[:nodes]), as_ids(np.unique(self._edges[:edges]))
 
 
-def cluster_floors(
+def cluster_bounds(
     tail: Ids, head: Ids, height: Costs, weight: Costs, need: float, prices: Costs
 ) -> Costs:
     """For each node, bound the spanning cost of any set that holds it and weighs `need`.
@@ -71,11 +71,11 @@ def cluster_floors(
     of clusters finds the most profitable set around every node.
     """
     count, clusters = len(weight), len(weight) + len(tail)
-    parent, floors = np.arange(clusters, dtype=np.int32), np.zeros(count)
+    parent, node_bounds = np.arange(clusters, dtype=np.int32), np.zeros(count)
     halves = np.empty(len(tail), np.int32), np.empty(len(tail), np.int32)
     values = np.empty(clusters), np.empty(clusters)
-    _price_clusters(tail, head, height, weight, need, prices, parent, *halves, *values, floors)
-    return floors
+    _price_clusters(tail, head, height, weight, need, prices, parent, *halves, *values, node_bounds)
+    return node_bounds
 
 
 @kernel
@@ -162,7 +162,7 @@ def _grow(
 def _ball(
     graph: Graph,
     radius: float,
-    floor: Costs,
+    node_bound: Costs,
     limit: float,
     distance: Costs,
     nodes: Ids,
@@ -181,7 +181,7 @@ def _ball(
         node_count += 1
         for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
             head, further = graph.arc_head[arc], reach + graph.arc_cost[arc]
-            if further <= radius and floor[head] < limit:
+            if further <= radius and node_bound[head] < limit:
                 edges[edge_count] = graph.arc_edge[arc]
                 edge_count += 1
                 if further < distance[head]:
@@ -203,7 +203,7 @@ def _price_clusters(
     right: Ids,
     inside: Costs,
     outside: Costs,
-    floors: Costs,
+    node_bounds: Costs,
 ) -> None:
     count, total = len(weight), need
     for merge in range(len(tail)):
@@ -224,4 +224,6 @@ def _price_clusters(
             outside[right[merge]] = above + min(0.0, inside[left[merge]] + height[merge])
         rounding = 1e-15 * (count + 2) * price * total
         for node in range(count):
-            floors[node] = max(floors[node], price * need + inside[node] + outside[node] - rounding)
+            node_bounds[node] = max(
+                node_bounds[node], price * need + inside[node] + outside[node] - rounding
+            )
