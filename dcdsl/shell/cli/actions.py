@@ -11,7 +11,9 @@ from dcdsl.errors import InputError
 from dcdsl.model.messages import shown
 from dcdsl.model.problem import Problem
 from dcdsl.model.solution import Solution
+from dcdsl.shell.budget import budget_or_stop
 from dcdsl.shell.cli.assembly import ANSWER_ROLES, assemble, hints_of
+from dcdsl.shell.cli.budget import Budgeted
 from dcdsl.shell.cli.console import Console, Exit
 from dcdsl.shell.cli.progress import busy_line, progress_line
 from dcdsl.shell.cli.request import Request, Settings
@@ -63,15 +65,18 @@ def check_file(request: Request, answer_file: str, console: Console) -> int:
         problem = assemble(request, has_answer=True)
         answer = read_answer(answer_file, problem.network, _answer_hints(request))
     with _own_code_watched(request):
-        if isinstance(problem, Rootless):
+        if isinstance(problem, Rootless | Budgeted):
             verdict = problem.check(answer.edge_ids)
         else:
             verdict = check(problem.network, problem.spec, answer.edge_ids)
     status, text = ("accepted" if verdict else "infeasible"), str(verdict)
-    terms = {}
-    if verdict and (weight := weight_at(problem.network, verdict.cost)) is not None:
-        terms, text = {"weight": weight}, f"{text} The weight is {shown(weight)}."
-    values = verdict.cost, *terms.values()
+    terms, values = {}, [verdict.cost]
+    if verdict and isinstance(problem, Budgeted):
+        terms["weight"] = problem.weight_of(answer.edge_ids)
+    elif verdict and (weight := weight_at(problem.network, verdict.cost)) is not None:
+        terms["weight"] = weight
+        values.append(weight)  # other solvers state this as the answer's value
+    text += f" The weight is {shown(terms['weight'])}." if terms else ""
     if verdict and answer.cost is not None and not any(costs_agree(answer.cost, v) for v in values):
         status = "wrong_cost"
         text = f"Wrong cost: the edges cost {shown(verdict.cost)}, not {shown(answer.cost)}."
@@ -85,7 +90,7 @@ def check_file(request: Request, answer_file: str, console: Console) -> int:
 
 
 def _solved(
-    problem: Problem[Any] | Rootless, request: Request, settings: Settings
+    problem: Problem[Any] | Rootless | Budgeted, request: Request, settings: Settings
 ) -> tuple[Solution[Any], bool]:
     start = None
     if settings.start is not None:
@@ -94,8 +99,12 @@ def _solved(
         run = Run(
             settings.method, settings.effort, settings.seed, settings.time_limit, progress, True
         )
-        if not isinstance(problem, Rootless):
+        if isinstance(problem, Problem):
             return solve_or_stop(problem.network, problem.spec, run, start)
+        if isinstance(problem, Budgeted):
+            if start is not None:
+                raise InputError("--start cannot be joined with --budget.")
+            return budget_or_stop(*problem, run)
         if start is not None:
             raise InputError("--start needs --root.")
         return unrooted_or_stop(problem.network, problem.spec_at, run)

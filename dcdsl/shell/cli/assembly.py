@@ -6,14 +6,16 @@ import csv
 import re
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from dcdsl.errors import InputError
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
+from dcdsl.shell.cli.budget import Budgeted
 from dcdsl.shell.cli.idle_flags import point_out_idle_flags
 from dcdsl.shell.cli.layers import is_file, looks_like_a_file, with_layers
 from dcdsl.shell.cli.prices import priced
@@ -21,7 +23,7 @@ from dcdsl.shell.cli.request import Request
 from dcdsl.shell.cli.rootless import Rootless
 from dcdsl.shell.cli.spec_file import run_spec_file
 from dcdsl.shell.formats import limits
-from dcdsl.shell.formats.labels import Spellings
+from dcdsl.shell.formats.labels import Spellings, UnknownNodes
 from dcdsl.shell.formats.networks import with_nodes
 from dcdsl.shell.formats.reading import read_any
 from dcdsl.shell.formats.storage import suffix_of
@@ -55,7 +57,7 @@ def hints_of(request: Request) -> Hints:
     )
 
 
-def assemble(request: Request, *, has_answer: bool) -> Problem[Any] | Rootless:
+def assemble(request: Request, *, has_answer: bool) -> Problem[Any] | Rootless | Budgeted:
     request.require_coherent()
     hints = hints_of(request)
     if not has_answer and (idle := hints.columns.keys() & ANSWER_ROLES):
@@ -70,7 +72,12 @@ def assemble(request: Request, *, has_answer: bool) -> Problem[Any] | Rootless:
     if unused and isinstance(found, Problem):
         raise InputError(f"--column {min(unused)}=...: {request.file} has no such column.")
     point_out_idle_flags(request, found, has_answer=has_answer)
-    added = flags.priced_rules()
+    with flags.unknown_nodes_listed():
+        if request.budget is not None:
+            if isinstance(found, Problem) or flags.has_rootless_groups:
+                raise InputError(f"--budget stands alone, and {request.file} has its own demands.")
+            return flags.budgeted(request.budget)
+        added = flags.priced_rules()
     if request.root is None and (request.quota is not None or flags.has_rootless_groups):
         return flags.rootless(is_alone=not added and not isinstance(found, Problem))
     if isinstance(found, Problem):
@@ -119,6 +126,37 @@ class _Flags:
         if not self._request.prices and "price" not in self._hints.columns:
             return rules
         return priced(rules, self._request, *self._context)
+
+    def budgeted(self, budget: float) -> Budgeted:
+        given = self._request.root
+        weights = self._weighed or dict.fromkeys(self.network.nodes, 1)
+        top = None if given is None else self._node(given, "--root")
+        return Budgeted(self.network, weights, budget, top)
+
+    @contextmanager
+    def unknown_nodes_listed(self) -> Iterator[None]:
+        """Where one flag names a node that the network lacks, report on the other flags too."""
+        try:
+            yield
+        except UnknownNodes as first:
+            request, faults = self._request, [str(first)]
+            readers: list[Callable[[], object]] = [
+                *(partial(self._nodes, [given], "--connect") for given in request.connect),
+                *(partial(kinds.read_terminals, p, *self._context) for p in request.terminals),
+                *(partial(self._amounts, [path], "charge") for path in request.charges),
+                *(partial(self._sites, [given], "--customers") for given in request.customers),
+                *(partial(self._sites, [given], "--sources") for given in request.sources),
+                *(partial(self._nodes, [given], "--group") for given in request.group),
+                *(partial(self._amounts, [path], "weight") for path in request.weights),
+                *([partial(self._node, request.root, "--root")] if request.root else []),
+            ]
+            for read in readers:
+                with warnings.catch_warnings(action="ignore"), suppress(InputError):
+                    try:
+                        read()
+                    except UnknownNodes as further:
+                        faults.append(str(further))
+            raise InputError("\n".join(dict.fromkeys(faults))) from None
 
     def _rules(self) -> Iterator[Spec[Any]]:
         request = self._request

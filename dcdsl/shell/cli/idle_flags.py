@@ -18,8 +18,8 @@ def point_out_idle_flags(
 ) -> None:
     network = found.network if isinstance(found, Problem) else found
     has_groups = request.group or request.groups or isinstance(network.origin, RootlessGroups)
-    if request.root is not None and request.quota is None and not has_groups:
-        raise InputError("--root needs --quota or --group or --groups.")
+    if request.root is not None and request.quota is request.budget is None and not has_groups:
+        raise InputError("--root needs --quota or --group or --groups or --budget.")
     has_tables = bool(request.tables())
     has_lists = request.connect or request.customers or request.group
     has_numbers = has_tables or has_answer or not isinstance(found, Problem)

@@ -85,5 +85,7 @@ def _line(text: str, total: float | None, wanted: bool | None) -> tqdm[NoReturn]
 def describe(status: Status) -> str:
     if status.cost is None:
         return "seeking a first answer (a first run also compiles)"
+    if status.cost and not status.lower_bound:  # none is known yet, or there is a budget
+        return f"cost {shown(status.cost)}"
     gap = (status.cost - status.lower_bound) / status.cost if status.cost else 0
     return f"cost {shown(status.cost)}, bound {shown(status.lower_bound)}, gap {gap:.2%}"

@@ -11,10 +11,14 @@ _NEEDS = {
     "customers": ("sources",),
     "sources": ("customers",),
     "min_weight": ("weights",),
-    "weights": ("quota", "quotas", "min_weight"),
+    "weights": ("quota", "quotas", "budget", "min_weight"),
     "sum": ("charges", "weights", "node_costs", "quotas", "prices"),
 }
 """A flag would have no effect without one of these."""
+_DEMANDS = (
+    *("connect", "terminals", "charges", "customers", "quota", "quotas", "group", "groups"),
+    *("min_size", "min_weight", "prices"),
+)
 _ROLES = {
     "terminals": ("node", "group"),
     "charges": ("node", "charge", "supply", "demand"),
@@ -52,6 +56,7 @@ class Request(NamedTuple):
     sources: tuple[str, ...]
     root: str | None
     quota: float | None
+    budget: float | None
     quotas: str | None
     group: tuple[str, ...]
     groups: str | None
@@ -104,6 +109,8 @@ class Request(NamedTuple):
         for flag, partners in _NEEDS.items():
             if self._has(flag) and not any(map(self._has, partners)):
                 raise InputError(f"{_typed(flag)} needs {' or '.join(map(_typed, partners))}.")
+        if self.budget is not None and (other := next(filter(self._has, _DEMANDS), None)):
+            raise InputError(f"--budget stands alone, and cannot be joined with {_typed(other)}.")
         # These are also properties of a map's points.
         for role in sorted(self.columns().keys() - {"node", "node_cost", "price", "x", "y"}):
             owners = [flag for flag, roles in _ROLES.items() if role in roles]

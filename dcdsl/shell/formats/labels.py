@@ -94,6 +94,10 @@ def note_look_alikes(labels: Sequence[Hashable], place: str) -> None:
         note(f"{place}: {two_nodes(*twins)}")
 
 
+class UnknownNodes(InputError):
+    """A flag or table names nodes that the network lacks."""
+
+
 class Spellings:
     """Finds the node that a piece of text means, whatever the type of its label.
 
@@ -117,7 +121,7 @@ class Spellings:
 
     def find(self, text: str, place: str) -> Hashable:
         if text not in self:
-            raise InputError(f"{place}: {self.why_not(text)} {self.advice}".rstrip())
+            raise UnknownNodes(f"{place}: {self.why_not(text)} {self.advice}".rstrip())
         return self[text]
 
     def known(self, texts: list[str], place: str, advice: str, *, skip_unknown: bool) -> list[str]:
@@ -131,7 +135,7 @@ class Spellings:
         if not skip_unknown or len(unknown) == total:
             count = f" It lacks {len(unknown):,} of these {total:,} nodes: {listed}."
             skip = " To go on without what it lacks, give --skip-unknown."
-            raise InputError(
+            raise UnknownNodes(
                 f"{place}: {self.why_not(unknown[0])}{count * (len(unknown) > 1)} {advice}".rstrip()
                 + skip * (len(unknown) < total)
             )

@@ -18,6 +18,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from dcdsl.kernels.arrays import Mask
+from dcdsl.model.budget_solution import BudgetSolution
 from dcdsl.model.geometry import Points
 from dcdsl.model.messages import counted, shown
 from dcdsl.model.network import Network
@@ -280,6 +281,9 @@ def _title(network: Network[Any], solution: Solution[Any] | None) -> str:
     if solution is None:
         return f"{counted(len(network.nodes), 'node')}, {counted(len(network.edge_ids), 'edge')}"
     cost = _rounded(solution.cost)
+    if isinstance(solution, BudgetSolution):
+        most = "the most" if solution.optimal else f"of at most {_rounded(solution.weight_bound)}"
+        return f"Cost {cost}, weight {_rounded(solution.weight)}, {most} within the budget"
     proof = "proved optimal" if solution.optimal else f"gap to the lower bound {solution.gap:.1%}"
     if solution.unserved:
         penalty = _rounded(solution.penalty)

@@ -38,6 +38,32 @@ def test_a_list_of_genes_with_scores_is_one_set_of_terminals(dcdsl):
     assert "not taken for the groups" in found.err
 
 
+@pytest.mark.parametrize(
+    ("flags", "cost", "weight"),
+    [
+        ("--budget 3", 3, 3),
+        ("--budget 9.5 --weights sites.csv", 9, 11),
+        ("--budget 6 --weights sites.csv --root a", 5, 4),
+        ("--budget 0 --weights sites.csv", 0, 6),
+    ],
+)
+def test_a_budget(dcdsl, flags, cost, weight):
+    found = dcdsl(f"solve edges.csv {flags} --method exact -o answer.json --json").json
+    assert (found["cost"], found["weight"], found["weight_bound"]) == (cost, weight, weight)
+    assert dcdsl(f"check edges.csv answer.json {flags} --json").json["weight"] == weight
+
+
+def test_check_holds_an_answer_to_the_budget(dcdsl):
+    found = dcdsl("check edges.csv answer.json --budget 4", {"answer.json": "[0, 1]"})
+    assert found.code == 3 and "cost 5, and the budget is 4" in found.out
+
+
+def test_the_unknown_nodes_of_every_flag_are_listed_at_once(dcdsl):
+    line = "solve edges.csv --connect a,x --connect b,y --customers c --sources z --terminals t.csv"
+    error = dcdsl(line, {"t.csv": "node\na\nw\n"}).err
+    assert [error.count(f"no node '{node}'") for node in "xyzw"] == [1] * 4
+
+
 def test_a_list_names_all_its_unknown_nodes_or_skips_them(dcdsl):
     assert "2 of these 4 nodes: 'x', 'y'" in dcdsl("solve edges.csv --connect a,x,y,b").err
     assert dcdsl("solve edges.csv --connect a,x,y,b --skip-unknown --json").json["cost"] == 4
@@ -52,6 +78,9 @@ def test_a_list_names_all_its_unknown_nodes_or_skips_them(dcdsl):
         ("edges.csv --connect a,b --column node=Site", "--column node=... has no effect"),
         ("edges.csv --charges sites.csv --column node=Site", "no column 'Site', so 'node'"),
         ("edges.csv --connect a,b --column confidence=cost", "needs --confidence"),
+        ("edges.csv --budget 3 --connect a,b", "cannot be joined with --connect"),
+        ("edges.csv --budget 3 --start edges.csv", "--start cannot"),
+        ("p.stp --budget 3", "has its own demands"),
         ("p.stp --skip-unknown", "--skip-unknown has no effect"),
         ("p.stp --decimal comma", "--decimal has no effect"),
         ("p.stp --confidence log", "--confidence is for a list of edges"),

@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from dcdsl.errors import InputError
+from dcdsl.model.budget_solution import BudgetSolution
 from dcdsl.model.geometry import as_point
 from dcdsl.model.solution import Solution
 from dcdsl.shell.adapters.common import end_names
@@ -49,6 +50,9 @@ def solution_to_json(solution: Solution[Any]) -> dict[str, Any]:
     }
     if solution.network.existing_ids:
         document["new_edge_ids"] = list(solution.new_edge_ids)
+    if isinstance(solution, BudgetSolution):
+        amounts = {key: getattr(solution, key) for key in ("budget", "weight", "weight_bound")}
+        document |= {key: n if isinstance(n, int) else float(n) for key, n in amounts.items()}
     if has_prices:
         unserved = sorted(solution.unserved, key=solution.network.index.__getitem__)
         document |= {"penalty": solution.penalty, "unserved": list(map(_end, unserved))}
