@@ -7,23 +7,41 @@ from collections.abc import Generator
 from functools import partial
 
 from dcdsl.algorithms.steiner_tree.ascents import tree_bounds
-from dcdsl.algorithms.steiner_tree.kernels.construct import shortest_path_tree, spanning_tree
+from dcdsl.algorithms.steiner_tree.kernels.construct import Tree, shortest_path_tree, spanning_tree
 from dcdsl.algorithms.steiner_tree.kernels.dual_ascent import DualAscent
 from dcdsl.algorithms.steiner_tree.moves import TreeMoves
 from dcdsl.algorithms.steiner_tree.presolve import presolved
 from dcdsl.algorithms.steiner_tree.prover import prove_tree
 from dcdsl.algorithms.steiner_tree.search import tree_search
+from dcdsl.algorithms.steiner_tree.tuning import TUNING
+from dcdsl.algorithms.subset_dp.tables import steiner_table, tables_estimate
 from dcdsl.kernels.arrays import as_ids
+from dcdsl.methods.opening import Opening
 from dcdsl.model.instance import Instance
-from dcdsl.streams.combine import in_sequence, limited, side_by_side
+from dcdsl.streams.combine import Cursor, in_sequence, limited, side_by_side
 from dcdsl.streams.options import Options
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 _QUICK_SECONDS, _QUICK_SECONDS_PER_EDGE = 0.003, 5e-8
 """What effort 0 spends on the bound. It spends the first of the two on improving, too."""
 
+_MOST_EDGES_TO_POLISH = 30_000
+"""On more edges, the first step of improving alone takes several times that long."""
+
+_WIDE_GAP = 0.13
+"""A wider gap leaves room for a tree 15% too dear, so effort 0 goes on to narrow it."""
+
+_NARROWING_SECONDS, _NARROWING_SECONDS_PER_EDGE = 0.02, 1e-6
+"""What it then spends at most, on the bound and again on the tree."""
+
+_LEAST_NARROWING = 0.1
+"""An ascent is left once doubling its work closes less than this share of the gap."""
+
+_QUICK_TABLE_SECONDS, _TABLE_SECONDS = 0.006, 0.04
+"""A table of all subsets of the terminals is filled if it costs no more than effort 0 does, or
+with more effort than the provers need to get going."""
+
 _ROUND_SECONDS, _EDGES_OF_A_ROUND = 0.9, 15_000
-_FIRST_ASCENT = 0.02
 
 _SPARSE = 4
 """With more edges than this for each node, the reduction tests seldom repay their time."""
@@ -40,12 +58,24 @@ def tree_auto(instance: Instance, known: Known, options: Options) -> Stream:
     if len(instance.cores) < 2:
         yield Progress(as_ids([]), ratio=1, source="construct")
         return
-    known, ascent = yield from _opening(instance, known, options.seed)
-    if options.effort > 0:
-        seed = options.seed
-        lanes = [tree_search(instance, known, seed), _bounding(instance, known, seed, ascent)]
-        endless = side_by_side(lanes, options.together, known)
-        yield from limited(endless, options.effort * _one_round(instance))
+    by_table = tables_estimate(instance.graph, len(instance.cores) - 1, 0).seconds
+    if by_table > _QUICK_TABLE_SECONDS:
+        known, ascent = yield from _opening(instance, known, options.seed)
+        if options.effort == 0:
+            return
+    if by_table <= _TABLE_SECONDS:
+        yield from _tabulated(instance)
+        return
+    seed = options.seed
+    lanes = [tree_search(instance, known, seed), _bounding(instance, known, seed, ascent)]
+    endless = side_by_side(lanes, options.together, known)
+    yield from limited(endless, options.effort * _one_round(instance))
+
+
+def _tabulated(instance: Instance) -> Stream:
+    count = len(instance.cores)
+    table = yield from steiner_table(instance.graph, instance.cores, count - 1)
+    yield Progress(table.joining_tree((1 << count) - 1), ratio=1, source="subset DP")
 
 
 def _opening(
@@ -66,15 +96,50 @@ def _opening(
     )
 
     ascent = DualAscent(graph, terminals, root, tree.cost, patience=2)
-    work = ascent.advance(_QUICK_SECONDS + _QUICK_SECONDS_PER_EDGE * instance.edge_count)
+    work = ascent.advance(_quick_work(instance))
     known = yield Progress(lower_bound=ascent.lower_bound, work=work)
 
-    yield from limited(_descent(TreeMoves(instance, known, seed)), _QUICK_SECONDS)
-    return (yield Progress()), ascent
+    allowance = _NARROWING_SECONDS + _NARROWING_SECONDS_PER_EDGE * instance.edge_count
+    with Cursor(partial(_descent, instance, tree, seed)) as descent:
+        if instance.edge_count <= _MOST_EDGES_TO_POLISH:
+            yield from descent.run(known, _QUICK_SECONDS)
+            known = yield Progress()
+        known = yield from _ascending(instance, known, ascent, _WIDE_GAP, allowance)
+        while allowance > 0 and _is_wider(known, _WIDE_GAP) and (step := descent.advance(known)):
+            allowance -= step.work
+            known = yield step
+    return known, ascent
 
 
-def _descent(moves: TreeMoves) -> Stream:
-    yield from moves.descend((yield from moves.best()))
+def _quick_work(instance: Instance) -> float:
+    return _QUICK_SECONDS + _QUICK_SECONDS_PER_EDGE * instance.edge_count
+
+
+def _is_wider(known: Known, gap: float) -> bool:
+    return known.lower_bound < (1 - gap) * known.cost
+
+
+def _ascending(
+    instance: Instance, known: Known, ascent: DualAscent, gap: float, allowance: float
+) -> Opening:
+    """Carry the ascent on until the gap is this narrow, for as long as it gains quickly."""
+    work = _quick_work(instance)
+    while allowance > 0 and not ascent.is_done:
+        before, until = ascent.lower_bound, allowance - work
+        while allowance > until and not ascent.is_done:
+            if not _is_wider(known, gap):
+                return known
+            allowance -= (spent := ascent.advance(min(work, TUNING.slice)))
+            known = yield Progress(lower_bound=ascent.lower_bound, work=spent)
+        if ascent.lower_bound - before < _LEAST_NARROWING * (known.cost - before):
+            break
+        work *= 2
+    return known
+
+
+def _descent(instance: Instance, tree: Tree, seed: int, known: Known) -> Stream:
+    moves = TreeMoves(instance, known, seed)
+    yield from moves.descend(tree if tree.cost <= known.cost else (yield from moves.best()))
 
 
 def _one_round(instance: Instance) -> float:
@@ -84,8 +149,7 @@ def _one_round(instance: Instance) -> float:
 
 def _bounding(instance: Instance, known: Known, seed: int, ascent: DualAscent) -> Stream:
     """Carry the first ascent a little further, shrink a sparse graph, and go on from there."""
-    work = ascent.advance(_FIRST_ASCENT)
-    known = yield Progress(lower_bound=ascent.lower_bound, work=work)
+    known = yield from _ascending(instance, known, ascent, 0, _one_round(instance) / 8)
     if instance.edge_count > _SPARSE * instance.node_count:
         yield from _bounding_in_stages(instance, known, seed)
     else:

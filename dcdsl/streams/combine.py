@@ -65,8 +65,9 @@ def side_by_side(lanes: Sequence[Stream], together: Together, known: Known) -> S
     with ExitStack() as stack:
         cursors = [stack.enter_context(Cursor(lane)) for lane in lanes]
         while clocks:
+            tick = min(max(now, TUNING.first_tick), TUNING.tick)
             # Skip the ticks in which every lane is still paying off a long slice.
-            before, now = now, max(now, min(clocks.values())) + TUNING.tick
+            before, now = now, max(now, min(clocks.values())) + tick
             due = [number for number, clock in clocks.items() if clock < now]
             jobs = [partial(_advance, cursors[n], known, now - clocks[n]) for n in due]
             for number, found in zip(due, together(jobs), strict=True):

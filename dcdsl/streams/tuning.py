@@ -9,6 +9,8 @@ from dataclasses import dataclass
 class Tuning:
     tick: float = 0.04
     """Between two meetings of the lanes. Each meeting idles the faster one, but passes on news."""
+    first_tick: float = 0.005
+    """Ticks double from this, so that a proof in one lane does not wait long for the other."""
     least_turn: float = 1e-4
     """What a slice counts for at least, so that a stream of empty slices gives up its turn."""
     least_slice: float = 1e-5

@@ -1,6 +1,7 @@
 """The default method on one Steiner tree."""
 
 import math
+import random
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
@@ -8,10 +9,12 @@ import numpy as np
 import pytest
 from graphs import grid
 
-from dcdsl import all_of, connect, root, solve
+from dcdsl import Family, all_of, connect, root, solve
 from dcdsl.algorithms.steiner_forest import search as forests
+from dcdsl.algorithms.subset_dp.tables import Estimate
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
+from dcdsl.methods import auto_tree
 from dcdsl.methods.auto_tree import tree_auto
 from dcdsl.reductions.as_tree import tree_instance
 from dcdsl.streams.options import Options
@@ -23,12 +26,12 @@ from tree_problems import random_tree, tree_optimum
 
 def set_cover_like(seed=0, terminals=120, others=200):
     """A bipartite graph with near-equal costs, on which the gap stays open for long."""
-    random = np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
     tail, head = (
         np.arange(others).repeat(5) + terminals,
-        random.integers(terminals, size=5 * others),
+        rng.integers(terminals, size=5 * others),
     )
-    graph = build_graph(terminals + others, tail, head, random.integers(100, 111, len(tail)))
+    graph = build_graph(terminals + others, tail, head, rng.integers(100, 111, len(tail)))
     return tree_instance(graph, as_ids(np.unique(head)))
 
 
@@ -40,8 +43,47 @@ def trace(instance, options):
     )
 
 
+@pytest.fixture
+def no_table(monkeypatch):
+    """Send problems that the textbook recurrence can check down the path of large ones."""
+    monkeypatch.setattr(auto_tree, "tables_estimate", lambda *_: Estimate(math.inf, 0))
+
+
+@pytest.mark.parametrize("effort", [0, 1])
+def test_few_terminals_on_a_small_graph_are_tabulated(effort):
+    for seed in range(32):
+        instance = random_tree(seed, nodes=(15, 70), terminals=(2, 9))
+        record = last_record(instance, tree_auto(instance, Known(), Options(effort)))
+        assert record.history[-1].source == "subset DP" and record.ratio == 1
+        assert record.known.cost == pytest.approx(tree_optimum(instance), rel=1e-12)
+
+
+def test_a_larger_table_waits_for_some_effort():
+    network, spec = grid(12), connect(range(0, 144, 14))
+    quick, best = solve(network, spec, effort=0), solve(network, spec)
+    assert quick.steps[0].kind == best.steps[0].kind == "construct" and not quick.optimal
+    assert best.optimal and best.cost == solve(network, spec, method="exact").cost
+
+
+def test_effort_zero_improves_a_tree_for_as_long_as_its_gap_is_wide():
+    # Each shortest path to a terminal is a direct edge, yet one star costs a third less.
+    tail, head = np.triu_indices(400, 1)
+    cost = 100 * (1 + (tail < 100) + (head < 100)) + np.random.default_rng(0).integers(
+        9, size=len(tail)
+    )
+    instance = tree_instance(build_graph(400, tail, head, cost), as_ids(range(100)))
+    (first, *_), *_, (last, bound, _) = trace(instance, Options(0))
+    assert first > 1.4 * last and last <= 1.15 * bound
+
+
+def test_effort_zero_carries_the_ascent_on_for_as_long_as_its_gap_is_wide():
+    instance = Family(grid(250), connect(random.Random(0).sample(range(250**2), 1250))).instance
+    _, (cost, first, _), *_, (_, last, _) = trace(instance, Options(0))
+    assert first < 0.8 * cost and last >= 0.87 * cost
+
+
 @pytest.mark.parametrize("seed", range(64))
-def test_small_trees_come_back_proved(seed):
+def test_small_trees_come_back_proved(no_table, seed):
     instance = random_tree(seed, nodes=(15, 70), terminals=(2, 9))
     known, optimum = (
         last_record(instance, tree_auto(instance, Known(), Options())).known,
@@ -53,7 +95,7 @@ def test_small_trees_come_back_proved(seed):
     assert is_settled(instance, known)
 
 
-def test_effort_zero_earns_its_ratio_and_a_bound():
+def test_effort_zero_earns_its_ratio_and_a_bound(no_table):
     for seed in range(64):
         instance = random_tree(seed, nodes=(15, 70), terminals=(2, 9))
         record, optimum = (
@@ -84,8 +126,8 @@ def test_a_start_is_kept_where_effort_zero_finds_nothing_better():
 
 
 def test_groups_on_a_large_grid_get_a_tree_and_a_bound_at_effort_zero():
-    random, network = np.random.default_rng(0), grid(100)
-    groups = [random.choice(10_000, 3, replace=False).tolist() for _ in range(300)]
+    rng, network = np.random.default_rng(0), grid(100)
+    groups = [rng.choice(10_000, 3, replace=False).tolist() for _ in range(300)]
     solution = solve(network, all_of(root(0).reaches(group) for group in groups), effort=0)
     first_members = solve(network, connect([0, *(group[0] for group in groups)]), effort=0)
     assert solution.cost < first_members.lower_bound
