@@ -133,7 +133,8 @@ def _plain_line(number: int, item: Any) -> Feature | None:
     except (LookupError, TypeError, ValueError):
         return None
     members = {} if len(item) == 3 else _other_members(item, "geometry", "properties")
-    return Feature(number, members, properties.copy(), [line], []) if len(line) > 1 else None
+    fields = number, members, properties.copy(), [line], [], None, None, ""
+    return tuple.__new__(Feature, fields) if len(line) > 1 else None
 
 
 def _checked_feature(number: int, item: Any, with_areas: bool) -> Feature:

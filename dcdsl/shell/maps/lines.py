@@ -16,6 +16,7 @@ from dcdsl.model.geometry import Geometry
 from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.network import Network
 from dcdsl.shell.adapters.common import end_names, is_blank, is_yes, listed, spelled_as, with_marked
+from dcdsl.shell.formats.networks import network_of, with_nodes
 from dcdsl.shell.maps.courses import Bends, Courses, MapOrigin
 from dcdsl.shell.maps.doubts import is_length, note_on_stale_costs, note_on_stated_lengths
 from dcdsl.shell.maps.features import Feature, Layer, property_keys
@@ -64,11 +65,10 @@ def network_of_lines(
     ]
     costs = _costs(features, courses.lengths(lonlat).tolist(), built, cost_key)
     sites = [(label, feature) for label, _, feature in ends.points]
-    network = Network.from_edges(
-        list(zip(ends.tails, ends.heads, costs, strict=True)),
-        nodes=[label for label, _ in sites],
-        node_costs={} if node_cost is None else node_costs_of(sites, node_cost),
-    )
+    network = network_of(ends.tails, ends.heads, costs)
+    if sites:
+        node_costs = {} if node_cost is None else node_costs_of(sites, node_cost)
+        network = with_nodes(network, [*network.nodes, *(label for label, _ in sites)], node_costs)
     origin = MapOrigin(
         layer.members,
         features,

@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from itertools import chain
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,7 @@ def fits_degrees(places: Points) -> bool:
 
 
 def places_in(layer: Layer) -> Points:
-    lines = (line for feature in layer.lines for line in feature.lines)
+    lines = chain.from_iterable(map(attrgetter("lines"), layer.lines))
     return as_points(chain.from_iterable(chain(lines, (f.points for f in layer.points))))
 
 
