@@ -3,10 +3,12 @@
 Every island must generate at least its load. A core is an island that does not yet. Each step
 either joins two cores by a path, or covers one by joining it to enough supply.
 
-    python examples/greedy_steps.py
+    python examples/greedy_steps.py [PICTURE]
 """
 
-from dcdsl import Network, Residual, charge, spider, spider_steps
+import sys
+
+from dcdsl import Network, Residual, charge, plot, spider, spider_steps
 
 lines = [
     ("mill", "bakery", 2),
@@ -43,6 +45,8 @@ for number, (step, residual) in enumerate(spider_steps(start), 1):
 # Finishing a residual takes any steps that are left, and drops the lines that proved needless.
 greedy = spider(history[-1])
 print(f"\nThe greedy ends at {greedy.cost} with {named(greedy.edge_ids)}")
+if len(sys.argv) > 1:
+    plot(greedy).savefig(sys.argv[1])
 
 # Go back to after the first step, and insist on the long line from the mill to the dam.
 branch = history[1].contract(network.ids_between("mill", "dam"))

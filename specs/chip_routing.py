@@ -1,20 +1,24 @@
-"""Group Steiner: routing a clock signal to one of several pins of each block on a chip.
+"""Group Steiner: routing a clock signal to one of the four corner pins of each block on a chip.
 
-Wires run on a grid of tracks. Vertical ones are on a dearer layer.
+Wires run on 60 by 36 tracks, and round the blocks. Vertical ones are on a dearer layer.
 """
+
+import random
+from itertools import product
 
 from dcdsl import Network, all_of, root
 
-SIDE = 6
+rng = random.Random(4)
+tracks = set(product(range(60), range(36)))
+pins = []
+for column, row in product(range(0, 60, 12), range(0, 36, 9)):
+    left, right = column + rng.randint(1, 3), column + rng.randint(7, 10)
+    bottom, top = row + rng.randint(1, 2), row + rng.randint(5, 7)
+    tracks -= set(product(range(left + 1, right), range(bottom + 1, top)))
+    pins.append(list(product([left, right], [bottom, top])))
 
-across = [((x, y), (x + 1, y), 2) for x in range(SIDE - 1) for y in range(SIDE)]
-upward = [((x, y), (x, y + 1), 3) for x in range(SIDE) for y in range(SIDE - 1)]
-network = Network.from_edges(across + upward)
+across = [((x, y), (x + 1, y), 2) for x, y in sorted(tracks) if (x + 1, y) in tracks]
+upward = [((x, y), (x, y + 1), 3) for x, y in sorted(tracks) if (x, y + 1) in tracks]
+network = Network.from_edges(across + upward).with_coordinates({spot: spot for spot in tracks})
 
-pins = {
-    "adder": [(1, 5), (2, 4)],
-    "cache": [(5, 5), (5, 3), (4, 4)],
-    "decoder": [(3, 0), (5, 1)],
-}
-
-spec = all_of(root((0, 2)).reaches(block) for block in pins.values())
+spec = all_of(root((0, 18)).reaches(block) for block in pins)

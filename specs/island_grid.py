@@ -1,32 +1,29 @@
 """Generalized point-to-point connection: splitting a grid into islands before a storm.
 
-Each island must generate at least its own load. Lines that stay in service have to be hardened,
-at the costs below in thousands. Which lines should be kept?
+Each island must generate at least its own load. Lines that stay in service have to be hardened, at
+30 thousand a kilometre. Which should be kept? The 300 buses are made up, on 150 by 90 km.
 """
+
+import math
+import random
 
 from dcdsl import Network, charge
 
-network = Network.from_edges(
-    [
-        ("hydro", "mill", 40),
-        ("hydro", "old town", 65),
-        ("mill", "old town", 20),
-        ("old town", "hospital", 15),
-        ("old town", "junction", 55),
-        ("hospital", "junction", 45),
-        ("junction", "gas plant", 30),
-        ("junction", "suburb", 35),
-        ("gas plant", "suburb", 50),
-        ("gas plant", "harbour", 25),
-        ("harbour", "suburb", 30),
-        ("harbour", "wind farm", 70),
-        ("suburb", "village", 80),
-        ("village", "wind farm", 20),
-        ("village", "solar park", 10),
-    ]
-)
+rng = random.Random(1)
+place = {f"bus {n}": (rng.uniform(0, 150), rng.uniform(0, 90)) for n in range(300)}
 
-generation = {"hydro": 90, "gas plant": 75, "wind farm": 20, "solar park": 8}
-load = {"mill": 25, "old town": 45, "hospital": 10, "suburb": 40, "harbour": 30, "village": 12}
+
+def km(one, other):
+    return math.dist(place[one], place[other])
+
+
+nearest = {bus: sorted(place, key=lambda other: km(bus, other))[1:5] for bus in place}
+lines = sorted({(min(bus, other), max(bus, other)) for bus in place for other in nearest[bus]})
+network = Network.from_edges([(a, b, round(30 * km(a, b))) for a, b in lines])
+network = network.with_coordinates(place)
+
+buses = list(place)
+generation = {bus: rng.choice([40, 80, 150, 300]) for bus in buses[:30]}
+load = {bus: rng.randint(5, 40) for bus in buses[30:180]}
 
 spec = charge(generation | {bus: -megawatts for bus, megawatts in load.items()}) >= 0

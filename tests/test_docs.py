@@ -3,8 +3,11 @@
 import gzip
 import json
 import re
+import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -22,13 +25,30 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_the_code_of_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
+def test_the_code_of_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch, capsys):
+    write_the_town(page, tmp_path)
     shutil.copytree(ROOT / "specs", tmp_path / "specs")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     namespace = {"__name__": "__main__"}
     for number, block in enumerate(blocks(page, "python"), 1):
         exec(compile(block, f"{page.name}, block {number}", "exec"), namespace)
+    printed, shown = capsys.readouterr().out, "".join(blocks(page, "text"))
+    if page.name == "README.md":
+        assert printed == shown
+    if page.name == "tutorial.md":
+        assert words_and_numbers(printed) == pytest.approx(words_and_numbers(shown), rel=0.1)
+
+
+def words_and_numbers(text):
+    """A better search may move the tutorial's numbers a little, and its gaps a lot."""
+    pieces = re.split(r"(\d[\d.]*)", re.sub(r"gap \S+%|(?<=\d),(?=\d)", "", text))
+    return [float(piece) if piece[:1].isdigit() else piece for piece in pieces]
+
+
+def write_the_town(page, folder):
+    if "examples/make_town.py" in "".join(blocks(page, "console")):
+        subprocess.run([sys.executable, ROOT / "examples/make_town.py", folder], check=True)
 
 
 def commands(page):
@@ -64,6 +84,7 @@ def write_the_files_that_commands_name(folder):
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda p: p.name)
 def test_the_commands_of_a_page_succeed(page, tmp_path, monkeypatch):
     write_the_files_that_commands_name(tmp_path)
+    write_the_town(page, tmp_path)
     monkeypatch.chdir(tmp_path)
     for arguments in commands(page):
         assert run(arguments, Console(wants_json="--json" in arguments)) == 0, arguments
@@ -78,3 +99,22 @@ def test_links_lead_to_files(page):
 def test_the_reference_lists_every_public_name():
     listed = set(re.findall(r"`(\w+)", (ROOT / "docs" / "reference.md").read_text("utf-8")))
     assert set(dcdsl.__all__) - listed == set()
+
+
+def test_the_signatures_are_those_of_the_source():
+    fresh = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]()
+    is_current = (ROOT / "docs" / "api.md").read_text("utf-8") == fresh
+    assert is_current, "Run python docs/make_api.py."
+
+
+def test_the_gallery_shows_every_spec_and_example():
+    gallery = (ROOT / "docs" / "gallery.md").read_text("utf-8")
+    shown = re.findall(r"\]\(\.\./(\S+\.py)\)[^#]*!\[", gallery)
+    files = [*ROOT.glob("specs/*.py"), *ROOT.glob("examples/*.py")]
+    assert sorted(shown) == sorted(path.relative_to(ROOT).as_posix() for path in files)
+
+
+def test_every_picture_is_used_and_small():
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    for picture in (ROOT / "docs" / "pictures").iterdir():
+        assert f"pictures/{picture.name})" in manual and picture.stat().st_size < 100_000

@@ -41,7 +41,7 @@ def couetoux_davis_williamson(instance: Instance) -> Stream:
     the bound holds and the ratio does not. With one weight the time is O(m log m log need).
 
     Read the price as time. The forest costs at most D, the integral of the number of unsatisfied
-    components, and D is at most 3/2 of the optimum; docs/guarantees.md has the proof.
+    components, and D is at most 3/2 of the optimum; docs/theory.md has the proof.
     """
     graph = instance.graph
     forest, dual = yield from (_in_python if instance.own_constraints else _in_kernels)(instance)
