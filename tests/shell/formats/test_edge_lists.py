@@ -27,6 +27,12 @@ def test_edges_without_costs_cost_one_with_a_note(file, content, name):
         assert read_network(file(content, name)).edges == PATH
 
 
+@pytest.mark.parametrize("content", ["u v\nv w\n", "s u\nu v\n", "a b\nu v\nb c\n"])
+def test_bare_edges_may_be_called_like_columns(file, content):
+    edges = read_network(file(content), default_cost=1).edges
+    assert edges == tuple((*line.split(), 1) for line in content.splitlines())
+
+
 def test_sif_lists_several_neighbours_and_lone_nodes(file):
     network = read_network(file("A pp B C\nD\n", "e.sif"), default_cost=2)
     assert (network.edges, network.nodes) == ((("A", "B", 2), ("A", "C", 2)), tuple("ABCD"))

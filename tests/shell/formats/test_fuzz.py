@@ -38,6 +38,11 @@ STP = (
     "SECTION Graph\nNodes 3\nEdges 2\nE 1 2 5\nE 2 3 1\nEND\nSECTION Terminals\nTerminals 3\n"
     "T 1\nTP 2 3\nEND\nSECTION Coordinates\nDD 1 0 0\nEND\nEOF\n"
 )
+GRAPHML = (
+    '<graphml><key id="w" for="edge" attr.name="weight" attr.type="string"/><graph>'
+    '<edge source="a" target="b"><data key="w">0.5</data></edge><edge source="b" target="c"/>'
+    "</graph></graphml>"
+)
 LINE = {"type": "LineString", "coordinates": [[0, 0], [1, 1], [2, 1]]}
 MAP = {
     "type": "FeatureCollection",
@@ -50,6 +55,12 @@ STREET = {"type": "Feature", "properties": {}, "geometry": LINE}
 SITE = MAP["features"][1] | {"properties": {"weight": 2}}
 TEXTS = {
     "a.stp": (read_problem, STP),
+    "prizes.stp": (read_problem, STP.replace("3\nT 1\nTP 2 3", "2\nRootP 1\nTP 2 3.5")),
+    "groups.stp": (read_network, STP.replace("T 1\nTP 2 3", "Groups 1\nTG 1 1\nTG 2 1\nTG 3 1")),
+    "a.sif": (read_network, "a pp b c\nd\n"),
+    "ends.csv": (read_network, "id,source,target,kind\n1,a,b,pp\n"),
+    "scores.txt": (partial(read_network, confidence="log"), "a\tb\t0.5\nb\tc\t1\n"),
+    "a.graphml": (partial(read_network, confidence="log", default_cost=1), GRAPHML),
     "edges.csv": (read_network, 'Title\nfrom,to,cost,existing\na,"b",1.5,no\nb,c,"1,000",\n'),
     "bare.txt": (read_network, "a;b;1,5\nb;c;2\n"),
     "numbered.csv": (partial(read_network, columns={"cost": 4, "existing": 3}), "a,b,1,5\n"),

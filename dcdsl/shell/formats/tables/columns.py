@@ -77,6 +77,8 @@ class Layout(NamedTuple):
     """The optional columns that may also come without a header."""
     lenient: tuple[str, ...] = ("node",)
     """Roles that fall back on the usual names, since one hint serves several tables."""
+    doubts_header: bool = False
+    """With no column of numbers, a row such as "u,v" is data if its labels come up again."""
 
 
 @dataclass(frozen=True)

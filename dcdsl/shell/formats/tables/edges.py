@@ -84,7 +84,7 @@ def _edges(source: Source, role: str, lenient: tuple[str, ...], hints: Hints) ->
     try:
         table = Table(content, name, Layout((*_ENDS, role), ("existing",), lenient=lenient), hints)
     except NoTable as refusal:
-        layout = Layout(_ENDS, (role, "existing"), lenient=lenient)
+        layout = Layout(_ENDS, (role, "existing"), lenient=lenient, doubts_header=True)
         table = _table_of_ends(Source(content, name), layout, hints, refusal)
     if not table:
         raise InputError(f"{name}: the table has a header but no edges.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from itertools import dropwhile, islice
 from typing import NamedTuple, NoReturn
@@ -86,6 +87,8 @@ class _Sample:
             self._error = error
         headers = (at for at, (_, cells) in enumerate(self._rows) if self._is_header(cells))
         self._header_at = next(headers, None)
+        if layout.doubts_header and self._header_at is not None and self._recurs(self._header_at):
+            self._header_at = None
         self._unnamed = self._unnamed_columns()
         widths = sorted(len(cells) for _, cells in self._rows) or [0]
         if self._header_at is None:
@@ -110,6 +113,16 @@ class _Sample:
         # Columns that are given by number fit any row, so a header is one with no number in them.
         numbers = [cells[columns[0]] for role, columns in found.items() if role in NUMBER_ROLES]
         return cells is self._rows[0][1] and bool(numbers) and not any(map(is_number, numbers))
+
+    def _recurs(self, at: int) -> bool:
+        """Tell whether the ends in this row, or in a full row above it, are nodes further on."""
+        header = self._rows[at][1]
+        found = named_columns(header, self._layout, self._hints)
+        ends = [found[role][0] for role in self._layout.required]
+        rows = [cells for _, cells in self._rows if len(cells) == len(header)]
+        distinct = set(map(tuple, rows))  # joined files repeat their header
+        labels = Counter(cells[end] for cells in distinct for end in ends if cells[end])
+        return any(labels[row[end]] > 1 for row in rows[: rows.index(header) + 1] for end in ends)
 
     def _under(self, header_at: int) -> Plan:
         line, header = self._rows[header_at]
