@@ -37,13 +37,14 @@ def test_the_code_of_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch,
     if page.name == "README.md":
         assert printed == shown
     if page.name == "tutorial.md":
-        assert words_and_numbers(printed) == pytest.approx(words_and_numbers(shown), rel=0.1)
+        words, numbers = words_and_numbers(shown)
+        assert words_and_numbers(printed) == (words, pytest.approx(numbers, rel=0.1))
 
 
 def words_and_numbers(text):
     """A better search may move the tutorial's numbers a little, and its gaps a lot."""
     pieces = re.split(r"(\d[\d.]*)", re.sub(r"gap \S+%|(?<=\d),(?=\d)", "", text))
-    return [float(piece) if piece[:1].isdigit() else piece for piece in pieces]
+    return pieces[::2], list(map(float, pieces[1::2]))
 
 
 def write_the_town(page, folder):
