@@ -12,15 +12,15 @@ from dcdsl.model.instance import Instance
 from dcdsl.streams.precision import rounded_down
 
 
-def distance_floors(instance: Instance) -> Costs:
+def distance_bounds(instance: Instance) -> Costs:
     """Each tree of a minimal forest holds a core, so it pays for the way from there to an edge."""
     graph = instance.graph
     distance = regions(graph, instance.cores).distance
-    floors: Costs = np.minimum(distance[graph.tail], distance[graph.head]) + graph.cost
-    return rounded_down(floors, instance.node_count + 8)
+    bounds: Costs = np.minimum(distance[graph.tail], distance[graph.head]) + graph.cost
+    return rounded_down(bounds, instance.node_count + 8)
 
 
-def column_floors(instance: Instance, model: Formulation, is_usable: Mask, proof: Proof) -> Costs:
+def column_bounds(instance: Instance, model: Formulation, is_usable: Mask, proof: Proof) -> Costs:
     """Bound the cost of the minimal forests, made of usable columns, that use each column.
 
     An arc lies on a path from a root to a node that a constraint can see, and the forest pays the
@@ -39,13 +39,13 @@ def column_floors(instance: Instance, model: Formulation, is_usable: Mask, proof
     below = regions(graph, leaves, length[model.twin]).distance
     branchings[0, :arc_count] = above[graph.arc_head[model.twin]] + length + below[graph.arc_head]
     np.maximum(branchings[1:], branchings[0], out=branchings[1:])
-    floors: Costs = proof.bound + extra
-    return floors
+    bounds: Costs = proof.bound + extra
+    return bounds
 
 
-def edge_bounds(instance: Instance, model: Formulation, floors: Costs) -> Costs:
-    """Return for each edge the lower floor of its two arcs. A loop is in no forest."""
-    arcs = floors[: len(model.twin)]
+def edge_bounds(instance: Instance, model: Formulation, bounds: Costs) -> Costs:
+    """Return for each edge the lower bound of its two arcs. A loop is in no forest."""
+    arcs = bounds[: len(model.twin)]
     edges = np.full(instance.edge_count, np.inf)
     edges[instance.graph.arc_edge] = np.minimum(arcs, arcs[model.twin])
     return edges

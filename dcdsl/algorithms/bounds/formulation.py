@@ -25,9 +25,6 @@ from dcdsl.kernels.rules import members
 from dcdsl.model.instance import Instance
 from dcdsl.model.rule_kinds import has_no_escape, is_connect, ties
 
-_MOST_FLOWS = 4
-"""How many rules get columns for the direction of their supply."""
-
 
 class Formulation(NamedTuple):
     """Columns between 0 and 1, rows with a right-hand side of 0, and probes for more rows.
@@ -46,7 +43,9 @@ class Formulation(NamedTuple):
     layers: int
 
 
-def formulate(instance: Instance, claims: Claims, anchors: Anchors, alone: int) -> Formulation:
+def formulate(
+    instance: Instance, claims: Claims, anchors: Anchors, alone: int, flows: int
+) -> Formulation:
     """Build the relaxation, with a layer of its own for each of the first `alone` anchors."""
     builder, count = _Builder(instance, claims, anchors), len(anchors.nodes)
     builder.branching(0, count)
@@ -56,7 +55,7 @@ def formulate(instance: Instance, claims: Claims, anchors: Anchors, alone: int) 
         builder.split([builder.branching(*span) for span in spans])
     builder.undirected_cuts()
     rules = instance.rules
-    for constraint in np.flatnonzero(supplied_constraints(instance, claims))[:_MOST_FLOWS].tolist():
+    for constraint in np.flatnonzero(supplied_constraints(instance, claims))[:flows].tolist():
         for sign in (1, -1) if rules.exact[constraint] else (1,):
             builder.supply_flow(constraint, sign)
     return builder.finish(len(spans))

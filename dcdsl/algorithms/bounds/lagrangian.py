@@ -13,19 +13,11 @@ from dcdsl.algorithms.bounds.kernels.grown_cuts import add_grown_cuts
 from dcdsl.algorithms.bounds.kernels.proximal_lp import COLUMN, ROW, TERM, charge_columns, sweep
 from dcdsl.algorithms.bounds.kernels.state import ARC, NODE, ROW_COUNT, SPENT, TERM_COUNT
 from dcdsl.algorithms.bounds.root_order import Anchors
+from dcdsl.algorithms.bounds.tuning import Tuning
 from dcdsl.kernels.arrays import Costs, Ids, Mask, Records, as_ids, spread
 from dcdsl.kernels.randomness import random_state
 from dcdsl.model.instance import Instance
 from dcdsl.streams.precision import EPSILON
-
-_SECONDS_PER_OPERATION = 5e-9
-_SLICE = 3_000_000
-"""After this many operations a round pauses."""
-_SWEEPS = 4
-_NESTED_CUTS = 10
-_USUAL_GROWTH = 10
-_IDLE_SWEEPS = 30
-"""A cut that has had no price for this long is dropped."""
 
 
 class Proof(NamedTuple):
@@ -35,12 +27,14 @@ class Proof(NamedTuple):
     reduced: Costs
 
 
-class Ascent:
+class Lagrangian:
     """The workspace of one formulation: its columns, its pool of rows and their prices."""
 
-    def __init__(self, instance: Instance, anchors: Anchors, model: Formulation) -> None:
+    def __init__(
+        self, instance: Instance, anchors: Anchors, model: Formulation, tuning: Tuning
+    ) -> None:
         graph, rules = instance.graph, instance.rules
-        self.model, self._rules = model, rules
+        self.model, self._rules, self._tuning = model, rules, tuning
         self._entries = rules.first_entry, rules.entry_feature, rules.entry_value
         self._nodes = np.zeros(instance.node_count, NODE)
         self._nodes["start"], self._nodes["stop"] = graph.first_arc[:-1], graph.first_arc[1:]
@@ -79,8 +73,10 @@ class Ascent:
             self._columns["ease"] = 1 / stiffness
             self._columns["pull"] = self._columns["centre"] - reduced / stiffness
         self._rounds += 1
-        budget = _SWEEPS * int(self._counters[TERM_COUNT] + len(self._columns)) + 100_000
-        slices = 1 + budget // _SLICE
+        budget = (
+            self._tuning.sweeps * int(self._counters[TERM_COUNT] + len(self._columns)) + 100_000
+        )
+        slices = 1 + budget // self._tuning.operations_per_slice
         for kind in range(2):
             for _ in range(slices):
                 yield from self._pause()
@@ -89,22 +85,24 @@ class Ascent:
         rows = self._rows[: self._counters[ROW_COUNT]]
         rows["price_sum"] = 0
         order, moving = self._shuffled(len(rows)), as_ids(np.flatnonzero(self.is_usable))
-        for _ in range(_SWEEPS):
+        for _ in range(self._tuning.sweeps):
             yield from self._pause()
             self._counters[SPENT] += sweep(rows, self._terms, self._columns, order, moving) + 7000
             order = order[::-1].copy()
 
     def proof(self) -> Proof:
         """Return what the mean prices of the last round prove."""
-        return self._evaluate(self._rows["price_sum"][: self._counters[ROW_COUNT]] / _SWEEPS)
+        return self._evaluate(
+            self._rows["price_sum"][: self._counters[ROW_COUNT]] / self._tuning.sweeps
+        )
 
     def take_work(self) -> float:
         """Return the nominal seconds spent since the last call."""
         spent, self._counters[SPENT] = int(self._counters[SPENT]), 0
-        return spent * _SECONDS_PER_OPERATION
+        return spent * self._tuning.seconds_per_operation
 
     def _pause(self) -> Iterator[float]:
-        if self._counters[SPENT] > _SLICE:
+        if self._counters[SPENT] > self._tuning.operations_per_slice:
             yield self.take_work()
 
     def _shuffled(self, count: int) -> Ids:
@@ -126,17 +124,17 @@ class Ascent:
         done = 0
         if kind == 0:
             flowing = self._entries, *graph, *pool
-            done = add_flow_cuts(probes, *flowing, _NESTED_CUTS, limit)
+            done = add_flow_cuts(probes, *flowing, self._tuning.nested_cuts, limit)
         elif len(probes):
             growing = self._rules, self._sums, *graph, self._heap, *pool
-            done = add_grown_cuts(probes, *growing, _USUAL_GROWTH, limit)
+            done = add_grown_cuts(probes, *growing, self._tuning.usual_growth, limit)
         self._waiting[kind] = probes[done:]
         return done < len(probes)
 
     def _tidy(self) -> None:
         """Drop idle cuts and unusable columns, merge equal cuts, and make room for new ones."""
         rows = self._rows[: self._counters[ROW_COUNT]]
-        is_kept = rows["idle"] < _IDLE_SWEEPS
+        is_kept = rows["idle"] < self._tuning.idle_sweeps
         is_kept[: self._fixed_rows] = True
         rows = rows.compress(is_kept)
         owner, slot = spread(rows["start"], rows["stop"])

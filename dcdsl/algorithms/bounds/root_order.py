@@ -18,9 +18,6 @@ from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
 from dcdsl.model.rule_kinds import has_no_escape, is_connect, ties
 
-_MEASURING_BUDGET = 1_000_000
-"""How many edges the searches that rank the anchors may visit."""
-
 
 class Claims(NamedTuple):
     """Rows of a core, a constraint whose head it fails alone, and its amount of that feature."""
@@ -74,7 +71,7 @@ def supplied_constraints(instance: Instance, claims: Claims) -> Mask:
     return found
 
 
-def choose_anchors(instance: Instance, claims: Claims) -> Anchors:
+def choose_anchors(instance: Instance, claims: Claims, reach: Costs) -> Anchors:
     """Rank first the cores that reach furthest, then the largest sources, then the other cores."""
     rules, count = instance.rules, instance.node_count
     is_supplied = supplied_constraints(instance, claims)
@@ -85,9 +82,6 @@ def choose_anchors(instance: Instance, claims: Claims) -> Anchors:
         nodes, values = members(rules, feature)
         np.maximum.at(supply, nodes, values / np.abs(values).max(initial=1))
 
-    is_own = (has_no_escape(rules) & ~is_supplied)[claims.constraint]
-    own = claims.where(is_own)
-    reach, partner = _reaches(instance, own)
     candidates = np.flatnonzero(is_anchor | (supply > 0) | (reach >= 0))
     candidates = candidates[np.lexsort((-supply[candidates], -reach[candidates]))]
 
@@ -97,30 +91,50 @@ def choose_anchors(instance: Instance, claims: Claims) -> Anchors:
     nodes = as_ids(candidates[np.sort(np.unique(group[candidates], return_index=True)[1])])
     rank, group_rank = np.full((2, count), count, np.int32)
     rank[nodes] = group_rank[group[nodes]] = np.arange(len(nodes))
+    partner = partners(instance, own_claims(instance, claims))
     return Anchors(nodes, int((reach[nodes] >= 0).sum()), rank, group_rank[group], partner)
 
 
-def _reaches(instance: Instance, own: Claims) -> tuple[Costs, Ids]:
-    """Return how far each node must look to meet its claims, or -1, and its furthest partner."""
-    rules = instance.rules
-    reach = np.full(instance.node_count, -1.0)
-    reach[own.node] = 0
-    partner = np.arange(instance.node_count, dtype=np.int32)
-    connects = is_connect(rules)[own.constraint]
-    feature = rules.feature[own.constraint[connects]]
-    first, last = (rules.member_node[rules.first_member[feature + end] - end] for end in (0, 1))
-    partner[own.node[connects]] = np.where(own.node[connects] == first, last, first)
+def own_claims(instance: Instance, claims: Claims) -> Claims:
+    """Return the claims to an amount that nothing waives and that no shared sources meet."""
+    is_own = has_no_escape(instance.rules) & ~supplied_constraints(instance, claims)
+    return claims.where(is_own[claims.constraint])
 
-    # One member stands for a group that is to be connected.
-    is_measured = ~connects
-    is_measured[connects] = own.node[connects] == first
-    if is_measured.sum() * (instance.edge_count + 1000) <= _MEASURING_BUDGET:
-        for node, constraint in zip(
-            own.node[is_measured], own.constraint[is_measured], strict=True
-        ):
+
+def partners(instance: Instance, own: Claims) -> Ids:
+    """Return for each node another that it must be connected to, or else itself."""
+    rules, partner = instance.rules, np.arange(instance.node_count, dtype=np.int32)
+    nodes, constraints, _ = own.where(is_connect(rules)[own.constraint])
+    feature = rules.feature[constraints]
+    first, last = (rules.member_node[rules.first_member[feature + end] - end] for end in (0, 1))
+    partner[nodes] = np.where(nodes == first, last, first)
+    return partner
+
+
+def without_echoes(instance: Instance, own: Claims) -> Claims:
+    """Let the first member stand for a group that is to be connected."""
+    rules = instance.rules
+    connects = is_connect(rules)[own.constraint]
+    first = rules.member_node[rules.first_member[rules.feature[own.constraint[connects]]]]
+    is_kept = ~connects
+    is_kept[connects] = own.node[connects] == first
+    return own.where(is_kept)
+
+
+def reaches(instance: Instance, claims: Claims, budget: int) -> Costs:
+    """Return how far each node must look to meet its own claims, or -1 if it has none.
+
+    If the searches would visit more than `budget` edges, every reach is 0.
+    """
+    rules, reach = instance.rules, np.full(instance.node_count, -1.0)
+    own = own_claims(instance, claims)
+    reach[own.node] = 0
+    own = without_echoes(instance, own)
+    if len(own.node) * (instance.edge_count + 1000) <= budget:
+        for node, constraint in zip(own.node, own.constraint, strict=True):
             nodes, values = members(rules, rules.feature[constraint])
             distance = regions(instance.graph, as_ids([node])).distance[nodes]
             order = np.argsort(distance)
             enough = np.searchsorted(np.cumsum(values[order]), rules.need[constraint])
             reach[node] += distance[order[: enough + 1]].max(initial=0)
-    return reach, partner
+    return reach

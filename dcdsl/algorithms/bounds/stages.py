@@ -1,9 +1,9 @@
 """Ever better lower bounds for any instance.
 
-First come the quick bound and, on larger graphs, dual ascent through a hub. Then come stages of
-Lagrangian ascent, each on the edges that a forest cheaper than the known one may still use. The
-first has one branching for the whole forest, which converges soonest. Later ones give the leading
-roots layers of their own, as many as the size allows.
+First come the quick bound and the dual ascents. Then come stages of the Lagrangian, each on the
+edges that a forest cheaper than the known one may still use. The first has one branching for the
+whole forest, which converges soonest. Later ones give the leading roots layers of their own, as
+many as the size allows. The larger the graph, the more of the time stays with the ascents.
 """
 
 from __future__ import annotations
@@ -13,47 +13,53 @@ from itertools import count
 
 import numpy as np
 
-from dcdsl.algorithms.bounds.edge_bounds import column_floors, distance_floors, edge_bounds
+from dcdsl.algorithms.bounds.ascents import Ascents
+from dcdsl.algorithms.bounds.edge_bounds import column_bounds, distance_bounds, edge_bounds
 from dcdsl.algorithms.bounds.formulation import formulate
-from dcdsl.algorithms.bounds.lagrangian import Ascent
-from dcdsl.algorithms.bounds.root_order import choose_anchors, claims_of
-from dcdsl.algorithms.bounds.super_root import hub_bounds
+from dcdsl.algorithms.bounds.lagrangian import Lagrangian
+from dcdsl.algorithms.bounds.root_order import choose_anchors, claims_of, reaches
+from dcdsl.algorithms.bounds.tuning import TUNING, Tuning
 from dcdsl.algorithms.bounds.voronoi import quick_bound, quick_work
 from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
 from dcdsl.model.instance import Instance, project
 from dcdsl.model.rule_kinds import built_in_part
 from dcdsl.reductions.rewrite import renumbered
+from dcdsl.streams.combine import Cursor
 from dcdsl.streams.precision import is_closed, rounded_up
 from dcdsl.streams.protocol import Known, Progress, Stream
 
-_LEAST_EDGES_FOR_HUB = 3000
-"""On fewer edges than this the Lagrangian soon beats the hub."""
-_LARGEST_STAGE = 250_000
-"""With more edges than this, and a node counting as three, a round would take too long."""
-_MOST_LAYERED_EDGES = 30_000
-"""How many edges the branchings of one stage may have together."""
-_ROUNDS_PER_FLOOR = 8
 
+def bounds(instance: Instance, known: Known, tuning: Tuning = TUNING) -> Stream:
+    """Yield rising bounds for a feasible instance, and on its edges. On a large one it has no end.
 
-def bounds(instance: Instance, known: Known) -> Stream:
-    """Yield rising bounds and edge floors for a feasible instance, until they have converged.
-
-    Rules written in Python are relaxed away. There are no floors then, since a minimal forest may
-    hold an edge for such a rule alone.
+    Rules written in Python are relaxed away. There are no edge bounds then, since a minimal forest
+    may hold an edge for such a rule alone.
     """
-    run = _Run(instance, known)
+    run, edges = _Run(instance, known, tuning), instance.edge_count
     yield from run.open()
-    if not run.is_closed:
-        yield from run.stages()
+    if run.is_closed:
+        return
+    ascents = Ascents(built_in_part(instance), (yield Progress()), tuning)
+    yield from run.follow(ascents.until_stalled())
+    is_large = edges > tuning.most_edges_beside_ascents
+    with Cursor(run.follow(ascents.endless())) as refining, Cursor(run.stages()) as cutting:
+        known = yield Progress()
+        while not (is_large and ascents.see_every_rule) and not cutting.has_ended:
+            yield from cutting.run(known, 3 * tuning.slice_seconds)
+            if edges > tuning.most_edges_without_ascents:
+                yield from refining.run((yield Progress()), tuning.slice_seconds)
+            known = yield Progress()
+        if is_large:
+            yield from refining.run(known, math.inf)
 
 
 class _Run:
     """What one stream has proved. Nothing is claimed beyond the cost that there is to beat."""
 
-    def __init__(self, instance: Instance, known: Known) -> None:
-        self._instance, self._known = built_in_part(instance), known
-        self._reports_floors = not instance.own_constraints
-        self._bound, self._floor = 0.0, np.zeros(instance.edge_count)
+    def __init__(self, instance: Instance, known: Known, tuning: Tuning) -> None:
+        self._instance, self._known, self._tuning = built_in_part(instance), known, tuning
+        self._reports_edges = not instance.own_constraints
+        self._bound, self._edge_bound = 0.0, np.zeros(instance.edge_count)
 
     @property
     def is_closed(self) -> bool:
@@ -62,73 +68,84 @@ class _Run:
         return is_free or is_closed(self._known.cost, bound, self._instance.has_whole_costs)
 
     def open(self) -> Stream:
-        instance, scan = self._instance, 3e-7 * self._instance.edge_count
-        yield from self._report(quick_bound(instance), quick_work(instance))
+        instance, tuning = self._instance, self._tuning
+        scan = 2 * tuning.seconds_per_searched_edge * instance.edge_count
+        yield from self._report(quick_bound(instance, tuning), quick_work(instance, tuning))
         if self.is_closed:
             return
-        yield from self._report(0.0, scan, self._rounded(distance_floors(instance)))
-        if instance.edge_count > _LEAST_EDGES_FOR_HUB:
-            anchors = choose_anchors(instance, claims_of(instance))
-            yield from self._report(0.0, scan)
-            for progress in hub_bounds(instance, anchors, min(self._known.cost, 2 * self._bound)):
+        yield from self._report(0.0, scan, self._rounded(distance_bounds(instance)))
+
+    def follow(self, stream: Stream) -> Stream:
+        """Pass on the bounds of another stream, until the gap is closed."""
+        with Cursor(stream) as cursor:
+            while not self.is_closed and (progress := cursor.advance(self._known)) is not None:
                 yield from self._report(progress.lower_bound, progress.work)
 
     def stages(self) -> Stream:
         """Go on while a stage would have more layers than the last, or clearly fewer edges."""
         instance, last_edges, last_layers, wanted_layers = self._instance, math.inf, 0, 0
+        tuning = self._tuning
         while not self.is_closed:
-            usable = self._floor < self._known.cost
+            usable = self._edge_bound < self._known.cost
             edges, stays = int(usable.sum()), _touched_or_core(instance, usable)
-            layers = max(min(wanted_layers, _MOST_LAYERED_EDGES // max(edges, 1) - 1), 0)
+            layers = max(min(wanted_layers, tuning.most_layered_edges // max(edges, 1) - 1), 0)
             is_new = layers > last_layers or edges < 0.8 * last_edges
-            if not is_new or edges + 3 * stays.sum() > _LARGEST_STAGE:
+            if not is_new or edges + 3 * stays.sum() > tuning.largest_stage:
                 return
             part, origin = project(instance, renumbered(stays), keep=usable)
             if not part.is_feasible(as_ids(np.arange(part.edge_count))):
                 yield from self._report(self._known.cost, 0.0)
                 return
             claims = claims_of(part)
-            anchors = choose_anchors(part, claims)
-            yield from self._report(0.0, 0.002 + 2e-7 * instance.edge_count)
-            ascent = Ascent(part, anchors, formulate(part, claims, anchors, layers))
-            yield from self._report(0.0, 0.002 + 4e-7 * len(ascent.model.cost))
-            yield from self._converge(part, origin, ascent)
+            anchors = choose_anchors(part, claims, reaches(part, claims, tuning.measuring_budget))
+            scan = tuning.seconds_per_searched_edge * instance.edge_count
+            yield from self._report(0.0, tuning.seconds_per_stage + scan)
+            model = formulate(part, claims, anchors, layers, tuning.most_flows)
+            lagrangian = Lagrangian(part, anchors, model, tuning)
+            yield from self._report(
+                0.0, tuning.seconds_per_stage + tuning.seconds_per_column * len(model.cost)
+            )
+            yield from self._converge(part, origin, lagrangian)
             last_edges, last_layers = edges, layers
             wanted_layers = anchors.leading if len(anchors.nodes) > 1 else 0
 
-    def _converge(self, part: Instance, origin: Ids, ascent: Ascent) -> Stream:
-        """Ascend until the bound stalls, and fix columns by their floors on the way."""
-        model, unit = ascent.model, _cost_unit(part, self._bound)
-        work, best = 0.0, [0.0]
+    def _converge(self, part: Instance, origin: Ids, lagrangian: Lagrangian) -> Stream:
+        """Ascend until the bound stalls, and fix columns by their bounds on the way."""
+        model, unit = lagrangian.model, _cost_unit(part, self._bound)
+        work, best, period = 0.0, [0.0], self._tuning.rounds_per_fixing
         for rounds in count(1):
             # At 1 the steps have become fine: after about a second, or sooner if rounds are quick.
-            ripeness = max(rounds / 150, min(work / 0.8, rounds / 30))
-            stiffness = unit * max(3 * 0.1 ** min(ripeness, 1) / max(ripeness, 1), 0.1)
-            for spent in ascent.advance(stiffness):
+            progress = max(rounds / 150, min(work / 0.8, rounds / 30))
+            stiffness = unit * max(3 * 0.1 ** min(progress, 1) / max(progress, 1), 0.1)
+            for spent in lagrangian.advance(stiffness):
                 work += spent
                 yield from self._report(0.0, spent)
-            proof, floor, spent = ascent.proof(), None, ascent.take_work()
+            proof, edge_bound, spent = lagrangian.proof(), None, lagrangian.take_work()
             best.append(max(best[-1], proof.bound))
-            if rounds % _ROUNDS_PER_FLOOR == 0 and proof.bound > best[-1 - _ROUNDS_PER_FLOOR]:
-                floors = self._rounded(column_floors(part, model, ascent.is_usable, proof))
-                ascent.forbid((floors >= self._known.cost) & ~model.is_forced)
-                floor = np.zeros(len(self._floor))
-                floor[origin] = edge_bounds(part, model, floors)
-                spent += 3e-4 + 5e-8 * len(floors) + 1e-8 * len(floor)
+            if rounds % period == 0 and proof.bound > best[-1 - period]:
+                column_bound = self._rounded(
+                    column_bounds(part, model, lagrangian.is_usable, proof)
+                )
+                lagrangian.forbid((column_bound >= self._known.cost) & ~model.is_forced)
+                edge_bound = np.zeros(len(self._edge_bound))
+                edge_bound[origin] = edge_bounds(part, model, column_bound)
+                spent += 3e-4 + 5e-8 * len(column_bound) + 1e-8 * len(edge_bound)
             work += spent
-            yield from self._report(proof.bound, spent, floor)
-            if self.is_closed or (ripeness > 0.5 and _has_stalled(best, self._known.cost)):
+            yield from self._report(proof.bound, spent, edge_bound)
+            if self.is_closed or (progress > 0.5 and _has_stalled(best, self._known.cost)):
                 return
 
-    def _report(self, bound: float, work: float, floor: Costs | None = None) -> Stream:
+    def _report(self, bound: float, work: float, edge_bound: Costs | None = None) -> Stream:
         self._bound = max(self._bound, min(bound, self._known.cost))
-        if floor is not None:
-            floor = self._floor = np.fmax(self._floor, np.minimum(floor, self._known.cost))
-        floor = floor if self._reports_floors else None
-        self._known = yield Progress(lower_bound=self._bound, work=work, edge_bound=floor)
+        if edge_bound is not None:
+            edge_bound = self._edge_bound = np.fmax(
+                self._edge_bound, np.minimum(edge_bound, self._known.cost)
+            )
+        edge_bound = edge_bound if self._reports_edges else None
+        self._known = yield Progress(lower_bound=self._bound, work=work, edge_bound=edge_bound)
 
-    def _rounded(self, floors: Costs) -> Costs:
-        return rounded_up(floors, self._instance.has_whole_costs)
+    def _rounded(self, least_costs: Costs) -> Costs:
+        return rounded_up(least_costs, self._instance.has_whole_costs)
 
 
 def _touched_or_core(instance: Instance, edges: Mask) -> Mask:

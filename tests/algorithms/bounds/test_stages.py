@@ -7,9 +7,7 @@ import pytest
 from graphs import grid
 
 from dcdsl import Family, Monotone, Network, all_of, charge, connect, root, size
-from dcdsl.algorithms.bounds.root_order import choose_anchors, claims_of
 from dcdsl.algorithms.bounds.stages import bounds
-from dcdsl.algorithms.bounds.super_root import hub_bounds
 from dcdsl.algorithms.local_search.annealing import search
 from dcdsl.reductions.presolve import presolve
 from dcdsl.streams.combine import limited
@@ -21,18 +19,18 @@ from random_problems import KINDS, Rule, random_problem
 
 
 def proved(instance, cost_to_beat=math.inf):
-    """Run the stream to its end, and return its best bound and floors."""
+    """Run the stream to its end, and return its best bound and edge_bounds."""
     known = Known(cost=cost_to_beat)
-    stream, bound, floor = bounds(instance, known), 0.0, np.zeros(instance.edge_count)
+    stream, bound, edge_bound = bounds(instance, known), 0.0, np.zeros(instance.edge_count)
     progress = next(stream)
     while True:
         bound = max(bound, progress.lower_bound)
         if progress.edge_bound is not None:
-            floor = np.maximum(floor, progress.edge_bound)
+            edge_bound = np.maximum(edge_bound, progress.edge_bound)
         try:
             progress = stream.send(known)
         except StopIteration:
-            return bound, floor
+            return bound, edge_bound
 
 
 def minimal_forests(problem):
@@ -50,15 +48,15 @@ def check_against_brute_force(kind, seed):
     )
     forests = [(edges, cost(problem, edges)) for edges in minimal_forests(problem)]
     best = min(price for _, price in forests)
-    bound, floor = proved(problem.family.instance, (math.inf, 1.1 * best + 2)[seed % 5 > 0])
+    bound, edge_bound = proved(problem.family.instance, (math.inf, 1.1 * best + 2)[seed % 5 > 0])
     assert bound <= best * (1 + 1e-15), seed
     for edges, price in forests:
-        assert (floor[edges] <= price * (1 + 1e-15)).all(), seed
+        assert (edge_bound[edges] <= price * (1 + 1e-15)).all(), seed
     return bound, best
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_bounds_and_floors_hold_and_are_close(kind):
+def test_bounds_and_edge_bounds_hold_and_are_close(kind):
     bounds_found, optima = zip(
         *(check_against_brute_force(kind, seed) for seed in range(8)), strict=True
     )
@@ -96,19 +94,6 @@ def test_holds_under_huge_weights_and_wild_costs():
         assert proved(problem.family.instance)[0] <= optimum(problem)
 
 
-@pytest.mark.parametrize("kind", ["forest", "served", "supply", "balanced", "mixed"])
-def test_the_hub_holds_at_any_toll(kind):
-    found = 0.0
-    for seed in range(30):
-        problem = random_problem(kind, seed, node_costs=seed % 3 == 0, float_costs=seed % 2 == 0)
-        instance, best = problem.family.instance, optimum(problem)
-        anchors = choose_anchors(instance, claims_of(instance))
-        for progress in hub_bounds(instance, anchors, best / (1 + seed % 7)):
-            assert progress.lower_bound <= best, seed
-            found += progress.lower_bound
-    assert found > 0
-
-
 def test_holds_after_presolving_has_emptied_features():
     for seed in range(30):
         problem = random_problem("mixed", seed, node_costs=seed % 2 == 0)
@@ -116,12 +101,12 @@ def test_holds_after_presolving_has_emptied_features():
         assert proved(reduction.instance)[0] + reduction.offset <= optimum(problem), seed
 
 
-def test_a_rule_in_python_is_relaxed_and_gets_no_floors():
+def test_a_rule_in_python_is_relaxed_and_gets_no_edge_bounds():
     network = Network.from_edges([(0, 1, 5), (1, 2, 1), (2, 3, 1)])
     spec = connect([0, 1]) & Monotone.from_predicate(lambda part: len(part) > 1)
-    bound, floor = proved(Family(network, spec).instance, 6)
+    bound, edge_bound = proved(Family(network, spec).instance, 6)
     assert bound == pytest.approx(5)
-    assert not floor.any()
+    assert not edge_bound.any()
 
 
 @pytest.mark.parametrize(
@@ -138,7 +123,7 @@ def test_comes_close_to_a_good_forest_on_a_grid(spec, share):
     network = grid(10, costs=(1, 50))
     instance = Family(network, spec).instance
     good = last_record(instance, limited(search(instance, Known(), 0), 0.1)).known
-    bound, floor = proved(instance, good.cost + 1)
+    bound, edge_bound = proved(instance, good.cost + 1)
     assert share * good.cost <= bound <= good.cost
-    assert (floor[good.edges] <= good.cost).all()
-    assert (floor > good.cost).any()
+    assert (edge_bound[good.edges] <= good.cost).all()
+    assert (edge_bound > good.cost).any()

@@ -1,0 +1,118 @@
+"""Dual ascents, one pass after another: first in search of a good price, then to refine.
+
+Refining takes back a share of every cut and ascends again. The arcs of the best forest, and those
+that recent passes relied on, count extra in the size of a cut, since a good cut holds only one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from itertools import count
+from typing import TypeAlias
+
+import numpy as np
+
+from dcdsl.algorithms.bounds.anchored import AnchoredAscent
+from dcdsl.algorithms.bounds.root_order import Claims, claims_of, supplied_constraints
+from dcdsl.algorithms.bounds.supplies import SupplyAscent
+from dcdsl.algorithms.bounds.tuning import TUNING, Tuning
+from dcdsl.kernels.rules import ALWAYS
+from dcdsl.model.instance import Instance
+from dcdsl.model.rule_kinds import has_no_escape
+from dcdsl.streams.protocol import Known, Progress, Stream
+
+Ascent: TypeAlias = AnchoredAscent | SupplyAscent
+
+
+class Ascents:
+    """The ascents that suit the built-in rules of a feasible instance, which has a core."""
+
+    def __init__(self, instance: Instance, known: Known, tuning: Tuning = TUNING) -> None:
+        self._instance, self._known, self._tuning = instance, known, tuning
+        self._random = np.random.default_rng(0)
+        claims = claims_of(instance)
+        self._ascents = _suitable(instance, claims, known, tuning)
+        self.see_every_rule = any(a.claims_seen >= len(claims.node) for a in self._ascents)
+        self._heights: list[float] = []
+        self._price = 1.0
+
+    def first(self) -> Stream:
+        """Make one pass of each ascent, and keep the best one."""
+        for ascent in self._ascents:
+            self._heights.append((yield from self._climb(ascent, 1.0, 1.0)))
+        if self._ascents:
+            best = int(np.argmax(self._heights))
+            self._ascents, self._heights = [self._ascents[best]], [self._heights[best]]
+
+    def until_stalled(self) -> Stream:
+        """Settle on a price, and refine while that closes a fair share of the gap."""
+        if not self._heights:
+            yield from self.first()
+        for ascent in self._ascents:
+            if ascent.has_price:
+                yield from self._seek_price(ascent)
+            for halvings in range(1, 5):
+                if not (yield from self._refine(ascent, 0.5**halvings)) and halvings > 1:
+                    break
+
+    def endless(self) -> Stream:
+        """Go on refining after `until_stalled`, in cycles that grow longer."""
+        for cycle in count(1) if self._ascents else ():
+            for halvings in range(2, 4 + min(cycle, 4)):
+                for _ in range(cycle << (halvings - 1)):
+                    yield from self._climb(self._ascents[0], 0.5**halvings, self._price)
+
+    def _seek_price(self, ascent: Ascent) -> Stream:
+        """Walk uphill by ever smaller factors."""
+        height = self._heights[0]
+        for factor in self._tuning.price_steps:
+            has_moved = False
+            for step in (factor, 1 / factor):
+                while 1e-2 < self._price * step < 1e2:
+                    reached = yield from self._climb(ascent, 1.0, self._price * step)
+                    if reached <= height:
+                        break
+                    self._price, height, has_moved = self._price * step, reached, True
+                if has_moved:
+                    break
+        self._heights[0] = yield from self._climb(ascent, 1.0, self._price)
+
+    def _refine(self, ascent: Ascent, share: float) -> Generator[Progress, Known, bool]:
+        """Refine by this share until it has failed a few times, and tell whether it gained."""
+        failures, has_gained = 0, False
+        while failures < self._tuning.failures:
+            before = self._heights[0]
+            reached = yield from self._climb(ascent, share, self._price)
+            self._heights[0] = max(before, reached)
+            gap = min(self._known.cost - before, before)
+            is_gain = reached > before and reached - before > self._tuning.least_gain * gap
+            failures, has_gained = 0 if is_gain else failures + 1, has_gained or is_gain
+        return has_gained
+
+    def _climb(
+        self, ascent: Ascent, share: float, price: float
+    ) -> Generator[Progress, Known, float]:
+        weight = np.ones(self._instance.edge_count)
+        if self._known.edges is not None:
+            weight[self._known.edges] += self._tuning.guide_weight
+        bound = 0.0
+        for work, bound in ascent.climb(
+            share, price, weight.take(self._instance.graph.arc_edge), self._random
+        ):
+            self._known = yield Progress(lower_bound=bound, work=work)
+        return bound
+
+
+def _suitable(instance: Instance, claims: Claims, known: Known, tuning: Tuning) -> list[Ascent]:
+    rules, graph = instance.rules, instance.graph
+    cost = min(known.cost, float(graph.cost.sum() + graph.node_cost.sum()))
+    # The rules that bind every component have a bound of their own, among the districts.
+    is_plain = (has_no_escape(rules) & (rules.trigger != ALWAYS))[claims.constraint]
+    is_charge = (supplied_constraints(instance, claims) & (rules.need == 0))[claims.constraint]
+    found: list[Ascent] = []
+    if cost > 0 and is_charge.any():
+        widest = np.bincount(claims.constraint[is_charge]).argmax()
+        found.append(SupplyAscent(instance, int(rules.feature[widest]), cost, tuning))
+    if cost > 0 and (is_plain & ~is_charge).any():
+        found.append(AnchoredAscent(instance, claims, known.edges, cost, tuning))
+    return found

@@ -1,0 +1,120 @@
+"""Cuts that belong to the first node in them, and how far an anchor's tree must then reach."""
+
+from __future__ import annotations
+
+import math
+
+from dcdsl.algorithms.bounds.kernels.turns import (
+    Workspace,
+    begin_turn,
+    end_turn,
+    enter,
+    nearest,
+    relax,
+)
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Sums
+from dcdsl.kernels.heap import pop, push
+from dcdsl.kernels.jit import kernel
+
+
+@kernel
+def raise_owned_cuts(space: Workspace, optional: int, patience: float, budget: int) -> None:
+    """Charge each cut to the funds of its first node by `order`, and stop where they run out.
+
+    An owner also stops at its `partner`, and one of the order `optional` at any earlier node.
+    """
+    nodes, counters = space.nodes, space.counters[0]
+    while counters.queued > 0 and counters.steps < budget:
+        index, largest = begin_turn(space, patience)
+        seed = owner = nodes[index]
+        radius, scanned, order, woken = 0.0, 0, NONE, seed.first_waiter
+        while True:
+            if scanned == counters.inside:
+                gap = nearest(space) - radius
+                if gap == math.inf or (owner.partner != NONE and nodes[owner.partner].is_inside):
+                    break
+                if counters.cut_size > largest:
+                    woken, seed.next_waiter = space.inside[0], NONE
+                    break
+                if radius == 0 and owner.order < optional:
+                    order = owner.order
+                step = gap if gap < owner.funds else owner.funds
+                radius += step
+                owner.funds -= step
+                if owner.funds == 0:
+                    break
+                space.inside[counters.inside] = space.items[0]
+                counters.inside += 1
+            node = nodes[space.inside[scanned]]
+            if node.order < owner.order:
+                if owner.order == optional:
+                    break
+                owner = node
+            if node.is_active and (node.order < optional or owner.order == optional):
+                # An earlier node will raise whatever this one could, and a later one may not.
+                if not node.order <= owner.order < optional:
+                    seed.next_waiter, node.first_waiter = node.first_waiter, space.inside[0]
+                    woken = NONE
+                break
+            scanned += 1
+            enter(space, node)
+            for arc in range(node.first_arc, node.end_arc):
+                relax(space, arc, radius, radius + space.arcs[arc].reduced)
+        if woken == seed.first_waiter:
+            seed.first_waiter = NONE
+        end_turn(space, radius, scanned, False, order, woken)
+
+
+@kernel
+def measure_reaches(
+    space: Workspace,
+    entries: tuple[Ids, Ids, Sums],
+    claims: tuple[Ids, Ids, Sums],
+    shares: Sums,
+    reaches: Costs,
+    row: int,
+    budget: int,
+) -> int:
+    """Lower each reach to the radius within which its node finds what it needs of a feature.
+
+    An arc is as long as its reduced cost and what owners up to that node have paid for it. A search
+    stops after its share of steps, at the radius that it has got to. Return the next row to do.
+    """
+    nodes, arcs, payments, counters = space.nodes, space.arcs, space.payments, space.counters[0]
+    keys, items = space.keys, space.items
+    first_entry, entry_feature, entry_value = entries
+    seeds, features, needs = claims
+    while row < len(seeds) and counters.steps < budget:
+        seed, last_step = nodes[seeds[row]], counters.steps + shares[row]
+        lack, seen, size, radius = needs[row], 1, 1, 0.0
+        space.seen[0] = items[0] = seeds[row]
+        seed.distance = keys[0] = 0.0
+        while size > 0 and lack > 0 and radius < reaches[row] and counters.steps < last_step:
+            radius, index = keys[0], items[0]
+            size = pop(keys, items, size)
+            node = nodes[index]
+            if radius > node.distance:
+                continue
+            for entry in range(first_entry[index], first_entry[index + 1]):
+                lack -= entry_value[entry] if entry_feature[entry] == features[row] else 0
+            counters.steps += 6 + 2 * (node.end_arc - node.first_arc)
+            for arc in range(node.first_arc, node.end_arc):
+                other = nodes[arcs[arc].tail]
+                if other.distance <= radius:
+                    continue
+                leaving = arcs[arcs[arc].twin]
+                further, slot = radius + leaving.reduced, leaving.last_payment
+                while slot != NONE:
+                    further += payments[slot].amount if payments[slot].order <= seed.order else 0.0
+                    slot = payments[slot].earlier
+                if further < other.distance:
+                    if other.distance == math.inf:
+                        space.seen[seen] = arcs[arc].tail
+                        seen += 1
+                    other.distance = further
+                    size = push(keys, items, size, further, arcs[arc].tail)
+        reaches[row] = radius if radius < reaches[row] else reaches[row]
+        for place in range(seen):
+            nodes[space.seen[place]].distance = math.inf
+        row += 1
+    return row

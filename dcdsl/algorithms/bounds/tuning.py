@@ -1,0 +1,87 @@
+"""The constants of the bounds. They decide how soon a bound rises, never whether it holds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    slice_seconds: float = 0.03
+    """Short enough for a time limit, and long enough to hide the cost of a call."""
+
+    # The moats of equal pace.
+    counting_budget: int = 3_000_000
+    """How many terminals and entries all the counts of one integral may visit."""
+    seconds_per_quick_bound: float = 0.008
+    seconds_per_counted_entry: float = 8e-6
+    seconds_per_searched_edge: float = 1.5e-7
+
+    # The dual ascents.
+    patience: float = 1.25
+    """How many times the next smallest cut a cut may grow to in one turn. More is faster."""
+    most_steps_per_arc: int = 250
+    """A pass needs 20 to 150. One that takes more has too high a price, or little left to gain."""
+    guide_weight: float = 3
+    """What an arc of the best forest adds to the size of a cut."""
+    usage_weight: float = 20
+    """What an arc adds that carried flow in all recent passes."""
+    usage_rate: float = 0.2
+    """The part of the last pass in that memory."""
+    supply_price: float = 0.6
+    """The first price of a unit of supply, as a share of the forest's cost for each."""
+    surplus_reluctance: float = 1.5
+    """Cuts around a surplus use up funds, so those around a deficit go a little earlier."""
+    weight_price: float = 0.42
+    """The first price of a unit of weight, as a share of what the forest pays to collect one."""
+    first_allowance: float = 0.25
+    """The share of its reach under full costs that an anchor can usually pay under reduced ones."""
+    foresight: float = 1.5
+    """Measuring a reach beyond what an anchor owes shows whether it could pay more next time."""
+    searches_per_pass: int = 8
+    """All the reaches of a pass may cost about this many searches of the whole graph."""
+    landmarks: int = 3
+    """Enough to tell far pairs from near ones, where measuring each would take too long."""
+    most_shuffled: int = 50_000
+    """More seeds than this keep their order, which is kinder to the cache."""
+    price_steps: tuple[float, ...] = (1.4, 1.18)
+    """The bound is flat near the best price, so finer factors gain nothing."""
+    failures: int = 2
+    """How many passes in a row may gain little before the share taken back is halved."""
+    least_gain: float = 0.004
+    """The share of the gap that a pass must close to count as a gain."""
+    seconds_per_step: float = 7e-9
+    seconds_per_pass: float = 4e-4
+    seconds_per_arc: float = 4e-8
+
+    # The Lagrangian.
+    most_edges_without_ascents: int = 3000
+    """On so few edges it soon passes what more ascents would gain."""
+    most_edges_beside_ascents: int = 20_000
+    """On more it never catches up with ascents that see every rule."""
+    largest_stage: int = 250_000
+    """With more edges than this, and a node counting as three, a round would take too long."""
+    most_layered_edges: int = 30_000
+    """How many edges the branchings of one stage may have together."""
+    measuring_budget: int = 1_000_000
+    """How many edges the searches that rank its anchors may visit."""
+    most_flows: int = 4
+    """How many rules get columns for the direction of their supply. Each adds a set of arcs."""
+    rounds_per_fixing: int = 8
+    """Fixing columns by their reduced costs takes about as long as a round."""
+    sweeps: int = 4
+    """How often a round goes over the rows, which then takes as long as finding new ones."""
+    nested_cuts: int = 10
+    """How many cuts one flow may yield, so that every probe gets its turn."""
+    usual_growth: int = 10
+    """Half of the grown sets stop within twice this many nodes."""
+    idle_sweeps: int = 30
+    """A cut that has had no price for this long is dropped."""
+    operations_per_slice: int = 3_000_000
+    """After this many a long round pauses."""
+    seconds_per_operation: float = 5e-9
+    seconds_per_stage: float = 0.002
+    seconds_per_column: float = 4e-7
+
+
+TUNING = Tuning()
