@@ -14,6 +14,7 @@ from dcdsl.errors import Infeasible, Unsupported
 from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.union_find import leaders
 from dcdsl.methods.finish import infeasible, require_feasible
+from dcdsl.methods.opening import is_tiny
 from dcdsl.methods.registry import Method, MethodName, accepting_method, method_named
 from dcdsl.model.family import Family
 from dcdsl.model.helper_nodes import needs_a_root
@@ -28,6 +29,8 @@ from dcdsl.verify.check import Partition
 
 _ROUNDS_WITHOUT_ANSWER = 2
 """How long "auto" looks for a first answer where no prover could show that there is none."""
+_EAGERNESS = 2.0
+_POLISH_SECONDS, _POLISH_SECONDS_PER_CORE = 0.01, 1e-5
 
 
 def run_larger(
@@ -46,6 +49,14 @@ def run_larger(
     run = _Run(family, larger)
     if options.start is not None:
         run.offer(options.start, Progress(source="start"))
+    elif method.takes_start and family.prices and not (family.has_own_rules or is_tiny(instance)):
+        run.offer(_eager_forest(larger), Progress(source="construct"))
+        options = options._replace(start=run.best.known.edges)
+    if larger.offset > 0 and not is_tiny(instance):
+        from dcdsl.algorithms.bounds.voronoi import quick_bound
+
+        # A rough bound on the larger graph can fall short of the charges alone.
+        run.raise_bound(quick_bound(larger.without_charges()))
     if method.takes_start and larger.ceiling < math.inf:
         yield from _first_answer(run, options._replace(start=None))
         if (forest := run.best.known.edges) is None:
@@ -63,6 +74,15 @@ def run_larger(
             f"Method {name} found no forest that does not pass through {run.passed()}, and "
             "cannot prove that there is none. With built-in rules, auto and exact decide that."
         )
+
+
+def _eager_forest(larger: LargerGraph) -> Ids:
+    """Construct at raised prices, since a node that decides alone sees no one share its path."""
+    from dcdsl.algorithms.local_search.annealing import construct
+
+    instance = larger.family.instance
+    polish = _POLISH_SECONDS + _POLISH_SECONDS_PER_CORE * len(instance.cores)
+    return construct(instance, construct(larger.with_prices_times(_EAGERNESS)), polish)
 
 
 def _first_answer(run: _Run, options: Options) -> Generator[Record, None, None]:
@@ -119,6 +139,12 @@ class _Run:
             known = self.best.known._replace(edges=forest, cost=cost)
             self.best = self.best._replace(known=known, history=(*self.best.history, found))
 
+    def raise_bound(self, bound: float) -> None:
+        known = self.best.known
+        self.best = self.best._replace(
+            known=known._replace(lower_bound=max(known.lower_bound, bound))
+        )
+
     def passed(self) -> str:
         leaves = [] if self._latest is None else self.larger.passed_leaves(self._latest)
         labels = [self.family.network.nodes[leaf] for leaf in leaves]
@@ -129,13 +155,13 @@ class _Run:
         if found.edges is not None and found.edges is not self._latest:
             self._latest = found.edges
             self.offer(found.edges, record.history[-1])
-        known, bound, ratio = self.best.known, found.lower_bound, self.best.ratio
+        bound = found.lower_bound
         if 1 < record.ratio < math.inf:
             bound = max(bound, found.cost / record.ratio * (1 - ROUNDING))
+        self.raise_bound(larger.bound(bound))
+        known = self.best.known
         if larger.offset == 0 and known.cost <= found.cost * (1 + ROUNDING):
-            ratio = min(ratio, record.ratio)
-        known = known._replace(lower_bound=max(known.lower_bound, larger.bound(bound)))
-        self.best = Record(known, ratio, self.best.history)
+            self.best = self.best._replace(ratio=min(self.best.ratio, record.ratio))
         if known.edges is None and is_refuted(larger.ceiling, known.lower_bound):
             raise self._infeasible()
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -109,6 +110,18 @@ class LargerGraph:
         if is_exact(larger_bound + self.offset, self.family.instance.has_whole_costs):
             return max(rounded_up(larger_bound, whole_costs=True) - self.offset, 0.0)
         return max(rounded_down(larger_bound, _OPERATIONS) - self.offset, 0.0)
+
+    def without_charges(self) -> Instance:
+        """Return the relaxation in which a forest may pass through the leaves that have a choice."""
+        return _with_junctions(self._helped.instance, self._edge_count)
+
+    def with_prices_times(self, factor: float) -> Instance:
+        instance = self.family.instance
+        graph, paid = instance.graph, np.concatenate([e.paid for e in self._helped.price_edges])
+        cost, paid = graph.cost.copy(), paid[paid != NONE]
+        cost[paid] += (factor - 1) * self._helped.instance.graph.cost[paid]
+        dearer = build_graph(instance.node_count, graph.tail, graph.head, cost, graph.node_cost)
+        return replace(instance, graph=dearer)
 
     def passed_leaves(self, edges: Ids) -> list[int]:
         links = self._leaves.links
