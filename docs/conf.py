@@ -11,6 +11,7 @@ highlight_language = "text"
 
 html_theme = "furo"
 html_title = project
+html_static_path = html_css_files = ["site.css"]
 html_show_copyright = html_copy_source = html_show_sourcelink = html_use_index = False
 
 
