@@ -81,11 +81,13 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     def _folders_to_read(self) -> list[Path]:
         """Add the folders that numba passes over because they are read-only."""
         place = self._function, self._function.__code__.co_filename
-        kinds = [caching.InTreeCacheLocator]
+        names = ["InTreeCacheLocator"]
         if numba.config.CACHE_DIR:
-            kinds.append(caching.UserProvidedCacheLocator)
+            names.append("UserProvidedCacheLocator")
         if self.folder is None:
-            kinds.append(caching.UserWideCacheLocator)
+            names.append("UserWideCacheLocator")
+        # numba 0.61 has them under private names.
+        kinds = [getattr(caching, name, None) or getattr(caching, f"_{name}") for name in names]
         read_only = [kind for kind in kinds if kind.from_function(*place) is None]
         folders = [self.folder, *(Path(kind(*place).get_cache_path()) for kind in read_only)]
         return [folder for folder in folders if folder is not None]
