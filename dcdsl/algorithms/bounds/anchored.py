@@ -124,7 +124,8 @@ class AnchoredAscent:
         dual.nodes["order"] = order
         is_paired = (order % 2 == 0) & (partner != np.arange(len(order))) & (self._needs == 0)
         dual.nodes["partner"] = np.where(is_paired, partner, NONE)
-        self._allowance = np.floor(self._tuning.first_allowance * reach)
+        shares = np.where(self._needs > 0, self._tuning.priced_allowance, self._tuning.allowance)
+        self._allowance = np.floor(shares * reach)
         own = own.where(order[own.node] % 2 == 0)
         self._own = Claims(*(column[np.argsort(order[own.node], kind="stable")] for column in own))
         return anchors.nodes

@@ -18,7 +18,7 @@ class Tuning:
     seconds_per_searched_edge: float = 1.5e-7
 
     # The dual ascents.
-    patience: float = 1.25
+    patience: float = 1.5
     """How many times the next smallest cut a cut may grow to in one turn. More is faster."""
     most_steps_per_arc: int = 250
     """A pass needs 20 to 150. One that takes more has too high a price, or little left to gain."""
@@ -32,10 +32,12 @@ class Tuning:
     """The first price of a unit of supply, as a share of the forest's cost for each."""
     surplus_reluctance: float = 1.5
     """Cuts around a surplus use up funds, so those around a deficit go a little earlier."""
-    weight_price: float = 0.42
+    weight_price: float = 0.37
     """The first price of a unit of weight, as a share of what the forest pays to collect one."""
-    first_allowance: float = 0.25
+    allowance: float = 0.25
     """The share of its reach under full costs that an anchor can usually pay under reduced ones."""
+    priced_allowance: float = 0.5
+    """The same for an anchor whose need has a price, and whose reach is short."""
     foresight: float = 1.5
     """Measuring a reach beyond what an anchor owes shows whether it could pay more next time."""
     searches_per_pass: int = 8

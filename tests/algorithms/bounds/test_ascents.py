@@ -22,7 +22,7 @@ from dcdsl.streams.record import last_record
 from brute_force import optimum
 from random_problems import KINDS, MONOTONE, random_problem
 
-HURRIED = replace(TUNING, slice_seconds=1e-7, searches_per_pass=0, first_allowance=2.0)
+HURRIED = replace(TUNING, slice_seconds=1e-7, searches_per_pass=0, allowance=2.0)
 """Every turn is a slice of its own, searches are cut short and anchors overspend."""
 
 

@@ -14,7 +14,7 @@ from dcdsl.algorithms.bounds.kernels.turns import (
 )
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Sums
 from dcdsl.kernels.heap import pop, push
-from dcdsl.kernels.jit import kernel
+from dcdsl.kernels.jit import kernel, subroutine
 
 
 @kernel
@@ -26,15 +26,15 @@ def raise_owned_cuts(space: Workspace, optional: int, patience: float, budget: i
     nodes, counters = space.nodes, space.counters[0]
     while counters.queued > 0 and counters.steps < budget:
         index, largest = begin_turn(space, patience)
-        seed = owner = nodes[index]
-        radius, scanned, order, woken = 0.0, 0, NONE, seed.first_waiter
+        seed = owner = node = nodes[index]
+        radius, scanned, order, goes_on, has_met = 0.0, 0, NONE, False, False
         while True:
             if scanned == counters.inside:
                 gap = nearest(space) - radius
                 if gap == math.inf or (owner.partner != NONE and nodes[owner.partner].is_inside):
                     break
                 if counters.cut_size > largest:
-                    woken, seed.next_waiter = space.inside[0], NONE
+                    goes_on = True
                     break
                 if radius == 0 and owner.order < optional:
                     order = owner.order
@@ -46,23 +46,47 @@ def raise_owned_cuts(space: Workspace, optional: int, patience: float, budget: i
                 space.inside[counters.inside] = space.items[0]
                 counters.inside += 1
             node = nodes[space.inside[scanned]]
-            if node.order < owner.order:
-                if owner.order == optional:
-                    break
-                owner = node
-            if node.is_active and (node.order < optional or owner.order == optional):
-                # An earlier node will raise whatever this one could, and a later one may not.
-                if not node.order <= owner.order < optional:
-                    seed.next_waiter, node.first_waiter = node.first_waiter, space.inside[0]
-                    woken = NONE
+            owner = node if node.order < owner.order else owner
+            if seed.order == optional > owner.order:
+                break
+            if node.is_active and (node.order < optional or seed.order == optional):
+                has_met = True
                 break
             scanned += 1
             enter(space, node)
             for arc in range(node.first_arc, node.end_arc):
                 relax(space, arc, radius, radius + space.arcs[arc].reduced)
-        if woken == seed.first_waiter:
-            seed.first_waiter = NONE
+
+        woken, seed.next_waiter = index, NONE
+        if has_met and (seed.order < node.order or node.order == optional):
+            woken, seed.next_waiter, node.first_waiter = NONE, node.first_waiter, index
+        elif has_met:
+            woken, node.first_waiter = NONE, _heirs(space, index, node.order, node.first_waiter)
+        elif not goes_on:
+            woken = _heirs(space, index, owner.order + (owner.order == optional), NONE)
         end_turn(space, radius, scanned, False, order, woken)
+
+
+@subroutine
+def _heirs(space: Workspace, seed: int, order: int, heirs: int) -> int:
+    """Add to a list the nodes before `order` that wait for the seed, directly or through others.
+
+    The cuts of the later ones would hold the node of that order, so they can raise no more than it.
+    """
+    nodes, lists, count = space.nodes, space.items, 1
+    lists[0] = seed
+    while count > 0:
+        count -= 1
+        waiter, nodes[lists[count]].first_waiter = nodes[lists[count]].first_waiter, NONE
+        while waiter != NONE:
+            following = nodes[waiter].next_waiter
+            if nodes[waiter].order < order:
+                nodes[waiter].next_waiter, heirs = heirs, waiter
+            else:
+                lists[count] = waiter
+                count += 1
+            waiter = following
+    return heirs
 
 
 @kernel
