@@ -25,17 +25,17 @@ from dcdsl.kernels.union_find import leaders
 class Parts(NamedTuple):
     """The components of some bought edges, each named by its lowest node.
 
-    Part p holds `member[first[p]:first[p + 1]]`, and a path that enters it pays `toll[p]`.
+    Part p holds `member[first[p]:first[p + 1]]`, and a path that enters it pays `node_cost[p]`.
     """
 
     part_of: Ids
     first: Ids
     member: Ids
-    toll: Costs
+    node_cost: Costs
 
 
 class Cells(NamedTuple):
-    """Shortest paths from the nearest source to each part, tolls included.
+    """Shortest paths from the nearest source to each part, node costs included.
 
     Part p lies in the cell of source number `owner[p]`, and is reached from `parent[p]` along the
     edge `via[p]`. `order` lists the reached parts, nearest first. Source number s is `gap[s]` away
@@ -53,14 +53,18 @@ class Cells(NamedTuple):
 
 def contracted(graph: Graph, bought: Ids) -> Parts:
     part_of = leaders(graph, bought)
-    toll = graph.node_cost.copy()
-    toll[graph.tail[bought]] = toll[graph.head[bought]] = 0
-    return Parts(part_of, *group_by(part_of, len(part_of)), toll)
+    node_cost = graph.node_cost.copy()
+    node_cost[graph.tail[bought]] = node_cost[graph.head[bought]] = 0
+    return parts_of(part_of, node_cost)
+
+
+def parts_of(part_of: Ids, node_cost: Costs) -> Parts:
+    return Parts(part_of, *group_by(part_of, len(part_of)), node_cost)
 
 
 def voronoi_cells(graph: Graph, parts: Parts, sources: Ids) -> Cells:
-    """Search from all the source parts at once. Their own tolls are not paid."""
-    count, room = len(parts.toll), len(graph.arc_head) + len(sources)
+    """Search from all the source parts at once. Their own costs are not paid."""
+    count, room = len(parts.node_cost), len(graph.arc_head) + len(sources)
     owner, parent, via, order = np.full((4, count), NONE, np.int32)
     gap, bridge = np.full(len(sources), np.inf), np.full(len(sources), NONE, np.int32)
     cells = Cells(np.full(count, np.inf), owner, parent, via, order, gap, bridge)
@@ -116,7 +120,7 @@ def _search(
                 other = parts.part_of[graph.arc_head[arc]]
                 length = distance[part] + graph.arc_cost[arc]
                 if not settled[other]:
-                    length += parts.toll[other]
+                    length += parts.node_cost[other]
                     if length < distance[other]:
                         distance[other] = length
                         owner[other] = owner[part]

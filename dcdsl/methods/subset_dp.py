@@ -72,17 +72,17 @@ def run(family: Family[Any], options: Options, subject: str = "Method subset_dp"
 def _plan(family: Family[Any], proper: Instance | None, oracle: Oracle[Any], seed: int) -> _Plan:
     """Choose the lightest exact program, and the general one where none applies or fits."""
     instance, plans = family.instance, []
-    cores = len(instance.cores)
+    start, cores = untouched(family), len(instance.cores)
     if proper is not None:
-        stream = partial(proper_dp, proper)
+        stream = partial(proper_dp, start, proper)
         plans.append(_Plan(proper_dp_estimate(proper), len(proper.cores), stream))
     if proper is not instance and (blue := blue_nodes(instance)) is not None:
-        stream = partial(red_blue_dp, instance, blue)
+        stream = partial(red_blue_dp, start, blue)
         plans.append(_Plan(red_blue_dp_estimate(instance), cores, stream))
     # Charges that total zero are owed the optimum, and every charged node is a core for that.
     must_be_exact = proper is not None and proper.rules.exact.any()
     if not must_be_exact and all(plan.strain > 1 for plan in plans):
-        stream = partial(general_dp, family, oracle, seed)
+        stream = partial(general_dp, start, oracle, seed)
         plans.append(_Plan(general_dp_estimate(instance), cores, stream))
     return min(plans, key=lambda plan: plan.strain)
 

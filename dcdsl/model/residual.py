@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import reduce
 from itertools import chain
 from typing import Any, Generic, NamedTuple, TypeVar
 
+import numpy as np
 from pyrsistent import PMap, PVector, pmap, pvector
 
 from dcdsl.errors import Unsupported
-from dcdsl.kernels.arrays import Ids, as_ids
+from dcdsl.kernels.arrays import Costs, Ids, as_ids
 from dcdsl.kernels.rules import ALWAYS, Constraint
 from dcdsl.model.family import Family
 from dcdsl.model.instance import breaks
 from dcdsl.model.messages import counted
 from dcdsl.model.network import Network
 from dcdsl.model.own_rules import Summary, passes
+from dcdsl.model.step import Step
 from dcdsl.spec.algebra import Spec
 
 N = TypeVar("N", bound=Hashable)
@@ -31,6 +34,14 @@ class Part(NamedTuple):
     summaries: tuple[Summary, ...]
     is_core: bool
     last_broken: Constraint | None = None
+
+
+class Snapshot(NamedTuple):
+    """The parts of a residual, each named by its lowest node, and the node costs left to pay."""
+
+    part_of: Ids
+    node_cost: Costs
+    cores: Ids
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,10 +73,12 @@ class Residual(Generic[N]):
     family: Family[N]
     cost: float
     core_count: int
-    bought: PMap[int, None]
-    parent: PMap[int, int]
-    """A union-find forest by size, without path compression. Leaders are absent."""
-    parts: PMap[int, Part]
+    bought: PVector[int]
+    """The positions of the edges, in the order in which they were bought."""
+    is_bought: PVector[bool]
+    parent: PVector[int]
+    """A union-find forest by size, without path compression. A leader is its own parent."""
+    parts: PVector[Part | None]
     """By leader, for the components that a bought edge touches."""
 
     @staticmethod
@@ -106,54 +119,82 @@ class Residual(Generic[N]):
         return as_ids(sorted(self.bought))
 
     def leader(self, node: int) -> int:
-        while (parent := self.parent.get(node)) is not None:
+        while (parent := self.parent[node]) != node:
             node = parent
         return node
+
+    def is_in_core(self, node: int) -> bool:
+        part = self.parts[leader := self.leader(node)]
+        return bool(self.family.instance.is_core[leader]) if part is None else part.is_core
 
     def core_leaders(self) -> list[int]:
         """Return a leader for each core, in the order of the first original core that it holds."""
         leaders = dict.fromkeys(map(self.leader, self.family.instance.cores.tolist()))
-        return [n for n in leaders if n not in self.parts or self.parts[n].is_core]
+        return list(filter(self.is_in_core, leaders))
 
     def members(self, leader: int) -> Iterator[int]:
         pending = [leader]
         while pending:
             yield (node := pending.pop())
-            if node in self.parts:
-                pending += self.parts[node].absorbed
+            if (part := self.parts[node]) is not None:
+                pending += part.absorbed
 
     def part(self, leader: int) -> Part:
-        if (found := self.parts.get(leader)) is not None:
+        if (found := self.parts[leader]) is not None:
             return found
         instance = self.family.instance
         summaries = tuple(constraint.summarise([leader]) for constraint in instance.own_constraints)
         sums = pmap(instance.sums([leader]))
         return Part(1, pvector(), sums, summaries, bool(instance.is_core[leader]))
 
+    def snapshot(self) -> Snapshot:
+        """Lay this residual out in fresh arrays, for kernels to search."""
+        instance, count = self.family.instance, len(self.parent)
+        leader = np.fromiter(self.parent, np.int32, count)
+        while ((above := leader[leader]) != leader).any():
+            leader = above
+        lowest = np.arange(count, dtype=np.int32)
+        np.minimum.at(lowest, leader, lowest.copy())
+        part_of, node_cost = lowest[leader], instance.graph.node_cost.copy()
+        if instance.has_node_costs:
+            bought = np.fromiter(self.bought, np.int32)
+            node_cost[instance.graph.tail[bought]] = node_cost[instance.graph.head[bought]] = 0
+        # Only a part that holds an original core can be one.
+        holders = np.flatnonzero(np.bincount(leader[instance.cores])).tolist()
+        cores = [n for n in holders if (part := self.parts[n]) is None or part.is_core]
+        return Snapshot(part_of, node_cost, np.sort(lowest[cores]))
+
     def contract_at(self, positions: Ids) -> Residual[N]:
         """Buy the edges at these positions of the graph."""
-        residual = self
-        for position in positions.tolist():
-            if position not in residual.bought:
-                residual = residual._buy(position)
-        return residual
+        return reduce(Residual._buy, positions.tolist(), self)
+
+    def step_from(self, earlier: Residual[N], kind: str) -> Step:
+        """Describe what was bought since a residual from which this one was contracted."""
+        fresh = as_ids(sorted(self.bought[len(earlier.bought) :]))
+        return Step(kind, self.family.network.ids(fresh), self.cost)
 
     def _buy(self, position: int) -> Residual[N]:
-        network = self.family.network
-        ends = int(network.graph.tail[position]), int(network.graph.head[position])
-        untouched_ends = sorted({end for end in ends if end not in self.parts})
+        if self.is_bought[position]:
+            return self
+        network, parent, parts = self.family.network, self.parent, self.parts
+        ends = network.graph.tail.item(position), network.graph.head.item(position)
+        untouched_ends = sorted({end for end in ends if parts[end] is None})
         price: Any = network.given_costs[position] + sum(map(network.node_cost_at, untouched_ends))
-        cost = self.cost + (price if network.has_int_costs else float(price))
-        bought, parts = self.bought.set(position, None), self.parts
-        for end in untouched_ends:
-            parts = parts.set(end, self.part(end))
-        kept, absorbed = sorted(map(self.leader, ends), key=lambda n: (-parts[n].size, n))
-        if kept == absorbed:
-            return replace(self, cost=cost, bought=bought, parts=parts)
-        merged = self._merged(parts[kept], parts[absorbed], absorbed)
-        cores = self.core_count + merged.is_core - parts[kept].is_core - parts[absorbed].is_core
-        parent = self.parent.set(absorbed, kept)
-        return Residual(self.family, cost, cores, bought, parent, parts.set(kept, merged))
+        cost, cores = (
+            self.cost + (price if network.has_int_costs else float(price)),
+            self.core_count,
+        )
+        kept, absorbed = sorted(map(self.leader, ends))
+        large, small = self.part(kept), self.part(absorbed)
+        if small.size > large.size:
+            kept, absorbed, large, small = absorbed, kept, small, large
+        parts = parts.set(absorbed, small)
+        if kept != absorbed:
+            merged = self._merged(large, small, absorbed)
+            cores += merged.is_core - large.is_core - small.is_core
+            parent, parts = parent.set(absorbed, kept), parts.set(kept, merged)
+        bought = self.bought.append(position), self.is_bought.set(position, True)
+        return Residual(self.family, cost, cores, *bought, parent, parts)
 
     def _merged(self, large: Part, small: Part, small_leader: int) -> Part:
         instance = self.family.instance
@@ -194,4 +235,13 @@ class Residual(Generic[N]):
 def untouched(family: Family[N]) -> Residual[N]:
     """Return the residual of a compiled family with nothing bought."""
     cost = 0 if family.network.has_int_costs else 0.0
-    return Residual(family, cost, len(family.instance.cores), pmap(), pmap(), pmap())
+    instance = family.instance
+    return Residual(
+        family,
+        cost,
+        core_count=len(instance.cores),
+        bought=pvector(),
+        is_bought=pvector([False] * instance.edge_count),
+        parent=pvector(range(instance.node_count)),
+        parts=pvector([None] * instance.node_count),
+    )

@@ -9,13 +9,11 @@ import numpy as np
 
 from dcdsl.algorithms.oracles.halo import Demand, Halo
 from dcdsl.algorithms.oracles.kernels.cover_growth import Wants, grow_cover
+from dcdsl.algorithms.oracles.tuning import TUNING
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, frozen, group_by
 from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.union_find import spanning_forest
 from dcdsl.model.pruning import without_leaves
-
-_MOST_TRIES = 16
-_EDGES_FOR_TRIES = 40_000
 
 
 class Tree(NamedTuple):
@@ -42,11 +40,11 @@ def constructed(halo: Halo[Any], demands: Sequence[Demand], lower_bound: float) 
     wants, count = _wants(halo, demands), halo.node_count
     best = priced(halo, grow_cover(halo.graph, wants, np.ones(count), NONE))
     if halo.has_node_costs:
-        # A path alone never pays for a hub, so try once with each cost shared among its edges.
+        # A path alone never pays for a junction, so try once with each cost shared among its edges.
         shares = frozen(halo.graph.node_cost / np.diff(halo.graph.first_arc), np.float64)
         shared = halo.graph._replace(node_cost=shares)
         best = cheapest(best, priced(halo, grow_cover(shared, wants, np.ones(count), NONE)))
-    tries = min(_MOST_TRIES, count // 4, _EDGES_FOR_TRIES // len(halo.edge_origin))
+    tries = min(TUNING.most_tries, count // 4, TUNING.edges_for_tries // len(halo.edge_origin))
     if best.cost <= lower_bound or not tries:
         return best
     rng = np.random.default_rng(halo.seed)

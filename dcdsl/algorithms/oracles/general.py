@@ -9,9 +9,8 @@ from dcdsl.algorithms.oracles.halo import Halo
 from dcdsl.algorithms.oracles.own_rules import completed, own_reach
 from dcdsl.algorithms.oracles.protocol import Cover, certified
 from dcdsl.algorithms.oracles.quota import is_one_quota, quota_bound, quota_oracle
+from dcdsl.algorithms.oracles.tuning import TUNING
 from dcdsl.kernels.arrays import as_ids
-
-_MOST_BOUNDED_DEMANDS = 8
 
 
 def general_oracle(halo: Halo[Hashable], /) -> Cover:
@@ -40,7 +39,7 @@ def general_oracle(halo: Halo[Hashable], /) -> Cover:
     if halo.own_constraints:
         bound = max(bound, own_reach(halo))
         tree = completed(halo, tree.edges)
-    for demand in farthest_first[:_MOST_BOUNDED_DEMANDS]:
+    for demand in farthest_first[: TUNING.most_bounded_demands]:
         if bound < tree.cost:
             bound = max(bound, min(quota_bound(halo, quota, tree.cost) for quota in demand))
     return certified(tree.edges, tree.cost, bound)

@@ -19,13 +19,11 @@ from dcdsl.algorithms.oracles.group_lp import Group
 from dcdsl.algorithms.oracles.group_rounding import cover_groups, hit_groups
 from dcdsl.algorithms.oracles.halo import Halo, Quota
 from dcdsl.algorithms.oracles.protocol import Cover
+from dcdsl.algorithms.oracles.tuning import TUNING
 from dcdsl.errors import Unsupported
 from dcdsl.kernels.arrays import NONE, Mask
 
 _Rounding: TypeAlias = Callable[[RootedTree, Sequence[Group], np.random.Generator], Mask]
-
-_RUNS = 8
-"""The best of k runs is within twice the expectation with probability 1 - 2**-k."""
 
 
 def group_oracle(halo: Halo[Hashable], /) -> Cover:
@@ -98,7 +96,7 @@ def _best_run(halo: Halo[Any], quotas: Sequence[Quota], rounding: _Rounding) -> 
     graph, rng = halo.graph, np.random.default_rng(halo.seed)
     members = np.unique(np.concatenate([quota.nodes for quota in quotas]))
     runs = []
-    for _ in range(_RUNS):
+    for _ in range(TUNING.rounding_runs):
         tree = rooted(graph if is_tree(graph) else dominating_tree(graph, members, rng), members)
         place = {node: number for number, node in enumerate(tree.original.tolist())}
         groups = [

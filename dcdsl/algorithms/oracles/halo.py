@@ -11,14 +11,14 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from dcdsl.errors import InputError
-from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids
+from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids, spread
 from dcdsl.kernels.contracted_paths import Parts
 from dcdsl.kernels.graph import Graph, build_graph
 from dcdsl.model.family import Family
 from dcdsl.model.instance import Instance, breaks
 from dcdsl.model.messages import counted
 from dcdsl.model.network import Network
-from dcdsl.model.own_rules import OwnConstraint
+from dcdsl.model.own_rules import OwnConstraint, inconsistent
 from dcdsl.spec.algebra import Spec, all_of
 from dcdsl.spec.builders import root, weight
 
@@ -123,7 +123,7 @@ class Halo(Generic[N_co]):
         return all(constraint.holds(nodes) for constraint in self.own_constraints)
 
     def originals_of(self, nodes: Any) -> list[int]:
-        originals: list[int] = self.originals[ranges(self.first_original, nodes)[0]].tolist()
+        originals: list[int] = self.originals[_ranges(self.first_original, nodes)[1]].tolist()
         return originals
 
     def _spares_or_satisfies(self, nodes: frozenset[int]) -> bool:
@@ -145,7 +145,7 @@ def halo_of(
 ) -> Halo[N_co] | None:
     """Contract the parts `near`, a core and then others by distance. None if they fall short."""
     instance, graph = family.instance, family.instance.graph
-    slots, number = ranges(parts.first, near)
+    number, slots = _ranges(parts.first, near)
     originals = parts.member[slots]
     first_original = as_ids(np.searchsorted(number, np.arange(len(near) + 1)))
     own_constraints = instance.own_constraints
@@ -157,18 +157,20 @@ def halo_of(
         if not all(constraint.holds(everything) for constraint in own_constraints):
             return None
     demands = _demands(instance, originals, number, len(near))
+    if not demands and not own_constraints:  # merged in another order, the core failed
+        raise inconsistent(instance.own_constraints)
     if not all(demands):
         return None
 
-    arcs, arc_owner = ranges(graph.first_arc, originals)
+    arc_owner, arcs = _ranges(graph.first_arc, originals)
     tail, head_part = number[arc_owner], parts.part_of[graph.arc_head[arcs]]
     by_part = np.argsort(near)
     head = by_part[np.searchsorted(near, head_part, sorter=by_part) % len(near)]
     kept = (near[head] == head_part) & (tail < head)
     origin = graph.arc_edge[arcs[kept]]
-    toll = parts.toll[near]
-    toll[0] = 0
-    local = build_graph(len(near), tail[kept], head[kept], graph.cost[origin], toll)
+    node_cost = parts.node_cost[near]
+    node_cost[0] = 0
+    local = build_graph(len(near), tail[kept], head[kept], graph.cost[origin], node_cost)
     labels = family.network.nodes
     return Halo(
         seed,
@@ -183,18 +185,15 @@ def halo_of(
     )
 
 
-def ranges(first: Ids, items: Ids) -> tuple[Any, Any]:
-    """Chain `range(first[i], first[i + 1])` over the items, and say which item each came from."""
-    starts = first[items]
-    lengths = first[items + 1] - starts
-    source = np.arange(len(items)).repeat(lengths)
-    return np.arange(len(source)) + (starts - lengths.cumsum() + lengths)[source], source
+def _ranges(first: Ids, items: Ids) -> tuple[Ids, Ids]:
+    """Return the place of its item, and the slot itself, for each slot of the items."""
+    return spread(first[items], first[items + 1])
 
 
 def _demands(instance: Instance, originals: Ids, number: Any, count: int) -> tuple[Demand, ...]:
     """Turn the constraints that the core breaks into quotas. No other can come to fail."""
     rules = instance.rules
-    entries, source = ranges(rules.first_entry, originals)
+    source, entries = _ranges(rules.first_entry, originals)
     keys = rules.entry_feature[entries].astype(np.int64) * count + number[source]
     order = np.argsort(keys)
     keys = keys[order]

@@ -9,13 +9,11 @@ import numpy as np
 
 from dcdsl.algorithms.oracles.construction import Tree, nodes_of, priced
 from dcdsl.algorithms.oracles.halo import Halo
+from dcdsl.algorithms.oracles.tuning import TUNING
 from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.contracted_paths import contracted, voronoi_cells
 from dcdsl.kernels.union_find import spanning_forest
 from dcdsl.model.own_rules import Summary, inconsistent, passes
-
-_SEARCHES = 12
-"""Paths bought one at a time, each after a new search, before the rest is chosen in one sweep."""
 
 
 class _Held(NamedTuple):
@@ -53,7 +51,7 @@ def completed(halo: Halo[Any], edges: Ids) -> Tree:
     while not held.is_satisfied:
         cells = voronoi_cells(graph, contracted(graph, edges), as_ids([0]))
         ball = cells.order[1 : _last_needed(held, cells.order[1:]) + 2]
-        if (searches := searches + 1) <= _SEARCHES:
+        if (searches := searches + 1) <= TUNING.own_rule_searches:
             added = [ball.item(-1)]
             while cells.parent[added[-1]] != 0:
                 added.append(cells.parent.item(added[-1]))

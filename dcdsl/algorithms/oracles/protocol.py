@@ -12,17 +12,15 @@ import numpy as np
 from dcdsl.algorithms.oracles.halo import Halo, halo_of
 from dcdsl.errors import InputError
 from dcdsl.kernels.arrays import Ids, as_ids
-from dcdsl.kernels.contracted_paths import contracted, voronoi_cells
+from dcdsl.kernels.contracted_paths import parts_of, voronoi_cells
 from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.union_find import leaders
-from dcdsl.model.family import Family
 from dcdsl.model.own_rules import inconsistent
+from dcdsl.model.residual import Residual
 from dcdsl.spec.values import plain_number
+from dcdsl.streams.precision import ROUNDING, rounded_up
 
 N_contra = TypeVar("N_contra", bound=Hashable, contravariant=True)
-
-ROUNDING = 1e-12
-"""The share by which a bound is lowered for the error of float sums."""
 
 
 @dataclass(frozen=True)
@@ -115,21 +113,22 @@ def ask(oracle: Oracle[Any], halo: Halo[Any], whole_costs: bool) -> Answer:
             f"The oracle {name} states the ratio {cover.ratio!r}. Give a number from 1 up, or None."
         )
     bound = cost if ratio == 1 else cost / float(ratio) * (1 - ROUNDING)
-    return Answer(halo.edge_origin[edges], cost, float(math.ceil(bound)) if whole_costs else bound)
+    return Answer(halo.edge_origin[edges], cost, rounded_up(bound, whole_costs))
 
 
 def restricted_cover(
-    family: Family[Any], bought: Ids, core: int, oracle: Oracle[Any], seed: int
+    residual: Residual[Any], node: int, oracle: Oracle[Any], seed: int
 ) -> Answer | None:
-    """Cover the unsatisfied component that holds `core`, if that can be done without another.
+    """Cover the core that holds the node, if that can be done without touching another.
 
     The cost is that of the new edges and of the new nodes outside the core.
     """
-    instance = family.instance
-    parts = contracted(instance.graph, bought)
-    parts.toll[instance.failing_parts(parts.part_of)] = np.inf
-    cells = voronoi_cells(instance.graph, parts, as_ids([parts.part_of[core]]))
-    halo = halo_of(family, parts, cells.order, cells.distance, seed)
+    instance = residual.family.instance
+    part_of, node_cost, cores = residual.snapshot()
+    node_cost[cores] = np.inf
+    parts = parts_of(part_of, node_cost)
+    cells = voronoi_cells(instance.graph, parts, part_of[[node]])
+    halo = halo_of(residual.family, parts, cells.order, cells.distance, seed)
     return None if halo is None else ask(oracle, halo, instance.has_whole_costs)
 
 

@@ -18,13 +18,11 @@ from dcdsl.algorithms.oracles.construction import (
 from dcdsl.algorithms.oracles.halo import Halo, Quota
 from dcdsl.algorithms.oracles.kernels.quota_moats import RootSets, root_sets
 from dcdsl.algorithms.oracles.protocol import Cover, certified
+from dcdsl.algorithms.oracles.tuning import TUNING
 from dcdsl.errors import Unsupported
 from dcdsl.kernels.arrays import Mask, Sums, as_ids
 
 RATIO = 3
-
-# Lagrangian multipliers, in units of the cost in question over the quota.
-_LIKELY_RATES = (0.25, 0.35, 0.5, 0.7, 1.0, 1.5)
 
 
 def quota_oracle(halo: Halo[Hashable], /) -> Cover:
@@ -85,7 +83,7 @@ def quota_bound(halo: Halo[Any], quota: Quota, cost: float) -> float:
     previous = 0.0
     for rate in _rates(quota):
         found = min(cost, float(_grown(halo, quota, inside, rate, cost).bound.min()))
-        if rate not in _LIKELY_RATES and found <= previous:
+        if rate not in TUNING.likely_rates and found <= previous:
             break
         bound, previous = max(bound, found), found
     return bound
@@ -94,7 +92,7 @@ def quota_bound(halo: Halo[Any], quota: Quota, cost: float) -> float:
 def _rates(quota: Quota) -> list[float]:
     """Go on doubling until even the lightest member can pay for the whole tree."""
     doublings = (quota.need // int(quota.weights.min())).bit_length()
-    return [*_LIKELY_RATES, *(2.0**power for power in range(1, doublings + 1))]
+    return [*TUNING.likely_rates, *(2.0**power for power in range(1, doublings + 1))]
 
 
 def _narrowed(halo: Halo[Any], quota: Quota, tree: Tree) -> tuple[Tree, Mask | None]:

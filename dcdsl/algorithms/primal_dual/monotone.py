@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dcdsl.algorithms.primal_dual.kernels.districts import Districts
+from dcdsl.algorithms.primal_dual.tuning import TUNING
 from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.rules import ALWAYS
 from dcdsl.model.instance import Instance, breaks
@@ -19,13 +20,8 @@ from dcdsl.model.own_summaries import (
     merged,
     summarised,
 )
-from dcdsl.streams.precision import rounded_down
+from dcdsl.streams.precision import FLOAT_TOLERANCE, rounded_down
 from dcdsl.streams.protocol import Known, Progress, Stream
-
-_STEPS_PER_SLICE = 300_000
-_SECONDS_PER_STEP = 2e-7
-_SECONDS_PER_SORTED_EDGE = 2.5e-7
-_PYTHON_STEPS_PER_SLICE = 2_000
 
 
 def has_monotone_rules(instance: Instance) -> bool:
@@ -45,7 +41,7 @@ def couetoux_davis_williamson(instance: Instance) -> Stream:
     """
     graph = instance.graph
     forest, dual = yield from (_in_python if instance.own_constraints else _in_kernels)(instance)
-    assert graph.cost[forest].sum() <= dual * (1 + 1e-9), "the duals pay for the forest"
+    assert graph.cost[forest].sum() <= dual * (1 + FLOAT_TOLERANCE), "the duals pay for the forest"
     bound = dual / 1.5 + float(graph.node_cost[instance.is_core].sum())
     bound = rounded_down(bound, len(forest) + 32)
     yield Progress(forest, bound, None if instance.has_node_costs else 1.5, source="primal_dual")
@@ -53,9 +49,11 @@ def couetoux_davis_williamson(instance: Instance) -> Stream:
 
 def _in_kernels(instance: Instance) -> Generator[Progress, Known, tuple[Ids, float]]:
     districts = Districts(instance.graph, instance.rules, instance.is_core)
-    yield Progress(work=instance.edge_count * _SECONDS_PER_SORTED_EDGE)
+    yield Progress(work=instance.edge_count * TUNING.seconds_per_sorted_edge)
     while not districts.is_done:
-        yield Progress(work=districts.advance(_STEPS_PER_SLICE) * _SECONDS_PER_STEP)
+        yield Progress(
+            work=districts.advance(TUNING.merge_steps_per_slice) * TUNING.seconds_per_merge_step
+        )
     return districts.forest, districts.dual
 
 
@@ -77,7 +75,7 @@ def _in_python(instance: Instance) -> Generator[Progress, Known, tuple[Ids, floa
     small = {node: _Small(instance.sums([node])) for node in instance.cores.tolist()}
     forest: list[int] = []
     now = dual = 0.0
-    cheapest = workspace = steps = 0
+    cheapest = ahead = steps = 0
 
     def sides(edge: int) -> set[int]:
         return {leader_in(parent, tail[edge]), leader_in(parent, head[edge])}
@@ -112,13 +110,13 @@ def _in_python(instance: Instance) -> Generator[Progress, Known, tuple[Ids, floa
         steps += 1
         if len(ends := sides(cheapest)) == 1 or not small.keys() & ends:
             cheapest += 1
-        elif workspace < len(cost) and cost[workspace] <= 2 * cost[cheapest]:
-            if joins_two_small(workspace) and union(workspace) is None:
-                buy(workspace, 2)
-            elif joins_two_small(workspace):
-                for leader in sides(workspace):
-                    small[leader].waiting.append(workspace)
-            workspace += 1
+        elif ahead < len(cost) and cost[ahead] <= 2 * cost[cheapest]:
+            if joins_two_small(ahead) and union(ahead) is None:
+                buy(ahead, 2)
+            elif joins_two_small(ahead):
+                for leader in sides(ahead):
+                    small[leader].waiting.append(ahead)
+            ahead += 1
         else:
             part = union(cheapest) if joins_two_small(cheapest) else None
             leader, waiting = buy(cheapest, 1)
@@ -132,7 +130,7 @@ def _in_python(instance: Instance) -> Generator[Progress, Known, tuple[Ids, floa
                 steps += len(part.waiting)
                 if (good := next((e for e in part.waiting if union(e) is None), None)) is not None:
                     buy(good, 2)
-        if steps >= _PYTHON_STEPS_PER_SLICE:
+        if steps >= TUNING.python_steps_per_slice:
             yield Progress(work=steps * (len(constraints) + 1) * SECONDS_PER_MERGE)
             steps = 0
     return as_ids(order[forest]), dual

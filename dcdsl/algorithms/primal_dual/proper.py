@@ -7,6 +7,7 @@ from collections.abc import Generator
 import numpy as np
 
 from dcdsl.algorithms.primal_dual.kernels.moats import Moats
+from dcdsl.algorithms.primal_dual.tuning import TUNING
 from dcdsl.kernels.arrays import NONE, Ids, as_ids
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
@@ -19,13 +20,8 @@ from dcdsl.model.own_summaries import (
     summarised,
 )
 from dcdsl.model.pruning import pruned, without_leaves
+from dcdsl.streams.precision import rounded_down
 from dcdsl.streams.protocol import Known, Progress, Stream
-
-_STEPS_PER_SLICE = 150_000
-_SECONDS_PER_STEP = 4e-7
-_SECONDS_PER_PRUNED_EDGE = 5e-7
-_SECONDS_PER_PAUSE = 2e-5
-_PAUSES_PER_SLICE = 500
 
 
 def goemans_williamson(instance: Instance) -> Stream:
@@ -42,14 +38,16 @@ def goemans_williamson(instance: Instance) -> Stream:
         forest = yield from _grow_with_own_rules(instance, moats)
     else:
         while not moats.is_done:
-            yield Progress(work=moats.advance(_STEPS_PER_SLICE) * _SECONDS_PER_STEP)
+            yield Progress(
+                work=moats.advance(TUNING.moat_steps_per_slice) * TUNING.seconds_per_moat_step
+            )
         forest = moats.forest
     # Other edges may span the same components for less, and pruning picks the cheapest.
     part = leaders(graph, pruned(instance, forest))
     edges = as_ids(np.flatnonzero(part[graph.tail] == part[graph.head]))
-    work = len(forest) * _SECONDS_PER_PRUNED_EDGE
+    work = len(forest) * TUNING.seconds_per_pruned_edge
     if instance.has_node_costs:
-        bound = (moats.lower_bound + float(graph.node_cost[cores].sum())) * (1 - 1e-14)
+        bound = rounded_down(moats.lower_bound + float(graph.node_cost[cores].sum()), 64)
         yield Progress(edges, bound, work=work, source="primal_dual")
     else:
         yield Progress(edges, moats.lower_bound, 2.0, work, source="primal_dual")
@@ -61,15 +59,18 @@ def _grow_with_own_rules(instance: Instance, moats: Moats) -> Generator[Progress
     summaries: dict[int, Summaries] = {}
     while not moats.is_done:
         work = 0.0
-        for _ in range(_PAUSES_PER_SLICE):
-            work += moats.advance(_STEPS_PER_SLICE // _PAUSES_PER_SLICE) * _SECONDS_PER_STEP
+        for _ in range(TUNING.pauses_per_slice):
+            work += (
+                moats.advance(TUNING.moat_steps_per_slice // TUNING.pauses_per_slice)
+                * TUNING.seconds_per_moat_step
+            )
             if (edge := moats.tight_edge) != NONE:
                 ends = [leader_in(parent, int(end[edge])) for end in (graph.tail, graph.head)]
                 sides = [summaries.pop(end, ()) or summarised(constraints, [end]) for end in ends]
                 parent[ends[0]] = ends[1]
                 summaries[ends[1]] = merged(constraints, *sides)
                 moats.judge_merge(not all_pass(summaries[ends[1]]))
-                work += _SECONDS_PER_PAUSE + len(constraints) * SECONDS_PER_MERGE
+                work += TUNING.seconds_per_pause + len(constraints) * SECONDS_PER_MERGE
             elif moats.is_done:
                 break
         yield Progress(work=work)

@@ -2,28 +2,22 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Iterator
 from typing import Any, Generic, NamedTuple, TypeVar
 
-import numpy as np
-
 from dcdsl.algorithms.oracles.general import general_oracle
-from dcdsl.algorithms.oracles.protocol import ROUNDING, Oracle
+from dcdsl.algorithms.oracles.protocol import Oracle
 from dcdsl.algorithms.spider.offers import Offer, Survey, survey
-from dcdsl.kernels.arrays import Ids, as_ids
-from dcdsl.kernels.contracted_paths import contracted
+from dcdsl.algorithms.spider.tuning import TUNING, Tuning
 from dcdsl.model.family import Family
 from dcdsl.model.instance import Instance
-from dcdsl.model.own_rules import inconsistent
-from dcdsl.model.residual import Residual
+from dcdsl.model.own_summaries import broken_by_one_of
+from dcdsl.model.residual import Residual, untouched
 from dcdsl.model.step import Step
+from dcdsl.streams.precision import ROUNDING, is_exact
 from dcdsl.streams.protocol import Progress, Stream
 
 N = TypeVar("N", bound=Hashable)
-
-_SECONDS_PER_EDGE = 1.2e-4
-_SLICE_SECONDS = 0.03
 
 
 class Purchase(NamedTuple, Generic[N]):
@@ -35,49 +29,60 @@ class Purchase(NamedTuple, Generic[N]):
     work: float
 
 
-def purchases(residual: Residual[N], oracle: Oracle[Any], seed: int) -> Iterator[Purchase[N]]:
-    """Buy paths, spiders and covers until a feasible family has no core left.
+def purchases(
+    residual: Residual[N], oracle: Oracle[Any], seed: int, tuning: Tuning = TUNING
+) -> Iterator[Purchase[N]]:
+    """Algorithm 1: while the residual family has a core, add to J a set S of low density.
 
-    With L the last bound and alpha the largest ratio of the oracle, they cost at most
-    (alpha + max(alpha, 2) ln cores) L. The first offer of a survey is the paper's step. The others
-    are taken only if they cost at most 2 L / cores for each core that they really remove.
+    With L the last bound and alpha the largest ratio of the oracle, the sets cost at most
+    (alpha + max(alpha, 2) ln cores) L.
     """
-    family, instance = residual.family, residual.family.instance
-    bought = residual.positions()
-    unavoidable = _cost_of_cores(instance, bought)
-    found, bound = Survey(), 0.0
-    while residual.core_count:
-        found = survey(family, bought, oracle, seed, found.answers)
-        bound = max(bound, found.bound)
-        lower_bound = _rounded_down(instance, unavoidable + bound)
-        added: list[int] = []
-        work = found.work
-        for offer in found.offers:
-            if added and offer.price > 2 * bound / max(residual.core_count, 1):
-                break
-            if (after := _taken(residual, offer)) is None:
-                continue
-            fresh = sorted(edge for edge in offer.edges.tolist() if edge not in residual.bought)
-            step = Step(offer.kind, family.network.ids(as_ids(fresh)), after.cost)
-            yield Purchase(step, after, lower_bound, work + _SECONDS_PER_EDGE * len(fresh))
+    found, bound, unpaid = Survey(), 0.0, 0.0
+    while residual.core_count:  # while nu(F^J) >= 1
+        found = survey(residual, oracle, seed, found.answers, tuning)  # compute S
+        bound, unpaid = max(bound, found.bound), max(unpaid, found.unpaid)
+        proved, work = _rounded_down(residual.family.instance, unpaid + bound), found.work
+        for offer, after in _thin_offers(residual, found, bound):  # add it to J
+            step = after.step_from(residual, offer.kind)
+            work += tuning.seconds_per_bought_edge * len(step.added)
+            yield Purchase(step, after, proved, work)
             residual, work = after, 0.0
-            added += fresh
-        if not added:
-            assert instance.own_constraints, (
-                "A bug in dcdsl: the greedy found no way to lose a core."
-            )
-            raise inconsistent(instance.own_constraints)
-        bought = np.concatenate((bought, as_ids(added)))
 
 
-def greedy(residual: Residual[Any], oracle: Oracle[Any] = general_oracle, seed: int = 0) -> Stream:
+def _thin_offers(
+    start: Residual[N], found: Survey, bound: float
+) -> Iterator[tuple[Offer, Residual[N]]]:
+    """Contract the offers of one survey, and pass over those that earlier ones have spoilt.
+
+    The first is the paper's step. Any other costs at most 2 L / cores for each core that it
+    really removes, so the density lemma holds for it too.
+    """
+    residual = start
+    for offer in found.offers:
+        if residual is not start and offer.price > 2 * bound / max(residual.core_count, 1):
+            break
+        if residual.is_in_core(offer.core):
+            after = residual.contract_at(offer.edges)
+            if after.core_count <= residual.core_count - offer.drop:
+                yield offer, (residual := after)
+    if residual is start:
+        own_rules = start.family.instance.own_constraints
+        raise broken_by_one_of(own_rules, "the greedy finds no way to lose a core")
+
+
+def greedy(
+    residual: Residual[Any],
+    oracle: Oracle[Any] = general_oracle,
+    seed: int = 0,
+    tuning: Tuning = TUNING,
+) -> Stream:
     """Finish a residual of a feasible family. The last slice has all the edges and steps."""
     steps = [Step("start", residual.edge_ids, residual.cost)] if residual.bought else []
     bound = work = 0.0
-    for purchase in purchases(residual, oracle, seed):
+    for purchase in purchases(residual, oracle, seed, tuning):
         steps.append(purchase.step)
         residual, bound, work = purchase.residual, purchase.lower_bound, work + purchase.work
-        if work > _SLICE_SECONDS and residual.core_count:
+        if work > tuning.slice_seconds and residual.core_count:
             yield Progress(lower_bound=bound, work=work)
             work = 0.0
     yield Progress(residual.positions(), bound, work=work, steps=tuple(steps), source="spider")
@@ -85,24 +90,8 @@ def greedy(residual: Residual[Any], oracle: Oracle[Any] = general_oracle, seed: 
 
 def first_bound(family: Family[Any]) -> float:
     """Bound a feasible family by what each core must pay towards a cover or the next core."""
-    nothing = as_ids([])
-    shares = survey(family, nothing, general_oracle, 0, {}).bound
-    return _rounded_down(family.instance, _cost_of_cores(family.instance, nothing) + shares)
-
-
-def _taken(residual: Residual[N], offer: Offer) -> Residual[N] | None:
-    """Buy the offer, unless earlier purchases have spoilt it."""
-    if not residual.part(residual.leader(offer.core)).is_core:
-        return None
-    after = residual.contract_at(offer.edges)
-    return after if after.core_count <= residual.core_count - offer.drop else None
-
-
-def _cost_of_cores(instance: Instance, bought: Ids) -> float:
-    """Return the unpaid cost of the cores' own nodes, which every way of finishing pays."""
-    if not instance.has_node_costs:
-        return 0.0
-    return math.fsum(contracted(instance.graph, bought).toll[instance.is_core].tolist())
+    found = survey(untouched(family), general_oracle, 0, {}, TUNING)
+    return _rounded_down(family.instance, found.unpaid + found.bound)
 
 
 def _rounded_down(instance: Instance, bound: float) -> float:
@@ -110,5 +99,5 @@ def _rounded_down(instance: Instance, bound: float) -> float:
 
     With node costs a share may be a spider's density, which is any fraction.
     """
-    is_exact = instance.has_whole_costs and not instance.has_node_costs and bound < 2**51
-    return bound if is_exact else bound * (1 - ROUNDING / 2)
+    in_halves = instance.has_whole_costs and not instance.has_node_costs
+    return bound if is_exact(bound, in_halves, parts=2) else bound * (1 - ROUNDING / 2)

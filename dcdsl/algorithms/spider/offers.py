@@ -19,21 +19,19 @@ import numpy as np
 from dcdsl.algorithms.oracles.halo import halo_of
 from dcdsl.algorithms.oracles.protocol import Answer, Oracle, ask
 from dcdsl.algorithms.spider.kernels.densities import Spiders, thin_spiders
+from dcdsl.algorithms.spider.tuning import Tuning
 from dcdsl.kernels.arrays import Costs, Ids, as_ids, group_by
 from dcdsl.kernels.contracted_paths import (
     Cells,
     Parts,
-    contracted,
+    parts_of,
     path_across,
     path_to,
     satisfying_radii,
     voronoi_cells,
 )
 from dcdsl.kernels.graph import Graph
-from dcdsl.model.family import Family
-
-CORES_PER_OFFER = 8
-"""A survey proposes one step for this many cores, so that there are O(log cores) surveys."""
+from dcdsl.model.residual import Residual
 
 Answers: TypeAlias = Mapping[tuple[int, int, bytes], Answer | None]
 """By the core, its size and the parts of its halo, which change whenever the question does."""
@@ -50,28 +48,30 @@ class Offer(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """`offers` are cheapest first. `bound` leaves out the costs of the cores' own nodes."""
+    """`offers` are cheapest first. `bound` leaves out what is `unpaid` of the cores' own nodes."""
 
     offers: tuple[Offer, ...] = ()
     bound: float = 0.0
+    unpaid: float = 0.0
     answers: Answers = MappingProxyType({})
     work: float = 0.0
 
 
 def survey(
-    family: Family[Any], bought: Ids, oracle: Oracle[Any], seed: int, earlier: Answers
+    residual: Residual[Any], oracle: Oracle[Any], seed: int, earlier: Answers, tuning: Tuning
 ) -> Survey:
     """Search from all the cores at once, and ask the oracle about those that may be cheap."""
-    instance, graph = family.instance, family.instance.graph
-    parts = contracted(graph, bought)
-    cores = as_ids(np.flatnonzero(instance.failing_parts(parts.part_of)))
+    family, instance = residual.family, residual.family.instance
+    part_of, node_cost, cores = residual.snapshot()
     if not len(cores):
         return Survey()
-    parts.toll[cores] = 0
+    unpaid, node_cost[cores] = math.fsum(node_cost[cores].tolist()), 0
+    graph, parts = instance.graph, parts_of(part_of, node_cost)
     cells = voronoi_cells(graph, parts, cores)
     first, near = _halos(cells)
     answers: dict[tuple[int, int, bytes], Answer | None] = {}
-    work = 4e-4 + 1.2e-7 * instance.node_count + 2e-8 * instance.edge_count
+    work = tuning.seconds_per_survey + tuning.seconds_per_surveyed_node * instance.node_count
+    work += tuning.seconds_per_surveyed_edge * instance.edge_count
 
     def answer_for(number: int) -> Answer | None:
         nonlocal work
@@ -82,28 +82,30 @@ def survey(
         else:
             halo = halo_of(family, parts, around, cells.distance, seed + core)
             answers[key] = None if halo is None else ask(oracle, halo, instance.has_whole_costs)
-            work += 5e-4 + 1.5e-5 * len(around)
+            work += tuning.seconds_per_cover + tuning.seconds_per_halo_node * len(around)
         return answers[key]
 
-    wanted = 1 + len(cores) // CORES_PER_OFFER
+    wanted = 1 + len(cores) // tuning.cores_per_offer
     radii = satisfying_radii(instance.rules, parts, cells.distance, first, near)
     covers, cover_bounds = _cheap_covers(cells.gap, radii, wanted, answer_for)
     offers = list(_core_offers(graph, parts, cells, cores, covers, wanted))
     # A halo holds every part that is nearer than half the way to the next core.
     shares = np.minimum(cover_bounds, cells.gap / 2)
-    if parts.toll.any():
+    if parts.node_cost.any():
         dearest = offers[-1].price if offers else 0.0
         spiders = thin_spiders(graph, parts, cells, dearest / 2)
         offers += _spider_offers(graph, parts, cells, cores, spiders, wanted)
         offers = sorted(offers, key=lambda offer: offer.price)[:wanted]
         # A node's cost may lie between many cores, so each owes only its part of a spider.
         density = min(spiders.density.min(initial=dearest / 2), cells.gap.min() / 2)
-        by_edges = voronoi_cells(graph, parts._replace(toll=np.zeros(len(parts.toll))), cores)
+        by_edges = voronoi_cells(
+            graph, parts._replace(node_cost=np.zeros(len(parts.node_cost))), cores
+        )
         by_spiders = np.where(cells.gap < np.inf, density, np.inf)
         shares = max(
             np.minimum(shares, by_spiders), np.minimum(shares, by_edges.gap / 2), key=np.sum
         )
-    return Survey(tuple(offers), math.fsum(shares.tolist()), answers, work)
+    return Survey(tuple(offers), math.fsum(shares.tolist()), unpaid, answers, work)
 
 
 def _halos(cells: Cells) -> tuple[Ids, Ids]:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dcdsl.algorithms.oracles.protocol import ROUNDING, Oracle, restricted_cover
+from dcdsl.algorithms.oracles.protocol import Answer, Oracle, restricted_cover
+from dcdsl.algorithms.subset_dp.fold import answer_of, contracted_in_turn
 from dcdsl.algorithms.subset_dp.tables import (
     MOST_BITS,
     Estimate,
@@ -16,15 +17,14 @@ from dcdsl.algorithms.subset_dp.tables import (
     steiner_table,
     tables_estimate,
 )
+from dcdsl.algorithms.subset_dp.tuning import TUNING
+from dcdsl.errors import SpecError
 from dcdsl.kernels.arrays import Costs, Ids, as_ids
-from dcdsl.kernels.union_find import leaders
-from dcdsl.model.family import Family
 from dcdsl.model.instance import Instance, project
 from dcdsl.model.own_summaries import broken_by_one_of
+from dcdsl.model.residual import Residual
+from dcdsl.streams.precision import ROUNDING
 from dcdsl.streams.protocol import Known, Progress, Stream
-
-_SECONDS_PER_COVER = 1.5e-3
-_SECONDS_PER_COVER_AND_EDGE = 1.8e-5
 
 
 def general_dp_estimate(instance: Instance) -> Estimate:
@@ -35,7 +35,7 @@ def general_dp_estimate(instance: Instance) -> Estimate:
     return Estimate(seconds, memory)
 
 
-def general_dp(family: Family[Any], oracle: Oracle[Any], seed: int) -> Stream:
+def general_dp(start: Residual[Any], oracle: Oracle[Any], seed: int) -> Stream:
     """Split the cores into parts, and buy for each a Steiner tree and the oracle's cover of that.
 
     Nutov and Vaknin's algorithm. A round costs at most alpha + 1 times its bound, where alpha is
@@ -43,69 +43,65 @@ def general_dp(family: Family[Any], oracle: Oracle[Any], seed: int) -> Stream:
     then another round runs on what is left. A core that survives holds two parts, so there are at
     most 1 + log2(tau) rounds. Each takes O(3^tau n + 2^tau m log n) time and up to 2^tau covers.
     """
-    instance = family.instance
-    bought, most_cores = as_ids([]), instance.node_count
-    while True:
-        part = leaders(instance.graph, bought)
-        core_leaders = np.flatnonzero(instance.failing_parts(part))
-        if len(core_leaders) > most_cores:
-            raise broken_by_one_of(instance.own_constraints, "a set that was covered fails again")
-        if not len(core_leaders):
-            break
-        most_cores = len(core_leaders) // 2
-        added, bound = yield from _round(family, bought, part, core_leaders, oracle, seed)
-        bought = as_ids(np.union1d(bought, added))
+    history = [start]
+    while (residual := history[-1]).core_count:
+        parts, bound = yield from _cheapest_split(residual, oracle, seed)
+        history += contracted_in_turn(residual, parts)
+        if 2 * history[-1].core_count > residual.core_count:
+            raise _broken(residual, "a set that was covered fails again")
         yield Progress(lower_bound=bound)
-    yield Progress(bought, source="subset_dp")
+    yield answer_of(history)
 
 
-def _round(
-    family: Family[Any], bought: Ids, part: Ids, core_leaders: Any, oracle: Oracle[Any], seed: int
-) -> Generator[Progress, Known, tuple[Ids, float]]:
-    """Return the edges of the cheapest split, and a bound on the cost of finishing.
+def _covered(
+    residual: Residual[Any], tree: Ids, core: int, oracle: Oracle[Any], seed: int
+) -> Answer | None:
+    """Contract the Steiner tree H_S into a node v_S, and cover that if it is a core."""
+    joined = residual.contract_at(tree)
+    if not joined.is_in_core(core):
+        return Answer(as_ids([]), 0.0, 0.0)
+    return restricted_cover(joined, core, oracle, seed)
 
-    A subset is *offered* at its tree plus its cover. A component with just these cores costs at
-    *least* the tree, and at least the cover's bound.
+
+def _cheapest_split(
+    residual: Residual[Any], oracle: Oracle[Any], seed: int
+) -> Generator[Progress, Known, tuple[list[Ids], float]]:
+    """Return the edges of each part in the cheapest split, and a bound on the cost of finishing.
+
+    A subset S of the cores is *offered* at its tree plus its cover. A component with just these
+    cores costs at *least* the tree, and at least the cover's bound.
     """
-    instance = family.instance
-    _, new_node = np.unique(part, return_inverse=True)
-    residual, origin = project(instance, as_ids(new_node))
-    cores = as_ids(new_node[core_leaders])
-    table = yield from steiner_table(residual.graph, cores, len(cores) - 1)
+    instance, (part_of, node_cost, cores) = residual.family.instance, residual.snapshot()
+    names, new_node = np.unique(part_of, return_inverse=True)
+    contracted, origin = project(instance, as_ids(new_node), node_cost=node_cost[names])
+    table = yield from steiner_table(contracted.graph, as_ids(new_node[cores]), len(cores) - 1)
     least = table.joining_costs()
     offered: Costs = np.full(len(least), np.inf)
     edges_of: dict[int, Ids] = {}
-    sizes, everyone = np.bitwise_count(np.arange(len(least))), len(least) - 1
-    offers = yield from cheapest_partitions(offered)
-    bounds = yield from cheapest_partitions(least)
-    for size in range(1, len(cores) + 1):
-        # A subset whose tree alone rules out a better split is not worth a call of the oracle.
-        is_promising = (least < offers.best) & (least + bounds.best[::-1] < offers.best[everyone])
-        for subset in np.flatnonzero(is_promising & (sizes == size)).tolist():
-            edges, price = origin[table.joining_tree(subset)], least[subset]
-            joined = as_ids(np.concatenate((bought, edges)))
-            core, leader = (
-                int(core_leaders[subset.bit_length() - 1]),
-                leaders(instance.graph, joined),
-            )
-            if instance.failing_parts(leader)[leader[core]]:
-                if (cover := restricted_cover(family, joined, core, oracle, seed)) is None:
-                    least[subset] = price = np.inf
-                else:
-                    edges, price = np.concatenate((edges, cover.edges)), price + cover.cost
-                    least[subset] = max(least[subset], cover.lower_bound)
-            offered[subset], edges_of[subset] = price, edges
-            yield Progress(work=_cover_seconds(instance))
-        offers = yield from cheapest_partitions(offered)
+    sizes = np.bitwise_count(np.arange(len(least)))
+    for size in range(1, len(cores) + 2):
+        offers = yield from cheapest_partitions(offered)  # opt(T) = min of h(S) + opt(T - S)
         bounds = yield from cheapest_partitions(least)
-    if offers.best[everyone] == np.inf:
-        raise broken_by_one_of(
-            instance.own_constraints, "a component passes, and no part of it does"
-        )
-    bound = float(bounds.best[everyone] + residual.graph.node_cost[cores].sum())
-    added = np.concatenate([edges_of[subset] for subset in offers.parts()])
-    return as_ids(added), bound * (1 - ROUNDING / 2)
+        # A subset whose tree alone rules out a better split is not worth a call of the oracle.
+        is_promising = (least < offers.best) & (least + bounds.best[::-1] < offers.best[-1])
+        for subset in np.flatnonzero(is_promising & (sizes == size)).tolist():
+            tree, core = origin[table.joining_tree(subset)], cores.item(subset.bit_length() - 1)
+            if (cover := _covered(residual, tree, core, oracle, seed)) is None:
+                least[subset] = np.inf
+            else:
+                edges_of[subset] = np.concatenate((tree, cover.edges))
+                offered[subset] = least[subset] + cover.cost
+                least[subset] = max(least[subset], cover.lower_bound)
+            yield Progress(work=_cover_seconds(instance))
+    if offers.best[-1] == np.inf:
+        raise _broken(residual, "a component passes, and no part of it does")
+    bound = float(bounds.best[-1] + node_cost[cores].sum()) * (1 - ROUNDING / 2)
+    return [edges_of[subset] for subset in offers.parts()], bound
+
+
+def _broken(residual: Residual[Any], fault: str) -> SpecError:
+    return broken_by_one_of(residual.family.instance.own_constraints, fault)
 
 
 def _cover_seconds(instance: Instance) -> float:
-    return _SECONDS_PER_COVER + instance.edge_count * _SECONDS_PER_COVER_AND_EDGE
+    return TUNING.seconds_per_cover + instance.edge_count * TUNING.seconds_per_cover_and_edge

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Generator
+from typing import Any
 
 import numpy as np
 
+from dcdsl.algorithms.subset_dp.fold import answer_of, contracted_in_turn
 from dcdsl.algorithms.subset_dp.kernels.dreyfus_wagner import subset_sums
 from dcdsl.algorithms.subset_dp.tables import (
     MOST_BITS,
@@ -14,6 +16,7 @@ from dcdsl.algorithms.subset_dp.tables import (
     steiner_table,
     tables_estimate,
 )
+from dcdsl.algorithms.subset_dp.tuning import TUNING
 from dcdsl.kernels.arrays import Ids, Mask, as_ids
 from dcdsl.kernels.rules import members
 from dcdsl.model.instance import Instance
@@ -24,9 +27,8 @@ from dcdsl.model.own_summaries import (
     merged,
     summarised,
 )
+from dcdsl.model.residual import Residual
 from dcdsl.streams.protocol import Known, Progress, Stream
-
-_SUBSETS_PER_SLICE = 2_000
 
 
 def proper_dp_estimate(instance: Instance) -> Estimate:
@@ -39,23 +41,24 @@ def proper_dp_estimate(instance: Instance) -> Estimate:
     )
 
 
-def proper_dp(instance: Instance) -> Stream:
+def proper_dp(start: Residual[Any], instance: Instance) -> Stream:
     """Split the cores into satisfied parts whose Steiner trees cost least, which is optimal.
 
-    Nutov and Vaknin's algorithm, with one Steiner table for all subsets. The instance is feasible,
-    has a core and is as `as_proper` returns it. Node costs count. For tau cores, which connects
-    tie into p bundles, the time is O(3^tau n + 2^tau m log n + 3^p) and the memory O(2^tau n).
+    Nutov and Vaknin's algorithm, with one Steiner table for all subsets. `start` has a core and
+    nothing bought, and `instance` is its feasible family as `as_proper` restates it. Node costs
+    count. For tau cores, which connects tie into p bundles, the time is
+    O(3^tau n + 2^tau m log n + 3^p) and the memory O(2^tau n).
     """
     cores, bundles = instance.cores, _bundles(instance)
-    is_satisfied = yield from _satisfied_unions(instance, bundles)
-    table = yield from steiner_table(instance.graph, cores, len(cores) - 1)
+    is_satisfied = yield from _satisfied_unions(instance, bundles)  # S is not in F
+    table = yield from steiner_table(instance.graph, cores, len(cores) - 1)  # smt(S)
     cores_of = subset_sums(np.array([sum(1 << np.searchsorted(cores, b)) for b in bundles]))
     price = np.where(is_satisfied, table.joining_costs()[cores_of], np.inf)
-    partitions = yield from cheapest_partitions(price)
+    partitions = yield from cheapest_partitions(price)  # opt(T) = min of smt(S) + opt(T - S)
     if partitions.best[-1] == np.inf:
         raise broken_by_one_of(instance.own_constraints, "a set passes, and its cores alone do not")
     trees = [table.joining_tree(int(cores_of[part])) for part in partitions.parts()]
-    yield Progress(as_ids(np.unique(np.concatenate(trees))), ratio=1, source="subset_dp")
+    yield answer_of([start, *contracted_in_turn(start, trees)], ratio=1)
 
 
 def _bundles(instance: Instance) -> list[Ids]:
@@ -83,6 +86,6 @@ def _satisfied_unions(instance: Instance, bundles: list[Ids]) -> Generator[Progr
                 (subset | 1 << bit, merged(constraints, summaries, alone[bit]))
                 for bit in range(subset.bit_length(), len(alone))
             ]
-            if count % _SUBSETS_PER_SLICE == 0:
-                yield Progress(work=_SUBSETS_PER_SLICE * len(constraints) * SECONDS_PER_MERGE)
+            if count % TUNING.subsets_per_slice == 0:
+                yield Progress(work=TUNING.subsets_per_slice * len(constraints) * SECONDS_PER_MERGE)
     return is_satisfied

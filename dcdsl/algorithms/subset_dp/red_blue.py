@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
+from dcdsl.algorithms.subset_dp.fold import answer_of, contracted_in_turn
 from dcdsl.algorithms.subset_dp.tables import (
     Estimate,
     cheapest_partitions,
     steiner_table,
     tables_estimate,
 )
-from dcdsl.kernels.arrays import Costs, Ids, as_ids
+from dcdsl.algorithms.subset_dp.tuning import TUNING
+from dcdsl.kernels.arrays import Costs, Ids
 from dcdsl.kernels.rules import ALWAYS, members
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
+from dcdsl.model.residual import Residual
 from dcdsl.streams.protocol import Progress, Stream
-
-_ENTRIES_PER_SLICE = 2**21
-_SECONDS_PER_ENTRY = 1e-8
 
 
 def blue_nodes(instance: Instance) -> Ids | None:
@@ -54,25 +56,25 @@ def red_blue_dp_estimate(instance: Instance) -> Estimate:
     return tables_estimate(instance.graph, len(instance.cores), len(instance.cores))
 
 
-def red_blue_dp(instance: Instance, blue: Ids) -> Stream:
+def red_blue_dp(start: Residual[Any], blue: Ids) -> Stream:
     """Split the cores into parts, each joined by one Steiner tree with its best source.
 
     Nutov and Vaknin's algorithm for charges -1, 0 and n. It is optimal, and node costs count. For
     tau cores the time is O(3^tau n + 2^tau m log n), however many sources there are.
     """
-    graph, cores = instance.graph, instance.cores
+    graph, cores = start.family.instance.graph, start.family.instance.cores
     table = yield from steiner_table(graph, cores, len(cores))
 
     def with_each_source(rows: slice | int) -> Costs:
         return np.asarray(table.cost[rows, blue] + graph.node_cost[blue])
 
-    price, step = np.empty(len(table.cost)), 1 + _ENTRIES_PER_SLICE // len(blue)
-    for start in range(0, len(price), step):
-        offers = with_each_source(slice(start, start + step))
-        price[start : start + step] = offers.min(axis=1)
-        yield Progress(work=offers.size * _SECONDS_PER_ENTRY)
+    price, step = np.empty(len(table.cost)), 1 + TUNING.entries_per_slice // len(blue)
+    for first in range(0, len(price), step):
+        offers = with_each_source(slice(first, first + step))
+        price[first : first + step] = offers.min(axis=1)
+        yield Progress(work=offers.size * TUNING.seconds_per_entry)
     partitions = yield from cheapest_partitions(price)
     trees = [
         table.tree(part, int(blue[with_each_source(part).argmin()])) for part in partitions.parts()
     ]
-    yield Progress(as_ids(np.unique(np.concatenate(trees))), ratio=1, source="subset_dp")
+    yield answer_of([start, *contracted_in_turn(start, trees)], ratio=1)

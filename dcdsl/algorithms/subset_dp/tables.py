@@ -9,17 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdsl.algorithms.subset_dp.kernels.dreyfus_wagner import SteinerTable, fill_partitions
+from dcdsl.algorithms.subset_dp.tuning import TUNING
 from dcdsl.kernels.arrays import Costs, Ids, Sums
 from dcdsl.kernels.graph import Graph
 from dcdsl.streams.protocol import Known, Progress
-
-_SLICE_SECONDS = 0.05
-_SECONDS_PER_SUM = 9e-10
-_SECONDS_PER_SPLIT = 6e-9
-_SECONDS_PER_NODE = 1.1e-7
-_SECONDS_PER_ARC = 3e-9
-_BYTES_PER_SUBSET = 64
-"""For the prices, partitions and masks beside the Steiner table."""
 
 MOST_BITS = 60
 """Estimates stop growing here, far past anything that could run."""
@@ -37,11 +30,11 @@ def tables_estimate(graph: Graph, bits: int, parts: int) -> Estimate:
     bits, parts = min(bits, MOST_BITS), min(parts, MOST_BITS)
     per_split, per_row = _row_seconds(graph)
     seconds = 3**bits / 2 * per_split + 2**bits * per_row + partition_seconds(parts)
-    return Estimate(seconds, 2**bits * (8 * len(graph.node_cost) + 2 * _BYTES_PER_SUBSET))
+    return Estimate(seconds, 2**bits * (8 * len(graph.node_cost) + 2 * TUNING.bytes_per_subset))
 
 
 def partition_seconds(items: int) -> float:
-    return 3.0 ** min(items, MOST_BITS) / 2 * _SECONDS_PER_SPLIT
+    return 3.0 ** min(items, MOST_BITS) / 2 * TUNING.seconds_per_split
 
 
 def steiner_table(
@@ -71,7 +64,7 @@ class Partitions(NamedTuple):
 def cheapest_partitions(price: Costs) -> Generator[Progress, Known, Partitions]:
     """Split every bit set into parts at the least total price. A part may cost infinity."""
     found = Partitions(np.zeros(len(price)), np.zeros(len(price), np.int64))
-    for start, stop, work in _slices(len(price).bit_length() - 1, _SECONDS_PER_SPLIT, 0):
+    for start, stop, work in _slices(len(price).bit_length() - 1, TUNING.seconds_per_split, 0):
         fill_partitions(price, *found, start, stop)
         yield Progress(work=work)
     return found
@@ -81,8 +74,8 @@ def _row_seconds(graph: Graph) -> tuple[float, float]:
     """Price one split of a subset, and one shortest path search."""
     nodes, arcs = len(graph.node_cost), len(graph.arc_head)
     return (
-        nodes * _SECONDS_PER_SUM + 2 * _SECONDS_PER_SPLIT,
-        nodes * _SECONDS_PER_NODE + arcs * _SECONDS_PER_ARC,
+        nodes * TUNING.seconds_per_sum + 2 * TUNING.seconds_per_split,
+        nodes * TUNING.seconds_per_node + arcs * TUNING.seconds_per_arc,
     )
 
 
@@ -90,6 +83,6 @@ def _slices(bits: int, per_split: float, per_subset: float) -> Iterator[tuple[in
     """Cut the non-empty bit sets into ranges of about equal work."""
     splits = 2.0 ** np.bitwise_count(np.arange(1 << bits)) / 2
     done = np.concatenate(([0], np.cumsum(splits * per_split + per_subset)))
-    cuts = np.searchsorted(done, np.arange(_SLICE_SECONDS, done[-1], _SLICE_SECONDS))
+    cuts = np.searchsorted(done, np.arange(TUNING.slice_seconds, done[-1], TUNING.slice_seconds))
     for start, stop in pairwise(sorted({1, *cuts.tolist(), 1 << bits})):
         yield start, stop, float(done[stop] - done[start])

@@ -14,7 +14,6 @@ from dcdsl import (
     spider,
 )
 from dcdsl.algorithms.oracles.protocol import restricted_cover
-from dcdsl.kernels.arrays import as_ids
 
 from brute_force import assert_sound, subsets
 from random_problems import KINDS, PROPER, random_problem
@@ -88,8 +87,7 @@ def test_a_restricted_cover_passes_no_other_core():
     network = Network.from_edges([("a", "b", 1), ("b", "p", 1), ("a", "q", 7)])
 
     def cover_of_a(charges):
-        family = Family(network, charge(charges) >= 0)
-        return restricted_cover(family, as_ids([]), 0, general_oracle, 0)
+        return restricted_cover(Residual.of(network, charge(charges) >= 0), 0, general_oracle, 0)
 
     assert cover_of_a({"a": -1, "b": -1, "p": 5}) is None
     answer = cover_of_a({"a": -1, "b": -1, "p": 5, "q": 1})

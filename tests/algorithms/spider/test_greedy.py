@@ -1,6 +1,7 @@
 """The spider greedy keeps its theorem, step by step."""
 
 import random
+from dataclasses import replace
 from itertools import combinations
 from math import inf, log
 
@@ -9,7 +10,10 @@ import pytest
 from dcdsl import Cover, Family, Network, Residual, charge, connect, each, root, solve, spider
 from dcdsl.algorithms.oracles.general import general_oracle
 from dcdsl.algorithms.spider import offers as spider_offers
-from dcdsl.algorithms.spider.greedy import first_bound, purchases
+from dcdsl.algorithms.spider.greedy import first_bound, greedy, purchases
+from dcdsl.algorithms.spider.tuning import TUNING
+from dcdsl.methods.run import solved
+from dcdsl.streams.options import Options
 
 import brute_force
 from brute_force import assert_sound
@@ -49,11 +53,12 @@ def test_with_node_costs_only_proper_specs_keep_their_ratio(kind):
 
 @pytest.mark.parametrize("node_costs", [False, True])
 @pytest.mark.parametrize("kind", ["supply", "balanced", "size", "mixed"])
-def test_large_batches_are_sound(kind, node_costs, monkeypatch):
-    monkeypatch.setattr(spider_offers, "CORES_PER_OFFER", 2)
+def test_large_batches_are_sound(kind, node_costs):
+    tuning = replace(TUNING, cores_per_offer=2)
     for seed in range(10):
         problem = random_problem(kind, seed, node_costs=node_costs, nodes=(6, 8))
-        assert_sound(problem, spider(problem.network, problem.spec))
+        stream = greedy(Residual.of(problem.network, problem.spec), tuning=tuning)
+        assert_sound(problem, solved(problem.family, "spider", Options(), stream))
 
 
 @pytest.mark.parametrize("kind", ["supply", "balanced", "size"])

@@ -26,17 +26,17 @@ class Spiders(NamedTuple):
 
 
 def thin_spiders(graph: Graph, parts: Parts, cells: Cells, limit: float) -> Spiders:
-    """Return the best spider of each centre with a toll, where its density is below the limit."""
-    centre = np.arange(len(parts.toll), dtype=np.int32).repeat(np.diff(graph.first_arc))
+    """Return the best spider of each centre with a cost, where its density is below the limit."""
+    centre = np.arange(len(parts.node_cost), dtype=np.int32).repeat(np.diff(graph.first_arc))
     neighbour = parts.part_of[graph.arc_head]
     length = cells.distance[neighbour] + graph.arc_cost
-    arcs = np.flatnonzero((parts.toll[centre] > 0) & (length < limit))
+    arcs = np.flatnonzero((parts.node_cost[centre] > 0) & (length < limit))
     arcs = arcs[np.lexsort((length[arcs], centre[arcs]))]
     centre = centre[arcs]
-    density, is_leg = np.full(len(parts.toll), np.inf), np.zeros(len(arcs), np.bool_)
+    density, is_leg = np.full(len(parts.node_cost), np.inf), np.zeros(len(arcs), np.bool_)
     last_centre = np.full(len(cells.gap), NONE, np.int32)
     owner = cells.owner[neighbour[arcs]]
-    _choose_legs(centre, owner, length[arcs], parts.toll, last_centre, density, is_leg)
+    _choose_legs(centre, owner, length[arcs], parts.node_cost, last_centre, density, is_leg)
     is_leg &= density[centre] < limit
     centres, first = np.unique(centre[is_leg], return_index=True)
     return Spiders(density[centres], as_ids(np.append(first, is_leg.sum())), as_ids(arcs[is_leg]))
@@ -47,7 +47,7 @@ def _choose_legs(
     centres: Ids,
     owner: Ids,
     length: Costs,
-    toll: Costs,
+    node_cost: Costs,
     last_centre: Ids,
     density: Costs,
     is_leg: Mask,
@@ -57,7 +57,7 @@ def _choose_legs(
     for slot in range(len(centres)):
         centre = centres[slot]
         if slot == 0 or centre != centres[slot - 1]:
-            cost, legs = toll[centre], 0
+            cost, legs = node_cost[centre], 0
         if last_centre[owner[slot]] != centre and length[slot] < density[centre]:
             last_centre[owner[slot]] = centre
             is_leg[slot] = True

@@ -26,8 +26,8 @@ class SteinerTable:
         self.graph, self.terminals = graph, terminals
         self.cost = np.empty((1 << bits, count))
         self.cost[0] = 0
-        self._toll = graph.node_cost.copy()
-        self._toll[terminals] = 0
+        self._node_cost = graph.node_cost.copy()
+        self._node_cost[terminals] = 0
         self._bit = np.zeros(count, np.int64)
         self._bit[terminals] = 1 << np.arange(len(terminals))
         self._via = np.empty(count, np.int32)
@@ -37,7 +37,7 @@ class SteinerTable:
         """Work out these rows. All earlier ones must be there."""
         graph = self.graph
         arcs = graph.first_arc, graph.arc_head, graph.arc_cost
-        _fill(arcs, self._toll, self._bit, self.cost, self._via, *self._heap, start, stop)
+        _fill(arcs, self._node_cost, self._bit, self.cost, self._via, *self._heap, start, stop)
 
     def joining_costs(self) -> Costs:
         """Price a tree on each subset of the terminals, all but one of which must have rows."""
@@ -84,7 +84,7 @@ def subsets_of(whole: int) -> Sums:
 @kernel
 def _fill(
     arcs: tuple[Ids, Ids, Costs],
-    toll: Costs,
+    node_cost: Costs,
     bit: Sums,
     table: Costs,
     via: Ids,
@@ -94,7 +94,7 @@ def _fill(
     stop: int,
 ) -> None:
     first_arc, arc_head, arc_cost = arcs
-    count = len(toll)
+    count = len(node_cost)
     for subset in range(start, stop):
         row = table[subset]
         for node in range(count):
@@ -120,7 +120,7 @@ def _fill(
                     continue
             if bit[node] & ~subset:
                 continue
-            reach = row[node] + toll[node]
+            reach = row[node] + node_cost[node]
             for arc in range(first_arc[node], first_arc[node + 1]):
                 head, further = arc_head[arc], reach + arc_cost[arc]
                 if further < row[head]:
