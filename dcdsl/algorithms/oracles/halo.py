@@ -119,8 +119,18 @@ class Halo(Generic[N_co]):
     def accepts(self, in_tree: Mask) -> bool:
         if not all(any(quota.is_met(in_tree) for quota in demand) for demand in self.demands):
             return False
-        nodes = self.originals_of(np.flatnonzero(in_tree)) if self.own_constraints else []
-        return all(constraint.holds(nodes) for constraint in self.own_constraints)
+        if not self.own_constraints:
+            return True
+        if (key := in_tree.tobytes()) not in (last := self._last_verdict):
+            nodes = self.originals_of(np.flatnonzero(in_tree))
+            last.clear()
+            last[key] = all(constraint.holds(nodes) for constraint in self.own_constraints)
+        return last[key]
+
+    @cached_property
+    def _last_verdict(self) -> dict[bytes, bool]:
+        """A cover that its oracle has just checked is not put to the user's rules again."""
+        return {}
 
     def originals_of(self, nodes: Any) -> list[int]:
         originals: list[int] = self.originals[_ranges(self.first_original, nodes)[1]].tolist()

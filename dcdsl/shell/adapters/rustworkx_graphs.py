@@ -6,12 +6,15 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import rustworkx as rx
 
-from dcdsl.errors import InputError
+from dcdsl.errors import InputError, TooLarge
+from dcdsl.kernels.arrays import as_ids
 from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
+from dcdsl.model.residual import Residual
 from dcdsl.model.solution import Solution
 from dcdsl.shell.adapters.common import (
     checked_solution,
@@ -23,6 +26,8 @@ from dcdsl.shell.adapters.common import (
 from dcdsl.shell.formats.labels import note_look_alikes
 from dcdsl.shell.roles import nodes_in_use
 from dcdsl.spec.values import Number, plain_label
+
+_MOST_UNUSED_IDS = 10_000_000
 
 
 def from_rustworkx(
@@ -83,22 +88,44 @@ def from_rustworkx(
     return with_marked(replace(network, given_ids=given_ids, origin=(graph, labels)), built)
 
 
-def to_rustworkx(solution: Solution[Any], *, all_nodes: bool = False) -> rx.PyGraph[Any, Any]:
-    """Return the chosen edges as a PyGraph.
+def to_rustworkx(
+    solution: Solution[Any] | Network[Any] | Residual[Any], *, all_nodes: bool = False
+) -> rx.PyGraph[Any, Any]:
+    """Return a solution's edges, a whole network or a residual's contracted graph as a PyGraph.
 
     If the network was a PyGraph, nodes and edges keep their indices and payloads. Otherwise the
-    payloads are labels and costs. It holds the ends of the edges and the spec's roots, terminals
-    and demands, or with `all_nodes` every node.
+    payloads are labels and costs, and in the graph of a network each edge's index is its id.
+
+    Parameters
+    ----------
+    solution
+        A `Solution`, a `Network` or a `Residual`. A residual's graph has a node for each part,
+        whose payload is the frozenset of its labels. It has every edge between two parts, parallel
+        ones included, and the payload of each is its id.
+    all_nodes
+        Keep every node of a solution, and not just the ends of its edges and the spec's roots,
+        terminals and demands. The other graphs always have every node.
 
     Examples
     --------
     >>> from dcdsl import connect, solve
-    >>> network = from_rustworkx(rx.generators.path_graph(5), cost=lambda _: 1)
+    >>> network = from_rustworkx(rx.generators.path_graph(4), cost=lambda _: 1)
     >>> list(to_rustworkx(solve(network, connect([1, 3]))).edge_indices())
     [1, 2]
+    >>> contracted = to_rustworkx(Residual.of(network, connect([1, 3])).contract([1]))
+    >>> [sorted(part) for part in contracted.nodes()], contracted.edges()
+    ([[0], [1, 2], [3]], [0, 2])
     """
-    network = checked_solution(solution).network
-    kept = network.index if all_nodes else nodes_in_use(solution)
+    if isinstance(solution, Residual):
+        return _contracted(solution)
+    if not isinstance(solution, Solution | Network):
+        raise InputError(
+            "to_rustworkx takes a Solution, a Network or a Residual, "
+            f"not a {type(solution).__name__}."
+        )
+    network = solution if isinstance(solution, Network) else solution.network
+    is_part = isinstance(solution, Solution) and not all_nodes
+    kept = nodes_in_use(checked_solution(solution)) if is_part else network.index
     match network.origin:
         case rx.PyGraph() as original:
             labels = {at: at for at in original.node_indices()}
@@ -107,13 +134,48 @@ def to_rustworkx(solution: Solution[Any], *, all_nodes: bool = False) -> rx.PyGr
         case _:
             plain: rx.PyGraph[Any, Any] = rx.PyGraph()
             index = {node: plain.add_node(node) for node in network.nodes if node in kept}
-            plain.add_edges_from([(index[u], index[v], cost) for u, v, cost in solution.edges])
+            rows = [(index[u], index[v], cost) for u, v, cost in solution.edges]
+            if solution is network:
+                return _with_edges_at(plain, dict(zip(network.edge_ids, rows, strict=True)))
+            plain.add_edges_from(rows)
             return plain
     graph, chosen = original.copy(), set(solution.edge_ids)
     for edge_id in original.edge_indices():
         if edge_id not in chosen:
             graph.remove_edge_from_index(edge_id)
     graph.remove_nodes_from([at for at, label in labels.items() if label not in kept])
+    return graph
+
+
+def _with_edges_at(
+    graph: rx.PyGraph[Any, Any], rows: Mapping[int, tuple[int, int, float]]
+) -> rx.PyGraph[Any, Any]:
+    """rustworkx numbers edges as they come, so each missing id is a loop that goes again."""
+    ids = range(max(rows, default=-1) + 1)
+    if len(ids) - len(rows) > _MOST_UNUSED_IDS:
+        raise TooLarge(
+            f"The network has an edge with the id {ids[-1]:,}, and a PyGraph takes memory for "
+            "every index below its last. Renumber with Network.from_edges(network.edges)."
+        )
+    graph.add_edges_from([rows.get(edge_id, (0, 0, None)) for edge_id in ids])
+    for edge_id in ids:
+        if edge_id not in rows:
+            graph.remove_edge_from_index(edge_id)
+    return graph
+
+
+def _contracted(residual: Residual[Any]) -> rx.PyGraph[frozenset[Any], int]:
+    network = residual.family.network
+    lowest, number = np.unique(residual.snapshot().part_of, return_inverse=True)
+    parts: list[list[Any]] = [[] for _ in lowest]
+    for label, part in zip(network.nodes, number.tolist(), strict=True):
+        parts[part].append(label)
+    tail, head = number[network.graph.tail], number[network.graph.head]
+    between = as_ids(np.flatnonzero(tail != head))
+    graph: rx.PyGraph[frozenset[Any], int] = rx.PyGraph()
+    graph.add_nodes_from(list(map(frozenset, parts)))
+    ends = tail[between].tolist(), head[between].tolist()
+    graph.add_edges_from(list(zip(*ends, network.ids(between), strict=True)))
     return graph
 
 

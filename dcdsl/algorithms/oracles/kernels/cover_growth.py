@@ -6,19 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Records, Sums
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Int32, Sums, Table, columns, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.jit import kernel, subroutine
 from dcdsl.kernels.tournament import Tournament, empty_tournament, set_key
 
-_NODE = np.dtype(
-    [("distance", np.float64), ("gain", np.float64)]
-    + [(name, np.int32) for name in ("parent", "via", "children")]
-    + [("in_tree", np.bool_)],
-    align=True,
-)
-_QUOTA = np.dtype([("need", np.int64), ("held", np.int64), ("demand", np.int64)], align=True)
 _LARGEST = 1e308
+
+
+class _Node:
+    distance: float
+    gain: float
+    parent: Int32
+    via: Int32
+    children: Int32
+    in_tree: bool
+
+
+class _Quota:
+    need: int
+    held: int
+    demand: int
 
 
 class Wants(NamedTuple):
@@ -34,11 +42,11 @@ class Wants(NamedTuple):
     demand: Ids
 
 
-class _Ledger(NamedTuple):
+class _QuotaSums(NamedTuple):
     first: Ids
     quota: Ids
     weight: Sums
-    quotas: Records
+    quotas: Table[_Quota]
     quotas_met: Ids
 
 
@@ -47,26 +55,27 @@ def grow_cover(graph: Graph, wants: Wants, bias: Costs, lead: int) -> Ids:
 
     The price of the path to a node is multiplied by its `bias`. The path to `lead` comes first.
     """
-    nodes, quotas = np.zeros(len(bias), _NODE), np.zeros(len(wants.need), _QUOTA)
-    nodes["distance"][1:] = np.inf
-    quotas["need"], quotas["demand"] = wants.need, wants.demand
-    ledger = _Ledger(*wants[:3], quotas, np.zeros(wants.demand[-1] + 1, np.int32))
-    _grow(graph, ledger, bias, lead, nodes, *(empty_tournament(len(bias)) for _ in range(2)))
-    edges: Ids = nodes["via"][1:][nodes["in_tree"][1:]]
+    nodes = table(_Node, len(bias))
+    columns(nodes)["distance"][1:] = np.inf
+    quotas = table(_Quota, len(wants.need), need=wants.need, demand=wants.demand)
+    sums = _QuotaSums(*wants[:3], quotas, np.zeros(wants.demand[-1] + 1, np.int32))
+    _grow(graph, sums, bias, lead, nodes, *(empty_tournament(len(bias)) for _ in range(2)))
+    others = columns(nodes)[1:]
+    edges: Ids = others["via"][others["in_tree"]]
     return edges
 
 
 @kernel
 def _grow(
     graph: Graph,
-    ledger: _Ledger,
+    sums: _QuotaSums,
     bias: Costs,
     lead: int,
-    nodes: Records,
+    nodes: Table[_Node],
     frontier: Tournament,
     targets: Tournament,
 ) -> None:
-    unmet = len(ledger.quotas_met)
+    unmet = len(sums.quotas_met)
     nodes[0].in_tree = True
     set_key(frontier, 0, 0.0)
     while unmet > 0:
@@ -76,7 +85,7 @@ def _grow(
             set_key(frontier, number, np.inf)
             node = nodes[number]
             if not node.in_tree:
-                gain = _gain(ledger, number)
+                gain = _gain(sums, number)
                 node.gain = nodes[node.parent].gain + gain
                 if gain > 0:
                     price = node.distance * bias[number] / node.gain
@@ -89,7 +98,7 @@ def _grow(
                     nodes[head].parent = number
                     nodes[head].via = graph.arc_edge[arc]
                     set_key(frontier, head, length)
-        number = lead if lead != NONE else _best_target(ledger, bias, nodes, targets)
+        number = lead if lead != NONE else _best_target(sums, bias, nodes, targets)
         lead = NONE
         if number == NONE:
             return
@@ -98,14 +107,14 @@ def _grow(
             node.in_tree = True
             node.distance = node.gain = 0.0
             nodes[node.parent].children += 1
-            unmet -= _count(ledger, number, 1)
+            unmet -= _count(sums, number, 1)
             set_key(frontier, number, 0.0)
             number = node.parent
     for farthest in range(len(nodes) - 1, 0, -1):
         leaf = farthest
         while leaf != 0 and nodes[leaf].in_tree and nodes[leaf].children == 0:
-            if _count(ledger, leaf, -1) < 0:
-                _count(ledger, leaf, 1)
+            if _count(sums, leaf, -1) < 0:
+                _count(sums, leaf, 1)
                 break
             nodes[leaf].in_tree = False
             leaf = nodes[leaf].parent
@@ -113,21 +122,21 @@ def _grow(
 
 
 @subroutine
-def _best_target(ledger: _Ledger, bias: Costs, nodes: Records, targets: Tournament) -> int:
+def _best_target(sums: _QuotaSums, bias: Costs, nodes: Table[_Node], targets: Tournament) -> int:
     """Queued prices may be too low, since gains only shrink. Correct them until one stands."""
     while targets.keys[1] < np.inf:
         target, queued = targets.items[1], targets.keys[1]
-        if nodes[target].in_tree or _gain(ledger, target) == 0:
+        if nodes[target].in_tree or _gain(sums, target) == 0:
             set_key(targets, target, np.inf)
             continue
         gain, number = 0.0, target
         while not nodes[number].in_tree:
-            gain += _gain(ledger, number)
-            _count(ledger, number, 1)
+            gain += _gain(sums, number)
+            _count(sums, number, 1)
             number = nodes[number].parent
         number = target
         while not nodes[number].in_tree:
-            _count(ledger, number, -1)
+            _count(sums, number, -1)
             number = nodes[number].parent
         price = nodes[target].distance * bias[target] / gain
         if price <= queued * 1.000001 or queued == _LARGEST:
@@ -137,27 +146,27 @@ def _best_target(ledger: _Ledger, bias: Costs, nodes: Records, targets: Tourname
 
 
 @subroutine
-def _gain(ledger: _Ledger, node: int) -> float:
+def _gain(sums: _QuotaSums, node: int) -> float:
     """Return the shares of unmet demands that the node would bring."""
     gain = 0.0
-    for entry in range(ledger.first[node], ledger.first[node + 1]):
-        quota = ledger.quotas[ledger.quota[entry]]
-        if ledger.quotas_met[quota.demand] == 0:
-            weight, missing = ledger.weight[entry], quota.need - quota.held
+    for entry in range(sums.first[node], sums.first[node + 1]):
+        quota = sums.quotas[sums.quota[entry]]
+        if sums.quotas_met[quota.demand] == 0:
+            weight, missing = sums.weight[entry], quota.need - quota.held
             gain += (weight if weight < missing else missing) / quota.need
     return gain
 
 
 @subroutine
-def _count(ledger: _Ledger, node: int, sign: int) -> int:
+def _count(sums: _QuotaSums, node: int, sign: int) -> int:
     """Add or remove a node, and return the change in the number of demands that are met."""
     change = 0
-    for entry in range(ledger.first[node], ledger.first[node + 1]):
-        quota = ledger.quotas[ledger.quota[entry]]
+    for entry in range(sums.first[node], sums.first[node + 1]):
+        quota = sums.quotas[sums.quota[entry]]
         was_met = quota.held >= quota.need
-        quota.held += sign * ledger.weight[entry]
+        quota.held += sign * sums.weight[entry]
         if was_met != (quota.held >= quota.need):
-            ledger.quotas_met[quota.demand] += sign
-            if ledger.quotas_met[quota.demand] == (1 if sign > 0 else 0):
+            sums.quotas_met[quota.demand] += sign
+            if sums.quotas_met[quota.demand] == (1 if sign > 0 else 0):
                 change += sign
     return change

@@ -13,21 +13,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.kernels.arrays import Costs, Ids, Mask, Records, Sums
+from dcdsl.kernels.arrays import Costs, Ids, Int32, Mask, Sums, Table, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.jit import kernel, subroutine
 from dcdsl.kernels.tournament import Tournament, empty_tournament, set_key
 
 _ROUNDING = 1e-9
-# Add the time to `offset` for a node's load, and to `spent` for what a moat has spent.
-# For a moat that has stopped, the time is its expiry.
-_NODE = np.dtype(
-    [(name, np.float64) for name in ("offset", "spent", "expiry")]
-    + [("weight", np.int64)]
-    + [(name, np.int32) for name in ("moat", "next", "size")]
-    + [("grows", np.bool_), ("inside", np.bool_)],
-    align=True,
-)
+
+
+class _Node:
+    """Add the time to `offset` for a node's load, and to `spent` for what a moat has spent.
+
+    For a moat that has stopped, the time is its expiry.
+    """
+
+    offset: float
+    spent: float
+    expiry: float
+    weight: int
+    moat: Int32
+    next: Int32
+    size: Int32
+    grows: bool
+    inside: bool
 
 
 class RootSets(NamedTuple):
@@ -47,8 +55,7 @@ def root_sets(
 ) -> RootSets:
     """Grow moats among the nodes `inside` until the horizon, where edge e costs `price[e]`."""
     count = len(weight)
-    nodes = np.zeros(count, _NODE)
-    nodes["weight"], nodes["inside"] = weight, inside
+    nodes = table(_Node, count, weight=weight, inside=inside)
     sets = RootSets(
         np.full(count, count, np.int32), np.full(count, np.inf), np.zeros(count, np.int32)
     )
@@ -63,7 +70,7 @@ def _grow(
     need: int,
     rate: float,
     horizon: float,
-    nodes: Records,
+    nodes: Table[_Node],
     events: Tournament,
     sets: RootSets,
 ) -> None:
@@ -129,24 +136,24 @@ def _grow(
 
 
 @subroutine
-def _due(tail: int, head: int, price: float, nodes: Records) -> float:
+def _due(tail: int, head: int, price: float, nodes: Table[_Node]) -> float:
     """Return when an edge becomes tight if no moat stops or wakes."""
     one, other = nodes[tail], nodes[head]
     if one.moat == other.moat or not (one.inside and other.inside):
         return np.inf
-    slack: float = price - one.offset - other.offset
+    slack = price - one.offset - other.offset
     one, other = nodes[one.moat], nodes[other.moat]
     if one.grows and other.grows:
         return slack / 2
     if one.grows or other.grows:
-        expiry: float = other.expiry if one.grows else one.expiry
+        expiry = other.expiry if one.grows else one.expiry
         return slack - expiry
     return np.inf
 
 
 @subroutine
 def _wake(
-    graph: Graph, price: Costs, nodes: Records, events: Tournament, moat: int, now: float
+    graph: Graph, price: Costs, nodes: Table[_Node], events: Tournament, moat: int, now: float
 ) -> None:
     nodes[moat].grows = True
     member = moat

@@ -12,17 +12,18 @@ import numpy as np
 
 from dcdsl.algorithms.primal_dual.kernels.merging_sums import (
     MergingSums,
-    open_ledger,
+    merging_sums,
     total_of,
     transfer,
 )
 from dcdsl.algorithms.primal_dual.kernels.pairing_heap import (
+    Half,
     half_edges,
     meld,
     queue_by,
     without_top,
 )
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Records, as_ids
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Int32, Mask, Table, as_ids, columns, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.jit import kernel, subroutine
 from dcdsl.kernels.rules import Rules
@@ -30,20 +31,31 @@ from dcdsl.kernels.rules import Rules
 _EARLY = 1 - 1e-9
 """Edges wake this much early, so that rounding never lets a good one sleep."""
 
-# `mass` adds up a component's features, each as a share of its largest need.
-_NODE = np.dtype(
-    [("mass", np.float64), ("weight", np.int64), ("is_small", np.bool_)]
-    + [(name, np.int32) for name in ("parent", "top")],
-    align=True,
-)
-_WAY = np.dtype(
-    [("need", np.int64), ("unit", np.float64), ("feature", np.int32), ("is_last", np.bool_)],
-    align=True,
-)
-_STATE = np.dtype(
-    [("now", np.float64), ("dual", np.float64)]
-    + [(name, np.int64) for name in ("small", "cheapest", "workspace", "bought")]
-)
+
+class _Node:
+    """`mass` adds up a component's features, each as a share of its largest need."""
+
+    mass: float
+    weight: int
+    parent: Int32
+    top: Int32
+    is_small: bool
+
+
+class _Way:
+    need: int
+    unit: float
+    feature: Int32
+    is_last: bool
+
+
+class _State:
+    now: float
+    dual: float
+    small: int
+    cheapest: int
+    ahead: int
+    bought: int
 
 
 class Districts:
@@ -54,23 +66,28 @@ class Districts:
         self._order = as_ids(np.argsort(graph.cost, kind="stable"))
         self._cost = graph.cost[self._order]
         self._halves = half_edges(graph.tail[self._order], graph.head[self._order])
-        self._ledger = open_ledger(rules, rules.entry_value)
+        self._sums = merging_sums(rules, rules.entry_value)
         self._ways, unit = _ways_to_pass(rules)
         entries = np.diff(rules.first_entry)
         shares = np.minimum(rules.entry_value * unit[rules.entry_feature], 1)
-        self._nodes = np.zeros(count, _NODE)
-        self._nodes["mass"] = np.bincount(np.arange(count).repeat(entries), shares, count)
-        self._nodes["weight"], self._nodes["parent"] = 1 + entries, np.arange(count)
-        self._nodes["top"], self._nodes["is_small"] = NONE, is_small
+        self._nodes = table(
+            _Node,
+            count,
+            mass=np.bincount(np.arange(count).repeat(entries), shares, count),
+            weight=1 + entries,
+            parent=np.arange(count),
+            top=NONE,
+            is_small=is_small,
+        )
         self._forest = np.empty(count, np.int32)
         self._woken = np.empty(len(self._halves), np.int32)
-        self._state = np.zeros(1, _STATE)
-        self._state["small"] = is_small.sum()
+        self._states = table(_State, 1, small=is_small.sum())
+        self._state = columns(self._states)
 
     def advance(self, steps: int) -> int:
         """Take about this many steps at most, and return how many were taken."""
         workspace = self._nodes, self._halves, self._ways, self._woken
-        return _advance(self._cost, workspace, self._ledger, self._forest, self._state, steps)
+        return _advance(self._cost, workspace, self._sums, self._forest, self._states, steps)
 
     @property
     def is_done(self) -> bool:
@@ -86,26 +103,27 @@ class Districts:
         return float(self._state["dual"][0])
 
 
-def _ways_to_pass(rules: Rules) -> tuple[Records, Costs]:
+def _ways_to_pass(rules: Rules) -> tuple[Table[_Way], Costs]:
     """List each constraint's escapes and then its head, and give each feature's unit of mass."""
     ends = rules.first_escape[1:]
-    ways = np.zeros(len(rules.need) + len(rules.escape_need), _WAY)
+    records = table(_Way, len(rules.need) + len(rules.escape_need))
+    ways = columns(records)
     ways["feature"] = np.insert(rules.escape_feature, ends, rules.feature)
     ways["need"] = np.insert(rules.escape_need, ends, rules.need)
     ways["is_last"][ends + np.arange(len(ends))] = True
     largest = np.ones(len(rules.first_member), np.int64)
     np.maximum.at(largest, ways["feature"], ways["need"])
     ways["unit"] = 1 / largest[ways["feature"]]
-    return ways, 1 / largest
+    return records, 1 / largest
 
 
 @kernel
 def _advance(
     cost: Costs,
-    workspace: tuple[Records, Records, Records, Ids],
-    ledger: MergingSums,
+    workspace: tuple[Table[_Node], Table[Half], Table[_Way], Ids],
+    sums: MergingSums,
     forest: Ids,
-    states: Records,
+    states: Table[_State],
     budget: int,
 ) -> int:
     nodes, halves, ways, woken = workspace
@@ -116,13 +134,13 @@ def _advance(
         one, other = _leader(nodes, halves, 2 * edge), _leader(nodes, halves, 2 * edge + 1)
         if one == other or not (nodes[one].is_small or nodes[other].is_small):
             state.cheapest += 1
-        elif state.workspace < len(cost) and cost[state.workspace] <= 2 * cost[edge]:
-            edge = state.workspace
-            state.workspace += 1
-            if _is_good_or_wait(nodes, halves, ways, ledger, edge):
-                _buy(nodes, halves, ledger, forest, states, edge, cost[edge], True)
+        elif state.ahead < len(cost) and cost[state.ahead] <= 2 * cost[edge]:
+            edge = state.ahead
+            state.ahead += 1
+            if _is_good_or_wait(nodes, halves, ways, sums, edge):
+                _buy(nodes, halves, sums, forest, states, edge, cost[edge], True)
         else:
-            part = nodes[_buy(nodes, halves, ledger, forest, states, edge, cost[edge], False)]
+            part = nodes[_buy(nodes, halves, sums, forest, states, edge, cost[edge], False)]
             count, best = 0, len(cost)
             while part.is_small and part.top != NONE and halves[part.top].key <= part.mass:
                 woken[count] = part.top >> 1
@@ -130,16 +148,16 @@ def _advance(
                 count += 1
             steps += 2 * count
             for slot in range(count):
-                if _is_good_or_wait(nodes, halves, ways, ledger, woken[slot]):
+                if _is_good_or_wait(nodes, halves, ways, sums, woken[slot]):
                     best = min(best, woken[slot])
             if best < len(cost):
-                _buy(nodes, halves, ledger, forest, states, best, cost[best], True)
+                _buy(nodes, halves, sums, forest, states, best, cost[best], True)
     return steps
 
 
 @subroutine
-def _leader(nodes: Records, halves: Records, half: int) -> int:
-    node: int = halves[half].node
+def _leader(nodes: Table[_Node], halves: Table[Half], half: int) -> int:
+    node = halves[half].node
     while nodes[node].parent != node:
         nodes[node].parent = nodes[nodes[node].parent].parent
         node = nodes[node].parent
@@ -148,7 +166,7 @@ def _leader(nodes: Records, halves: Records, half: int) -> int:
 
 @subroutine
 def _is_good_or_wait(
-    nodes: Records, halves: Records, ways: Records, ledger: MergingSums, edge: int
+    nodes: Table[_Node], halves: Table[Half], ways: Table[_Way], sums: MergingSums, edge: int
 ) -> bool:
     """Tell whether the edge is good. If it may yet become so, queue it on both sides."""
     one, other = _leader(nodes, halves, 2 * edge), _leader(nodes, halves, 2 * edge + 1)
@@ -157,7 +175,7 @@ def _is_good_or_wait(
     lack = np.inf
     for index in range(len(ways)):
         way = ways[index]
-        held = total_of(ledger, one, way.feature) + total_of(ledger, other, way.feature)
+        held = total_of(sums, one, way.feature) + total_of(sums, other, way.feature)
         lack = min(lack, (way.need - held) * way.unit)
         if way.is_last:
             if lack > 0:
@@ -172,11 +190,11 @@ def _is_good_or_wait(
 
 @subroutine
 def _buy(
-    nodes: Records,
-    halves: Records,
-    ledger: MergingSums,
+    nodes: Table[_Node],
+    halves: Table[Half],
+    sums: MergingSums,
     forest: Ids,
-    states: Records,
+    states: Table[_State],
     edge: int,
     cost: float,
     is_good: bool,
@@ -198,5 +216,5 @@ def _buy(
     if one.is_small:
         one.mass += other.mass
         one.top = meld(halves, one.top, other.top)
-        transfer(ledger, gone, kept)
+        transfer(sums, gone, kept)
     return kept

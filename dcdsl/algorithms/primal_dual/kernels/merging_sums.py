@@ -6,16 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.kernels.arrays import NONE, Ids, Records, Sums, as_ids, group_by
+from dcdsl.kernels.arrays import NONE, Ids, Int32, Sums, Table, as_ids, columns, group_by, table
 from dcdsl.kernels.jit import inlined, subroutine
 from dcdsl.kernels.rules import Rules
 
-_ENTRY = np.dtype(
-    [("total", np.int64)]
-    + [(name, np.int32) for name in ("feature", "owner", "next_in_bucket", "next_of_owner")]
-)
-_ACCOUNT = np.dtype([("first", np.int32), ("non_zero", np.int32)])
 _SCATTER = 2_654_435_761
+
+
+class _Entry:
+    total: int
+    feature: Int32
+    owner: Int32
+    next_in_bucket: Int32
+    next_of_owner: Int32
+
+
+class _Account:
+    first: Int32
+    non_zero: Int32
 
 
 class MergingSums(NamedTuple):
@@ -24,23 +32,22 @@ class MergingSums(NamedTuple):
     `accounts[leader]` starts the list of a component's entries and counts those that are not 0.
     """
 
-    entries: Records
-    accounts: Records
+    entries: Table[_Entry]
+    accounts: Table[_Account]
     buckets: Ids
     first_bucket: Ids
 
 
-def open_ledger(rules: Rules, values: Sums) -> MergingSums:
+def merging_sums(rules: Rules, values: Sums) -> MergingSums:
     """Give each node an account, with these non-zero values for its entries."""
     counts, feature = np.diff(rules.first_entry), rules.entry_feature
     owner = np.arange(len(counts)).repeat(counts)
-    entries = np.zeros(len(values), _ENTRY)
-    entries["total"], entries["feature"], entries["owner"] = values, feature, owner
+    records = table(_Entry, len(values), total=values, feature=feature, owner=owner)
+    entries = columns(records)
     entries["next_of_owner"] = np.arange(1, len(values) + 1)
     entries["next_of_owner"][rules.first_entry[1:][counts > 0] - 1] = NONE
-    accounts = np.zeros(len(counts), _ACCOUNT)
-    accounts["first"] = np.where(counts > 0, rules.first_entry[:-1], NONE)
-    accounts["non_zero"] = counts
+    firsts = np.where(counts > 0, rules.first_entry[:-1], NONE)
+    accounts = table(_Account, len(counts), first=firsts, non_zero=counts)
 
     width = np.diff(rules.first_member)[feature]
     bucket = rules.first_member[feature] + (owner + owner // width * _SCATTER) % width
@@ -50,7 +57,7 @@ def open_ledger(rules: Rules, values: Sums) -> MergingSums:
     entries["next_in_bucket"][order[first[1:][is_used] - 1]] = NONE
     buckets = np.full(len(values), NONE, np.int32)
     buckets[is_used] = order[first[:-1][is_used]]
-    return MergingSums(entries, accounts, buckets, as_ids(rules.first_member))
+    return MergingSums(records, accounts, buckets, as_ids(rules.first_member))
 
 
 @inlined
@@ -60,15 +67,15 @@ def _bucket(first_bucket: Ids, owner: int, feature: int) -> int:
 
 
 @inlined
-def _find(entries: Records, entry: int, owner: int) -> int:
+def _find(entries: Table[_Entry], entry: int, owner: int) -> int:
     while entry != NONE and entries[entry].owner != owner:
         entry = entries[entry].next_in_bucket
     return entry
 
 
 @subroutine
-def total_of(ledger: MergingSums, owner: int, feature: int) -> int:
-    entries, _, buckets, first_bucket = ledger
+def total_of(sums: MergingSums, owner: int, feature: int) -> int:
+    entries, _, buckets, first_bucket = sums
     if first_bucket[feature] == first_bucket[feature + 1]:
         return 0
     entry = _find(entries, buckets[_bucket(first_bucket, owner, feature)], owner)
@@ -76,9 +83,9 @@ def total_of(ledger: MergingSums, owner: int, feature: int) -> int:
 
 
 @subroutine
-def transfer(ledger: MergingSums, source: int, target: int) -> None:
+def transfer(sums: MergingSums, source: int, target: int) -> None:
     """Add one account to another, in time that follows the size of the first."""
-    entries, accounts, buckets, first_bucket = ledger
+    entries, accounts, buckets, first_bucket = sums
     account, following = accounts[target], accounts[source].first
     while following != NONE:
         moved, entry = following, entries[following]

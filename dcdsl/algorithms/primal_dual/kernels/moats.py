@@ -10,14 +10,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcdsl.algorithms.primal_dual.kernels.merging_sums import MergingSums, open_ledger, transfer
+from dcdsl.algorithms.primal_dual.kernels.merging_sums import MergingSums, merging_sums, transfer
 from dcdsl.algorithms.primal_dual.kernels.pairing_heap import (
+    Half,
     half_edges,
     meld,
     queue_by,
     without_top,
 )
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Records, Sums
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Int32, Sums, Table, columns, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.jit import inlined, kernel, subroutine
 from dcdsl.kernels.rules import Rules
@@ -26,17 +27,36 @@ _EPSILON = 2.0**-52
 _TIGHT = 16 * _EPSILON
 """A slack below this share of the time is rounding error."""
 
-# A node's load is its leader's clock plus `offset`. The clock reads `base`, plus the time while
-# the component has a `slot` in the agenda. `weight` is 0 until a moat reaches the node.
-_NODE = np.dtype(
-    [("offset", np.float64), ("base", np.float64), ("weight", np.int64)]
-    + [(name, np.int32) for name in ("leader", "next_member", "top", "slot")]
-)
-_APPOINTMENT = np.dtype([("due", np.float64), ("leader", np.int64)])
-_STATE = np.dtype(
-    [(name, np.float64) for name in ("now", "dual", "dual_time")]
-    + [(name, np.int64) for name in ("growing", "started", "bought", "tight", "breaks_own_rule")]
-)
+
+class _Node:
+    """A node's load is its leader's clock plus `offset`. `weight` is 0 until a moat reaches it.
+
+    The clock reads `base`, plus the time while the component has a `slot` in the agenda.
+    """
+
+    offset: float
+    base: float
+    weight: int
+    leader: Int32
+    next_member: Int32
+    top: Int32
+    slot: Int32
+
+
+class _Appointment:
+    due: float
+    leader: int
+
+
+class _State:
+    now: float
+    dual: float
+    dual_time: float
+    growing: int
+    started: int
+    bought: int
+    tight: int
+    breaks_own_rule: int
 
 
 class Moats:
@@ -46,18 +66,16 @@ class Moats:
         """With `pauses`, `advance` stops before each merge, for a verdict of `judge_merge`."""
         count = len(graph.node_cost)
         self._graph, self._cores, self._pauses = graph, cores, pauses
-        self._nodes = np.zeros(count, _NODE)
-        self._nodes["leader"] = self._nodes["next_member"] = np.arange(count)
-        self._nodes["top"] = self._nodes["slot"] = NONE
-        self._nodes["slot"][cores] = np.arange(len(cores), 2 * len(cores))
-        self._nodes["weight"][cores] = 1 + np.diff(rules.first_entry)[cores]
-        self._agenda = np.zeros(2 * len(cores), _APPOINTMENT)
-        self._agenda["due"] = np.inf
+        alone = np.arange(count)
+        self._nodes = table(_Node, count, leader=alone, next_member=alone, top=NONE, slot=NONE)
+        columns(self._nodes)["slot"][cores] = np.arange(len(cores), 2 * len(cores))
+        columns(self._nodes)["weight"][cores] = 1 + np.diff(rules.first_entry)[cores]
+        self._agenda = table(_Appointment, 2 * len(cores), due=np.inf)
         self._halves = half_edges(graph.tail, graph.head)
-        self._ledger = open_ledger(rules, _zero_sum_values(rules))
+        self._sums = merging_sums(rules, _zero_sum_values(rules))
         self._forest = np.empty(count, np.int32)
-        self._state = np.zeros(1, _STATE)
-        self._state["growing"], self._state["tight"] = len(cores), NONE
+        self._states = table(_State, 1, growing=len(cores), tight=NONE)
+        self._state = columns(self._states)
 
     def advance(self, steps: int) -> int:
         """Take about this many steps at most, and return how many were taken."""
@@ -65,10 +83,10 @@ class Moats:
         return _advance(
             (graph.first_arc, graph.arc_edge, graph.cost),
             (self._nodes, self._halves, self._agenda),
-            self._ledger,
+            self._sums,
             self._cores,
             self._forest,
-            self._state,
+            self._states,
             self._pauses,
             steps,
         )
@@ -110,11 +128,11 @@ def _zero_sum_values(rules: Rules) -> Sums:
 @kernel
 def _advance(
     graph: tuple[Ids, Ids, Costs],
-    workspace: tuple[Records, Records, Records],
-    ledger: MergingSums,
+    workspace: tuple[Table[_Node], Table[Half], Table[_Appointment]],
+    sums: MergingSums,
     cores: Ids,
     forest: Ids,
-    states: Records,
+    states: Table[_State],
     pauses: bool,
     budget: int,
 ) -> int:
@@ -140,8 +158,8 @@ def _advance(
             steps += nodes[other].weight >> 3
             _absorb(first_arc, arc_edge, nodes, halves, leader, other, state.now)
             if reached == NONE:  # a node that no moat had reached changes no verdict
-                transfer(ledger, other, leader)
-                grows = ledger.accounts[leader].non_zero > 0 or state.breaks_own_rule != 0
+                transfer(sums, other, leader)
+                grows = sums.accounts[leader].non_zero > 0 or state.breaks_own_rule != 0
                 _settle(nodes, agenda, states, leader, other, grows)
         elif agenda[1].due == np.inf:  # only where a rule of the user's breaks its law
             state.growing = 0
@@ -175,18 +193,18 @@ def _advance(
 
 
 @inlined
-def _half_at(halves: Records, edge: int, node: int) -> int:
-    return 2 * edge + (halves[2 * edge].node != node)  # type: ignore[no-any-return]
+def _half_at(halves: Table[Half], edge: int, node: int) -> int:
+    return 2 * edge + (halves[2 * edge].node != node)
 
 
 @inlined
-def _clock(nodes: Records, leader: int, now: float) -> float:
-    clock: float = nodes[leader].base
+def _clock(nodes: Table[_Node], leader: int, now: float) -> float:
+    clock = nodes[leader].base
     return clock if nodes[leader].slot == NONE else clock + now
 
 
 @subroutine
-def _slack(nodes: Records, halves: Records, half: int, cost: float, now: float) -> float:
+def _slack(nodes: Table[_Node], halves: Table[Half], half: int, cost: float, now: float) -> float:
     for side in range(2):
         end = nodes[halves[half ^ side].node]
         cost -= _clock(nodes, end.leader, now) + end.offset
@@ -195,7 +213,12 @@ def _slack(nodes: Records, halves: Records, half: int, cost: float, now: float) 
 
 @subroutine
 def _share_out(
-    nodes: Records, halves: Records, agenda: Records, half: int, slack: float, now: float
+    nodes: Table[_Node],
+    halves: Table[Half],
+    agenda: Table[_Appointment],
+    half: int,
+    slack: float,
+    now: float,
 ) -> None:
     """Queue both halves of an edge. A side that rests gets no share, but not twice in a row."""
     near, far = nodes[halves[half].node].leader, nodes[halves[half ^ 1].node].leader
@@ -214,7 +237,13 @@ def _share_out(
 
 @subroutine
 def _absorb(
-    first_arc: Ids, arc_edge: Ids, nodes: Records, halves: Records, kept: int, gone: int, now: float
+    first_arc: Ids,
+    arc_edge: Ids,
+    nodes: Table[_Node],
+    halves: Table[Half],
+    kept: int,
+    gone: int,
+    now: float,
 ) -> None:
     """Move a component's nodes and halves over to the clock of another."""
     shift = _clock(nodes, kept, now) - _clock(nodes, gone, now)
@@ -234,7 +263,12 @@ def _absorb(
 
 @subroutine
 def _settle(
-    nodes: Records, agenda: Records, states: Records, kept: int, gone: int, grows: bool
+    nodes: Table[_Node],
+    agenda: Table[_Appointment],
+    states: Table[_State],
+    kept: int,
+    gone: int,
+    grows: bool,
 ) -> None:
     """Leave a merged component one slot of the agenda if it grows on, and none if it rests."""
     state, one, spare = states[0], nodes[kept], nodes[gone].slot
@@ -256,7 +290,9 @@ def _settle(
 
 
 @inlined
-def _schedule(nodes: Records, halves: Records, agenda: Records, leader: int) -> None:
+def _schedule(
+    nodes: Table[_Node], halves: Table[Half], agenda: Table[_Appointment], leader: int
+) -> None:
     part = nodes[leader]
     if part.slot != NONE:
         due = np.inf if part.top == NONE else halves[part.top].key - part.base
@@ -264,7 +300,7 @@ def _schedule(nodes: Records, halves: Records, agenda: Records, leader: int) -> 
 
 
 @subroutine
-def _book(agenda: Records, slot: int, due: float, leader: int) -> None:
+def _book(agenda: Table[_Appointment], slot: int, due: float, leader: int) -> None:
     """Change a leaf of the agenda, a tournament whose winner stands at 1."""
     while slot > 0:
         agenda[slot].due, agenda[slot].leader = due, leader

@@ -8,26 +8,27 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcdsl.kernels.arrays import NONE, Ids, Records
+from dcdsl.kernels.arrays import NONE, Ids, Int32, Table, table
 from dcdsl.kernels.jit import inlined, subroutine
 
-_HALF = np.dtype(
-    [("key", np.float64)]
-    + [(name, np.int32) for name in ("node", "child", "next", "previous")]
-    + [("is_queued", np.bool_), ("has_no_share", np.bool_)],
-    align=True,
-)
+
+class Half:
+    key: float
+    node: Int32
+    child: Int32
+    next: Int32
+    previous: Int32
+    is_queued: bool
+    has_no_share: bool
 
 
-def half_edges(tail: Ids, head: Ids) -> Records:
+def half_edges(tail: Ids, head: Ids) -> Table[Half]:
     """Return the halves of the edges, none of them in a heap."""
-    halves = np.zeros(2 * len(tail), _HALF)
-    halves["node"][0::2], halves["node"][1::2] = tail, head
-    return halves
+    return table(Half, 2 * len(tail), node=np.stack((tail, head), axis=1).ravel())
 
 
 @inlined
-def meld(halves: Records, one: int, other: int) -> int:
+def meld(halves: Table[Half], one: int, other: int) -> int:
     if one == NONE:
         return other
     if other == NONE:
@@ -44,7 +45,7 @@ def meld(halves: Records, one: int, other: int) -> int:
 
 
 @subroutine
-def queue_by(halves: Records, top: int, half: int, key: float) -> int:
+def queue_by(halves: Table[Half], top: int, half: int, key: float) -> int:
     """See that the half is in the heap with at most this key, and return the top."""
     entry = halves[half]
     if not entry.is_queued:
@@ -66,7 +67,7 @@ def queue_by(halves: Records, top: int, half: int, key: float) -> int:
 
 
 @subroutine
-def without_top(halves: Records, top: int) -> int:
+def without_top(halves: Table[Half], top: int) -> int:
     """Remove the top, and return the new one."""
     halves[top].is_queued = False
     rest, pairs = halves[top].child, NONE
