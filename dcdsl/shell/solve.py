@@ -154,7 +154,7 @@ def solve(
     """
     asked = Run(method, effort, seed, time_limit, progress, oracle=oracle)
     if isinstance(network, Problem) and spec is None:
-        network, spec = network.network, network.spec
+        spec, network = network.spec, network.network
     elif isinstance(network, Problem):
         raise InputError("Call solve(network, spec), or solve(problem) without a spec.")
     elif spec is None:

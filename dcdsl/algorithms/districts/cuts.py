@@ -28,10 +28,11 @@ class Pool(NamedTuple):
         return Cuts(as_ids(np.append(0, self.length.cumsum())), self.edge, self.due)
 
     def where(self, is_kept: Mask) -> Pool:
-        return Pool(self.edge[is_kept.repeat(self.length)], *(c[is_kept] for c in self[1:]))
+        kept = self.length[is_kept], self.due[is_kept], self.level[is_kept], self.digest[is_kept]
+        return Pool(self.edge[is_kept.repeat(self.length)], *kept)
 
     def plus(self, other: Pool) -> Pool:
-        return Pool(*map(np.concatenate, zip(self, other, strict=True)))
+        return Pool._make(np.append(*pair) for pair in zip(self, other, strict=True))
 
 
 def empty_pool() -> Pool:

@@ -58,7 +58,7 @@ def nested_sets(graph: Graph, weights: Weights, is_heavy: Mask) -> NestedSets:
 
     one, other = level[tail], level[head]
     link = np.minimum(np.minimum(one, other), one + other - graph.cost)
-    links = np.flatnonzero(link > 0)
+    links = as_ids(np.flatnonzero(link > 0))
     links = as_ids(links[np.argsort(-link[links], kind="stable")])
     parent = np.full(len(level), 2 * count, np.int32)
     due, room = np.zeros((2, len(level)), np.int32)
