@@ -41,7 +41,7 @@ def network_of(
 
 
 def with_nodes(
-    network: Network[Any], nodes: Iterable[Hashable], node_costs: Mapping[Hashable, Exact]
+    network: Network[Any], nodes: Iterable[Hashable], node_costs: Mapping[Any, Exact]
 ) -> Network[Any]:
     """Give a network these nodes, in this order, among which are its own, and these node costs.
 
