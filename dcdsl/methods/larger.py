@@ -12,6 +12,7 @@ import numpy as np
 
 from dcdsl.errors import Infeasible, Unsupported
 from dcdsl.kernels.arrays import Ids, as_ids
+from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.union_find import leaders
 from dcdsl.methods.finish import infeasible, require_feasible
 from dcdsl.methods.opening import is_tiny
@@ -19,6 +20,7 @@ from dcdsl.methods.registry import Method, MethodName, accepting_method, method_
 from dcdsl.model.family import Family
 from dcdsl.model.helper_nodes import needs_a_root
 from dcdsl.reductions.larger_graph import LargerGraph
+from dcdsl.reductions.leaves import Caution
 from dcdsl.spec.algebra import as_spec
 from dcdsl.spec.values import shortened
 from dcdsl.streams.options import Options
@@ -49,25 +51,19 @@ def run_larger(
     run = _Run(family, larger)
     if options.start is not None:
         run.offer(options.start, Progress(source="start"))
-    elif method.takes_start and family.prices and not (family.has_own_rules or is_tiny(instance)):
-        run.offer(_eager_forest(larger), Progress(source="construct"))
-        options = options._replace(start=run.best.known.edges)
     if larger.offset > 0 and not is_tiny(instance):
         from dcdsl.algorithms.bounds.voronoi import quick_bound
 
         # A rough bound on the larger graph can fall short of the charges alone.
         run.raise_bound(quick_bound(larger.without_charges()))
     if method.takes_start and larger.ceiling < math.inf:
-        yield from _first_answer(run, options._replace(start=None))
-        if (forest := run.best.known.edges) is None:
+        yield from _first_answer(run, options)
+        if run.best.known.edges is None:
             options = options._replace(effort=_ROUNDS_WITHOUT_ANSWER)
         elif run.is_settled or (name == "auto" and options.effort == 0):
             return
-        else:
-            run.larger = LargerGraph(family, run.best.known.cost)
-            options = options._replace(start=forest)
-    if options.start is not None:
-        options = options._replace(start=run.larger.lower(options.start))
+        elif run.caution.passed:
+            run.recharge([])
     yield from run.records(method, options)
     if run.best.known.edges is None:
         raise Unsupported(
@@ -111,18 +107,49 @@ class _Run:
     """The best that is known of the problem, from runs on the larger graph."""
 
     def __init__(self, family: Family[Any], larger: LargerGraph) -> None:
-        self.family, self.larger, self.best = family, larger, Record()
-        self._latest: Ids | None = None
+        self.family, self.larger, self.best, self.caution = family, larger, Record(), Caution()
+        self._latest = as_ids([])
 
     def records(self, method: Method, options: Options) -> Generator[Record, None, None]:
+        """Run the method, and again whenever a guessed charge has misled it."""
+        while passed := (yield from self._attempt(method, options)):
+            self.recharge(passed)
+
+    def recharge(self, passed: list[int]) -> None:
+        _, earlier, failures = self.caution
+        self.caution = Caution(self.best.known.cost, earlier.union(passed), failures + bool(passed))
+        self.larger, self._latest = LargerGraph(self.family, self.caution), as_ids([])
+
+    def _attempt(self, method: Method, options: Options) -> Generator[Record, None, list[int]]:
         plain = self.larger.family
+        if method.takes_start:
+            is_fresh = self.best.known.edges is None and options.start is None
+            can_construct = not (self.family.has_own_rules or is_tiny(plain.instance))
+            if is_fresh and self.family.prices and can_construct:
+                forest = _eager_forest(self.larger)
+                if passed := self._take(forest, Progress(source="construct")):
+                    return passed
+            start = options.start if self.best.known.edges is None else self.best.known.edges
+            options = options._replace(start=None if start is None else self.larger.lower(start))
         stream = method.run(plain, options) if plain.instance.is_core.any() else _nothing()
         with closing(records(plain.instance, stream)) as slices:
             for record in slices:
-                self._take(record)
+                found, passed = record.known.edges, []
+                if found is not None and found is not self._latest:
+                    passed = self._take(found, record.history[-1])
+                self._learn(record)
                 yield self.best
-                if self.is_settled:
-                    return
+                if passed or self.is_settled:
+                    return [] if self.is_settled else passed
+        return []
+
+    def _take(self, forest: Ids, progress: Progress) -> list[int]:
+        """Offer a forest of the larger graph. Return the guesses that made it seem too cheap."""
+        larger, self._latest = self.larger, forest
+        self.offer(forest, progress)
+        cost = cost_of(larger.family.instance.graph, forest)
+        seems_better = cost - larger.offset < self.best.known.cost
+        return larger.passed_leaves(forest, by_guess=True) if seems_better else []
 
     @property
     def is_settled(self) -> bool:
@@ -146,15 +173,12 @@ class _Run:
         )
 
     def passed(self) -> str:
-        leaves = [] if self._latest is None else self.larger.passed_leaves(self._latest)
-        labels = [self.family.network.nodes[leaf] for leaf in leaves]
+        nodes = self.family.network.nodes
+        labels = [nodes[n] for n in self.larger.passed_leaves(self._latest) if n < len(nodes)]
         return f"a leaf, such as {shortened(labels, len(labels), repr)}" if labels else "a leaf"
 
-    def _take(self, record: Record) -> None:
+    def _learn(self, record: Record) -> None:
         larger, found = self.larger, record.known
-        if found.edges is not None and found.edges is not self._latest:
-            self._latest = found.edges
-            self.offer(found.edges, record.history[-1])
         bound = found.lower_bound
         if 1 < record.ratio < math.inf:
             bound = max(bound, found.cost / record.ratio * (1 - ROUNDING))
@@ -166,8 +190,8 @@ class _Run:
             raise self._infeasible()
 
     def _infeasible(self) -> Infeasible:
-        family, edges = self.family, as_ids([]) if self._latest is None else self._latest
-        partition = Partition(family.network, self.larger.mended(edges), family.prices)
+        family = self.family
+        partition = Partition(family.network, self.larger.mended(self._latest), family.prices)
         breach = partition.first_breach(family.spec.expression)
         assert breach is not None, "or else these edges would have been an answer"
         return Infeasible(

@@ -26,7 +26,7 @@ from dcdsl.model.network import Network
 from dcdsl.model.pruning import pruned
 from dcdsl.model.step import Step
 from dcdsl.reductions.leaf_charges import mended
-from dcdsl.reductions.leaves import charged, find_leaves, on_graph
+from dcdsl.reductions.leaves import Caution, charged, find_leaves, on_graph
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Spec
 from dcdsl.streams.precision import is_exact, rounded_down, rounded_up
@@ -40,8 +40,6 @@ _OPERATIONS = 64
 class LargerGraph:
     """The plain `family`, whose optimum is `offset` above that of the problem.
 
-    The cost of a known answer keeps the offset small where there is a `ceiling`.
-
     Attributes
     ----------
     ceiling
@@ -52,10 +50,10 @@ class LargerGraph:
         Whether leaves that may stay alone added a rule.
     """
 
-    def __init__(self, problem: Family[Any], known_cost: float = math.inf) -> None:
+    def __init__(self, problem: Family[Any], caution: Caution | None = None) -> None:
         self._problem, self._edge_count = problem, len(problem.network.graph.cost)
         helped = with_helpers(problem) if problem.prices else Helped(problem.instance, ())
-        leaves = find_leaves(problem, helped, known_cost)
+        leaves = find_leaves(problem, helped, caution or Caution())
         sees_every_node = problem.has_own_rules or ALWAYS in helped.instance.rules.trigger
         if leaves.may_idle.size and sees_every_node and not problem.prices:
             helped = with_helpers(problem)
@@ -112,7 +110,7 @@ class LargerGraph:
         return max(rounded_down(larger_bound, _OPERATIONS) - self.offset, 0.0)
 
     def without_charges(self) -> Instance:
-        """Return the relaxation in which a forest may pass through the leaves that have a choice."""
+        """Return the relaxation in which a forest may pass through the leaves."""
         return _with_junctions(self._helped.instance, self._edge_count)
 
     def with_prices_times(self, factor: float) -> Instance:
@@ -123,10 +121,11 @@ class LargerGraph:
         dearer = build_graph(instance.node_count, graph.tail, graph.head, cost, graph.node_cost)
         return replace(instance, graph=dearer)
 
-    def passed_leaves(self, edges: Ids) -> list[int]:
-        links = self._leaves.links
-        uses = np.bincount(links.leaf[np.isin(links.edge, edges) & (links.edge < self._edge_count)])
-        return [*np.flatnonzero(uses > 1).tolist()]
+    def passed_leaves(self, edges: Ids, *, by_guess: bool = False) -> list[int]:
+        """Return the leaves that have two of the edges, or those among them charged by a guess."""
+        links, is_guess = self._leaves.links, self._leaves.is_guess
+        uses = np.bincount(links.leaf[np.isin(links.edge, edges)], minlength=len(is_guess))
+        return [*np.flatnonzero((uses > 1) & (is_guess | (not by_guess))).tolist()]
 
     def steps(self, steps: Sequence[Step]) -> tuple[Step, ...]:
         """Keep the steps that change real edges, with the network's own ids and costs."""

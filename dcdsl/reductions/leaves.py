@@ -23,6 +23,21 @@ from dcdsl.reductions.leaf_charges import Links, safe_charges
 
 _RANK_FACTOR = 4
 """Passing through a helper can spare the charges of the leaves beside it, so it costs more."""
+_FIRST_GUESS, _GROWTH = 8, 3
+"""A guessed charge is at first worth this many usual edges, and each failure multiplies it."""
+
+
+class Caution(NamedTuple):
+    """What earlier runs have taught about the leaves that no path goes round.
+
+    Only a charge above the cost of an answer is safe for those, and many such would blunt the
+    search. So a leaf gets it once a forest has `passed` through. The rest get a guess, which grows
+    with the `failures`.
+    """
+
+    known_cost: float = math.inf
+    passed: frozenset[int] = frozenset()
+    failures: int = 0
 
 
 class Leaves(NamedTuple):
@@ -40,8 +55,8 @@ class Leaves(NamedTuple):
         For a leaf that only demands, its price edge, which it takes just when it stays alone.
     may_idle
         The other charged leaves that could stay alone.
-    charge
-        For each node.
+    charge, is_guess
+        For each node its charge, and whether that may be too low. See `Caution`.
     ceiling
         If finite, some leaves cannot be mended, and no feasible problem costs more.
     """
@@ -52,10 +67,11 @@ class Leaves(NamedTuple):
     sole_price: Ids
     may_idle: Ids
     charge: Costs
+    is_guess: Mask
     ceiling: float
 
 
-def find_leaves(family: Family[Any], helped: Helped, known_cost: float) -> Leaves:
+def find_leaves(family: Family[Any], helped: Helped, caution: Caution) -> Leaves:
     """Drop what edges can be dropped, and charge the leaves that still have two neighbours."""
     instance, graph = helped.instance, helped.instance.graph
     links = _links(family, helped)
@@ -78,9 +94,9 @@ def find_leaves(family: Family[Any], helped: Helped, known_cost: float) -> Leave
     open_graph = build_graph(instance.node_count, graph.tail, head, graph.cost, graph.node_cost)
     needs_edge = (instance.is_core & (other_edges == 0)) | (sole_price != NONE)
     sole_price = sole_price[has_choice & (sole_price != NONE)]
-    charge, ceiling = _charges(family, helped, open_graph, links, known_cost)
+    charge, is_guess, ceiling = _charges(family, helped, open_graph, links, caution)
     may_idle = as_ids(np.flatnonzero((charge > 0) & ~needs_edge))
-    return Leaves(links, is_dropped, open_graph, sole_price, may_idle, charge, ceiling)
+    return Leaves(links, is_dropped, open_graph, sole_price, may_idle, charge, is_guess, ceiling)
 
 
 def charged(instance: Instance, leaves: Leaves) -> Instance:
@@ -178,24 +194,28 @@ def _idle_pairs(family: Family[Any], instance: Instance, is_simple: Mask) -> lis
 
 
 def _charges(
-    family: Family[Any], helped: Helped, open_graph: Graph, links: Links, known_cost: float
-) -> tuple[Costs, float]:
+    family: Family[Any], helped: Helped, open_graph: Graph, links: Links, caution: Caution
+) -> tuple[Costs, Mask, float]:
     graph = helped.instance.graph
-    if not links.leaf.size:
-        return np.zeros(len(graph.node_cost)), math.inf
-    charge = safe_charges(open_graph, links)
-    if (charge < np.inf).all():
-        return charge, math.inf
+    charge = safe_charges(open_graph, links) if links.leaf.size else np.zeros(len(graph.node_cost))
+    if not (has_no_detour := charge == np.inf).any():
+        return charge, has_no_detour, math.inf
     # A forest stays feasible if its edges away from the leaves give way to a spanning forest.
     dearest = np.zeros(len(charge))
     np.maximum.at(dearest, links.leaf, graph.cost[links.edge])
     spanning = spanning_forest(open_graph, np.arange(len(graph.cost), dtype=np.int32))
     sums = graph.cost[spanning], dearest, graph.node_cost, *(p.prices for p in family.prices)
     ceiling = math.fsum(np.concatenate(sums))
-    deterrent = np.full(len(charge), 2 * min(ceiling, known_cost) or 1.0)
+    safe = 2 * min(ceiling, caution.known_cost) or 1.0
+    usual = graph.cost[spanning].mean() + dearest[has_no_detour].mean() if spanning.size else 0
+    guess = _FIRST_GUESS * _GROWTH**caution.failures * usual or safe
+    guess = min(math.ceil(guess) if family.has_whole_costs else guess, safe)
+    deterrent = np.full(len(charge), float(guess))
+    deterrent[list(caution.passed)] = safe
+    is_guess = has_no_detour & (deterrent < safe)
     for rank, edges in enumerate(_helper_links(helped), 1):
         deterrent[graph.head[edges]] *= _RANK_FACTOR**rank
-    return np.where(charge < np.inf, charge, deterrent), ceiling
+    return np.where(has_no_detour, deterrent, charge), is_guess, ceiling
 
 
 def _reaching(links: Links, idle: Ids, private: Ids) -> list[tuple[Ids, Ids]]:
