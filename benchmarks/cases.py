@@ -1,8 +1,9 @@
-"""Benchmark cases: read from a folder, or generated on a square grid."""
+"""Benchmark cases: read from a folder, or generated on a square grid or among towns."""
 
 from __future__ import annotations
 
 import csv
+import math
 import random
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,11 +11,13 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from dcdsl import Spec, all_of, charge, connect, read_problem, root, size
+from benchmarks.towns import towns
+from dcdsl import Spec, all_of, charge, connect, read_problem, root, size, weight
 from dcdsl.spec.syntax import Connect, conjuncts
 
 Row = tuple[int, int, float]
-KINDS = ("tree", "forest", "supply", "roots", "districts")
+_ON_A_GRID = ("tree", "forest", "supply", "roots", "districts")
+KINDS = (*_ON_A_GRID, *(f"town-{kind}" for kind in (*_ON_A_GRID, "quota")))
 
 
 class Case(NamedTuple):
@@ -63,8 +66,15 @@ def _joining(edges: list[Row], terminals: list[list[int]]) -> Case:
 
 
 def _generate(kind: str, edge_count: int, seed: int) -> Case:
+    rng = random.Random(seed)
+    if kind.startswith("town-"):
+        return _among_towns(kind.removeprefix("town-"), edge_count, rng)
+    return _on_a_grid(kind, edge_count, rng)
+
+
+def _on_a_grid(kind: str, edge_count: int, rng: random.Random) -> Case:
     """Costs are 1 to 100, and there is one special node for each hundred edges."""
-    rng, side = random.Random(seed), round((edge_count / 2) ** 0.5) + 1
+    side = round((edge_count / 2) ** 0.5) + 1
     nodes = range(side * side)
     edges: list[Row] = [(v, v + 1, rng.randint(1, 100)) for v in nodes if (v + 1) % side]
     edges += [(v, v + side, rng.randint(1, 100)) for v in nodes[:-side]]
@@ -82,3 +92,32 @@ def _generate(kind: str, edge_count: int, seed: int) -> Case:
     if kind == "roots":
         return Case(edges, all_of(root(v).spans(at_least=rng.randint(5, 30)) for v in ones))
     return Case(edges, size() >= 20)
+
+
+def _among_towns(kind: str, edge_count: int, rng: random.Random) -> Case:
+    """One town in thirty is special. Plants and quotas are as uneven as the populations."""
+    edges, people = towns(max(edge_count // 3, 8), rng.getrandbits(32))
+    special = rng.sample(range(len(people)), 2 * max(2, len(people) // 60))
+    ones, others = special[::2], special[1::2]
+    population, total = dict(enumerate(people)), sum(people)
+    if kind == "tree":
+        return _joining(edges, [special])
+    if kind == "forest":
+        return _joining(edges, [list(pair) for pair in zip(ones, others, strict=True)])
+    if kind == "supply":
+        sizes = [rng.lognormvariate(0, 1) for _ in special]
+        charges, unit = {town: -load for town, load in population.items()}, total / sum(sizes)
+        for town, plant in zip(special, sizes, strict=True):
+            charges[town] += math.ceil(1.3 * unit * plant)
+        return Case(edges, charge(charges) >= 0)
+    if kind == "roots":
+        quotas = (min(round(3000 * rng.lognormvariate(0, 1)), total) for _ in ones)
+        return Case(
+            edges,
+            all_of(
+                root(v).collects(population, at_least=q) for v, q in zip(ones, quotas, strict=True)
+            ),
+        )
+    if kind == "quota":
+        return Case(edges, root(ones[0]).collects(population, at_least=total * 7 // 10))
+    return Case(edges, weight(population) >= min(20_000, total))

@@ -48,7 +48,7 @@ def run(family: Family[Any], options: Options) -> Stream:
         if (as_a_tree := _as_a_tree(instance, known, options)) is not None:
             yield from as_a_tree
             return
-        known = yield from first_forest(instance)
+        known = yield from first_forest(instance, options.together)
         work = options.effort * _round_seconds(instance)
         if as_quotas(instance) is not None:
             work += first_look(instance.edge_count) + presolve_work(instance)

@@ -8,13 +8,16 @@ from functools import partial
 from itertools import compress
 from typing import TypeAlias
 
+from dcdsl.algorithms.bounds.voronoi import quick_bound, quick_work
 from dcdsl.algorithms.enumeration import MOST_NODES, cheapest_partition
+from dcdsl.algorithms.priced_tree.quotas import as_quotas
 from dcdsl.kernels.arrays import Ids, as_ids, owners
 from dcdsl.kernels.rules import build_rules
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
 from dcdsl.model.rule_kinds import is_connect
-from dcdsl.streams.combine import Stage, in_sequence
+from dcdsl.streams.combine import Stage, in_sequence, side_by_side
+from dcdsl.streams.options import Together, in_turn
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 Opening: TypeAlias = Generator[Progress, Known, Known]
@@ -23,6 +26,8 @@ Opening: TypeAlias = Generator[Progress, Known, Known]
 _MANY_SETS = 64
 _POLISH_SECONDS = 0.005
 _POLISH_SECONDS_PER_SQRT_NODE = 2e-4
+_COOLING_SECONDS_PER_EDGE = 2e-6
+"""About what the first ascents take beside it."""
 
 
 def is_tiny(instance: Instance) -> bool:
@@ -46,9 +51,8 @@ def started(instance: Instance, start: Ids | None) -> Opening:
     return (yield Progress(start, source="start"))
 
 
-def first_forest(instance: Instance) -> Opening:
-    """Construct in near-linear time by what suits the rules, descend briefly, and bound."""
-    from dcdsl.algorithms.bounds.voronoi import quick_bound
+def first_forest(instance: Instance, together: Together = in_turn) -> Opening:
+    """Construct in near-linear time by what suits the rules, then descend briefly and bound."""
     from dcdsl.algorithms.local_search.annealing import construct
 
     start = yield from _primal_dual(instance)
@@ -58,7 +62,25 @@ def first_forest(instance: Instance) -> Opening:
         from dcdsl.algorithms.districts.driver import first_districts
 
         yield from first_districts(instance, known)
+    elif as_quotas(instance) is None:
+        lanes = [_first_cooling(instance, known), _first_ascents(instance, known)]
+        yield from side_by_side(lanes, together, known)
+        return (yield Progress())
     return (yield Progress(lower_bound=quick_bound(instance)))
+
+
+def _first_cooling(instance: Instance, known: Known) -> Stream:
+    from dcdsl.algorithms.local_search.annealing import cooled_once
+
+    yield Progress(lower_bound=quick_bound(instance), work=quick_work(instance))
+    if (seconds := _COOLING_SECONDS_PER_EDGE * instance.edge_count) > _POLISH_SECONDS:
+        yield from cooled_once(instance, known, seconds)
+
+
+def _first_ascents(instance: Instance, known: Known) -> Stream:
+    from dcdsl.algorithms.bounds.ascents import Ascents
+
+    yield from Ascents(instance, known).first()
 
 
 def after_districts(instance: Instance, seed: int, bounding: Stage) -> Stage:

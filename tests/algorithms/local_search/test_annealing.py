@@ -9,6 +9,7 @@ from dcdsl import Family, Network, all_of, charge, connect, root, size
 from dcdsl.algorithms.enumeration import cheapest_partition
 from dcdsl.algorithms.local_search.annealing import construct, search
 from dcdsl.algorithms.local_search.kernels.annealer import Annealer
+from dcdsl.algorithms.local_search.tuning import Tuning
 from dcdsl.algorithms.steiner_forest.search import forest_search
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import cost_of
@@ -49,7 +50,11 @@ def test_thousands_of_moves_and_undos_keep_the_books_right(kind, spare_cells):
         problem = random_problem(kind, seed, node_costs=seed % 2, nodes=(20, 300))
         instance = problem.family.instance
         annealer = Annealer(
-            instance.graph, instance.rules, instance.is_core, random_state(seed), spare_cells
+            instance.graph,
+            instance.rules,
+            instance.is_core,
+            random_state(seed),
+            Tuning(spare_cells=spare_cells),
         )
         while annealer.best_cost == math.inf:
             annealer.advance(0.001)

@@ -8,14 +8,11 @@ import numpy as np
 
 from dcdsl.algorithms.local_search.kernels.moves import REPAIR_ONLY, work
 from dcdsl.algorithms.local_search.kernels.state import BRANCH, empty_forest, scout_for
+from dcdsl.algorithms.local_search.tuning import Tuning
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.randomness import RandomState
 from dcdsl.kernels.rules import Rules
-
-_SECONDS_PER_WORK = 1.2e-8
-_WINDOW = 160
-_CORE_WORTH = 0.5
 
 
 class Annealer:
@@ -27,13 +24,14 @@ class Annealer:
         rules: Rules,
         is_core: Mask,
         random: RandomState,
-        spare_cells: int = 1 << 16,
+        tuning: Tuning,
     ) -> None:
         self._graph, self._rules, self._is_core, self._random = graph, rules, is_core, random
+        self._tuning = tuning
         self._usable = np.ones(len(graph.cost), np.bool_)
         self._cores = as_ids(np.flatnonzero(is_core))
-        self._window = np.zeros(_WINDOW, BRANCH)
-        self._allocate(spare_cells)
+        self._window = np.zeros(tuning.window, BRANCH)
+        self._allocate(tuning.spare_cells)
         self.restart(as_ids([]))
 
     def restart(self, forest: Ids, *, prefers_merging: bool = True) -> None:
@@ -41,7 +39,7 @@ class Annealer:
 
         With `prefers_merging` a repair joins unsatisfied parts. Otherwise each seeks what it lacks.
         """
-        self._counters["core_worth"] = _CORE_WORTH if prefers_merging else 0.0
+        self._counters["core_worth"] = self._tuning.core_worth if prefers_merging else 0.0
         self._wanted = as_ids(2 * forest)
         self._counters["best_cost"] = math.inf
 
@@ -54,9 +52,9 @@ class Annealer:
     def advance(self, seconds: float, temperature: float = REPAIR_ONLY) -> float:
         """Work for about this long, and return the nominal seconds that it took."""
         before = int(self._counters["work"])
-        limit = before + math.ceil(seconds / _SECONDS_PER_WORK)
+        limit = before + math.ceil(seconds / self._tuning.seconds_per_operation)
         work(self._forest, self._scout, self._window, self._cores, self._wanted, limit, temperature)
-        spent = (int(self._counters["work"]) - before) * _SECONDS_PER_WORK
+        spent = (int(self._counters["work"]) - before) * self._tuning.seconds_per_operation
         self._wanted = as_ids([NONE])
         if self._counters["is_full"]:
             self._make_room()
