@@ -10,9 +10,9 @@ import numpy as np
 from dcdsl.kernels.arrays import NONE, Ids, as_ids, owners
 from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.rules import ALWAYS, build_rules
-from dcdsl.kernels.union_find import leaders
 from dcdsl.model.compiler import renumbered
 from dcdsl.model.instance import Instance, Projection, project
+from dcdsl.model.whole_graph import components
 from dcdsl.reductions.tuning import TUNING, Tuning
 from dcdsl.streams import tuning as turns
 from dcdsl.streams.combine import Cursor
@@ -23,7 +23,7 @@ from dcdsl.streams.record import Record, is_settled, with_progress
 
 def independent_parts(instance: Instance, tuning: Tuning = TUNING) -> list[Projection]:
     """Return the components that hold a core, or nothing if there is only one."""
-    component = leaders(instance.graph, np.arange(instance.edge_count, dtype=np.int32))
+    component = components(instance.graph)
     with_cores = np.unique(component[instance.cores])
     if len(with_cores) < 2:
         return []

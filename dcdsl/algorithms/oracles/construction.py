@@ -12,8 +12,8 @@ from dcdsl.algorithms.oracles.kernels.cover_growth import Wants, grow_cover
 from dcdsl.algorithms.oracles.tuning import TUNING
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, frozen, group_by
 from dcdsl.kernels.graph import cost_of
-from dcdsl.kernels.union_find import spanning_forest
 from dcdsl.model.pruning import without_leaves
+from dcdsl.model.whole_graph import cheapest_forest
 
 
 class Tree(NamedTuple):
@@ -72,7 +72,7 @@ def trimmed(halo: Halo[Any], edges: Ids) -> Tree:
         in_tree[leaf] = leaf == 0 or not halo.accepts(in_tree)
         return not in_tree[leaf]
 
-    edges = spanning_forest(halo.graph, edges)
+    edges = cheapest_forest(halo.graph, edges)
     return priced(halo, edges[np.isin(edges, without_leaves(halo.graph, edges, gives_up))])
 
 

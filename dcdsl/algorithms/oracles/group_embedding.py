@@ -11,7 +11,7 @@ from dcdsl.algorithms.oracles.kernels.first_within import first_within
 from dcdsl.kernels.arrays import NONE, Costs, Ids, as_ids
 from dcdsl.kernels.contracted_paths import Cells, contracted, path_across, voronoi_cells
 from dcdsl.kernels.graph import Graph, build_graph
-from dcdsl.kernels.union_find import spanning_forest
+from dcdsl.model.whole_graph import cheapest_forest
 
 
 class RootedTree(NamedTuple):
@@ -87,7 +87,7 @@ def joined(graph: Graph, terminals: Ids) -> Ids:
     cells = voronoi_cells(graph, parts, terminals)
     length = cells.distance[graph.tail] + graph.cost + cells.distance[graph.head]
     closure = build_graph(len(terminals), cells.owner[graph.tail], cells.owner[graph.head], length)
-    bridges = spanning_forest(closure, np.arange(len(length), dtype=np.int32)).tolist()
+    bridges = cheapest_forest(closure, np.arange(len(length), dtype=np.int32)).tolist()
     return as_ids(sorted({e for b in bridges for e in path_across(graph, parts, cells, b)}))
 
 

@@ -12,8 +12,8 @@ from dcdsl.algorithms.oracles.halo import Halo
 from dcdsl.algorithms.oracles.tuning import TUNING
 from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.contracted_paths import contracted, voronoi_cells
-from dcdsl.kernels.union_find import spanning_forest
 from dcdsl.model.own_rules import Summary, inconsistent, passes
+from dcdsl.model.whole_graph import cheapest_forest
 
 
 class _Held(NamedTuple):
@@ -62,7 +62,7 @@ def completed(halo: Halo[Any], edges: Ids) -> Tree:
     if not halo.accepts(in_tree):
         raise inconsistent(halo.own_constraints)
     induced = np.flatnonzero(in_tree[graph.tail] & in_tree[graph.head])
-    return priced(halo, spanning_forest(graph, as_ids(induced)))
+    return priced(halo, cheapest_forest(graph, as_ids(induced)))
 
 
 def _held(halo: Halo[Any], nodes: Sequence[int] | Ids) -> _Held:

@@ -16,9 +16,9 @@ from dcdsl.algorithms.subset_dp.tables import (
 from dcdsl.algorithms.subset_dp.tuning import TUNING
 from dcdsl.kernels.arrays import Costs, Ids
 from dcdsl.kernels.rules import ALWAYS, members
-from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
 from dcdsl.model.residual import Residual
+from dcdsl.model.whole_graph import components
 from dcdsl.streams.protocol import Progress, Stream
 
 
@@ -31,7 +31,7 @@ def blue_nodes(instance: Instance) -> Ids | None:
     rules = instance.rules
     if instance.own_constraints or len(rules.escape_need) or rules.exact.any():
         return None
-    component = leaders(instance.graph, np.arange(instance.edge_count, dtype=np.int32))
+    component = components(instance.graph)
     is_in_reach = np.isin(component, component[instance.cores])
     blue = None
     for constraint in instance.constraints:
