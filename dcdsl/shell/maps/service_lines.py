@@ -31,6 +31,8 @@ _STREETS = 3
 """A site gets a line to this many of its nearest streets, and to as many separate networks."""
 _SITES_AT_ONCE = 5000
 """Bounds the memory that pairs of a site and an edge take."""
+_STRIP = 20
+"""How many edges wide the strips are in which sites are taken."""
 
 
 class Attached(NamedTuple):
@@ -142,8 +144,11 @@ class _Search:
     def pairs(self, reach: float) -> tuple[Numbers, Numbers]:
         """Look twice as far each time, until a site has its few streets and the main network."""
         found = []
-        for first in range(0, len(self._flat), _SITES_AT_ONCE):
-            waiting = np.arange(first, min(first + _SITES_AT_ONCE, len(self._flat)))
+        # Neighbours come together, so that their streets are still in the processor's cache.
+        strips = self._flat[:, 1] // (_STRIP * self._spacing or 1)
+        order = np.lexsort((self._flat[:, 0], strips))
+        for first in range(0, len(order), _SITES_AT_ONCE):
+            waiting = order[first : first + _SITES_AT_ONCE]
             radius = max(self._spacing, reach / 1024)
             while len(waiting):
                 site, edge, away = self._near(waiting, min(radius, reach))
@@ -154,7 +159,7 @@ class _Search:
                     settled = np.intersect1d(numbers[streets >= _STREETS], on_main)
                 is_done = np.isin(site, settled)
                 found.append(self._few(site[is_done], edge[is_done], away[is_done]))
-                waiting, radius = np.setdiff1d(waiting, settled), 2 * radius
+                waiting, radius = waiting[~np.isin(waiting, settled)], 2 * radius
         site, edge = np.concatenate(found, axis=1)
         return site, edge
 
@@ -174,7 +179,7 @@ class _Search:
     def _near(self, sites: Numbers, reach: float) -> tuple[Numbers, Numbers, Lengths]:
         """Measure from the centres, which is quick, and from the walls only for what is left."""
         limit = 1.01 * reach * self._scale + is_lonlat(self._network)
-        at, edge = self.index.around(self._flat[sites], (limit + self._radius)[sites])
+        at, edge = self.index.around(self._flat[sites], limit[sites] + self._radius[sites])
         site = sites[at]
         away = shapely.distance(self._centres[site], self.index.lines[edge])
         is_kept = away <= limit[site] + self._radius[site]
