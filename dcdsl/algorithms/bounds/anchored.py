@@ -11,6 +11,7 @@ An arc enters it unless its owner is a root. So a root pays for its own cuts, in
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator
 
 import numpy as np
@@ -55,13 +56,16 @@ class AnchoredAscent:
         divisor = max(collected / tuning.weight_price, self._needs.sum() / 2)
         self._usual_price = float(cost / divisor) if divisor else 0.0
         self.has_price = self._usual_price > 0
+        self.first_prices = (0.0, 1.0) if self.has_price else (1.0,)
+        """Where costs are very uneven, no one price suits all places."""
         is_priced = rules.feature[own.constraint] == feature
         is_served = supplied_constraints(instance, claims) & (rules.need == 1)
         self.claims_seen = int((is_priced | is_connect(rules)[own.constraint]).sum())
         """How many claims count for more than their distance."""
         self.claims_seen += np.bincount(claims.constraint, is_served[claims.constraint]).max()
         self._optional = 2 * count + 2
-        self._spent, self._allowance = np.zeros(count), np.zeros(count)
+        self._spent, self._allowance, self._full_reach = np.zeros((3, count))
+        self._price = math.nan
         self._anchors: Ids | None = None
         self._entries = rules.first_entry, rules.entry_feature, rules.entry_value
 
@@ -70,6 +74,10 @@ class AnchoredAscent:
         if self._anchors is None:
             self._anchors = yield from self._rank()
         anchors, order = self._anchors, dual.nodes["order"]
+        if price != self._price:
+            priced = 1 - (1 - tuning.priced_allowance) * min(price, 1)
+            shares = np.where(self._needs > 0, priced, tuning.allowance)
+            self._price, self._allowance = price, np.floor(shares * self._full_reach)
         dual.take_back(share)
         self._spent -= np.floor(self._spent * share)
         dual.arcs["weight"] = guide
@@ -124,8 +132,7 @@ class AnchoredAscent:
         dual.nodes["order"] = order
         is_paired = (order % 2 == 0) & (partner != np.arange(len(order))) & (self._needs == 0)
         dual.nodes["partner"] = np.where(is_paired, partner, NONE)
-        shares = np.where(self._needs > 0, self._tuning.priced_allowance, self._tuning.allowance)
-        self._allowance = np.floor(shares * reach)
+        self._full_reach = reach
         own = own.where(order[own.node] % 2 == 0)
         self._own = Claims(*(column[np.argsort(order[own.node], kind="stable")] for column in own))
         return anchors.nodes

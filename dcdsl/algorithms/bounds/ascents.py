@@ -33,20 +33,20 @@ class Ascents:
         claims = claims_of(instance)
         self._ascents = _suitable(instance, claims, known, tuning)
         self.see_every_rule = any(a.claims_seen >= len(claims.node) for a in self._ascents)
-        self._heights: list[float] = []
-        self._price = 1.0
+        self._height, self._price = -1.0, 1.0
 
     def first(self) -> Stream:
         """Make one pass of each ascent, and keep the best one."""
+        best = self._ascents[:1]
         for ascent in self._ascents:
-            self._heights.append((yield from self._climb(ascent, 1.0, 1.0)))
-        if self._ascents:
-            best = int(np.argmax(self._heights))
-            self._ascents, self._heights = [self._ascents[best]], [self._heights[best]]
+            for price in ascent.first_prices:
+                if (reached := (yield from self._climb(ascent, 1.0, price))) > self._height:
+                    best, self._height, self._price = [ascent], reached, price
+        self._ascents = best
 
     def until_stalled(self) -> Stream:
         """Settle on a price, and refine while that closes a fair share of the gap."""
-        if not self._heights:
+        if self._height < 0:
             yield from self.first()
         for ascent in self._ascents:
             if ascent.has_price:
@@ -64,26 +64,31 @@ class Ascents:
 
     def _seek_price(self, ascent: Ascent) -> Stream:
         """Walk uphill by ever smaller factors."""
-        height = self._heights[0]
+        height, least = self._height, self._tuning.least_price
+        if self._price == 0:
+            if (reached := (yield from self._climb(ascent, 1.0, least))) <= height:
+                self._height = yield from self._climb(ascent, 1.0, 0.0)
+                return
+            self._price, height = least, reached
         for factor in self._tuning.price_steps:
             has_moved = False
             for step in (factor, 1 / factor):
-                while 1e-2 < self._price * step < 1e2:
+                while least <= self._price * step <= 1 / least:
                     reached = yield from self._climb(ascent, 1.0, self._price * step)
                     if reached <= height:
                         break
                     self._price, height, has_moved = self._price * step, reached, True
                 if has_moved:
                     break
-        self._heights[0] = yield from self._climb(ascent, 1.0, self._price)
+        self._height = yield from self._climb(ascent, 1.0, self._price)
 
     def _refine(self, ascent: Ascent, share: float) -> Generator[Progress, Known, bool]:
         """Refine by this share until it has failed a few times, and tell whether it gained."""
         failures, has_gained = 0, False
         while failures < self._tuning.failures:
-            before = self._heights[0]
+            before = self._height
             reached = yield from self._climb(ascent, share, self._price)
-            self._heights[0] = max(before, reached)
+            self._height = max(before, reached)
             gap = min(self._known.cost - before, before)
             is_gain = reached > before and reached - before > self._tuning.least_gain * gap
             failures, has_gained = 0 if is_gain else failures + 1, has_gained or is_gain

@@ -40,6 +40,7 @@ class SupplyAscent:
         usual = tuning.supply_price * cost / max(float(self._supplies.sum()), 1)
         self._usual_price = usual * scarcity if scarcity > 0.01 else 0.0
         self.claims_seen = len(self._demands) + (0 if self._surplus else len(self._sources))
+        self.first_prices = (1.0,)
         self.has_price = self._surplus > 0 and self._usual_price > 0
 
     def climb(self, share: float, price: float, guide: Costs, random: np.random.Generator) -> Climb:

@@ -48,6 +48,8 @@ class Tuning:
     """More seeds than this keep their order, which is kinder to the cache."""
     price_steps: tuple[float, ...] = (1.4, 1.18)
     """The bound is flat near the best price, so finer factors gain nothing."""
+    least_price: float = 0.05
+    """A price stays within this factor of the first one, or else is 0."""
     failures: int = 2
     """How many passes in a row may gain little before the share taken back is halved."""
     least_gain: float = 0.004
