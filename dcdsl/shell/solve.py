@@ -244,13 +244,13 @@ def checked_options(asked: Run) -> tuple[MethodName, float, Options]:
 
 
 def _rough(family: Family[Any]) -> Record:
-    """Prune the cheapest spanning forest, which takes only the shared kernels."""
+    """Start from every edge and take the first answer, as a rule a pruned spanning forest."""
     from dcdsl.methods.run import run
 
     everything = family.network.positions(family.network.edge_ids)
     with closing(run(family, "auto", Options(0, start=everything))) as records:
         first = next(record for record in records if record.known.edges is not None)
-    return first._replace(history=(first.history[-1]._replace(source="spanning forest"),))
+    return first._replace(history=(first.history[-1]._replace(source="rough"),))
 
 
 def marked(solution: Solution[N], was_cut: bool) -> Solution[N]:

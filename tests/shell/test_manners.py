@@ -36,7 +36,7 @@ with warnings.catch_warnings(record=True) as said:
     warnings.simplefilter("always")
     rough = solve(network, spec, time_limit=0)
 assert "rough" in str(said[0].message) and rough.cut_short
-assert [step.kind for step in rough.steps] == ["spanning forest"]
+assert [step.kind for step in rough.steps] == ["rough"]
 nothing_is_left()
 child = multiprocessing.get_context("fork").Process(target=lambda: numba.njit(lambda: 1)())
 child.daemon = True

@@ -5,20 +5,24 @@ from __future__ import annotations
 from collections.abc import Collection
 
 _SHARED = ("kernels.prune", "kernels.partition", "kernels.shortest_paths._grow")
-_AFTER_A_FIRST_FOREST = ("algorithms.bounds", "reductions")
+_PRESOLVE = ("reductions.kernels.depth_first", "reductions.kernels.detours")
 _SEARCH = "algorithms.local_search"
-_TREE = "algorithms.steiner_tree"
+_TREE = "algorithms.steiner_tree.kernels"
+_TREE_MOVES = (f"{_TREE}.key_paths", f"{_TREE}.insertion", f"{_TREE}.construct")
 
+# Children take from the front, so long builds stand there. The run builds the short ones itself.
 FOLLOWERS = {
     "kernels": _SHARED,
-    "reductions": _AFTER_A_FIRST_FOREST,
-    # The first forest of a search needs the shared kernels, so they come first.
-    _SEARCH: (*_SHARED, *_AFTER_A_FIRST_FOREST),
-    "algorithms.primal_dual": (_SEARCH, *_SHARED, *_AFTER_A_FIRST_FOREST),
-    # The two longest builds start at once, while the run builds the short ones as it meets them.
-    _TREE: (f"{_TREE}.kernels.key_paths", f"{_TREE}.kernels.dp_program", _TREE, *_SHARED),
+    "reductions": (),
+    _SEARCH: (*_SHARED, *_PRESOLVE, "algorithms.bounds"),
+    "algorithms.primal_dual.kernels.districts": (_SEARCH, *_SHARED, "algorithms.districts"),
+    "algorithms.primal_dual": (_SEARCH, *_SHARED, *_PRESOLVE, "algorithms.bounds"),
+    "algorithms.priced_tree": (*_TREE_MOVES, "algorithms.priced_tree"),
+    # Other algorithms borrow the moves. Only a Steiner tree goes on to the ascent and the prover.
+    **dict.fromkeys(_TREE_MOVES, _TREE_MOVES),
+    _TREE: (f"{_TREE}.key_paths", f"{_TREE}.dp_program", f"{_TREE}.reductions", _TREE),
 }
-"""By the start of a kernel's name. Any other kernel is followed by the rest of its folder."""
+"""By the start of a kernel's name, first match first. Others are followed by their folder."""
 
 
 def followers(name: str, kernels: Collection[str]) -> list[str]:
