@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from itertools import chain
@@ -24,13 +24,16 @@ from dcdsl.spec.algebra import Spec
 
 N = TypeVar("N", bound=Hashable)
 
+_MOST_COPIED_SUMS = 200
+"""Up to this many, copying a dict is faster than one update of a persistent map."""
+
 
 class Part(NamedTuple):
     """A component of the bought edges. `absorbed` lists the leaders that merged into it."""
 
     size: int
     absorbed: PVector[int]
-    sums: PMap[int, int]
+    sums: Mapping[int, int]
     summaries: tuple[Summary, ...]
     is_core: bool
     last_broken: Constraint | None = None
@@ -144,7 +147,7 @@ class Residual(Generic[N]):
             return found
         instance = self.family.instance
         summaries = tuple(constraint.summarise([leader]) for constraint in instance.own_constraints)
-        sums = pmap(instance.sums([leader]))
+        sums = instance.sums([leader])
         return Part(1, pvector(), sums, summaries, bool(instance.is_core[leader]))
 
     def snapshot(self) -> Snapshot:
@@ -198,9 +201,7 @@ class Residual(Generic[N]):
 
     def _merged(self, large: Part, small: Part, small_leader: int) -> Part:
         instance = self.family.instance
-        few, sums = sorted((large.sums, small.sums), key=len)
-        for feature, value in few.items():
-            sums = sums.set(feature, sums.get(feature, 0) + value)
+        sums = _added(*sorted((large.sums, small.sums), key=len))
         summaries = tuple(
             constraint.merge(one, other)
             for constraint, one, other in zip(
@@ -213,7 +214,7 @@ class Residual(Generic[N]):
         return Part(large.size + small.size, absorbed, sums, summaries, is_core, broken)
 
     def _broken_constraint(
-        self, large: Part, small: Part, sums: PMap[int, int]
+        self, large: Part, small: Part, sums: Mapping[int, int]
     ) -> Constraint | None:
         """Look first at what was broken before, and then only at the sides that were cores."""
         for constraint in (large.last_broken, small.last_broken):
@@ -230,6 +231,16 @@ class Residual(Generic[N]):
 
     def _labels(self, leader: int) -> frozenset[N]:
         return frozenset(self.family.network.nodes[node] for node in self.members(leader))
+
+
+def _added(few: Mapping[int, int], many: Mapping[int, int]) -> Mapping[int, int]:
+    """Add up two sparse sums and change neither, in time that follows the first."""
+    if not few:
+        return many
+    changed = {feature: many.get(feature, 0) + value for feature, value in few.items()}
+    if len(many) <= _MOST_COPIED_SUMS:
+        return {**many, **changed}
+    return (many if isinstance(many, PMap) else pmap(many)).update(changed)
 
 
 def untouched(family: Family[N]) -> Residual[N]:

@@ -7,7 +7,8 @@ from math import inf, log
 
 import pytest
 
-from dcdsl import Cover, Family, Network, Residual, charge, connect, each, root, solve, spider
+from pyrsistent import PMap
+from dcdsl import Cover, Family, Network, Residual, all_of, charge, connect, each, root, solve, spider
 from dcdsl.algorithms.oracles.general import general_oracle
 from dcdsl.algorithms.spider import offers as spider_offers
 from dcdsl.algorithms.spider.greedy import first_bound, greedy, purchases
@@ -205,3 +206,13 @@ def test_extreme_costs_and_weights_keep_the_ratio(unit):
     network = Network.from_edges([(0, 1, unit), (0, 2, unit), (2, 3, unit), (0, 4, 9 * unit)])
     spec = root(0).collects({1: 2**60, 2: 1, 3: 2**60, 4: 2**60}, at_least=2**61 + 1)
     assert spider(network, spec).edge_ids == (0, 1, 2)
+
+
+def test_a_part_with_many_sums_shares_them_and_leaves_earlier_residuals_valid():
+    network = Network.from_edges([(v, v + 1, 1) for v in range(599)])
+    spec = all_of(connect([v, 599 - v]) for v in range(300))
+    half = Residual.of(network, spec).contract(range(299))
+    whole = half.contract(range(599))
+    assert isinstance(half.part(half.leader(0)).sums, PMap)
+    assert (half.core_count, whole.core_count) == (301, 0)
+    assert half.contract([299]).core_count == 300
