@@ -59,7 +59,9 @@ def run(family: Family[Any], options: Options) -> Stream:
 
 def _round_seconds(instance: Instance) -> float:
     """A round lasts about a second, and longer where one second would hardly read the network."""
-    return _ROUND_SECONDS * max(1.0, math.sqrt(instance.node_count / 2000))
+    # Districts begin within a few percent of their bound, so their rounds can stay short.
+    nodes = 10_000 if instance.rules.first_constraint[0] == len(instance.rules.need) else 2000
+    return _ROUND_SECONDS * max(1.0, math.sqrt(instance.node_count / nodes))
 
 
 def _as_a_tree(instance: Instance, known: Known, options: Options) -> Stream | None:

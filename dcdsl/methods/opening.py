@@ -54,6 +54,7 @@ def started(instance: Instance, start: Ids | None) -> Opening:
 def first_forest(instance: Instance, together: Together = in_turn) -> Opening:
     """Construct in near-linear time by what suits the rules, then descend briefly and bound."""
     from dcdsl.algorithms.local_search.annealing import construct
+    from dcdsl.algorithms.primal_dual.monotone import has_monotone_rules
 
     start = yield from _primal_dual(instance)
     polish = _POLISH_SECONDS + _POLISH_SECONDS_PER_SQRT_NODE * math.sqrt(instance.node_count)
@@ -62,7 +63,8 @@ def first_forest(instance: Instance, together: Together = in_turn) -> Opening:
         from dcdsl.algorithms.districts.driver import first_districts
 
         yield from first_districts(instance, known)
-    elif as_quotas(instance) is None:
+        known = yield Progress()
+    if not has_monotone_rules(instance) and as_quotas(instance) is None:
         lanes = [_first_cooling(instance, known), _first_ascents(instance, known)]
         yield from side_by_side(lanes, together, known)
         return (yield Progress())

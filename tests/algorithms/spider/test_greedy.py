@@ -6,9 +6,21 @@ from itertools import combinations
 from math import inf, log
 
 import pytest
-
 from pyrsistent import PMap
-from dcdsl import Cover, Family, Network, Residual, all_of, charge, connect, each, root, solve, spider
+
+from dcdsl import (
+    Cover,
+    Family,
+    Network,
+    Residual,
+    all_of,
+    charge,
+    connect,
+    each,
+    root,
+    solve,
+    spider,
+)
 from dcdsl.algorithms.oracles.general import general_oracle
 from dcdsl.algorithms.spider import offers as spider_offers
 from dcdsl.algorithms.spider.greedy import first_bound, greedy, purchases
