@@ -21,7 +21,7 @@ from dcdsl.kernels.union_find import leaders
 from dcdsl.model.family import Family
 from dcdsl.spec import syntax
 from dcdsl.streams.options import Options
-from dcdsl.streams.precision import rounded_down
+from dcdsl.streams.precision import is_exact, rounded_down
 from dcdsl.streams.protocol import Known, Progress
 from dcdsl.streams.record import Record
 
@@ -65,8 +65,8 @@ def priced_records(
 
     `first` may hold a tree and a bound from elsewhere.
     """
-    small, lift, lower, longest_sum = (
-        presolved(problem) if options.start is None else Presolved(problem)
+    small, lift, lower, operations = (
+        presolved(problem, TUNING) if options.start is None else Presolved(problem)
     )
     if (plan := first_plan(small, TUNING)) is None:
         return
@@ -84,10 +84,13 @@ def priced_records(
             if known.edges is not seen and (seen := known.edges) is not None:
                 edges = np.sort(tidied(lift(seen)))
                 found = Progress(edges, source=progress.source)
-                record = Record(Known(edges, known.cost), history=(*record.history, found))
+                record = Record(
+                    Known(edges, problem.value(problem.plan(edges))),
+                    history=(*record.history, found),
+                )
             bound = known.lower_bound
-            if longest_sum and not (problem.cost_step or problem.has_budget):
-                bound = rounded_down(bound, longest_sum)
+            if not (problem.has_budget or is_exact(known.cost, problem.cost_step > 0)):
+                bound = rounded_down(bound, operations)
             yield record._replace(known=record.known._replace(lower_bound=bound))
             if (news := next(slices, None)) is None:
                 return
@@ -99,13 +102,13 @@ def run(
 ) -> Generator[Record, None, None]:
     """Yield records in the network's own edges, or none if its leaves allow no tree."""
     edge_count, moves = len(family.network.graph.cost), _moves(problem)
-    if problem.node_count == len(family.network.nodes):
-        return priced_records(problem, name, options, np.copy)
 
     def real_edges(edges: Ids) -> Ids:
-        # Spanning from the new root leaves no edge between two sources.
-        plan = moves.span(problem.plan(edges).is_member, problem.node_count - 1)
-        assert plan is not None
+        """Drop what gains nothing. Spanning from the new root leaves no edge between sources."""
+        plan = problem.plan(edges)
+        inner = np.flatnonzero(plan.is_member & ~problem.is_leaf)
+        if len(edges) and len(inner):
+            plan = moves.span(plan.is_member, int(inner[-1])) or plan
         return plan.edges[plan.edges < edge_count]
 
     if options.start is not None:

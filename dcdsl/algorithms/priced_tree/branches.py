@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdsl.algorithms.priced_tree.duals import Choices
+from dcdsl.algorithms.priced_tree.presolve import Presolved, presolved
 from dcdsl.algorithms.priced_tree.problem import PricedTree
+from dcdsl.algorithms.priced_tree.tuning import Tuning
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids
 from dcdsl.kernels.graph import build_graph
-from dcdsl.streams.precision import rounded_down
+from dcdsl.streams.precision import is_exact, rounded_down
 
 
 class Branch(NamedTuple):
@@ -26,6 +28,8 @@ class Branch(NamedTuple):
     origin: Ids
     price: float = 0.0
     depth: int = 0
+    outer: Presolved | None = None
+    """Where the graph comes from a presolve, `origin` names that one's edges, and this goes on."""
 
     @staticmethod
     def of(problem: PricedTree) -> Branch:
@@ -33,7 +37,16 @@ class Branch(NamedTuple):
 
     def lift(self, edges: Ids) -> Ids:
         edges = self.origin.take(edges)
-        return edges[edges != NONE]
+        return edges[edges != NONE] if self.outer is None else self.outer.lift(edges)
+
+    def presolved(self, tuning: Tuning) -> Branch:
+        """Reduce a compacted branch for prizes as a problem of its own, with all arcs open."""
+        problem, _, is_required, _ = self.choices
+        own = replace(problem, prize=np.where(is_required, np.inf, problem.prize))
+        if (smaller := presolved(own, tuning)).problem is own:
+            return self
+        outer = (self.outer or Presolved(own)).then(Presolved(own, self.origin.take)).then(smaller)
+        return Branch.of(smaller.problem)._replace(depth=self.depth, outer=outer)
 
     def open_edges(self) -> Mask:
         graph = self.choices.problem.graph
@@ -67,6 +80,7 @@ class Branch(NamedTuple):
         stays = is_required.copy()
         stays[graph.tail[edges]] = stays[graph.head[edges]] = stays[roots] = stays[group] = True
         number, count = np.cumsum(stays) - 1, np.count_nonzero(stays)
+        forgone = math.fsum([problem.forgone, *problem.prize[~stays].tolist()])
         smaller = replace(
             problem,
             graph=build_graph(
@@ -79,7 +93,9 @@ class Branch(NamedTuple):
             prize=np.append(problem.prize[stays], np.full(extra, math.inf)),
             is_leaf=np.append(problem.is_leaf[stays], np.ones(extra, np.bool_)),
             weight=np.append(problem.weight[stays], np.zeros(extra, np.int64)),
-            forgone=rounded_down(math.fsum([problem.forgone, *problem.prize[~stays].tolist()]), 1),
+            forgone=forgone
+            if is_exact(forgone, problem.cost_step > 0)
+            else rounded_down(forgone, 1),
         )
         by_side = np.zeros((len(graph.cost), 2), np.bool_)
         by_side.ravel()[problem.arc_side] = is_open

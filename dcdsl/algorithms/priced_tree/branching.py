@@ -27,7 +27,7 @@ from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.streams.combine import Cursor
 from dcdsl.streams.options import Options
-from dcdsl.streams.precision import ROUNDING, Cutoff
+from dcdsl.streams.precision import ROUNDING, Cutoff, rounded_down
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 T = TypeVar("T")
@@ -74,6 +74,8 @@ class _Search:
         self._bytes, self._numbers = 0, count()
         self._bound, self._work = 0.0, 0.0
         """The bound of the branch in hand, and the work not yet reported."""
+        self._operations = 0
+        """The most float operations that a presolve has spent on one number."""
         self._news: Plan | None = None
 
     def run(self, branch: Branch) -> Stream:
@@ -125,6 +127,7 @@ class _Search:
         waiting = [self._queue[0][0]] if self._queue else []
         waiting += [self._stack[-1][1]] if self._stack else []
         bound = min(self._bound, self._cutoff.proved, *waiting)
+        bound = bound if self._cutoff.is_exact else rounded_down(bound, self._operations)
         edges = None if self._news is None else self._news.edges
         progress = Progress(edges, max(bound, 0.0), work=self._work, source="branch")
         self._work, self._news = 0.0, None
@@ -153,21 +156,22 @@ class _Search:
                 yield from self._refine(duals)
             if self._is_beaten(self._bound):
                 return []
-            narrow = rooted(duals.narrowed(self._goal.most))
-            self._work += duals.take_work()
-            share = np.count_nonzero(narrow.is_open) / max(
-                np.count_nonzero(branch.choices.is_open), 1
-            )
-            is_rooted_now = len(narrow.roots) == 1 < len(branch.choices.roots)
+            wide, narrow = branch.choices, rooted(duals.narrowed(self._goal.most))
             branch = branch._replace(choices=narrow, price=duals.price)
+            self._work += duals.take_work()
             if not len(narrow.roots):
                 return []
-            if (
-                share > 1 - self._tuning.worth_repeating or not narrow.is_open.any()
-            ) and not is_rooted_now:
+            closed = np.count_nonzero(wide.is_open) - np.count_nonzero(narrow.is_open)
+            is_news = closed > self._tuning.worth_repeating * np.count_nonzero(wide.is_open)
+            is_news |= len(narrow.roots) == 1 < len(wide.roots)
+            if branch.depth == 0 or (
+                is_news and branch.open_edges().mean() < self._tuning.worth_compacting
+            ):
+                smaller = self._shrunk(branch)
+                if is_news or smaller.outer is not branch.outer:
+                    branch, is_news = smaller, True
+            if not is_news:
                 break
-            if branch.open_edges().mean() < self._tuning.worth_compacting:
-                branch = self._compacted(branch)
 
         is_free = narrow.usable_nodes() & ~narrow.is_required
         if len(narrow.roots) == 1:
@@ -215,9 +219,18 @@ class _Search:
                 self._work += progress.work
                 yield from self._report()
 
-    def _compacted(self, branch: Branch) -> Branch:
-        self._work += 4 * self._tuning.seconds_per_call + 3e-8 * len(branch.choices.is_open)
-        return branch.compacted()
+    def _shrunk(self, branch: Branch) -> Branch:
+        tuning, arcs = self._tuning, len(branch.choices.is_open)
+        self._work += 4 * tuning.seconds_per_call + 2 * tuning.seconds_per_arc * arcs
+        branch = branch.compacted()
+        if not self._problem.has_weights:
+            self._work += 4 * tuning.seconds_per_arc * len(branch.choices.is_open)
+            branch = branch.presolved(tuning)
+        if branch.outer is not None:
+            self._operations = max(self._operations, branch.outer.operations)
+            # Bypassing a chain can join two leaves, and such a tree holds no root.
+            self._offer(branch, branch.choices.problem.trivial())
+        return branch
 
     def _follow(self, branch: Branch, moves: PricedMoves, tree: Tree) -> Stream:
         plan = moves.harvest(tree)

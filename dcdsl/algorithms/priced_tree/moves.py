@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator
 from functools import cached_property
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -15,6 +17,7 @@ from dcdsl.algorithms.priced_tree.tuning import Tuning
 from dcdsl.algorithms.steiner_tree.kernels.construct import Tree, shortest_path_tree, spanning_tree
 from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids, frozen
 from dcdsl.kernels.graph import Graph
+from dcdsl.kernels.randomness import random_state
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.as_tree import tree_instance
 from dcdsl.streams.combine import Cursor
@@ -129,6 +132,39 @@ class PricedMoves:
             return plan
         is_member = self.problem.plan(edges).is_member
         return self.better(plan, self.span(is_member, self.root_in(is_member))) or plan
+
+    def annealed(self, plan: Plan, work: float) -> Move:
+        """Anneal the set of nodes of a tree for prizes, for this much work."""
+        from dcdsl.algorithms.priced_tree.kernels.annealing import annealed
+
+        problem, graph, tuning = self.problem, self.problem.graph, self._tuning
+        if not len(plan.edges):
+            return plan
+        ends = graph.tail[plan.edges], graph.head[plan.edges]
+        scale = float(
+            np.median(graph.cost[plan.edges] + graph.node_cost[ends[0]] + graph.node_cost[ends[1]])
+        )
+        gain = np.minimum(problem.prize, 2 * plan.cost + graph.node_cost) - graph.node_cost
+        state, is_member = random_state(int(self.random.integers(2**32))), plan.is_member
+        slices = math.ceil(work / tuning.slice_seconds)
+        heat, steps = (
+            scale * np.linspace(*tuning.heat, slices + 1),
+            work / slices / tuning.seconds_per_annealing_step,
+        )
+        for span in pairwise(heat.tolist()):
+            is_member, is_best = annealed(
+                graph,
+                gain,
+                problem.is_leaf,
+                is_member,
+                span,
+                tuning.cheap * scale,
+                int(steps),
+                state,
+            )
+            plan = self.better(self.span(is_best, self.root_in(is_best)), plan) or plan
+            yield Progress(work=work / slices + self.take_work())
+        return plan
 
     def _best_edges(
         self, instance: Instance, stream: Stream, known: Known, work: float

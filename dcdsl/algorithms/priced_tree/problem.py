@@ -76,7 +76,7 @@ class PricedTree:
     @cached_property
     def cost_step(self) -> int:
         """1 if every tree's cost is a whole number, and else 0."""
-        numbers = self.graph.cost, self.graph.node_cost, self.prize
+        numbers = self.graph.cost, self.graph.node_cost, self.prize, np.array(self.forgone)
         return int(all((np.floor(values) == values).all() for values in numbers))
 
     @cached_property

@@ -77,9 +77,11 @@ def as_steiner_tree(choices: Choices) -> Restated | None:
     terminals = as_ids(np.append(np.flatnonzero(is_required | problem.is_leaf), own))
     surcharges = float(surcharge[hung].sum() + on_leaf.sum())
     is_whole = is_exact(4 * float(larger.cost.sum()) + problem.forgone, bool(problem.cost_step))
-    # What is forgone was rounded down from a whole number.
-    forgone = float(np.ceil(problem.forgone)) if is_whole else problem.forgone
     doubt = 0.0 if is_whole else 64 * EPSILON
     return Restated(
-        tree_instance(larger, terminals), count, len(graph.cost), surcharges - forgone, doubt
+        tree_instance(larger, terminals),
+        count,
+        len(graph.cost),
+        surcharges - problem.forgone,
+        doubt,
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from itertools import count
+from functools import cached_property
 
 import numpy as np
 
@@ -78,18 +78,41 @@ class _Search:
         self._pool: deque[Plan] = deque(maxlen=tuning.pool_size - 1)
 
     def run(self) -> Stream:
-        moves = self._moves
-        yield from self._taken(moves.polished(self._best))
-        for turn in count():
-            began = self._work
-            for _ in range(2):
-                if (plan := self._perturbed()) is not None:
-                    self._pool.append((yield from self._taken(moves.polished(plan))))
-            spent = max(self._work - began, 1e-3)
-            yield from self._taken(self._recombined(spent))
-            work = spent * min(1 + turn / 2, 8)
-            rerouted = yield from self._taken(moves.rerouted(self._best, work))
-            yield from self._taken(moves.polished(rerouted))
+        """Give each way of searching a share of the time, which grows with each gain."""
+        problem, tuning = self._problem, self._tuning
+        yield from self._taken(self._moves.polished(self._best))
+        ways = [self._restart, self._reroute]
+        shares = list(tuning.shares[:2]) if self._is_flat else list(tuning.tight_shares)
+        # Annealing reads the whole tree in each move. It pays where the duals are of little help.
+        if self._is_flat and len(self._best.edges) <= tuning.most_annealed:
+            ways.append(self._anneal)
+            shares.append(tuning.shares[2])
+        spent, gains, turns = np.zeros((3, len(ways)))
+        while True:
+            way = int(np.argmin((spent + 0.01) / (shares * np.sqrt(1 + gains))))
+            before, began = self._best, self._work
+            work = min(
+                tuning.first_turn * tuning.growth ** min(turns[way], 99), tuning.longest_turn
+            )
+            yield from ways[way](work * shares[way] / max(shares))
+            spent[way] += self._work - began
+            gains[way] += problem.rank(self._best) < problem.rank(before)
+            turns[way] += 1
+
+    def _restart(self, _: float) -> Stream:
+        began = self._work
+        for _ in range(2):
+            if (plan := self._perturbed()) is not None:
+                self._pool.append((yield from self._taken(self._moves.polished(plan))))
+        yield from self._taken(self._recombined(max(self._work - began, 1e-3)))
+
+    def _reroute(self, work: float) -> Stream:
+        plan = yield from self._taken(self._moves.rerouted(self._best, work))
+        yield from self._taken(self._moves.polished(plan))
+
+    def _anneal(self, work: float) -> Stream:
+        plan = yield from self._taken(self._moves.annealed(self._best, work))
+        self._pool.append((yield from self._taken(self._moves.polished(plan))))
 
     def _taken(self, move: Move) -> Step[Plan]:
         """Run a move, learn what others find meanwhile, and report its plan if that is the best."""
@@ -103,12 +126,17 @@ class _Search:
         except StopIteration as end:
             plan: Plan = end.value
         is_best = problem.rank(plan) < problem.rank(self._best)
-        self._best, work = plan if is_best else self._best, self._moves.take_work()
+        self._best, work = min(plan, self._best, key=problem.rank), self._moves.take_work()
         self._work += work
         self._known = yield Progress(plan.edges if is_best else None, work=work, source="search")
         if self._known.edges is not None and self._known.edges is not seen:
             self._best = min(self._best, problem.plan(self._known.edges), key=problem.rank)
         return plan
+
+    @cached_property
+    def _is_flat(self) -> bool:
+        is_wide = self._known.lower_bound < (1 - self._tuning.flat_gap) * self._known.cost
+        return is_wide and not self._problem.has_weights
 
     def _perturbed(self) -> Plan | None:
         """Build a tree to some of the wanted nodes at noisy costs, and then choose among all."""
@@ -133,6 +161,8 @@ class _Search:
         whole = Branch.of(problem)
         is_open = whole.choices.is_open & is_used.take(problem.graph.arc_edge)
         union = whole._replace(choices=whole.choices._replace(is_open=is_open)).compacted()
+        union = union if problem.has_weights else union.presolved(self._tuning)
+        yield Progress(work=2 * self._tuning.seconds_per_arc * len(is_open))
         known, seed = Known(best.edges, problem.value(best)), int(self._random.integers(2**32))
         with Cursor(branch_and_bound(problem, known, seed, self._tuning, union)) as cursor:
             while work > 0 and (progress := cursor.advance(known)) is not None:

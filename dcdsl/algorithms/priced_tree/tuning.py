@@ -11,6 +11,10 @@ class Tuning:
     """How many times the next smallest cut a cut may reach in one turn. More is faster, weaker."""
     crowd: int = 200_000
     """Beyond this many node visits, the sets that waited for a spent one go on as a single set."""
+    least_presolved: int = 1000
+    """On fewer edges the reductions take longer than they save."""
+    worth_presolving: float = 0.08
+    """The share of the nodes that a reduction must remove to repay a new graph."""
     least_gain: float = 0.01
     """Ascending again must close this share of the gap to count as a gain."""
     worth_repeating: float = 0.15
@@ -29,13 +33,31 @@ class Tuning:
     """More buckets than this seldom find a better subtree."""
     pool_size: int = 6
     """How many trees are recombined. A union of more is nearly as hard as the whole graph."""
+    shares: tuple[float, float, float] = (1, 3, 3)
+    """Of the search's time for restarts, for rerouting the served nodes, and for annealing."""
+    tight_shares: tuple[float, float] = (3, 1)
+    """The first two of those where the duals are nearly tight, and recombining gains most."""
+    first_turn: float = 0.08
+    """Turns start short, so that a short run tries every way."""
+    growth: float = 1.5
+    """Each turn is this much longer, since slower cooling finds better trees."""
+    longest_turn: float = 3.0
+    """Longer turns would hold back their news."""
+    flat_gap: float = 0.015
+    """From this gap after the first ascent on, the search anneals."""
+    most_annealed: int = 700
+    """On trees with more edges than this, annealing makes too few moves."""
+    heat: tuple[float, float] = (0.12, 0.025)
+    """The first and last temperature of annealing, as shares of the tree's median edge."""
+    cheap: float = 1.2
+    """Up to this share of that edge, a new node takes over a neighbour."""
     most_roots: int = 8
     """With more roots than this there are too many ways to split them into trees."""
     quick_seconds: float = 0.004
     """With `quick_seconds_per_edge`, what effort 0 spends on its bound."""
     quick_seconds_per_edge: float = 4e-7
     """Enough for one whole ascent on most graphs."""
-    round_seconds: float = 0.7
+    round_seconds: float = 0.85
     """A round lasts about a second with the reading and checking around it."""
     edges_of_a_round: int = 15_000
     """Beyond this a round grows with the root of the edges, to allow some ascents."""
@@ -49,6 +71,8 @@ class Tuning:
     """The nominal cost of the array work of one step on a small graph."""
     seconds_per_split: float = 8e-8
     """The nominal rate of trying one split of a set of roots."""
+    seconds_per_annealing_step: float = 6e-9
+    """The nominal rate of annealing, for each edge and node that a move reads."""
     seconds_per_state: float = 8e-9
     """The nominal rate of the knapsack."""
 

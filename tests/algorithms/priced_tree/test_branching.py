@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from random import Random
 
 import numpy as np
@@ -11,6 +12,7 @@ from dcdsl.algorithms.priced_tree import branching
 from dcdsl.algorithms.priced_tree.branches import Branch
 from dcdsl.algorithms.priced_tree.driver import priced_tree, tracked
 from dcdsl.algorithms.priced_tree.duals import Choices, Duals, Goal
+from dcdsl.algorithms.priced_tree.moves import PricedMoves
 from dcdsl.algorithms.priced_tree.presolve import presolved
 from dcdsl.algorithms.priced_tree.problem import PricedTree
 from dcdsl.algorithms.priced_tree.search import first_plan
@@ -58,7 +60,7 @@ def trees(problem):
     prize, node_cost = problem.prize.tolist(), graph.node_cost.tolist()
     for bits in range(1, 2**count):
         nodes = [v for v in range(count) if bits >> v & 1]
-        forgone = sum(prize[v] for v in range(count) if not bits >> v & 1)
+        forgone = problem.forgone + sum(prize[v] for v in range(count) if not bits >> v & 1)
         if forgone == math.inf:
             continue
         part, edges = {v: v for v in nodes}, []
@@ -116,7 +118,9 @@ def test_the_whole_run_ends_at_the_optimum(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("tuning", [TUNING, replace(TUNING, crowd=0, most_open_bytes=0)])
+@pytest.mark.parametrize(
+    "tuning", [TUNING, replace(TUNING, crowd=0, most_open_bytes=0, least_presolved=1)]
+)
 def test_branching_alone_finds_the_optimum(kind, tuning, monkeypatch):
     """With no heuristic to find it first, a wrong bound or test would cut the optimum off."""
     splits, with_any = [], Branch.with_any
@@ -153,15 +157,51 @@ def test_duals_hold_for_every_tree_at_any_price_and_moment(kind):
     assert checked > 150
 
 
-def test_presolve_keeps_the_optimum_and_lifts_its_tree():
-    shrunk = 0
-    for seed in range(30):
-        problem = random_problem("prizes", seed, count=11)
-        prize = np.where(np.arange(11) % 3, 0, 3 * problem.prize)
-        problem = replace(problem, prize=prize)
-        small, lift, _ = presolved(problem, least_edges=0)
-        if (best := optimum(problem)) < math.inf:
-            _, edges, cost = min(trees(small), key=lambda tree: tree[2])
-            assert cost == pytest.approx(best) == problem.plan(lift(as_ids(edges))).cost
+@pytest.mark.parametrize("spacing", [1, 3])
+def test_presolve_keeps_the_optimum_and_lifts_its_tree(spacing):
+    """With a prize on each node edges are contracted, and with few of them chains are bypassed."""
+    shrunk, always = 0, replace(TUNING, least_presolved=1, worth_presolving=0)
+    for seed in range(45):
+        problem = random_problem("prizes", seed)
+        problem = replace(
+            problem, prize=np.where(np.arange(10) % spacing, 0, spacing * problem.prize)
+        )
+        small, lift, *_ = presolved(problem, always)
+        _, edges, cost = min(trees(small), key=lambda tree: tree[2], default=(0, [], math.inf))
+        assert cost == pytest.approx(optimum(problem))
+        if cost < math.inf:
+            assert_is_a_tree(problem, lift(as_ids(edges)))
+            assert cost == pytest.approx(problem.plan(lift(as_ids(edges))).cost)
             shrunk += small.node_count < problem.node_count
-    assert shrunk > 8
+    assert shrunk > 20
+
+
+def test_the_tree_prover_closes_rooted_branches(monkeypatch):
+    handed, restate = [], branching.as_steiner_tree
+    monkeypatch.setattr(branching._Search, "_follow", lambda *_: iter(()))
+    monkeypatch.setattr(branching, "as_steiner_tree", lambda c: handed.append(c) or restate(c))
+    for seed in range(300, 360):
+        problem = random_problem("prizes", seed)
+        if not problem.graph.node_cost.any():
+            proving = partial(branching.branch_and_bound, problem, seed=0, tuning=TUNING)
+            assert_solves(problem, partial(proving, hands_over=True))
+    assert len(handed) > 15
+    assert any(choices.problem.is_leaf.any() for choices in handed)
+
+
+def test_annealing_alone_improves_a_poor_tree():
+    gains = 0
+    for seed in range(0, 90, 3):
+        problem = random_problem("prizes", seed)
+        moves = PricedMoves(problem, TUNING, np.random.default_rng(seed))
+        if len(problem.roots) and not problem.is_leaf.any():
+            start = moves.span(np.ones(10, np.bool_), int(problem.roots[0]))
+            if start is not None and len(start.edges):
+                with pytest.raises(StopIteration) as end:
+                    stream = moves.annealed(start, 0.002)
+                    while True:
+                        next(stream)
+                assert_is_a_tree(problem, end.value.value.edges)
+                assert optimum(problem) - 1e-9 <= end.value.value.cost <= start.cost
+                gains += end.value.value.cost < start.cost
+    assert gains >= 3
