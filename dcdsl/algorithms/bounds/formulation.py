@@ -16,10 +16,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcdsl.algorithms.bounds.kernels.proximal_lp import ROUND_UP, ROW, TERM
-from dcdsl.algorithms.bounds.kernels.state import CROSSING, ENTERING, LEAVING, PROBE
+from dcdsl.algorithms.bounds.kernels.proximal_lp import ROUND_UP, Row, Term
+from dcdsl.algorithms.bounds.kernels.state import CROSSING, ENTERING, LEAVING, Probe
 from dcdsl.algorithms.bounds.root_order import Anchors, Claims, supplied_constraints
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Records, as_ids, group_by, owners
+from dcdsl.kernels.arrays import (
+    NONE,
+    Costs,
+    Ids,
+    Mask,
+    Records,
+    as_ids,
+    columns,
+    group_by,
+    owners,
+    table,
+)
 from dcdsl.kernels.graph import twin_arcs
 from dcdsl.kernels.rules import members
 from dcdsl.model.instance import Instance
@@ -191,7 +202,7 @@ class _Builder:
         is_needed = np.bincount(row[kept & binds], minlength=len(is_equation)) > 0
         kept &= is_needed[row]
         first, order = group_by(row[kept], len(is_equation))
-        rows, terms = np.zeros(len(is_equation), ROW), np.zeros(len(order), TERM)
+        rows, terms = columns(table(Row, len(is_equation))), columns(table(Term, len(order)))
         rows["start"], rows["stop"], rows["is_equation"] = first[:-1], first[1:], is_equation
         terms["column"], terms["factor"] = column[kept][order], factor[kept][order]
         probes = np.concatenate(self._flow_probes), np.concatenate(self._grown_probes)
@@ -280,7 +291,7 @@ def _safe(factors: Costs) -> Costs:
 
 
 def _probes(side: int, seeds: ArrayLike, **fields: ArrayLike) -> Records:
-    probes = np.zeros(np.size(seeds), PROBE)
+    probes = columns(table(Probe, np.size(seeds)))
     usual: dict[str, ArrayLike] = {"holder": seeds, "sign": 1, "chance": 1}
     probes["side"], probes["seed"] = side, seeds
     for name, values in (usual | fields).items():

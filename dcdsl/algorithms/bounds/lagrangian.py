@@ -10,11 +10,11 @@ import numpy as np
 from dcdsl.algorithms.bounds.formulation import Formulation
 from dcdsl.algorithms.bounds.kernels.flow_cuts import add_flow_cuts
 from dcdsl.algorithms.bounds.kernels.grown_cuts import add_grown_cuts
-from dcdsl.algorithms.bounds.kernels.proximal_lp import COLUMN, ROW, TERM, charge_columns, sweep
-from dcdsl.algorithms.bounds.kernels.state import ARC, NODE, ROW_COUNT, SPENT, TERM_COUNT
+from dcdsl.algorithms.bounds.kernels.proximal_lp import Column, Row, Term, charge_columns, sweep
+from dcdsl.algorithms.bounds.kernels.state import ROW_COUNT, SPENT, TERM_COUNT, Arc, Node
 from dcdsl.algorithms.bounds.root_order import Anchors
 from dcdsl.algorithms.bounds.tuning import Tuning
-from dcdsl.kernels.arrays import Costs, Ids, Mask, Records, as_ids, spread
+from dcdsl.kernels.arrays import Costs, Ids, Mask, Records, as_ids, columns, spread, table
 from dcdsl.kernels.randomness import random_state
 from dcdsl.model.instance import Instance
 from dcdsl.streams.precision import EPSILON
@@ -36,10 +36,10 @@ class Lagrangian:
         graph, rules = instance.graph, instance.rules
         self.model, self._rules, self._tuning = model, rules, tuning
         self._entries = rules.first_entry, rules.entry_feature, rules.entry_value
-        self._nodes = np.zeros(instance.node_count, NODE)
+        self._nodes = columns(table(Node, instance.node_count))
         self._nodes["start"], self._nodes["stop"] = graph.first_arc[:-1], graph.first_arc[1:]
         self._nodes["rank"], self._nodes["partner"] = anchors.rank, anchors.partner
-        self._arcs = np.zeros(len(graph.arc_head), ARC)
+        self._arcs = columns(table(Arc, len(graph.arc_head)))
         self._arcs["head"], self._arcs["twin"] = graph.arc_head, model.twin
         self._queue = np.zeros(instance.node_count + 1, np.int32)
         self._heap = np.zeros(len(self._arcs) + 1), np.zeros(len(self._arcs) + 1, np.int32)
@@ -48,12 +48,12 @@ class Lagrangian:
         self._waiting = [model.flow_probes[:0], model.grown_probes[:0]]
 
         self.is_usable = model.is_usable.copy()
-        self._columns = np.zeros(len(model.cost), COLUMN)
+        self._columns = columns(table(Column, len(model.cost)))
         self._columns["low"] = self._columns["centre"] = model.is_forced
         self._columns["high"] = model.is_usable
         self._marks = self._shuffler.random(len(model.cost))
         self._counters = np.zeros(4, np.int64)
-        self._rows, self._terms = np.zeros(0, ROW), np.zeros(0, TERM)
+        self._rows, self._terms = columns(table(Row, 0)), columns(table(Term, 0))
         self._store(model.rows, model.terms)
         self._fixed_rows = len(model.rows)
         self._rounds = 0
@@ -159,16 +159,16 @@ class Lagrangian:
         self._store(rows, terms.compress(is_kept[owner]))
         self._counters[SPENT] += 12 * len(slot)
 
-    def forbid(self, columns: Mask) -> None:
+    def forbid(self, is_useless: Mask) -> None:
         """Hold these columns at 0 for good."""
-        self.is_usable &= ~columns
-        self._columns["high"][columns] = 0
+        self.is_usable &= ~is_useless
+        self._columns["high"][is_useless] = 0
 
     def _store(self, rows: Records, terms: Records) -> None:
         room = 2 * len(terms) + 4 * len(self._arcs) + 4 * len(self._nodes) + 100_000
         if len(self._terms) < room:
-            self._terms = np.zeros(2 * room, TERM)
-        self._rows = np.zeros(2 * len(rows) + 2000, ROW)
+            self._terms = columns(table(Term, 2 * room))
+        self._rows = columns(table(Row, 2 * len(rows) + 2000))
         self._rows[: len(rows)], self._terms[: len(terms)] = rows, terms
         self._counters[[ROW_COUNT, TERM_COUNT]] = len(rows), len(terms)
 

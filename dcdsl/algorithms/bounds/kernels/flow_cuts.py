@@ -6,7 +6,7 @@ on through them. So the cuts around one seed are nested like those of Wong's dua
 
 from __future__ import annotations
 
-from dcdsl.algorithms.bounds.kernels.proximal_lp import ROUND_UP, value
+from dcdsl.algorithms.bounds.kernels.proximal_lp import ROUND_UP, Column, Row, Term, value
 from dcdsl.algorithms.bounds.kernels.state import (
     ENTERING,
     LEAST_VIOLATION,
@@ -14,12 +14,15 @@ from dcdsl.algorithms.bounds.kernels.state import (
     ROW_COUNT,
     SPENT,
     TERM_COUNT,
+    Arc,
+    Node,
+    Probe,
     add_term,
     capacity,
     close_row,
     next_stamp,
 )
-from dcdsl.kernels.arrays import NONE, Ids, Mask, Records, Sums
+from dcdsl.kernels.arrays import NONE, Ids, Mask, Sums, Table
 from dcdsl.kernels.jit import inlined, kernel, subroutine
 from dcdsl.kernels.randomness import RandomState, uniform
 
@@ -29,14 +32,14 @@ _MOST_SEARCHES = 40
 
 @kernel
 def add_flow_cuts(
-    probes: Records,
+    probes: Table[Probe],
     entries: tuple[Ids, Ids, Sums],
-    nodes: Records,
-    arcs: Records,
+    nodes: Table[Node],
+    arcs: Table[Arc],
     queue: Ids,
-    rows: Records,
-    terms: Records,
-    columns: Records,
+    rows: Table[Row],
+    terms: Table[Term],
+    columns: Table[Column],
     usable: Mask,
     counters: Sums,
     random: RandomState,
@@ -102,7 +105,7 @@ def add_flow_cuts(
 
 
 @subroutine
-def _amount(probe: Records, entries: tuple[Ids, Ids, Sums], node: int) -> int:
+def _amount(probe: Probe, entries: tuple[Ids, Ids, Sums], node: int) -> int:
     """Return what the node contributes to the probe's need. A deficit contributes nothing."""
     first, feature, amount = entries
     for entry in range(first[node], first[node + 1]):
@@ -113,12 +116,12 @@ def _amount(probe: Records, entries: tuple[Ids, Ids, Sums], node: int) -> int:
 
 @subroutine
 def _assume(
-    probe: Records,
+    probe: Probe,
     entries: tuple[Ids, Ids, Sums],
-    nodes: Records,
-    arcs: Records,
+    nodes: Table[Node],
+    arcs: Table[Arc],
     queue: Ids,
-    columns: Records,
+    columns: Table[Column],
     counters: Sums,
     random: RandomState,
     stamp: int,
@@ -153,10 +156,10 @@ def _assume(
 
 @inlined
 def _drain(
-    probe: Records,
-    nodes: Records,
-    arcs: Records,
-    columns: Records,
+    probe: Probe,
+    nodes: Table[Node],
+    arcs: Table[Arc],
+    columns: Table[Column],
     counters: Sums,
     sink: int,
     room: float,
@@ -181,12 +184,12 @@ def _drain(
 
 @subroutine
 def _write_cut(
-    probe: Records,
-    nodes: Records,
-    arcs: Records,
+    probe: Probe,
+    nodes: Table[Node],
+    arcs: Table[Arc],
     queue: Ids,
     size: int,
-    terms: Records,
+    terms: Table[Term],
     usable: Mask,
     counters: Sums,
 ) -> None:

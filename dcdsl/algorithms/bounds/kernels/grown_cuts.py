@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from dcdsl.algorithms.bounds.kernels.proximal_lp import Column, Row, Term
 from dcdsl.algorithms.bounds.kernels.state import (
     CROSSING,
     LEAST_VIOLATION,
     ROW_COUNT,
     SPENT,
     TERM_COUNT,
+    Arc,
+    Node,
+    Probe,
     add_term,
     capacity,
     close_row,
     next_stamp,
 )
-from dcdsl.kernels.arrays import Costs, Ids, Mask, Records, Sums
+from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, Table
 from dcdsl.kernels.feature_sums import fails
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import inlined, kernel
@@ -23,16 +27,16 @@ from dcdsl.kernels.rules import Rules
 
 @kernel
 def add_grown_cuts(
-    probes: Records,
+    probes: Table[Probe],
     rules: Rules,
     sums: Sums,
-    nodes: Records,
-    arcs: Records,
+    nodes: Table[Node],
+    arcs: Table[Arc],
     queue: Ids,
     heap: tuple[Costs, Ids],
-    rows: Records,
-    terms: Records,
-    columns: Records,
+    rows: Table[Row],
+    terms: Table[Term],
+    columns: Table[Column],
     usable: Mask,
     counters: Sums,
     random: RandomState,

@@ -8,36 +8,44 @@ values now and then makes it the proximal method of multipliers, whose prices te
 
 from __future__ import annotations
 
-import numpy as np
-
-from dcdsl.kernels.arrays import Costs, Ids, Records
+from dcdsl.kernels.arrays import Costs, Float32, Ids, Int32, Table
 from dcdsl.kernels.jit import inlined, kernel, subroutine
-
-COLUMN = np.dtype(
-    [(name, np.float64) for name in ("pull", "centre", "ease")]
-    + [(name, np.float32) for name in ("low", "high")]
-)
-TERM = np.dtype([("column", np.int32), ("factor", np.float32)])
-ROW = np.dtype(
-    [(name, np.float64) for name in ("price", "price_sum")]
-    + [(name, np.int32) for name in ("start", "stop", "idle")]
-    + [("is_equation", np.bool_)],
-    align=True,
-)
 
 ROUND_UP = 1 + 2.0**-22
 """A positive number times this is still no smaller once it is rounded to a term's factor."""
 
 
+class Column:
+    pull: float
+    centre: float
+    ease: float
+    low: Float32
+    high: Float32
+
+
+class Term:
+    column: Int32
+    factor: Float32
+
+
+class Row:
+    price: float
+    price_sum: float
+    start: Int32
+    stop: Int32
+    idle: Int32
+    is_equation: bool
+
+
 @inlined
-def value(columns: Records, index: int) -> float:
+def value(columns: Table[Column], index: int) -> float:
     column = columns[index]
     pull = column.pull if column.pull > column.low else column.low
     return float(pull if pull < column.high else column.high)
 
 
 @subroutine
-def enforce(row: Records, terms: Records, columns: Records) -> int:
+def enforce(row: Row, terms: Table[Term], columns: Table[Column]) -> int:
     """Move the row's price until the row nearly holds, and return the number of terms read."""
     step = moved = short_at = over_at = short = over = first = 0.0
     direction, passes = 1.0, 0
@@ -83,7 +91,7 @@ def enforce(row: Records, terms: Records, columns: Records) -> int:
 
 @inlined
 def _reach(
-    row: Records, terms: Records, columns: Records, direction: float, missing: float
+    row: Row, terms: Table[Term], columns: Table[Column], direction: float, missing: float
 ) -> float:
     """Return the least change of price at which one column could supply what is missing."""
     least = 1e3 / columns[terms[row.start].column].ease
@@ -98,7 +106,9 @@ def _reach(
 
 
 @kernel
-def sweep(rows: Records, terms: Records, columns: Records, order: Ids, moving: Ids) -> int:
+def sweep(
+    rows: Table[Row], terms: Table[Term], columns: Table[Column], order: Ids, moving: Ids
+) -> int:
     """Enforce the rows in order, move the centre, and return the operations spent."""
     spent = len(order) + len(moving)
     for index in order:
@@ -117,7 +127,7 @@ def sweep(rows: Records, terms: Records, columns: Records, order: Ids, moving: I
 
 
 @kernel
-def charge_columns(rows: Records, terms: Records, prices: Costs, reduced: Costs) -> float:
+def charge_columns(rows: Table[Row], terms: Table[Term], prices: Costs, reduced: Costs) -> float:
     """Take the priced rows off the costs in `reduced`. Return the sum of the sizes taken."""
     mass = 0.0
     for index in range(len(prices)):

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from dcdsl.algorithms.bounds.kernels.proximal_lp import enforce, value
-from dcdsl.kernels.arrays import Mask, Records, Sums
+from dcdsl.algorithms.bounds.kernels.proximal_lp import Column, Row, Term, enforce, value
+from dcdsl.kernels.arrays import Int32, Mask, Sums, Table
 from dcdsl.kernels.jit import inlined, subroutine
 
 ENTERING, LEAVING, CROSSING = 1, 2, 3
@@ -16,31 +14,49 @@ ROW_COUNT, TERM_COUNT, STAMP, SPENT = range(4)
 
 LEAST_VIOLATION = 0.02
 
-PROBE = np.dtype(
-    [
-        ("need", np.int64),
-        ("chance", np.float64),
-        *((name, np.int32) for name in ("side", "seed", "holder", "demand", "arcs", "sinks")),
-        *((name, np.int32) for name in ("constraint", "feature", "sign", "last_rank")),
-    ],
-    align=True,
-)
-"""A family of cuts around the node `seed`, each of which must reach the column `demand`.
 
-Columns `arcs + a` on the given `side` count in full. A node v inside counts by the column
-`sinks + v`: with a `feature`, by its share of the `need` that `seed` and `holder` leave unmet;
-with none, in full if its rank is at most `last_rank`.
-"""
+class Probe:
+    """A family of cuts around the node `seed`, each of which must reach the column `demand`.
 
-NODE = np.dtype(
-    [(name, np.float64) for name in ("share", "drained", "key")]
-    + [(name, np.int32) for name in ("start", "stop", "rank", "partner", "via")]
-    + [(name, np.int64) for name in ("inside", "known")],
-    align=True,
-)
-"""`partner` must lie in the tree that is rooted at the node. The last two fields are stamps."""
+    Columns `arcs + a` on the given `side` count in full. A node v inside counts by the column
+    `sinks + v`: with a `feature`, by its share of the `need` that `seed` and `holder` leave unmet;
+    with none, in full if its rank is at most `last_rank`.
+    """
 
-ARC = np.dtype([("flow", np.float64), ("known", np.int64), ("head", np.int32), ("twin", np.int32)])
+    need: int
+    chance: float
+    side: Int32
+    seed: Int32
+    holder: Int32
+    demand: Int32
+    arcs: Int32
+    sinks: Int32
+    constraint: Int32
+    feature: Int32
+    sign: Int32
+    last_rank: Int32
+
+
+class Node:
+    """`partner` must lie in the tree that is rooted at the node. The last two fields are stamps."""
+
+    share: float
+    drained: float
+    key: float
+    start: Int32
+    stop: Int32
+    rank: Int32
+    partner: Int32
+    via: Int32
+    inside: int
+    known: int
+
+
+class Arc:
+    flow: float
+    known: int
+    head: Int32
+    twin: Int32
 
 
 @inlined
@@ -50,14 +66,14 @@ def next_stamp(counters: Sums) -> int:
 
 
 @inlined
-def capacity(columns: Records, probe: Records, arc: int, twin: int) -> float:
+def capacity(columns: Table[Column], probe: Probe, arc: int, twin: int) -> float:
     """Return what an arc out of the set, and its twin, add to the probe's cut."""
     leaving = value(columns, probe.arcs + arc) if probe.side & LEAVING else 0.0
     return leaving + (value(columns, probe.arcs + twin) if probe.side & ENTERING else 0.0)
 
 
 @subroutine
-def add_term(terms: Records, usable: Mask, counters: Sums, column: int, factor: float) -> None:
+def add_term(terms: Table[Term], usable: Mask, counters: Sums, column: int, factor: float) -> None:
     if usable[column]:
         terms[counters[TERM_COUNT]].column = column
         terms[counters[TERM_COUNT]].factor = factor
@@ -65,7 +81,9 @@ def add_term(terms: Records, usable: Mask, counters: Sums, column: int, factor: 
 
 
 @subroutine
-def close_row(rows: Records, terms: Records, columns: Records, counters: Sums, start: int) -> bool:
+def close_row(
+    rows: Table[Row], terms: Table[Term], columns: Table[Column], counters: Sums, start: int
+) -> bool:
     """Keep and enforce the terms from `start` on if they are violated, or else drop them."""
     total = 0.0
     for slot in range(start, counters[TERM_COUNT]):
