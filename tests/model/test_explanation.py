@@ -120,8 +120,10 @@ def test_the_rules_read_grow_with_the_solution_and_not_with_its_square(shape, mo
         "nested pairs": (connect([node, count - 1 - node]) for node in range(count // 2)),
         "shared weights": (root(n).collects(everyone, at_least=count - n) for n in range(count)),
     }
-    calls, holds = [], readers.Gauge.holds
-    monkeypatch.setattr(readers.Gauge, "holds", lambda *given: calls.append(1) or holds(*given))
+    calls, holds = [], readers.RuleReader.holds
+    monkeypatch.setattr(
+        readers.RuleReader, "holds", lambda *given: calls.append(1) or holds(*given)
+    )
     explanation = path_solution(count, all_of(rules[shape])).explain()
     assert all(report.failures for report in explanation.edges)
     assert len(calls) < 12 * count

@@ -7,7 +7,7 @@ from functools import reduce
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from dcdsl.model.explain.readings import SIZE, Gauge, Side
+from dcdsl.model.explain.readings import SIZE, RuleReader, Side
 from dcdsl.spec import syntax
 
 _FEW_WATCHERS = 4
@@ -27,7 +27,7 @@ class Cut(NamedTuple):
     place: int
     below: Side
     above: Side
-    witness: Gauge | None
+    witness: RuleReader | None
 
 
 class _Subtree(NamedTuple):
@@ -56,9 +56,9 @@ class Cuts:
             _add(self.sums, features[node])
         self.whole = Side(lambda feature: self.sums.get(feature, 0), self._passes_whole)
 
-    def each(self, rules: Sequence[Gauge]) -> Iterator[Cut]:
+    def each(self, rules: Sequence[RuleReader]) -> Iterator[Cut]:
         """Yield a cut for each edge. Its sides are good until the next is asked for."""
-        watchers: dict[int, list[Gauge]] = {}
+        watchers: dict[int, list[RuleReader]] = {}
         for rule in sorted(rules, key=_likeliest_first):
             for feature in {f for leaf in rule.leaves() for f in (leaf.trigger, leaf.feature)}:
                 watchers.setdefault(feature, []).append(rule)
@@ -117,7 +117,7 @@ class _Summaries(NamedTuple):
     onward: list[Any]
 
 
-def _likeliest_first(rule: Gauge) -> tuple[bool, int]:
+def _likeliest_first(rule: RuleReader) -> tuple[bool, int]:
     leaves = list(rule.leaves())
     is_own = any(isinstance(leaf.expression, syntax.OwnRule) for leaf in leaves)
     return is_own, -max((leaf.need for leaf in leaves), default=0)
@@ -129,7 +129,7 @@ def _add(sums: dict[int, int], more: Mapping[int, int]) -> None:
 
 
 def _absorb(
-    subtree: _Subtree, sums: Mapping[int, int], watchers: Mapping[int, list[Gauge]]
+    subtree: _Subtree, sums: Mapping[int, int], watchers: Mapping[int, list[RuleReader]]
 ) -> None:
     _add(subtree.sums, sums)
     for feature in sums:
@@ -139,8 +139,8 @@ def _absorb(
 
 
 def _witness(
-    subtree: _Subtree, watchers: Mapping[int, list[Gauge]], sides: tuple[Side, Side]
-) -> Gauge | None:
+    subtree: _Subtree, watchers: Mapping[int, list[RuleReader]], sides: tuple[Side, Side]
+) -> RuleReader | None:
     for suspects in (subtree.suspects, subtree.crowded_suspects):
         while suspects:
             feature, _ = suspects.popitem()

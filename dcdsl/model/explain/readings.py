@@ -69,7 +69,7 @@ class Side(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Gauge:
+class RuleReader:
     """A rule: where the sum of `trigger` is not 0, that of `feature` must reach `need`.
 
     Sums are in multiples of `unit`, and good to `noise` of them. `asked` is the need as written.
@@ -83,9 +83,9 @@ class Gauge:
     asked: Exact = 0
     unit: Fraction = Fraction(1)
     noise: int = 0
-    parts: tuple[Gauge, ...] = ()
+    parts: tuple[RuleReader, ...] = ()
 
-    def leaves(self) -> Iterator[Gauge]:
+    def leaves(self) -> Iterator[RuleReader]:
         if isinstance(self.expression, syntax.Junction):
             for part in self.parts:
                 yield from part.leaves()
@@ -125,11 +125,11 @@ class Gauge:
 class Waived(NamedTuple):
     """The reader of a priced rule, and what each node that is let off would add to its trigger."""
 
-    reader: Gauge
+    reader: RuleReader
     demands: Mapping[int, int]
 
 
-class Gauges:
+class RuleReaders:
     """A reader for each rule that must hold, and by node its non-zero features.
 
     A priced rule is read without the nodes that are let off it, which `waived` lists.
@@ -152,15 +152,15 @@ class Gauges:
             for trigger in {leaf.trigger for leaf in _deciding(reader)}:
                 self._triggered.setdefault(trigger, []).append(number)
 
-    def binding(self, sums: Mapping[int, int]) -> list[Gauge]:
+    def binding(self, sums: Mapping[int, int]) -> list[RuleReader]:
         """Return, in written order, the rules that have a say about nodes with these features."""
         numbers = {number for feature in sums for number in self._triggered.get(feature, ())}
         return [self.rules[number] for number in sorted(numbers)]
 
-    def _reader(self, rule: syntax.Expression) -> Gauge:
+    def _reader(self, rule: syntax.Expression) -> RuleReader:
         match rule:
             case syntax.Junction():
-                return Gauge(rule, parts=tuple(map(self._reader, rule.parts)))
+                return RuleReader(rule, parts=tuple(map(self._reader, rule.parts)))
             case syntax.NoDeficit(charges) | syntax.Balanced(charges):
                 return self._weighing(rule, None, charges, 0, "net charge")
             case syntax.Collects(root, weights, at_least):
@@ -171,18 +171,22 @@ class Gauges:
                 return self._weighing(rule, SIZE, weights, at_least, "weight")
             case syntax.Connect(nodes):
                 group, need = self._count(nodes), len(nodes.labels)
-                return Gauge(rule, group, group, need, "terminals", need)
+                return RuleReader(rule, group, group, need, "terminals", need)
             case syntax.Spans(root, at_least):
-                return Gauge(rule, self._count(Nodes((root,))), SIZE, at_least, "nodes", at_least)
+                return RuleReader(
+                    rule, self._count(Nodes((root,))), SIZE, at_least, "nodes", at_least
+                )
             case syntax.MinSize(at_least):
-                return Gauge(rule, SIZE, SIZE, at_least, "nodes", at_least)
+                return RuleReader(rule, SIZE, SIZE, at_least, "nodes", at_least)
             case syntax.Reaches(root, members, at_least):
                 features = self._count(Nodes((root,))), self._count(members)
-                return Gauge(rule, *features, at_least, "members", at_least)
+                return RuleReader(rule, *features, at_least, "members", at_least)
             case syntax.Served(customers, sources):
-                return Gauge(rule, self._count(customers), self._count(sources), 1, "sources", 1)
+                return RuleReader(
+                    rule, self._count(customers), self._count(sources), 1, "sources", 1
+                )
             case syntax.OwnRule():
-                return Gauge(rule)
+                return RuleReader(rule)
             case syntax.Priced():
                 if rule not in self.waived:
                     self.waived[rule] = self._waived(rule)
@@ -207,13 +211,15 @@ class Gauges:
 
     def _weighing(
         self, rule: syntax.Rule, trigger: int | None, amounts: Amounts, asked: Exact, measure: str
-    ) -> Gauge:
+    ) -> RuleReader:
         balanced = isinstance(rule, syntax.Balanced)
         scaled = self._scales.of(amounts, balanced=balanced)
         feature = self._feature((amounts, balanced), amounts.labels, scaled.values)
         trigger = feature if trigger is None else trigger
         noise = 2 * sum(scaled.slacks)
-        return Gauge(rule, trigger, feature, scaled.need(asked), measure, asked, scaled.unit, noise)
+        return RuleReader(
+            rule, trigger, feature, scaled.need(asked), measure, asked, scaled.unit, noise
+        )
 
     def _count(self, nodes: Nodes) -> int:
         return self._feature(nodes, nodes.labels, (1,) * len(nodes.labels))
@@ -227,7 +233,7 @@ class Gauges:
         return self._numbers[key]
 
 
-def _deciding(reader: Gauge) -> list[Gauge]:
+def _deciding(reader: RuleReader) -> list[RuleReader]:
     """Return simple rules of which one must apply for the whole to fail."""
     options = list(map(_deciding, reader.parts))
     if isinstance(reader.expression, syntax.AnyOf):

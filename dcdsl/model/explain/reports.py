@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from dcdsl.errors import InputError
 from dcdsl.kernels.arrays import NONE
 from dcdsl.model.explain.cut_edges import Cut, Cuts, Tree
-from dcdsl.model.explain.readings import SIZE, Gauge, Gauges, Reading
+from dcdsl.model.explain.readings import SIZE, Reading, RuleReader, RuleReaders
 from dcdsl.model.explain.unserved import NodeReport, node_reports
 from dcdsl.model.messages import counted, first_of, listing, missing_node, shown
 from dcdsl.model.network import Network
@@ -95,7 +95,7 @@ class Explanation(Generic[N]):
 
 def explain(plan: Plan[N]) -> Explanation[N]:
     network, edge_of = plan.network.whole, plan.edge_of
-    readers = Gauges(network, plan.expression, plan.let_off)
+    readers = RuleReaders(network, plan.expression, plan.let_off)
     components, edges = [], {}
     for tree in _trees(network, edge_of, range(len(network.nodes))):
         cuts = Cuts(tree, network.nodes, readers.features)
@@ -123,7 +123,7 @@ def explain_node(plan: Plan[N], label: N) -> NodeReport[N]:
         raise InputError(
             f"Node {label!r} is not let off any rule. Ask about one of solution.unserved."
         )
-    readers = Gauges(network.whole, plan.expression, plan.let_off)
+    readers = RuleReaders(network.whole, plan.expression, plan.let_off)
     return node_reports(network, readers, list(plan.edge_of), [network.index[label]])[0]
 
 
@@ -135,7 +135,7 @@ def explain_edge(plan: Plan[N], edge_id: int) -> EdgeReport[N]:
             f"Edge {edge_id} ({u!r}, {v!r}) is not in the solution, so nothing fails without it. "
             "Ask about one of solution.edge_ids."
         )
-    readers = Gauges(network, plan.expression, plan.let_off)
+    readers = RuleReaders(network, plan.expression, plan.let_off)
     (tree,) = _trees(network, edge_of, [network.index[u]])
     cuts = Cuts(tree, network.nodes, readers.features)
     cut = next(cut for cut in cuts.each([]) if tree.edge_ids[cut.place] == edge_id)
@@ -170,7 +170,7 @@ def _cost(network: Network[Any], tree: Tree) -> float:
 
 
 def _failures(
-    network: Network[N], tree: Tree, cut: Cut, rules: Sequence[Gauge]
+    network: Network[N], tree: Tree, cut: Cut, rules: Sequence[RuleReader]
 ) -> tuple[Failure[N], ...]:
     sides = (cut.below, cut.place), (cut.above, tree.parent[cut.place])
     return tuple(

@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from dcdsl.kernels.arrays import NONE, Ids, as_ids, owners
-from dcdsl.model.explain.readings import Gauges, Reading, Side, Waived
+from dcdsl.model.explain.readings import Reading, RuleReaders, Side, Waived
 from dcdsl.model.messages import listing, shown
 from dcdsl.model.network import Network
 from dcdsl.spec import syntax
@@ -60,7 +60,7 @@ class NodeReport(Generic[N]):
 
 
 def node_reports(
-    network: Network[N], readers: Gauges, edge_ids: Sequence[int], nodes: Sequence[int]
+    network: Network[N], readers: RuleReaders, edge_ids: Sequence[int], nodes: Sequence[int]
 ) -> tuple[NodeReport[N], ...]:
     """Report on these unserved nodes, by one search for each priced rule."""
     if not nodes:
