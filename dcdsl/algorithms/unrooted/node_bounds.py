@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdsl.algorithms.unrooted.kernels.roots import cluster_bounds
+from dcdsl.algorithms.unrooted.tuning import TUNING
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Sums, as_ids
 from dcdsl.kernels.graph import Graph, build_graph
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.kernels.union_find import spanning_forest
-
-_PRICES = np.geomspace(0.1, 5, 32)
-"""Multiples of a known tree's cost per weight."""
+from dcdsl.streams.precision import rounded_down
 
 
 class Need(NamedTuple):
@@ -52,7 +51,7 @@ def quota_bounds(graph: Graph, need: Need, known_cost: float) -> Costs:
     """
     count = len(graph.node_cost)
     weight, amount = need.weights(count).astype(np.float64), float(need.amount)
-    prices = _PRICES * (known_cost / amount)
+    prices = np.geomspace(*TUNING.prices) * (known_cost / amount)
     # Each edge can answer for the cost of its end that is further from the root.
     cost = graph.cost + np.minimum(graph.node_cost[graph.tail], graph.node_cost[graph.head])
     node_bounds = _merge_bounds(
@@ -68,7 +67,7 @@ def quota_bounds(graph: Graph, need: Need, known_cost: float) -> Costs:
         )
         node_bounds[need.nodes] = np.maximum(node_bounds, between)[need.nodes]
         node_bounds = np.where(source == NONE, np.inf, np.maximum(node_bounds, distance))
-    return np.asarray(node_bounds * (1 - 1e-15 * count))
+    return rounded_down(np.asarray(node_bounds), 5 * count)
 
 
 def _merge_bounds(graph: Graph, weight: Costs, amount: float, prices: Costs) -> Costs:

@@ -9,13 +9,12 @@ import numpy as np
 
 from dcdsl.algorithms.unrooted.kernels.roots import greedy_trees
 from dcdsl.algorithms.unrooted.node_bounds import Need, quota_bounds
+from dcdsl.algorithms.unrooted.tuning import TUNING
 from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
 from dcdsl.kernels.graph import Graph, cost_of
 from dcdsl.kernels.shortest_paths import paths_to_sources, regions
 from dcdsl.model.pruning import without_leaves
-
-_GREEDY_STEPS = 4_000_000
-_GROUPS_MEASURED = 32
+from dcdsl.streams.precision import rounded_down
 
 
 class Survey(NamedTuple):
@@ -53,14 +52,14 @@ def survey(graph: Graph, needs: Sequence[Need], is_usable: Mask, seed: int) -> S
 def _survey_groups(graph: Graph, needs: Sequence[Need], is_usable: Mask) -> Survey:
     groups = sorted((need.nodes[is_usable[need.nodes]] for need in needs), key=len)
     node_bounds, trips = np.zeros(len(is_usable)), np.zeros(len(is_usable))
-    for group in groups[:_GROUPS_MEASURED]:
+    for group in groups[: TUNING.groups_measured]:
         distance = regions(graph, group).distance
         node_bounds, trips = np.maximum(node_bounds, distance), trips + distance
     roots = groups[0][np.argsort(trips[groups[0]], kind="stable")]
     from_root = regions(graph, roots[:1])
     nearest = as_ids([group[from_root.distance[group].argmin()] for group in groups])
     tree = paths_to_sources(graph, from_root, nearest)
-    return Survey(roots, node_bounds * (1 - 1e-15 * len(node_bounds)), tree)
+    return Survey(roots, rounded_down(node_bounds, 5 * len(node_bounds)), tree)
 
 
 def _survey_quota(graph: Graph, need: Need, is_usable: Mask, seed: int) -> Survey:
@@ -73,7 +72,7 @@ def _survey_quota(graph: Graph, need: Need, is_usable: Mask, seed: int) -> Surve
     rank = np.argsort(np.argsort(node_bounds[roots], kind="stable"))
     luck = np.random.RandomState(seed).permutation(len(roots))
     order = as_ids(roots[np.argsort(np.minimum(rank, luck), kind="stable")])
-    grown = greedy_trees(graph, weights, need.amount, order, _GREEDY_STEPS)
+    grown = greedy_trees(graph, weights, need.amount, order, TUNING.greedy_steps)
     if not len(grown.tree):
         return Survey(roots, node_bounds, first.tree)
     return Survey(order[np.argsort(grown.costs, kind="stable")], node_bounds, grown.tree)

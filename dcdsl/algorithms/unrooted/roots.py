@@ -17,6 +17,7 @@ from dcdsl.algorithms.unrooted.kernels.roots import Balls
 from dcdsl.algorithms.unrooted.node_bounds import Need, quota_bounds, tree_bound
 from dcdsl.algorithms.unrooted.ranking import Survey, are_groups, survey, trimmed
 from dcdsl.algorithms.unrooted.subproblem import RootedSubproblem, subproblem_of
+from dcdsl.algorithms.unrooted.tuning import TUNING
 from dcdsl.kernels.arrays import Ids, Mask, as_ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.model.instance import Instance
@@ -27,9 +28,6 @@ from dcdsl.streams.protocol import Known, Progress
 from dcdsl.streams.record import Record
 
 _TAKE_A_START = ("auto", "exact")
-_FIRST_ROOTS = 4
-_RATIO_SOUGHT = 3.0
-"""What the rooted Quota Tree algorithm proves, and so what is worth proving of all roots."""
 
 
 class Request(NamedTuple):
@@ -203,19 +201,19 @@ def _all_at_once(search: _Search, method: str, options: Options) -> Iterator[boo
 def _one_by_one(search: _Search, method: str, options: Options) -> Iterator[bool]:
     """Solve at a few good roots, and then wherever the bound is too low for the ratio."""
     tried = set()
-    for _ in range(_FIRST_ROOTS):
+    for _ in range(TUNING.first_roots):
         roots = search.fresh_root()
         if len(roots) and roots[0] not in tried and (subproblem := search.subproblem(roots)):
             search.solve(roots, subproblem, method, options.effort, options.seed)
             tried.add(roots[0])
         yield True
     for turn, node in enumerate(search.open_roots()):
-        enough = search.limit / (1 if method == "exact" else max(search.worst_ratio, _RATIO_SOUGHT))
+        ratio = 1 if method == "exact" else max(search.worst_ratio, TUNING.ratio_sought)
+        enough = search.limit / ratio
         if node in tried or search.node_bounds[node] >= enough:
             continue
-        if (subproblem := search.subproblem(roots := as_ids([node]))) and search.node_bounds[
-            node
-        ] < enough:
+        subproblem = search.subproblem(roots := as_ids([node]))
+        if subproblem and search.node_bounds[node] < enough:
             if tree_bound(search.needs, search.node_bounds) >= enough:
                 return
             search.solve(roots, subproblem, method, options.effort, options.seed)
