@@ -19,18 +19,21 @@ from dcdsl.methods.opening import is_tiny
 from dcdsl.methods.registry import Method, MethodName, accepting_method, method_named
 from dcdsl.model.family import Family
 from dcdsl.model.helper_nodes import needs_a_root
+from dcdsl.model.instance import Instance
 from dcdsl.reductions.larger_graph import LargerGraph
 from dcdsl.reductions.leaves import Caution
 from dcdsl.spec.algebra import as_spec
 from dcdsl.spec.values import shortened
+from dcdsl.streams.combine import Cursor
 from dcdsl.streams.options import Options
 from dcdsl.streams.precision import ROUNDING, is_closed, is_refuted
 from dcdsl.streams.protocol import Progress, Stream
-from dcdsl.streams.record import Record, records
+from dcdsl.streams.record import Record, is_settled, with_progress
 from dcdsl.verify.check import Partition
 
 _ROUNDS_WITHOUT_ANSWER = 2
 """How long "auto" looks for a first answer where no prover could show that there is none."""
+_CLOSING_SECONDS = 0.5
 _EAGERNESS = 2.0
 _POLISH_SECONDS, _POLISH_SECONDS_PER_CORE = 0.01, 1e-5
 
@@ -132,7 +135,7 @@ class _Run:
             start = options.start if self.best.known.edges is None else self.best.known.edges
             options = options._replace(start=None if start is None else self.larger.lower(start))
         stream = method.run(plain, options) if plain.instance.is_core.any() else _nothing()
-        with closing(records(plain.instance, stream)) as slices:
+        with closing(_past_closing(plain.instance, stream)) as slices:
             for record in slices:
                 found, passed = record.known.edges, []
                 if found is not None and found is not self._latest:
@@ -200,6 +203,16 @@ class _Run:
             frozenset(breach.nodes),
             as_spec(breach.rule),
         )
+
+
+def _past_closing(instance: Instance, stream: Stream) -> Generator[Record, None, None]:
+    """Go on a while once the gap counts as closed, since the offset magnifies what is left."""
+    record, allowance = Record(), _CLOSING_SECONDS
+    with Cursor(stream) as cursor:
+        while allowance > 0 and (progress := cursor.advance(record.known)) is not None:
+            yield (record := with_progress(instance, record, progress))
+            work = max(progress.work, _CLOSING_SECONDS / 1000)
+            allowance += -work if is_settled(instance, record.known) else work
 
 
 def _nothing() -> Stream:

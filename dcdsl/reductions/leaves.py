@@ -214,7 +214,7 @@ def _charges(
     deterrent[list(caution.passed)] = safe
     is_guess = has_no_detour & (deterrent < safe)
     for rank, edges in enumerate(_helper_links(helped), 1):
-        deterrent[graph.head[edges]] *= _RANK_FACTOR**rank
+        deterrent[graph.head[edges]] *= np.where(is_guess[graph.head[edges]], 1, _RANK_FACTOR**rank)
     return np.where(has_no_detour, deterrent, charge), is_guess, ceiling
 
 

@@ -105,6 +105,31 @@ def test_the_papers_methods_keep_their_ratio_unless_leaves_are_charged(method, k
         assert ratio is None or solution.guarantee <= ratio
 
 
+@pytest.mark.parametrize(("kind", "seed", "leaves"), [("weight", 5, 2), ("monotone_mix", 6, 6)])
+def test_the_charges_do_not_cost_a_proof_on_floats(kind, seed, leaves):
+    """The run once ended when the gap was 1e-9 of the cost with the charges."""
+    problem = priced_problem(kind, seed, leaves=leaves, float_costs=True)
+    assert solve(problem.network, problem.spec, method="exact").optimal
+
+
+def test_a_guessed_charge_that_is_too_low_is_raised():
+    streets = [(n, n + 1, 1) for n in range(30) if n != 15]
+    network = Network.from_edges([*streets, (15, "house", 1), ("house", 16, 1)])
+    network = network.with_leaves(["house"])
+    spec = each(["house", 30]).reaches_any([0]).or_pay({30: 500}) & connect([0, 1])
+    assert LargerGraph(Family(network, spec)).offset < 500 - 15
+    solution = solve(network, spec)
+    assert (solution.cost, solution.unserved, solution.optimal) == (516, {30}, True)
+
+
+def test_nodes_that_pay_only_together_are_served_at_effort_0():
+    trunk = [(n, n + 1, 10) for n in range(10)]
+    houses = range(100, 600)
+    network = Network.from_edges(trunk + [(10, house, 1) for house in houses])
+    spec = each(houses).reaches_any([0]).or_pay(70) & connect([0, 1])
+    assert solve(network, spec, effort=0).cost == 600
+
+
 def test_roots_that_share_their_weights_solve_alike(monkeypatch):
     problem, best = feasible("lapsing_quota", 1, nodes=(13, 13))
     monkeypatch.setattr(helper_nodes, "_MOST_COPIED", 0)
