@@ -10,16 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.path import Path
 
-from dcdsl.shell.maps.courses import MapOrigin
-from dcdsl.shell.pictures.scene import Scene
+from dcdsl.shell.maps.courses import origin_of
+from dcdsl.shell.pictures.scene import Scene, is_as_read
 
 
 def shapes_in(scene: Scene) -> dict[Hashable, Any]:
     network, is_shown = scene.network, scene.shows_node
-    origin, courses = network.origin, network.geometry.courses if network.geometry else None
-    # Other coordinates may have been given since the map was read.
-    if not isinstance(origin, MapOrigin) or origin.courses is not getattr(courses, "courses", None):
+    if not is_as_read(network):
         return {}
+    origin = origin_of(network)
     return {
         node: site.shape
         for node, site in origin.sites.items()

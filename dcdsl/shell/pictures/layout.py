@@ -22,6 +22,9 @@ _PIVOTS = 60
 _PAIR_UPDATES = 30_000_000
 """What the refinement of one component may spend."""
 _ASPECT = 1.4
+_CROWD = 12
+"""So many neighbours cannot all lie one hop away, so a tree with such a node is set in rings."""
+_RINGS_UP_TO = 2000
 
 Complex = NDArray[np.complex128]
 
@@ -98,10 +101,32 @@ def _component(links: rx.PyGraph[None, None], nodes: list[int]) -> Complex:
     pairs = [(number[u], number[v]) for u in nodes for v in sorted(links.neighbors(u))]
     part: rx.PyGraph[None, None] = rx.PyGraph()
     part.extend_from_edge_list([(u, v) for u, v in pairs if u < v])
+    busiest = max(range(count), key=part.degree)
+    if part.num_edges() < count <= _RINGS_UP_TO and part.degree(busiest) >= _CROWD:
+        return _in_rings(part, busiest)
     pivots, hops = _pivot_hops(part, count if count <= _ALL_PAIRS_UP_TO else _PIVOTS)
     places = _relaxed(_scaled(hops), pivots, hops, np.array(pairs))
     places -= places.mean()
     return np.asarray(places * np.exp(-0.5j * np.angle((places**2).sum())))  # long side across
+
+
+def _in_rings(tree: rx.PyGraph[None, None], centre: int) -> Complex:
+    """Give each branch a wedge by its number of leaves, and each ring room for its nodes."""
+    rings = [sorted(ring) for ring in rx.bfs_layers(tree, [centre])]
+    parent = {v: u for u, v in rx.dfs_edges(tree, centre)}
+    leaves = np.zeros(len(tree))
+    for node in (node for ring in reversed(rings[1:]) for node in ring):
+        leaves[node] = max(leaves[node], 1)
+        leaves[parent[node]] += leaves[node]
+    places, free = np.zeros(len(tree), np.complex128), np.zeros(len(tree))
+    for depth, ring in enumerate(rings[1:]):
+        radius = depth + max(1.0, len(rings[1]) / _CROWD * 1.5)
+        for node in ring:
+            free[node] = free[parent[node]]
+            free[parent[node]] += leaves[node]
+            turn = (free[node] + leaves[node] / 2) / leaves[centre]
+            places[node] = radius * np.exp(2j * np.pi * turn)
+    return places
 
 
 def _pivot_hops(part: rx.PyGraph[None, None], wanted: int) -> tuple[list[int], NDArray[Any]]:

@@ -13,7 +13,7 @@ from dcdsl.kernels.graph import build_graph
 from dcdsl.model.geometry import Points
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
-from dcdsl.shell.maps.courses import MapOrigin, is_lonlat
+from dcdsl.shell.maps.courses import Bends, is_lonlat, origin_of
 from dcdsl.shell.pictures.layout import laid_out
 from dcdsl.shell.roles import nodes_in_use
 
@@ -23,7 +23,8 @@ _MOST_LAID_OUT = 12_000
 """Edges. A layout of more is slow, and shows nothing."""
 _DENSE = 4
 """Edges for each node, from which a layout of more than a few hundred nodes is a tangle."""
-_SURROUNDINGS = 400
+_FEW, _SURROUNDED_UP_TO = 30, 3000
+"""The nodes of an answer that get two of their other edges each, and that get one."""
 _MOST_STRAYS = 30
 """More unserved nodes, with no place and no edge to show, would crowd the answer out."""
 _MARGIN = 0.12
@@ -60,13 +61,13 @@ class Scene(NamedTuple):
         return np.asarray(vertices[:, :2] + (vertices[:, :1] <= self.east_of) * [360, 0])
 
     def courses(self, positions: Any) -> Sequence[Points]:
-        network, origin = self.network, self.network.origin
+        network = self.network
+        if is_as_read(network):
+            return list(map(self.placed, map(origin_of(network).courses.line, positions.tolist())))
         ends = np.column_stack((network.graph.tail[positions], network.graph.head[positions]))
         lines, bent = list(self.points[ends]), network.geometry.courses if network.geometry else {}
         for at, position in enumerate(positions.tolist()):
-            if isinstance(origin, MapOrigin) and origin.courses is getattr(bent, "courses", None):
-                lines[at] = self.placed(origin.courses.line(position))
-            elif (edge_id := network.edge_ids[position]) in bent:
+            if (edge_id := network.edge_ids[position]) in bent:
                 lines[at] = self.placed(bent[edge_id])
         return lines
 
@@ -92,7 +93,18 @@ def scene_of(network: Network[Any], solution: Solution[Any] | None, named: Seque
     if solution is None or count <= _WHOLE_UP_TO or not matters.any():
         return scene
     chosen = scene.courses(network.positions(solution.edge_ids))
-    return _cropped(scene, np.concatenate([scene.points[matters], *chosen]))
+    sites = origin_of(network).sites if is_as_read(network) else {}
+    shapes = (
+        s.shape for n, s in sites.items() if s.shape is not None and matters[network.index[n]]
+    )
+    walls = scene.placed(np.reshape([shape.bounds for shape in shapes], (-1, 2)))
+    return _cropped(scene, np.concatenate([scene.points[matters], walls, *chosen]))
+
+
+def is_as_read(network: Network[Any]) -> bool:
+    """Tell a map from other networks, and from one that was given other coordinates since."""
+    bends = network.geometry.courses if network.geometry else None
+    return isinstance(bends, Bends) and bends.courses is origin_of(network).courses
 
 
 def _cropped(scene: Scene, answer: Points) -> Scene:
@@ -121,7 +133,7 @@ def _answer_alone(network: Network[Any], chosen: Any, matters: Mask) -> Scene:
     leaving = leaving[np.argsort(graph.cost[leaving], kind="stable")]
     shows_edge, shows_node = np.zeros(len(graph.tail), np.bool_), matters.copy()
     shows_edge[chosen] = True
-    for _ in range(min(2, _SURROUNDINGS // int(matters.sum()))):
+    for _ in range(1 + (matters.sum() <= _FEW) if matters.sum() <= _SURROUNDED_UP_TO else 0):
         ends = np.column_stack((graph.tail[leaving], graph.head[leaving]))
         inner, outer = ends[matters[ends]], ends[~matters[ends]]
         free = np.flatnonzero(~shows_node[outer])
