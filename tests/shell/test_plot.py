@@ -156,3 +156,9 @@ def test_a_map_across_the_antimeridian_is_drawn_in_one_piece():
     ferry = {"type": "LineString", "coordinates": [[179.5, 0], [180, 1], [-179.5, 0]]}
     [line] = drawn(plot(from_geojson(ferry)))["edge"].get_segments()
     assert line[:, 0].tolist() == [179.5, 180, 180.5]
+
+
+def test_the_many_branches_of_one_node_get_room():
+    arms = [row for arm in range(1, 41) for row in ((0, arm, 1), (arm, -arm, 1))]
+    points = laid_out(Network.from_edges(arms).graph, None)
+    assert np.sort(np.hypot(*(points[:, None] - points).T))[:, 1].min() > 0.7

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from dcdsl.kernels.arrays import Mask
 from dcdsl.model.geometry import Points, distances
 from dcdsl.shell.maps.features import Feature
 from dcdsl.shell.maps.junctions import Line, place_label, place_of
@@ -74,10 +75,10 @@ class Courses(NamedTuple):
 
 
 class Bends(Mapping[int, Points]):
-    """The courses that are not straight, as `Geometry` holds them, with nothing copied."""
+    """The courses that are not straight from node to node, as `Geometry` holds them, uncopied."""
 
-    def __init__(self, courses: Courses) -> None:
-        self.courses, self._is_bent = courses, np.diff(courses.first) > 2
+    def __init__(self, courses: Courses, is_offset: Mask | bool = False) -> None:
+        self.courses, self._is_bent = courses, (np.diff(courses.first) > 2) | is_offset
 
     def __getitem__(self, edge: int) -> Points:
         if not (0 <= edge < len(self._is_bent) and self._is_bent[edge]):

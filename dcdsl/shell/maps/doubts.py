@@ -57,8 +57,6 @@ def note_on_near_misses(network: Network[Any], name: str) -> None:
     misses = near_misses(network, index, ends, reach)
     # A way may well pass close by another, unless it ends there or touches it.
     is_suspect = (degrees[misses.node] == 1) | (misses.gap <= reach / 20)
-    for side in (misses.own_edge, misses.edge):
-        is_suspect &= np.array([bool(origin.features[e].lines) for e in side.tolist()], np.bool_)
     if not is_suspect.any():
         return
     at = np.flatnonzero(is_suspect)[misses.gap[is_suspect].argmin()]

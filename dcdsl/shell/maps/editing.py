@@ -59,12 +59,14 @@ def with_edges(
 ) -> Network[Any]:
     """Put these edges in place of all that there are."""
     changed = replace(origin_of(network), **origin)
+    # A service line starts at a wall, and its node lies at the centre.
+    bends = Bends(changed.courses, np.isin(tail, network.leaf_nodes))
     prices = np.array(costs, np.float64)
     return replace(
         network,
         graph=build_graph(len(network.nodes), tail, head, prices, network.graph.node_cost),
         given_costs=tuple(costs),
-        geometry=Geometry(points_in(network), is_lonlat(network), Bends(changed.courses)),
+        geometry=Geometry(points_in(network), is_lonlat(network), bends),
         origin=changed,
     )
 

@@ -16,7 +16,7 @@ def flows_of(solution: Solution[Any], loads: Mapping[Hashable, float]) -> list[f
 
     Where a tree has several supplies, each gives its share by size. `loads` are the customers'.
     """
-    supplies, demands = _amounts(solution.spec.expression, loads)
+    supplies, demands = _amounts(solution, loads)
     arcs: dict[Hashable, list[tuple[Hashable, int]]] = {}
     for at, (u, v, _) in enumerate(solution.edges):
         arcs.setdefault(u, []).append((v, at))
@@ -42,15 +42,13 @@ def flows_of(solution: Solution[Any], loads: Mapping[Hashable, float]) -> list[f
     return flows
 
 
-def _amounts(
-    expression: syntax.Expression, loads: Mapping[Hashable, float]
-) -> tuple[_Amounts, _Amounts]:
+def _amounts(solution: Solution[Any], loads: Mapping[Hashable, float]) -> tuple[_Amounts, _Amounts]:
     """Amounts of different kinds do not add up, so charges come first, then customers."""
     charged: tuple[_Amounts, _Amounts] = {}, {}
     served: tuple[_Amounts, _Amounts] = {}, {}
     rooted: tuple[_Amounts, _Amounts] = {}, {}
     weighings = {}
-    for rule in syntax.rules_in(syntax.without_prices(expression)):
+    for rule in syntax.rules_in(syntax.without_prices(solution.spec.expression)):
         match rule:
             case syntax.NoDeficit(charges) | syntax.Balanced(charges) if not any(charged):
                 for node, charge in charges.items():
@@ -61,6 +59,10 @@ def _amounts(
                 served[1].update((n, loads.get(n, 0) if loads else 1) for n in customers.labels)
             case syntax.Collects(root, weights):
                 rooted[0][root], weighings[id(weights)] = 1, weights
+            case syntax.Spans(root):
+                rooted[0][root] = 1
+                if not rooted[1]:
+                    rooted[1].update(dict.fromkeys(solution.network.nodes, 1))
             case syntax.Reaches(root, group):
                 rooted[0][root] = 1
                 rooted[1].update((n, loads.get(n, 0) if loads else 1) for n in group.labels)

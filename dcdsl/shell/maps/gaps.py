@@ -13,9 +13,11 @@ from dcdsl.model.geometry import distances
 from dcdsl.model.network import Network
 from dcdsl.shell.adapters.common import MissingExtra
 from dcdsl.shell.maps.courses import (
+    LINK,
     Numbers,
     distance_text,
     is_lonlat,
+    origin_of,
     place_text,
     points_in,
     touching_distance,
@@ -61,6 +63,8 @@ def _gap(network: Network[Any], component: Collection[Hashable], rule: Spec[Any]
     if not len(
         others := np.flatnonzero(is_street & is_wanted[graph.tail] & ~is_stranded[graph.tail])
     ):
+        return ""
+    if origin_of(network).features[0] is LINK:  # between points or areas, where no line is drawn
         return ""
     index = EdgeIndex(network)
     lone = shapely.points(index.plane.flat(points_in(network)[is_stranded]))

@@ -60,6 +60,9 @@ def near_misses(network: Network[Any], index: EdgeIndex, nodes: Numbers, reach: 
     gap = distances(places[at, :2], feet[:, :2], lonlat)
     is_kept = (gap <= reach + slack) & ~(abs(places[at, 2] - feet[:, 2]) > max(reach, ONE_LEVEL))
     is_kept &= ~_have_a_short_way(network, nodes[at], edge, _SHORT_WAY * gap + slack)
+    features = origin_of(network).features  # the edge of a site is no street
+    for side in (own_edge[at], edge):
+        is_kept &= np.array([not features[e].points for e in side.tolist()], np.bool_)
     return Misses(*(column[is_kept] for column in (nodes[at], own_edge[at], edge, spot, gap)))
 
 

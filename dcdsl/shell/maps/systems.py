@@ -89,10 +89,17 @@ def brought_into(layer: Layer, system: str | None, around: Points, *, planar: bo
     A layer that names no system is in the map's, unless it holds degrees and the map does not.
     """
     own = system_in(layer.members)
-    if own is None and system is not None and not planar and not is_lonlat_system(system):
-        places = places_in(layer)
-        if layer.may_be_degrees and fits_degrees(places) and not _overlap(places, around):
+    if own is None and system is not None and not planar:
+        is_small, wants_degrees = fits_degrees(places := places_in(layer)), is_lonlat_system(system)
+        if wants_degrees and not is_small:
+            raise InputError(
+                f"{layer.name} names no coordinate system, and its positions are not degrees as "
+                "the map's are. Name its system with --crs, as in --crs EPSG:25832."
+            )
+        if is_small and not wants_degrees and not _overlap(places, around):
             own = WGS_84
+            if layer.lacks_system or not layer.may_be_degrees:
+                note(f"{layer.name}: its positions were taken for longitude and latitude.")
     if own is None or own == system:
         return layer
     if system is not None:

@@ -181,3 +181,25 @@ def test_points_snap_to_lines_that_name_their_ends(dcdsl):
     sites = {"s.csv": "node,x,y\nplant,13.40,52.52\nhouse,13.405,52.5201\n"}
     solved = dcdsl("solve m.geojson --points s.csv --snap 50 --connect plant,house --json", sites)
     assert solved.json["cost"] == pytest.approx(338.3, abs=0.1)
+
+
+def test_lines_from_several_layers_and_a_default_cost(town):
+    save("pumps.geojson", street((100, 0), (100, 30)), saved_in=4326)
+    flags = "--join 0.1 --column cost=length --cost-per-length 2"
+    flags += " --connect '@500000 5400000,@500100 5400030' --json"
+    refused = town(f"solve roads.gpkg --edges pumps.geojson {flags}")
+    assert "features[0] in pumps.geojson has no 'length'" in refused.err
+    solved = town(f"solve roads.gpkg --edges pumps.geojson --default-cost 7 {flags}")
+    assert solved.json["cost"] == pytest.approx(214, abs=0.05)
+
+
+def test_a_table_in_another_system_than_the_map(town):
+    save("degrees.geojson", HIGH, saved_in=4326)
+    place = frame(site("", 30, 4)).to_crs(4326).geometry[0]
+    files = {"a.csv": f"x,y\n{place.x},{place.y}\n", "b.csv": "x,y\n500030,5400004\n"}
+    flags = "--sources plant.geojson --service-lines 9 --json"
+    solved = town(f"solve roads.gpkg --customers a.csv {flags}", files)
+    assert round(solved.json["cost"]) == 39 and "taken for longitude" in solved.err
+    assert "--crs" in town(f"solve degrees.geojson --customers b.csv {flags}").err
+    solved = town(f"solve degrees.geojson --customers b.csv --crs {UTM} {flags}")
+    assert round(solved.json["cost"]) == 39

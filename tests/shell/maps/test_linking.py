@@ -245,3 +245,19 @@ def test_service_lines_across_the_antimeridian():
 def test_no_option_is_ignored(layer, options, words):
     with pytest.raises(InputError, match=words):
         read_map(collection(*layer), **options)
+
+
+def test_what_the_lines_of_a_plan_carry():
+    sites = (site(name, 10 * at, 0) for at, name in enumerate("abcd"))
+    network = dcdsl.from_geojson(collection(street((0, 0), (30, 0)), *sites))
+
+    def flows(spec):
+        return [
+            f["properties"]["dcdsl_flow"]
+            for f in dcdsl.to_geojson(solve(network, spec))["features"]
+        ]
+
+    assert flows(dcdsl.charge({"a": 4, "b": -7, "c": -2, "d": 8}) >= 0) == [3, 4, 6]
+    assert flows(dcdsl.root("a").collects({"b": 2, "c": 5}, at_least=7)) == [7, 5]
+    assert flows(dcdsl.root("d").spans(at_least=3)) == [1, 2]
+    assert flows(connect(["a", "b"])) == [None]
