@@ -90,9 +90,15 @@ def _specialised(instance: Instance, known: Known, options: Options) -> Stream |
 
 
 def _presolved(instance: Instance, known: Known, options: Options) -> Stream:
+    from dcdsl.algorithms.local_search.annealing import construct
+
     def solver(inner: Known) -> Stream:
         small = reduction.instance
-        return _specialised(small, inner, options) or _search_and_bound(small, inner, options)
+        if inner.edges is None and known.edges is not None and not is_tiny(small):
+            # Presolve took an edge of the known forest. The rest is worth more than a new start.
+            rest = construct(small, reduction.remains(known.edges))
+            inner = yield Progress(rest, source="construct")
+        yield from _specialised(small, inner, options) or _search_and_bound(small, inner, options)
 
     reduction = presolve(instance)
     known = yield Progress(work=presolve_work(instance))

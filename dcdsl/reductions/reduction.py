@@ -50,12 +50,16 @@ class Reduction(NamedTuple):
         """Turn an old forest into feasible new edges, or return None if too much of it is gone."""
         if self.own_ways:
             return self.own_ways.lower(edges)
+        lowered = self.remains(edges)
+        return lowered if self.instance.is_feasible(lowered) else None
+
+    def remains(self, edges: Ids) -> Ids:
+        """Return what the fates leave of an old forest, be it feasible or not."""
         is_chosen = np.ones(self.instance.edge_count + 2, np.bool_)
         is_chosen[np.delete(self.fate, edges)] = False
         if self.stand_in is not None:
             is_chosen[self.stand_in[edges]] = True
-        lowered = as_ids(np.flatnonzero(is_chosen[:BOUGHT]))
-        return lowered if self.instance.is_feasible(lowered) else None
+        return as_ids(np.flatnonzero(is_chosen[:BOUGHT]))
 
     def then(self, later: Reduction) -> Reduction:
         """Return the two as one, where `later` reduces this one's instance."""
