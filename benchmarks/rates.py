@@ -10,7 +10,7 @@ from __future__ import annotations
 import importlib
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -20,9 +20,11 @@ import numpy as np
 
 import dcdsl
 from benchmarks.cases import generated
-from dcdsl import Family, Network, Spec, all_of, connect, root
+from dcdsl import Family, Network, Spec, all_of, connect, each, root
+from dcdsl.algorithms.bounds.stages import bounds
 from dcdsl.algorithms.branch_and_cut.driver import branch_and_cut
-from dcdsl.kernels.arrays import Costs
+from dcdsl.algorithms.steiner_forest.prover import forest_exact, forest_parts
+from dcdsl.kernels.arrays import Costs, as_ids
 from dcdsl.methods.registry import MethodName
 from dcdsl.methods.run import run
 from dcdsl.model.instance import Instance
@@ -45,7 +47,7 @@ class Workload(NamedTuple):
 
     kind: str
     edge_count: int
-    method: MethodName
+    method: MethodName = "auto"
     spec: Spec[int] | None = None
     stage: Callable[[Instance, Known], Stream] | None = None
 
@@ -54,24 +56,35 @@ class Workload(NamedTuple):
         return Family(Network.from_edges(case.edges), case.spec if self.spec is None else self.spec)
 
 
-WORKLOADS = (
-    Workload("tree", 40_000, "auto"),
-    Workload(
-        "tree", 8000, "exact", all_of(root(0).reaches([v, 4000 - v]) for v in range(9, 1900, 47))
-    ),
-    Workload("tree", 5000, "subset_dp", connect(range(0, 2500, 230))),
-    Workload("forest", 20_000, "primal_dual"),
-    Workload("forest", 2000, "exact"),
-    Workload("supply", 20_000, "auto"),
-    Workload("supply", 20_000, "spider"),
-    Workload("supply", 3000, "exact", stage=branch_and_cut),
-    Workload("districts", 200, "exact", stage=branch_and_cut),
-    Workload("supply", 900, "low_surplus"),
-    Workload("supply", 900, "subset_dp"),
-    Workload("roots", 5000, "spider"),
-    Workload("roots", 5000, "auto", root(0).spans(at_least=300)),
-    Workload("districts", 5000, "auto"),
-)
+def _partitions(instance: Instance, known: Known) -> Stream:
+    known = yield Progress(as_ids(range(instance.edge_count)))
+    yield from forest_exact(instance, forest_parts(instance) or [], known, Options())
+
+
+_GROUPS = all_of(root(0).reaches([v, 4000 - v]) for v in range(9, 1900, 47))
+_PAIRS = all_of(connect([v, v + 27]) for v in range(0, 140, 11))
+_PRICED = each(range(1, 2500, 7)).reaches_any([0]).or_pay(70)
+
+WORKLOADS = {
+    "bounds": [Workload("supply", 5000, stage=bounds), Workload("roots", 5000, stage=bounds)],
+    "branch_and_cut": [
+        Workload("supply", 3000, stage=branch_and_cut),
+        Workload("districts", 200, stage=branch_and_cut),
+    ],
+    "districts": [Workload("districts", 5000)],
+    "local_search": [Workload("supply", 20_000), Workload("roots", 5000)],
+    "low_surplus": [Workload("supply", 900, "low_surplus")],
+    "priced_tree": [Workload("tree", 5000, "exact", _PRICED)],
+    "primal_dual": [Workload(kind, 40_000, "primal_dual") for kind in ("forest", "districts")],
+    "reductions": [Workload("supply", 20_000)],
+    "spider": [Workload("supply", 20_000, "spider")],
+    "steiner_forest": [Workload("forest", 300, "exact", _PAIRS, _partitions)],
+    "steiner_tree": [Workload("tree", 40_000), Workload("tree", 8000, "exact", _GROUPS)],
+    "subset_dp": [
+        Workload("tree", 5000, "subset_dp", connect(range(0, 2500, 200))),
+        Workload("supply", 900, "subset_dp"),
+    ],
+}
 
 
 class Rate(NamedTuple):
@@ -113,10 +126,15 @@ def fitted_ratios(parts: Costs, seconds: Costs) -> Costs:
     if not len(seconds):
         return np.ones(parts.shape[1])
     work, usual = parts.sum(axis=1), seconds.sum() / parts.sum()
-    weighted = parts.T / work
-    pull = np.diag(_PULL * (weighted * parts.T).sum(axis=1) + 1e-12)
-    change = np.linalg.solve(weighted @ parts + pull, weighted @ (seconds - usual * work))
-    return np.maximum(usual + change, 0)
+    pull = _PULL * usual**2 * (parts.T**2 / work).sum(axis=1) + 1e-15
+    logs = np.zeros(parts.shape[1])
+    for _ in range(50):  # damped Gauss-Newton steps on the logarithms, which keep rates positive
+        fitted = parts * usual * np.exp(logs)
+        weighted = fitted.T / work
+        slope = weighted @ (seconds - fitted.sum(axis=1)) - pull * logs
+        logs += np.linalg.solve(weighted @ fitted + np.diag(pull), slope).clip(-1, 1) / 2
+    ratios: Costs = usual * np.exp(logs)
+    return ratios
 
 
 def _rates_of(tuning: Any) -> list[str]:
@@ -125,7 +143,7 @@ def _rates_of(tuning: Any) -> list[str]:
 
 def _parts(tuning: Any, names: list[str], workload: Workload, work: float) -> tuple[Costs, Costs]:
     """Return each rate's part in the slices that the record explains, and their best times."""
-    nominal, seconds = _slices(workload, work)
+    nominal, seconds = _slices(workload, work)  # compiles, and the later runs replace its times
     parts = np.zeros((len(nominal), len(names)))
     for column, name in enumerate(names):
         with _scaled(tuning, {name: 1 + _NUDGE}):
@@ -139,7 +157,7 @@ def _parts(tuning: Any, names: list[str], workload: Workload, work: float) -> tu
         parts[:, column] = (nudged[:count] - nominal) / _NUDGE
     parts[parts < 1e-3 * nominal[:, None]] = 0
     explained = parts.sum(axis=1)
-    is_own = explained > 0.8 * nominal
+    is_own = explained > 0.5 * nominal
     return parts[is_own], seconds[is_own] * explained[is_own] / nominal[is_own]
 
 
@@ -174,37 +192,16 @@ def _scaled(tuning: Any, factors: Mapping[str, float]) -> Iterator[None]:
         yield
 
 
-def _rates_read(records: Sequence[Any], workload: Workload, work: float) -> set[tuple[int, str]]:
-    """Run the workload, which also compiles it, and return the rates that it looks up."""
-    read = set()
-
-    def noting(record: Any, name: str) -> Any:
-        read.add((id(record), name))
-        return object.__getattribute__(record, name)
-
-    with ExitStack() as stack:
-        for record in records:
-            stack.enter_context(patch.object(type(record), "__getattribute__", noting))
-        _slices(workload, work)
-    return read
-
-
 @click.command()
 @click.argument("folders", nargs=-1, type=click.Choice(list(tunings())))
 @click.option("--work", default=3.0, help="Nominal seconds of each run.")
 def main(folders: Sequence[str], work: float) -> None:
     """Print the nominal rates of FOLDERS, or of all, beside what they are on this machine."""
-    records = {name: record for name, record in tunings().items() if name in (folders or [name])}
-    reads = [_rates_read([*records.values()], workload, work) for workload in WORKLOADS]
     click.echo(
         "| Folder | Rate | Nominal | Measured | Ratio | Share of work |\n" + "|---" * 6 + "|"
     )
-    for folder, tuning in records.items():
-        missing, chosen = {(id(tuning), name) for name in _rates_of(tuning)}, []
-        while gain := max(counts := [len(missing & read) for read in reads]):
-            chosen.append(WORKLOADS[counts.index(gain)])
-            missing -= reads[counts.index(gain)]
-        rates = measure(tuning, chosen, work)
+    for folder in folders or tunings():
+        rates = measure(tunings()[folder], WORKLOADS[folder], work)
         for name, nominal, measured, share in rates:
             figures = f"{measured:.2g} | {measured / nominal:.2f}"
             figures = f"{figures if share >= _LEAST_SHARE else 'too rare |'} | {share:.1%}"

@@ -3,8 +3,12 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
-from benchmarks.rates import Workload, fitted_ratios, measure, tunings
+from benchmarks.rates import WORKLOADS, Workload, fitted_ratios, measure, tunings
 from dcdsl.algorithms.low_surplus.tuning import Tuning
+
+
+def test_each_folder_with_rates_has_a_workload():
+    assert set(tunings()) <= set(WORKLOADS)
 
 
 def test_the_fit_finds_planted_rates():
