@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, as_ids
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, as_ids, owners
 from dcdsl.kernels.contracted_paths import Cells, Parts
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.jit import kernel
@@ -27,7 +27,7 @@ class Spiders(NamedTuple):
 
 def thin_spiders(graph: Graph, parts: Parts, cells: Cells, limit: float) -> Spiders:
     """Return the best spider of each centre with a cost, where its density is below the limit."""
-    centre = np.arange(len(parts.node_cost), dtype=np.int32).repeat(np.diff(graph.first_arc))
+    centre = owners(graph.first_arc)
     neighbour = parts.part_of[graph.arc_head]
     length = cells.distance[neighbour] + graph.arc_cost
     arcs = np.flatnonzero((parts.node_cost[centre] > 0) & (length < limit))
