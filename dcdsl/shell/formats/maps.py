@@ -192,7 +192,13 @@ def _with_loads(network: Network[Any], hints: Hints) -> Network[Any]:
         keys = property_keys(sites)
         found = [key for key in keys if hints.names("demand", key)]
         for key in (found or [key for key in keys if is_usual_name(key, "demand")])[:1]:
-            parsed = _parsed(sites, key, hints.decimal) if found else {}
+            try:
+                parsed = _parsed(sites, key, hints.decimal)
+            except InputError as error:
+                if found:
+                    raise
+                note(f"{error} So {key!r} is not taken for the demand that lines carry.")
+                continue
             for at, site in enumerate(sites):
                 if (load := as_number(parsed.get(at, site.properties.get(key)))) >= 0:
                     loads[site.label] = load

@@ -22,7 +22,7 @@ from dcdsl.shell.formats.tables.columns import Hints, Layout, named_columns
 from dcdsl.shell.formats.tables.grid import Grid, text_grids
 from dcdsl.shell.formats.tables.header import find_table
 from dcdsl.shell.formats.tables.layers import layer_in
-from dcdsl.shell.formats.tables.numbers import is_number, parse_column
+from dcdsl.shell.formats.tables.numbers import Mark, is_number, parse_column
 from dcdsl.shell.formats.tables.table import Table
 from dcdsl.shell.formats.text import note
 from dcdsl.shell.maps.features import Feature, Layer, property_keys, read_layer
@@ -167,13 +167,13 @@ def _typed(cells: list[str], hints: Hints) -> list[Any]:
     def refuse(*_: Any) -> NoReturn:
         raise InputError
 
+    def settle(_: int) -> Mark:
+        return refuse() if any("," in cell for cell in cells) else "."
+
     filled = [cell.strip() if type(cell) is str else cell for cell in cells if cell.strip()]
     if filled and not any(re.match(r"0[0-9]", cell) for cell in filled):
         with suppress(InputError):
-            has_comma = any("," in cell for cell in filled)
-            values = iter(
-                parse_column(filled, hints.decimal, refuse if has_comma else lambda _: ".", refuse)
-            )
+            values = iter(parse_column(filled, hints.decimal, settle, refuse))
             return [next(values) if cell.strip() else None for cell in cells]
     return [cell.strip() or None for cell in cells]
 

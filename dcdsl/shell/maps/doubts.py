@@ -119,7 +119,7 @@ def note_on_stale_costs(lines: Sequence[Feature], keys: Sequence[str], name: str
     old, new = _numbers(lines, own), _numbers(lines, given)
     is_drawn = [line.properties.get("dcdsl_kind") in (None, "line") for line in lines]
     if (differs := (abs(old - new) > 1e-6 * new) & is_drawn).any():
-        at = differs.argmax()
+        at = int(differs.argmax())
         note(
             f"{name}costs are taken from {own!r}, and {given!r} disagrees on "
             f"{counted(int(differs.sum()), 'line')}: {lines[at]} has {old[at]:,.6g} and "

@@ -133,7 +133,7 @@ def _plain_line(number: int, item: Any) -> Feature | None:
     except (LookupError, TypeError, ValueError):
         return None
     members = {} if len(item) == 3 else _other_members(item, "geometry", "properties")
-    fields = number, members, properties.copy(), [line], [], None, None, ""
+    fields: Any = number, members, properties.copy(), [line], [], None, None, ""
     return tuple.__new__(Feature, fields) if len(line) > 1 else None
 
 

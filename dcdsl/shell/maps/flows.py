@@ -53,7 +53,7 @@ def _amounts(solution: Solution[Any], loads: Mapping[Hashable, float]) -> tuple[
             case syntax.NoDeficit(charges) | syntax.Balanced(charges) if not any(charged):
                 for node, charge in charges.items():
                     if charge:
-                        charged[charge < 0][node] = float(min(abs(charge), 1e300))
+                        charged[charge < 0][node] = float(min(max(charge, -charge), 1e300))
             case syntax.Served(customers, sources):
                 served[0].update(dict.fromkeys(sources.labels, 1))
                 served[1].update((n, loads.get(n, 0) if loads else 1) for n in customers.labels)

@@ -26,7 +26,7 @@ def drops(network: Network[Any]) -> Lengths:
     if not origin_of(network).names_its_ends:
         np.fmin.at(lowest, nodes, heights)
         np.fmax.at(highest, nodes, heights)
-    return np.nan_to_num(highest - lowest)
+    return np.asarray(np.nan_to_num(highest - lowest))
 
 
 def with_levels(network: Network[Any]) -> Network[Any]:
@@ -54,7 +54,8 @@ def with_levels(network: Network[Any]) -> Network[Any]:
         is_paid[list(network.existing_ids)] = False
         costs = (is_paid * origin.courses.lengths(is_lonlat(network), climbing=True)).tolist()
     network = with_new_nodes(network, labels, points_in(network)[below])
-    return with_edges(network, *np.split(nodes, 2), costs)
+    tail, head = np.split(nodes, 2)
+    return with_edges(network, tail, head, costs)
 
 
 def _ends(network: Network[Any]) -> tuple[Numbers, Lengths]:

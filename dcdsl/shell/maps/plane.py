@@ -78,7 +78,8 @@ class EdgeIndex:
         before = np.searchsorted(self._walked, self._walked[first[edges]] + along, "right") - 1
         before = before.clip(first[edges], first[edges + 1] - 2)
         starts, ends = vertices[before, :2], vertices[before + 1, :2]
-        return before + nearest_shares(starts, ends, places[:, :2], is_lonlat(self._network))
+        shares = nearest_shares(starts, ends, places[:, :2], is_lonlat(self._network))
+        return np.asarray(before + shares)
 
     def are_closest(self, points: Points, point: Numbers, edge: Numbers, away: Lengths) -> Mask:
         """Mark one edge for each pass of a street by a point, given all the edges near it.

@@ -85,7 +85,8 @@ def draw(
     colours, shapes = _colours(solution) if solution else {}, shapes_in(scene)
     legend = _draw_edges(ax, network, scene, solution, colours, scale)
     if count <= 300 and not whole.leaves:
-        ax.scatter(*scene.points[is_shown].T, 16 * scale**2, c="#8d939a", linewidths=0, zorder=4)
+        x, y = scene.points[is_shown].T
+        ax.scatter(x, y, 16 * scale**2, c="#8d939a", linewidths=0, zorder=4)
     if shapes:
         legend += _draw_areas(ax, scene, shapes, roles, colours)
     crowd = sum(map(len, roles.values()))

@@ -119,3 +119,11 @@ def test_plain_geojson_needs_no_extra(monkeypatch, tmp_path):
         read_map(roads, join=1)
     with pytest.raises(InputError, match=r"dcdsl\[geo\]"):
         write_solution(tmp_path / "plan.gpkg", solution)
+
+
+def test_a_demand_that_is_no_number_is_not_taken_for_0():
+    layer = collection(street((0, 0), (9, 0)), site("a", 0, 0, load="high"))
+    with pytest.warns(UserWarning, match="'high' is not a number. So 'load' is not taken"):
+        read_map(layer)
+    with pytest.raises(InputError, match="'high' is not a number"):
+        read_map(layer, columns={"demand": "load"})
