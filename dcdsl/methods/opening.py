@@ -9,6 +9,7 @@ from itertools import compress
 from typing import TypeAlias
 
 from dcdsl.algorithms.bounds.voronoi import quick_bound, quick_work
+from dcdsl.algorithms.districts.scope import district_rules, is_monotone
 from dcdsl.algorithms.enumeration import MOST_NODES, cheapest_partition
 from dcdsl.algorithms.priced_tree.quotas import as_quotas
 from dcdsl.kernels.arrays import Ids, as_ids, owners
@@ -54,17 +55,16 @@ def started(instance: Instance, start: Ids | None) -> Opening:
 def first_forest(instance: Instance, together: Together = in_turn) -> Opening:
     """Construct in near-linear time by what suits the rules, then descend briefly and bound."""
     from dcdsl.algorithms.local_search.annealing import construct
-    from dcdsl.algorithms.primal_dual.monotone import has_monotone_rules
 
     start = yield from _primal_dual(instance)
     polish = _POLISH_SECONDS + _POLISH_SECONDS_PER_SQRT_NODE * math.sqrt(instance.node_count)
     known = yield Progress(construct(instance, start, polish), source="construct")
-    if instance.rules.first_constraint[0]:
+    if district_rules(instance):
         from dcdsl.algorithms.districts.driver import first_districts
 
         yield from first_districts(instance, known)
         known = yield Progress()
-    if not has_monotone_rules(instance) and as_quotas(instance) is None:
+    if not is_monotone(instance) and as_quotas(instance) is None:
         lanes = [_first_cooling(instance, known), _first_ascents(instance, known)]
         yield from side_by_side(lanes, together, known)
         return (yield Progress())
@@ -86,8 +86,8 @@ def _first_ascents(instance: Instance, known: Known) -> Stream:
 
 
 def after_districts(instance: Instance, seed: int, bounding: Stage) -> Stage:
-    """Where a rule binds every component, let its own bound and search go first."""
-    if not instance.rules.first_constraint[0]:
+    """Where a rule asks for districts, let its own bound and search go first."""
+    if not district_rules(instance):
         return bounding
     from dcdsl.algorithms.districts.driver import districts
 
@@ -98,12 +98,11 @@ def _primal_dual(instance: Instance) -> Generator[Progress, Known, Ids | None]:
     """Buy what a primal-dual algorithm would, for the whole spec or for its sets to connect."""
     from dcdsl.algorithms.primal_dual.monotone import (
         couetoux_davis_williamson,
-        has_monotone_rules,
     )
     from dcdsl.algorithms.primal_dual.proper import goemans_williamson
     from dcdsl.reductions.as_proper import as_proper
 
-    if has_monotone_rules(instance):
+    if is_monotone(instance):
         yield from couetoux_davis_williamson(instance)
     elif (proper := as_proper(instance)) is not None:
         yield from goemans_williamson(proper)

@@ -12,7 +12,7 @@ from __future__ import annotations
 import numpy as np
 
 from dcdsl.algorithms.districts.cuts import Separator, empty_pool
-from dcdsl.algorithms.districts.kernels.nested_sets import Weights, nested_sets
+from dcdsl.algorithms.districts.kernels.nested_sets import nested_sets
 from dcdsl.algorithms.districts.kernels.priced_forest import (
     Prices,
     choose_forest,
@@ -21,6 +21,7 @@ from dcdsl.algorithms.districts.kernels.priced_forest import (
     workspace_for,
 )
 from dcdsl.algorithms.districts.tuning import Tuning
+from dcdsl.algorithms.districts.weights import Relaxation
 from dcdsl.kernels.arrays import frozen
 from dcdsl.kernels.graph import Graph
 from dcdsl.streams.precision import EPSILON, rounded_down
@@ -35,7 +36,8 @@ class Ascent:
         For each edge, the share of the recent forests that chose it.
     """
 
-    def __init__(self, graph: Graph, weights: Weights, tuning: Tuning) -> None:
+    def __init__(self, graph: Graph, relaxation: Relaxation, tuning: Tuning) -> None:
+        weights, self._allowance = relaxation
         is_heavy = weights.room(weights.amount) > 0
         # A light node is touched for certain. A heavy one's cost is shared among all its edges.
         self._certain = float(graph.node_cost[~is_heavy].sum())
@@ -60,9 +62,9 @@ class Ascent:
         graph, price = self._graph, self._prices.mean
         owed, taken = reduce_costs(graph, self._sets, self._cuts, price, self._space)
         total = owed + choose_forest(graph, 0.0, self._space) + self._certain
-        # No sum here has more summands than this, and what cancels is part of `owed` and `taken`.
+        # No sum here has more summands than this, and what cancels is part of these three.
         operations = 2 * (len(price) + 8)
-        total -= operations * EPSILON * (owed + taken)
+        total -= self._allowance + operations * EPSILON * (owed + taken + self._allowance)
         return rounded_down(total, operations) if total > 0 else 0.0
 
     def step(self) -> float:

@@ -7,9 +7,10 @@ from itertools import count
 import numpy as np
 
 from dcdsl.algorithms.districts.ascent import Ascent
+from dcdsl.algorithms.districts.scope import is_monotone, is_one_weight
 from dcdsl.algorithms.districts.search import Search, edges_of
 from dcdsl.algorithms.districts.tuning import TUNING, Tuning
-from dcdsl.algorithms.districts.weights import is_one_weight, weights_of
+from dcdsl.algorithms.districts.weights import relaxed
 from dcdsl.model.instance import Instance
 from dcdsl.streams.protocol import Known, Progress, Stream
 
@@ -17,32 +18,31 @@ from dcdsl.streams.protocol import Known, Progress, Stream
 def first_districts(instance: Instance, known: Known, tuning: Tuning = TUNING) -> Stream:
     """Bound a feasible instance by its least weights. If one is all, split a spanning tree too."""
     graph = instance.graph
-    if (weights := weights_of(instance, tuning)) is None:
+    if (relaxation := relaxed(instance, tuning)) is None:
         return
     if is_one_weight(instance):
-        search = Search(graph, weights, tuning)
+        search = Search(graph, relaxation.weights, tuning)
         forest = search.split(graph.cost)
         if known.edges is not None:
             forest = search.crossed(search.mask_of(known.edges), forest)
         forest = search.resplit(forest, graph.cost)
         yield Progress(edges_of(forest), work=8 * tuning.forest_seconds(graph), source="split")
-    bound = Ascent(graph, weights, tuning).bound()
+    bound = Ascent(graph, relaxation, tuning).bound()
     yield Progress(lower_bound=bound, work=12 * tuning.forest_seconds(graph))
 
 
 def districts(instance: Instance, known: Known, seed: int, tuning: Tuning = TUNING) -> Stream:
     """Raise the bound and improve the forest, until other algorithms have the better prospects."""
     graph = instance.graph
-    if (weights := weights_of(instance, tuning)) is None or not instance.is_core.any():
+    if (relaxation := relaxed(instance, tuning)) is None or not instance.is_core.any():
         return
-    ascent, one_pass = Ascent(graph, weights, tuning), tuning.forest_seconds(graph)
+    ascent, one_pass = Ascent(graph, relaxation, tuning), tuning.forest_seconds(graph)
     bound, rng = ascent.bound(), np.random.default_rng(seed)
     known = yield Progress(lower_bound=bound, work=12 * one_pass)
-    is_all = instance.rules.first_constraint[0] == len(instance.rules.need)
-    is_all &= not instance.has_node_costs
+    is_all = is_monotone(instance) and not instance.has_node_costs
     if not is_all and bound < (1 - tuning.widest_gap) * known.cost:
         return
-    search = Search(graph, weights, tuning) if is_one_weight(instance) else None
+    search = Search(graph, relaxation.weights, tuning) if is_one_weight(instance) else None
     is_endless = is_all and instance.node_count > tuning.most_nodes_to_hand_on
     best = None
     for _ in count() if is_endless else range(tuning.reports_before_handing_on):

@@ -11,6 +11,8 @@ from dcdsl.kernels.graph import Graph
 class Tuning:
     most_ways: int = 8
     """Weights are held densely, so the bound leaves out the rules beyond this many of them."""
+    least_bound_share: float = 0.6
+    """The bound loses what it costs to join the nodes that a rule spares, so they must be few."""
     first_step: float = 0.1
     """The share of its nodes' level by which a violation of 1 moves a cut's price."""
     halving_steps: int = 200

@@ -10,7 +10,6 @@ import numpy as np
 from dcdsl.algorithms.primal_dual.kernels.districts import Districts
 from dcdsl.algorithms.primal_dual.tuning import TUNING
 from dcdsl.kernels.arrays import Ids, as_ids
-from dcdsl.kernels.rules import ALWAYS
 from dcdsl.model.instance import Instance, breaks
 from dcdsl.model.own_summaries import (
     SECONDS_PER_MERGE,
@@ -22,11 +21,6 @@ from dcdsl.model.own_summaries import (
 )
 from dcdsl.streams.precision import FLOAT_TOLERANCE, rounded_down
 from dcdsl.streams.protocol import Known, Progress, Stream
-
-
-def has_monotone_rules(instance: Instance) -> bool:
-    """Tell whether every built-in constraint is a least weight. Own rules are not looked at."""
-    return bool((instance.rules.trigger == ALWAYS).all())
 
 
 def couetoux_davis_williamson(instance: Instance) -> Stream:

@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from math import inf
 
 import pytest
 
@@ -10,7 +11,8 @@ from dcdsl.algorithms.districts.ascent import Ascent
 from dcdsl.algorithms.districts.driver import districts, first_districts
 from dcdsl.algorithms.districts.search import Search, edges_of
 from dcdsl.algorithms.districts.tuning import TUNING
-from dcdsl.algorithms.districts.weights import weights_of
+from dcdsl.algorithms.districts.weights import relaxed
+from dcdsl.reductions.as_weight import as_weight
 from dcdsl.streams.combine import limited
 from dcdsl.streams.protocol import Known
 from dcdsl.streams.record import last_record
@@ -33,9 +35,9 @@ def test_no_prices_prove_more_than_the_optimum(kind):
         options = {"node_costs": seed % 3 == 0, "float_costs": seed % 2 == 0, "nodes": (4, 8)}
         problem = random_problem(kind, seed, **options)
         instance = problem.family.instance
-        if (weights := weights_of(instance, TUNING)) is None:
+        if (relaxation := relaxed(instance, TUNING)) is None:
             continue
-        ascent, best = Ascent(instance.graph, weights, TUNING), brute_force.optimum(problem)
+        ascent, best = Ascent(instance.graph, relaxation, TUNING), brute_force.optimum(problem)
         for _ in range(4):
             assert ascent.bound() <= best
             for _ in range(10):
@@ -44,10 +46,33 @@ def test_no_prices_prove_more_than_the_optimum(kind):
     assert tight >= (1 if kind == "mixed" else 15)
 
 
+def test_a_rule_that_spares_some_nodes_is_bounded_too():
+    tuning, positive = replace(TUNING, least_bound_share=0.3), 0
+    for seed in range(80):
+        rng = random.Random(seed)
+        problem = random_problem("size", seed, node_costs=seed % 3 == 0, nodes=(5, 8))
+        *customers, source, _ = nodes = rng.sample(problem.nodes, len(problem.nodes))
+        values = {v: rng.randint(1, 5) for v in nodes}
+
+        def holds(part, customers=customers, source=source, values=values):
+            return part.isdisjoint(customers) or source in part or sum(map(values.get, part)) >= 8
+
+        spec = each(customers).reaches_any([source]) | (weight(values) >= 8)
+        problem = problem._replace(spec=spec, holds=holds)
+        instance, best = as_weight(problem.family.instance), brute_force.optimum(problem)
+        if best < inf and (relaxation := relaxed(instance, tuning)) is not None:
+            ascent = Ascent(instance.graph, relaxation, tuning)
+            for _ in range(20):
+                ascent.step()
+            assert ascent.bound() <= best
+            positive += relaxation.allowance > 0 and ascent.bound() > best / 2
+    assert positive > 20
+
+
 def test_a_dear_edge_does_not_drown_the_bound():
     rows = [(0, 1, 3), (1, 2, 10**15), (2, 3, 4)]
     instance = Family(Network.from_edges(rows), size() >= 2).instance
-    assert 6.999 < Ascent(instance.graph, weights_of(instance, TUNING), TUNING).bound() <= 7
+    assert 6.999 < Ascent(instance.graph, relaxed(instance, TUNING), TUNING).bound() <= 7
 
 
 @pytest.mark.parametrize("most_options", [2, TUNING.most_options])
@@ -64,7 +89,7 @@ def test_a_tree_is_split_feasibly_and_with_enough_options_optimally(most_options
 
         problem = Problem(nodes, rows, {}, weight(values) >= need, holds)
         instance = problem.family.instance
-        search = Search(instance.graph, weights_of(instance, tuning), tuning)
+        search = Search(instance.graph, relaxed(instance, tuning).weights, tuning)
         edges = edges_of(search.split(instance.graph.cost)).tolist()
         assert brute_force.is_feasible(problem, edges)
         missed += brute_force.cost(problem, edges) > brute_force.optimum(problem)
