@@ -47,6 +47,11 @@ def pytest_sessionstart(session):
 @pytest.fixture(scope="session", autouse=True)
 def kernels_are_called_as_listed(request):
     """`dcdsl compile` must build each kernel for the very types that callers pass."""
+    if request.config.option.record_kernels:
+        from dcdsl.shell.compiling import compilers
+
+        # Building ahead would use the old signatures, and so record them again.
+        compilers.spare_cores = lambda: 0
     yield
     from dcdsl.shell.compiling import signatures
 

@@ -5,14 +5,18 @@ Compiled code reads fields as attributes, widens integers to 64 bits, and wraps 
 
 from __future__ import annotations
 
+import builtins
 from collections.abc import Callable, Iterator
 from functools import wraps
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 
 
 def interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    function = with_wrapping_ranges(function)
+
     @wraps(function)
     def run(*arguments: Any, **keywords: Any) -> Any:
         with np.errstate(all="ignore"):
@@ -20,6 +24,17 @@ def interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
             return _as_returned(function(*map(_as_compiled, arguments), **named))
 
     return run
+
+
+def with_wrapping_ranges(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Copy a function, so that its `range` counts in int64 and `1 << index` can overflow."""
+    names = function.__globals__
+    # A function keeps the built-ins that its module has at the moment when it is made.
+    plain = names["__builtins__"]
+    names["__builtins__"] = vars(builtins) | {"range": lambda *ends: map(np.int64, range(*ends))}
+    copy = FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
+    names["__builtins__"] = plain
+    return copy
 
 
 class _Array(np.ndarray[Any, Any]):

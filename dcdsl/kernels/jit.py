@@ -9,6 +9,7 @@ import numba
 
 from dcdsl.kernels.cache import KernelCache
 from dcdsl.kernels.compiling import KernelCompiler, LinkOnlyCompiler, hastened, with_wide_scalars
+from dcdsl.kernels.interpreting import interpreted, with_wrapping_ranges
 from dcdsl.kernels.watching import watched
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
@@ -23,8 +24,6 @@ def kernel(function: FunctionT) -> FunctionT:
     both compiling and calling.
     """
     if numba.config.DISABLE_JIT:
-        from dcdsl.kernels.interpreting import interpreted
-
         return cast(FunctionT, interpreted(function))
     compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     compiled._cache = compiled.kernel_cache = cache = KernelCache(compiled)
@@ -45,7 +44,7 @@ def inlined(function: FunctionT) -> FunctionT:
 
 def _compile_inner(function: Callable[..., Any], *, forceinline: bool) -> Any:
     if numba.config.DISABLE_JIT:
-        return function
+        return with_wrapping_ranges(function)
     compiled = numba.njit(
         no_cpython_wrapper=True,
         no_rewrites=True,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from dcdsl.kernels.watching import WATCHER
 from dcdsl.streams.options import in_turn
@@ -17,7 +17,7 @@ _PATIENCE_SECONDS = 1.0
 """After Ctrl-C, a slice that takes longer than this to end is left to end by itself."""
 
 
-class Heartbeat:
+class Heartbeat(Generic[T]):
     """Runs a stream on another thread, so that a long slice delays no progress and no Ctrl-C."""
 
     def __init__(self, stream: Generator[T, None, None], stop: Callable[[], None]) -> None:

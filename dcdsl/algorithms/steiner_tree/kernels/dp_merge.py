@@ -6,8 +6,6 @@ each. So no larger set is made: beyond that size a merge looks for the third bra
 
 from __future__ import annotations
 
-from numba.cpython.unsafe.numbers import trailing_zeros
-
 from dcdsl.algorithms.steiner_tree.kernels.dp_spread import OWN, capped_height
 from dcdsl.algorithms.steiner_tree.kernels.dp_tables import (
     BLOCK,
@@ -18,6 +16,7 @@ from dcdsl.algorithms.steiner_tree.kernels.dp_tables import (
     find_set,
 )
 from dcdsl.kernels.arrays import NONE
+from dcdsl.kernels.bits import trailing_zeros
 from dcdsl.kernels.jit import subroutine
 
 
