@@ -45,7 +45,7 @@ def draw_spec(name):
 
 def draw_example(name):
     subprocess.run([sys.executable, EXAMPLES / f"{name}.py", "drawn.png"], check=True)
-    keep("drawn.png", name, 640 if name == "greedy_steps" else 900)
+    keep("drawn.png", name, 640 if name in ("greedy_steps", "new_solver") else 900)
 
 
 def draw_tutorial():

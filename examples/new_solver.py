@@ -3,14 +3,15 @@
 It takes any spec that can be met. It only contracts residuals and searches their graphs, and
 `spider` then drops the needless edges and adds a lower bound.
 
-    python examples/new_solver.py
+    python examples/new_solver.py [PICTURE]
 """
 
+import sys
 from itertools import pairwise
 
 import rustworkx as rx
 
-from dcdsl import Network, Residual, charge, solve, spider, to_rustworkx
+from dcdsl import Network, Residual, charge, plot, solve, spider, to_rustworkx
 
 
 def cheapest_move(residual, cost):
@@ -36,6 +37,7 @@ def nearest_help(network, spec):
 lattice = rx.generators.grid_graph(6, 6)
 network = Network.from_edges([(u, v, 1 + (u * v) % 7) for u, v in lattice.edge_list()])
 spec = charge({0: 6, 17: 4, 32: 5, 3: -3, 14: -4, 24: -2, 35: -4}) >= 0
-
-print(f"The new solver: {nearest_help(network, spec)!r}")
-print(f"The default:    {solve(network, spec)!r}")
+plan = nearest_help(network.with_coordinates({v: divmod(v, 6) for v in network.nodes}), spec)
+print(f"The new solver: {plan!r}\nThe default:    {solve(network, spec)!r}")
+if len(sys.argv) > 1:
+    plot(plan).savefig(sys.argv[1])

@@ -41,10 +41,10 @@ class Tuning:
     """The ascent gains a few percent. A wider gap is owed to other rules or to node costs."""
     most_nodes_to_hand_on: int = 200
     """On more nodes, the general bounds and provers do not overtake even a slow ascent."""
-    seconds_per_call: float = 6e-5
-    seconds_per_edge: float = 4e-8
+    seconds_per_call: float = 4e-5
+    seconds_per_edge: float = 3e-8
     """For one cheapest forest. The other passes are counted in multiples of that."""
-    seconds_per_cut_edge: float = 2.5e-9
+    seconds_per_cut_edge: float = 4e-9
 
     def forest_seconds(self, graph: Graph) -> float:
         return self.seconds_per_call + self.seconds_per_edge * len(graph.cost)

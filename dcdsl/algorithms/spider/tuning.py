@@ -11,7 +11,7 @@ class Tuning:
     """A survey proposes one step for this many cores, so that there are O(log cores) surveys."""
     slice_seconds: float = 0.03
     """Steps are reported together, since one is too short to be worth a look at the clock."""
-    seconds_per_bought_edge: float = 1.2e-4
+    seconds_per_bought_edge: float = 5e-5
     seconds_per_survey: float = 4e-4
     seconds_per_surveyed_node: float = 1.2e-7
     seconds_per_surveyed_edge: float = 2e-8
