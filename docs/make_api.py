@@ -22,6 +22,8 @@ Every public name, with its signature and docstring, in the order of the [refere
 `python docs/make_api.py` writes this page. `N` is the type of the nodes' labels."""
 UNFINISHED = {"charge": builders.Charge, "root": builders.Root, "each": builders.Each}
 """These functions return half a rule, whose methods finish it."""
+RECORDS = {"Answer", "ComponentReport", "EdgeReport", "Failure", "NodeReport", "Status", "Step"}
+"""All their fields are public."""
 WIDTH = 88
 
 
@@ -50,7 +52,7 @@ def entry(name, value, mentioned):
         properties = []
         for member, held in vars(value).items():
             if member in mentioned and isinstance(held, property | cached_property):
-                properties.append(f"- `{member}`: {one_line(held.__doc__ or '')}".rstrip(": "))
+                properties += [f"- `{member}`: {one_line(held.__doc__)}"] if held.__doc__ else []
             elif member in mentioned and inspect.isfunction(function := unwrapped(held)):
                 parts += method(f"{name}.{member}", function)
         parts[3:3] = ["**Properties**", "\n".join(properties)] if properties else []
@@ -77,6 +79,9 @@ def declaration(name, value):
         fields = [field for field in dataclasses.fields(value) if field.init]
         written = [f"{field.name}: {field.type}{default_of(field)}" for field in fields]
         return f"```pyi\n{wrapped(name, written, '')}\n```"
+    if name in RECORDS:
+        fields = "".join(f"\n    {field.name}: {field.type}" for field in dataclasses.fields(value))
+        return f"```pyi\nclass {name}:{fields}\n```"
     return declaration("__call__", value.__call__) if name == "Oracle" else ""
 
 
