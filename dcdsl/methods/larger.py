@@ -33,8 +33,12 @@ from dcdsl.verify.check import Partition
 
 _ROUNDS_WITHOUT_ANSWER = 2
 """How long "auto" looks for a first answer where no prover could show that there is none."""
+_OVERCHARGED = 16
+"""Full charges follow the cost of the best answer once that has fallen by this factor."""
 _CLOSING_SECONDS = 0.5
+"""Nominal seconds for closing a gap further, besides as many as it took to get there."""
 _EAGERNESS = 2.0
+"""The factor on the prices in the first construction. From 1.5 to 4 do about as well."""
 _POLISH_SECONDS, _POLISH_SECONDS_PER_CORE = 0.01, 1e-5
 
 
@@ -65,8 +69,6 @@ def run_larger(
             options = options._replace(effort=_ROUNDS_WITHOUT_ANSWER)
         elif run.is_settled or (name == "auto" and options.effort == 0):
             return
-        elif run.caution.passed:
-            run.recharge([])
     yield from run.records(method, options)
     if run.best.known.edges is None:
         raise Unsupported(
@@ -110,20 +112,21 @@ class _Run:
     """The best that is known of the problem, from runs on the larger graph."""
 
     def __init__(self, family: Family[Any], larger: LargerGraph) -> None:
-        self.family, self.larger, self.best, self.caution = family, larger, Record(), Caution()
+        self.family, self.larger, self.best, self._caution = family, larger, Record(), Caution()
         self._latest = as_ids([])
 
     def records(self, method: Method, options: Options) -> Generator[Record, None, None]:
-        """Run the method, and again whenever a guessed charge has misled it."""
-        while passed := (yield from self._attempt(method, options)):
-            self.recharge(passed)
+        """Run the method, and again whenever the charges prove too low or far too high."""
+        while (passed := (yield from self._attempt(method, options))) is not None:
+            _, earlier, failures = self._caution
+            failures += bool(passed)
+            self._caution = Caution(self.best.known.cost, earlier.union(passed), failures)
+            self.larger, self._latest = LargerGraph(self.family, self._caution), as_ids([])
 
-    def recharge(self, passed: list[int]) -> None:
-        _, earlier, failures = self.caution
-        self.caution = Caution(self.best.known.cost, earlier.union(passed), failures + bool(passed))
-        self.larger, self._latest = LargerGraph(self.family, self.caution), as_ids([])
-
-    def _attempt(self, method: Method, options: Options) -> Generator[Record, None, list[int]]:
+    def _attempt(
+        self, method: Method, options: Options
+    ) -> Generator[Record, None, list[int] | None]:
+        """Return the leaves to charge in full for another attempt, or None to end."""
         plain = self.larger.family
         if method.takes_start:
             is_fresh = self.best.known.edges is None and options.start is None
@@ -142,9 +145,12 @@ class _Run:
                     passed = self._take(found, record.history[-1])
                 self._learn(record)
                 yield self.best
-                if passed or self.is_settled:
-                    return [] if self.is_settled else passed
-        return []
+                if self.is_settled:
+                    return None
+                fell = self.best.known.cost * _OVERCHARGED < self._caution.known_cost
+                if passed or (fell and self._caution.passed and method.takes_start):
+                    return passed
+        return None
 
     def _take(self, forest: Ids, progress: Progress) -> list[int]:
         """Offer a forest of the larger graph. Return the guesses that made it seem too cheap."""

@@ -23,7 +23,9 @@ from dcdsl.reductions.leaf_charges import Links, safe_charges
 
 _RANK_FACTOR = 4
 """Passing through a helper can spare the charges of the leaves beside it, so it costs more."""
-_FIRST_GUESS, _GROWTH = 8, 3
+_LONGEST_DETOUR = 10_000
+"""In usual edges. A longer one counts as none, since its charge would drown the real costs."""
+_FIRST_GUESS, _GROWTH = 16, 3
 """A guessed charge is at first worth this many usual edges, and each failure multiplies it."""
 
 
@@ -198,7 +200,9 @@ def _charges(
 ) -> tuple[Costs, Mask, float]:
     graph = helped.instance.graph
     charge = safe_charges(open_graph, links) if links.leaf.size else np.zeros(len(graph.node_cost))
-    if not (has_no_detour := charge == np.inf).any():
+    real = family.network.graph.cost
+    usual = float(np.quantile(real[real > 0], 0.5, method="lower")) if real.any() else 1.0
+    if not (has_no_detour := charge > _LONGEST_DETOUR * usual).any():
         return charge, has_no_detour, math.inf
     # A forest stays feasible if its edges away from the leaves give way to a spanning forest.
     dearest = np.zeros(len(charge))
@@ -207,10 +211,7 @@ def _charges(
     sums = graph.cost[spanning], dearest, graph.node_cost, *(p.prices for p in family.prices)
     ceiling = math.fsum(np.concatenate(sums))
     safe = 2 * min(ceiling, caution.known_cost) or 1.0
-    usual = graph.cost[spanning].mean() + dearest[has_no_detour].mean() if spanning.size else 0
-    guess = _FIRST_GUESS * _GROWTH**caution.failures * usual or safe
-    guess = min(math.ceil(guess) if family.has_whole_costs else guess, safe)
-    deterrent = np.full(len(charge), float(guess))
+    deterrent = np.full(len(charge), min(_FIRST_GUESS * _GROWTH**caution.failures * usual, safe))
     deterrent[list(caution.passed)] = safe
     is_guess = has_no_detour & (deterrent < safe)
     for rank, edges in enumerate(_helper_links(helped), 1):

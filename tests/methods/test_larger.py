@@ -122,6 +122,15 @@ def test_a_guessed_charge_that_is_too_low_is_raised():
     assert (solution.cost, solution.unserved, solution.optimal) == (516, {30}, True)
 
 
+@pytest.mark.parametrize("forbidding", [10**18, 1e30])
+def test_a_forbidding_detour_does_not_drown_the_real_costs(forbidding):
+    streets = [(n, n + 1, forbidding if n == 15 else 1) for n in range(30)]
+    network = Network.from_edges([*streets, (15, "house", 3), ("house", 16, 1)])
+    network = network.with_leaves(["house"])
+    solution = solve(network, each(["house", 20]).reaches_any([10, 30]), method="exact")
+    assert (solution.cost, solution.optimal) == (15, True)
+
+
 def test_nodes_that_pay_only_together_are_served_at_effort_0():
     trunk = [(n, n + 1, 10) for n in range(10)]
     houses = range(100, 600)
