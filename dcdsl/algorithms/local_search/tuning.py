@@ -23,6 +23,32 @@ class Tuning:
     """In a repair that prefers merging, what one unsatisfied part fewer is worth in shortfall."""
     spare_cells: int = 1 << 16
     """The room for sums to begin with. It doubles when it runs out."""
+    most_cuts: int = 32
+    """How many paths a move drops at most. Few are as likely as many, on a log scale."""
+    neighbours: int = 6
+    """A ruin spreads along this many of a node's cheapest arcs, so it stays local in dense graphs."""
+    visits_per_cut: int = 12
+    """A ruin gives up after this many nodes for each cut, where chosen edges are sparse."""
+    second_ruin_chance: float = 0.1
+    """A second, distant ruin lets a large tree give up one place for another."""
+    forcing_chance: float = 0.15
+    """How often a move forces in an unused walk, which no cheapest path would take."""
+    longest_forced_walk: int = 3
+    most_patience: int = 400
+    """How many nodes a search may scan for a better path, once it has a useful one."""
+    spread: int = 64
+    """How many nodes of a part are reached at once where a path enters it."""
+    scans_per_bought_edge: int = 128
+    """A long search buys further paths until it has this yield, which keeps growth near-linear."""
+    least_landmarks: int = 300
+    """A sketch with fewer has too few places for a tree to branch."""
+    nodes_per_landmark: int = 10
+    """With fewer, a sketch is hardly smaller than its graph."""
+    details: tuple[float, ...] = (1, 2, 1, 4)
+    """The sketches of successive coolings. One on the whole graph follows them."""
+    heat_after_sketches: float = 0.1
+    """The whole graph only has to smooth what the sketches found."""
+    seconds_per_sketched_edge: float = 5e-7
     seconds_per_move: float = 2e-5
     seconds_per_operation: float = 1.2e-8
     seconds_per_built_edge: float = 5e-7

@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from dcdsl.algorithms.local_search.kernels.moves import REPAIR_ONLY, work
-from dcdsl.algorithms.local_search.kernels.state import BRANCH, empty_forest, scout_for
+from dcdsl.algorithms.local_search.kernels.records import Branch
+from dcdsl.algorithms.local_search.kernels.state import empty_forest, path_workspace
 from dcdsl.algorithms.local_search.tuning import Tuning
-from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids
+from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, columns, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.randomness import RandomState
 from dcdsl.kernels.rules import Rules
@@ -30,7 +31,7 @@ class Annealer:
         self._tuning = tuning
         self._usable = np.ones(len(graph.cost), np.bool_)
         self._cores = as_ids(np.flatnonzero(is_core))
-        self._window = np.zeros(tuning.window, BRANCH)
+        self._window = table(Branch, tuning.window)
         self._allocate(tuning.spare_cells)
         self.restart(as_ids([]))
 
@@ -47,13 +48,15 @@ class Annealer:
         """Look for paths among these edges only. They must hold a feasible forest."""
         if (usable != self._usable).any():
             self._usable = usable
-            self._scout = scout_for(self._graph, self._forest, usable, self._random)
+            self._paths = path_workspace(
+                self._graph, self._forest, usable, self._random, self._tuning
+            )
 
     def advance(self, seconds: float, temperature: float = REPAIR_ONLY) -> float:
         """Work for about this long, and return the nominal seconds that it took."""
         before = int(self._counters["work"])
         limit = before + math.ceil(seconds / self._tuning.seconds_per_operation)
-        work(self._forest, self._scout, self._window, self._cores, self._wanted, limit, temperature)
+        work(self._forest, self._paths, self._window, self._cores, self._wanted, limit, temperature)
         spent = (int(self._counters["work"]) - before) * self._tuning.seconds_per_operation
         self._wanted = as_ids([NONE])
         if self._counters["is_full"]:
@@ -66,18 +69,20 @@ class Annealer:
         return float(self._counters["best_cost"])
 
     def best(self) -> Ids:
-        return as_ids(self._forest.slots["best"][: self._counters["best"]] >> 1)
+        return as_ids(columns(self._forest.slots)["best"][: self._counters["best"]] >> 1)
 
     def _allocate(self, spare_cells: int) -> None:
         self._forest = empty_forest(self._graph, self._rules, self._is_core, spare_cells)
-        self._scout = scout_for(self._graph, self._forest, self._usable, self._random)
-        self._counters = self._forest.ledger.counters[0]
+        self._paths = path_workspace(
+            self._graph, self._forest, self._usable, self._random, self._tuning
+        )
+        self._counters = columns(self._forest.sums.counters)[0]
         self._wanted = as_ids([])
 
     def _make_room(self) -> None:
-        slots, counters = self._forest.slots, self._counters
-        self._allocate(2 * len(self._forest.ledger.cells))
+        slots, counters = columns(self._forest.slots), self._counters
+        self._allocate(2 * len(self._forest.sums.cells))
         self._wanted = as_ids(slots["chosen"][: counters["chosen"]])
-        self._forest.slots["best"] = slots["best"]
+        columns(self._forest.slots)["best"] = slots["best"]
         for name in ("best", "best_cost", "core_worth"):
             self._counters[name] = counters[name]

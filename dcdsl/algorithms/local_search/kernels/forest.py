@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from dcdsl.algorithms.local_search.kernels.records import Part
 from dcdsl.algorithms.local_search.kernels.shortfall import combine, gather, settle
 from dcdsl.algorithms.local_search.kernels.state import Forest
-from dcdsl.kernels.arrays import NONE, Records
+from dcdsl.kernels.arrays import NONE
 from dcdsl.kernels.jit import inlined, subroutine
 
 _NODE_CHANGE, _EDGE_CHANGE, _PART_CHANGE = range(3)
@@ -13,7 +14,7 @@ _NODE_CHANGE, _EDGE_CHANGE, _PART_CHANGE = range(3)
 @subroutine
 def toggle(forest: Forest, half: int) -> None:
     """Choose the half's edge, or drop it if it is chosen. Parts are left as they were."""
-    nodes, halves, counters = forest.nodes, forest.halves, forest.ledger.counters[0]
+    nodes, halves, counters = forest.nodes, forest.halves, forest.sums.counters[0]
     edge = halves[half & ~1]
     if counters.is_journaling and edge.saved_in != counters.move:
         edge.saved_in = counters.move
@@ -58,7 +59,7 @@ def toggle(forest: Forest, half: int) -> None:
 @subroutine
 def join(forest: Forest, half: int) -> None:
     """Choose an edge between two parts."""
-    nodes, parts, ledger = forest.nodes, forest.parts, forest.ledger
+    nodes, parts, sums = forest.nodes, forest.parts, forest.sums
     stays, moves = forest.halves[half].head, forest.halves[half ^ 1].head
     if parts[nodes[stays].part].size < parts[nodes[moves].part].size:
         stays, moves = moves, stays
@@ -72,12 +73,12 @@ def join(forest: Forest, half: int) -> None:
     large.size += small.size
     large.cores += small.cores
     if small.start < small.end:
-        start = ledger.counters[0].cell_top
-        large.shortfall = combine(ledger, large.start, large.end, 1, small.start, small.end)
-        large.start, large.end = start, ledger.counters[0].cell_top
+        start = sums.counters[0].cell_top
+        large.shortfall = combine(sums, large.start, large.end, 1, small.start, small.end)
+        large.start, large.end = start, sums.counters[0].cell_top
     for end in (stays, moves):
         if nodes[end].degree == 0:
-            nodes[end].bought_in = ledger.counters[0].move
+            nodes[end].bought_in = sums.counters[0].move
     relabel(forest, moves, number)
     toggle(forest, half)
 
@@ -94,8 +95,8 @@ def exchange(forest: Forest, dropped: int, chosen: int) -> None:
 @subroutine
 def cut(forest: Forest, half: int) -> None:
     """Drop a chosen edge and the blank paths that then dangle. List both stubs as dirty."""
-    nodes, halves, slots, ledger = forest.nodes, forest.halves, forest.slots, forest.ledger
-    counters = ledger.counters[0]
+    nodes, halves, slots, sums = forest.nodes, forest.halves, forest.slots, forest.sums
+    counters = sums.counters[0]
     number, cost_before = nodes[halves[half].head].part, counters.cost
     large = _writable(forest, number)
     toggle(forest, half)
@@ -117,7 +118,7 @@ def cut(forest: Forest, half: int) -> None:
     if nodes[one].degree == 0:
         _assign(forest, one, one)
     else:
-        tally(forest, one)
+        add_up(forest, one)
     small = forest.parts[nodes[one].part]
     large.size -= small.size
     large.cores -= small.cores
@@ -126,7 +127,7 @@ def cut(forest: Forest, half: int) -> None:
         _assign(forest, other, other)
     elif small.start < small.end:
         start = counters.cell_top
-        large.shortfall = combine(ledger, large.start, large.end, -1, small.start, small.end)
+        large.shortfall = combine(sums, large.start, large.end, -1, small.start, small.end)
         large.start, large.end = start, counters.cell_top
 
 
@@ -141,9 +142,9 @@ def dissolve(forest: Forest, node: int) -> None:
 
 
 @subroutine
-def tally(forest: Forest, node: int) -> None:
+def add_up(forest: Forest, node: int) -> None:
     """Make the node's tree a new part, and add it up."""
-    ledger, counters = forest.ledger, forest.ledger.counters[0]
+    sums, counters = forest.sums, forest.sums.counters[0]
     number = _copy_of(forest, node)
     part = forest.parts[number]
     part.size, part.cores, part.cost = relabel(forest, node, number), 0, 0.0
@@ -154,9 +155,9 @@ def tally(forest: Forest, node: int) -> None:
         part.cost += forest.nodes[member].cost
         if slot > 0:
             part.cost += forest.halves[forest.slots[slot].other_queue].cost
-        gather(ledger, alone.start, alone.end, 1)
+        gather(sums, alone.start, alone.end, 1)
     part.start = counters.cell_top
-    part.shortfall = settle(ledger)
+    part.shortfall = settle(sums)
     part.end = counters.cell_top
 
 
@@ -176,14 +177,14 @@ def relabel(forest: Forest, node: int, number: int) -> int:
                 slots[count].queue, slots[count].other_queue = halves[half].head, half
                 count += 1
             half = halves[half].next
-    forest.ledger.counters[0].work += 2 * count
+    forest.sums.counters[0].work += 2 * count
     return count
 
 
 @subroutine
 def undo(forest: Forest) -> None:
     """Take back every change in the journal."""
-    counters = forest.ledger.counters[0]
+    counters = forest.sums.counters[0]
     counters.is_journaling = False
     # Drops go first, so that the list of chosen edges never outgrows a forest.
     for row in range(counters.changes):
@@ -211,7 +212,7 @@ def _is_smaller(forest: Forest, one: int, other: int) -> bool:
         return bool(start == NONE)
     half, other_half = start, other_start
     while True:
-        forest.ledger.counters[0].work += 1
+        forest.sums.counters[0].work += 1
         onward = halves[half ^ 1].next
         half = onward if onward != NONE else nodes[halves[half].head].first_half
         onward = halves[other_half ^ 1].next
@@ -222,7 +223,7 @@ def _is_smaller(forest: Forest, one: int, other: int) -> bool:
 
 @inlined
 def _assign(forest: Forest, node: int, number: int) -> None:
-    record, counters = forest.nodes[node], forest.ledger.counters[0]
+    record, counters = forest.nodes[node], forest.sums.counters[0]
     if counters.is_journaling and record.saved_in != counters.move:
         record.saved_in = counters.move
         _note(forest, _NODE_CHANGE, node, record.part)
@@ -230,8 +231,8 @@ def _assign(forest: Forest, node: int, number: int) -> None:
 
 
 @inlined
-def _writable(forest: Forest, number: int) -> Records:
-    part, counters = forest.parts[number], forest.ledger.counters[0]
+def _writable(forest: Forest, number: int) -> Part:
+    part, counters = forest.parts[number], forest.sums.counters[0]
     if counters.is_journaling and part.saved_in != counters.move:
         part.saved_in = counters.move
         _note(forest, _PART_CHANGE, number, _copy_of(forest, number))
@@ -240,7 +241,7 @@ def _writable(forest: Forest, number: int) -> Records:
 
 @inlined
 def _copy_of(forest: Forest, number: int) -> int:
-    counters = forest.ledger.counters[0]
+    counters = forest.sums.counters[0]
     copy: int = counters.part_top
     counters.part_top += 1
     counters.is_full |= counters.part_top + 16 > len(forest.parts)
@@ -250,7 +251,7 @@ def _copy_of(forest: Forest, number: int) -> int:
 
 
 @inlined
-def _copy(source: Records, target: Records) -> None:
+def _copy(source: Part, target: Part) -> None:
     target.cost, target.shortfall = source.cost, source.shortfall
     target.start, target.end = source.start, source.end
     target.size, target.cores = source.size, source.cores
@@ -258,7 +259,7 @@ def _copy(source: Records, target: Records) -> None:
 
 @inlined
 def _note(forest: Forest, kind: int, index: int, old: int) -> None:
-    counters = forest.ledger.counters[0]
+    counters = forest.sums.counters[0]
     change = forest.journal[counters.changes]
     change.kind, change.index, change.old = kind, index, old
     counters.changes += 1

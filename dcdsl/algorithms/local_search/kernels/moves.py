@@ -4,31 +4,26 @@ from __future__ import annotations
 
 import math
 
-from dcdsl.algorithms.local_search.kernels.forest import tally, toggle, undo
+from dcdsl.algorithms.local_search.kernels.forest import add_up, toggle, undo
+from dcdsl.algorithms.local_search.kernels.records import Branch
 from dcdsl.algorithms.local_search.kernels.recreate import MoveParams, grow
 from dcdsl.algorithms.local_search.kernels.ruin import force_walk, ruin
 from dcdsl.algorithms.local_search.kernels.shortfall import gather, settle
 from dcdsl.algorithms.local_search.kernels.state import Forest, PathWorkspace
 from dcdsl.algorithms.local_search.kernels.tidy import tidy
-from dcdsl.kernels.arrays import NONE, Ids, Records
+from dcdsl.kernels.arrays import NONE, Ids, Table
 from dcdsl.kernels.jit import inlined, kernel, subroutine
 from dcdsl.kernels.randomness import RandomState, below, uniform
 
 REPAIR_ONLY = -1.0
 """The temperature at which the loop ends as soon as every part is satisfied."""
 
-_MOST_CUTS = 32
-_SECOND_RUIN_CHANCE = 0.1
-_FORCING_CHANCE = 0.15
-_LONGEST_FORCED_WALK = 3
-_SPREAD = 64
-
 
 @kernel
 def work(
     forest: Forest,
     workspace: PathWorkspace,
-    window: Records,
+    window: Table[Branch],
     cores: Ids,
     wanted: Ids,
     work_limit: int,
@@ -39,7 +34,7 @@ def work(
     `is_full` stays set if even a freshly counted forest ran out of room.
     """
     nodes, parts, slots, random = forest.nodes, forest.parts, forest.slots, workspace.random
-    counters = forest.ledger.counters[0]
+    counters, limits = forest.sums.counters[0], workspace.limits[0]
     is_fresh = len(wanted) != 1 or wanted[0] != NONE
     if is_fresh:
         _switch_to(forest, cores, wanted)
@@ -67,26 +62,32 @@ def work(
         counters.is_journaling = is_move
         counters.work += 30
         threshold = ceiling = math.inf
-        params = MoveParams(0.0, 1, counters.core_worth, 16, _SPREAD)
+        params = MoveParams(0.0, 1, counters.core_worth, 16, limits.spread)
         if is_move:
             # Drawing the threshold first lets a hopeless repair stop early.
             threshold = cost - temperature * math.log(1 - uniform(random))
-            cuts, keeps_pieces = _log_uniform(random, 1, _MOST_CUTS), uniform(random) < 0.5
-            for _ in range(2 if uniform(random) < _SECOND_RUIN_CHANCE else 1):
+            cuts, keeps_pieces = _log_uniform(random, 1, limits.most_cuts), uniform(random) < 0.5
+            for _ in range(2 if uniform(random) < limits.second_ruin_chance else 1):
                 if counters.chosen > 0:
                     half = slots[below(random, counters.chosen)].chosen + below(random, 2)
                     ruin(forest, workspace, forest.halves[half].head, cuts, keeps_pieces)
             ceiling = threshold + uniform(random) * (cost - counters.cost)
-            if uniform(random) < _FORCING_CHANCE:
+            if uniform(random) < limits.forcing_chance:
                 stub = slots[below(random, counters.dirty)].dirty
-                force_walk(forest, workspace, stub, 1 + below(random, _LONGEST_FORCED_WALK))
+                force_walk(forest, workspace, stub, 1 + below(random, limits.longest_forced_walk))
             ceiling += counters.refundable
             for slot in range(counters.dirty):
                 slots[slot].pending = slots[slot].dirty
             counters.pending = counters.dirty
             noise, salt = 0.8 * uniform(random) ** 2, 2 * below(random, 1 << 31) + 1
             core_worth = 2.5 * uniform(random) ** 2 + 1e-3
-            params = MoveParams(noise, salt, core_worth, _log_uniform(random, 8, 400), _SPREAD)
+            params = MoveParams(
+                noise,
+                salt,
+                core_worth,
+                _log_uniform(random, 8, limits.most_patience),
+                limits.spread,
+            )
 
         while counters.pending > 0 and not counters.is_full:
             # Smaller parts tend to go first: their searches are short, and often serve the larger.
@@ -122,14 +123,14 @@ def _log_uniform(random: RandomState, least: int, most: int) -> int:
 
 @inlined
 def _is_crowded(forest: Forest) -> bool:
-    counters = forest.ledger.counters[0]
-    has_few_cells = 2 * counters.cell_top > len(forest.ledger.cells)
+    counters = forest.sums.counters[0]
+    has_few_cells = 2 * counters.cell_top > len(forest.sums.cells)
     return bool(has_few_cells or counters.part_top > 2 * len(forest.nodes) + 2048)
 
 
 @inlined
 def _switch_to(forest: Forest, cores: Ids, halves: Ids) -> None:
-    ledger, counters = forest.ledger, forest.ledger.counters[0]
+    sums, counters = forest.sums, forest.sums.counters[0]
     while counters.chosen > 0:
         toggle(forest, forest.slots[0].chosen)
     for half in halves:
@@ -138,8 +139,8 @@ def _switch_to(forest: Forest, cores: Ids, halves: Ids) -> None:
         alone = forest.parts[node]
         forest.nodes[node].part = node
         counters.cell_top = forest.parts[len(forest.nodes) - 1].end
-        gather(ledger, alone.start, alone.end, 1)
-        alone.shortfall = settle(ledger)
+        gather(sums, alone.start, alone.end, 1)
+        alone.shortfall = settle(sums)
     for slot in range(len(cores)):
         forest.slots[slot].pending = cores[slot]
     counters.pending = len(cores)
@@ -148,14 +149,14 @@ def _switch_to(forest: Forest, cores: Ids, halves: Ids) -> None:
 @subroutine
 def _recount(forest: Forest) -> None:
     """Add up every tree anew, which frees stale parts and sums and clears float drift."""
-    nodes, counters = forest.nodes, forest.ledger.counters[0]
+    nodes, counters = forest.nodes, forest.sums.counters[0]
     counters.part_top, counters.cell_top = len(nodes), forest.parts[len(nodes) - 1].end
     counters.is_full, counters.cost = False, 0.0
     counters.walk += 1
     for slot in range(counters.chosen):
         node = forest.halves[forest.slots[slot].chosen].head
         if nodes[node].scanned_in != counters.walk:
-            tally(forest, node)
+            add_up(forest, node)
             counters.cost += forest.parts[nodes[node].part].cost
             for member in range(forest.parts[nodes[node].part].size):
                 nodes[forest.slots[member].queue].scanned_in = counters.walk
@@ -163,7 +164,7 @@ def _recount(forest: Forest) -> None:
 
 @inlined
 def _keep_as_best(forest: Forest) -> None:
-    counters = forest.ledger.counters[0]
+    counters = forest.sums.counters[0]
     counters.best_cost, counters.best = counters.cost, counters.chosen
     for slot in range(counters.chosen):
         forest.slots[slot].best = forest.slots[slot].chosen

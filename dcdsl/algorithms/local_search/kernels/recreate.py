@@ -12,9 +12,6 @@ from dcdsl.kernels.arrays import NONE
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import inlined, subroutine
 
-_SCANS_PER_BOUGHT_EDGE = 128
-"""A long search buys further paths until it has this yield, which keeps growth near-linear."""
-
 
 class MoveParams(NamedTuple):
     """How one move chooses among paths.
@@ -40,14 +37,14 @@ class MoveParams(NamedTuple):
 
 @subroutine
 def grow(
-    forest: Forest, workspace: PathWorkspace, site: int, budget: float, params: MoveParams
+    forest: Forest, workspace: PathWorkspace, origin: int, budget: float, params: MoveParams
 ) -> bool:
-    """Join the site's part to at least one other, unless no useful path fits the budget."""
+    """Join the origin's part to at least one other, unless no useful path fits the budget."""
     nodes, halves, parts, slots = forest.nodes, forest.halves, forest.parts, forest.slots
-    ledger, counters = forest.ledger, forest.ledger.counters[0]
+    sums, counters = forest.sums, forest.sums.counters[0]
     counters.walk += 1
     cell_top = counters.cell_top
-    home = parts[nodes[site].part]
+    home = parts[nodes[origin].part]
     home.entered_in, home.via = counters.walk, NONE
     home.path_start, home.path_end = home.start, home.end
     home.path_price, home.path_gain = 0.0, 0.0
@@ -55,7 +52,7 @@ def grow(
 
     best, best_rate, any_other = NONE, math.inf, NONE
     reach, scans, last_scan, offers = budget * (1 + params.noise), 0, len(nodes), 0
-    size = push(workspace.keys, workspace.items, 0, 0.0, site)
+    size = push(workspace.keys, workspace.items, 0, 0.0, origin)
     while size > 0 and workspace.keys[0] <= reach and scans <= last_scan:
         key, node = workspace.keys[0], workspace.items[0]
         size = pop(workspace.keys, workspace.items, size)
@@ -72,7 +69,7 @@ def grow(
             part.path_owed, part.path_gain = before.path_owed, before.path_gain
             if part.start < part.end or part.shortfall > 0:
                 start = counters.cell_top
-                left = combine(ledger, part.path_start, part.path_end, 1, part.start, part.end)
+                left = combine(sums, part.path_start, part.path_end, 1, part.start, part.end)
                 if counters.is_full:
                     break
                 part.path_start, part.path_end = start, counters.cell_top
@@ -100,17 +97,18 @@ def grow(
         best = any_other  # rounding hid every gain
     if best == NONE:
         return False
-    bought = _buy(forest, site, parts[best].via)
+    bought = _buy(forest, origin, parts[best].via)
+    most_scans = workspace.limits[0].scans_per_bought_edge
     for slot in range(offers):
-        home = parts[nodes[site].part]
-        if bought * _SCANS_PER_BOUGHT_EDGE >= scans - params.spread or home.shortfall == 0:
+        home = parts[nodes[origin].part]
+        if bought * most_scans >= scans - params.spread or home.shortfall == 0:
             break
         part = parts[nodes[halves[slots[slot].offer].head].part]
         cell_top = counters.cell_top
-        left = combine(ledger, home.start, home.end, 1, part.start, part.end)
+        left = combine(sums, home.start, home.end, 1, part.start, part.end)
         counters.cell_top = cell_top
         if left < home.shortfall + part.shortfall:
-            bought += _buy(forest, site, slots[slot].offer)
+            bought += _buy(forest, origin, slots[slot].offer)
     return True
 
 
@@ -118,7 +116,7 @@ def grow(
 def _flood(forest: Forest, node: int, key: float, spread: int) -> int:
     """Queue the unscanned nodes that chosen edges join to this one, nearest first; count them."""
     nodes, halves, slots = forest.nodes, forest.halves, forest.slots
-    walk = forest.ledger.counters[0].walk
+    walk = forest.sums.counters[0].walk
     nodes[node].scanned_in, nodes[node].key = walk, key
     slots[0].queue = node
     done, count = 0, 1
@@ -139,7 +137,7 @@ def _flood(forest: Forest, node: int, key: float, spread: int) -> int:
 def _relax(
     forest: Forest, workspace: PathWorkspace, node: int, size: int, reach: float, params: MoveParams
 ) -> int:
-    counters, tail = forest.ledger.counters[0], forest.nodes[node]
+    counters, tail = forest.sums.counters[0], forest.nodes[node]
     walk, key = counters.walk, tail.key
     index = tail.first_arc
     while index < tail.end_arc and key + workspace.arcs[index].cost <= reach:
@@ -159,10 +157,10 @@ def _relax(
 
 
 @subroutine
-def _buy(forest: Forest, site: int, half: int) -> int:
-    """Choose the path that ends in this half, back to the site's part. Count its edges."""
+def _buy(forest: Forest, origin: int, half: int) -> int:
+    """Choose the path that ends in this half, back to the origin's part. Count its edges."""
     nodes, halves, slots = forest.nodes, forest.halves, forest.slots
-    counters, home = forest.ledger.counters[0], nodes[site].part
+    counters, home = forest.sums.counters[0], nodes[origin].part
     if nodes[halves[half].head].part == home:
         return 0
     if counters.is_journaling and counters.dirty < len(nodes):

@@ -8,9 +8,6 @@ from dcdsl.kernels.arrays import NONE
 from dcdsl.kernels.jit import subroutine
 from dcdsl.kernels.randomness import below, uniform
 
-_NEIGHBOURS = 6
-_VISITS_PER_CUT = 12
-
 
 @subroutine
 def ruin(
@@ -20,10 +17,11 @@ def ruin(
 
     A piece with no core is dissolved, or with `keeps_pieces` left for another part to take over.
     """
-    nodes, slots, counters = forest.nodes, forest.slots, forest.ledger.counters[0]
+    nodes, slots, counters = forest.nodes, forest.slots, forest.sums.counters[0]
+    limits = workspace.limits[0]
     counters.walk += 1
     slots[0].path = centre
-    frontier, visits = 1, _VISITS_PER_CUT * cuts
+    frontier, visits = 1, limits.visits_per_cut * cuts
     while cuts > 0 and frontier > 0 and visits > 0 and not counters.is_full:
         pick = below(workspace.random, frontier)
         node = nodes[slots[pick].path]
@@ -50,7 +48,7 @@ def ruin(
                 nodes[stub].reached_in = counters.walk
                 slots[frontier].path = stub
                 frontier += 1
-        for index in range(node.first_arc, min(node.end_arc, node.first_arc + _NEIGHBOURS)):
+        for index in range(node.first_arc, min(node.end_arc, node.first_arc + limits.neighbours)):
             head = workspace.arcs[index].head
             if nodes[head].reached_in != counters.walk:
                 nodes[head].reached_in = counters.walk
@@ -61,7 +59,7 @@ def ruin(
 @subroutine
 def force_walk(forest: Forest, workspace: PathWorkspace, node: int, length: int) -> None:
     """Choose a short random walk of edges, cheap ones more often, that closes no cycle."""
-    nodes, counters = forest.nodes, forest.ledger.counters[0]
+    nodes, counters = forest.nodes, forest.sums.counters[0]
     cost_before, last = counters.cost, NONE
     for _ in range(2 * length):
         degree = nodes[node].end_arc - nodes[node].first_arc

@@ -10,11 +10,11 @@ from dcdsl.kernels.jit import inlined, subroutine
 
 
 @inlined
-def gather(ledger: SharedSums, start: int, end: int, sign: int) -> None:
+def gather(sums: SharedSums, start: int, end: int, sign: int) -> None:
     """Add a stored sum to the open one."""
-    cells, counters = ledger.cells, ledger.counters[0]
+    cells, counters = sums.cells, sums.counters[0]
     for cell in range(start, end):
-        feature = ledger.features[cells[cell].feature]
+        feature = sums.features[cells[cell].feature]
         feature.sum += sign * cells[cell].value
         if not feature.is_listed:
             feature.is_listed = True
@@ -24,9 +24,9 @@ def gather(ledger: SharedSums, start: int, end: int, sign: int) -> None:
 
 
 @subroutine
-def settle(ledger: SharedSums) -> float:
+def settle(sums: SharedSums) -> float:
     """Store the open sum from `cell_top` on, and return its shortfall: 0 if it passes."""
-    cells, features, counters = ledger.cells, ledger.features, ledger.counters[0]
+    cells, features, counters = sums.cells, sums.features, sums.counters[0]
     start = end = counters.cell_top
     for cell in range(start, start + counters.listed):
         feature = features[cells[cell].feature]
@@ -39,10 +39,10 @@ def settle(ledger: SharedSums) -> float:
             cells[end].feature = cells[cell].feature
             cells[end].value = feature.sum
             end += 1
-    shortfall = _shortfall(ledger, 0, counters.always_on)
+    shortfall = _shortfall(sums, 0, counters.always_on)
     for cell in range(start, end):
         feature = features[cells[cell].feature]
-        shortfall += _shortfall(ledger, feature.first_constraint, feature.end_constraint)
+        shortfall += _shortfall(sums, feature.first_constraint, feature.end_constraint)
     for cell in range(start, end):
         features[cells[cell].feature].sum = 0
     counters.listed = 0
@@ -56,31 +56,29 @@ def settle(ledger: SharedSums) -> float:
 
 
 @subroutine
-def combine(
-    ledger: SharedSums, start: int, end: int, sign: int, other: int, other_end: int
-) -> float:
+def combine(sums: SharedSums, start: int, end: int, sign: int, other: int, other_end: int) -> float:
     """Store one sum plus `sign` times another, and return the shortfall."""
-    gather(ledger, start, end, 1)
-    gather(ledger, other, other_end, sign)
-    return settle(ledger)
+    gather(sums, start, end, 1)
+    gather(sums, other, other_end, sign)
+    return settle(sums)
 
 
 @inlined
-def _shortfall(ledger: SharedSums, first_constraint: int, end_constraint: int) -> float:
+def _shortfall(sums: SharedSums, first_constraint: int, end_constraint: int) -> float:
     total = 0.0
     for row in range(first_constraint, end_constraint):
-        constraint = ledger.constraints[row]
-        missing = constraint.need - ledger.features[constraint.feature].sum
+        constraint = sums.constraints[row]
+        missing = constraint.need - sums.features[constraint.feature].sum
         if missing > 0 or (constraint.exact and missing < 0):
             share = abs(missing) * constraint.per_unit
             # A product falls with progress on any one of the alternatives.
             for escape_row in range(constraint.first_escape, constraint.end_escape):
-                escape = ledger.constraints[escape_row]
-                missing = escape.need - ledger.features[escape.feature].sum
+                escape = sums.constraints[escape_row]
+                missing = escape.need - sums.features[escape.feature].sum
                 if missing <= 0:
                     share = 0.0
                     break
                 share = share * missing * escape.per_unit + 1e-100
             total += share
-    ledger.counters[0].work += end_constraint - first_constraint
+    sums.counters[0].work += end_constraint - first_constraint
     return total

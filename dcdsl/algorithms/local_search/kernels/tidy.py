@@ -3,37 +3,38 @@
 from __future__ import annotations
 
 from dcdsl.algorithms.local_search.kernels.forest import cut, dissolve, exchange
+from dcdsl.algorithms.local_search.kernels.records import Branch
 from dcdsl.algorithms.local_search.kernels.shortfall import combine
 from dcdsl.algorithms.local_search.kernels.state import Forest, PathWorkspace
-from dcdsl.kernels.arrays import NONE, Records
+from dcdsl.kernels.arrays import NONE, Table
 from dcdsl.kernels.jit import subroutine
 
 
 @subroutine
-def tidy(forest: Forest, workspace: PathWorkspace, window: Records) -> None:
+def tidy(forest: Forest, workspace: PathWorkspace, window: Table[Branch]) -> None:
     """Work off the dirty nodes. Of a large part, only as much is read as fits in the window."""
-    nodes, counters = forest.nodes, forest.ledger.counters[0]
+    nodes, counters = forest.nodes, forest.sums.counters[0]
     while counters.dirty > 0 and not counters.is_full:
         counters.dirty -= 1
-        site = forest.slots[counters.dirty].dirty
-        if nodes[site].degree == 0 or nodes[site].tidied_in == counters.move:
+        origin = forest.slots[counters.dirty].dirty
+        if nodes[origin].degree == 0 or nodes[origin].tidied_in == counters.move:
             continue
-        if forest.parts[nodes[site].part].cores == 0:
-            dissolve(forest, site)
+        if forest.parts[nodes[origin].part].cores == 0:
+            dissolve(forest, origin)
             continue
-        count = _hang(forest, window, site)
+        count = _hang(forest, window, origin)
         while _respan(forest, workspace, window, count):
-            count = _hang(forest, window, site)
+            count = _hang(forest, window, origin)
         needless = _dearest_needless(forest, window, count)
         if needless != NONE:
             cut(forest, needless)
 
 
 @subroutine
-def _hang(forest: Forest, window: Records, site: int) -> int:
-    """List the tree from the site outward, and count. A branch is open if it did not fit."""
-    nodes, halves, counters = forest.nodes, forest.halves, forest.ledger.counters[0]
-    window[0].node, window[0].half = site, NONE
+def _hang(forest: Forest, window: Table[Branch], origin: int) -> int:
+    """List the tree from the origin outward, and count. A branch is open if it did not fit."""
+    nodes, halves, counters = forest.nodes, forest.halves, forest.sums.counters[0]
+    window[0].node, window[0].half = origin, NONE
     done, count = 0, 1
     while done < count:
         branch = window[done]
@@ -57,9 +58,9 @@ def _hang(forest: Forest, window: Records, site: int) -> int:
 
 
 @subroutine
-def _respan(forest: Forest, workspace: PathWorkspace, window: Records, count: int) -> bool:
+def _respan(forest: Forest, workspace: PathWorkspace, window: Table[Branch], count: int) -> bool:
     """Let one arc of a newly bought node replace a dearer edge of its cycle, if any can."""
-    nodes, halves, counters = forest.nodes, forest.halves, forest.ledger.counters[0]
+    nodes, halves, counters = forest.nodes, forest.halves, forest.sums.counters[0]
     ceiling = 0.0
     for slot in range(1, count):
         ceiling = max(ceiling, halves[window[slot].half].cost)
@@ -90,10 +91,10 @@ def _respan(forest: Forest, workspace: PathWorkspace, window: Records, count: in
 
 
 @subroutine
-def _dearest_needless(forest: Forest, window: Records, count: int) -> int:
+def _dearest_needless(forest: Forest, window: Table[Branch], count: int) -> int:
     """Return a half of the needless edge that saves most, with what dangles from it, or NONE."""
-    nodes, halves, ledger = forest.nodes, forest.halves, forest.ledger
-    counters, whole = ledger.counters[0], forest.parts[nodes[window[0].node].part]
+    nodes, halves, sums = forest.nodes, forest.halves, forest.sums
+    counters, whole = sums.counters[0], forest.parts[nodes[window[0].node].part]
     best, best_saving, cell_top = NONE, -1.0, counters.cell_top
     for slot in range(count - 1, 0, -1):
         branch = window[slot]
@@ -107,7 +108,7 @@ def _dearest_needless(forest: Forest, window: Records, count: int) -> int:
             saving = max(saving, whole.cost - branch.cost + branch.chain)
         if branch.shortfall == 0 and saving > best_saving:
             start = counters.cell_top
-            if combine(ledger, whole.start, whole.end, -1, branch.start, branch.end) == 0:
+            if combine(sums, whole.start, whole.end, -1, branch.start, branch.end) == 0:
                 best, best_saving = branch.half, saving
             counters.cell_top = start
         parent.cores += branch.cores
@@ -120,9 +121,7 @@ def _dearest_needless(forest: Forest, window: Records, count: int) -> int:
             parent.start, parent.end, parent.shortfall = branch.start, branch.end, branch.shortfall
         else:
             start = counters.cell_top
-            parent.shortfall = combine(
-                ledger, parent.start, parent.end, 1, branch.start, branch.end
-            )
+            parent.shortfall = combine(sums, parent.start, parent.end, 1, branch.start, branch.end)
             parent.start, parent.end = start, counters.cell_top
     counters.cell_top = cell_top
     return NONE if counters.is_full else best
