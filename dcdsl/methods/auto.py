@@ -126,7 +126,9 @@ def _search_and_bound(instance: Instance, known: Known, options: Options) -> Str
     if (forest := known.edges) is None:
         known = yield Progress(forest := construct(instance), source="construct")
     plans: list[list[Stage]]
-    bounding = after_districts(instance, options.seed, partial(bounds, instance))
+    bounding = after_districts(
+        instance, options.seed, partial(bounds, instance, meanwhile=searching(1))
+    )
     last = proving if instance.edge_count <= _MOST_EDGES_FOR_LPS else searching(1)
     if (quotas := as_quotas(instance)) is not None:
         from dcdsl.methods.quotas import by_prices

@@ -24,14 +24,17 @@ from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
 from dcdsl.model.instance import Instance, project
 from dcdsl.model.rule_kinds import built_in_part
 from dcdsl.reductions.rewrite import renumbered
-from dcdsl.streams.combine import Cursor
+from dcdsl.streams.combine import Cursor, Stage, in_sequence
 from dcdsl.streams.precision import is_closed, rounded_up
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 
-def bounds(instance: Instance, known: Known, tuning: Tuning = TUNING) -> Stream:
+def bounds(
+    instance: Instance, known: Known, meanwhile: Stage | None = None, tuning: Tuning = TUNING
+) -> Stream:
     """Yield rising bounds for a feasible instance, and on its edges. On a large one it has no end.
 
+    Once they rise slowly, most of the time goes to `meanwhile`.
     Rules written in Python are relaxed away. There are no edge bounds then, since a minimal forest
     may hold an edge for such a rule alone.
     """
@@ -49,8 +52,10 @@ def bounds(instance: Instance, known: Known, tuning: Tuning = TUNING) -> Stream:
             if edges > tuning.most_edges_without_ascents:
                 yield from refining.run((yield Progress()), tuning.slice_seconds)
             known = yield Progress()
-        if is_large:
-            yield from refining.run(known, math.inf)
+        with Cursor(meanwhile or in_sequence([], known)) as other:
+            while is_large and not refining.has_ended:
+                yield from refining.run((yield Progress()), tuning.slice_seconds)
+                yield from other.run((yield Progress()), 2 * tuning.slice_seconds)
 
 
 class _Run:

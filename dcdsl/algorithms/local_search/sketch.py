@@ -1,16 +1,18 @@
-"""A sparse sketch of a graph whose nodes are mostly blank, on which moves are many times faster.
+"""Small stand-ins for a graph, on which moves are many times faster.
 
-It keeps a given forest, and a shortest path between any two landmarks whose Voronoi regions touch.
-Its forests are forests of the whole graph, but its optimum is dearer, so no bound may use it.
+Their forests are forests of the whole graph, but their optimum is dearer, so no bound may use them.
 """
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from dcdsl.algorithms.local_search.tuning import Tuning
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids
 from dcdsl.kernels.shortest_paths import paths_to_sources, regions
+from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.blank_nodes import with_chains_bypassed
 from dcdsl.reductions.reduction import Reduction
@@ -23,7 +25,10 @@ def is_worth_sketching(instance: Instance, tuning: Tuning) -> bool:
 
 
 def sketch(instance: Instance, forest: Ids, detail: float, seed: int, tuning: Tuning) -> Reduction:
-    """The landmarks are the nodes that rules can see, and `detail` times as many random others."""
+    """Keep the forest, and a shortest path between any two landmarks whose Voronoi regions touch.
+
+    The landmarks are the nodes that rules can see, and `detail` times as many random others.
+    """
     graph, count, is_seen = instance.graph, instance.node_count, _is_seen(instance)
     wanted = (1 + detail) * max(int(is_seen.sum()), tuning.least_landmarks) - is_seen.sum()
     is_landmark = is_seen | (np.random.default_rng(seed).random(count) < wanted / count)
@@ -45,6 +50,20 @@ def sketch(instance: Instance, forest: Ids, detail: float, seed: int, tuning: Tu
     is_seen[graph.tail[keep]] = is_seen[graph.head[keep]] = True
     sparse = rewritten(instance, new_node=renumbered(is_seen), keep=keep)
     return sparse.then(with_chains_bypassed(sparse.instance))
+
+
+def differences(instance: Instance, forests: Sequence[Ids]) -> Reduction:
+    """Buy the edges that all the forests have, and keep those that only some of them have."""
+    graph, votes = (
+        instance.graph,
+        np.bincount(np.concatenate(forests), minlength=instance.edge_count),
+    )
+    shared, keep = as_ids(np.flatnonzero(votes == len(forests))), votes > 0
+    leader, stays = leaders(graph, shared), instance.is_core.copy()
+    stays[graph.tail[keep]] = stays[graph.head[keep]] = True
+    new_node = renumbered(stays & (leader == np.arange(instance.node_count)))[leader]
+    merged = rewritten(instance, new_node=new_node, keep=keep, bought=shared)
+    return merged.then(with_chains_bypassed(merged.instance))
 
 
 def _is_seen(instance: Instance) -> Mask:

@@ -48,6 +48,10 @@ class Tuning:
     """The sketches of successive coolings. One on the whole graph follows them."""
     heat_after_sketches: float = 0.1
     """The whole graph only has to smooth what the sketches found."""
+    least_crossed_paths: int = 200
+    """Smaller forests are found anew in every cooling."""
+    moves_per_disputed_edge: float = 2
+    crossing_heat: float = 0.2
     seconds_per_sketched_edge: float = 5e-7
     seconds_per_move: float = 2e-5
     seconds_per_operation: float = 1.2e-8

@@ -112,5 +112,7 @@ def test_one_pass_comes_close_to_a_good_forest(kind, share):
 def test_the_bound_rises_with_work_where_the_graph_is_too_large_for_the_lagrangian(kind):
     instance, good = good_forest(kind)
     tuning = replace(TUNING, most_edges_beside_ascents=0, largest_stage=0)
-    found = [highest(limited(bounds(instance, good, tuning), w), good) for w in (0.02, 0.05, 0.4)]
+    found = [
+        highest(limited(bounds(instance, good, None, tuning), w), good) for w in (0.02, 0.05, 0.4)
+    ]
     assert (np.diff(found) > 0).all() and found[-1] <= good.cost

@@ -71,6 +71,10 @@ class Annealer:
     def best(self) -> Ids:
         return as_ids(columns(self._forest.slots)["best"][: self._counters["best"]] >> 1)
 
+    def latest(self) -> Ids:
+        """Return the forest as it stands, which is feasible once there is a best one."""
+        return as_ids(columns(self._forest.slots)["chosen"][: self._counters["chosen"]] >> 1)
+
     def _allocate(self, spare_cells: int) -> None:
         self._forest = empty_forest(self._graph, self._rules, self._is_core, spare_cells)
         self._paths = path_workspace(
