@@ -11,10 +11,16 @@ from typing import Any
 
 from dcdsl.algorithms.priced_tree.driver import first_look
 from dcdsl.algorithms.priced_tree.quotas import as_quotas
-from dcdsl.methods.opening import after_districts, enumerated, first_forest, is_tiny, started
+from dcdsl.methods.opening import (
+    after_districts,
+    enumerated,
+    first_forest,
+    is_rich_in_steiner_nodes,
+    is_tiny,
+    started,
+)
 from dcdsl.model.family import Family
 from dcdsl.model.instance import Instance
-from dcdsl.reductions.as_proper import as_proper
 from dcdsl.reductions.as_tree import as_tree
 from dcdsl.reductions.as_weight import as_weight
 from dcdsl.reductions.components import in_parts, independent_parts
@@ -28,6 +34,7 @@ _ROUND_SECONDS = 0.8
 _SMALL_FOREST = 120
 """Up to this many edges the search settles early, and proving gets its lane."""
 _EARLY_SEARCH_SECONDS = 0.3
+_RESHAPING_SECONDS_PER_EDGE = 2e-5
 _MOST_EDGES_FOR_LPS = 20_000
 
 
@@ -116,7 +123,8 @@ def _search_and_bound(instance: Instance, known: Known, options: Options) -> Str
     def reshaping(known: Known) -> Stream:
         from dcdsl.algorithms.steiner_forest.search import forest_search
 
-        return forest_search(instance, known, options.seed, _EARLY_SEARCH_SECONDS)
+        work = max(_EARLY_SEARCH_SECONDS, _RESHAPING_SECONDS_PER_EDGE * instance.edge_count)
+        return forest_search(instance, known, options.seed, work)
 
     def proving(known: Known) -> Stream:
         from dcdsl.algorithms.branch_and_cut.driver import branch_and_cut
@@ -136,7 +144,7 @@ def _search_and_bound(instance: Instance, known: Known, options: Options) -> Str
         cutting = partial(in_sequence, [bounding, proving])
         yield from by_prices(instance, quotas, known, options, cutting)
         return
-    if _is_rich_in_steiner_nodes(instance):
+    if is_rich_in_steiner_nodes(instance):
         # LPs wait for the second round, so that the first has fewer kernels to compile.
         rest_of_round = searching(3, _round_seconds(instance))
         plans = [
@@ -148,10 +156,3 @@ def _search_and_bound(instance: Instance, known: Known, options: Options) -> Str
     else:
         plans = [[searching(0)], [bounding, last]]
     yield from side_by_side([in_sequence(plan, known) for plan in plans], options.together, known)
-
-
-def _is_rich_in_steiner_nodes(instance: Instance) -> bool:
-    """Tell a proper problem whose trees are large and could branch at many other nodes."""
-    cores = len(instance.cores)
-    is_large = cores >= 16 and instance.edge_count >= max(500, 4 * cores)
-    return is_large and not instance.has_node_costs and as_proper(instance) is instance

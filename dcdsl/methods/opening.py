@@ -17,6 +17,7 @@ from dcdsl.kernels.rules import build_rules
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
 from dcdsl.model.rule_kinds import is_connect
+from dcdsl.reductions.as_proper import as_proper
 from dcdsl.streams.combine import Stage, in_sequence, side_by_side
 from dcdsl.streams.options import Together, in_turn
 from dcdsl.streams.protocol import Known, Progress, Stream
@@ -27,6 +28,8 @@ Opening: TypeAlias = Generator[Progress, Known, Known]
 _MANY_SETS = 64
 _POLISH_SECONDS = 0.005
 _POLISH_SECONDS_PER_SQRT_NODE = 2e-4
+_SMALL_GRAPH = 20_000
+"""Up to this many edges the quick bound is free, and the search for trees not worth compiling."""
 _COOLING_SECONDS_PER_EDGE = 2e-6
 """About what the first ascents take beside it."""
 
@@ -74,15 +77,29 @@ def first_forest(instance: Instance, together: Together = in_turn) -> Opening:
 def _first_cooling(instance: Instance, known: Known) -> Stream:
     from dcdsl.algorithms.local_search.annealing import cooled_once
 
-    yield Progress(lower_bound=quick_bound(instance), work=quick_work(instance))
-    if (seconds := _COOLING_SECONDS_PER_EDGE * instance.edge_count) > _POLISH_SECONDS:
+    seconds = _COOLING_SECONDS_PER_EDGE * instance.edge_count
+    if instance.edge_count > _SMALL_GRAPH and is_rich_in_steiner_nodes(instance):
+        from dcdsl.algorithms.steiner_forest.search import forest_search
+
+        yield from forest_search(instance, known, 0, seconds)
+    elif seconds > _POLISH_SECONDS:
         yield from cooled_once(instance, known, seconds)
+
+
+def is_rich_in_steiner_nodes(instance: Instance) -> bool:
+    """Tell a proper problem whose trees are large and could branch at many other nodes."""
+    cores = len(instance.cores)
+    is_large = cores >= 16 and instance.edge_count >= max(500, 4 * cores)
+    return is_large and not instance.has_node_costs and as_proper(instance) is instance
 
 
 def _first_ascents(instance: Instance, known: Known) -> Stream:
     from dcdsl.algorithms.bounds.ascents import Ascents
 
-    yield from Ascents(instance, known).first()
+    ascents = Ascents(instance, known)
+    if instance.edge_count <= _SMALL_GRAPH or not ascents.see_every_rule:
+        yield Progress(lower_bound=quick_bound(instance), work=quick_work(instance))
+    yield from ascents.first()
 
 
 def after_districts(instance: Instance, seed: int, bounding: Stage) -> Stage:
@@ -100,7 +117,6 @@ def _primal_dual(instance: Instance) -> Generator[Progress, Known, Ids | None]:
         couetoux_davis_williamson,
     )
     from dcdsl.algorithms.primal_dual.proper import goemans_williamson
-    from dcdsl.reductions.as_proper import as_proper
 
     if is_monotone(instance):
         yield from couetoux_davis_williamson(instance)
@@ -120,7 +136,6 @@ def _primal_dual(instance: Instance) -> Generator[Progress, Known, Ids | None]:
 
 def _many_sets_alone(instance: Instance) -> Instance | None:
     """Return the relaxation that keeps only the rules to connect a set, if there are many."""
-    from dcdsl.reductions.as_proper import as_proper
 
     rules = instance.rules
     constraints = list(compress(instance.constraints, is_connect(rules)))

@@ -86,9 +86,7 @@ def search(instance: Instance, known: Known, seed: int, tuning: Tuning = TUNING)
         paths = key_path_count(instance, best)
         if number and paths >= tuning.least_crossed_paths:
             best, _ = yield from _crossed(instance, forests, seed << 20 | number, tuning)
-        # A short cycle would spend its time on sketching.
-        least = 3 * _sketching(instance, tuning) if details else 0.0
-        cycle = _cycle(number, paths, least, seed, tuning)
+        cycle = _cycle(number, paths, _sketching(instance, tuning) if details else 0, seed, tuning)
         if (turn := number % (len(details) + 1)) < len(details):
             best, latest = yield from _on_a_sketch(instance, best, details[turn], cycle, tuning)
             continue
@@ -101,11 +99,12 @@ def search(instance: Instance, known: Known, seed: int, tuning: Tuning = TUNING)
         best, latest = yield from cool(instance, annealer(), best, cycle, tuning)
 
 
-def _cycle(number: int, paths: int, least: float, seed: int, tuning: Tuning) -> Cycle:
+def _cycle(number: int, paths: int, sketching: float, seed: int, tuning: Tuning) -> Cycle:
     """Cycles double from one move for each path until they are full, and then grow slowly."""
     sweep = paths * tuning.seconds_per_move
-    least = max(least, tuning.first_cycle, sweep)
-    full = max(0.1, tuning.sweeps_per_cycle * sweep, least) * (1 + number / 16)
+    least = max(3 * sketching, tuning.first_cycle, sweep)
+    sweeps = tuning.sweeps_per_sketch if sketching else tuning.sweeps_per_cycle
+    full = max(0.1, sweeps * sweep, least) * (1 + number / 16)
     seconds = min(least * 2.0 ** min(number, 30), full)
     starts_afresh = seconds > 0.75 * tuning.sweeps_per_cycle * sweep and number % 3 == 2
     hottest = 1.5 if number % 2 else 0.5

@@ -13,6 +13,8 @@ class Tuning:
     """The nominal seconds of the first cooling. Each doubles the last, up to a full one."""
     sweeps_per_cycle: float = 80
     """How many moves each path gets in a full cooling. More gain little."""
+    sweeps_per_sketch: float = 10
+    """A new sketch brings new paths, which gains more than a longer cooling."""
     slices_per_cycle: int = 12
     """The fewest steps in which the temperature falls."""
     most_scans_apart: int = 40_000_000
@@ -26,7 +28,7 @@ class Tuning:
     most_cuts: int = 32
     """How many paths a move drops at most. Few are as likely as many, on a log scale."""
     neighbours: int = 6
-    """A ruin spreads along this many of a node's cheapest arcs, so it stays local in dense graphs."""
+    """A ruin spreads along this many of a node's cheapest arcs, to stay local in dense graphs."""
     visits_per_cut: int = 12
     """A ruin gives up after this many nodes for each cut, where chosen edges are sparse."""
     second_ruin_chance: float = 0.1
@@ -51,7 +53,9 @@ class Tuning:
     least_crossed_paths: int = 200
     """Smaller forests are found anew in every cooling."""
     moves_per_disputed_edge: float = 2
+    """A crossing then takes about a tenth of the time of a cooling."""
     crossing_heat: float = 0.2
+    """Low, since each place only has to choose between its versions."""
     seconds_per_sketched_edge: float = 5e-7
     seconds_per_move: float = 2e-5
     seconds_per_operation: float = 1.2e-8

@@ -9,13 +9,14 @@ from dcdsl import Family, Network, all_of, charge, connect, root, size
 from dcdsl.algorithms.enumeration import cheapest_partition
 from dcdsl.algorithms.local_search.annealing import construct, search
 from dcdsl.algorithms.local_search.kernels.annealer import Annealer
+from dcdsl.algorithms.local_search.sketch import differences, sketch
 from dcdsl.algorithms.local_search.tuning import Tuning
 from dcdsl.algorithms.steiner_forest.search import forest_search
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.randomness import random_state
 from dcdsl.model.pruning import pruned
-from dcdsl.streams.combine import limited
+from dcdsl.streams.combine import Cursor, limited
 from dcdsl.streams.protocol import Known, Progress
 from dcdsl.streams.record import last_record
 
@@ -115,3 +116,37 @@ def test_pairs_that_do_best_apart_are_not_left_in_one_large_tree():
     instance = Family(network, all_of(connect(rung[:2]) for rung in rungs)).instance
     stream = search(instance, Known(network.positions(range(200)), 400), 0)
     assert last_record(instance, limited(stream, 0.01)).known.cost == 300
+
+
+SKETCHY = Tuning(least_landmarks=1, nodes_per_landmark=1, least_crossed_paths=0, first_cycle=2e-4)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_sketches_and_crossings_only_report_feasible_forests(kind):
+    for seed in range(3):
+        problem = random_problem(kind, seed, node_costs=seed % 2, nodes=(20, 60))
+        instance = problem.family.instance
+        if not instance.is_core.any():
+            continue
+        first = construct(instance, tuning=SKETCHY)
+        assert is_feasible(problem, first.tolist())
+        with Cursor(limited(search(instance, Known(first), seed, SKETCHY), 0.03)) as cursor:
+            while (progress := cursor.advance(Known(first))) is not None:
+                assert progress.edges is None or is_feasible(problem, progress.edges.tolist())
+
+
+def test_a_sketch_is_small_and_holds_its_forest():
+    charges = {node: (-2, 3)[node % 2] for node in range(0, 3600, 97)}
+    instance = Family(lattice(60), charge(charges) >= 0).instance
+    forest = construct(instance)
+    sparse = sketch(instance, forest, 1, 0, SKETCHY)
+    assert sparse.instance.edge_count < instance.edge_count / 5
+    assert sparse.lift(sparse.lower(forest)).tolist() == sorted(forest.tolist())
+
+
+def test_the_differences_of_two_forests_hold_the_best_of_both():
+    ways = [(0, 1, 1), (0, 1, 5), (1, 2, 1), (2, 3, 4), (2, 3, 2), (0, 3, 1)]
+    instance = Family(Network.from_edges(ways), connect([0, 1, 2, 3])).instance
+    disputed = differences(instance, [as_ids([0, 2, 3]), as_ids([1, 2, 4])])
+    assert disputed.instance.edge_count == 4
+    assert disputed.lift(construct(disputed.instance)).tolist() == [0, 2, 4]
