@@ -76,11 +76,10 @@ def search(instance: Instance, known: Known, seed: int, tuning: Tuning = TUNING)
     if len(instance.cores) * instance.edge_count <= tuning.most_scans_apart:
         apart = yield from _built_apart(annealer(), tuning)
         best = min(best, apart, key=partial(cost_of, graph))
-        known = yield Progress(best, source="search")
     details = tuning.details if is_worth_sketching(instance, tuning) else ()
     latest = best
     for number in count():
-        known = yield Progress()
+        known = (yield Progress()) if number else known
         forests = [best, latest] + ([] if known.edges is None else [known.edges])
         best = min(forests, key=partial(cost_of, graph))
         paths = key_path_count(instance, best)
@@ -116,8 +115,9 @@ def _built_apart(annealer: Annealer, tuning: Tuning) -> Generator[Progress, Know
     annealer.restart(as_ids([]), prefers_merging=False)
     while annealer.best_cost == math.inf:
         yield Progress(work=annealer.advance(tuning.slice_seconds))
-    yield Progress(work=annealer.advance(tuning.slice_seconds / 4, 0.0))
-    return annealer.best()
+    work = annealer.advance(tuning.slice_seconds / 4, 0.0)
+    yield Progress(forest := annealer.best(), work=work, source="search")
+    return forest
 
 
 def _on_a_sketch(
