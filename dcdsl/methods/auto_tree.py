@@ -44,7 +44,13 @@ with more effort than the provers need to get going."""
 _ROUND_SECONDS, _EDGES_OF_A_ROUND = 0.9, 15_000
 
 _SPARSE = 4
-"""With more edges than this for each node, the reduction tests seldom repay their time."""
+"""With more edges than this for each node, reduction tests and cells seldom repay their time."""
+
+_LEAST_TERMINALS_FOR_CELLS = 64
+"""With fewer, a cell spans most of the graph, and converges no sooner than the prover."""
+
+_ROUNDS_BEFORE_CELLS, _ROUNDS_BEFORE_PROVING = 0.15, 2
+"""Ascents come first, for a bound and better trees while the relaxations have neither."""
 
 _FEW_FLOWS, _MOST_FLOWS = 750_000, 20_000_000
 """Terminals times edges, up to which the prover runs at once, and at all."""
@@ -150,20 +156,28 @@ def _one_round(instance: Instance) -> float:
 def _bounding(instance: Instance, known: Known, seed: int, ascent: DualAscent) -> Stream:
     """Carry the first ascent a little further, shrink a sparse graph, and go on from there."""
     known = yield from _ascending(instance, known, ascent, 0, _one_round(instance) / 8)
-    if instance.edge_count > _SPARSE * instance.node_count:
+    if not _is_sparse(instance):
         yield from _bounding_in_stages(instance, known, seed)
     else:
         yield from presolved(instance, known, partial(_bounding_in_stages, seed=seed))
 
 
 def _bounding_in_stages(instance: Instance, known: Known, seed: int) -> Stream:
-    """The prover does best in the end. On larger problems ascents do better at first."""
+    """The prover does best in the end. On larger problems ascents and cells do better at first."""
 
     def ascending(known: Known) -> Stream:
         return tree_bounds(instance, known, seed)
 
+    def in_cells(known: Known) -> Stream:
+        from dcdsl.algorithms.steiner_tree.cell_relaxation import cell_bounds
+
+        suits_cells = _is_sparse(instance) and len(instance.cores) > _LEAST_TERMINALS_FOR_CELLS
+        rounds = _ROUNDS_BEFORE_CELLS if suits_cells else _ROUNDS_BEFORE_PROVING
+        yield from limited(ascending(known), rounds * _one_round(instance))
+        yield from cell_bounds(instance, (yield Progress()), seed)
+
     def briefly(known: Known) -> Stream:
-        return limited(ascending(known), 2 * _one_round(instance))
+        return limited(in_cells(known), _ROUNDS_BEFORE_PROVING * _one_round(instance))
 
     def proving(known: Known) -> Stream:
         return prove_tree(instance, known, Options(seed=seed), cuts=False, alone=True)
@@ -173,4 +187,8 @@ def _bounding_in_stages(instance: Instance, known: Known, seed: int) -> Stream:
         return in_sequence([proving, ascending], known)
     if flow_count <= _MOST_FLOWS:
         return in_sequence([briefly, proving, ascending], known)
-    return ascending(known)
+    return in_sequence([in_cells, ascending], known)
+
+
+def _is_sparse(instance: Instance) -> bool:
+    return instance.edge_count <= _SPARSE * instance.node_count

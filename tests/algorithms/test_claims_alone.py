@@ -16,6 +16,7 @@ from dcdsl.algorithms.branch_and_cut.driver import branch_and_cut
 from dcdsl.algorithms.enumeration import enumerating
 from dcdsl.algorithms.steiner_forest.prover import forest_exact, forest_parts
 from dcdsl.algorithms.steiner_tree.ascents import tree_bounds
+from dcdsl.algorithms.steiner_tree.cell_relaxation import cell_bounds
 from dcdsl.algorithms.steiner_tree.duals import TreeDuals
 from dcdsl.algorithms.steiner_tree.flow_relaxation import TreeRelaxation
 from dcdsl.algorithms.steiner_tree.moves import TreeMoves
@@ -137,6 +138,13 @@ def test_the_general_reductions():
 def test_the_ascents_for_a_tree():
     for instance, best in solved_trees():
         assert run_alone(instance, partial(tree_bounds, seed=0), best, work=0.01)[0] > 0.8 * best
+
+
+def test_the_cells_for_a_tree():
+    tuning = replace(TUNING, first_colours=2, slice=0.001)
+    for instance, best in solved_trees():
+        bound, _ = run_alone(instance, partial(cell_bounds, seed=0, tuning=tuning), best, work=0.02)
+        assert bound > 0.8 * best
 
 
 def test_the_reduction_tests_for_a_tree():

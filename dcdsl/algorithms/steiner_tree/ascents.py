@@ -8,8 +8,8 @@ from itertools import count
 import numpy as np
 
 from dcdsl.algorithms.steiner_tree.kernels.dual_ascent import DualAscent
-from dcdsl.algorithms.steiner_tree.moves import Move, TreeMoves
-from dcdsl.algorithms.steiner_tree.search import recombined
+from dcdsl.algorithms.steiner_tree.moves import TreeMoves
+from dcdsl.algorithms.steiner_tree.search import followed
 from dcdsl.algorithms.steiner_tree.tuning import TUNING
 from dcdsl.model.instance import Instance
 from dcdsl.streams.protocol import Known, Stream
@@ -38,7 +38,7 @@ def tree_bounds(instance: Instance, known: Known, seed: int) -> Stream:
             moves.graph, terminals, root, guide.cost, 1.0 + weight * is_guide, 1.25 if number else 2
         )
         yield from _finish(moves, ascent)
-        yield from _follow(moves, ascent)
+        yield from followed(moves, np.where(ascent.leaving() == 0, moves.inward_cost, np.inf), root)
         heights.append(ascent.lower_bound)
         if ascent.lower_bound >= sorted(heights)[len(heights) * 3 // 4]:
             yield from _refine(moves, ascent)
@@ -52,13 +52,6 @@ def _finish(moves: TreeMoves, ascent: DualAscent) -> Stream:
         if ascent.is_done:
             return
         work = 0.0
-
-
-def _follow(moves: TreeMoves, ascent: DualAscent) -> Move:
-    """Build a tree on the arcs that the ascent has paid for, and breed it with the best."""
-    arc_cost = np.where(ascent.leaving() == 0, moves.inward_cost, np.inf)
-    tree = yield from moves.descend((yield from moves.construct(arc_cost, ascent.root)))
-    return (yield from recombined(moves, (yield from moves.best()), tree))
 
 
 def _refine(moves: TreeMoves, ascent: DualAscent) -> Stream:

@@ -9,10 +9,9 @@ import numpy as np
 from dcdsl.algorithms.steiner_tree.duals import TreeDuals
 from dcdsl.algorithms.steiner_tree.kernels.multipliers import FlowRelaxation, relaxation_bytes
 from dcdsl.algorithms.steiner_tree.kernels.potentials import repaired
-from dcdsl.algorithms.steiner_tree.moves import Move, TreeMoves
-from dcdsl.algorithms.steiner_tree.search import recombined
+from dcdsl.algorithms.steiner_tree.moves import TreeMoves
+from dcdsl.algorithms.steiner_tree.search import followed
 from dcdsl.algorithms.steiner_tree.tuning import TUNING, Tuning
-from dcdsl.kernels.arrays import Costs
 from dcdsl.kernels.graph import twin_arcs
 from dcdsl.streams.protocol import Known, Progress, Stream
 
@@ -23,16 +22,11 @@ def ascents(duals: TreeDuals, moves: TreeMoves, enough: float) -> Generator[Prog
         found, moves.known = yield from duals.ascend(root, moves.known)
         if duals.is_settled:
             break
-        yield from _follow(moves, np.where(found.outward == 0, moves.inward_cost, np.inf), root)
+        yield from followed(moves, np.where(found.outward == 0, moves.inward_cost, np.inf), root)
         moves.known = yield duals.report(moves.known)
         if duals.is_settled or duals.is_useless.mean() >= enough:
             break
     return moves.known
-
-
-def _follow(moves: TreeMoves, arc_cost: Costs, root: int) -> Move:
-    tree = yield from moves.descend((yield from moves.construct(arc_cost, root)))
-    return (yield from recombined(moves, (yield from moves.best()), tree))
 
 
 def can_relax(duals: TreeDuals, tuning: Tuning) -> bool:
@@ -46,7 +40,9 @@ class TreeRelaxation:
 
     def __init__(self, duals: TreeDuals, moves: TreeMoves, seed: int, tuning: Tuning) -> None:
         self._duals, self._moves, graph = duals, moves, duals.instance.graph
-        self._flows = FlowRelaxation(graph, duals.open_costs(), duals.is_open, duals.best, seed)
+        self._flows = FlowRelaxation.from_root(
+            graph, duals.open_costs(), duals.is_open, duals.best, seed
+        )
         self._tuning, self._closing_work = tuning, 0.0
         self._judged_at, self._judged_gap = tuning.sweeps_to_judge // 2, 0
         self.has_stalled = False
@@ -65,13 +61,9 @@ class TreeRelaxation:
 
         began, terminals = moves.work, duals.best.terminals
         usage = flows.usage()[twin_arcs(graph)]
-        yield from _follow(moves, moves.inward_cost * (1.01 - usage), int(terminals[0]))
+        yield from followed(moves, moves.inward_cost * (1.01 - usage), int(terminals[0]))
         steps = repaired(graph, terminals, duals.open_costs(), flows.potentials(), duals.cutoff + 1)
-        try:
-            while True:
-                yield from moves.spend(next(steps))
-        except StopIteration as end:
-            spent = duals.take(end.value)
+        spent = duals.take((yield from moves.spending(steps)))
         yield from moves.spend(spent, duals.report(moves.known).lower_bound)
         self._closing_work = moves.work - began
         if flows.sweeps >= self._judged_at:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Generator
 from functools import cached_property
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from dcdsl.kernels.randomness import random_state
 from dcdsl.model.instance import Instance
 from dcdsl.streams.protocol import Known, Progress, Stream
 
+T = TypeVar("T")
 Move: TypeAlias = Generator[Progress, Known, Tree]
 """A part of a stream that returns a tree."""
 
@@ -59,6 +60,14 @@ class TreeMoves:
     def spend(self, work: float, lower_bound: float = 0.0) -> Stream:
         self.work += work
         self.known = yield Progress(lower_bound=lower_bound, work=work)
+
+    def spending(self, steps: Generator[float, None, T]) -> Generator[Progress, Known, T]:
+        """Report the work that some steps yield, and return their result."""
+        try:
+            while True:
+                yield from self.spend(next(steps))
+        except StopIteration as end:
+            return cast(T, end.value)
 
     def best(self) -> Move:
         """Return the cheapest tree that this search or another has found, or else build one."""

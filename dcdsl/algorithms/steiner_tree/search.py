@@ -14,7 +14,7 @@ import numpy as np
 from dcdsl.algorithms.steiner_tree.kernels.construct import Tree
 from dcdsl.algorithms.steiner_tree.moves import Move, TreeMoves
 from dcdsl.algorithms.steiner_tree.tuning import TUNING
-from dcdsl.kernels.arrays import as_ids
+from dcdsl.kernels.arrays import Costs, as_ids
 from dcdsl.model.instance import Instance
 from dcdsl.streams.protocol import Known, Progress, Stream
 
@@ -44,6 +44,12 @@ def recombined(moves: TreeMoves, one: Tree, other: Tree) -> Move:
     sibling = yield from moves.cross(other, one)
     child = sibling if sibling.cost < child.cost else child
     return (yield from moves.descend(child)) if child.cost < parent.cost else parent
+
+
+def followed(moves: TreeMoves, arc_cost: Costs, root: int) -> Move:
+    """Build a tree along the arcs that a relaxation favours, and breed it with the best."""
+    tree = yield from moves.descend((yield from moves.construct(arc_cost, root)))
+    return (yield from recombined(moves, (yield from moves.best()), tree))
 
 
 def _annealing_share(moves: TreeMoves, tree: Tree) -> float:

@@ -41,6 +41,19 @@ class Tuning:
     most_roots: int = 4
     """The prover's ascents on one graph. Further roots rule out few more edges."""
 
+    # The cells
+    first_colours: int = 16
+    """Fewer make the cells too small, and more take longer to pass a dual ascent."""
+    cell_bytes: int = 2**30
+    """It allows 32 colours on a million edges, within 2 GiB for the whole run."""
+    first_sweeps: int = 100
+    """Fewer seldom beat a dual ascent. Each later bound comes after half as many again."""
+    sweeps_to_follow: int = 200
+    """Until then the flows are too blurred to lead to a good tree."""
+    sweeps_per_colour: int = 40
+    least_cell_gain: float = 0.15
+    """After so many sweeps, the cells grow once doubling them narrows the gap by less than this."""
+
     # The reduction tests
     least_shrinking: float = 0.03
     """Another round of tests is run if the last one removed this share of the edges."""
@@ -106,6 +119,8 @@ class Tuning:
     seconds_per_repair_step: float = 5e-9
     seconds_per_flow_pass: float = 1.6e-8
     seconds_per_flow: float = 1e-10
+    seconds_per_cell_step: float = 1.5e-8
+    seconds_per_border_arc: float = 6e-8
     seconds_per_dp: float = 5e-4
     seconds_per_dp_arc: float = 1e-7
     seconds_per_dp_operation: float = 1.2e-8

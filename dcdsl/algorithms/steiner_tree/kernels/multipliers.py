@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from dcdsl.algorithms.steiner_tree.kernels.potentials import Duals
 from dcdsl.algorithms.steiner_tree.tuning import TUNING
-from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums
+from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, owners
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.jit import kernel
 from dcdsl.kernels.randomness import RandomState, below, random_state
@@ -43,33 +43,63 @@ def _padded(count: int) -> int:
 
 
 class FlowRelaxation:
-    """Flows and potentials, starting from a dual solution, on the arcs that `is_open` marks."""
+    """`count` flows and potentials on the arcs that `is_open` marks, with nothing to carry yet.
 
-    def __init__(self, graph: Graph, cost: Sums, is_open: Mask, duals: Duals, seed: int) -> None:
-        node_count, self._count = duals.potential.shape
+    `highest` is about the largest difference between two potentials.
+    """
+
+    def __init__(
+        self, graph: Graph, cost: Sums, is_open: Mask, count: int, highest: float, seed: int
+    ) -> None:
+        self._count = count
         self._random = random_state(seed)
         self._arc_count = len(cost)
         self._arcs = np.flatnonzero(is_open)
-        owner = np.arange(node_count, dtype=np.int32).repeat(np.diff(graph.first_arc))
-        if (
-            np.median(np.bincount(owner[self._arcs])[owner[self._arcs]])
-            > TUNING.most_chunked_degree
-        ):
+        owner = owners(graph.first_arc)
+        open_owner = owner[self._arcs]
+        if np.median(np.bincount(open_owner)[open_owner]) > TUNING.most_chunked_degree:
             np.random.default_rng(seed).shuffle(self._arcs)
         self._tail, self._head = graph.arc_head[self._arcs], owner[self._arcs]
         penalty = TUNING.penalty * float(np.median(cost[self._arcs]))
-        self._scale = _HIGHEST / max(float(duals.potential.max()), 8 * penalty, 1.0)
+        self._scale = _HIGHEST / max(highest, 8 * penalty, 1.0)
         self._unit_flow = max(int(penalty * self._scale), 1)
         self._cost = np.minimum(cost[self._arcs] * self._scale, 4 * _HIGHEST).astype(np.int32)
         self._level = np.zeros(len(self._arcs), np.int32)
         self._flow = np.zeros((len(self._arcs), _padded(self._count)), np.int32)
-        self._potential = np.zeros((node_count, _padded(self._count)), np.int32)
-        self._potential[:, : self._count] = duals.potential * self._scale
+        self._potential = np.zeros((len(graph.node_cost), _padded(count)), np.int32)
         # The potentials plus the penalty's pull, which is the flow that a node has yet to pass on.
         self._pull = self._potential.copy()
-        self._pull[duals.terminals[0], 1 : self._count] += self._unit_flow
-        self._pull[duals.terminals[1:], np.arange(1, self._count)] -= self._unit_flow
+        self._borders = np.zeros(0, np.intp)
         self.sweeps = 0
+
+    @staticmethod
+    def from_root(
+        graph: Graph, cost: Sums, is_open: Mask, duals: Duals, seed: int
+    ) -> FlowRelaxation:
+        """Give each terminal a flow of its own from the root, and start from a dual solution."""
+        count = len(duals.terminals)
+        flows = FlowRelaxation(graph, cost, is_open, count, float(duals.potential.max()), seed)
+        flows._pull[:, :count] = flows._potential[:, :count] = duals.potential * flows._scale
+        flows._pull[duals.terminals[0], 1:count] += flows._unit_flow
+        flows._pull[duals.terminals[1:], np.arange(1, count)] -= flows._unit_flow
+        return flows
+
+    @staticmethod
+    def from_borders(
+        graph: Graph,
+        cost: Sums,
+        terminals: Ids,
+        colour: Ids,
+        is_border: Mask,
+        depth: float,
+        seed: int,
+    ) -> FlowRelaxation:
+        """Give each colour one flow, which its row of `is_border` supplies at potential 0."""
+        is_open = np.ones(len(cost), np.bool_)
+        flows = FlowRelaxation(graph, cost, is_open, len(is_border), depth, seed)
+        flows._pull[terminals, colour] = -flows._unit_flow
+        flows._borders = np.ravel_multi_index(np.nonzero(is_border.T), flows._pull.shape)
+        return flows
 
     def advance(self, work: float) -> float:
         """Sweep for about this many nominal seconds, at least once. Return those spent."""
@@ -78,8 +108,10 @@ class FlowRelaxation:
         rows = self._pull, self._potential, self._flow, np.empty(width, np.int32)
         while spent < work:
             repeats = 1 + 1_000_000 // (len(self._arcs) * (width + 100) + 1)
+            repeats = 1 if len(self._borders) else repeats
             arcs = self._tail, self._head, self._cost, self._level
             passes = _sweep(*arcs, *rows, order, self._random, repeats)
+            self._pull.ravel()[self._borders] = self._potential.ravel()[self._borders] = 0
             spent += passes * (TUNING.seconds_per_flow_pass + width * TUNING.seconds_per_flow)
             self.sweeps += repeats
         return spent
@@ -97,7 +129,7 @@ class FlowRelaxation:
         )
 
     def potentials(self) -> Sums:
-        """Return a row of potentials for each terminal, in the units of the costs."""
+        """Return a row of potentials for each flow, in the units of the costs."""
         rows = np.ascontiguousarray(self._potential[:, : self._count].T) / self._scale
         return rows.astype(np.int64)
 

@@ -68,7 +68,7 @@ def repaired(
     """
     count, arcs = len(terminals), (graph.first_arc, graph.arc_head)
     share, left = np.zeros(len(cost)), cost.copy()
-    _share_out(*arcs, rough, share, left)
+    share_out(*arcs, rough[1:], share, left)
     yield count * len(cost) * TUNING.seconds_per_repair_step
     exact = np.zeros_like(rough)
     heap = np.empty(len(cost) + 1), np.empty(len(cost) + 1, np.int32)
@@ -86,15 +86,15 @@ def repaired(
 
 
 @kernel
-def _share_out(first_arc: Ids, arc_head: Ids, rough: Sums, share: Costs, left: Sums) -> None:
+def share_out(first_arc: Ids, arc_head: Ids, rough: Sums, share: Costs, left: Sums) -> None:
     """Find the share of each arc's charges that fits, and take those charges from `left`."""
-    for row in range(1, len(rough)):
+    for row in range(len(rough)):
         for node in range(len(first_arc) - 1):
             for arc in range(first_arc[node], first_arc[node + 1]):
                 share[arc] += max(rough[row, arc_head[arc]] - rough[row, node], 0)
     for arc in range(len(share)):
         share[arc] = min(1.0, left[arc] / (share[arc] + 1)) * (1 - 1e-9)
-    for row in range(1, len(rough)):
+    for row in range(len(rough)):
         for node in range(len(first_arc) - 1):
             for arc in range(first_arc[node], first_arc[node + 1]):
                 left[arc] -= int(max(rough[row, arc_head[arc]] - rough[row, node], 0) * share[arc])
