@@ -32,6 +32,7 @@ def page():
     public = {name: getattr(dcdsl, name) for name in dcdsl.__all__}
     public |= {f"testing.{name}": getattr(dcdsl.testing, name) for name in dcdsl.testing.__all__}
     mentioned = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", reference))))
+    mentioned |= {"is_satisfied", "members"}  # of `Halo`, which extending.md describes
     parts = [OPENING]
     for title, text in re.findall(r"^## (.+)\n((?:(?!## ).*\n)*)", reference, re.M):
         words = re.findall(r"`(\w+)", text)
