@@ -63,8 +63,10 @@ def frame_of(plan: Plan, features: Sequence[Feature], columns: Sequence[str] = (
         )
         for key in keys
     }
-    system = known_system(system_in(plan.members) or (WGS_84 if plan.lonlat else None))
-    return geopandas.GeoDataFrame(table, geometry=shapes, crs=system)
+    system = system_in(plan.members) or (WGS_84 if plan.lonlat else "")
+    # A GIS knows GeoJSON's own system by its EPSG code.
+    crs = known_system(WGS_84 if system.endswith("CRS84") else system or None)
+    return geopandas.GeoDataFrame(table, geometry=shapes, crs=crs)
 
 
 def is_frame(given: Any) -> bool:

@@ -67,7 +67,8 @@ def _between_areas(
     # A vertex on a neighbour's side is seldom exactly on it, so a border may touch in points.
     corners = np.flatnonzero(~meet)
     strips = shapely.intersection(
-        shapely.boundary(shapes[one[corners]]), shapely.buffer(shapes[other[corners]], 1e-6, 1)
+        shapely.boundary(shapes[one[corners]]),
+        shapely.buffer(shapes[other[corners]], 1e-6, quad_segs=1),
     )
     meet[corners] = shapely.length(strips) > 1e-3
     pairs = np.column_stack((areas[one[meet]], areas[other[meet]]))

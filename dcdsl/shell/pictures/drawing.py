@@ -266,7 +266,8 @@ def _worth_naming(scene: Scene, roles: _Roles, solution: Solution[Any] | None) -
     if scene.is_excerpt and solution is not None:
         uses = Counter(network.index[end] for u, v, _ in solution.edges for end in (u, v))
         if 0 < len(uses) <= _MOST_NAMED_IN_EXCERPT:
-            return [node for node, _ in uses.most_common()]
+            strays = (network.index[node] for node in roles["unserved"])
+            return list(dict.fromkeys([*(node for node, _ in uses.most_common()), *strays]))
     is_few = len(shown_nodes) <= _NAME_ALL_UP_TO
     nodes: list[int] = []
     for marker in reversed(_MARKERS):

@@ -7,7 +7,16 @@ import geopandas
 import pytest
 from map_layers import UTM, collection, feature, frame, site, street
 
-from dcdsl import InputError, connect, from_geojson, read_map, solve, to_geojson, write_solution
+from dcdsl import (
+    InputError,
+    connect,
+    from_geojson,
+    read_map,
+    solve,
+    to_geojson,
+    to_geopandas,
+    write_solution,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -58,6 +67,12 @@ def test_the_system_of_a_frame_comes_back(tmp_path, crs, name):
     network = from_geojson(roads)
     write_solution(tmp_path / name, solve(network, connect(network.nodes)))
     assert geopandas.read_file(tmp_path / name, layer=0).crs == roads.crs
+
+
+def test_geojsons_own_system_comes_back_as_a_gis_names_it():
+    crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:OGC:1.3:CRS84"}}
+    network = from_geojson(collection(line((9, 54), (9.1, 54))) | {"crs": crs})
+    assert to_geopandas(solve(network, connect(network.nodes))).crs == 4326
 
 
 def test_a_length_that_disagrees_with_the_drawing():
