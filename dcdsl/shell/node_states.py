@@ -10,7 +10,7 @@ from typing import Any
 from dcdsl.model.prices import price_lists
 from dcdsl.model.solution import Solution
 from dcdsl.shell.formats.labels import label_text
-from dcdsl.shell.roles import nodes_in_use
+from dcdsl.shell.roles import nodes_in_use, roles_in
 from dcdsl.spec import syntax
 
 
@@ -34,10 +34,10 @@ class NodeStates:
 
     @cached_property
     def served(self) -> set[Hashable]:
-        """Those that the plan reaches or that need no edge, unless they are let off."""
+        """Those that the plan reaches or that need no edge, as a supply, unless they are let off."""
         solution = self._solution
         nodes = set(solution.network.nodes) if self.has_districts else nodes_in_use(solution)
-        return nodes - solution.unserved
+        return nodes.union(roles_in(solution.spec.expression).supplies) - solution.unserved
 
     @cached_property
     def paid(self) -> dict[Hashable, float]:

@@ -203,3 +203,8 @@ def test_a_table_in_another_system_than_the_map(town):
     assert "--crs" in town(f"solve degrees.geojson --customers b.csv {flags}").err
     solved = town(f"solve degrees.geojson --customers b.csv --crs {UTM} {flags}")
     assert round(solved.json["cost"]) == 39
+
+
+def test_a_source_that_nobody_uses_is_not_unserved(dcdsl):
+    dcdsl("solve edges.csv --customers b,e --sources c,d --prices 3 --parts parts.csv")
+    assert pd.read_csv("parts.csv").served.tolist() == [False, True, True, True, False]
