@@ -9,6 +9,7 @@ import math
 from functools import partial
 from typing import Any
 
+from dcdsl.algorithms.districts.scope import is_monotone
 from dcdsl.algorithms.priced_tree.driver import first_look
 from dcdsl.algorithms.priced_tree.quotas import as_quotas
 from dcdsl.methods.opening import (
@@ -67,7 +68,7 @@ def run(family: Family[Any], options: Options) -> Stream:
 def _round_seconds(instance: Instance) -> float:
     """A round lasts about a second, and longer where one second would hardly read the network."""
     # Districts begin within a few percent of their bound, so their rounds can stay short.
-    nodes = 10_000 if instance.rules.first_constraint[0] == len(instance.rules.need) else 2000
+    nodes = 10_000 if is_monotone(instance) else 2000
     return _ROUND_SECONDS * max(1.0, math.sqrt(instance.node_count / nodes))
 
 

@@ -113,9 +113,7 @@ def after_districts(instance: Instance, seed: int, bounding: Stage) -> Stage:
 
 def _primal_dual(instance: Instance) -> Generator[Progress, Known, Ids | None]:
     """Buy what a primal-dual algorithm would, for the whole spec or for its sets to connect."""
-    from dcdsl.algorithms.primal_dual.monotone import (
-        couetoux_davis_williamson,
-    )
+    from dcdsl.algorithms.primal_dual.monotone import couetoux_davis_williamson
     from dcdsl.algorithms.primal_dual.proper import goemans_williamson
 
     if is_monotone(instance):

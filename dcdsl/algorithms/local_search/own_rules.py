@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dcdsl.algorithms.local_search.tuning import TUNING
 from dcdsl.algorithms.spider.greedy import greedy
 from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.graph import cost_of
@@ -15,10 +16,6 @@ from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
 from dcdsl.model.residual import untouched
 from dcdsl.streams.protocol import Known, Progress, Stream
-
-_MOST_DROPPED = 12
-_SECONDS_PER_KEPT_EDGE = 1.5e-4
-_SECONDS_PER_REPAIR = 1.5e-3
 
 
 def greedy_from(family: Family[Any], bought: Ids, seed: int) -> Stream:
@@ -37,7 +34,8 @@ def ruin_and_repair(family: Family[Any], known: Known, seed: int) -> Stream:
         *_, last = slices = list(greedy_from(family, kept, seed))
         assert last.edges is not None
         candidate = pruned(instance, last.edges)
-        work = _SECONDS_PER_REPAIR + _SECONDS_PER_KEPT_EDGE * len(forest) * (1 + len(forest) / 200)
+        work = TUNING.seconds_per_kept_edge * len(forest) * (1 + len(forest) / 200)
+        work += TUNING.seconds_per_repair
         if is_accepted := (price := cost_of(instance.graph, candidate)) <= cost:
             forest, cost = candidate, price
         found = candidate if is_accepted and price < known.cost else None
@@ -48,7 +46,7 @@ def _ruined(instance: Instance, forest: Ids, rng: random.Random) -> Ids:
     """Drop the chosen edges along a random walk, and force in one of the walk's other edges."""
     graph = instance.graph
     chosen = set(forest.tolist())
-    node, left = int(graph.tail[rng.choice(forest)]), rng.randint(1, _MOST_DROPPED)
+    node, left = int(graph.tail[rng.choice(forest)]), rng.randint(1, TUNING.most_dropped)
     kept, unused = set(chosen), []
     for _ in range(4 * left):
         arcs = range(graph.first_arc[node], graph.first_arc[node + 1])

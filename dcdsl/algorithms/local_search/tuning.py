@@ -57,6 +57,10 @@ class Tuning:
     crossing_heat: float = 0.2
     """Low, since each place only has to choose between its versions."""
     seconds_per_sketched_edge: float = 5e-7
+    most_dropped: int = 12
+    """The edges that one ruin drops under rules in Python, whose repair asks them at each step."""
+    seconds_per_repair: float = 1.5e-3
+    seconds_per_kept_edge: float = 1.5e-4
     seconds_per_move: float = 2e-5
     seconds_per_operation: float = 1.2e-8
     seconds_per_built_edge: float = 5e-7
