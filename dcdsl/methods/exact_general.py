@@ -6,6 +6,7 @@ import math
 from functools import partial
 
 from dcdsl.algorithms.local_search.annealing import construct, search
+from dcdsl.algorithms.priced_tree.quotas import as_quotas
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.methods.opening import after_districts, first_forest
 from dcdsl.model.instance import Instance
@@ -63,6 +64,12 @@ def _prove(instance: Instance, known: Known, options: Options) -> Stream:
         second = SecondCore(options.together, patience / 2) if shares else None
         return branch_and_cut(instance, known, second)
 
+    if (quotas := as_quotas(instance)) is not None:
+        from dcdsl.methods.quotas import by_prices
+
+        shares, cutting = False, partial(in_sequence, [bounding, branching])
+        yield from by_prices(instance, quotas, (yield Progress()), options, cutting)
+        return
     beside = [searching(patience if shares else math.inf)]
     if parts is not None:
         beside = [

@@ -81,8 +81,8 @@ def priced_records(
     options = options._replace(effort=math.inf) if name == "exact" else options
     with closing(tracked(small, priced_tree(small, known, options), known)) as slices:
         while True:
-            if known.edges is not seen and (seen := known.edges) is not None:
-                edges = np.sort(tidied(lift(seen)))
+            if known.edges is not seen and known.edges is not None:
+                seen, edges = known.edges, np.sort(tidied(lift(known.edges)))
                 found = Progress(edges, source=progress.source)
                 record = Record(
                     Known(edges, problem.value(problem.plan(edges))),

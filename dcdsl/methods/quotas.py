@@ -32,7 +32,7 @@ def by_prices(
         assert plan is not None
         return search(problem, Known(plan.edges, plan.cost), options.seed, TUNING)
 
-    stages = [searched, annealed] if len(quotas.roots) == 1 else [annealed]
+    stages: list[Stage] = [searched, annealed] if len(quotas.roots) == 1 else [annealed]
     if instance.edge_count <= _MOST_EDGES_FOR_CUTS:
         stages += others
     with ExitStack() as stack:

@@ -58,15 +58,19 @@ def solved(
 def _as_one_tree(
     family: Family[Any], name: MethodName, options: Options
 ) -> Generator[Record, None, bool]:
-    """Run the native path for one priced tree, and tell whether it applied and found a tree."""
-    if not family.prices or name not in ("auto", "exact") or options.oracle is not None:
+    """Run the native path for one tree with prices or leaves. Tell whether it found one."""
+    if name not in ("auto", "exact") or options.oracle is not None:
         return False
-    from dcdsl.methods import priced_tree
+    from dcdsl.methods import priced_tree, weighed_tree
 
-    if (problem := priced_tree.as_priced_tree(family)) is None:
+    if (problem := priced_tree.as_priced_tree(family)) is not None:
+        records = priced_tree.run(family, problem, name, options)
+    elif (problem := weighed_tree.as_quota(family)) is not None:
+        records = weighed_tree.run(problem, name, options)
+    else:
         return False
     has_tree = False
-    with closing(priced_tree.run(family, problem, name, options)) as slices:
+    with closing(records) as slices:
         for record in slices:
             has_tree = True
             yield record

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from dcdsl.algorithms.priced_tree.problem import PricedTree
+from dcdsl.algorithms.priced_tree.quotas import as_quotas
 from dcdsl.algorithms.unrooted.node_bounds import Need, tree_bound
 from dcdsl.algorithms.unrooted.ranking import survey, trimmed
 from dcdsl.kernels.arrays import Ids, Mask, Sums, as_ids
 from dcdsl.methods.priced_tree import priced_records
+from dcdsl.model.family import Family
 from dcdsl.model.network import Network
 from dcdsl.streams.options import Options
 from dcdsl.streams.precision import EPSILON
@@ -37,6 +39,13 @@ def weighed_tree(
     is_leaf &= np.diff(graph.first_arc) > 1
     budget = budget if network.has_int_costs else budget * (1 + _SUM_NOISE)
     return PricedTree(graph, prize, is_leaf, weight, need, budget)
+
+
+def as_quota(family: Family[Any]) -> PricedTree | None:
+    """Read a spec with no prices that is one root's quota, on a network with leaves."""
+    if family.prices or (quotas := as_quotas(family.instance)) is None or len(quotas.roots) > 1:
+        return None
+    return weighed_tree(family.network, quotas.weight, int(quotas.needs[0]), root=quotas.roots[0])
 
 
 def any_root(

@@ -63,7 +63,8 @@ def budget_or_stop(
 ) -> tuple[BudgetSolution[Any], bool]:
     """Solve, and tell whether Ctrl-C ended the run."""
     began, network, shared = time.monotonic(), as_network(network), builders.weight(weights)
-    limit, amounts = plain_number(budget), shared._weights
+    limit: Any = plain_number(budget)
+    amounts = shared._weights
     if limit is None or not 0 <= limit < 1e300:
         raise InputError(f"budget must be a cost from 0 up, not {budget!r}.")
     name, _, options = checked_options(run)
@@ -104,7 +105,7 @@ def budget_or_stop(
     held = [
         value for node, value in zip(nodes, amounts.values, strict=True) if plan.is_member[node]
     ]
-    collected = math.fsum(held) if any(isinstance(v, float) for v in held) else sum(held)
+    collected: Any = math.fsum(held) if any(isinstance(v, float) for v in held) else sum(held)
     at = network.nodes[plan.is_member.argmax()] if root is None else root
     found = finish(
         Family(network, builders.root(at).collects(shared, at_least=collected)), best, name

@@ -28,6 +28,8 @@ class Branch(NamedTuple):
     origin: Ids
     price: float = 0.0
     depth: int = 0
+    favourite: Mask | None = None
+    """The nodes of the best tree found on the way to this branch."""
     outer: Presolved | None = None
     """Where the graph comes from a presolve, `origin` names that one's edges, and this goes on."""
 
@@ -79,7 +81,7 @@ class Branch(NamedTuple):
         group, extra = as_ids([] if group is None else group), int(group is not None)
         stays = is_required.copy()
         stays[graph.tail[edges]] = stays[graph.head[edges]] = stays[roots] = stays[group] = True
-        number, count = np.cumsum(stays) - 1, np.count_nonzero(stays)
+        number, count = np.cumsum(stays) - 1, int(stays.sum())
         forgone = math.fsum([problem.forgone, *problem.prize[~stays].tolist()])
         smaller = replace(
             problem,
@@ -107,7 +109,8 @@ class Branch(NamedTuple):
             as_ids(number[roots]),
         )
         origin = as_ids(np.append(self.origin[edges], np.full(len(group), NONE)))
-        return self._replace(choices=choices, origin=origin)
+        favourite = None if self.favourite is None or extra else self.favourite[stays]
+        return self._replace(choices=choices, origin=origin, favourite=favourite)
 
 
 def rooted(choices: Choices) -> Choices:

@@ -16,15 +16,15 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from dcdsl.algorithms.priced_tree.branches import Branch, rooted
-from dcdsl.algorithms.priced_tree.duals import Choices, Duals, Goal
+from dcdsl.algorithms.priced_tree.duals import Duals, Goal
 from dcdsl.algorithms.priced_tree.moves import PricedMoves
+from dcdsl.algorithms.priced_tree.pivots import disputed_cluster, pivot
 from dcdsl.algorithms.priced_tree.problem import Plan, PricedTree
 from dcdsl.algorithms.priced_tree.restated import as_steiner_tree
 from dcdsl.algorithms.priced_tree.tuning import Tuning
 from dcdsl.algorithms.steiner_tree.kernels.construct import Tree
-from dcdsl.kernels.arrays import Mask, as_ids
+from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import cost_of
-from dcdsl.kernels.shortest_paths import regions
 from dcdsl.streams.combine import Cursor
 from dcdsl.streams.options import Options
 from dcdsl.streams.precision import ROUNDING, Cutoff, rounded_down
@@ -151,7 +151,9 @@ class _Search:
             if self._is_beaten(self._bound):
                 return []
             tree = moves.along(heavy or duals)
-            yield from self._follow(branch, moves, tree)
+            plan = yield from self._follow(branch, moves, tree)
+            if plan is not None and (branch.favourite is None or plan.cost <= self._value):
+                branch = branch._replace(favourite=plan.is_member)
             if branch.depth == 0:
                 yield from self._refine(duals)
             if self._is_beaten(self._bound):
@@ -162,7 +164,7 @@ class _Search:
             if not len(narrow.roots):
                 return []
             closed = np.count_nonzero(wide.is_open) - np.count_nonzero(narrow.is_open)
-            is_news = closed > self._tuning.worth_repeating * np.count_nonzero(wide.is_open)
+            is_news = bool(closed > self._tuning.worth_repeating * np.count_nonzero(wide.is_open))
             is_news |= len(narrow.roots) == 1 < len(wide.roots)
             if branch.depth == 0 or (
                 is_news and branch.open_edges().mean() < self._tuning.worth_compacting
@@ -186,10 +188,10 @@ class _Search:
                 return []
         is_chosen = None
         if heavy is not None:
-            is_chosen = _disputed_cluster(narrow, is_free, light, heavy)
+            is_chosen = disputed_cluster(narrow, is_free, light, heavy)
             self._work += self._tuning.seconds_per_call * 4 + 2 * duals.scan_work
         if is_chosen is None:
-            is_chosen = np.arange(len(is_free)) == _pivot(narrow, is_free, tree, duals)
+            is_chosen = np.arange(len(is_free)) == pivot(branch, is_free, tree, duals)
         self._work += 2 * self._tuning.seconds_per_call + 0.5 * duals.scan_work
         return [branch.without(is_chosen), branch.with_any(is_chosen)]
 
@@ -202,7 +204,7 @@ class _Search:
             return
         moves = PricedMoves(branch.choices.problem, self._tuning, self._random)
         known = Known(cost=restated.cost_for(self._value))
-        prover = prove_tree(restated.instance, known, Options(seed=self._seed), alone=True)
+        prover = prove_tree(restated.instance, known, Options(seed=self._seed))
         with Cursor(prover) as cursor:
             while not self._is_beaten(self._bound):
                 known = known._replace(cost=min(known.cost, restated.cost_for(self._value)))
@@ -232,7 +234,7 @@ class _Search:
             self._offer(branch, branch.choices.problem.trivial())
         return branch
 
-    def _follow(self, branch: Branch, moves: PricedMoves, tree: Tree) -> Stream:
+    def _follow(self, branch: Branch, moves: PricedMoves, tree: Tree) -> Step[Plan | None]:
         plan = moves.harvest(tree)
         if plan is not None and branch.depth == 0:
             self._offer(branch, plan)
@@ -241,6 +243,7 @@ class _Search:
         self._offer(branch, plan)
         self._work += moves.take_work()
         yield from self._report()
+        return plan
 
     def _ascend(self, branch: Branch, price: float) -> Step[Duals]:
         duals = Duals(branch.choices, self._goal, price, self._tuning, self._random)
@@ -311,43 +314,3 @@ class _Search:
 
 def _size(branch: Branch) -> int:
     return 500 + 2 * len(branch.choices.is_open) + 4 * len(branch.choices.roots)
-
-
-def _pivot(choices: Choices, is_free: Mask, tree: Tree, duals: Duals) -> int:
-    """Choose the dearest root, or else the free node at which the duals' tree branches most."""
-    problem = choices.problem
-    if len(roots := choices.roots[is_free[choices.roots]]) and len(choices.roots) > 1:
-        worth = problem.prize[roots] + problem.weight[roots]
-        return int(roots[np.lexsort((worth, duals.is_reached[roots]))[-1]])
-    is_paid = (duals.leaving == 0) & choices.is_open
-    score = np.bincount(problem.arc_tail[is_paid], minlength=len(is_free)) / len(is_paid)
-    score[tree.nodes] += 1 + np.bincount(tree.parent[1:], minlength=len(tree.nodes))
-    return int(np.where(is_free, score, -1).argmax())
-
-
-def _disputed_cluster(
-    choices: Choices, is_free: Mask, light: Duals | None, heavy: Duals
-) -> Mask | None:
-    """Mark a ball in what only the higher price reaches, halfway out to what both do."""
-    problem = choices.problem
-    is_agreed = choices.is_required.copy()
-    if light is not None and (len(choices.roots) == 1 or is_agreed.any()):
-        is_agreed |= light.is_reached
-    if len(choices.roots) == 1:
-        is_agreed[choices.roots] = True
-    weight = np.where(heavy.is_reached & is_free & ~is_agreed, heavy.weight, 0)
-    if not weight.any():
-        return None
-    arc_cost = np.where(
-        choices.is_open | choices.is_open.take(problem.opposite), problem.graph.arc_cost, np.inf
-    )
-    centre = int(weight.argmax())
-    distance = regions(problem.graph, as_ids([centre]), arc_cost).distance
-    nodes = np.flatnonzero(weight)
-    nodes = nodes[np.argsort(distance[nodes], kind="stable")]
-    half = nodes[np.searchsorted(np.cumsum(weight[nodes]), weight.sum() / 2)]
-    radius = min(distance[half], distance[is_agreed].min(initial=np.inf) / 2)
-    is_near = (distance < radius) & is_free & ~problem.is_leaf
-    if problem.is_leaf[centre] or not is_near.any():
-        return np.arange(len(is_free)) == centre
-    return np.asarray(is_near)

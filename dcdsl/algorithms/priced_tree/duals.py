@@ -137,6 +137,11 @@ class Duals:
         return self.entering.take(self.choices.problem.opposite)
 
     @property
+    def credit(self) -> Costs:
+        """What each prize has not paid for cuts."""
+        return self._labels["credit"]
+
+    @property
     def best_root(self) -> int:
         roots = self.choices.roots
         return int(roots[self._labels["depth"][roots].argmax()])
@@ -152,7 +157,7 @@ class Duals:
     @cached_property
     def is_reached(self) -> Mask:
         """The nodes that the duals have paid to reach."""
-        return self.from_root == 0
+        return np.asarray(self.from_root == 0)
 
     @property
     def is_heavy(self) -> bool:
@@ -191,7 +196,7 @@ class Duals:
         labels, roots, unit = self._labels, self.choices.roots, self._unit
 
         def share(spent: Costs) -> Costs:
-            return np.floor(np.fmax(spent, 0) / (unit * 2**halvings)) * unit
+            return np.asarray(np.floor(np.fmax(spent, 0) / (unit * 2**halvings)) * unit)
 
         with np.errstate(invalid="ignore"):
             self.entering += share(self._entering - self.entering)
@@ -212,7 +217,7 @@ class Duals:
         before = np.where(is_usable, self.from_root, np.inf).take(problem.arc_tail)
         after = np.where(is_usable, onward, np.inf).take(graph.arc_head)
         self._work += 1.5 * self.scan_work
-        is_required = is_required | (self._labels["credit"] > room)
+        is_required = is_required | (self.credit > room)
         is_open = is_open & (before + self.leaving + after <= room)
         return Choices(problem, is_open, is_required, roots[is_usable[roots]])
 

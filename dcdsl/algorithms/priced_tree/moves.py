@@ -17,7 +17,6 @@ from dcdsl.algorithms.priced_tree.tuning import Tuning
 from dcdsl.algorithms.steiner_tree.kernels.construct import Tree, shortest_path_tree, spanning_tree
 from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids, frozen
 from dcdsl.kernels.graph import Graph
-from dcdsl.kernels.randomness import random_state
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.as_tree import tree_instance
 from dcdsl.streams.combine import Cursor
@@ -145,25 +144,28 @@ class PricedMoves:
             np.median(graph.cost[plan.edges] + graph.node_cost[ends[0]] + graph.node_cost[ends[1]])
         )
         gain = np.minimum(problem.prize, 2 * plan.cost + graph.node_cost) - graph.node_cost
-        state, is_member = random_state(int(self.random.integers(2**32))), plan.is_member
-        slices = math.ceil(work / tuning.slice_seconds)
-        heat, steps = (
-            scale * np.linspace(*tuning.heat, slices + 1),
-            work / slices / tuning.seconds_per_annealing_step,
-        )
+        is_member, slices = plan.is_member, math.ceil(work / tuning.annealing_slice)
+        steps = int(work / slices / tuning.seconds_per_annealing_step)
+        heat = scale * np.linspace(*tuning.heat, slices + 1) * self.random.uniform(*tuning.hv)
         for span in pairwise(heat.tolist()):
+            # Pruning never keeps a branch at a loss, so a bonus on the prizes stands in for that.
+            bonus = (gain > 0) * self.random.exponential(tuning.bonus * span[1], len(gain))
             is_member, is_best = annealed(
                 graph,
-                gain,
+                gain + bonus,
                 problem.is_leaf,
                 is_member,
                 span,
                 tuning.cheap * scale,
-                int(steps),
-                state,
+                steps,
+                self.random,
             )
             plan = self.better(self.span(is_best, self.root_in(is_best)), plan) or plan
-            yield Progress(work=work / slices + self.take_work())
+            yield Progress(
+                work=work / slices
+                + self.take_work()
+                + tuning.seconds_per_arc * 2 * len(graph.arc_head)
+            )
         return plan
 
     def _best_edges(

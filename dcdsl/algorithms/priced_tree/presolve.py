@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -64,7 +64,7 @@ def _without_chains(problem: PricedTree, least_share: float) -> Presolved | None
     reduction = first.then(with_chains_bypassed(first.instance))
     small, fate = reduction.instance, reduction.fate
     nodes, old = small.rules.member_node, small.rules.member_value - 1
-    columns = {}
+    columns: dict[str, Any] = {}
     for name in ("prize", "is_leaf", "weight"):
         columns[name] = np.zeros(small.node_count, getattr(problem, name).dtype)
         columns[name][nodes] = getattr(problem, name)[old]
@@ -90,7 +90,7 @@ def _contracted(problem: PricedTree, least_share: float) -> Presolved | None:
     sure = as_ids(np.flatnonzero(is_sure))
     leader = leaders(graph, sure)
     stays = (leader == np.arange(count)) & ~is_dropped
-    part, parts = (np.cumsum(stays) - 1)[leader], np.count_nonzero(stays)
+    part, parts = (np.cumsum(stays) - 1)[leader], int(stays.sum())
     tail, head, sure_part = part[graph.tail], part[graph.head], part[graph.tail[sure]]
     edges = np.flatnonzero((tail != head) & ~is_dropped[graph.tail] & ~is_dropped[graph.head])
     pair = np.minimum(tail, head)[edges] * parts + np.maximum(tail, head)[edges]

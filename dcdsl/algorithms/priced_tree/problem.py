@@ -66,7 +66,7 @@ class PricedTree:
 
     @cached_property
     def is_required(self) -> Mask:
-        return self.prize == np.inf
+        return np.isinf(self.prize)
 
     @cached_property
     def is_wanted(self) -> Mask:
@@ -151,7 +151,7 @@ class PricedTree:
         fits &= (weight >= self.need) & (cost <= self.budget)
         gain = np.where(self.is_required, 0, self.prize)[ends].sum(axis=0) - cost
         ranked = np.lexsort((-gain[fits], -weight[fits] * self.has_budget))
-        plans = [self.plan(as_ids(edges)) for edges in ([], pairs[fits][ranked[:1]])]
+        plans = [self.plan(as_ids(pairs[fits][ranked[:count]])) for count in (0, 1)]
         return min(plans, key=self.rank)
 
     def rank(self, plan: Plan | None) -> tuple[float, float]:

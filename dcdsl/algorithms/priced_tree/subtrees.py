@@ -40,9 +40,10 @@ def _by_weight(
     else:
         stop = int(np.searchsorted(weighed, problem.need)) + 1
     is_kept, reach = np.zeros(len(cost), np.bool_), tuning.knapsack_items
-    low = max(stop - reach, np.count_nonzero(is_forced), 1)
+    forced = int(is_forced.sum())
+    low = max(stop - reach, forced, 1)
     high = min(stop + 2 * reach, len(order))
-    is_kept[order[: max(stop, np.count_nonzero(is_forced))]] = True
+    is_kept[order[: max(stop, forced)]] = True
     if not low <= stop <= len(order) or low >= high:
         return is_kept
 

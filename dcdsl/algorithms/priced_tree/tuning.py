@@ -49,6 +49,11 @@ class Tuning:
     """On trees with more edges than this, annealing makes too few moves."""
     heat: tuple[float, float] = (0.12, 0.025)
     """The first and last temperature of annealing, as shares of the tree's median edge."""
+    hv: tuple[float, float] = (1, 1)
+    bonus: float = 0.5
+    """The mean of a prize's random bonus, as a share of the temperature."""
+    annealing_slice: float = 0.008
+    """Ties and bonuses are drawn again after this long."""
     cheap: float = 1.2
     """Up to this share of that edge, a new node takes over a neighbour."""
     most_roots: int = 8

@@ -14,7 +14,7 @@ import numpy as np
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Int32, Mask, Table, as_ids, columns, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.jit import inlined, kernel, subroutine
-from dcdsl.kernels.randomness import RandomState, below, uniform
+from dcdsl.kernels.randomness import RandomState, below, random_state, uniform
 from dcdsl.kernels.union_find import find
 
 
@@ -41,7 +41,7 @@ def annealed(
     heat: tuple[float, float],
     cheap: float,
     steps: int,
-    state: RandomState,
+    random: np.random.Generator,
 ) -> tuple[Mask, Mask]:
     """Cool from one temperature to the other. Return the last and the best tree's nodes.
 
@@ -56,12 +56,17 @@ def annealed(
         is_leaf=is_leaf,
         is_allowed=is_member | is_wanted,
     )
-    by_cost = as_ids(np.lexsort((graph.cost, is_leaf[graph.tail] | is_leaf[graph.head])))
-    edge_lists, node_lists = (
-        np.empty((2, 3 * len(by_cost)), np.int32),
-        np.empty((3, count), np.int32),
+    by_cost = as_ids(
+        np.lexsort(
+            (random.random(len(graph.cost)), graph.cost, is_leaf[graph.tail] | is_leaf[graph.head])
+        )
     )
-    _anneal(graph, nodes, by_cost, *edge_lists, *node_lists, *heat, cheap, steps, state)
+    state = random_state(int(random.integers(2**32)))
+    induced, trial = np.empty((2, 2 * len(by_cost) + 1), np.int32)
+    parent, listed, peeled = np.empty((3, count), np.int32)
+    _anneal(
+        graph, nodes, by_cost, induced, trial, parent, listed, peeled, *heat, cheap, steps, state
+    )
     return columns(nodes)["is_allowed"], columns(nodes)["is_best"]
 
 
