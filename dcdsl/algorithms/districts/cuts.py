@@ -32,7 +32,13 @@ class Pool(NamedTuple):
         return Pool(self.edge[is_kept.repeat(self.length)], *kept)
 
     def plus(self, other: Pool) -> Pool:
-        return Pool._make(np.append(*pair) for pair in zip(self, other, strict=True))
+        return Pool(
+            np.append(self.edge, other.edge),
+            np.append(self.length, other.length),
+            np.append(self.due, other.due),
+            np.append(self.level, other.level),
+            np.append(self.digest, other.digest),
+        )
 
 
 def empty_pool() -> Pool:
