@@ -34,7 +34,7 @@ class NodeStates:
 
     @cached_property
     def served(self) -> set[Hashable]:
-        """Those that the plan reaches or that need no edge, as a supply, unless they are let off."""
+        """Those that the plan reaches or that need no edge, such as supplies, if not let off."""
         solution = self._solution
         nodes = set(solution.network.nodes) if self.has_districts else nodes_in_use(solution)
         return nodes.union(roles_in(solution.spec.expression).supplies) - solution.unserved
