@@ -32,7 +32,6 @@ def page():
     public = {name: getattr(dcdsl, name) for name in dcdsl.__all__}
     public |= {f"testing.{name}": getattr(dcdsl.testing, name) for name in dcdsl.testing.__all__}
     mentioned = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", reference))))
-    mentioned |= {"is_satisfied", "members"}  # of `Halo`, which extending.md describes
     parts = [OPENING]
     for title, text in re.findall(r"^## (.+)\n((?:(?!## ).*\n)*)", reference, re.M):
         words = re.findall(r"`(\w+)", text)
@@ -50,6 +49,7 @@ def entry(name, value, mentioned):
             if not member.startswith("_") and inspect.isfunction(function):
                 parts += method(f"{name}(...).{member}", function)
     elif inspect.isclass(value):
+        mentioned = mentioned | ({"is_satisfied", "members"} if name == "Halo" else set())
         properties = []
         for member, held in vars(value).items():
             if member in mentioned and isinstance(held, property | cached_property):
