@@ -50,6 +50,8 @@ def _parsed_type(written: Any) -> Any:
         return numba.types.BaseTuple.from_types(parsed(written))
     if isinstance(written, dict):
         ((name, fields),) = written.items()
+        if len(fields) != len(named(name)._fields):
+            raise LookupError(f"{name} has changed. Run its tests with --record-kernels.")
         return numba.types.BaseTuple.from_types(parsed(fields), named(name))
     item, *words = written.split()
     fields = [field.split(":") for field in item.split(";")]

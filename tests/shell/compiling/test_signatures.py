@@ -18,7 +18,10 @@ pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing compil
 
 
 def test_every_kernel_is_listed_with_its_arguments():
-    listed = {name: set(map(len, written)) for name, written in signatures.listed().items()}
+    listed = {
+        name: {len(signatures.parsed(one)) for one in written}
+        for name, written in signatures.listed().items()
+    }
     found = {name: {one.py_func.__code__.co_argcount} for name, one in every_kernel().items()}
     assert listed == found, "Run the tests of these kernels with --record-kernels."
 
