@@ -125,6 +125,7 @@ class Solution(Generic[N]):
         that edge alone and lists every such rule. The time is near-linear, except that a rule
         from `from_predicate` is handed both sides of each edge that no other rule accounts for.
         Each of the `unserved` gets a report on why it was left out, and `node` asks for one alone.
+        That takes a search of the network for each priced rule that lets a node off.
 
         Examples
         --------

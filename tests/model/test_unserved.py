@@ -39,6 +39,13 @@ def test_a_node_has_a_waiver_for_each_rule():
     ]
 
 
+def test_a_component_that_meets_an_alternative_could_serve_too():
+    network = Network.from_edges([("plant", "a", 50), ("a", "b", 1), ("b", "farm", 7)])
+    spec = each(["a", "farm"]).reaches_any(["plant"]).or_pay({"farm": 5}) | (size() >= 2)
+    (waiver,) = solve(network, spec).explain(node="farm").waivers
+    assert (waiver.nearest, waiver.distance) == ("b", 7)
+
+
 def test_only_an_unserved_node_can_be_asked_about():
     solution = solve(NETWORK, (size() >= 1).or_pay(1))
     for node, message in ("farm", "not let off"), ("frm", "'farm'"):

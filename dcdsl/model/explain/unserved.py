@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from dcdsl.kernels.arrays import NONE, Ids, as_ids, owners
-from dcdsl.model.explain.readings import Reading, RuleReaders, Side, Waived
+from dcdsl.model.explain.readings import Reading, RuleReader, RuleReaders, Side, Waived
 from dcdsl.model.messages import listing, shown
 from dcdsl.model.network import Network
 from dcdsl.spec import syntax
@@ -68,7 +68,8 @@ def node_reports(
     from dcdsl.kernels.union_find import leaders
 
     chosen = network.positions(edge_ids)
-    part = leaders(network.graph, chosen).tolist()
+    names = leaders(network.graph, chosen)
+    part = names.tolist()
     sums: dict[int, Counter[int]] = {}
     holders: dict[int, set[int]] = {}
     for name, features in zip(part, readers.features, strict=True):
@@ -76,16 +77,21 @@ def node_reports(
         for feature in features:
             holders.setdefault(feature, set()).add(name)
     paths, waivers = _Paths(network, chosen), {node: list[Waiver[N]]() for node in nodes}
+    excused: dict[syntax.Expression, set[int]] = {}
+    for rule in readers.rules:
+        _add_excused(rule, sums, set(), excused)
     for priced, waived in readers.waived.items():
         if asked := [node for node in waived.demands if node in waivers]:
             feature, need = waived.reader.feature, max(waived.reader.need, 1)
             able = [name for name in holders.get(feature, ()) if sums[name][feature] >= need]
-            ways = paths.to(as_ids(np.flatnonzero(np.isin(part, able))), asked)
+            targets = np.flatnonzero(np.isin(names, [*able, *excused[priced]]))
+            ways = paths.to(as_ids(targets), asked)
             table = dict(priced.prices.items()) if isinstance(priced.prices, Prices) else {}
             for node, (end, distance) in zip(asked, ways, strict=True):
                 reading = _if_served(priced, waived, node, sums[part[node]])
                 is_near = end != NONE and part[end] != part[node]
-                if is_near and isinstance(priced.rule, syntax.NoDeficit):
+                is_load = isinstance(priced.rule, syntax.NoDeficit)
+                if is_near and is_load and part[end] not in excused[priced]:
                     spare = sums[part[node]][feature] + sums[part[end]][feature]
                     is_near = spare + waived.demands[node] >= 0
                 price: Any = table.get(network.nodes[node], priced.prices)
@@ -93,6 +99,24 @@ def node_reports(
                 way = (network.nodes[end], distance) if is_near else (None, None)
                 waivers[node].append(Waiver(price, reading, *way))
     return tuple(NodeReport(network.nodes[node], tuple(waivers[node])) for node in nodes)
+
+
+def _add_excused(
+    rule: RuleReader,
+    sums: Mapping[int, Counter[int]],
+    passing: set[int],
+    excused: dict[syntax.Expression, set[int]],
+) -> None:
+    """Note for each priced rule the components that meet a built-in alternative to it."""
+    if isinstance(rule.expression, syntax.Priced):
+        excused[rule.expression] = excused.get(rule.expression, passing) & passing
+    parts = [part for part in rule.parts if syntax.priced_rules(part.expression)]
+    if parts and isinstance(rule.expression, syntax.AnyOf):
+        sides = {name: Side(held.__getitem__, lambda _: False) for name, held in sums.items()}
+        others = [part for part in rule.parts if part not in parts]
+        passing = passing | {n for n, side in sides.items() if any(o.holds(side) for o in others)}
+    for part in parts:
+        _add_excused(part, sums, passing, excused)
 
 
 def _if_served(
