@@ -116,8 +116,12 @@ def budget_or_stop(
     answer = {field.name: getattr(found, field.name) for field in fields(found)}
     answer["cut_short"] = was_cut and not is_best
     return BudgetSolution(
-        **answer, budget=limit, weight=collected, weight_bound=bound
+        **answer, budget=_plain(limit), weight=_plain(collected), weight_bound=_plain(bound)
     ), is_interrupted
+
+
+def _plain(number: Any) -> float:
+    return number if isinstance(number, int) else float(number)
 
 
 def _not_above(whole: int) -> float:

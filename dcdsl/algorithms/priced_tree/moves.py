@@ -146,9 +146,9 @@ class PricedMoves:
         gain = np.minimum(problem.prize, 2 * plan.cost + graph.node_cost) - graph.node_cost
         is_member, slices = plan.is_member, math.ceil(work / tuning.annealing_slice)
         steps = int(work / slices / tuning.seconds_per_annealing_step)
-        heat = scale * np.linspace(*tuning.heat, slices + 1) * self.random.uniform(*tuning.hv)
+        heat = scale * np.linspace(*tuning.heat, slices + 1)
         for span in pairwise(heat.tolist()):
-            # Pruning never keeps a branch at a loss, so a bonus on the prizes stands in for that.
+            # A small bonus keeps the branches that just break even, from which others can grow.
             bonus = (gain > 0) * self.random.exponential(tuning.bonus * span[1], len(gain))
             is_member, is_best = annealed(
                 graph,

@@ -47,10 +47,9 @@ class Tuning:
     """From this gap after the first ascent on, the search anneals."""
     most_annealed: int = 700
     """On trees with more edges than this, annealing makes too few moves."""
-    heat: tuple[float, float] = (0.12, 0.025)
+    heat: tuple[float, float] = (0.17, 0.025)
     """The first and last temperature of annealing, as shares of the tree's median edge."""
-    hv: tuple[float, float] = (1, 1)
-    bonus: float = 0.5
+    bonus: float = 0.05
     """The mean of a prize's random bonus, as a share of the temperature."""
     annealing_slice: float = 0.008
     """Ties and bonuses are drawn again after this long."""
@@ -76,7 +75,7 @@ class Tuning:
     """The nominal cost of the array work of one step on a small graph."""
     seconds_per_split: float = 8e-8
     """The nominal rate of trying one split of a set of roots."""
-    seconds_per_annealing_step: float = 6e-9
+    seconds_per_annealing_step: float = 7e-9
     """The nominal rate of annealing, for each edge and node that a move reads."""
     seconds_per_state: float = 8e-9
     """The nominal rate of the knapsack."""

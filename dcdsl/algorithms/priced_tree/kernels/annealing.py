@@ -1,7 +1,7 @@
 """Annealing over the set of nodes that a priced tree may pass through.
 
 A set is worth the best part of the cheapest forest on it and on all wanted nodes. A move drops a
-node, or lets one or two new ones take over their neighbours and drops what that leaves idle. Each
+node, swaps one, or lets new ones take over their neighbours and drops what that leaves idle. Each
 move reads the whole set, so this suits small graphs with many ties, where descents stop early.
 """
 
@@ -105,15 +105,12 @@ def _anneal(
             is_stale = False
 
         # The first move changes nothing, and prices the start.
-        node, added, length = listed[below(state, count)], 0, 0
+        node, added, length, is_swap = listed[below(state, count)], 0, 0, False
         if current > -np.inf and not nodes[node].is_wanted and uniform(state) < 0.3:
             nodes[node].is_tried = False
         elif current > -np.inf:
             for _ in range(1 if uniform(state) < 0.7 else 2):
-                degree = graph.first_arc[node + 1] - graph.first_arc[node]
-                node = (
-                    graph.arc_head[graph.first_arc[node] + below(state, degree)] if degree else node
-                )
+                node = _neighbour(graph, node, state)
                 if not nodes[node].is_tried:
                     nodes[node].is_tried = True
                     listed[count + added] = node
@@ -121,6 +118,11 @@ def _anneal(
             steps += 2
             if not added:
                 continue
+            # Half of the time an old node nearby must make way, whatever it leaves stranded.
+            if uniform(state) < 0.5:
+                rival = nodes[_neighbour(graph, _neighbour(graph, node, state), state)]
+                is_swap = rival.is_allowed and not rival.is_wanted
+                rival.is_tried = rival.is_tried and not is_swap
         for place in range(count, count + added):
             for arc in range(graph.first_arc[listed[place]], graph.first_arc[listed[place] + 1]):
                 if nodes[graph.arc_head[arc]].is_tried:
@@ -133,8 +135,8 @@ def _anneal(
         steps += 4 + length
 
         value = -np.inf
-        for turn in range(2 * (length > added) if added else 1):
-            is_takeover = added > 0 and turn == 0
+        for turn in range(2 * (length > added) if added and not is_swap else 1):
+            is_takeover = added > 0 and turn == 0 and not is_swap
             for place in range(count + added):
                 own = nodes[listed[place]]
                 own.is_tried = own.is_tried and (turn == 0 or own.is_kept or own.is_wanted)
@@ -169,6 +171,12 @@ def _anneal(
             best = value
             for node in range(len(nodes)):
                 nodes[node].is_best = nodes[node].is_allowed and nodes[node].is_kept
+
+
+@subroutine
+def _neighbour(graph: Graph, node: int, state: RandomState) -> int:
+    degree = graph.first_arc[node + 1] - graph.first_arc[node]
+    return graph.arc_head[graph.first_arc[node] + below(state, degree)] if degree else node
 
 
 @inlined
