@@ -11,12 +11,12 @@ An arc enters it unless its owner is a root. So a root pays for its own cuts, in
 
 from __future__ import annotations
 
-import math
 from collections.abc import Generator
 
 import numpy as np
 
-from dcdsl.algorithms.bounds.dual import Climb, Dual
+from dcdsl.algorithms.bounds.balls import Balls, priced_reaches
+from dcdsl.algorithms.bounds.dual import Climb, Dual, links_of
 from dcdsl.algorithms.bounds.kernels.owned_cuts import measure_reaches, raise_owned_cuts
 from dcdsl.algorithms.bounds.root_order import (
     Claims,
@@ -27,7 +27,7 @@ from dcdsl.algorithms.bounds.root_order import (
     without_echoes,
 )
 from dcdsl.algorithms.bounds.tuning import Tuning
-from dcdsl.kernels.arrays import NONE, Costs, Ids, as_ids, owners
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Sums, as_ids, columns, owners
 from dcdsl.kernels.rules import members
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.model.instance import Instance
@@ -45,7 +45,7 @@ class AnchoredAscent:
         entry_cost = np.where(instance.is_core, 0, graph.node_cost)
         entering = graph.arc_cost + entry_cost[owners(graph.first_arc)]
         self._instance, self._claims, self._tuning = instance, claims, tuning
-        self._dual = Dual(graph, entering, cost, tuning)
+        self._dual = Dual(links_of(graph), entering, cost, tuning)
         self._paid = float(graph.node_cost[instance.is_core].sum())
         self._own = own = own_claims(instance, claims)
         feature, self._weights, self._needs = _priced_feature(instance, own)
@@ -65,7 +65,7 @@ class AnchoredAscent:
         self.claims_seen += np.bincount(claims.constraint, is_served[claims.constraint]).max()
         self._optional = 2 * count + 2
         self._spent, self._allowance, self._full_reach = np.zeros((3, count))
-        self._price = math.nan
+        self._climbs = 0
         self._anchors: Ids | None = None
         self._entries = rules.first_entry, rules.entry_feature, rules.entry_value
 
@@ -74,10 +74,11 @@ class AnchoredAscent:
         if self._anchors is None:
             self._anchors = yield from self._rank()
         anchors, order = self._anchors, dual.nodes["order"]
-        if price != self._price:
+        self._climbs += 1
+        if share == 1:
             priced = 1 - (1 - tuning.priced_allowance) * min(price, 1)
             shares = np.where(self._needs > 0, priced, tuning.allowance)
-            self._price, self._allowance = price, np.floor(shares * self._full_reach)
+            self._allowance = np.floor(shares * self._full_reach)
         dual.take_back(share)
         self._spent -= np.floor(self._spent * share)
         dual.arcs["weight"] = guide
@@ -101,6 +102,8 @@ class AnchoredAscent:
         limits = np.floor(tuning.foresight * owed)
         limits[anchors[0]] = np.inf
         reach = yield from self._measure(self._own.where(limits[self._own.node] > 0), limits)
+        if self.has_price and self._climbs > len(self.first_prices):
+            reach = np.maximum(reach, (yield from self._look_nearby(reach, owed)))
         unpaid = np.maximum(owed - reach, 0).sum() + price * self._weights.sum()
         gained = dual.raised + is_sure * (earned[anchors[0]] + reach[anchors[0]])
         target = np.where(reach < limits, reach, np.maximum(reach, self._allowance))
@@ -125,7 +128,9 @@ class AnchoredAscent:
                 reach[ends] = np.maximum(reach[ends], apart)
                 yield self._tuning.seconds_per_searched_edge * instance.edge_count, 0.0
         worth = np.full(instance.node_count, -1.0)
-        worth[own.node] = (reach + self._needs * (2 * self._usual_price / dual.unit))[own.node]
+        worth[own.node] = (
+            reach + self._needs * (self._tuning.need_worth * self._usual_price / dual.unit)
+        )[own.node]
         anchors = choose_anchors(instance, self._claims, worth)
         order = np.where(instance.is_core, 2 * anchors.last_rank + 1, self._optional)
         order[anchors.nodes] = 2 * np.arange(len(anchors.nodes))
@@ -134,7 +139,7 @@ class AnchoredAscent:
         dual.nodes["partner"] = np.where(is_paired, partner, NONE)
         self._full_reach = reach
         own = own.where(order[own.node] % 2 == 0)
-        self._own = Claims(*(column[np.argsort(order[own.node], kind="stable")] for column in own))
+        self._own = own.where(as_ids(np.argsort(order[own.node], kind="stable")))
         return anchors.nodes
 
     def _measure(
@@ -147,17 +152,48 @@ class AnchoredAscent:
         fair = np.full(count, 1 / max(count, 1))
         if self._anchors is not None:
             fair = fair / 2 + 1 / (2 + np.arange(count)) / max(count.bit_length(), 1)
-        shares = (100 + 5 * len(dual.arcs) * self._tuning.searches_per_pass * fair).astype(np.int64)
-        found, row = limits[claims.node], [0]
-
-        def search(steps: int) -> None:
-            row[0] = measure_reaches(dual.space, self._entries, wants, shares, found, row[0], steps)
-
-        while row[0] < count:
-            yield dual.slice_of(search), 0.0
+        searches = self._tuning.searches_per_pass * max(self._climbs / 4, 1) ** 0.5
+        shares = (100 + 5 * len(dual.arcs) * searches * fair).astype(np.int64)
+        found = limits[claims.node]
+        yield from self._search(wants, shares, found, as_ids([]))
         reach = np.zeros(len(limits))
         np.maximum.at(reach, claims.node, found)
         return reach
+
+    def _look_nearby(
+        self, reach: Costs, owed: Costs
+    ) -> Generator[tuple[float, float], None, Costs]:
+        """Return a second bound on the trees that owe more than their reach, or nearly as much."""
+        tuning, found = self._tuning, np.zeros(len(reach))
+        radius = np.floor(tuning.ball_radius * np.maximum(owed, reach))
+        is_short = (self._needs > 0) & (reach < np.floor(tuning.foresight * owed)) & (radius > 0)
+        roots = as_ids(np.flatnonzero(is_short & (self._dual.nodes["order"] < self._optional)))
+        for batch in np.array_split(roots, 1 + len(roots) // tuning.balls_per_batch):
+            if count := len(batch):
+                wants = batch, as_ids(np.full(count, NONE)), np.ones(count, np.int64)
+                shares, radii = np.full(count, tuning.steps_per_ball), radius[batch]
+                # Settling a node takes six steps at least.
+                settled = np.empty(count * (tuning.steps_per_ball // 6 + 1), np.int32)
+                listed = settled[: (yield from self._search(wants, shares, radii, settled))]
+                balls = Balls(as_ids(np.cumsum(listed < 0) - 1), np.maximum(listed, ~listed), radii)
+                priced = self._weights, self._needs
+                found[batch] = yield from priced_reaches(self._dual, balls, *priced, tuning)
+        return found
+
+    def _search(
+        self, wants: tuple[Ids, Ids, Sums], shares: Sums, reaches: Costs, settled: Ids
+    ) -> Generator[tuple[float, float], None, int]:
+        """Run `measure_reaches` in slices, and return how many nodes it has listed."""
+        space, counters, row = self._dual.space, columns(self._dual.space.counters), 0
+        counters["inside"] = 0
+
+        def search(steps: int) -> None:
+            nonlocal row
+            row = measure_reaches(space, self._entries, wants, shares, reaches, settled, row, steps)
+
+        while row < len(shares):
+            yield self._dual.slice_of(search), 0.0
+        return int(counters["inside"][0])
 
 
 def _priced_feature(instance: Instance, own: Claims) -> tuple[int, Costs, Costs]:

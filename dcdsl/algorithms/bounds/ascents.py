@@ -58,9 +58,12 @@ class Ascents:
     def endless(self) -> Stream:
         """Go on refining after `until_stalled`, in cycles that grow longer."""
         for cycle in count(1) if self._ascents else ():
+            price = self._price * (1 + self._tuning.price_jitter * self._random.uniform(-1, 1))
             for halvings in range(2, 4 + min(cycle, 4)):
-                for _ in range(cycle << (halvings - 1)):
-                    yield from self._climb(self._ascents[0], 0.5**halvings, self._price)
+                for _ in range((1 + cycle // 4) << (halvings - 1)):
+                    reached = yield from self._climb(self._ascents[0], 0.5**halvings, price)
+                    if reached > self._height:
+                        self._height, self._price = reached, price
 
     def _seek_price(self, ascent: Ascent) -> Stream:
         """Walk uphill by ever smaller factors."""

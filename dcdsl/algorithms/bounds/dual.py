@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -21,26 +21,47 @@ _BITS = 44
 """Costs are whole numbers below two to this power, so sums of hundreds of trees are exact."""
 
 
+class Links(NamedTuple):
+    """The arcs that enter node v are `first_arc[v]:first_arc[v + 1]`. `twin` is each reversed."""
+
+    first_arc: Ids
+    tail: Ids
+    twin: Ids | None
+
+
+def links_of(graph: Graph) -> Links:
+    return Links(graph.first_arc, graph.arc_head, twin_arcs(graph))
+
+
 class Dual:
     """Amounts are counted in `unit`s, to which costs are first rounded down.
 
-    `entering` has for each arc of the graph the cost of the opposite arc. No cost counts for more
-    than `ceiling`, the cost of some forest.
+    `entering` has the cost of each arc. None counts for more than `ceiling`, the cost of a forest.
     """
 
-    def __init__(self, graph: Graph, entering: Costs, ceiling: float, tuning: Tuning) -> None:
-        count, arc_count = len(graph.node_cost), len(graph.arc_head)
-        self.unit = max(math.ldexp(1, math.frexp(ceiling)[1] - _BITS), math.ulp(0))
+    def __init__(
+        self, links: Links, entering: Costs, ceiling: float, tuning: Tuning, unit: float = 0.0
+    ) -> None:
+        count, arc_count = len(links.first_arc) - 1, len(entering)
+        self.unit = unit or max(math.ldexp(1, math.frexp(ceiling)[1] - _BITS), math.ulp(0))
         self._tuning, self._cost = tuning, np.floor(np.minimum(entering, ceiling) / self.unit)
-        ends = {"first_arc": graph.first_arc[:-1], "end_arc": graph.first_arc[1:]}
-        links = {"tail": graph.arc_head, "twin": twin_arcs(graph), "last_payment": NONE}
+        ends = {"first_arc": links.first_arc[:-1], "end_arc": links.first_arc[1:]}
+        twin = NONE if links.twin is None else links.twin
         self.space = Workspace(
             table(Node, count, distance=np.inf, partner=NONE, **ends),
-            table(Arc, arc_count, reduced=self._cost, weight=1, **links),
+            table(
+                Arc,
+                arc_count,
+                reduced=self._cost,
+                weight=1,
+                tail=links.tail,
+                twin=twin,
+                last_payment=NONE,
+            ),
             table(Payment, 2 * arc_count),
             table(Counters, 1),
             *(np.empty(count), np.empty(count, np.int32)),
-            *(np.empty(arc_count + 1), np.empty(arc_count + 1, np.int32)),
+            *(np.empty(arc_count + count + 1), np.empty(arc_count + count + 1, np.int32)),
             *np.empty((2, count), np.int32),
         )
         self.nodes, self.arcs = columns(self.space.nodes), columns(self.space.arcs)

@@ -26,7 +26,7 @@ class Claims(NamedTuple):
     constraint: Ids
     held: Sums
 
-    def where(self, kept: Mask) -> Claims:
+    def where(self, kept: Mask | Ids) -> Claims:
         return Claims(self.node[kept], self.constraint[kept], self.held[kept])
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcdsl.algorithms.bounds.dual import Climb, Dual
+from dcdsl.algorithms.bounds.dual import Climb, Dual, links_of
 from dcdsl.algorithms.bounds.kernels.charged_cuts import raise_charged_cuts
 from dcdsl.algorithms.bounds.tuning import Tuning
 from dcdsl.kernels.arrays import Costs, owners
@@ -26,7 +26,7 @@ class SupplyAscent:
         # Several flows may enter a node, so its cost is shared among all its edges.
         shares = np.where(is_core, 0, graph.node_cost) / np.maximum(np.diff(graph.first_arc), 1)
         entering = graph.arc_cost + shares[graph.arc_head] + shares[owners(graph.first_arc)]
-        self._dual, self._tuning = Dual(graph, entering, cost, tuning), tuning
+        self._dual, self._tuning = Dual(links_of(graph), entering, cost, tuning), tuning
         self._paid = float(graph.node_cost[is_core].sum())
         nodes, values = members(instance.rules, feature)
         self._charge = np.zeros(instance.node_count, np.int64)
@@ -72,7 +72,7 @@ class SupplyAscent:
         """Take off what the surplus could save, were it left at the sources that bear most."""
         dual, order = self._dual, np.argsort(-loads)
         supplies = self._supplies[order]
-        last = min(np.searchsorted(np.cumsum(supplies), self._surplus), len(order) - 1)
+        last = min(int(np.searchsorted(np.cumsum(supplies), self._surplus)), len(order) - 1)
         level = max(float(loads[order[last]]), 0.0) if len(order) else 0.0
         saved = level * self._surplus + float((np.maximum(loads - level, 0) * self._supplies).sum())
         error = (dual.steps + len(loads)) * EPSILON * (saved + 4 * most * self._surplus)

@@ -24,7 +24,7 @@ class Tuning:
     """A pass needs 20 to 150. One that takes more has too high a price, or little left to gain."""
     guide_weight: float = 3
     """What an arc of the best forest adds to the size of a cut."""
-    usage_weight: float = 20
+    usage_weight: float = 40
     """What an arc adds that carried flow in all recent passes."""
     usage_rate: float = 0.2
     """The part of the last pass in that memory."""
@@ -32,22 +32,35 @@ class Tuning:
     """The first price of a unit of supply, as a share of the forest's cost for each."""
     surplus_reluctance: float = 1.5
     """Cuts around a surplus use up funds, so those around a deficit go a little earlier."""
-    weight_price: float = 0.37
+    weight_price: float = 0.35
     """The first price of a unit of weight, as a share of what the forest pays to collect one."""
     allowance: float = 0.25
     """The share of its reach under full costs that an anchor can usually pay under reduced ones."""
-    priced_allowance: float = 0.5
+    priced_allowance: float = 0.8
     """The same for an anchor whose need has a price, and whose reach is short."""
+    need_worth: float = 6
+    """In ranking the anchors, how many times its price a need counts beside the reach."""
     foresight: float = 1.5
     """Measuring a reach beyond what an anchor owes shows whether it could pay more next time."""
+    ball_radius: float = 1.15
+    """How far beyond what a root owes its ball reaches. A wider one has more cheap places."""
+    ball_prices: tuple[float, ...] = (0.8, 1.1, 1.5)
+    """The prices that are tried for a root's whole need, in radii of its ball."""
+    steps_per_ball: int = 5000
+    """Some hundred nodes. A need that fills a larger ball is served by the common price."""
+    balls_per_batch: int = 500
+    """A batch then fits the cache and takes about a slice."""
+    seconds_per_ball_arc: float = 2e-7
     searches_per_pass: int = 8
-    """All the reaches of a pass may cost about this many searches of the whole graph."""
+    """The reaches of an early pass may cost this many searches of the graph, and later more."""
     landmarks: int = 3
     """Enough to tell far pairs from near ones, where measuring each would take too long."""
     most_shuffled: int = 50_000
     """More seeds than this keep their order, which is kinder to the cache."""
     price_steps: tuple[float, ...] = (1.4, 1.18)
     """The bound is flat near the best price, so finer factors gain nothing."""
+    price_jitter: float = 0.1
+    """Refining shifts the best price a little, so each cycle tries one about this far off."""
     least_price: float = 0.05
     """A price stays within this factor of the first one, or else is 0."""
     failures: int = 2
@@ -63,8 +76,8 @@ class Tuning:
     """On so few edges it soon passes what more ascents would gain."""
     most_edges_beside_ascents: int = 20_000
     """On more it never catches up with ascents that see every rule."""
-    largest_stage: int = 250_000
-    """With more edges than this, and a node counting as three, a round would take too long."""
+    largest_stage: int = 600_000
+    """With more edges than this, and a node counting as three, it would take too much memory."""
     most_layered_edges: int = 30_000
     """How many edges the branchings of one stage may have together."""
     measuring_budget: int = 1_000_000

@@ -16,7 +16,7 @@ from dcdsl.model.instance import Instance
 from dcdsl.reductions.reduction import Reduction
 from dcdsl.streams.combine import Cursor
 from dcdsl.streams.precision import ROUNDING
-from dcdsl.streams.protocol import Known, Progress
+from dcdsl.streams.protocol import Known, Progress, Stream
 
 Cooling: TypeAlias = Generator[Progress, Known, tuple[Ids, Ids]]
 """Reports what beats a given forest. Returns the best of them, and the forest that it ended on."""
@@ -66,7 +66,11 @@ def cool_within(
     annealer, pricing = annealer_for(small, cycle.seed, tuning), tuning.seconds_per_priced_node
     pricing *= instance.node_count
     unreported, spent = None, 0.0
-    with Cursor(cool(small, annealer, start, cycle, tuning)) as cursor:
+
+    def cooling() -> Stream:
+        yield from cool(small, annealer, start, cycle, tuning)
+
+    with Cursor(cooling()) as cursor:
         while not cursor.has_ended:
             if (progress := cursor.advance(Known())) is not None:
                 unreported = unreported if progress.edges is None else progress.edges

@@ -116,3 +116,9 @@ def test_the_bound_rises_with_work_where_the_graph_is_too_large_for_the_lagrangi
         highest(limited(bounds(instance, good, None, tuning), w), good) for w in (0.02, 0.05, 0.4)
     ]
     assert (np.diff(found) > 0).all() and found[-1] <= good.cost
+
+
+def test_prices_of_their_own_lift_the_bound_of_many_roots():
+    instance, good = good_forest("roots")
+    plain, priced = (proved(instance, good, t) for t in (replace(TUNING, ball_prices=()), TUNING))
+    assert 1.01 * plain < priced <= good.cost

@@ -96,6 +96,7 @@ def measure_reaches(
     claims: tuple[Ids, Ids, Sums],
     shares: Sums,
     reaches: Costs,
+    settled: Ids,
     row: int,
     budget: int,
 ) -> int:
@@ -103,6 +104,7 @@ def measure_reaches(
 
     An arc is as long as its reduced cost and what owners up to that node have paid for it. A search
     stops after its share of steps, at the radius that it has got to. Return the next row to do.
+    The nodes are listed in `settled` while `counters.inside` leaves room, each first one inverted.
     """
     nodes, arcs, payments, counters = space.nodes, space.arcs, space.payments, space.counters[0]
     keys, items = space.keys, space.items
@@ -119,6 +121,9 @@ def measure_reaches(
             node = nodes[index]
             if radius > node.distance:
                 continue
+            if counters.inside < len(settled):
+                settled[counters.inside] = index if index != seeds[row] else ~index
+                counters.inside += 1
             for entry in range(first_entry[index], first_entry[index + 1]):
                 lack -= entry_value[entry] if entry_feature[entry] == features[row] else 0
             counters.steps += 6 + 2 * (node.end_arc - node.first_arc)
