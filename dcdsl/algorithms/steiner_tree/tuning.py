@@ -46,7 +46,7 @@ class Tuning:
     """Fewer make the cells too small, and more take longer to pass a dual ascent."""
     cell_bytes: int = 2**30
     """It allows 32 colours on a million edges, within 2 GiB for the whole run."""
-    first_sweeps: int = 100
+    first_sweeps: int = 50
     """Fewer seldom beat a dual ascent. Each later bound comes after half as many again."""
     sweeps_to_follow: int = 200
     """Until then the flows are too blurred to lead to a good tree."""

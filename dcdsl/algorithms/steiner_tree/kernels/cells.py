@@ -60,7 +60,8 @@ def charged(
     yield len(rough) * len(cost) * TUNING.seconds_per_repair_step
     heap = np.empty(len(cost) + 1), np.empty(len(cost) + 1, np.int32)
     inside, value = np.empty(count, np.int32), 0
-    for row in zip(members, is_border, rough, strict=True):
+    for colour, terminals in enumerate(members):
+        row = terminals, is_border[colour], rough[colour]
         distance = np.full(count, ceiling, np.int64)
         raised, steps = _charge(*arcs, *row, share, left, ceiling, distance, inside, *heap)
         value += raised
