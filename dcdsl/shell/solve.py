@@ -207,8 +207,8 @@ def watched(
     """
     from dcdsl.streams.record import Record
 
-    best, (name, limit, options) = Record(), checked_options(asked)
-    is_brief = name == "auto" and options.effort == 0 and limit == math.inf and not asked.progress
+    best, name, limit = Record(), asked.method, _checked_limit(asked.time_limit)
+    is_brief = name == "auto" and asked.effort == 0 and limit == math.inf and not asked.progress
     has_fallback = has_fallback and name in ("auto", "exact")
     try:
         # The command has a line of its own that tells of compiling.

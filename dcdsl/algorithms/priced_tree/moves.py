@@ -185,6 +185,18 @@ class PricedMoves:
         return bool(((one.is_member != other.is_member) & self.problem.is_wanted).any())
 
     @cached_property
+    def inward_cost(self) -> Costs:
+        """The cost of each arc, less what any arc into its head costs if that is wanted.
+
+        Serving the node takes that part anyway, so it should not steer the paths.
+        """
+        problem, heads = self.problem, self.problem.graph.arc_head
+        least = np.full(problem.node_count, np.inf)
+        np.minimum.at(least, heads, problem.arc_cost)
+        least = np.where(problem.is_wanted & (least <= problem.prize), least, 0)
+        return problem.arc_cost - np.nan_to_num(least, posinf=0).take(heads)
+
+    @cached_property
     def _leaves_last(self) -> Graph:
         """A leaf is spanned after all other nodes, so that it gets its cheapest edge."""
         problem, graph = self.problem, self.problem.graph

@@ -56,8 +56,8 @@ def opening(problem: PricedTree, known: Known, tuning: Tuning) -> Stream:
     duals = Duals(Choices.of(problem), Goal(0, known.cost), 0.0, tuning)
     duals.advance(tuning.quick_seconds + tuning.quick_seconds_per_edge * len(problem.graph.cost))
     plan = moves.harvest(moves.along(duals))
-    if not duals.is_done or plan is None:
-        tree = moves.paths(problem.arc_cost, duals.best_root, problem.is_wanted)
+    if plan is None or duals.bound < (1 - tuning.flat_gap) * plan.cost:
+        tree = moves.paths(moves.inward_cost, duals.best_root, problem.is_wanted)
         plan = moves.better(plan, moves.harvest(tree))
     work, bound = duals.take_work() + moves.take_work(), min(max(duals.bound, 0), known.cost)
     yield Progress(None if plan is None else plan.edges, bound, work=work, source="construct")
@@ -114,17 +114,20 @@ class _Search:
         plan = yield from self._taken(self._moves.annealed(self._best, work))
         self._pool.append((yield from self._taken(self._moves.polished(plan))))
 
+    def _watching(self, move: Move) -> Move:
+        try:
+            while True:
+                progress = next(move)
+                self._work += progress.work
+                self._known = yield progress
+        except StopIteration as end:
+            plan: Plan = end.value
+            return plan
+
     def _taken(self, move: Move) -> Step[Plan]:
         """Run a move, learn what others find meanwhile, and report its plan if that is the best."""
         problem, seen = self._problem, self._known.edges
-        try:
-            progress = next(move)
-            while True:
-                self._work += progress.work
-                self._known = yield progress
-                progress = move.send(self._known)
-        except StopIteration as end:
-            plan: Plan = end.value
+        plan = yield from self._watching(move)
         is_best = problem.rank(plan) < problem.rank(self._best)
         self._best, work = min(plan, self._best, key=problem.rank), self._moves.take_work()
         self._work += work
@@ -144,7 +147,9 @@ class _Search:
         noise = random.uniform(1, random.uniform(1.1, 2), problem.node_count)
         noise[problem.is_wanted] *= random.uniform(0.3, 1)
         noise[self._best.is_member] *= random.uniform(0.7, 1)
-        arc_cost = problem.arc_cost * noise.take(problem.graph.arc_head)
+        arc_cost = (moves.inward_cost if random.random() < 0.5 else problem.arc_cost) * noise.take(
+            problem.graph.arc_head
+        )
         is_flipped = random.random(problem.node_count) < random.uniform(0, 0.3)
         is_wanted = problem.is_wanted & (self._best.is_member ^ is_flipped) | problem.is_required
         tree = moves.paths(arc_cost, moves.root_in(self._best.is_member), is_wanted)
