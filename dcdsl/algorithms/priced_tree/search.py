@@ -61,6 +61,9 @@ def opening(problem: PricedTree, known: Known, tuning: Tuning) -> Stream:
         plan = moves.better(plan, moves.harvest(tree))
     work, bound = duals.take_work() + moves.take_work(), min(max(duals.bound, 0), known.cost)
     yield Progress(None if plan is None else plan.edges, bound, work=work, source="construct")
+    if plan is not None and bound < (1 - tuning.poor_gap) * plan.cost:
+        plan = yield from moves.rerouted(plan, None)
+        yield Progress(plan.edges, work=moves.take_work(), source="search")
 
 
 def search(problem: PricedTree, known: Known, seed: int, tuning: Tuning) -> Stream:
