@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from dcdsl.algorithms.priced_tree.construct import first_plan
 from dcdsl.algorithms.priced_tree.driver import priced_tree, tracked
 from dcdsl.algorithms.priced_tree.moves import PricedMoves
 from dcdsl.algorithms.priced_tree.presolve import Presolved, presolved
 from dcdsl.algorithms.priced_tree.problem import Plan, PricedTree
-from dcdsl.algorithms.priced_tree.search import first_plan
 from dcdsl.algorithms.priced_tree.tuning import TUNING
 from dcdsl.kernels.arrays import Ids
 from dcdsl.kernels.graph import build_graph

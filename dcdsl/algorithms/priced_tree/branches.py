@@ -41,14 +41,22 @@ class Branch(NamedTuple):
         edges = self.origin.take(edges)
         return edges[edges != NONE] if self.outer is None else self.outer.lift(edges)
 
-    def presolved(self, tuning: Tuning) -> Branch:
-        """Reduce a compacted branch for prizes as a problem of its own, with all arcs open."""
-        problem, _, is_required, _ = self.choices
-        own = replace(problem, prize=np.where(is_required, np.inf, problem.prize))
-        if (smaller := presolved(own, tuning)).problem is own:
-            return self
-        outer = (self.outer or Presolved(own)).then(Presolved(own, self.origin.take)).then(smaller)
+    def own_problem(self) -> PricedTree:
+        """Return a compacted branch for prizes as a problem of its own, with all arcs open."""
+        problem, _, is_required, roots = self.choices
+        prize = np.where(is_required, np.inf, problem.prize)
+        prize[roots[: int(len(roots) == 1)]] = np.inf
+        return replace(problem, prize=prize)
+
+    def reduced(self, smaller: Presolved) -> Branch:
+        """Go on with a reduction of `own_problem`."""
+        outer = self.outer or Presolved(smaller.problem)
+        outer = outer.then(Presolved(smaller.problem, self.origin.take)).then(smaller)
         return Branch.of(smaller.problem)._replace(depth=self.depth, outer=outer)
+
+    def presolved(self, tuning: Tuning) -> Branch:
+        smaller = presolved(own := self.own_problem(), tuning)
+        return self if smaller.problem is own else self.reduced(smaller)
 
     def open_edges(self) -> Mask:
         graph = self.choices.problem.graph

@@ -15,7 +15,9 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from dcdsl.algorithms.priced_tree.blocks import without_hanging_parts
 from dcdsl.algorithms.priced_tree.branches import Branch, rooted
+from dcdsl.algorithms.priced_tree.construct import first_plan
 from dcdsl.algorithms.priced_tree.duals import Duals, Goal
 from dcdsl.algorithms.priced_tree.moves import PricedMoves
 from dcdsl.algorithms.priced_tree.pivots import disputed_cluster, pivot
@@ -27,7 +29,7 @@ from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.streams.combine import Cursor
 from dcdsl.streams.options import Options
-from dcdsl.streams.precision import ROUNDING, Cutoff, rounded_down
+from dcdsl.streams.precision import ROUNDING, Cutoff, is_exact, rounded_down
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 T = TypeVar("T")
@@ -54,7 +56,8 @@ def branch_and_bound(
     """Raise the bound until it meets the known value, and report better trees on the way.
 
     Some feasible tree must be known by its value, and none that is `trivial` may be better.
-    With `hands_over`, each branch that has its root goes to the prover of Steiner trees.
+    With `hands_over`, a branch that has its root is solved by its hanging parts, or by the prover
+    of Steiner trees. The problem must then have neither weights nor node costs.
     """
     return _Search(problem, known, seed, tuning, hands_over).run(start or Branch.of(problem))
 
@@ -183,7 +186,10 @@ class _Search:
             self._offer(branch, moves.span(narrow.usable_nodes(), int(narrow.roots[0])))
             return []
         if self._hands_over and len(narrow.roots) == 1:
-            yield from self._hand_over(branch.compacted())
+            if (smaller := (yield from self._by_parts(branch.compacted()))) is not None:
+                return [smaller]
+            if len(narrow.is_open) >= self._tuning.least_arcs_for_lps:
+                yield from self._hand_over(branch.compacted())
             if self._is_beaten(self._bound):
                 return []
         is_chosen = None
@@ -194,6 +200,30 @@ class _Search:
             is_chosen = np.arange(len(is_free)) == pivot(branch, is_free, tree, duals)
         self._work += 2 * self._tuning.seconds_per_call + 0.5 * duals.scan_work
         return [branch.without(is_chosen), branch.with_any(is_chosen)]
+
+    def _by_parts(self, branch: Branch) -> Step[Branch | None]:
+        """Solve the hanging parts apart. With floats, their tolerances would add up."""
+        if not self._cutoff.is_exact:
+            return None
+        root, least = int(branch.choices.roots[0]), self._tuning.least_hanging
+        smaller = yield from without_hanging_parts(branch.own_problem(), root, self._solved, least)
+        if smaller is None:
+            return None
+        branch = branch.reduced(smaller)
+        self._offer(branch, smaller.problem.trivial())
+        return branch
+
+    def _solved(self, problem: PricedTree) -> Step[Plan | None]:
+        plan = first_plan(problem, self._tuning)
+        if plan is None or not is_exact(plan.cost, problem.cost_step > 0):
+            return None
+        known = Known(plan.edges, plan.cost)
+        with Cursor(branch_and_bound(problem, known, 0, self._tuning, hands_over=True)) as cursor:
+            while (progress := cursor.advance(known)) is not None:
+                plan = plan if progress.edges is None else problem.plan(progress.edges)
+                self._work += progress.work
+                yield from self._report()
+        return plan
 
     def _hand_over(self, branch: Branch) -> Stream:
         """Its LPs close gaps that would take dual ascent too many branches."""

@@ -6,8 +6,9 @@ import math
 from collections.abc import Generator, Sequence
 
 from dcdsl.algorithms.priced_tree.branching import branch_and_bound
+from dcdsl.algorithms.priced_tree.construct import opening
 from dcdsl.algorithms.priced_tree.problem import PricedTree
-from dcdsl.algorithms.priced_tree.search import opening, search
+from dcdsl.algorithms.priced_tree.search import search
 from dcdsl.algorithms.priced_tree.tuning import TUNING, Tuning
 from dcdsl.streams.combine import Cursor, limited, side_by_side
 from dcdsl.streams.options import Options

@@ -40,7 +40,7 @@ def presolved(problem: PricedTree, tuning: Tuning) -> Presolved:
     whole = Presolved(problem)
     while len(whole.problem.graph.cost) >= tuning.least_presolved:
         before = whole
-        for step in (_without_chains, _contracted):
+        for step in (_without_chains, _with_sure_edges):
             if (later := step(whole.problem, tuning.worth_presolving)) is not None:
                 whole = whole.then(later)
         if whole is before or problem.has_weights:
@@ -76,17 +76,21 @@ def _without_chains(problem: PricedTree, least_share: float) -> Presolved | None
     )
 
 
-def _contracted(problem: PricedTree, least_share: float) -> Presolved | None:
-    """Contract edges that some optimal tree has if it holds either end, and drop dead ends.
+def _with_sure_edges(problem: PricedTree, least_share: float) -> Presolved | None:
+    if problem.has_weights:
+        return None
+    is_sure, is_dropped = _sure_edges(problem)
+    if is_sure.sum() + is_dropped.sum() <= least_share * problem.node_count:
+        return None
+    return contracted(problem, is_sure, is_dropped)
+
+
+def contracted(problem: PricedTree, is_sure: Mask, is_dropped: Mask) -> Presolved:
+    """Contract a forest of edges that some optimal tree has if it holds an end, and drop nodes.
 
     A merged node's prize is those of its parts less their edges, which are paid either way.
     """
-    if problem.has_weights:
-        return None
     graph, count = problem.graph, problem.node_count
-    is_sure, is_dropped = _sure_edges(problem)
-    if np.count_nonzero(is_sure) + np.count_nonzero(is_dropped) <= least_share * count:
-        return None
     sure = as_ids(np.flatnonzero(is_sure))
     leader = leaders(graph, sure)
     stays = (leader == np.arange(count)) & ~is_dropped

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdsl.algorithms.priced_tree.branching import branch_and_bound
+from dcdsl.algorithms.priced_tree.construct import first_plan
 from dcdsl.algorithms.priced_tree.problem import PricedTree
-from dcdsl.algorithms.priced_tree.search import first_plan
 from dcdsl.algorithms.priced_tree.tuning import TUNING, Tuning
 from dcdsl.kernels.arrays import Ids, Sums, as_ids
 from dcdsl.kernels.graph import Graph

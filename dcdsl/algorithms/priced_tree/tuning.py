@@ -21,6 +21,10 @@ class Tuning:
     """A branch is bounded again if its tests closed this share of the arcs."""
     worth_compacting: float = 0.6
     """A branch gets a graph of its own once no more than this share of the edges is open."""
+    least_hanging: int = 8
+    """A hanging part with fewer nodes is not worth a search of its own."""
+    least_arcs_for_lps: int = 400
+    """On fewer arcs, branching ends before the LPs would."""
     most_open_bytes: int = 2**27
     """With more memory in open branches than this, the newest go first, which frees it."""
     first_prices: int = 5

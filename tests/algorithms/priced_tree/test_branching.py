@@ -10,12 +10,12 @@ import pytest
 
 from dcdsl.algorithms.priced_tree import branching
 from dcdsl.algorithms.priced_tree.branches import Branch
+from dcdsl.algorithms.priced_tree.construct import first_plan
 from dcdsl.algorithms.priced_tree.driver import priced_tree, tracked
 from dcdsl.algorithms.priced_tree.duals import Choices, Duals, Goal
 from dcdsl.algorithms.priced_tree.moves import PricedMoves
 from dcdsl.algorithms.priced_tree.presolve import presolved
 from dcdsl.algorithms.priced_tree.problem import PricedTree
-from dcdsl.algorithms.priced_tree.search import first_plan
 from dcdsl.algorithms.priced_tree.tuning import TUNING
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
@@ -180,13 +180,30 @@ def test_the_tree_prover_closes_rooted_branches(monkeypatch):
     handed, restate = [], branching.as_steiner_tree
     monkeypatch.setattr(branching._Search, "_follow", lambda *_: iter(()))
     monkeypatch.setattr(branching, "as_steiner_tree", lambda c: handed.append(c) or restate(c))
+    eager = replace(TUNING, least_arcs_for_lps=0)
     for seed in range(300, 360):
         problem = random_problem("prizes", seed)
         if not problem.graph.node_cost.any():
-            proving = partial(branching.branch_and_bound, problem, seed=0, tuning=TUNING)
+            proving = partial(branching.branch_and_bound, problem, seed=0, tuning=eager)
             assert_solves(problem, partial(proving, hands_over=True))
     assert len(handed) > 15
     assert any(choices.problem.is_leaf.any() for choices in handed)
+
+
+def test_hanging_parts_are_solved_apart(monkeypatch):
+    parts, solved = [], branching._Search._solved
+    monkeypatch.setattr(branching._Search, "_follow", lambda *_: iter(()))
+    monkeypatch.setattr(branching._Search, "_solved", lambda s, p: parts.append(p) or solved(s, p))
+    rings = [(0, 1, 2), (2, 3, 4, 5), (0, 6, 7), (7, 8, 9)]
+    ends = [(ring[at - 1], ring[at]) for ring in rings for at in range(len(ring))]
+    for seed in range(40):
+        random, problem = Random(seed), random_problem("prizes", seed)
+        graph = build_graph(10, *zip(*ends, strict=True), [random.randint(1, 9) for _ in ends])
+        problem = replace(problem, graph=graph, prize=np.ceil(problem.prize))
+        tuning = replace(TUNING, least_hanging=2)
+        proving = partial(branching.branch_and_bound, problem, seed=0, tuning=tuning)
+        assert_solves(problem, partial(proving, hands_over=True))
+    assert len(parts) > 15
 
 
 def test_annealing_alone_improves_a_poor_tree():
