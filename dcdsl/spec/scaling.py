@@ -61,12 +61,23 @@ def recovered(value: Exact) -> Fraction | None:
         return Fraction(int(value))
     if abs(float(short := f"{value:.10g}") - value) <= abs(value) * 1e-15:
         return Fraction(short)
-    simple = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
-    if abs(value) < 1e6 and abs(float(simple) - value) <= abs(value) * 1e-15:
-        return simple
+    top, bottom = _simple_fraction_near(value)
+    if abs(value) < 1e6 and abs(top / bottom - value) <= abs(value) * 1e-15:
+        return Fraction(top, bottom)
     if float(typed := f"{value:.14g}") == value:
         return Fraction(typed)
     return Fraction(short) if abs(float(short) - value) <= abs(value) * 1e-12 else None
+
+
+def _simple_fraction_near(value: float) -> tuple[int, int]:
+    """Return the last convergent with a small denominator, far sooner than `Fraction` would."""
+    over, under = value.as_integer_ratio()
+    top, bottom, earlier_top, earlier_bottom = 1, 0, 0, 1
+    while under and (whole := over // under) * bottom + earlier_bottom <= _LARGEST_DENOMINATOR:
+        top, earlier_top = whole * top + earlier_top, top
+        bottom, earlier_bottom = whole * bottom + earlier_bottom, bottom
+        over, under = under, over - whole * under
+    return top, bottom
 
 
 def scaled(amounts: Amounts, *, round_up: bool = True) -> Scaled:
@@ -117,7 +128,7 @@ def _reduced(values: tuple[int, ...], unit: Fraction) -> Scaled:
 def _rounded(amounts: Amounts, exacts: dict[Exact, Fraction], round_up: bool) -> Scaled:
     """Round to a power of ten that keeps short numbers, and the rest to 1e-13 of their sum."""
     largest = Fraction(max(max(amounts.values), -min(amounts.values)))
-    shares = [(float(abs(Fraction(v)) / largest), v in exacts) for v in amounts.values]
+    shares = [(_share(v, largest), v in exacts) for v in amounts.values]
     total = math.fsum(share for share, _ in shares)
     inexact = math.fsum(share for share, is_short in shares if not is_short)
     smallest = float(
@@ -129,25 +140,34 @@ def _rounded(amounts: Amounts, exacts: dict[Exact, Fraction], round_up: bool) ->
     slack = 1 + int(Fraction(inexact / 1e14) * largest / unit)
     values, rounded, slacks = [], [], []
     for slot, (node, value) in enumerate(amounts.items()):
-        meant, written = exacts.get(value), Fraction(value)
-        units = (written if meant is None else meant) / unit
-        if _is_sure(value):
-            if units.denominator == 1:
-                values.append(units.numerator)
+        if (meant := exacts.get(value)) is None:
+            top, bottom = value.as_integer_ratio()
+            top, bottom = top * unit.denominator, bottom * unit.numerator
+            nearest = (2 * top + bottom) // (2 * bottom)
+            error = abs(nearest) * _adding_error(len(shares), None)
+            up = down = max(slack, math.ceil(error + 0.5))
+        elif _is_sure(value):
+            nearest, up, down = round(units := meant / unit), 1, 1
+            if nearest == units:
+                values.append(nearest)
                 continue
             if isinstance(value, int) or abs(units) < 1000:
                 consequence = f"beside them the {value} of node {node!r} would be rounded"
                 raise _too_wide(amounts, consequence)
-            up = down = 1
         else:
-            error = abs(written) * Fraction(_adding_error(len(shares), meant))
-            least = slack if meant is None else int(units > round(units))
-            up = max(least, math.ceil((written + error) / unit) - round(units))
-            down = max(least, round(units) - math.floor((written - error) / unit))
+            nearest, written = round(units := meant / unit), Fraction(value) / unit
+            doubt = abs(written) * Fraction(_adding_error(len(shares), meant))
+            up = max(math.ceil(max(units, written + doubt)) - nearest, 0)
+            down = max(nearest - math.floor(min(units, written - doubt)), 0)
         rounded.append(slot)
-        values.append(round(units) + (up if round_up else 0))
+        values.append(nearest + (up if round_up else 0))
         slacks.append(max(up, down))
     return Scaled(tuple(values), unit, tuple(rounded), tuple(slacks))
+
+
+def _share(value: Exact, whole: Fraction) -> float:
+    top, bottom = value.as_integer_ratio()
+    return abs(top) * whole.denominator / (bottom * whole.numerator)
 
 
 def _is_whole(value: Exact) -> bool:

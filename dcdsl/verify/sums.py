@@ -72,6 +72,8 @@ class Sums:
         """How far the reading of each component's total may be from the total as written."""
         if self._kinds <= {int}:
             return {}
+        if all(map(_is_whole, self._values)) and sum(_part(v, 1) for v in self._values) < 2**61:
+            return {}
         is_long = {value: _has_many_digits(value) for value in set(self._values)}
         shared = sum(_part(value, _RANGE_DOUBT) for value in self._values)
         shared += sum(_part(value, _MANY_DIGITS_DOUBT) for value in self._values if is_long[value])
@@ -79,7 +81,7 @@ class Sums:
         negligible = _part(least, 1e-12)
         doubts: defaultdict[int, float] = defaultdict(float)
         for name, value in zip(self._names, self._values, strict=True):
-            if not _is_whole(value):
+            if not isinstance(value, int):
                 own, size = self._own_doubt(value, is_long[value]), _part(value, 1)
                 doubts[name] += shared + own + (size if size <= negligible else 0)
         return dict(doubts)

@@ -60,3 +60,8 @@ def test_a_cent_counts_among_many_computed_amounts():
     assert check(network, charge(supplies | {count: -total / 100}) >= 0, range(count))
     verdict = check(network, charge(supplies | {count: -(total + 1) / 100}) >= 0, range(count))
     assert "deficit of 0.0" in verdict.reason
+
+
+def test_a_whole_float_that_is_rounded_beside_a_huge_one_is_forgiven():
+    weights = {"b": 6826058359913.0, "c": 4.186085644801779e17}
+    assert solve(PATH, root("a").collects(weights, at_least=6826058360000.0)).cost == 1

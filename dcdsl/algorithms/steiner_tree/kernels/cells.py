@@ -61,7 +61,7 @@ def charged(
     heap = np.empty(len(cost) + 1), np.empty(len(cost) + 1, np.int32)
     inside, value = np.empty(count, np.int32), 0
     for colour, terminals in enumerate(members):
-        row = terminals, is_border[colour], rough[colour]
+        row: tuple[Ids, Mask, Sums] = terminals, is_border[colour], rough[colour]
         distance = np.full(count, ceiling, np.int64)
         raised, steps = _charge(*arcs, *row, share, left, ceiling, distance, inside, *heap)
         value += raised
