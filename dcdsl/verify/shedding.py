@@ -14,6 +14,8 @@ _MOST_STATES = 1 << 16
 _MOST_WORK = 1 << 22
 """States held at once, and in all. Past either limit the choice is the best that was found."""
 _NOISE = 1e-12
+_DROWNING = 64
+"""The noise follows the greedy choice. If that is this much dearer, choose again without it."""
 
 
 def cheapest_shedding(demands: Sums, prices: Costs, deficit: int) -> Mask:
@@ -26,6 +28,10 @@ def cheapest_shedding(demands: Sums, prices: Costs, deficit: int) -> Mask:
     is_shed[order[: last + 1]] = True
     rate = prices[order[last]] / demands[order[last]]
     is_shed[_best_changes(demands, prices, deficit, is_shed, rate)] ^= True
+    if (total := prices[is_shed].sum()) * _DROWNING < prices[order[last]]:
+        fair = np.flatnonzero(prices <= total)
+        is_shed[fair] = cheapest_shedding(demands[fair], prices[fair], deficit)
+        return is_shed
     spare, shed = int(demands[is_shed].sum()) - deficit, np.flatnonzero(is_shed)
     for load in shed[np.argsort(-prices[shed], kind="stable")].tolist():
         if demands[load] <= spare:

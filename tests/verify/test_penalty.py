@@ -69,3 +69,8 @@ def test_an_existing_edge_counts_unless_it_would_be_a_leafs_second():
     network = network.with_existing([0]).with_leaves(["house"])
     assert check(network, connect(["a", "house"]), [])
     assert not check(network, connect(["a", "b"]), [1])
+
+
+def test_a_huge_load_that_stays_does_not_blur_the_choice_among_small_ones():
+    demands, prices = np.array([5, 1, 6, 4, 2, 3, 10**14]), np.array([20, 5, 18, 12, 4, 9, 1e14])
+    assert prices[cheapest_shedding(demands, prices, 6)].sum() == 16

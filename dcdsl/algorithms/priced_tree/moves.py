@@ -202,8 +202,11 @@ class PricedMoves:
         problem, graph = self.problem, self.problem.graph
         if not problem.is_leaf.any():
             return graph
-        delay = graph.cost.max(initial=0) * problem.is_leaf.take(graph.arc_head)
-        arc_cost = np.where(problem.is_passable, graph.arc_cost + 2 * delay, np.inf)
+        arc_cost = np.where(problem.is_passable, graph.arc_cost, np.inf)
+        arcs = np.flatnonzero(problem.is_passable & problem.is_leaf.take(graph.arc_head))
+        # Ranks keep the order of costs that would drown in a sum with the largest.
+        rank = np.unique(arc_cost[arcs], return_inverse=True)[1]
+        arc_cost[arcs] = (2 + rank) * (1 + graph.cost.max(initial=0))
         return graph._replace(arc_cost=frozen(arc_cost, np.float64))
 
     @cached_property

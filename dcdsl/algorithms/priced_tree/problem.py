@@ -149,8 +149,14 @@ class PricedTree:
         weight = self.weight[ends].sum(axis=0)
         fits = self.is_required[ends].sum(axis=0) == self.is_required.sum()
         fits &= (weight >= self.need) & (cost <= self.budget)
-        gain = np.where(self.is_required, 0, self.prize)[ends].sum(axis=0) - cost
-        ranked = np.lexsort((-gain[fits], -weight[fits] * self.has_budget))
+        if len(pairs):
+            # The two dearest prizes are added and never subtracted, since they may drown the rest.
+            dearest, others = np.argpartition(self.prize, -2)[-2:], self.prize.copy()
+            others[dearest] = others[self.is_required] = 0
+            cost += others.sum() - others[ends].sum(axis=0)
+            for node in dearest:
+                cost += np.where((ends == node).any(axis=0), 0, self.prize[node])
+        ranked = np.lexsort((cost[fits], -weight[fits] * self.has_budget))
         plans = [self.plan(as_ids(pairs[fits][ranked[:count]])) for count in (0, 1)]
         return min(plans, key=self.rank)
 

@@ -21,8 +21,8 @@ def best_part(problem: PricedTree, tree: Tree, tuning: Tuning) -> Plan | None:
     if problem.has_weights:
         is_kept = _by_weight(problem, tree, cost + node_cost, is_required, tuning)
     else:
-        gain = np.where(is_required, 0, problem.prize.take(tree.nodes)) - node_cost
-        is_kept = most_profitable(tree.parent, cost, gain, is_required)
+        prize = problem.prize.take(tree.nodes)
+        is_kept = most_profitable(tree.parent, tree.end, cost, node_cost, prize)
     plan = problem.plan(tree.edges[is_kept[1:] & is_kept.take(tree.parent[1:])])
     return plan if problem.value(plan) < np.inf else None
 
@@ -57,7 +57,7 @@ def _by_weight(
         sizes[1], values[1] = _subtree_sums(own_weight, beyond), _subtree_sums(own_cost, beyond)
         capacity = weighed[high - 1] - problem.need
     amounts = (own_weight.sum(), own_cost.sum())[:: 1 if problem.has_budget else -1]
-    rate = float(amounts[0] / amounts[1]) if amounts[1] > 0 else 0.0
+    rate = min(float(amounts[0]) / float(amounts[1]), 1e300) if amounts[1] > 0 else 0.0
     is_packed = np.zeros(len(cost), np.bool_)
     is_packed[order[:low]] = True
     is_packed[slots] = packed(beyond, sizes, values, float(capacity), rate, tuning.knapsack_buckets)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Table, as_ids, table
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Table, table
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import kernel
 from dcdsl.kernels.union_find import find
@@ -18,24 +18,38 @@ class _State:
     came_from: int
 
 
-def most_profitable(parent: Ids, cost: Costs, gain: Costs, is_required: Mask) -> Mask:
-    """Mark the connected part with all required slots whose gains most exceed its edges' costs."""
+def most_profitable(parent: Ids, end: Ids, cost: Costs, node_cost: Costs, prize: Costs) -> Mask:
+    """Mark the connected part with the least sum of its costs and the prizes that it leaves out.
+
+    Nothing is subtracted, so a huge prize that is collected does not drown the small numbers.
+    """
     is_kept = np.zeros(len(parent), np.bool_)
-    _prune(parent, cost, gain.copy(), as_ids(is_required), is_kept)
+    _prune(parent, end, cost, node_cost, prize, np.zeros((4, len(parent) + 1)), is_kept)
     return is_kept
 
 
 @kernel
-def _prune(parent: Ids, cost: Costs, gain: Costs, required: Ids, is_kept: Mask) -> None:
-    for slot in range(len(parent) - 1, 0, -1):
-        if required[slot] > 0 or gain[slot] > cost[slot]:
-            gain[parent[slot]] += gain[slot] - cost[slot]
-            required[parent[slot]] += required[slot]
-            is_kept[slot] = True
-    top = 0
-    for slot in range(1, len(parent)):
-        if required[slot] == required[0] and gain[slot] >= gain[top]:
-            top = slot
+def _prune(
+    parent: Ids, end: Ids, cost: Costs, node_cost: Costs, prize: Costs, sums: Costs, is_kept: Mask
+) -> None:
+    held, lost, after, links = sums[0], sums[1], sums[2], sums[3]
+    for slot in range(len(parent) - 1, -1, -1):
+        held[slot] += node_cost[slot]
+        lost[slot] += prize[slot]
+        after[slot] = after[slot + 1] + prize[slot]
+        if slot > 0:
+            is_kept[slot] = held[slot] + cost[slot] < lost[slot]
+            held[parent[slot]] += held[slot] + cost[slot] if is_kept[slot] else lost[slot]
+            lost[parent[slot]] += lost[slot]
+            # A top with one edge that its prize does not repay is no better than its child.
+            if is_kept[slot]:
+                is_spare = prize[parent[slot]] <= node_cost[parent[slot]] + cost[slot]
+                links[parent[slot]] += 1 if is_spare else 2
+    top, least, before = 0, np.inf, 0.0
+    for slot in range(len(parent)):
+        if links[slot] != 1 and held[slot] + before + after[end[slot]] <= least:
+            top, least = slot, held[slot] + before + after[end[slot]]
+        before += prize[slot]
     is_kept[top] = True
     for slot in range(len(parent)):
         if slot != top:
