@@ -84,10 +84,9 @@ def priced_records(
             if known.edges is not seen and known.edges is not None:
                 seen, edges = known.edges, np.sort(tidied(lift(known.edges)))
                 found = Progress(edges, source=progress.source)
-                record = Record(
-                    Known(edges, problem.value(problem.plan(edges))),
-                    history=(*record.history, found),
-                )
+                # Without the edges from a new root, the problem itself cannot price the tree.
+                value = min(problem.value(problem.plan(edges)), known.cost)
+                record = Record(Known(edges, value), history=(*record.history, found))
             bound = known.lower_bound
             if not (problem.has_budget or is_exact(known.cost, problem.cost_step > 0)):
                 bound = rounded_down(bound, operations)

@@ -21,13 +21,6 @@ def test_huge_prices_do_not_hide_the_cheapest_edge_between_two_leaves():
     assert found.optimal and found.edge_ids == (1,)
 
 
-def test_a_huge_edge_does_not_hide_the_cheapest_edge_of_a_leaf():
-    edges = [("a", "b", 1), ("a", "house", 3), ("b", "house", 2), ("b", "far", 10**18)]
-    network = Network.from_edges(edges).with_leaves(["house"])
-    found = solve(network, connect(["a", "b", "house"]).or_pay({"b": 9, "house": 9}), effort=0)
-    assert found.edge_ids == (0, 2)
-
-
 def test_a_budget_takes_tiny_costs_with_huge_weights():
     network = Network.from_edges([(v, v + 1, 1e-300) for v in range(4)])
     found = budget_tree(network, dict.fromkeys(range(5), 10**14 + 1) | {0: 1}, budget=2.5e-300)

@@ -222,3 +222,11 @@ def test_annealing_alone_improves_a_poor_tree():
                 assert optimum(problem) - 1e-9 <= end.value.value.cost <= start.cost
                 gains += end.value.value.cost < start.cost
     assert gains >= 3
+
+
+def test_a_huge_edge_does_not_hide_the_cheapest_edge_of_a_leaf():
+    graph = build_graph(4, [0, 0, 1, 1], [1, 2, 2, 3], [1, 3, 2, 1e18])
+    prize, is_leaf = np.array([np.inf, 9, 9, 0]), np.arange(4) == 2
+    problem = PricedTree(graph, prize, is_leaf, np.zeros(4, np.int64))
+    moves = PricedMoves(problem, TUNING, np.random.default_rng(0))
+    assert moves.span(prize > 0, 0).cost == 3
