@@ -17,7 +17,7 @@ from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.shell.cli.budget import Budgeted
 from dcdsl.shell.cli.idle_flags import point_out_idle_flags
-from dcdsl.shell.cli.layers import is_file, looks_like_a_file, with_layers
+from dcdsl.shell.cli.layers import is_file, looks_like_a_file, with_layers, with_places
 from dcdsl.shell.cli.prices import priced
 from dcdsl.shell.cli.request import Request
 from dcdsl.shell.cli.rootless import Rootless
@@ -37,7 +37,7 @@ from dcdsl.shell.maps.features import Layer
 from dcdsl.spec.algebra import Spec, all_of
 from dcdsl.spec.builders import Weight, charge, connect, each, root, size, weight
 
-ANSWER_ROLES = {"edge_id", "chosen"}
+ANSWER_ROLES = {"edge_id", "chosen", "unserved"}
 
 _MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
 _EDGE_ROLES = {"from", "to", "cost", "existing"}
@@ -112,9 +112,7 @@ class _Flags:
             added = [text for text in texts if text not in known]
             self.network = with_nodes(self.network, [*self.network.nodes, *added], {})
         if request.coordinates is not None:
-            spellings = Spellings(self.network.nodes)
-            points, lonlat = kinds.read_coordinates(request.coordinates, hints, spellings)
-            self.network = self.network.with_coordinates(points, lonlat=lonlat)
+            self.network = with_places(self.network, request.coordinates, hints)
         if not isinstance(base, Layer):
             self.network, self._hints = with_layers(self.network, request, hints)
         if request.node_costs:

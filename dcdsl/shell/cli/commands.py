@@ -118,6 +118,7 @@ def _problem_flags(command: F) -> F:
         _number("--snap", "DISTANCE", "Maps: move points this far onto a line, for free."),
         _number("--join", "DISTANCE", "Maps: make lines meet that miss each other by this much."),
         _number("--cost-per-length", "COST", "Maps: what a unit of length costs. By default 1."),
+        option("--by-place", is_flag=True, help="Maps: lines meet as drawn, not by from and to."),
         option("--heights", is_flag=True, help="Maps: lines meet at one height only, and climb."),
         option(
             "--crs",

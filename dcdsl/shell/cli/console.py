@@ -60,13 +60,14 @@ class Console:
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """Show warnings as plain notes."""
+        """Show warnings as plain notes, whatever PYTHONWARNINGS says."""
 
         def show(message: Warning | str, *_: Any, **__: Any) -> None:
             self.note(str(message))
 
         printed_to = sys.stderr if self.wants_json else sys.stdout
-        with warnings.catch_warnings(), redirect_stdout(printed_to):
+        shown = warnings.catch_warnings(action="default", category=UserWarning)
+        with shown, redirect_stdout(printed_to):
             warnings.showwarning = show
             yield
 

@@ -8,9 +8,13 @@ from dcdsl.errors import InputError
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.shell.cli.request import Request
+from dcdsl.shell.formats.loading import file_and_sheet
+from dcdsl.shell.formats.sites import is_layer_file
 from dcdsl.shell.formats.storage import suffix_of
 from dcdsl.shell.formats.stp.demands import RootlessGroups
 from dcdsl.shell.formats.text import note
+
+_ALWAYS_UNICODE = (".xlsx", ".gpkg", ".fgb", ".sqlite", ".gdb")
 
 
 def point_out_idle_flags(
@@ -27,11 +31,17 @@ def point_out_idle_flags(
         network.geometry is not None or suffix_of(request.file) == ".graphml"
     )
     named = () if has_attributes else request.columns()
+    files = [request.file, *request.tables()]
+    is_all_layers = not has_answer and all(map(is_layer_file, files))
     is_idle = {
+        "--encoding": request.encoding is not None
+        and not has_answer
+        and all(suffix_of(file_and_sheet(file)[0]) in _ALWAYS_UNICODE for file in files),
         "--skip-unknown": request.skip_unknown and not (has_tables or has_lists),
         "--decimal": request.decimal is not None and not has_numbers,
         "--column node=...": "node" in named and not has_tables,
-        "--column x=...": bool({"x", "y"} & set(named)) and not (request.coordinates or has_tables),
+        "--column x=...": bool({"x", "y"} & set(request.columns()))
+        and (is_all_layers or not (has_attributes or has_tables)),
         "--column node_cost=...": "node_cost" in named and not request.node_costs,
     }
     for flag in filter(is_idle.__getitem__, is_idle):

@@ -9,15 +9,21 @@ from typing import Any
 from dcdsl.errors import InputError
 from dcdsl.model.network import Network
 from dcdsl.shell.cli.request import Request
+from dcdsl.shell.formats.labels import Spellings
 from dcdsl.shell.formats.loading import file_and_sheet
 from dcdsl.shell.formats.maps import MapHints, network_from_map
-from dcdsl.shell.formats.sites import is_layer_file, read_layer_file
+from dcdsl.shell.formats.sites import is_layer_file, layer_from, read_layer_file
 from dcdsl.shell.formats.storage import suffix_of
 from dcdsl.shell.formats.tables.columns import Hints
+from dcdsl.shell.formats.tables.kinds import read_coordinates
 from dcdsl.shell.formats.tables.layers import layer_grid
+from dcdsl.shell.formats.text import note
 from dcdsl.shell.maps.building import Linking
 from dcdsl.shell.maps.courses import origin_of
-from dcdsl.shell.maps.features import Layer
+from dcdsl.shell.maps.features import Layer, property_keys
+from dcdsl.shell.maps.graphs import in_system
+from dcdsl.shell.maps.lines import Keys, end_keys, holds_degrees
+from dcdsl.shell.maps.systems import system_in
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx")
 
@@ -36,6 +42,23 @@ def is_table_file(given: str) -> bool:
     return suffix_of(file_and_sheet(given)[0]) in _TABLE_SUFFIXES
 
 
+def with_places(network: Network[Any], path: str, hints: Hints) -> Network[Any]:
+    """A layer knows its coordinate system, where a table has only the titles of its columns."""
+    points, lonlat = read_coordinates(path, hints, Spellings(network.nodes))
+    if not is_layer_file(path):
+        return network.with_coordinates(points, lonlat=lonlat)
+    layer = layer_from(path, "sites", path, hints)
+    system = system_in(layer.members)
+    lonlat = not layer.lacks_system and holds_degrees(layer, None)
+    network = network.with_coordinates(points, lonlat=lonlat)
+    is_plain = network.origin is None and network.given_ids is None
+    return (
+        in_system(network, system)
+        if system and is_plain and len(points) == len(network.nodes)
+        else network
+    )
+
+
 def with_layers(
     base: Layer | Network[Any], request: Request, hints: Hints
 ) -> tuple[Network[Any], Hints]:
@@ -52,12 +75,14 @@ def with_layers(
     # With a table of node costs, the hint is about that table and not about a map's points.
     own = {r: n for r, n in hints.columns.items() if r != "node_cost" or not request.node_costs}
     own_hints = replace(hints, columns=own)
-    points, sites = _layers(request, own_hints)
+    points, sites = _layers(base, request, own_hints)
     asked = MapHints(linking, request.crs, request.planar, points, sites)
     network = network_from_map(base, request.file, own_hints, asked)
     origin = origin_of(network)
     if "demand" in hints.columns and not request.charges and not origin.loads:
         raise InputError(f"No layer has numbers in a column {hints.columns['demand']!r}.")
+    if request.snap is not None and not origin.sites:
+        note("--snap has no effect, since there are no points to move. --join makes lines meet.")
     read = {layer.name: layer for layer in (base, *points, *sites) if isinstance(layer, Layer)}
     grids = {}
     for name, layer in read.items():
@@ -68,8 +93,12 @@ def with_layers(
     return network, replace(hints, layers=grids)
 
 
-def _layers(request: Request, hints: Hints) -> tuple[list[Layer], list[Layer]]:
-    seen = {os.path.abspath(request.file)}
+def _layers(
+    base: Layer | Network[Any], request: Request, hints: Hints
+) -> tuple[list[Layer], list[Layer]]:
+    lines = base.lines if isinstance(base, Layer) and not base.points else []
+    # The file of the lines may hold the sites as another layer.
+    seen = set() if lines else {os.path.abspath(request.file)}
 
     def read(paths: Any, *, must: bool) -> list[Layer]:
         layers = []
@@ -81,7 +110,11 @@ def _layers(request: Request, hints: Hints) -> tuple[list[Layer], list[Layer]]:
 
     points = read(request.points, must=True)
     paths = list(filter(is_file, (*request.customers, *request.sources)))
-    if request.service_lines is not None:
+    has_no_names = lines and not (points or paths) and "from" not in hints.columns
+    asked = Keys(by_place=request.by_place)
+    if request.service_lines is not None or (
+        has_no_names and not end_keys(lines, property_keys(lines), asked)
+    ):
         paths += [*request.terminals, *request.charges, *request.weights]
         paths += filter(None, (request.quotas, request.groups))
     return points, read(paths, must=False)

@@ -16,6 +16,7 @@ from dcdsl.shell.formats.labels import Spellings
 from dcdsl.shell.formats.tables import kinds
 from dcdsl.shell.formats.tables.columns import Hints
 from dcdsl.shell.formats.tables.header import NoTable
+from dcdsl.shell.formats.text import note
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Spec
 from dcdsl.spec.prices import demanding_nodes
@@ -53,7 +54,9 @@ def _prices(request: Request, hints: Hints, spellings: Spellings) -> float | dic
     others = [given for given in request.prices if not is_file(given)]
     if request.prices and not others:
         return kinds.read_amounts(request.prices, "price", hints, spellings, is_all=True)
-    if len(request.prices) > 1 or (others and "price" in hints.columns):
+    if others and "price" in hints.columns:
+        raise InputError(f"--prices {others[0]} is no file, so --column price=... has no use.")
+    if len(request.prices) > 1:
         raise InputError(f"--prices {others[0]}: there is no such file.")
     column = others[0] if others else hints.columns["price"]
     with suppress(ValueError):
@@ -65,10 +68,17 @@ def _prices(request: Request, hints: Hints, spellings: Spellings) -> float | dic
     is_own_table = os.path.abspath(request.file) in hints.layers or is_table_file(request.file)
     prices: dict[Hashable, float] = {}
     for group in (paths, request.points, [request.file] * is_own_table):
+        lacking = []
         for path in dict.fromkeys(group):
-            with suppress(NoTable):
+            try:
                 prices |= kinds.read_amounts(path, "price", hints, spellings, is_all=True)
+            except NoTable:
+                lacking.append(path)
         if prices:
+            for path in (
+                path for path in lacking if path in (*request.customers, *request.terminals)
+            ):
+                note(f"{path} has no column {column!r}, so all its nodes must be served.")
             return prices
     raise InputError(
         f"--prices {column}: there is no such file, and no layer or table of the demands has "

@@ -39,6 +39,7 @@ _MAP_FLAGS = (
     "join",
     "cost_per_length",
     "heights",
+    "by_place",
     "crs",
     "planar",
 )
@@ -81,6 +82,7 @@ class Request(NamedTuple):
     join: float | None
     cost_per_length: float | None
     heights: bool
+    by_place: bool
     crs: str | None
     planar: bool
 

@@ -79,6 +79,13 @@ def read_gis(path: FilePath, wanted: Wanted, encoding: str | None) -> Layer:
             for layer, kind in pyogrio.list_layers(source).tolist()
             if kind is not None
         ]
+        if chosen is None and suffix_of(file) == ".gpx":  # GDAL lists five layers for every one
+            found = [
+                (source, layer, kind)
+                for source, layer, kind in found
+                if "_points" not in layer
+                and len(pyogrio.read_dataframe(source, layer, max_features=1))
+            ]
         source, layer = _choice(found, chosen, wanted, file)
         options: dict[str, Any] = {"layer": layer}
         if suffix_of(source) == ".shp" and encoding:

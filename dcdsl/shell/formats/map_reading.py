@@ -33,6 +33,7 @@ def read_map(
     join: float | None = None,
     cost_per_length: float | None = None,
     heights: bool = False,
+    by_place: bool = False,
     crs: Any = None,
     planar: bool = False,
     columns: Mapping[str, str | int] | None = None,
@@ -62,6 +63,8 @@ def read_map(
         What a unit of length costs, for every edge that has no other cost than its length.
     heights
         Lines meet only at the same height, and lengths count the climb.
+    by_place
+        Lines meet where they are drawn to, even if they have attributes such as from and to.
     crs
         The system to measure and answer in. A layer that names none is taken to be in it.
     planar
@@ -104,8 +107,9 @@ def read_map(
         layers = [
             layer_from(layer, "sites", f"layer{at}", hints) for at, layer in enumerate(sites, 1)
         ]
-        distinct = {layer.name: layer for layer in layers if layer.name != name}
-        linking = Linking(amounts[0], amounts[1], amounts[2], amounts[3], heights)
+        own = name if isinstance(found, Layer) and found.points else None
+        distinct = {layer.name: layer for layer in layers if layer.name != own}
+        linking = Linking(amounts[0], amounts[1], amounts[2], amounts[3], heights, by_place)
         network = network_from_map(
             found, name, hints, MapHints(linking, crs, planar, sites=[*distinct.values()])
         )

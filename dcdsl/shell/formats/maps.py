@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
@@ -21,7 +22,7 @@ from dcdsl.shell.maps.courses import is_lonlat, origin_of, points_in
 from dcdsl.shell.maps.doubts import as_number
 from dcdsl.shell.maps.editing import with_origin
 from dcdsl.shell.maps.features import Feature, Layer, property_keys
-from dcdsl.shell.maps.graphs import as_map
+from dcdsl.shell.maps.graphs import as_map, in_system, members_of, require_places
 from dcdsl.shell.maps.lines import Keys, holds_degrees, node_costs_of, require_keys
 from dcdsl.shell.maps.sites import named
 
@@ -30,6 +31,8 @@ _ADVICE = {
     "set lonlat to False": "give --planar",
     "both source and target": "both --column from= and --column to=",
 }
+_MAY_BE_A_COST = re.compile(r"(?i)cost|price|\Aweight\Z")
+_MAY_BE_A_RATE = re.compile(r"(?i)per|unit|/|_(k?m|ft)\Z")
 _OWN_COST = "dcdsl_cost"
 """Every answer gains this property, so the user's own text is given back as it was."""
 
@@ -60,11 +63,13 @@ def network_from_map(
             is_on_its_own = not (asked.points or asked.sites or base.lines)
             if is_on_its_own and not lonlat and not asked.planar and asked.crs is None:
                 note_on_plain_columns(base)
+            around: Any = systems.places_in(base) if asked.points or asked.sites else None
+            if not lonlat and not asked.planar:
+                base = systems.with_system_of(base, [*asked.points, *asked.sites], around)
             system = systems.system_in(base.members) or (systems.WGS_84 if lonlat else None)
-            around = systems.places_in(base) if asked.points or asked.sites else None
             others = _further_layers(system, around, hints, asked)
             if base.lines:
-                keys = _keys(base, others, hints)
+                keys = _keys(base, others, hints)._replace(by_place=asked.linking.by_place)
                 cost = keys.text_cost
                 network = building.from_lines(base, others, keys, asked.linking, lonlat)
             else:
@@ -79,20 +84,23 @@ def network_from_map(
         raise InputError(f"{name}: {message.removeprefix(f'{name}: ')}") from None
     limits.require_at_most(limits.MAX_NODES, len(network.nodes), "nodes", name)
     limits.require_at_most(limits.MAX_EDGES, len(network.given_costs), "edges", name)
-    if origin_of(network).names_its_ends or (isinstance(base, Layer) and base.lines):
-        named_nodes = (
-            network.nodes if origin_of(network).names_its_ends else origin_of(network).sites
-        )
-        note_look_alikes(list(named_nodes), name)
+    origin = origin_of(network)
+    note_look_alikes(list(network.nodes if origin.names_its_ends else origin.sites), name)
     return network
 
 
 def _from_network(network: Network[Any], name: str, hints: Hints, asked: MapHints) -> Network[Any]:
-    if asked.crs is not None or asked.planar:
-        raise InputError("--crs and --planar are for a layer of a map, which this is not.")
+    if asked.planar or asked.linking.by_place:
+        raise InputError("--planar and --by-place are for a layer of a map, which this is not.")
     if not network.given_costs:
         raise InputError("the network has no edges to link anything to.")
-    network = as_map(network)
+    if asked.crs is None:
+        network = as_map(network)
+    elif is_lonlat(network) or systems.system_in(members_of(network)):
+        raise InputError("--crs cannot move a network that has its system already, only a layer.")
+    else:
+        require_places(network, network.graph.tail[:1].tolist())
+        network = in_system(network, _known(asked.crs))
     system = systems.system_in(origin_of(network).members)
     system = system or (systems.WGS_84 if is_lonlat(network) else None)
     others = _further_layers(system, points_in(network), hints, asked)
@@ -110,14 +118,17 @@ def _from_sites(
     return building.from_sites(named(base, _column(hints, "node")), others, asked.linking, lonlat)
 
 
+def _known(crs: Any) -> str:
+    optional_module("pyproj", "geo")
+    if systems.known_system(system := systems.system_in(systems.with_system({}, crs))) is None:
+        raise InputError(f"--crs {crs} is no known system. Give one as in EPSG:25832.")
+    return str(system)
+
+
 def _in_its_system(layer: Layer, asked: MapHints) -> tuple[Layer, bool]:
     own = systems.system_in(layer.members)
     if asked.crs is not None:
-        optional_module("pyproj", "geo")
-        members = systems.with_system(layer.members, asked.crs)
-        system = str(systems.system_in(members))
-        if systems.known_system(system) is None:
-            raise InputError(f"--crs {asked.crs} is no known system. Give one as in EPSG:25832.")
+        members = systems.with_system(layer.members, system := _known(asked.crs))
         if own is None and not asked.planar and holds_degrees(layer, None):
             own = None if systems.is_lonlat_system(system) else systems.WGS_84
         layer = systems.transformed(layer, own, system) if own else layer._replace(members=members)
@@ -148,20 +159,19 @@ def _further_layers(system: str | None, around: Any, hints: Hints, asked: MapHin
 
 
 def _keys(layer: Layer, others: Sequence[Sites], hints: Hints) -> Keys:
-    options: dict[str, Any] = {o: _column(hints, role) for role, o in _LINE_OPTIONS.items()}
     keys = property_keys(layer.lines)
+    options: dict[str, Any] = {o: _column(hints, role, keys) for role, o in _LINE_OPTIONS.items()}
     options["existing"] = options["existing"] or spelled_as("existing", keys)
     cost = options["cost"] or spelled_as(_OWN_COST, keys) or spelled_as("cost", keys)
-    if cost is None and (other := spelled_as("weight", keys) or spelled_as("price", keys)):
-        note(
-            f"{layer.name}: lines cost their length. To use {other!r}, give --column cost={other}."
-        )
+    if cost is None and (other := next(filter(_MAY_BE_A_COST.search, map(str, keys)), None)):
+        use = "If the cost of a whole line is" if _MAY_BE_A_RATE.search(other) else "To use"
+        note(f"{layer.name}: lines cost their length. {use} {other!r}, give --column cost={other}.")
     if parsed := _parsed(layer.lines, cost, hints.decimal):
         options["cost"] = _OWN_COST
         for at, line in enumerate(layer.lines):
             line.properties[_OWN_COST] = parsed.get(at, line.properties.get(str(cost)))
     _require_node_column([layer, *(sites.layer for sites in others)], hints)
-    if (name := _column(hints, "node")) in property_keys(layer.points):
+    if (name := _column(hints, "node", keys := property_keys(layer.points))) in keys:
         options["name"] = name
     return Keys(**options, text_cost=cost if parsed else None)
 
@@ -174,13 +184,14 @@ def _require_node_column(layers: Sequence[Layer], hints: Hints) -> None:
 
 
 def _with_node_costs(network: Network[Any], hints: Hints) -> Network[Any]:
-    if (key := _column(hints, "node_cost")) is None:
+    if "node_cost" not in hints.columns:
         return network
     origin = origin_of(network)
     listed = (site for layer in origin.layers.values() for site in layer if site.label is not None)
     sites = [*origin.sites.items(), *((site.label, site) for site in listed)]
     features = [site for _, site in sites]
-    require_keys("point", property_keys(features), node_cost=key)
+    key = str(_column(hints, "node_cost", keys := property_keys(features)))
+    require_keys("point", keys, node_cost=key)
     for at, value in _parsed(features, key, hints.decimal).items():
         features[at].properties[key] = value
     return with_nodes(network, network.nodes, node_costs_of(sites, key))
@@ -205,8 +216,12 @@ def _with_loads(network: Network[Any], hints: Hints) -> Network[Any]:
     return with_origin(network, loads=loads)
 
 
-def _column(hints: Hints, role: str) -> str | None:
-    return str(hints.columns[role]) if role in hints.columns else None
+def _column(hints: Hints, role: str, keys: Sequence[str] = ()) -> str | None:
+    """Give the name for a role, as the `keys` spell it."""
+    if role not in hints.columns:
+        return None
+    name = str(hints.columns[role])
+    return name if name in keys else str(spelled_as(name.strip().lower(), keys) or name)
 
 
 def _parsed(features: Sequence[Feature], key: Any, decimal: Mark | None) -> dict[int, float | None]:

@@ -23,9 +23,8 @@ from dcdsl.shell.formats.maps import MapHints, network_from_map
 from dcdsl.shell.formats.other_kinds import require_known_json
 from dcdsl.shell.formats.pace_2018 import answer_from_pace, looks_like_pace
 from dcdsl.shell.formats.sites import (
-    holds_places,
+    layer_in_table,
     layer_of_object,
-    layer_of_table,
     with_further_lines,
 )
 from dcdsl.shell.formats.storage import FilePath, name_of, suffix_of
@@ -240,8 +239,7 @@ def read_any(
             if isinstance(content, str) and looks_like_graphml(content) and not more:
                 return parse_graphml(content, name, hints)
             stated = _stated_problem(content, name) if isinstance(content, str) else None
-            if stated is None and holds_places(content, name, hints):
-                stated = layer_of_table(content, name, hints)
+            stated = layer_in_table(content, name, hints) if stated is None else stated
             if stated is None:
                 further = (_edge_list(other, hints) for other in as_paths([path, *more])[1:])
                 return parse_edges([Source(content, name), *further], hints)

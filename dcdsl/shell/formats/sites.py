@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -11,28 +12,40 @@ from itertools import dropwhile, islice
 from typing import Any, NoReturn
 
 from dcdsl.errors import InputError
-from dcdsl.shell.adapters.common import MissingExtra, is_blank, spelled_as
+from dcdsl.model.geometry import EARTH_RADIUS
+from dcdsl.shell.adapters.common import MissingExtra, is_blank, optional_module, spelled_as
 from dcdsl.shell.formats import limits
 from dcdsl.shell.formats.gis_files import Wanted, is_gis_file, read_gis
 from dcdsl.shell.formats.json_files.document import JSON_SUFFIXES
 from dcdsl.shell.formats.labels import composed
 from dcdsl.shell.formats.loading import load
 from dcdsl.shell.formats.storage import name_of, suffix_of
-from dcdsl.shell.formats.tables.columns import Hints, Layout, named_columns
+from dcdsl.shell.formats.tables.columns import Hints, Layout, key_of, named_columns
 from dcdsl.shell.formats.tables.grid import Grid, text_grids
 from dcdsl.shell.formats.tables.header import find_table
 from dcdsl.shell.formats.tables.layers import layer_in
 from dcdsl.shell.formats.tables.numbers import Mark, is_number, parse_column
 from dcdsl.shell.formats.tables.table import Table
 from dcdsl.shell.formats.text import note
-from dcdsl.shell.maps.features import Feature, Layer, property_keys, read_layer
+from dcdsl.shell.maps.features import Feature, Layer, Place, property_keys, read_layer
 from dcdsl.shell.maps.frames import is_frame, layer_of_frame
 from dcdsl.shell.maps.lines import require_keys
-from dcdsl.shell.maps.systems import WGS_84, brought_into, fits_degrees, places_in, system_in
+from dcdsl.shell.maps.nodes import ROUNDING
+from dcdsl.shell.maps.systems import (
+    WGS_84,
+    brought_into,
+    drawn_onto,
+    fits_degrees,
+    is_lonlat_system,
+    places_in,
+    system_in,
+)
 
 _PLACES = Layout(("x", "y"), ("node",))
 _WITHOUT_HEADER = Layout(("node", "x", "y"))
 _EDGES = Layout(("from", "to"))
+_SHAPES = re.compile(r"(?i)\s*(wkt|geometry|(the_)?geom|shape)\s*")
+_WKT = re.compile(r"(?i)\s*(multi)?(point|linestring|polygon)[ zm]*\(.*\)\s*\Z")
 _IN_DEGREES = re.compile(r"(?i)^lat|deg|°")
 
 
@@ -44,7 +57,7 @@ def layer_of_object(given: Any, name: str) -> Layer:
             f"A layer is a path, a GeoDataFrame or parsed GeoJSON, not a {type(given).__name__}."
         )
     try:
-        return read_layer(given, with_areas=True)._replace(name=name)
+        return read_layer(given, name)
     except MissingExtra:
         raise
     except InputError as error:
@@ -67,9 +80,10 @@ def read_layer_file(path: Any, wanted: Wanted, hints: Hints, *, must: bool) -> L
         content = load(name, hints.encoding)
         if isinstance(content, str) and suffix_of(name) in JSON_SUFFIXES:
             return layer_in(content, name)
-        if holds_places(content, name, hints):
-            return layer_of_table(content, name, hints)
-        return layer_of_table(content, name, hints, _WITHOUT_HEADER) if must else None
+        layer = layer_in_table(content, name, hints)
+        return (
+            layer_of_table(content, name, hints, _WITHOUT_HEADER) if must and not layer else layer
+        )
 
 
 def layer_from(given: Any, wanted: Wanted, name: str, hints: Hints) -> Layer:
@@ -92,19 +106,55 @@ def with_further_lines(base: Layer, more: Sequence[Any], hints: Hints) -> Layer:
             raise InputError(f"{layer.name}: a layer of further edges holds lines, and only those.")
         around = places_in(base)
         system = own or (WGS_84 if fits_degrees(around) else None)
-        layer = brought_into(layer, system, around, planar=False)
-        lines += [line._replace(file=layer.name) for line in layer.lines]
+        if (moved := brought_into(layer, system, around, planar=False)) is not layer:
+            metres = math.radians(EARTH_RADIUS) if is_lonlat_system(str(system)) else 1
+            moved = drawn_onto(moved, places_in(base._replace(lines=lines)), ROUNDING / metres)
+        # A shapefile often has in capitals the columns that another file has in small letters.
+        spelled = {str(key).lower(): key for key in property_keys(lines)}
+        spelled = {k: spelled.get(str(k).lower(), k) for k in property_keys(layer.lines)}
+        is_distinct = len(set(spelled.values())) == len(spelled)
+        for line in moved.lines:
+            properties = {spelled[k] if is_distinct else k: v for k, v in line.properties.items()}
+            lines.append(line._replace(properties=properties, file=layer.name))
     replace(hints, default_cost=None).require_own_costs(base.name)
     if hints.default_cost is not None:
-        key = hints.columns.get("cost") or spelled_as("cost", property_keys(lines)) or "cost"
+        asked = str(hints.columns.get("cost", "cost"))
+        key = spelled_as(asked.strip().lower(), keys := property_keys(lines))
+        key = asked if asked in keys or key is None else key
         if "cost" in hints.columns:
-            require_keys("line", property_keys(lines), cost=str(key))
-        for line in (line for line in lines if is_blank(line.properties.get(str(key)))):
+            require_keys("line", keys, cost=str(key))
+        if not (gaps := [line for line in lines if is_blank(line.properties.get(str(key)))]):
+            note("--default-cost has no effect, since every line has a cost of its own.")
+        for line in gaps:
             line.properties[str(key)] = hints.default_cost
     return base._replace(lines=lines)
 
 
-def holds_places(content: str | list[Grid], name: str, hints: Hints) -> bool:
+def layer_in_table(content: str | list[Grid], name: str, hints: Hints) -> Layer | None:
+    """Read a table as a layer if it has x and y, or shapes as text (WKT), and is no edge list."""
+    if _holds_places(content, name, hints):
+        return layer_of_table(content, name, hints)
+    for grid in _grids(content, name):
+        with suppress(InputError, ValueError):
+            (_, header), (_, first) = islice(grid.rows(), 2)
+            pairs = enumerate(zip(header, first, strict=True))
+            at = next((at for at, (t, c) in pairs if _SHAPES.fullmatch(t) and _WKT.match(c)), None)
+            if at is not None and len(named_columns(header, _EDGES, hints)) < 2:
+                break
+    else:
+        return None
+    assert at is not None
+    rows = [cells for _, cells in islice(grid.rows(), 1, None) if any(map(str.strip, cells))]
+    texts = [cells[at].strip() or None if at < len(cells) else None for cells in rows]
+    shapes = optional_module("shapely", "geo").from_wkt(texts, on_invalid="ignore")
+    for number in (n for n, text in enumerate(texts) if text and shapes[n] is None):
+        raise InputError(f"{grid.name}: the shape of features[{number}] is not well-known text.")
+    records = _records([*header[:at], "", *header[at + 1 :]], rows, None, hints)
+    frame = optional_module("geopandas", "geo").GeoDataFrame(records, geometry=shapes)
+    return layer_of_frame(frame, name)
+
+
+def _holds_places(content: str | list[Grid], name: str, hints: Hints) -> bool:
     """Tell whether a table's header names x and y before any names the ends of edges."""
     headers = []
     for grid in _grids(content, name):
@@ -131,14 +181,17 @@ def layer_of_table(
     table = Table(content, name, layout, hints)
     if not table:
         raise InputError(f"{table.name}: the table has a header but no rows.")
-    places = zip(table.numbers("x", signed=True), table.numbers("y", signed=True), strict=True)
-    labels = composed(table.labels("node")) if "node" in table else [""] * len(table)
-    first_rows: dict[str, int] = {}
-    for row, label in enumerate(labels):
-        if label and (first := first_rows.setdefault(label, row)) != row:
-            cause = f"node {label!r} has coordinates already, on line {table.line(first)}"
-            table.fail(row, "node", f"{cause}. Give each node one row")
-    rows = zip(_records(content, name, layout, hints), places, labels, strict=True)
+    places = [*zip(table.numbers("x", signed=True), table.numbers("y", signed=True), strict=True)]
+    labels = _labels(table, places)
+    plan = find_table(_grids(content, name), layout, hints)
+    body = dropwhile(lambda row: row[0] < plan.first_line, plan.grid.rows())
+    cells = [cells for _, cells in body if any(map(str.strip, cells))]
+    rows = zip(
+        _records(plan.header or (), cells, plan.columns.get("node"), hints),
+        places,
+        labels,
+        strict=True,
+    )
     sites = [
         Feature(number, {}, record, [], [place], label=label)
         for number, (record, place, label) in enumerate(rows)
@@ -146,17 +199,30 @@ def layer_of_table(
     return Layer({}, [], sites, name, bool(_IN_DEGREES.search(table.title("y"))))
 
 
+def _labels(table: Table, places: Sequence[Place]) -> list[str]:
+    """Villages share names. As in a layer, such a column names nothing, unless it was chosen."""
+    unnamed = [""] * len(table)
+    labels = composed(table.labels("node", may_be_empty=True)) if "node" in table else unnamed
+    first_rows: dict[str, int] = {}
+    for row, label in enumerate(labels):
+        if label and (first := first_rows.setdefault(label, row)) != row:
+            cause = f"node {label!r} has coordinates already, on line {table.line(first)}"
+            is_vague = key_of(table.title("node")) in ("name", "label", "id")
+            if table.is_as_named("node") or not is_vague or places[first] == places[row]:
+                table.fail(row, "node", f"{cause}. Give each node one row")
+            note(f"{table.place(row, 'node')}: {cause}, so this column does not name the nodes.")
+            return unnamed
+    return labels
+
+
 def _records(
-    content: str | list[Grid], name: str, layout: Layout, hints: Hints
+    header: Sequence[str], rows: list[list[str]], node_column: int | None, hints: Hints
 ) -> list[dict[str, Any]]:
-    plan = find_table(_grids(content, name), layout, hints)
-    body = dropwhile(lambda row: row[0] < plan.first_line, plan.grid.rows())
-    rows = [cells for _, cells in body if any(map(str.strip, cells))]
     columns = {}
-    for at, title in enumerate(plan.header or ()):
+    for at, title in enumerate(header):
         cells = [row[at] if at < len(row) else "" for row in rows]
         if title:
-            columns[title] = cells if at == plan.columns.get("node") else _typed(cells, hints)
+            columns[title] = cells if at == node_column else _typed(cells, hints)
     values = zip(*columns.values(), strict=True) if columns else [()] * len(rows)
     return [dict(zip(columns, row, strict=True)) for row in values]
 

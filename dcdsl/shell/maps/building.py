@@ -22,6 +22,11 @@ from dcdsl.shell.maps.nodes import ROUNDING, label_in, point_name
 from dcdsl.shell.maps.sites import Names
 from dcdsl.shell.maps.systems import note_on_lengths, system_in
 
+_ELSEWHERE = 10
+"""A site that lies this many times the length of all lines away is not on the same map."""
+_SAME_UNIT = 1.5
+"""A stated length within this factor of the drawn one differs by bends, and not by its unit."""
+
 
 class Linking(NamedTuple):
     """How the parts of a map are to meet, as in `read_map`. None is what was not asked for."""
@@ -31,6 +36,7 @@ class Linking(NamedTuple):
     join: float | None = None
     cost_per_length: float | None = None
     heights: bool = False
+    by_place: bool = False
 
     @property
     def rate(self) -> float:
@@ -49,7 +55,7 @@ def from_lines(
     base: Layer, others: Sequence[Sites], keys: Keys, linking: Linking, lonlat: bool
 ) -> Network[Any]:
     key = name_key(base, keys.name)
-    named = end_keys(base.lines, property_keys(base.lines), keys.source, keys.target)
+    named = end_keys(base.lines, property_keys(base.lines), keys)
     own = [site._replace(label=point_name(site, key)) for site in base.points]
     if named is None and linking.service_lines is None:
         # The lines gain a vertex for each site before they are cut, which needs no extra.
@@ -57,7 +63,7 @@ def from_lines(
         layers, new = _settled(names, others, repeats=True)
         layer = base._replace(points=[*own, *new])
         network = network_of_lines(layer, keys, _snap(linking, others), lonlat, split=True)
-        return _with_layers(_refined(network, linking, base.prefix), {base.name: own} | layers)
+        return _with_layers(_refined(network, linking, base.prefix)[0], {base.name: own} | layers)
     ends = {label_in(line, end) for line in base.lines for end in named} if named else set()
     stays_put = linking.service_lines is None and linking.snap is None
     fixed = [site for site in own if stays_put or site.label in ends]
@@ -81,7 +87,7 @@ def extended(
         places |= network.coordinates
     places |= {label: site.points[0] for label, site in origin_of(network).sites.items()}
     layers, new = _settled(Names(places, is_lonlat(network)), others, repeats=False)
-    network, new = _refined(network, linking, prefix), [*loose, *new]
+    (network, linking), new = _refined(network, linking, prefix), [*loose, *new]
     if linking.service_lines is None and linking.snap is None:
         # Where lines name their ends, a further named point is a node that no edge touches.
         lone = {sites.layer.name for sites in others if sites.names_decide}
@@ -105,7 +111,7 @@ def from_sites(
     from dcdsl.shell.maps.neighbours import network_of_sites
 
     idle = {"service-lines": linking.service_lines, "snap": linking.snap}
-    idle["heights"] = linking.heights or None
+    idle |= {"heights": linking.heights or None, "by-place": linking.by_place or None}
     if all(site.shape is None for site in base.points):
         idle["join"] = linking.join
     for flag in (flag for flag, value in idle.items() if value is not None):
@@ -147,8 +153,8 @@ def _snap(linking: Linking, others: Sequence[Sites]) -> float:
     return linking.snap or (ROUNDING if any(sites.was_projected for sites in others) else 0)
 
 
-def _refined(network: Network[Any], linking: Linking, prefix: str) -> Network[Any]:
-    """Settle the levels, the price of a length and the junctions of the lines."""
+def _refined(network: Network[Any], linking: Linking, prefix: str) -> tuple[Network[Any], Linking]:
+    """Settle the levels and junctions of the lines, and the price of a length of new edges."""
     if not linking.heights:
         note_on_heights(network, prefix)
     elif has_heights(network):
@@ -156,6 +162,7 @@ def _refined(network: Network[Any], linking: Linking, prefix: str) -> Network[An
     else:
         raise InputError("--heights needs positions with a height, and these lines have none.")
     adds_edges = linking.service_lines is not None or linking.join is not None
+    unit = _stated_unit(network, prefix) if adds_edges else 1
     if linking.cost_per_length is not None and origin_of(network).costs_are_lengths:
         costs = [cost * linking.rate for cost in network.given_costs]
         network = with_edges(network, network.graph.tail, network.graph.head, costs)
@@ -168,12 +175,31 @@ def _refined(network: Network[Any], linking: Linking, prefix: str) -> Network[An
             f"{prefix}the lines have their own costs, and new edges cost 1 for each unit of their "
             "length. To price them in the same money, give --cost-per-length."
         )
+    linking = linking._replace(cost_per_length=linking.rate * unit)
     if linking.join is None:
         note_on_near_misses(network, prefix)
-        return network
+        return network, linking
     from dcdsl.shell.maps.joining import joined
 
-    return joined(network, linking.join, linking.rate)
+    return joined(network, linking.join, linking.rate), linking
+
+
+def _stated_unit(network: Network[Any], prefix: str) -> float:
+    """Lines may state their lengths in kilometres or feet, and new edges must then count alike."""
+    origin, costs = origin_of(network), network.graph.cost
+    if not (origin.cost_key and origin.costs_are_lengths):
+        return 1
+    drawn = origin.courses.lengths(is_lonlat(network))
+    if not (is_stated := (costs > 0) & (drawn > 0)).any():
+        return 1
+    unit = float(f"{np.median(costs[is_stated] / drawn[is_stated]):.4g}")
+    if 1 / _SAME_UNIT < unit < _SAME_UNIT:
+        return 1
+    note(
+        f"{prefix}{origin.cost_key!r} counts {unit:g} for a drawn length of "
+        f"{distance_text(1, is_lonlat(network))}, so the lengths of new edges are counted likewise."
+    )
+    return unit
 
 
 def _attached(
@@ -190,6 +216,8 @@ def _attached(
     if is_out.any():
         far = int(np.where(is_out, away, -1).argmax())
         cause = f"{sites[far]} lies {distance_text(away[far], lonlat)} from the nearest line"
+        if away[far] > _ELSEWHERE * origin_of(network).courses.lengths(lonlat).sum():
+            cause += ", as if its layer's coordinate system were wrong, or x and y were swapped"
         if linking.service_lines is None:
             raise InputError(
                 f"The point of {cause}. Join it to the lines with --service-lines, or move it "

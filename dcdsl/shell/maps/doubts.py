@@ -23,7 +23,7 @@ from dcdsl.shell.maps.courses import (
 )
 from dcdsl.shell.maps.features import Feature
 from dcdsl.shell.maps.heights import ONE_LEVEL, drops, has_heights
-from dcdsl.shell.maps.systems import system_in
+from dcdsl.shell.maps.systems import known_system, system_in
 
 _LENGTH = re.compile(r"(?i)(shape_|st_)?(len|leng|length)(_?(k?m|ft|mi)| ?[(\[]\w+[)\]])?")
 _MOST_DISAGREEMENT = 0.1
@@ -54,6 +54,8 @@ def note_on_near_misses(network: Network[Any], name: str) -> None:
         return
     if not lonlat and system_in(origin.members) is None:
         reach = min(reach, _NEAR_MISS_SHARE * float(np.median(origin.courses.lengths(lonlat))))
+    elif not lonlat and (known := known_system(system_in(origin.members))) is not None:
+        reach /= known.axis_info[0].unit_conversion_factor
     misses = near_misses(network, index, ends, reach)
     # A way may well pass close by another, unless it ends there or touches it.
     is_suspect = (degrees[misses.node] == 1) | (misses.gap <= reach / 20)
@@ -63,12 +65,13 @@ def note_on_near_misses(network: Network[Any], name: str) -> None:
     own, other = origin.features[misses.own_edge[at]], origin.features[misses.edge[at]]
     gap, widest = round(float(misses.gap[at]), 6), misses.gap[is_suspect].max()
     how = f"{distance_text(gap, lonlat)} from" if gap else "on"
-    enough = next(r for r in (reach / 20, reach / 4, reach / 2, reach, 2 * reach) if r >= widest)
+    steps = (float(f"{share * reach:.2g}") for share in (0.05, 0.25, 0.5, 1, 2))
+    enough = next(step for step in steps if step >= widest)
     count = len(set(misses.node[is_suspect].tolist()))
     place = place_text(points_in(network)[misses.node[at]], lonlat)
     note(
         f"{name}{count:,} near miss{'es' * (count > 1)} between lines: {own} ends {how} {other}, "
-        f"at {place}, with no shared vertex. If such lines meet, give --join {enough:.2g}."
+        f"at {place}, with no shared vertex. If such lines meet, give --join {enough:g}."
     )
 
 

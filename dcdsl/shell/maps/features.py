@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain
 from operator import attrgetter
@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 
 from dcdsl.errors import InputError
 from dcdsl.model.geometry import as_point
+from dcdsl.model.messages import counted
 from dcdsl.shell.adapters.common import optional_module
+from dcdsl.shell.formats.text import note
 from dcdsl.spec.values import plain_label
 
 Place = tuple[float, float]
@@ -65,7 +67,8 @@ class Layer(NamedTuple):
         return f"{self.name}: " if self.name else ""
 
 
-def read_layer(data: Any, *, with_areas: bool = False) -> Layer:
+def read_layer(data: Any, name: str = "") -> Layer:
+    """A layer with a name is one of a map. It may hold areas, and features with no geometry."""
     data = getattr(data, "__geo_interface__", data)
     if not isinstance(data, Mapping):
         raise InputError(
@@ -84,11 +87,19 @@ def read_layer(data: Any, *, with_areas: bool = False) -> Layer:
     else:
         raise InputError(f"The GeoJSON has type {kind!r}. Give a FeatureCollection of lines.")
     features = [
-        _plain_line(number, item) or _checked_feature(number, item, with_areas)
+        _plain_line(number, item) or _checked_feature(number, item, bool(name))
         for number, item in enumerate(listed)
     ]
-    sites = with_centres([feature for feature in features if not feature.lines])
-    return Layer(members, [feature for feature in features if feature.lines], sites)
+    others = with_centres([feature for feature in features if not feature.lines])
+    note_on_blanks([feature.number for feature in others if not feature.points], name)
+    sites = [feature for feature in others if feature.points]
+    return Layer(members, [feature for feature in features if feature.lines], sites, name)
+
+
+def note_on_blanks(numbers: Sequence[int], name: str) -> None:
+    if numbers:
+        count = counted(len(numbers), "feature")
+        note(f"{name}: left out {count} with no geometry, such as features[{numbers[0]}].")
 
 
 def property_keys(features: Iterable[Feature]) -> list[str]:
@@ -137,7 +148,7 @@ def _plain_line(number: int, item: Any) -> Feature | None:
     return tuple.__new__(Feature, fields) if len(line) > 1 else None
 
 
-def _checked_feature(number: int, item: Any, with_areas: bool) -> Feature:
+def _checked_feature(number: int, item: Any, is_lenient: bool) -> Feature:
     name = f"features[{number}]"
     if _type_of(item) != "Feature":
         raise InputError(f'{name} is not an object with "type": "Feature".')
@@ -145,7 +156,10 @@ def _checked_feature(number: int, item: Any, with_areas: bool) -> Feature:
     if not isinstance(properties, Mapping):
         raise InputError(f"The properties of {name} are not an object.")
     members = _other_members(item, "geometry", "properties")
-    if (kind := _type_of(geometry)) in _AREAS and with_areas:
+    kind = _type_of(geometry)
+    if is_lenient and (geometry is None or (kind and geometry.get("coordinates") in ([], ()))):
+        return Feature(number, members, {}, [], [])
+    if is_lenient and kind in _AREAS:
         return Feature(number, members, dict(properties), [], [], _area(geometry, name))
     if kind not in _GEOMETRIES:
         advice = "A map is made of lines, points and areas; filter the others out."

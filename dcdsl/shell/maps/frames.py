@@ -10,12 +10,10 @@ from typing import Any
 import numpy as np
 
 from dcdsl.errors import InputError
-from dcdsl.model.messages import counted
 from dcdsl.model.solution import Solution
 from dcdsl.shell.adapters.common import checked_solution, is_blank, optional_module
-from dcdsl.shell.formats.text import note
 from dcdsl.shell.maps.courses import Courses
-from dcdsl.shell.maps.features import Feature, Layer, property_keys, with_centres
+from dcdsl.shell.maps.features import Feature, Layer, note_on_blanks, property_keys, with_centres
 from dcdsl.shell.maps.plans import LINE_COLUMNS, Plan
 from dcdsl.shell.maps.systems import WGS_84, known_system, system_in, with_system
 
@@ -77,9 +75,7 @@ def layer_of_frame(frame: Any, name: str) -> Layer:
     shapely = optional_module("shapely", "geo")
     shapes = frame.geometry.to_numpy()
     kinds = np.where(shapely.is_empty(shapes), -1, shapely.get_type_id(shapes))
-    if len(blank := np.flatnonzero(kinds < 0)):
-        count = counted(len(blank), "feature")
-        note(f"{name}: left out {count} with no geometry, such as features[{blank[0]}].")
+    note_on_blanks(np.flatnonzero(kinds < 0).tolist(), name)
     if len(mixed := np.flatnonzero(kinds == 7)):
         raise InputError(
             f"{name}: features[{mixed[0]}] is a GeometryCollection. A map is made of lines, "
@@ -131,7 +127,9 @@ def _records(frame: Any) -> list[dict[str, Any]]:
             raise InputError(f"The layer has several columns called {key!r}. Keep one.")
         if str(frame[key].dtype) != "geometry":
             columns[str(key)] = frame[key]
-    values = [c.to_numpy(object, copy=True, na_value=None).tolist() for c in columns.values()]
+    values = [
+        np.where(c.isna(), np.array(None), c.to_numpy(object)).tolist() for c in columns.values()
+    ]
     rows = zip(*values, strict=True) if values else [()] * len(frame)
     return [dict(zip(columns, row, strict=True)) for row in rows]
 

@@ -11,9 +11,16 @@ import numpy as np
 from dcdsl.errors import InputError
 from dcdsl.model.geometry import Points
 from dcdsl.model.network import Network
-from dcdsl.shell.maps.courses import Courses, MapOrigin, is_lonlat, points_in, with_heights
+from dcdsl.shell.maps.courses import (
+    Courses,
+    MapOrigin,
+    is_lonlat,
+    origin_of,
+    points_in,
+    with_heights,
+)
 from dcdsl.shell.maps.features import Feature
-from dcdsl.shell.maps.systems import with_system
+from dcdsl.shell.maps.systems import is_lonlat_system, system_in, with_system
 
 _AS_DRAWN = 0.05
 """Costs whose sum is this close to that of the drawn lengths are those lengths."""
@@ -37,6 +44,15 @@ def as_map(network: Network[Any]) -> Network[Any]:
         existing_ids=tuple(network.positions(network.existing_ids).tolist()),
         origin=origin,
     )
+
+
+def in_system(network: Network[Any], system: Any) -> Network[Any]:
+    """Make a map of a network whose places are in this system, which it does not name."""
+    members = with_system(members_of(network), system)
+    assert network.geometry is not None
+    geometry = replace(network.geometry, lonlat=is_lonlat_system(str(system_in(members))))
+    network = as_map(replace(network, geometry=geometry))
+    return replace(network, origin=replace(origin_of(network), members=members))
 
 
 def origin_for(whole: Network[Any], positions: Sequence[int]) -> MapOrigin:

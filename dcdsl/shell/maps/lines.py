@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcdsl.errors import InputError
-from dcdsl.model.geometry import Geometry
+from dcdsl.model.geometry import Geometry, Points
 from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.network import Network
 from dcdsl.shell.adapters.common import end_names, is_blank, is_yes, listed, spelled_as, with_marked
@@ -20,7 +20,8 @@ from dcdsl.shell.formats.networks import network_of, with_nodes
 from dcdsl.shell.maps.courses import Bends, Courses, MapOrigin
 from dcdsl.shell.maps.doubts import is_length, note_on_stale_costs, note_on_stated_lengths
 from dcdsl.shell.maps.features import Feature, Layer, property_keys
-from dcdsl.shell.maps.nodes import Ends, ends_by_name, ends_by_place
+from dcdsl.shell.maps.named_ends import from_their_tails, note_on_names
+from dcdsl.shell.maps.nodes import ends_by_name, ends_by_place
 from dcdsl.shell.maps.systems import (
     fits_degrees,
     is_lonlat_system,
@@ -44,16 +45,17 @@ class Keys(NamedTuple):
     existing: str | None = None
     text_cost: Any = None
     """The property whose text was read into that of `cost`."""
+    by_place: bool = False
 
 
 def network_of_lines(
     layer: Layer, keys: Keys, snap: float, lonlat: bool, *, split: bool
 ) -> Network[Any]:
-    cost, source, target, name, node_cost, existing, text_cost = keys
+    cost, source, target, name, node_cost, existing, text_cost, _ = keys
     line_keys, point_keys = property_keys(layer.lines), property_keys(layer.points)
     require_keys("line", line_keys, cost=cost, source=source, target=target, existing=existing)
     require_keys("point", point_keys, name=name, node_cost=node_cost)
-    if (named := end_keys(layer.lines, line_keys, source, target)) is None:
+    if (named := end_keys(layer.lines, line_keys, keys)) is None:
         ends = ends_by_place(layer, name_key(layer, name), snap, split, lonlat)
     else:
         ends = ends_by_name(layer, name_key(layer, name), named)
@@ -69,6 +71,11 @@ def network_of_lines(
     if sites:
         node_costs = {} if node_cost is None else node_costs_of(sites, node_cost)
         network = with_nodes(network, [*network.nodes, *(label for label, _ in sites)], node_costs)
+    points = np.full((len(network.nodes), 2), np.nan)
+    for label, place, _ in ends.points:
+        points[network.index[label]] = place
+    if named is not None:
+        courses = from_their_tails(courses, network.graph, points, lonlat)
     origin = MapOrigin(
         layer.members,
         features,
@@ -79,7 +86,9 @@ def network_of_lines(
         names_its_ends=named is not None,
         as_given=ends.pieces.courses,
     )
-    network = replace(network, geometry=_geometry(network, ends, courses, lonlat), origin=origin)
+    network = replace(network, geometry=_geometry(network, points, courses, lonlat), origin=origin)
+    if named not in (None, _OWN_ENDS) and source is None:
+        note_on_names(network, named, layer.prefix)
     if cost is None:
         note_on_stale_costs(layer.lines, line_keys, layer.prefix)
     note_on_stated_lengths(network, line_keys, layer.prefix)
@@ -124,13 +133,14 @@ def require_keys(kind: str, keys: Sequence[str], **options: str | None) -> None:
             )
 
 
-def end_keys(
-    lines: Sequence[Feature], keys: Sequence[str], source: str | None, target: str | None
-) -> tuple[Any, Any] | None:
-    if (source is None) != (target is None):
+def end_keys(lines: Sequence[Feature], keys: Sequence[str], asked: Keys) -> Any:
+    """Give the pair of properties that name the ends of the lines, or None."""
+    if (asked.source is None) != (asked.target is None):
         raise InputError("Give both source and target, or neither.")
-    if source is not None:
-        return source, target
+    if asked.source is not None and asked.by_place:
+        raise InputError("--by-place leaves no use for the columns that name a line's ends.")
+    if asked.source is not None or asked.by_place:
+        return None if asked.by_place else (asked.source, asked.target)
     pair: Any = _OWN_ENDS if set(_OWN_ENDS) <= set(keys) else end_names(keys)
     # A map may use "from" for something else on a few lines, such as the start of a bus route.
     named = sum(not is_blank(line.properties.get(pair[0])) for line in lines) if pair else 0
@@ -178,12 +188,10 @@ def node_costs_of(sites: Iterable[tuple[Hashable, Feature]], key: str) -> dict[H
     return costs
 
 
-def _geometry(network: Network[Any], ends: Ends, courses: Courses, lonlat: bool) -> Geometry:
+def _geometry(network: Network[Any], given: Points, courses: Courses, lonlat: bool) -> Geometry:
     """A node lies at its point, or else where its first edge ends."""
     graph = network.graph
     nodes, first = np.unique(np.column_stack((graph.tail, graph.head)), return_index=True)
     points = np.full((len(network.nodes), 2), np.nan)
     points[nodes] = courses.vertices[courses.first[(first + 1) // 2] - first % 2, :2]
-    for label, place, _ in ends.points:
-        points[network.index[label]] = place
-    return Geometry(points, lonlat, Bends(courses))
+    return Geometry(np.where(np.isnan(given), points, given), lonlat, Bends(courses))

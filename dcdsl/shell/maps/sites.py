@@ -12,7 +12,7 @@ import numpy as np
 from dcdsl.errors import InputError
 from dcdsl.model.geometry import distances
 from dcdsl.shell.adapters.common import is_blank, spelled_as
-from dcdsl.shell.formats.labels import comparable, label_text, note_look_alikes
+from dcdsl.shell.formats.labels import comparable, label_text
 from dcdsl.shell.formats.tables.columns import is_usual_name
 from dcdsl.shell.formats.text import note
 from dcdsl.shell.maps.features import Feature, Layer, property_keys
@@ -34,7 +34,6 @@ def named(layer: Layer, asked: str | None) -> Layer:
         site._replace(label=label or f"{stem}-{site.number}", file=layer.name)
         for site, label in zip(layer.points, labels, strict=True)
     ]
-    note_look_alikes([label for label in labels if label], layer.name)
     return layer._replace(points=sites)
 
 

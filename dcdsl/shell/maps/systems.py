@@ -17,7 +17,7 @@ from dcdsl.errors import InputError
 from dcdsl.model.geometry import Points, distances
 from dcdsl.shell.adapters.common import MissingExtra, optional_module
 from dcdsl.shell.formats.text import note
-from dcdsl.shell.maps.features import Feature, Layer
+from dcdsl.shell.maps.features import Layer
 from dcdsl.shell.maps.junctions import as_points
 
 WGS_84 = "urn:ogc:def:crs:EPSG::4326"
@@ -83,6 +83,19 @@ def in_degrees_if_geographic(layer: Layer) -> Layer:
     return transformed(layer, known, WGS_84)
 
 
+def with_system_of(layer: Layer, others: Sequence[Layer], around: Points) -> Layer:
+    """Give a layer that names no system that of another whose numbers lie among its own."""
+    for other in others if system_in(layer.members) is None else ():
+        system = system_in(other.members)
+        if system and not is_lonlat_system(system) and _overlap(places_in(other), around):
+            note(
+                f"{layer.name} names no coordinate system, and was taken to be in that of "
+                f"{other.name}, {title_of(system)}. For another, give --crs."
+            )
+            return layer._replace(members=with_system(layer.members, system))
+    return layer
+
+
 def brought_into(layer: Layer, system: str | None, around: Points, *, planar: bool) -> Layer:
     """Give a layer in the system of a map, which has the places `around`.
 
@@ -113,6 +126,26 @@ def brought_into(layer: Layer, system: str | None, around: Points, *, planar: bo
     return layer
 
 
+def drawn_onto(layer: Layer, vertices: Points, reach: float) -> Layer:
+    """Put back on these vertices the ones that a change of system has moved off by a hair."""
+    shapely, places = optional_module("shapely", "geo"), places_in(layer)
+    tree = shapely.STRtree(shapely.points(vertices))
+    own, other = tree.query_nearest(shapely.points(places), reach, all_matches=False)
+    places[own] = vertices[other]
+    return _moved(layer, places)
+
+
+def _moved(layer: Layer, places: Points) -> Layer:
+    moved = iter(places.tolist())
+
+    def positions(given: Sequence[tuple[float, ...]]) -> list[tuple[float, ...]]:
+        return [(*next(moved), *position[2:]) for position in given]
+
+    lines = [f._replace(lines=list(map(positions, f.lines))) for f in layer.lines]
+    points = [f._replace(points=positions(f.points)) for f in layer.points]
+    return layer._replace(lines=lines, points=points)
+
+
 def transformed(layer: Layer, own: Any, system: str) -> Layer:
     pyproj, shapely = (optional_module(name, "geo") for name in ("pyproj", "shapely"))
     try:
@@ -129,18 +162,10 @@ def transformed(layer: Layer, own: Any, system: str) -> Layer:
             )
         return moved
 
-    moved = iter(move(places_in(layer)).tolist())
-
-    def positions(given: Sequence[tuple[float, ...]]) -> list[tuple[float, ...]]:
-        return [(*next(moved), *position[2:]) for position in given]
-
-    lines = [f._replace(lines=list(map(positions, f.lines))) for f in layer.lines]
+    layer = _moved(layer, move(places_in(layer)))
     shapes = shapely.transform(np.fromiter((f.shape for f in layer.points), object), move)
-    points: list[Feature] = [
-        f._replace(points=positions(f.points), shape=shape)
-        for f, shape in zip(layer.points, shapes, strict=True)
-    ]
-    return layer._replace(members=with_system(layer.members, system), lines=lines, points=points)
+    points = [f._replace(shape=shape) for f, shape in zip(layer.points, shapes, strict=True)]
+    return layer._replace(members=with_system(layer.members, system), points=points)
 
 
 def title_of(system: str) -> str:

@@ -34,7 +34,7 @@ _UNUSED, _EXISTING, _OUT_OF_SERVICE = "#c9cdd2", "#4d5258", "#d62728"
 _NAME_ALL_UP_TO = 80
 _MOST_NAMED_ROLES = 25
 _MOST_NAMED_IN_EXCERPT = 200
-"""Without places, only its names tell what an answer is."""
+"""Without places, only its names tell what an answer is. A larger one names its busiest nodes."""
 
 _Roles = dict[str, dict[Hashable, float]]
 
@@ -265,9 +265,10 @@ def _worth_naming(scene: Scene, roles: _Roles, solution: Solution[Any] | None) -
     network, shown_nodes = scene.network, np.flatnonzero(scene.shows_node).tolist()
     if scene.is_excerpt and solution is not None:
         uses = Counter(network.index[end] for u, v, _ in solution.edges for end in (u, v))
-        if 0 < len(uses) <= _MOST_NAMED_IN_EXCERPT:
-            strays = (network.index[node] for node in roles["unserved"])
-            return list(dict.fromkeys([*(node for node, _ in uses.most_common()), *strays]))
+        most = len(uses) if len(uses) <= _MOST_NAMED_IN_EXCERPT else _MOST_NAMED_ROLES
+        strays = [network.index[node] for node in roles["unserved"]][:_MOST_NAMED_ROLES]
+        if uses:
+            return list(dict.fromkeys([*(node for node, _ in uses.most_common(most)), *strays]))
     is_few = len(shown_nodes) <= _NAME_ALL_UP_TO
     nodes: list[int] = []
     for marker in reversed(_MARKERS):

@@ -120,7 +120,7 @@ def _in_rings(tree: rx.PyGraph[None, None], centre: int) -> Complex:
         leaves[parent[node]] += leaves[node]
     places, free = np.zeros(len(tree), np.complex128), np.zeros(len(tree))
     for depth, ring in enumerate(rings[1:]):
-        radius = depth + max(1.0, len(rings[1]) / _CROWD * 1.5)
+        radius = depth + min(max(1.0, len(rings[1]) / _CROWD * 1.5), max(len(rings), 6))
         for node in ring:
             free[node] = free[parent[node]]
             free[parent[node]] += leaves[node]

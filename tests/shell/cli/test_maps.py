@@ -70,7 +70,7 @@ def test_sites_in_a_file_of_their_own(dcdsl, sites):
         feature("Point", [9, 0], id=2, name="clinic", charge="-2"),
     )
     files, flags = streets() | {"sites.geojson": points}, f"map.geojson --planar --charges {sites}"
-    assert "--points" in dcdsl(f"solve {flags}", files).err
+    assert dcdsl(f"solve {flags} --snap 1 --json", files).json["cost"] == 13
     refused = dcdsl(f"solve {flags} --points {sites}", files)
     assert f"'school' in {sites} lies 0.1 from" in refused.err and "--snap" in refused.err
     solved = dcdsl(f"solve {flags} --points {sites} --snap 1 --json", files)

@@ -28,6 +28,7 @@ _IDENTIFIERS = ("", "id", "edgeid", "index", "key", "name")
 _LIKE_A_NUMBER = re.compile(r"\W*\d")
 _NETWORKX_LINE = re.compile(r"^(\S++ \S++) \{(?:'(?:weight|cost|length)':( [0-9.e+-]++))?\}$", re.M)
 """As `write_edgelist` gives an edge that has one number or none."""
+_LENGTH_UNIT = re.compile(r"(?i)[\W_](k?m|mi|ft)\W*$")
 _GIVE_A_COST = "If the table has no costs, give one for all its edges: --default-cost 1."
 
 
@@ -57,6 +58,7 @@ def parse_edges(sources: Sequence[Source], hints: Hints) -> Network[str]:
     parts = [_edges(source, role, lenient, hints) for source in sources]
     tables = [part.table for part in parts if part.table is not None]
     hints.require_found((*_ENDS, role, "existing"), tables, " or ".join(p.name for p in parts))
+    _require_one_unit([table for table in tables if role in table], role)
     tails = list(chain.from_iterable(part.tails for part in parts))
     heads = list(chain.from_iterable(part.heads for part in parts))
     limits.require_at_most(limits.MAX_EDGES, len(tails), "edges", parts[-1].name)
@@ -73,6 +75,13 @@ def parse_edges(sources: Sequence[Source], hints: Hints) -> Network[str]:
         for _, ends, _, _, table, _ in parts
     )
     return network.with_existing(compress(range(len(tails)), chain.from_iterable(marks)))
+
+
+def _require_one_unit(tables: Sequence[Table], role: str) -> None:
+    units = {unit[1].lower(): t for t in tables if (unit := _LENGTH_UNIT.search(t.title(role)))}
+    if len(units) > 1:
+        columns = " and ".join(table.column(role) for table in units.values())
+        raise InputError(f"{columns} are in different units. Convert one of them.")
 
 
 def _edges(source: Source, role: str, lenient: tuple[str, ...], hints: Hints) -> _Edges:

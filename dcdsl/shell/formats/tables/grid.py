@@ -18,6 +18,8 @@ Row: TypeAlias = tuple[int, list[str]]
 _SEPARATORS = "\t;,| "
 """A comma may be part of a number and a space part of a label, so they come late."""
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^"\n\w])"?[,;\t]* *\n', re.I)
+_MARKDOWN = re.compile(r"(?m)^(```\w* *|\|( *:?-{3,}:? *\|)+ *)$")
+"""A fence, or the rule under a header, of a table that was pasted from a chat or a wiki."""
 
 RECALCULATE = "Open the workbook in a spreadsheet program, recalculate it and save it."
 
@@ -77,6 +79,8 @@ class StoredOther(str):
 
 def text_grids(text: str, name: str) -> list[Grid]:
     text = text.replace("\ufeff", "").replace("\u200b", "")
+    if "```" in text or "---" in text:
+        text = _MARKDOWN.sub("", text)
     if text.lstrip()[:1] == "<" and "<graphml" in text[:2000]:
         raise InputError(f"{name}: this is GraphML, which gives a whole network and not a table.")
     separators = _SEPARATORS

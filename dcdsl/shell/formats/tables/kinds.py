@@ -280,6 +280,8 @@ def _known_rows(
             advice = "If this row adds up the others, delete it."
         elif row == 0 and not table.title(role):
             advice += f" If it is a heading, give --column {role}=NAME."
+        elif spellings.advice and not any(is_known):
+            advice += " If this table has places, give --column x=NAME --column y=NAME."
         place = table.column(role) if hints.skip_unknown else table.place(row, role)
         texts = spellings.known(texts, place, advice, skip_unknown=hints.skip_unknown)
         table.keep(is_known)

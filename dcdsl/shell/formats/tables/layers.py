@@ -16,7 +16,7 @@ from dcdsl.shell.maps.features import Feature, Layer, read_layer
 def layer_in(text: str, name: str) -> Layer:
     document = parse_json(text, name)
     try:
-        return read_layer(document, with_areas=True)._replace(name=name)
+        return read_layer(document, name)
     except InputError as error:
         raise InputError(f"{name}: expected a table, or a layer of points. {error}") from None
 
@@ -29,6 +29,8 @@ def layer_grid(sites: Sequence[Feature], name: str, hints: Hints) -> Grid:
     keys = list(dict.fromkeys(key for record in records for key in record))
     keys = [key for key in keys if not (is_usual_name(key, "x") or is_usual_name(key, "y"))]
     if are_nodes := all(site.label is not None for site in sites):
+        if hints.position("node") is not None:
+            raise InputError(f"{name}: name the column of a layer, as in --column node=NAME.")
         asked = {key for key in keys for role in hints.columns if hints.names(role, key)}
         keys = [k for k in keys if k in asked or not is_usual_name(k, "node")]
         keys = [key for key in keys if not hints.names("node", key)]

@@ -1,0 +1,169 @@
+"""Layers as planners have them. Each of these was once misread, refused or passed over."""
+
+import json
+import warnings
+from pathlib import Path
+
+import geopandas
+import pandas as pd
+import pytest
+from map_layers import UTM, collection, feature, frame, save, site, square, street, utm
+
+FEET = 2263
+SERVE = "--customers houses.gpkg --sources plant.geojson --service-lines 20 --json"
+ENDS = "--connect '@500000 5400000,@500100 5400000' --json"
+HIGH, HOUSE = street((0, 0), (100, 0)), site("house", 30, 10)
+
+
+@pytest.fixture
+def town(dcdsl):
+    """The house is 45 from the plant: 5 to the street, 30 along it, and 10."""
+    save("roads.gpkg", HIGH)
+    save("houses.gpkg", HOUSE)
+    save("plant.geojson", site("plant", 0, -5))
+    return dcdsl
+
+
+@pytest.mark.parametrize("first", [((0, 0), (100, 0)), ((100, 0), (0, 0))])
+@pytest.mark.parametrize("second", [((0, 0), (0, -80)), ((0, -80), (0, 0))])
+def test_a_named_line_may_be_drawn_either_way(town, first, second):
+    lines = street(*first, u="a", v="b"), street(*second, u="c", v="a")
+    save("roads.gpkg", *lines, street((100, 0), (0, 0), u="b", v="a"))
+    solved = town("solve roads.gpkg --customers houses.gpkg --sources c --service-lines 20 --json")
+    assert solved.err == "" and solved.json["cost"] == 80 + 30 + 10
+
+
+@pytest.mark.parametrize(
+    ("course", "first", "cause"),
+    [
+        (((0, -30), (0, -60)), 1, "drawn 30 apart"),
+        (((30, 0), (100, 0)), 21, "different names there"),
+    ],
+)
+def test_house_numbers_are_no_names_of_nodes(town, course, first, cause):
+    save("roads.gpkg", street((0, 0), (30, 0), FROM=1, TO=19), street(*course, FROM=first, TO=39))
+    noted = town(f"solve roads.gpkg {SERVE}").err
+    assert cause in noted and "--by-place" in noted
+    solved = town(f"solve roads.gpkg {SERVE} --by-place")
+    assert solved.err == "" and solved.json["cost"] == 45
+
+
+def test_new_edges_are_measured_in_the_unit_of_the_stated_lengths(town):
+    save("roads.gpkg", street((0, 0), (100, 0), length_km=0.1))
+    solved = town(f"solve roads.gpkg {SERVE} --column cost=LENGTH_KM --cost-per-length 2000")
+    assert solved.json["cost"] == pytest.approx(90) and "counts 0.001" in solved.err
+
+
+def test_tables_of_edges_in_two_units_are_refused(dcdsl):
+    files = {"a.csv": "from,to,length_km\na,b,4\n", "b.csv": "from,to,Length (m)\nb,c,400\n"}
+    assert "different units" in dcdsl("solve a.csv --edges b.csv --connect a,c", files).err
+
+
+def test_further_lines_meet_across_systems_and_spellings(town):
+    save("roads.gpkg", street((0, 0), (40, 0), cost=3, existing=0))
+    save("more.shp", street((40, 0), (100, 0), COST=9, EXISTING=1), saved_in=4326)
+    solved = town(f"solve roads.gpkg --edges more.shp {ENDS}")
+    assert solved.err == "" and solved.json["cost"] == 3
+
+
+def test_one_file_holds_the_lines_and_the_sites(town):
+    save("roads.gpkg", HOUSE, layer="houses")
+    assert town(f"solve roads.gpkg {SERVE.replace('houses', 'roads')}").json["cost"] == 45
+
+
+@pytest.mark.parametrize("suffix", ["gpx", "kml", "geojsonl"])
+def test_formats_of_gdal(town, suffix):
+    driver = {"driver": "GeoJSONSeq" if suffix == "geojsonl" else suffix.upper()}
+    save(f"roads.{suffix}", HIGH, saved_in=4326, **driver)
+    save(f"houses.{suffix}", HOUSE, saved_in=4326, **driver)
+    solved = town(f"solve roads.{suffix} {SERVE.replace('gpkg', suffix)}")
+    assert solved.json["cost"] == pytest.approx(45, abs=0.3)
+
+
+def test_geojson_features_with_no_geometry_are_left_out(town):
+    blanks = {"type": "Feature", "properties": {}, "geometry": None}, feature("Polygon", [])
+    files = {"roads.geojson": json.dumps(collection(HIGH, *blanks))}
+    solved = town(f"solve roads.geojson {SERVE}", files)
+    assert solved.json["cost"] == 45 and "left out 2 features" in solved.err
+
+
+def test_a_map_with_no_system_takes_that_of_its_sites(town):
+    with warnings.catch_warnings(action="ignore"):
+        frame(HIGH, epsg=None).to_file("roads.shp")
+    save("houses.gpkg", HOUSE, saved_in=3035)
+    solved = town(f"solve roads.shp {SERVE} -o plan.gpkg")
+    assert (
+        solved.json["cost"] == pytest.approx(45, abs=0.01) and "that of plant.geojson" in solved.err
+    )
+    assert geopandas.read_file("plan.gpkg", layer=0).crs == UTM
+
+
+def test_a_layer_that_is_far_away_is_pointed_out(town):
+    files = {"far.csv": "x,y\n5400010,500030\n"}
+    assert "swapped" in town(f"solve roads.gpkg {SERVE} --customers far.csv --prices 9", files).err
+
+
+def test_near_misses_are_looked_for_in_metres(dcdsl):
+    save("feet.gpkg", HIGH, street((50, 5), (50, 90)), epsg=FEET)
+    assert "--join 6.6" in dcdsl(f"solve feet.gpkg {ENDS}").err
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "name,POINT_X,POINT_Y\nMill,500030,5400010\nMill,500020,5400010\n",
+        "name,x,y\nMill,500030,5400010\n,500020,5400010\n",
+        'WKT,id\n"POINT (500030 5400010)",1\n"MULTIPOINT ((500020 5400010))",2\n',
+        "```csv\nx,y\n500030,5400010\n500020,5400010\n```\n",
+        "| x | y |\n|---|---:|\n| 500030 | 5400010 |\n| 500020 | 5400010 |\n",
+    ],
+)
+def test_tables_of_sites(town, table):
+    solved = town(f"solve roads.gpkg {SERVE.replace('gpkg', 'csv')}", {"houses.csv": table})
+    assert solved.json["cost"] == 55
+
+
+def test_a_table_of_lines_as_text(town):
+    frame(HIGH).assign(street="High").to_csv("roads.csv", index=False)
+    assert town(f"solve roads.csv {SERVE}").json["cost"] == 45
+
+
+def test_a_layer_without_the_column_of_prices(town):
+    save("more.gpkg", site("shed", 90, 10, worth=1))
+    solved = town(f"solve roads.gpkg {SERVE} --customers more.gpkg --prices worth")
+    assert solved.json["cost"] == 46 and "houses.gpkg has no column 'worth'" in solved.err
+
+
+@pytest.mark.parametrize(("places", "system"), [("nodes.gpkg", 4326), (f"xy.csv --crs {UTM}", UTM)])
+def test_coordinates_bring_their_system(town, places, system):
+    save("nodes.gpkg", site("a", 0, 0), site("b", 100, 0), saved_in=4326)
+    rows = "node,x,y\na,{},{}\nb,{},{}\n".format(*utm(0, 0), *utm(100, 0))
+    files = {"ab.csv": "from,to,cost\na,b,100\n", "xy.csv": rows}
+    solved = town(f"solve ab.csv --coordinates {places} {SERVE} -o plan.gpkg", files)
+    assert solved.json["cost"] == pytest.approx(45, abs=0.2)
+    assert geopandas.read_file("plan.gpkg", layer=0).crs == system
+
+
+def test_a_missing_date_stays_missing(town):
+    houses = frame(HOUSE, square(50, 5, 5)).assign(built=pd.to_datetime([None, "2020-01-01"]))
+    houses.to_file("dated.gpkg")
+    town(f"solve roads.gpkg {SERVE.replace('houses', 'dated')} -o plan.geojson")
+    assert "NaT" not in (text := Path("plan.geojson").read_text()) and "2020-01-01" in text
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("flag", "message"),
+    [
+        ("--snap 3", "--snap has no effect"),
+        ("--column x=east", "--column x=... has no effect"),
+        ("--encoding cp1250", "--encoding has no effect"),
+        ("--default-cost 2 --column cost=cost_per_m", "--default-cost has no effect"),
+        ("", "If the cost of a whole line is 'cost_per_m'"),
+        ("--terminals houses.gpkg", "--service-lines"),
+        ("--customers houses.gpkg --sources house --snap 20 --column node=2", "node=NAME"),
+    ],
+)
+def test_no_flag_is_ignored_even_where_warnings_are(town, flag, message):
+    save("roads.gpkg", street((0, 0), (100, 0), cost_per_m=3))
+    assert message in town(f"solve roads.gpkg {ENDS} {flag}").err
