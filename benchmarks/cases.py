@@ -99,14 +99,14 @@ def _among_towns(kind: str, edge_count: int, rng: random.Random) -> Case:
     edges, people = towns(max(edge_count // 3, 8), rng.getrandbits(32))
     special = rng.sample(range(len(people)), 2 * max(2, len(people) // 60))
     ones, others = special[::2], special[1::2]
-    population, total = dict(enumerate(people)), sum(people)
+    population, total = weight(dict(enumerate(people))), sum(people)
     if kind == "tree":
         return _joining(edges, [special])
     if kind == "forest":
         return _joining(edges, [list(pair) for pair in zip(ones, others, strict=True)])
     if kind == "supply":
         sizes = [rng.lognormvariate(0, 1) for _ in special]
-        charges, unit = {town: -load for town, load in population.items()}, total / sum(sizes)
+        charges, unit = {town: -load for town, load in enumerate(people)}, total / sum(sizes)
         for town, plant in zip(special, sizes, strict=True):
             charges[town] += math.ceil(1.3 * unit * plant)
         return Case(edges, charge(charges) >= 0)
@@ -120,4 +120,4 @@ def _among_towns(kind: str, edge_count: int, rng: random.Random) -> Case:
         )
     if kind == "quota":
         return Case(edges, root(ones[0]).collects(population, at_least=total * 7 // 10))
-    return Case(edges, weight(population) >= min(20_000, total))
+    return Case(edges, population >= min(20_000, total))

@@ -87,15 +87,20 @@ class Dual:
             counters["payments"], self.arcs["last_payment"] = 0, NONE
 
     def take_turns(self, seeds: Ids, turns: Callable[[int], None]) -> Iterator[float]:
-        """Call `turns` with ever larger budgets of steps, until no seed is active or it is late."""
+        """Call `turns` with rising budgets of steps, until no seed is active or gains dwindle."""
         counters = columns(self.space.counters)
         self.space.queue[: len(seeds)], self.space.cut_sizes[: len(seeds)] = seeds, 0
         self.nodes["is_active"][seeds], self.nodes["first_waiter"] = True, NONE
         counters["queued"] = len(seeds)
         yield self._tuning.seconds_per_pass + self._tuning.seconds_per_arc * len(self._cost)
-        last_step = self.steps + self._tuning.most_steps_per_arc * (len(self._cost) + 10_000)
-        while counters["queued"][0] and self.steps < last_step:
+        began, first, last = self.steps, self.raised, self.raised
+        size, review = len(self._cost) + 10_000, self._tuning.first_review
+        while counters["queued"][0] and review <= self._tuning.last_review:
             yield self.slice_of(turns)
+            if self.steps - began >= review * size:
+                if self.raised - last < self._tuning.least_late_gain * (self.raised - first):
+                    break
+                last, review = self.raised, 2 * review
         self.nodes["is_active"][seeds] = False
 
     def slice_of(self, job: Callable[[int], None]) -> float:

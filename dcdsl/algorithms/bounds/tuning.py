@@ -20,8 +20,11 @@ class Tuning:
     # The dual ascents.
     patience: float = 1.5
     """How many times the next smallest cut a cut may grow to in one turn. More is faster."""
-    most_steps_per_arc: int = 250
-    """A pass needs 20 to 150. One that takes more has too high a price, or little left to gain."""
+    first_review: int = 30
+    last_review: int = 240
+    """The steps for each arc at which a pass is first reviewed, and ended. Most need 20 to 150."""
+    least_late_gain: float = 0.004
+    """A pass ends once a doubling of its steps has added no more than this share."""
     guide_weight: float = 3
     """What an arc of the best forest adds to the size of a cut."""
     usage_weight: float = 40

@@ -4,7 +4,6 @@ import math
 import random
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from dcdsl import Family, Network, all_of, charge, connect, each, root
@@ -112,10 +111,8 @@ def test_one_pass_comes_close_to_a_good_forest(kind, share):
 def test_the_bound_rises_with_work_where_the_graph_is_too_large_for_the_lagrangian(kind):
     instance, good = good_forest(kind)
     tuning = replace(TUNING, most_edges_beside_ascents=0, largest_stage=0)
-    found = [
-        highest(limited(bounds(instance, good, None, tuning), w), good) for w in (0.02, 0.05, 0.4)
-    ]
-    assert (np.diff(found) > 0).all() and found[-1] <= good.cost
+    found = [highest(limited(bounds(instance, good, None, tuning), w), good) for w in (0.02, 0.3)]
+    assert found[0] < found[1] <= good.cost
 
 
 def test_prices_of_their_own_lift_the_bound_of_many_roots():

@@ -93,13 +93,14 @@ def raise_charged_cuts(
 
 @inlined
 def _send(space: Workspace, excess: Sums, flow: Sums, found: int, seed: int, sign: int) -> None:
-    """Send what fits along the path that the search took. Flow against it can only be undone."""
+    """Send what fits along the path that the search took. An unpaid arc can only undo flow."""
     nodes, arcs = space.nodes, space.arcs
     amount, wanted = sign * excess[seed], -sign * excess[found]
     amount, node = wanted if wanted < amount else amount, found
     while node != seed:
         arc = nodes[node].via
-        if 0 < sign * flow[arc] < amount:
+        is_paid = arcs[arcs[arc].twin if sign > 0 else arc].reduced == 0
+        if 0 < sign * flow[arc] < amount and not is_paid:
             amount = sign * flow[arc]
         node = arcs[arcs[arc].twin].tail
     excess[found] += sign * amount
