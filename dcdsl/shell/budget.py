@@ -6,9 +6,9 @@ import math
 import time
 from collections.abc import Callable, Generator, Hashable
 from contextlib import closing
-from dataclasses import fields
+from dataclasses import fields, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,9 +22,6 @@ from dcdsl.shell.solve import Run, Status, checked_options, watched
 from dcdsl.spec import builders
 from dcdsl.spec.builders import NumberByNode
 from dcdsl.spec.values import Number, plain_number
-
-if TYPE_CHECKING:
-    from dcdsl.streams.record import Record
 
 N = TypeVar("N", bound=Hashable)
 
@@ -80,24 +77,43 @@ def budget_or_stop(
 
     from dcdsl.methods import weighed_tree
     from dcdsl.methods.finish import finish
+    from dcdsl.streams.precision import ROUNDING, is_exact
     from dcdsl.streams.protocol import Known
+    from dcdsl.streams.record import Record
 
     scale, nodes = Scales(network).of(amounts), [network.index[label] for label in amounts.labels]
     weight = np.zeros(len(network.nodes), np.int64)
     weight[nodes] = scale.values
-    allowed = _not_above(math.floor(limit)) if network.has_int_costs else float(limit)
+    allowed = float(math.floor(limit) if network.has_int_costs else limit)
     top = None if root is None else network.index[root]
     problem, missed = weighed_tree.weighed_tree(network, weight, 0, allowed, top), [0.0]
+    is_coarse = network.has_int_costs and not is_exact(allowed, whole_costs=True)
+    # Floats blur such a whole budget. Answers within a smaller one fit, and a larger one bounds.
+    tight, loose = (
+        replace(problem, budget=problem.budget * (1 + side * is_coarse * ROUNDING))
+        for side in (-1, 1)
+    )
+    rounds = [(loose, name, options)]
+    if is_coarse:
+        rounds = [(tight, "auto", options._replace(effort=0)), *rounds, (tight, name, options)]
 
     def by_cost() -> Generator[Record, None, None]:
         """Show the trees' costs as progress, and keep the bound on the weight left out."""
-        seen, cost = None, math.inf
-        with closing(weighed_tree.run(problem, name, options)) as records:
-            for record in records:
-                if (edges := record.known.edges) is not seen and edges is not None:
-                    seen, cost = edges, problem.plan(edges).cost
-                missed[0] = record.known.lower_bound
-                yield record._replace(known=Known(edges, cost))
+        seen, kept, heaviest, fits = None, Record(), -1, True
+        for within, method, told in rounds:
+            with closing(weighed_tree.run(within, method, told)) as records:
+                for record in records:
+                    if (edges := record.known.edges) is not seen and edges is not None:
+                        seen, plan = edges, problem.plan(edges)
+                        fits = not is_coarse or network.cost_at(edges) <= limit
+                        if fits and plan.weight >= heaviest:
+                            kept = record._replace(known=Known(edges, plan.cost))
+                            heaviest = plan.weight
+                    if within is loose:
+                        missed[0] = record.known.lower_bound
+                    yield kept
+            if within is loose and fits:
+                return
 
     best, was_cut, is_interrupted = watched(by_cost(), run, began)
     assert best.known.edges is not None
@@ -122,10 +138,6 @@ def budget_or_stop(
 
 def _plain(number: Any) -> float:
     return number if isinstance(number, int) else float(number)
-
-
-def _not_above(whole: int) -> float:
-    return float(whole) if float(whole) <= whole else math.nextafter(float(whole), 0)
 
 
 def _whole_below(missed: float) -> int:

@@ -116,3 +116,12 @@ def test_a_leaf_in_the_way_is_infeasible_and_other_methods_say_that_they_take_no
         group_steiner(network, [["a"], ["c", "d"]])
     with pytest.raises(Unsupported, match="spider takes no leaves"):
         quota_tree(network, {"c": 1, "d": 1}, at_least=2, method="spider")
+
+
+@pytest.mark.parametrize("spare", [0, 4, 5, 99, 100])
+def test_a_whole_budget_that_floats_blur_is_kept_and_bounded(spare):
+    network = Network.from_edges([("a", "b", 10**18), ("b", "c", 5), ("c", "d", 95)])
+    found = budget_tree(network, dict.fromkeys("abcd", 1), budget=10**18 + spare, root="a")
+    assert found.cost <= 10**18 + spare
+    assert found.weight <= 2 + (spare >= 5) + (spare >= 100) <= found.weight_bound
+    assert spare < 100 or found.optimal
