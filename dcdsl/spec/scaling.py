@@ -22,6 +22,10 @@ _LAST_BIT = 2.0**-53
 """The share of a float sum that one addition can be off by."""
 _MOST_LAST_BITS = 16
 """What a float with few digits is granted of those, so that 14 digits stay distinct."""
+_LARGEST_LEFTOVER, _LEFTOVER_BITS = 1e-8, 14
+"""What a sum leaves in place of 0 is tiny, or else just the last bits of its terms."""
+_LEAST_UNITS = 1000
+"""A number of fewer units would lose too much by rounding."""
 
 
 class Scaled(NamedTuple):
@@ -90,7 +94,8 @@ def scaled(amounts: Amounts, *, round_up: bool = True) -> Scaled:
         return _within_limit(amounts, _reduced(tuple(map(int, amounts.values)), Fraction(1)))
     meant = {value: recovered(value) for value in set(amounts.values)}
     noise = min((abs(exact) for exact in meant.values() if exact), default=0) * _FLOAT_NOISE
-    meant |= {v: Fraction(0) for v, exact in meant.items() if exact is None and -noise < v < noise}
+    small = (value for value, exact in meant.items() if exact is None and -noise < value < noise)
+    meant |= dict.fromkeys(filter(_may_be_leftover, small), Fraction(0))
     exacts = {value: exact for value, exact in meant.items() if exact is not None}
     floats = [value for value in amounts.values if not _is_whole(value) and type(value) is float]
     if len(exacts) == len(meant) and (scale := _common_denominator(exacts)) is not None:
@@ -138,6 +143,10 @@ def _rounded(amounts: Amounts, exacts: dict[Exact, Fraction], round_up: bool) ->
     magnitude = math.log10(largest.numerator) - math.log10(largest.denominator)
     unit = Fraction(10) ** math.ceil(magnitude + math.log10(resolution))
     slack = 1 + int(Fraction(inexact / 1e14) * largest / unit)
+    others = [(node, value) for node, value in amounts.items() if value not in exacts]
+    node, value = max(others, key=lambda item: abs(float(item[1])), default=(None, 0.0))
+    if abs(Fraction(value)) < _LEAST_UNITS * unit and not _may_be_leftover(value):
+        raise _drowned(amounts, node, value)
     values, rounded, slacks = [], [], []
     for slot, (node, value) in enumerate(amounts.items()):
         if (meant := exacts.get(value)) is None:
@@ -151,9 +160,8 @@ def _rounded(amounts: Amounts, exacts: dict[Exact, Fraction], round_up: bool) ->
             if nearest == units:
                 values.append(nearest)
                 continue
-            if isinstance(value, int) or abs(units) < 1000:
-                consequence = f"beside them the {value} of node {node!r} would be rounded"
-                raise _too_wide(amounts, consequence)
+            if isinstance(value, int) or abs(units) < _LEAST_UNITS:
+                raise _drowned(amounts, node, value)
         else:
             nearest, written = round(units := meant / unit), Fraction(value) / unit
             doubt = abs(written) * Fraction(_adding_error(len(shares), meant))
@@ -179,10 +187,20 @@ def _is_sure(value: Exact) -> bool:
     return not isinstance(value, float) or _is_whole(value) or float(f"{value:.10g}") == value
 
 
+def _may_be_leftover(value: Exact) -> bool:
+    """Tell the error of a sum from a real amount, which a limitless supply dwarfs just as much."""
+    mantissa, _ = math.frexp(value)
+    return abs(float(value)) < _LARGEST_LEFTOVER or (mantissa * 2.0**_LEFTOVER_BITS).is_integer()
+
+
 def _within_limit(amounts: Amounts, result: Scaled) -> Scaled:
     if sum(map(abs, result.values)) >= SUM_LIMIT:
         raise _too_wide(amounts, "their sum would overflow")
     return result
+
+
+def _drowned(amounts: Amounts, node: object, value: Exact) -> SpecError:
+    return _too_wide(amounts, f"beside them the {value} of node {node!r} would be rounded")
 
 
 def _too_wide(amounts: Amounts, consequence: str) -> SpecError:

@@ -83,7 +83,8 @@ class Sums:
         for name, value in zip(self._names, self._values, strict=True):
             if not isinstance(value, int):
                 own, size = self._own_doubt(value, is_long[value]), _part(value, 1)
-                doubts[name] += shared + own + (size if size <= negligible else 0)
+                is_nothing = size <= negligible and _may_be_leftover(size)
+                doubts[name] += shared + own + (size if is_nothing else 0)
         return dict(doubts)
 
     @cached_property
@@ -120,6 +121,11 @@ def _has_many_digits(value: Exact) -> bool:
     if not isinstance(value, float) or _is_whole(value) or float(f"{value:.14g}") == value:
         return False
     return abs(float(f"{value:.10g}") - value) > abs(value) * 1e-15
+
+
+def _may_be_leftover(size: float) -> bool:
+    """What a sum leaves in place of 0 is tiny, or has only a few bits."""
+    return size < 1e-8 or math.ldexp(math.frexp(size)[0], 14).is_integer()
 
 
 def _part(value: Exact, share: float) -> float:

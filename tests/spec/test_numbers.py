@@ -139,6 +139,22 @@ def test_a_small_demand_counts_beside_a_huge_supply():
     assert meets(no_deficit, [1e12, 0.1 + 0.2, -0.3], [1, 2])
 
 
+@pytest.mark.parametrize("limitless", [1e9, 1e12, 10**13])
+def test_arbitrary_floats_count_beside_a_limitless_amount(limitless):
+    small = math.pi * limitless / 1e14
+    assert not meets(no_deficit, [limitless, -small], [1])
+    assert meets(no_deficit, [limitless, -small], [0, 1])
+    assert meets(lambda w: weight(w) >= 2 * small, [limitless, small, small], [1, 2])
+    assert not check(Network.from_edges([(0, 1, 1)]), no_deficit({0: limitless, 1: -small}), [])
+
+
+@pytest.mark.parametrize("leftover", [0.3 - (0.1 + 0.2), -3 * math.ulp(1e9), -math.pi / 1e11])
+def test_what_a_sum_leaves_in_place_of_zero_is_no_demand(leftover):
+    assert leftover < 0
+    assert meets(no_deficit, [1e9, -1e9, leftover], [2])
+    assert check(Network.from_edges([(0, 1, 1)]), no_deficit({0: 1e9, 1: leftover}), [])
+
+
 def test_thresholds_may_be_huge_fractional_or_already_met():
     assert not meets(lambda w: weight(w) >= 10**40, [1, 2])
     assert not meets(lambda w: weight(w) >= 3.01, [1, 2])
@@ -146,7 +162,10 @@ def test_thresholds_may_be_huge_fractional_or_already_met():
     assert meets(lambda w: weight(w) >= -5, [0, 0])
 
 
-@pytest.mark.parametrize("values", [[2**62, 2**62, -1], [10**30, -1], [1e30, -0.5]])
+@pytest.mark.parametrize(
+    "values",
+    [[2**62, 2**62, -1], [10**30, -1], [1e30, -0.5], [1e30, -math.pi], [1e18, 5, -math.pi]],
+)
 def test_numbers_that_would_overflow_are_refused(values):
     with pytest.raises(SpecError, match="more than 62 bits"):
         meets(no_deficit, values)
