@@ -79,7 +79,8 @@ class Separator:
         graph, tuning, count = self._graph, self._tuning, len(trees)
         sums = np.zeros((len(self._weights.need), count), np.int64)
         for total, amount in zip(sums, self._weights.amount.T, strict=True):
-            np.add.at(total, part, amount)
+            # No cut is drawn around the heavy nodes, whose amounts together could overflow.
+            np.add.at(total, part, np.where(self._is_heavy, 0, amount))
         room, size = self._weights.room(sums.T), np.bincount(part, minlength=count)
         digest = np.zeros(count, np.int64)
         np.add.at(digest, part, self._marks)

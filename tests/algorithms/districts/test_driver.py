@@ -69,6 +69,17 @@ def test_a_rule_that_spares_some_nodes_is_bounded_too():
     assert positive > 20
 
 
+def test_huge_weights_do_not_overflow_beside_many_nodes_that_need_no_edge():
+    network = Network.from_edges([(v, v + 1, 1) for v in range(35)], nodes=range(47))
+    people = {v: 5 * 10**16 + v for v in range(36)}
+    spec = each(range(1, 35)).reaches_any([0, 35]) | (weight(people) >= 9 * 10**17)
+    instance = as_weight(Family(network, spec).instance)
+    ascent = Ascent(instance.graph, relaxed(instance, TUNING), TUNING)
+    for _ in range(100):
+        ascent.step()
+    assert 30 < ascent.bound() <= 34
+
+
 def test_a_dear_edge_does_not_drown_the_bound():
     rows = [(0, 1, 3), (1, 2, 10**15), (2, 3, 4)]
     instance = Family(Network.from_edges(rows), size() >= 2).instance
