@@ -177,7 +177,7 @@ class Relaxation:
         return ending
 
     def _rescale(self, cutoff: float) -> None:
-        unit = 2.0 ** (math.frexp(cutoff)[1] - self._tuning.cutoff_bits)
+        unit = max(2.0 ** (math.frexp(cutoff)[1] - self._tuning.cutoff_bits), math.ulp(0))
         if unit * 16 < self._unit:
             # What costs more than the cut-off is fixed at 0, and would only upset the LP.
             self._unit = unit
