@@ -56,9 +56,11 @@ def run(family: Family[Any], options: Options) -> Stream:
         if (as_a_tree := _as_a_tree(instance, known, options)) is not None:
             yield from as_a_tree
             return
-        known = yield from first_forest(instance, options.together)
         work = options.effort * _round_seconds(instance)
-        if as_quotas(instance) is not None:
+        if (quotas := as_quotas(instance)) is None:
+            known = yield from first_forest(instance, options.together)
+        else:
+            known = yield Progress(quotas.first_forest(), source="construct")
             work += first_look(instance.edge_count) + presolve_work(instance)
         if work > 0:
             endless = _improve(instance, known, options._replace(effort=math.inf, start=None))

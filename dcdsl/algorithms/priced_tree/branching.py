@@ -23,6 +23,7 @@ from dcdsl.algorithms.priced_tree.moves import PricedMoves
 from dcdsl.algorithms.priced_tree.pivots import disputed_cluster, pivot
 from dcdsl.algorithms.priced_tree.problem import Plan, PricedTree
 from dcdsl.algorithms.priced_tree.restated import as_steiner_tree
+from dcdsl.algorithms.priced_tree.subtrees import marginal_price
 from dcdsl.algorithms.priced_tree.tuning import Tuning
 from dcdsl.algorithms.steiner_tree.kernels.construct import Tree
 from dcdsl.kernels.arrays import as_ids
@@ -319,21 +320,35 @@ class _Search:
             if duals.bound - start <= self._tuning.least_gain * (duals.goal.most - start):
                 return
 
+    def _first_price(self) -> float:
+        """Take the price at the margin of the best tree grown to all nodes, or else its mean."""
+        problem, moves, best = self._problem, self._moves, self._best
+        tree = moves.grown(best.edges, best.is_member)
+        mean = max(self._goal.most, 1e-100) / self._goal.need
+        return min(max(marginal_price(problem, tree), mean / 100), mean * 1e6)
+
     def _priced(self, branch: Branch, is_first: bool) -> Step[_Relaxed]:
         """Seek the price on weight at which the duals just pay to reach enough of it."""
-        goal, tuning = self._goal, self._tuning
-        price = branch.price or max(goal.most, 1e-100) / goal.need
-        step, finer = (2.0, tuning.first_prices) if is_first else (1.15, tuning.later_prices)
+        tuning = self._tuning
+        price = branch.price or self._first_price()
+        step, finer = tuning.price_step, tuning.first_prices if is_first else tuning.later_prices
         best = light = heavy = None
-        for _ in range(8 + finer):
+        for _ in range(10 + finer):
             duals = yield from self._ascend(branch, price)
             if best is None or duals.full_bound > best.full_bound:
                 best = duals
             if self._is_beaten(self._bound):
                 break
             light, heavy = (light, duals) if duals.is_heavy else (duals, heavy)
+            hint = price
+            if is_first and duals.is_heavy:
+                # The first tree was a guess. This one is better, and so is the price at its margin.
+                moves = PricedMoves(branch.choices.problem, tuning, self._random)
+                self._offer(branch, moves.harvest(tree := moves.along(duals)))
+                hint = max(marginal_price(moves.problem, tree), price / 8)
+                self._work += moves.take_work()
             if light is None or heavy is None:
-                price, step = price / step if light is None else price * step, step**1.6
+                price, step = min(price / step, hint) if light is None else price * step, step**1.8
             elif (finer := finer - 1) < 0:
                 break
             else:

@@ -62,7 +62,9 @@ def in_turns(cursors: Sequence[Cursor], known: Known) -> Stream:
 
 def first_look(edge_count: int, tuning: Tuning = TUNING) -> float:
     """Return the work that effort 0 spends on weights, whose price takes some ascents to find."""
-    return tuning.first_prices * (tuning.quick_seconds + tuning.quick_seconds_per_edge * edge_count)
+    return tuning.quick_ascents * (
+        tuning.quick_seconds + tuning.quick_seconds_per_edge * edge_count
+    )
 
 
 def tracked(

@@ -111,7 +111,7 @@ class Duals:
                 1,
                 enough=goal.most - self._offset + unit,
                 ceiling=ceiling,
-                patience=tuning.patience,
+                patience=tuning.patience + min(len(self.entering) / tuning.arcs_of_patience, 2),
                 spare_weight=spare if goal.need > 0 else 2**62,
                 root_count=len(choices.roots),
                 crowd=tuning.crowd,

@@ -81,12 +81,15 @@ class PricedMoves:
 
     def extended(self, tree: Ids, is_member: Mask, arc_cost: Costs | None = None) -> Plan | None:
         """Grow a tree to all wanted nodes, and choose among them again."""
+        return self.harvest(self.grown(tree, is_member, arc_cost))
+
+    def grown(self, tree: Ids, is_member: Mask, arc_cost: Costs | None = None) -> Tree:
         problem = self.problem
         is_kept = np.zeros(len(problem.graph.cost), np.bool_)
         is_kept[tree] = True
         is_free = is_kept.take(problem.graph.arc_edge) & problem.is_passable
         arc_cost = np.where(is_free, 0, problem.arc_cost if arc_cost is None else arc_cost)
-        return self.harvest(self.paths(arc_cost, self.root_in(is_member), problem.is_wanted))
+        return self.paths(arc_cost, self.root_in(is_member), problem.is_wanted)
 
     def root_in(self, is_member: Mask) -> int:
         """Choose a member that a tree can be directed away from. Without one, any root will do."""

@@ -42,6 +42,11 @@ class Quotas(NamedTuple):
         is_leaf = np.zeros(len(prize), np.bool_)
         return PricedTree(self.graph, prize, is_leaf, self.weight, int(self.needs[chosen].max()))
 
+    def first_forest(self, tuning: Tuning = TUNING) -> Ids:
+        """Unite a tree for each root. Each quota must be within reach."""
+        plans = (first_plan(self.tree(1 << slot), tuning) for slot in range(len(self.roots)))
+        return as_ids(np.unique(np.concatenate([plan.edges for plan in plans if plan])))
+
 
 def as_quotas(instance: Instance, tuning: Tuning = TUNING) -> Quotas | None:
     """Read the rules as quotas of one weight at a few roots, if that is all that they say."""

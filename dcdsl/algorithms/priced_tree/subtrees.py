@@ -8,7 +8,10 @@ from dcdsl.algorithms.priced_tree.kernels.subtrees import by_ratio, most_profita
 from dcdsl.algorithms.priced_tree.problem import Plan, PricedTree
 from dcdsl.algorithms.priced_tree.tuning import Tuning
 from dcdsl.algorithms.steiner_tree.kernels.construct import Tree
-from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
+from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids
+
+_PRICE_ROUNDS = 8
+"""Each round takes the secant of the two best parts, and few are ever needed."""
 
 
 def best_part(problem: PricedTree, tree: Tree, tuning: Tuning) -> Plan | None:
@@ -16,31 +19,54 @@ def best_part(problem: PricedTree, tree: Tree, tuning: Tuning) -> Plan | None:
     graph, is_required = problem.graph, problem.is_required.take(tree.nodes)
     if np.count_nonzero(is_required) < np.count_nonzero(problem.is_required):
         return None
-    cost = np.concatenate(([0.0], graph.cost.take(tree.edges)))
-    node_cost = graph.node_cost.take(tree.nodes)
     if problem.has_weights:
-        is_kept = _by_weight(problem, tree, cost + node_cost, is_required, tuning)
+        is_kept = _by_weight(problem, tree, tuning)
     else:
-        prize = problem.prize.take(tree.nodes)
-        is_kept = most_profitable(tree.parent, tree.end, cost, node_cost, prize)
+        cost = np.append(0.0, graph.cost.take(tree.edges))
+        gain = np.where(is_required, 0, problem.prize.take(tree.nodes))
+        is_kept = most_profitable(
+            tree.parent, cost, gain - graph.node_cost[tree.nodes], is_required
+        )
     plan = problem.plan(tree.edges[is_kept[1:] & is_kept.take(tree.parent[1:])])
     return plan if problem.value(plan) < np.inf else None
 
 
-def _by_weight(
-    problem: PricedTree, tree: Tree, cost: Costs, is_required: Mask, tuning: Tuning
-) -> Mask:
-    """Take slots by their ratio, and let a knapsack decide those around the last that counts."""
-    weight = problem.weight.take(tree.nodes)
-    is_forced = _subtree_sums(is_required, tree.end) > 0
-    order = by_ratio(tree.parent, cost, weight.astype(np.float64), is_forced)
+def marginal_price(problem: PricedTree, tree: Tree) -> float:
+    """Return the price on weight at which the tree's best part just reaches the need or budget."""
+    order, _, cost, weight = _in_order(problem, tree)
     weighed, paid = np.cumsum(weight.take(order)), np.cumsum(cost.take(order))
+    stop, price = _stop(problem, weighed, paid) - (not problem.has_budget), 0.0
+    if not 0 < stop < len(order):
+        return price
+    for _ in range(_PRICE_ROUNDS):
+        gain = price * weighed - paid
+        light, heavy = gain[:stop].argmax(), stop + gain[stop:].argmax()
+        price = float((paid[heavy] - paid[light]) / max(weighed[heavy] - weighed[light], 1))
+    return price
+
+
+def _in_order(problem: PricedTree, tree: Tree) -> tuple[Ids, int, Costs, Sums]:
+    """Return the slots by their ratio, how many of them are forced, and all costs and weights."""
+    graph, weight = problem.graph, problem.weight.take(tree.nodes)
+    cost = np.append(0.0, graph.cost.take(tree.edges)) + graph.node_cost.take(tree.nodes)
+    is_forced = _subtree_sums(problem.is_required.take(tree.nodes), tree.end) > 0
+    order = by_ratio(tree.parent, cost, weight.astype(np.float64), is_forced)
+    return order, int(is_forced.sum()), cost, weight
+
+
+def _stop(problem: PricedTree, weighed: Sums, paid: Costs) -> int:
+    """Count the first slots that fit the budget, or that it takes to meet the need."""
     if problem.has_budget:
-        stop = int(np.searchsorted(paid, problem.budget, side="right"))
-    else:
-        stop = int(np.searchsorted(weighed, problem.need)) + 1
+        return int(np.searchsorted(paid, problem.budget, side="right"))
+    return int(np.searchsorted(weighed, problem.need)) + 1
+
+
+def _by_weight(problem: PricedTree, tree: Tree, tuning: Tuning) -> Mask:
+    """Take slots by their ratio, and let a knapsack decide those around the last that counts."""
+    order, forced, cost, weight = _in_order(problem, tree)
+    weighed, paid = np.cumsum(weight.take(order)), np.cumsum(cost.take(order))
+    stop = _stop(problem, weighed, paid)
     is_kept, reach = np.zeros(len(cost), np.bool_), tuning.knapsack_items
-    forced = int(is_forced.sum())
     low = max(stop - reach, forced, 1)
     high = min(stop + 2 * reach, len(order))
     is_kept[order[: max(stop, forced)]] = True

@@ -9,8 +9,10 @@ from dataclasses import dataclass
 class Tuning:
     patience: float = 1.25
     """How many times the next smallest cut a cut may reach in one turn. More is faster, weaker."""
-    crowd: int = 200_000
-    """Beyond this many node visits, the sets that waited for a spent one go on as a single set."""
+    arcs_of_patience: int = 250_000
+    """Patience grows by 1 for each of this many arcs, since large sets are dear to search again."""
+    crowd: int = 1000
+    """Those who waited for a spent set with more nodes than this go on as a single set."""
     least_presolved: int = 1000
     """On fewer edges the reductions take longer than they save."""
     worth_presolving: float = 0.08
@@ -27,7 +29,9 @@ class Tuning:
     """On fewer arcs, branching ends before the LPs would."""
     most_open_bytes: int = 2**27
     """With more memory in open branches than this, the newest go first, which frees it."""
-    first_prices: int = 5
+    price_step: float = 1.15
+    """The first step from one price on weight to the next. Each further one is larger."""
+    first_prices: int = 2
     """Bisections of the price on weight in the first branch. Later ones start from its price."""
     later_prices: int = 1
     """The same in later branches, where branching again gains more than a finer price."""
@@ -67,6 +71,8 @@ class Tuning:
     """With `quick_seconds_per_edge`, what effort 0 spends on its bound."""
     quick_seconds_per_edge: float = 4e-7
     """Enough for one whole ascent on most graphs."""
+    quick_ascents: int = 8
+    """With weights effort 0 has this many times as much, to find their price."""
     round_seconds: float = 0.85
     """A round lasts about a second with the reading and checking around it."""
     edges_of_a_round: int = 15_000

@@ -162,8 +162,9 @@ def ascend(
             label = labels[seen[place]]
             label.distance, label.size_into_cut, label.is_inside = np.inf, 0, False
         if is_spent:
-            woken = _sleepers_with_credit(labels, leader, inside, seen)
-            if woken > 1 and woken * scanned > run.crowd:
+            is_crowded = scanned > run.crowd
+            woken = _sleepers_with_credit(labels, leader, is_crowded, inside, seen)
+            if woken > 1 and is_crowded:
                 woken = _as_one_set(labels, seen, woken)
             for place in range(woken):
                 labels[seen[place]].state = ACTIVE
@@ -175,7 +176,9 @@ def ascend(
 
 
 @subroutine
-def _sleepers_with_credit(labels: Table[Label], leader: int, stack: Ids, woken: Ids) -> int:
+def _sleepers_with_credit(
+    labels: Table[Label], leader: int, at_any_depth: bool, stack: Ids, woken: Ids
+) -> int:
     """List the leaders that waited for a set which has run out of credit, and can go on."""
     stack[0], height, count = leader, 1, 0
     while height > 0:
@@ -183,10 +186,11 @@ def _sleepers_with_credit(labels: Table[Label], leader: int, stack: Ids, woken: 
         sleeper = labels[stack[height]].first_sleeper
         labels[stack[height]].first_sleeper = NONE
         while sleeper != NONE:
-            if labels[sleeper].credit > 0 or labels[sleeper].next_seed != NONE:
+            can_go_on = labels[sleeper].credit > 0 or labels[sleeper].next_seed != NONE
+            if can_go_on:
                 woken[count] = sleeper
                 count += 1
-            else:
+            if at_any_depth or not can_go_on:
                 stack[height] = sleeper
                 height += 1
             sleeper = labels[sleeper].next_sleeper
@@ -198,12 +202,8 @@ def _as_one_set(labels: Table[Label], woken: Ids, count: int) -> int:
     """Let the first lead them all, since each would search the same large set again."""
     first = labels[woken[0]]
     for place in range(1, count):
-        label, last = labels[woken[place]], woken[place]
+        last = woken[place]
         while labels[last].next_seed != NONE:
             last = labels[last].next_seed
         labels[last].next_seed, first.next_seed = first.next_seed, woken[place]
-        while label.first_sleeper != NONE:
-            sleeper = label.first_sleeper
-            label.first_sleeper = labels[sleeper].next_sleeper
-            labels[sleeper].next_sleeper, first.first_sleeper = first.first_sleeper, sleeper
     return 1
