@@ -17,7 +17,7 @@ from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.shell.cli.budget import Budgeted
 from dcdsl.shell.cli.idle_flags import point_out_idle_flags
-from dcdsl.shell.cli.layers import is_file, looks_like_a_file, with_layers, with_places
+from dcdsl.shell.cli.layers import is_file, looks_like_a_file, with_layers, with_loads, with_places
 from dcdsl.shell.cli.prices import priced
 from dcdsl.shell.cli.request import Request
 from dcdsl.shell.cli.rootless import Rootless
@@ -115,6 +115,7 @@ class _Flags:
             self.network = with_places(self.network, request.coordinates, hints)
         if not isinstance(base, Layer):
             self.network, self._hints = with_layers(self.network, request, hints)
+        self.network = with_loads(self.network, request, self._hints)
         if request.node_costs:
             costs = self._amounts(request.node_costs, "node_cost")
             self.network = with_nodes(self.network, self.network.nodes, costs)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -15,13 +16,15 @@ from dcdsl.shell.formats.maps import MapHints, network_from_map
 from dcdsl.shell.formats.sites import is_layer_file, layer_from, read_layer_file
 from dcdsl.shell.formats.storage import suffix_of
 from dcdsl.shell.formats.tables.columns import Hints
-from dcdsl.shell.formats.tables.kinds import read_coordinates
+from dcdsl.shell.formats.tables.header import NoTable
+from dcdsl.shell.formats.tables.kinds import read_amounts, read_coordinates
 from dcdsl.shell.formats.tables.layers import layer_grid
 from dcdsl.shell.formats.text import note
 from dcdsl.shell.maps.building import Linking
-from dcdsl.shell.maps.courses import origin_of
+from dcdsl.shell.maps.courses import MapOrigin, origin_of
+from dcdsl.shell.maps.editing import with_origin
 from dcdsl.shell.maps.features import Layer, property_keys
-from dcdsl.shell.maps.graphs import in_system
+from dcdsl.shell.maps.graphs import as_map, in_system
 from dcdsl.shell.maps.lines import Keys, end_keys, holds_degrees
 from dcdsl.shell.maps.systems import system_in
 
@@ -51,12 +54,27 @@ def with_places(network: Network[Any], path: str, hints: Hints) -> Network[Any]:
     system = system_in(layer.members)
     lonlat = not layer.lacks_system and holds_degrees(layer, None)
     network = network.with_coordinates(points, lonlat=lonlat)
-    is_plain = network.origin is None and network.given_ids is None
-    return (
-        in_system(network, system)
-        if system and is_plain and len(points) == len(network.nodes)
-        else network
-    )
+    is_plain = network.origin is network.given_ids is None and len(points) == len(network.nodes)
+    return in_system(network, system) if system and is_plain else network
+
+
+def with_loads(network: Network[Any], request: Request, hints: Hints) -> Network[Any]:
+    """The demand that `--column` names may also stand in a table of customers with no places."""
+    if "demand" not in hints.columns or request.charges:
+        return network
+    if isinstance(network.origin, MapOrigin) and network.origin.loads:
+        return network
+    name, loads = hints.columns["demand"], dict[Any, float]()
+    if network.geometry is None:
+        note("--column demand=... has no effect, since only a map shows what its lines carry.")
+        return network
+    hints = replace(hints, columns={**hints.columns, "weight": name})
+    for path in filter(is_file, request.customers):
+        with suppress(NoTable):
+            loads |= read_amounts(path, "weight", hints, Spellings(network.nodes), is_all=True)
+    if not loads:
+        raise InputError(f"No layer has numbers in a column {name!r}.")
+    return with_origin(as_map(network), loads=loads)
 
 
 def with_layers(
@@ -79,8 +97,6 @@ def with_layers(
     asked = MapHints(linking, request.crs, request.planar, points, sites)
     network = network_from_map(base, request.file, own_hints, asked)
     origin = origin_of(network)
-    if "demand" in hints.columns and not request.charges and not origin.loads:
-        raise InputError(f"No layer has numbers in a column {hints.columns['demand']!r}.")
     if request.snap is not None and not origin.sites:
         note("--snap has no effect, since there are no points to move. --join makes lines meet.")
     read = {layer.name: layer for layer in (base, *points, *sites) if isinstance(layer, Layer)}
@@ -110,11 +126,9 @@ def _layers(
 
     points = read(request.points, must=True)
     paths = list(filter(is_file, (*request.customers, *request.sources)))
-    has_no_names = lines and not (points or paths) and "from" not in hints.columns
-    asked = Keys(by_place=request.by_place)
-    if request.service_lines is not None or (
-        has_no_names and not end_keys(lines, property_keys(lines), asked)
-    ):
+    has_names = not lines or points or paths or "from" in hints.columns
+    has_names = has_names or end_keys(lines, property_keys(lines), Keys(by_place=request.by_place))
+    if request.service_lines is not None or not has_names:
         paths += [*request.terminals, *request.charges, *request.weights]
         paths += filter(None, (request.quotas, request.groups))
     return points, read(paths, must=False)

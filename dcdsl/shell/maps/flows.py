@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from dcdsl.model.solution import Solution
+from dcdsl.shell.formats.text import note
 from dcdsl.spec import syntax
+from dcdsl.spec.values import shortened
 
 _Amounts = dict[Hashable, float]
 
@@ -42,6 +44,16 @@ def flows_of(solution: Solution[Any], loads: Mapping[Hashable, float]) -> list[f
     return flows
 
 
+def _drawn(nodes: Sequence[Hashable], loads: Mapping[Hashable, float]) -> _Amounts:
+    """Pipes are sized by these amounts, so a gap among them is pointed out."""
+    if len(lacking := [node for node in nodes if node not in loads]) == len(nodes):
+        return dict.fromkeys(nodes, 1)
+    if lacking:
+        names = shortened(lacking, len(lacking), repr)
+        note(f"These have no demand from 0 up, and add nothing to dcdsl_flow: {names}.")
+    return {node: loads.get(node, 0) for node in nodes}
+
+
 def _amounts(solution: Solution[Any], loads: Mapping[Hashable, float]) -> tuple[_Amounts, _Amounts]:
     """Amounts of different kinds do not add up, so charges come first, then customers."""
     charged: tuple[_Amounts, _Amounts] = {}, {}
@@ -56,7 +68,7 @@ def _amounts(solution: Solution[Any], loads: Mapping[Hashable, float]) -> tuple[
                         charged[charge < 0][node] = float(min(max(charge, -charge), 1e300))
             case syntax.Served(customers, sources):
                 served[0].update(dict.fromkeys(sources.labels, 1))
-                served[1].update((n, loads.get(n, 0) if loads else 1) for n in customers.labels)
+                served[1].update(_drawn(customers.labels, loads))
             case syntax.Collects(root, weights):
                 rooted[0][root], weighings[id(weights)] = 1, weights
             case syntax.Spans(root):
@@ -65,7 +77,7 @@ def _amounts(solution: Solution[Any], loads: Mapping[Hashable, float]) -> tuple[
                     rooted[1].update(dict.fromkeys(solution.network.nodes, 1))
             case syntax.Reaches(root, group):
                 rooted[0][root] = 1
-                rooted[1].update((n, loads.get(n, 0) if loads else 1) for n in group.labels)
+                rooted[1].update(_drawn(group.labels, loads))
     for weights in weighings.values():
         rooted[1].update((node, float(min(weight, 1e300))) for node, weight in weights.items())
     return next(filter(all, (charged, served)), rooted)

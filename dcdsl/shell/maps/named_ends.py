@@ -18,6 +18,9 @@ _FAR_APART = 0.25
 
 def from_their_tails(courses: Courses, graph: Graph, given: Points, lonlat: bool) -> Courses:
     """Turn the lines that are drawn from their second node. `given` is NaN but for points."""
+    nodes, ends, homes = _ends_and_homes(courses, graph)
+    if (ends == homes[nodes]).all() and np.isnan(given).all():
+        return courses
     places = _meeting_places(courses, graph, lonlat)
     places = np.where(np.isnan(places), given, places)
 
@@ -29,6 +32,13 @@ def from_their_tails(courses: Courses, graph: Graph, given: Points, lonlat: bool
     line, order = courses.line_of_vertex, np.arange(len(courses.vertices))
     mirrored = courses.first[line] + courses.first[line + 1] - 1 - order
     return courses._replace(vertices=courses.vertices[np.where(is_turned[line], mirrored, order)])
+
+
+def _ends_and_homes(courses: Courses, graph: Graph) -> tuple[Any, Points, Points]:
+    """Give the node and the place of each end of a line, and for each node one such place."""
+    nodes, homes = np.append(graph.tail, graph.head), np.full((len(graph.node_cost), 2), np.nan)
+    homes[nodes] = ends = np.concatenate((courses.starts[:, :2], courses.ends[:, :2]))
+    return nodes, ends, homes
 
 
 def _meeting_places(courses: Courses, graph: Graph, lonlat: bool) -> Points:
@@ -53,12 +63,11 @@ def _meeting_places(courses: Courses, graph: Graph, lonlat: bool) -> Points:
 def note_on_names(network: Network[Any], keys: tuple[Any, Any], name: str) -> None:
     """Streets also have a "from" and a "to" for their house numbers, or for dates."""
     courses, lonlat = origin_of(network).courses, is_lonlat(network)
-    nodes = np.append(network.graph.tail, network.graph.head)
-    places = np.concatenate((courses.starts[:, :2], courses.ends[:, :2]))
-    homes, lengths = np.zeros((len(network.nodes), 2)), courses.lengths(lonlat)
-    homes[nodes] = places
+    nodes, places, homes = _ends_and_homes(courses, network.graph)
+    if (places == homes[nodes]).all() and np.diff(np.sort(homes @ [1, 1j])).all():
+        return
     away = distances(places, homes[nodes], lonlat)
-    if away[far := away.argmax()] > _FAR_APART * np.median(lengths) > 0:
+    if away[far := away.argmax()] > _FAR_APART * np.median(courses.lengths(lonlat)) > 0:
         cause = (
             f"lines that end at {network.nodes[nodes[far]]!r} are drawn "
             f"{distance_text(away[far], lonlat)} apart"

@@ -167,3 +167,26 @@ def test_a_missing_date_stays_missing(town):
 def test_no_flag_is_ignored_even_where_warnings_are(town, flag, message):
     save("roads.gpkg", street((0, 0), (100, 0), cost_per_m=3))
     assert message in town(f"solve roads.gpkg {ENDS} {flag}").err
+
+
+def test_a_plan_is_not_taken_for_one_of_another_network(town):
+    town(f"solve roads.gpkg {SERVE} -o plan.gpkg")
+    save("houses.gpkg", site("house", 60, 10))
+    assert "another network" in town(f"check roads.gpkg plan.gpkg {SERVE}").err
+
+
+@pytest.mark.parametrize(
+    ("demands", "flags", "carried", "is_noted"),
+    [
+        ((None, None), "", 2, False),
+        ((4, None), "", 4, True),
+        ((None, None), "--points houses.gpkg --customers kw.csv --column demand=kw", 13, False),
+    ],
+)
+def test_what_lines_carry_where_demands_are_missing(town, demands, flags, carried, is_noted):
+    save("houses.gpkg", *(site(n, 30, 10, demand=d) for n, d in zip("ab", demands, strict=True)))
+    save("plant.geojson", site("plant", 0, -5, **({} if flags else {"demand": 50})))
+    files = {"kw.csv": "name,kw\na,6\nb,7\n"}
+    solved = town(f"solve roads.gpkg {SERVE} {flags} -o plan.gpkg", files)
+    assert geopandas.read_file("plan.gpkg", layer=0).dcdsl_flow.max() == carried
+    assert ("add nothing to dcdsl_flow: 'b'" in solved.err) == is_noted

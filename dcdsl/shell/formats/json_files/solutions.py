@@ -130,6 +130,8 @@ def _of_edges(document: dict[str, Any], finder: EdgeFinder) -> list[int]:
 def _of_features(features: Any, finder: EdgeFinder) -> list[int]:
     def edges(feature: Any) -> list[int]:
         match feature:
+            case {"properties": {"dcdsl_edge": edge_id, "dcdsl_from": str(u), "dcdsl_to": str(v)}}:
+                return [finder.take(id_from_json(edge_id), u, v)]  # other flags give other ids
             case {"properties": {"dcdsl_edge": edge_id}}:
                 return [finder.take(id_from_json(edge_id))]
             case {"geometry": {"type": "Point" | "MultiPoint"}}:
