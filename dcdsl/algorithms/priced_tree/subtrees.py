@@ -23,10 +23,8 @@ def best_part(problem: PricedTree, tree: Tree, tuning: Tuning) -> Plan | None:
         is_kept = _by_weight(problem, tree, tuning)
     else:
         cost = np.append(0.0, graph.cost.take(tree.edges))
-        gain = np.where(is_required, 0, problem.prize.take(tree.nodes))
-        is_kept = most_profitable(
-            tree.parent, cost, gain - graph.node_cost[tree.nodes], is_required
-        )
+        node_cost, prize = graph.node_cost.take(tree.nodes), problem.prize.take(tree.nodes)
+        is_kept = most_profitable(tree.parent, tree.end, cost, node_cost, prize)
     plan = problem.plan(tree.edges[is_kept[1:] & is_kept.take(tree.parent[1:])])
     return plan if problem.value(plan) < np.inf else None
 

@@ -31,6 +31,13 @@ COSTS = (
 )
 
 
+class Blind(PricedMoves):
+    """Finds no tree but the one that a branch with no choice left has."""
+
+    def harvest(self, tree):
+        return None
+
+
 def random_problem(kind, seed, count=10):
     random = Random(f"{kind} {seed}")
     draw, nodes = random.choice(COSTS), range(count)
@@ -124,7 +131,7 @@ def test_the_whole_run_ends_at_the_optimum(kind):
 def test_branching_alone_finds_the_optimum(kind, tuning, monkeypatch):
     """With no heuristic to find it first, a wrong bound or test would cut the optimum off."""
     splits, with_any = [], Branch.with_any
-    monkeypatch.setattr(branching._Search, "_follow", lambda *_: iter(()))
+    monkeypatch.setattr(branching, "PricedMoves", Blind)
     monkeypatch.setattr(Branch, "with_any", lambda b, m: splits.append(m.sum()) or with_any(b, m))
     for seed in range(100, 150):
         problem = random_problem(kind, seed)
@@ -178,7 +185,7 @@ def test_presolve_keeps_the_optimum_and_lifts_its_tree(spacing):
 
 def test_the_tree_prover_closes_rooted_branches(monkeypatch):
     handed, restate = [], branching.as_steiner_tree
-    monkeypatch.setattr(branching._Search, "_follow", lambda *_: iter(()))
+    monkeypatch.setattr(branching, "PricedMoves", Blind)
     monkeypatch.setattr(branching, "as_steiner_tree", lambda c: handed.append(c) or restate(c))
     eager = replace(TUNING, least_arcs_for_lps=0)
     for seed in range(300, 360):
@@ -192,7 +199,7 @@ def test_the_tree_prover_closes_rooted_branches(monkeypatch):
 
 def test_hanging_parts_are_solved_apart(monkeypatch):
     parts, solved = [], branching._Search._solved
-    monkeypatch.setattr(branching._Search, "_follow", lambda *_: iter(()))
+    monkeypatch.setattr(branching, "PricedMoves", Blind)
     monkeypatch.setattr(branching._Search, "_solved", lambda s, p: parts.append(p) or solved(s, p))
     rings = [(0, 1, 2), (2, 3, 4, 5), (0, 6, 7), (7, 8, 9)]
     ends = [(ring[at - 1], ring[at]) for ring in rings for at in range(len(ring))]
