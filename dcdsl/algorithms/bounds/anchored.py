@@ -65,6 +65,7 @@ class AnchoredAscent:
         self.claims_seen += np.bincount(claims.constraint, is_served[claims.constraint]).max()
         self._optional = 2 * count + 2
         self._spent, self._allowance, self._full_reach = np.zeros((3, count))
+        self._worth = self._last_worth = np.zeros(0)
         self._climbs = 0
         self._anchors: Ids | None = None
         self._entries = rules.first_entry, rules.entry_feature, rules.entry_value
@@ -131,13 +132,25 @@ class AnchoredAscent:
         worth[own.node] = (
             reach + self._needs * (self._tuning.need_worth * self._usual_price / dual.unit)
         )[own.node]
-        anchors = choose_anchors(instance, self._claims, worth)
+        self._full_reach, self._worth = reach, worth
+        return self._order_by(worth)
+
+    def reorder(self, keeps_last: bool, random: np.random.Generator) -> None:
+        """Vary the last order, or else the one before it. The next climb must take back all."""
+        self._worth = self._last_worth if keeps_last else self._worth
+        noise = random.uniform(-1, 1, len(self._worth))
+        self._anchors = self._order_by(self._worth * (1 + self._tuning.rank_jitter * noise))
+
+    def _order_by(self, worth: Costs) -> Ids:
+        instance, dual = self._instance, self._dual
+        own = own_claims(instance, self._claims)
+        anchors, self._last_worth = choose_anchors(instance, self._claims, worth), worth
+        partner = anchors.partner
         order = np.where(instance.is_core, 2 * anchors.last_rank + 1, self._optional)
         order[anchors.nodes] = 2 * np.arange(len(anchors.nodes))
         dual.nodes["order"] = order
         is_paired = (order % 2 == 0) & (partner != np.arange(len(order))) & (self._needs == 0)
         dual.nodes["partner"] = np.where(is_paired, partner, NONE)
-        self._full_reach = reach
         own = own.where(order[own.node] % 2 == 0)
         self._own = own.where(as_ids(np.argsort(order[own.node], kind="stable")))
         return anchors.nodes

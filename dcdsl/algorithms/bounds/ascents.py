@@ -33,20 +33,20 @@ class Ascents:
         claims = claims_of(instance)
         self._ascents = _suitable(instance, claims, known, tuning)
         self.see_every_rule = any(a.claims_seen >= len(claims.node) for a in self._ascents)
-        self._height, self._price = -1.0, 1.0
+        self.height, self._price = -1.0, 1.0
 
     def first(self) -> Stream:
         """Make one pass of each ascent, and keep the best one."""
         best = self._ascents[:1]
         for ascent in self._ascents:
             for price in ascent.first_prices:
-                if (reached := (yield from self._climb(ascent, 1.0, price))) > self._height:
-                    best, self._height, self._price = [ascent], reached, price
+                if (reached := (yield from self._climb(ascent, 1.0, price))) > self.height:
+                    best, self.height, self._price = [ascent], reached, price
         self._ascents = best
 
     def until_stalled(self) -> Stream:
         """Settle on a price, and refine while that closes a fair share of the gap."""
-        if self._height < 0:
+        if self.height < 0:
             yield from self.first()
         for ascent in self._ascents:
             if ascent.has_price:
@@ -57,20 +57,27 @@ class Ascents:
 
     def endless(self) -> Stream:
         """Go on refining after `until_stalled`, in cycles that grow longer."""
+        has_gained = False
         for cycle in count(1) if self._ascents else ():
+            ascent, before = self._ascents[0], self.height
             price = self._price * (1 + self._tuning.price_jitter * self._random.uniform(-1, 1))
-            for halvings in range(2, 4 + min(cycle, 4)):
-                for _ in range((1 + cycle // 4) << (halvings - 1)):
-                    reached = yield from self._climb(self._ascents[0], 0.5**halvings, price)
-                    if reached > self._height:
-                        self._height, self._price = reached, price
+            shares = [0.5**halvings for halvings in range(2, 4 + min(cycle, 4))]
+            shares = [s for s in shares for _ in range((1 + cycle // 4) * int(0.5 / s))]
+            if isinstance(ascent, AnchoredAscent) and not ascent.has_price:
+                # Refining soon has no more to give these, and a better order has.
+                ascent.reorder(has_gained, self._random)
+                shares = [1.0, *[0.5] * 5, *[0.25] * 3]
+            for share in shares:
+                if (reached := (yield from self._climb(ascent, share, price))) > self.height:
+                    self.height, self._price = reached, price
+            has_gained = self.height > before
 
     def _seek_price(self, ascent: Ascent) -> Stream:
         """Walk uphill by ever smaller factors."""
-        height, least = self._height, self._tuning.least_price
+        height, least = self.height, self._tuning.least_price
         if self._price == 0:
             if (reached := (yield from self._climb(ascent, 1.0, least))) <= height:
-                self._height = yield from self._climb(ascent, 1.0, 0.0)
+                self.height = yield from self._climb(ascent, 1.0, 0.0)
                 return
             self._price, height = least, reached
         for factor in self._tuning.price_steps:
@@ -83,15 +90,15 @@ class Ascents:
                     self._price, height, has_moved = self._price * step, reached, True
                 if has_moved:
                     break
-        self._height = yield from self._climb(ascent, 1.0, self._price)
+        self.height = yield from self._climb(ascent, 1.0, self._price)
 
     def _refine(self, ascent: Ascent, share: float) -> Generator[Progress, Known, bool]:
         """Refine by this share until it has failed a few times, and tell whether it gained."""
         failures, has_gained = 0, False
         while failures < self._tuning.failures:
-            before = self._height
+            before = self.height
             reached = yield from self._climb(ascent, share, self._price)
-            self._height = max(before, reached)
+            self.height = max(before, reached)
             gap = min(self._known.cost - before, before)
             is_gain = reached > before and reached - before > self._tuning.least_gain * gap
             failures, has_gained = 0 if is_gain else failures + 1, has_gained or is_gain

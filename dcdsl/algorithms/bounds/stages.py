@@ -49,7 +49,7 @@ def bounds(
         known = yield Progress()
         while not (is_large and ascents.see_every_rule) and not cutting.has_ended:
             yield from cutting.run(known, 3 * tuning.slice_seconds)
-            if edges > tuning.most_edges_without_ascents:
+            if edges > tuning.most_edges_without_ascents and run.bound <= ascents.height:
                 yield from refining.run((yield Progress()), tuning.slice_seconds)
             known = yield Progress()
         with Cursor(meanwhile or in_sequence([], known)) as other:
@@ -64,11 +64,11 @@ class _Run:
     def __init__(self, instance: Instance, known: Known, tuning: Tuning) -> None:
         self._instance, self._known, self._tuning = built_in_part(instance), known, tuning
         self._reports_edges = not instance.own_constraints
-        self._bound, self._edge_bound = 0.0, np.zeros(instance.edge_count)
+        self.bound, self._edge_bound = 0.0, np.zeros(instance.edge_count)
 
     @property
     def is_closed(self) -> bool:
-        bound = max(self._bound, self._known.lower_bound)
+        bound = max(self.bound, self._known.lower_bound)
         is_free = not self._instance.is_core.any()
         return is_free or is_closed(self._known.cost, bound, self._instance.has_whole_costs)
 
@@ -116,11 +116,12 @@ class _Run:
 
     def _converge(self, part: Instance, origin: Ids, lagrangian: Lagrangian) -> Stream:
         """Ascend until the bound stalls, and fix columns by their bounds on the way."""
-        model, unit = lagrangian.model, _cost_unit(part, self._bound)
-        work, best, period = 0.0, [0.0], self._tuning.rounds_per_fixing
+        model, unit = lagrangian.model, _cost_unit(part, self.bound)
+        tuning = self._tuning
+        work, best, period = 0.0, [0.0], tuning.rounds_per_fixing
         for rounds in count(1):
-            # At 1 the steps have become fine: after about a second, or sooner if rounds are quick.
-            progress = max(rounds / 150, min(work / 0.8, rounds / 30))
+            fewest, most = tuning.rounds_to_fine_steps
+            progress = max(rounds / most, min(work / tuning.work_to_fine_steps, rounds / fewest))
             stiffness = unit * max(3 * 0.1 ** min(progress, 1) / max(progress, 1), 0.1)
             for spent in lagrangian.advance(stiffness):
                 work += spent
@@ -134,20 +135,21 @@ class _Run:
                 lagrangian.forbid((column_bound >= self._known.cost) & ~model.is_forced)
                 edge_bound = np.zeros(len(self._edge_bound))
                 edge_bound[origin] = edge_bounds(part, model, column_bound)
-                spent += 3e-4 + 5e-8 * len(column_bound) + 1e-8 * len(edge_bound)
+                fixed = len(column_bound) + len(edge_bound) / 5
+                spent += tuning.seconds_per_fixing + tuning.seconds_per_fixed_column * fixed
             work += spent
             yield from self._report(proof.bound, spent, edge_bound)
             if self.is_closed or (progress > 0.5 and _has_stalled(best, self._known.cost)):
                 return
 
     def _report(self, bound: float, work: float, edge_bound: Costs | None = None) -> Stream:
-        self._bound = max(self._bound, min(bound, self._known.cost))
+        self.bound = max(self.bound, min(bound, self._known.cost))
         if edge_bound is not None:
             edge_bound = self._edge_bound = np.fmax(
                 self._edge_bound, np.minimum(edge_bound, self._known.cost)
             )
         edge_bound = edge_bound if self._reports_edges else None
-        self._known = yield Progress(lower_bound=self._bound, work=work, edge_bound=edge_bound)
+        self._known = yield Progress(lower_bound=self.bound, work=work, edge_bound=edge_bound)
 
     def _rounded(self, least_costs: Costs) -> Costs:
         return rounded_up(least_costs, self._instance.has_whole_costs)

@@ -10,7 +10,7 @@ class Tuning:
     slice_seconds: float = 0.03
     """Short enough for a time limit, and long enough to hide the cost of a call."""
 
-    # The moats of equal pace.
+    # The quick bound.
     counting_budget: int = 3_000_000
     """How many terminals and entries all the counts of one integral may visit."""
     seconds_per_quick_bound: float = 0.008
@@ -64,6 +64,8 @@ class Tuning:
     """The bound is flat near the best price, so finer factors gain nothing."""
     price_jitter: float = 0.1
     """Refining shifts the best price a little, so each cycle tries one about this far off."""
+    rank_jitter: float = 0.15
+    """The order of the anchors matters by a percent or so, and nothing tells the best one."""
     least_price: float = 0.05
     """A price stays within this factor of the first one, or else is 0."""
     failures: int = 2
@@ -89,6 +91,10 @@ class Tuning:
     """How many rules get columns for the direction of their supply. Each adds a set of arcs."""
     rounds_per_fixing: int = 8
     """Fixing columns by their reduced costs takes about as long as a round."""
+    work_to_fine_steps: float = 0.8
+    """Coarse steps find cuts and fine ones prove more, which should be in time for one round."""
+    rounds_to_fine_steps: tuple[int, int] = (30, 150)
+    """The fewest and the most rounds that this may take."""
     sweeps: int = 4
     """How often a round goes over the rows, which then takes as long as finding new ones."""
     nested_cuts: int = 10
@@ -101,6 +107,8 @@ class Tuning:
     """After this many a long round pauses."""
     seconds_per_operation: float = 5e-9
     seconds_per_stage: float = 0.002
+    seconds_per_fixing: float = 3e-4
+    seconds_per_fixed_column: float = 5e-8
     seconds_per_column: float = 4e-7
 
 

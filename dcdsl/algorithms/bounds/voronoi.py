@@ -1,4 +1,4 @@
-"""A near-linear bound for every rule, from moats that grow at one pace.
+"""A near-linear bound for every rule, from moats that grow at one speed.
 
 The terminals are the nodes that constraints can see. At time t each has a moat of radius t in its
 Voronoi region, and moats that have met form a cluster. No edge leaves a moat for longer than it

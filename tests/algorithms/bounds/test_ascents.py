@@ -33,7 +33,7 @@ def highest(stream, known):
 def proved(instance, known, tuning=TUNING):
     ascents = Ascents(instance, known, tuning)
     stalled = highest(ascents.until_stalled(), known)
-    return max(stalled, highest(limited(ascents.endless(), 0.002), known))
+    return max(stalled, highest(limited(ascents.endless(), 0.004), known))
 
 
 def grid(rows, columns, rng):
