@@ -240,8 +240,8 @@ def _added(few: Mapping[int, int], many: Mapping[int, int]) -> Mapping[int, int]
     changed = {feature: many.get(feature, 0) + value for feature, value in few.items()}
     if len(many) <= _MOST_COPIED_SUMS:
         return {**many, **changed}
-    shared: PMap[int, int] = many if isinstance(many, PMap) else pmap(many)
-    return shared.update(changed)
+    shared: PMap[int, int] = (many if isinstance(many, PMap) else pmap(many)).update(changed)
+    return shared
 
 
 def untouched(family: Family[N]) -> Residual[N]:
