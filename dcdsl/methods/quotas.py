@@ -5,12 +5,11 @@ from __future__ import annotations
 from contextlib import ExitStack
 
 from dcdsl.algorithms.priced_tree.construct import first_plan
-from dcdsl.algorithms.priced_tree.driver import in_turns
 from dcdsl.algorithms.priced_tree.quotas import Quotas, quota_forest
 from dcdsl.algorithms.priced_tree.search import search
 from dcdsl.algorithms.priced_tree.tuning import TUNING
 from dcdsl.model.instance import Instance
-from dcdsl.streams.combine import Cursor, Stage, side_by_side
+from dcdsl.streams.combine import Cursor, Stage, in_turns, side_by_side
 from dcdsl.streams.options import Options
 from dcdsl.streams.protocol import Known, Stream
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 
 from dcdsl.algorithms.priced_tree.branching import branch_and_bound
 from dcdsl.algorithms.priced_tree.construct import opening
 from dcdsl.algorithms.priced_tree.problem import PricedTree
 from dcdsl.algorithms.priced_tree.search import search
 from dcdsl.algorithms.priced_tree.tuning import TUNING, Tuning
-from dcdsl.streams.combine import Cursor, limited, side_by_side
+from dcdsl.streams.combine import Cursor, in_turns, limited, side_by_side
 from dcdsl.streams.options import Options
 from dcdsl.streams.precision import is_closed
 from dcdsl.streams.protocol import Known, Progress, Stream
@@ -50,14 +50,6 @@ def _side_by_side(
         known = yield Progress()
         proving = branch_and_bound(problem, known, seed + 1, tuning, hands_over=True)
         yield from side_by_side([in_turns([branching, searching], known), proving], together, known)
-
-
-def in_turns(cursors: Sequence[Cursor], known: Known) -> Stream:
-    """Share one lane evenly among streams, until all have ended."""
-    while live := [cursor for cursor in cursors if not cursor.has_ended]:
-        for cursor in live:
-            yield from cursor.run(known, 2 * TUNING.slice_seconds)
-            known = yield Progress()
 
 
 def first_look(edge_count: int, tuning: Tuning = TUNING) -> float:

@@ -63,10 +63,12 @@ class PricedMoves:
 
     def part_of(self, tree: Tree) -> Plan | None:
         tuning = self._tuning
-        self._work += tuning.seconds_per_call + 1e-8 * self.problem.node_count
+        self._work += tuning.seconds_per_call + tuning.seconds_per_node * self.problem.node_count
         if self.problem.has_weights:
             items = min(len(tree.nodes), 3 * tuning.knapsack_items)
-            self._work += 2 * tuning.seconds_per_call + 2e-7 * len(tree.nodes)
+            self._work += 2 * tuning.seconds_per_call + tuning.seconds_per_ordered_node * len(
+                tree.nodes
+            )
             self._work += tuning.seconds_per_state * items * tuning.knapsack_buckets
         return best_part(self.problem, tree, tuning)
 
@@ -127,7 +129,8 @@ class PricedMoves:
             moves = TreeMoves(instance, known, seed)
             yield from moves.descend((yield from moves.best()))
 
-        self._work += 6 * self._tuning.seconds_per_call + 3e-8 * len(self.problem.arc_cost)
+        tuning, arcs = self._tuning, len(self.problem.arc_cost)
+        self._work += 6 * tuning.seconds_per_call + tuning.seconds_per_arc * arcs
         stream = descent() if work is None else tree_search(instance, known, seed)
         edges = yield from self._best_edges(instance, stream, known, work or np.inf)
         if edges is plan.edges:

@@ -54,7 +54,7 @@ class Tuning:
     flat_gap: float = 0.015
     """From this gap after the first ascent on, the search anneals."""
     poor_gap: float = 0.2
-    """From this gap on, even effort 0 descends once: the paths have missed a shared hub."""
+    """From this gap on, even effort 0 descends once: the paths have missed a shared branching node."""
     most_annealed: int = 700
     """On trees with more edges than this, annealing makes too few moves."""
     heat: tuple[float, float] = (0.17, 0.025)
@@ -83,6 +83,10 @@ class Tuning:
     """The nominal rate of the ascent."""
     seconds_per_arc: float = 2.5e-8
     """The nominal rate of a search over all arcs, with the array work around it."""
+    seconds_per_node: float = 1e-8
+    """The nominal rate of pricing a tree, for each node of the graph."""
+    seconds_per_ordered_node: float = 2e-7
+    """The nominal rate of ordering a tree's nodes by their ratio."""
     seconds_per_call: float = 7e-5
     """The nominal cost of the array work of one step on a small graph."""
     seconds_per_split: float = 8e-8
