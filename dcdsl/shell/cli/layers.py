@@ -105,7 +105,9 @@ def with_layers(
         labels = [site.label for site in origin.layers[name]]
         # A table that names its nodes rightly speaks for itself, and its errors give its lines.
         if labels and None not in labels and labels != [site.label for site in layer.points]:
-            grids[os.path.abspath(name)] = layer_grid(origin.layers[name], name, hints)
+            nodes, table = origin.layers[name], layer.table
+            grid = table.labelled(nodes, hints) if table else layer_grid(nodes, name, hints)
+            grids[os.path.abspath(name)] = grid
     return network, replace(hints, layers=grids)
 
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import dropwhile, islice
+from itertools import islice
 from typing import Any, NoReturn
 
 from dcdsl.errors import InputError
@@ -21,9 +21,9 @@ from dcdsl.shell.formats.labels import composed
 from dcdsl.shell.formats.loading import load
 from dcdsl.shell.formats.storage import name_of, suffix_of
 from dcdsl.shell.formats.tables.columns import Hints, Layout, key_of, named_columns
-from dcdsl.shell.formats.tables.grid import Grid, text_grids
+from dcdsl.shell.formats.tables.grid import RECALCULATE, Grid, text_grids
 from dcdsl.shell.formats.tables.header import find_table
-from dcdsl.shell.formats.tables.layers import layer_in
+from dcdsl.shell.formats.tables.layers import Body, layer_in
 from dcdsl.shell.formats.tables.numbers import Mark, is_number, parse_column
 from dcdsl.shell.formats.tables.table import Table
 from dcdsl.shell.formats.text import note
@@ -136,7 +136,7 @@ def layer_in_table(content: str | list[Grid], name: str, hints: Hints) -> Layer 
         return layer_of_table(content, name, hints)
     for grid in _grids(content, name):
         with suppress(InputError, ValueError):
-            (_, header), (_, first) = islice(grid.rows(), 2)
+            (_, header), (line, first) = islice(grid.rows(), 2)
             pairs = enumerate(zip(header, first, strict=True))
             at = next((at for at, (t, c) in pairs if _SHAPES.fullmatch(t) and _WKT.match(c)), None)
             if at is not None and len(named_columns(header, _EDGES, hints)) < 2:
@@ -144,14 +144,14 @@ def layer_in_table(content: str | list[Grid], name: str, hints: Hints) -> Layer 
     else:
         return None
     assert at is not None
-    rows = [cells for _, cells in islice(grid.rows(), 1, None) if any(map(str.strip, cells))]
-    texts = [cells[at].strip() or None if at < len(cells) else None for cells in rows]
+    body = Body(grid, [*header[:at], "", *header[at + 1 :]], line)
+    texts = [cells[at].strip() or None if at < len(cells) else None for _, cells in body.rows()]
     shapes = optional_module("shapely", "geo").from_wkt(texts, on_invalid="ignore")
     for number in (n for n, text in enumerate(texts) if text and shapes[n] is None):
         raise InputError(f"{grid.name}: the shape of features[{number}] is not well-known text.")
-    records = _records([*header[:at], "", *header[at + 1 :]], rows, None, hints)
+    records = _records(body, None, hints)
     frame = optional_module("geopandas", "geo").GeoDataFrame(records, geometry=shapes)
-    return layer_of_frame(frame, name)
+    return layer_of_frame(frame, name)._replace(table=body)
 
 
 def _holds_places(content: str | list[Grid], name: str, hints: Hints) -> bool:
@@ -184,19 +184,14 @@ def layer_of_table(
     places = [*zip(table.numbers("x", signed=True), table.numbers("y", signed=True), strict=True)]
     labels = _labels(table, places)
     plan = find_table(_grids(content, name), layout, hints)
-    body = dropwhile(lambda row: row[0] < plan.first_line, plan.grid.rows())
-    cells = [cells for _, cells in body if any(map(str.strip, cells))]
-    rows = zip(
-        _records(plan.header or (), cells, plan.columns.get("node"), hints),
-        places,
-        labels,
-        strict=True,
-    )
+    body = Body(plan.grid, plan.header or (), plan.first_line)
+    rows = zip(_records(body, plan.columns.get("node"), hints), places, labels, strict=True)
     sites = [
         Feature(number, {}, record, [], [place], label=label)
         for number, (record, place, label) in enumerate(rows)
     ]
-    return Layer({}, [], sites, name, bool(_IN_DEGREES.search(table.title("y"))))
+    may_be_degrees = bool(_IN_DEGREES.search(table.title("y")))
+    return Layer({}, [], sites, name, may_be_degrees, table=body if plan.header else None)
 
 
 def _labels(table: Table, places: Sequence[Place]) -> list[str]:
@@ -215,25 +210,29 @@ def _labels(table: Table, places: Sequence[Place]) -> list[str]:
     return labels
 
 
-def _records(
-    header: Sequence[str], rows: list[list[str]], node_column: int | None, hints: Hints
-) -> list[dict[str, Any]]:
-    columns = {}
-    for at, title in enumerate(header):
+def _records(body: Body, node_column: int | None, hints: Hints) -> list[dict[str, Any]]:
+    rows, columns, doubts = [cells for _, cells in body.rows()], {}, body.grid.doubts
+    for at, title in enumerate(body.header):
         cells = [row[at] if at < len(row) else "" for row in rows]
-        if title:
-            columns[title] = cells if at == node_column else _typed(cells, hints)
+        if not title:
+            continue
+        column = f"{body.grid.name}, column {at + 1} ({title})"
+        if at in doubts.uncalculated or (doubts.zeros_are_placeholders and at in doubts.zeros):
+            note(f"{column} has formulas that were never calculated. {RECALCULATE}")
+        columns[title] = cells if at == node_column else _typed(cells, column, body.grid, hints)
     values = zip(*columns.values(), strict=True) if columns else [()] * len(rows)
     return [dict(zip(columns, row, strict=True)) for row in values]
 
 
-def _typed(cells: list[str], hints: Hints) -> list[Any]:
+def _typed(cells: list[str], column: str, grid: Grid, hints: Hints) -> list[Any]:
     """A column stays text unless it is plainly numbers. 007 is not."""
 
     def refuse(*_: Any) -> NoReturn:
         raise InputError
 
-    def settle(_: int) -> Mark:
+    def settle(row: int) -> Mark:
+        if grid.separator == ";":
+            note(f"{column}: {filled[row]!r} is ambiguous. Give --decimal point or comma.")
         return refuse() if any("," in cell for cell in cells) else "."
 
     filled = [cell.strip() if type(cell) is str else cell for cell in cells if cell.strip()]

@@ -60,6 +60,8 @@ class Layer(NamedTuple):
     """False for the columns x and y of a table, which are not taken for degrees by their size."""
     lacks_system: bool = False
     """It could name its system and does not. In GeoJSON that means degrees."""
+    table: Any = None
+    """The `Body` of the table that it was read from."""
 
     @property
     def prefix(self) -> str:

@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 import geopandas
+import openpyxl
 import pandas as pd
 import pytest
 from map_layers import UTM, collection, feature, frame, save, site, square, street, utm
@@ -190,3 +191,26 @@ def test_what_lines_carry_where_demands_are_missing(town, demands, flags, carrie
     solved = town(f"solve roads.gpkg {SERVE} {flags} -o plan.gpkg", files)
     assert geopandas.read_file("plan.gpkg", layer=0).dcdsl_flow.max() == carried
     assert ("add nothing to dcdsl_flow: 'b'" in solved.err) == is_noted
+
+
+@pytest.mark.parametrize(
+    ("demand", "merged", "message"),
+    [("=2*3", None, "row 3, column 4 (demand): this formula"), (3, "D3:D4", "D3:D4")],
+)
+def test_a_sheet_of_unnamed_points_keeps_its_doubts(dcdsl, demand, merged, message):
+    sheet = (book := openpyxl.Workbook()).active
+    for row in ["x", "y", "supply", "demand"], [0, 0, 9], [100, 0, None, demand], [200, 0]:
+        sheet.append(row)
+    if merged:
+        sheet.merge_cells(merged)
+    book.save("places.xlsx")
+    assert message in dcdsl("solve places.xlsx --charges places.xlsx").err
+
+
+def test_a_table_of_unnamed_points_keeps_its_ambiguous_numbers(dcdsl):
+    line, files = (
+        "solve p.csv --weights p.csv --quota 4000 --json",
+        {"p.csv": "x;y;pop\n0;0;1.200\n7;0;3.400\n"},
+    )
+    assert "line 2, column 3 (pop): '1.200' is ambiguous" in dcdsl(line, files).json["error"]
+    assert dcdsl(f"{line} --decimal comma").json["cost"] == 7

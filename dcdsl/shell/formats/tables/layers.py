@@ -4,13 +4,40 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from dcdsl.errors import InputError
 from dcdsl.shell.formats.json_files.document import parse_json
 from dcdsl.shell.formats.tables.columns import Hints, is_usual_name
 from dcdsl.shell.formats.tables.grid import Grid, Row, StoredNumber
 from dcdsl.shell.maps.features import Feature, Layer, read_layer
+
+
+class Body(NamedTuple):
+    """The rows of a table from a line on, under a header."""
+
+    grid: Grid
+    header: Sequence[str]
+    first_line: int
+
+    def rows(self) -> Iterator[Row]:
+        rows = self.grid.rows()
+        return (row for row in rows if row[0] >= self.first_line and any(map(str.strip, row[1])))
+
+    def labelled(self, sites: Sequence[Feature], hints: Hints) -> Grid:
+        """Add a column with the sites' labels. The cells stay as they are, doubts and all."""
+        labels, width = {site.number: str(site.label) for site in sites}, len(self.header)
+        title = _node_title(self.grid.name, hints)
+
+        def rows() -> Iterator[Row]:
+            others = ("" if _names_nodes(key, hints) else key for key in self.header)
+            yield self.first_line - 1, [*others, title]
+            for number, (line, cells) in enumerate(self.rows()):
+                if number in labels:
+                    yield line, [*cells[:width], *[""] * (width - len(cells)), labels[number]]
+
+        return replace(self.grid, rows=rows)
 
 
 def layer_in(text: str, name: str) -> Layer:
@@ -29,11 +56,7 @@ def layer_grid(sites: Sequence[Feature], name: str, hints: Hints) -> Grid:
     keys = list(dict.fromkeys(key for record in records for key in record))
     keys = [key for key in keys if not (is_usual_name(key, "x") or is_usual_name(key, "y"))]
     if are_nodes := all(site.label is not None for site in sites):
-        if hints.position("node") is not None:
-            raise InputError(f"{name}: name the column of a layer, as in --column node=NAME.")
-        asked = {key for key in keys for role in hints.columns if hints.names(role, key)}
-        keys = [k for k in keys if k in asked or not is_usual_name(k, "node")]
-        keys = [key for key in keys if not hints.names("node", key)]
+        keys = [key for key in keys if not _names_nodes(key, hints)]
     elif "node" not in hints.columns and "name" in map(str.lower, keys):
         keys = [key for key in keys if key.lower() != "id"]  # on a map, a name comes before an id
 
@@ -44,10 +67,21 @@ def layer_grid(sites: Sequence[Feature], name: str, hints: Hints) -> Grid:
         return site.number, list(map(_cell, values))
 
     def rows() -> Iterator[Row]:
-        yield -1, [*keys, "x", "y", *[str(hints.columns.get("node", "node"))] * are_nodes]
+        yield -1, [*keys, "x", "y", *([_node_title(name, hints)] if are_nodes else [])]
         yield from map(row, sites, records)
 
     return Grid(name, rows, is_layer=True)
+
+
+def _names_nodes(key: str, hints: Hints) -> bool:
+    is_asked_for = any(hints.names(role, key) for role in hints.columns)
+    return hints.names("node", key) or (is_usual_name(key, "node") and not is_asked_for)
+
+
+def _node_title(name: str, hints: Hints) -> str:
+    if hints.position("node") is not None:
+        raise InputError(f"{name}: name the column of a layer, as in --column node=NAME.")
+    return str(hints.columns.get("node", "node"))
 
 
 def _record(point: Feature) -> dict[str, Any]:
