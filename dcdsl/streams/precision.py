@@ -52,7 +52,8 @@ def rounded_up(bound: BoundT, whole_costs: bool) -> BoundT:
 def is_closed(cost: float, lower_bound: float, whole_costs: bool) -> bool:
     """Tell whether the bound leaves no room for a forest cheaper than `cost`."""
     if is_exact(cost, whole_costs):
-        return lower_bound > cost - 1
+        # Behind a reduction, the cost to beat may be that of edges with fractions.
+        return lower_bound > math.ceil(cost) - 1
     return lower_bound >= cost * (1 - FLOAT_TOLERANCE)
 
 

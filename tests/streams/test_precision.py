@@ -21,6 +21,10 @@ def test_whole_costs_close_within_one_unit_and_only_while_sums_are_exact():
     assert not is_exact(2.0**52, True) and not is_exact(math.inf, True)
 
 
+def test_a_cost_with_a_fraction_leaves_room_for_the_whole_one_below():
+    assert not is_closed(10.5, 10, True) and is_closed(10.5, 10.01, True)
+
+
 def test_only_bounds_on_whole_costs_are_rounded_up():
     assert (rounded_up(2.1, True), rounded_up(2.1, False)) == (3, 2.1)
     assert rounded_up(np.array([0.5, math.inf]), True).tolist() == [1, math.inf]
