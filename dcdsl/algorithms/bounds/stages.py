@@ -9,6 +9,7 @@ many as the size allows. The larger the graph, the more of the time stays with t
 from __future__ import annotations
 
 import math
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -45,17 +46,20 @@ def bounds(
     ascents = Ascents(built_in_part(instance), (yield Progress()), tuning)
     yield from run.follow(ascents.until_stalled())
     is_large = edges > tuning.most_edges_beside_ascents
-    with Cursor(run.follow(ascents.endless())) as refining, Cursor(run.stages()) as cutting:
-        known = yield Progress()
+    with (
+        Cursor(run.follow(ascents.endless())) as refining,
+        Cursor(run.stages()) as cutting,
+        Cursor(meanwhile or partial(in_sequence, [])) as other,
+    ):
         while not (is_large and ascents.see_every_rule) and not cutting.has_ended:
-            yield from cutting.run(known, 3 * tuning.slice_seconds)
+            yield from cutting.run((yield Progress()), 3 * tuning.slice_seconds)
             if edges > tuning.most_edges_without_ascents and run.bound <= ascents.height:
-                yield from refining.run((yield Progress()), tuning.slice_seconds)
-            known = yield Progress()
-        with Cursor(meanwhile or in_sequence([], known)) as other:
-            while is_large and not refining.has_ended:
-                yield from refining.run((yield Progress()), tuning.slice_seconds)
-                yield from other.run((yield Progress()), 2 * tuning.slice_seconds)
+                yield from refining.run(known := (yield Progress()), tuning.slice_seconds)
+                if run.bound > (1 - tuning.narrow_gap) * known.cost:
+                    yield from other.run((yield Progress()), 8 * tuning.slice_seconds)
+        while is_large and not refining.has_ended:
+            yield from refining.run((yield Progress()), tuning.slice_seconds)
+            yield from other.run((yield Progress()), 2 * tuning.slice_seconds)
 
 
 class _Run:

@@ -81,6 +81,8 @@ class Tuning:
     """On so few edges it soon passes what more ascents would gain."""
     most_edges_beside_ascents: int = 20_000
     """On more it never catches up with ascents that see every rule."""
+    narrow_gap: float = 0.02
+    """Where the ascents come this close, it takes many rounds to pass them, so others go first."""
     largest_stage: int = 600_000
     """With more edges than this, and a node counting as three, it would take too much memory."""
     most_layered_edges: int = 30_000
