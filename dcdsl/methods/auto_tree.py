@@ -105,12 +105,12 @@ def _opening(
     work = ascent.advance(_quick_work(instance))
     known = yield Progress(lower_bound=ascent.lower_bound, work=work)
 
-    allowance = _NARROWING_SECONDS + _NARROWING_SECONDS_PER_EDGE * instance.edge_count
+    allowance = _narrowing_work(instance)
     with Cursor(partial(_descent, instance, tree, seed)) as descent:
         if instance.edge_count <= _MOST_EDGES_TO_POLISH:
             yield from descent.run(known, _QUICK_SECONDS)
             known = yield Progress()
-        known = yield from _ascending(instance, known, ascent, _WIDE_GAP, allowance)
+        known = yield from _ascending(instance, known, ascent, _WIDE_GAP)
         while allowance > 0 and _is_wider(known, _WIDE_GAP) and (step := descent.advance(known)):
             allowance -= step.work
             known = yield step
@@ -125,11 +125,13 @@ def _is_wider(known: Known, gap: float) -> bool:
     return known.lower_bound < (1 - gap) * known.cost
 
 
-def _ascending(
-    instance: Instance, known: Known, ascent: DualAscent, gap: float, allowance: float
-) -> Opening:
+def _narrowing_work(instance: Instance) -> float:
+    return _NARROWING_SECONDS + _NARROWING_SECONDS_PER_EDGE * instance.edge_count
+
+
+def _ascending(instance: Instance, known: Known, ascent: DualAscent, gap: float) -> Opening:
     """Carry the ascent on until the gap is this narrow, for as long as it gains quickly."""
-    work = _quick_work(instance)
+    work, allowance = _quick_work(instance), _narrowing_work(instance)
     while allowance > 0 and not ascent.is_done:
         before, until = ascent.lower_bound, allowance - work
         while allowance > until and not ascent.is_done:
@@ -155,7 +157,7 @@ def _one_round(instance: Instance) -> float:
 
 def _bounding(instance: Instance, known: Known, seed: int, ascent: DualAscent) -> Stream:
     """Carry the first ascent a little further, shrink a sparse graph, and go on from there."""
-    known = yield from _ascending(instance, known, ascent, 0, _one_round(instance) / 8)
+    known = yield from _ascending(instance, known, ascent, 0)
     if not _is_sparse(instance):
         yield from _bounding_in_stages(instance, known, seed)
     else:
