@@ -61,9 +61,9 @@ def charged(
     heap = np.empty(len(cost) + 1), np.empty(len(cost) + 1, np.int32)
     inside, value = np.empty(count, np.int32), 0
     for colour, terminals in enumerate(members):
-        row: tuple[Ids, Mask, Sums] = terminals, is_border[colour], rough[colour]
+        row = *arcs, terminals, is_border[colour], rough[colour]
         distance = np.full(count, ceiling, np.int64)
-        raised, steps = _charge(*arcs, *row, share, left, ceiling, distance, inside, *heap)
+        raised, steps = _charge(*row, share, left, ceiling, distance, inside, *heap)
         value += raised
         yield steps * _step_seconds(graph) + len(cost) * TUNING.seconds_per_repair_step / 2
     return value, left
