@@ -187,8 +187,8 @@ class _Search:
             self._offer(branch, moves.span(narrow.usable_nodes(), int(narrow.roots[0])))
             return []
         if self._hands_over and len(narrow.roots) == 1:
-            if (smaller := (yield from self._by_parts(branch.compacted()))) is not None:
-                return [smaller]
+            if (rest := (yield from self._by_parts(branch.compacted()))) is not None:
+                return [rest]
             if len(narrow.is_open) >= self._tuning.least_arcs_for_lps:
                 yield from self._hand_over(branch.compacted())
             if self._is_beaten(self._bound):

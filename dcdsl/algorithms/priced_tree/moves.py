@@ -200,7 +200,7 @@ class PricedMoves:
         least = np.full(problem.node_count, np.inf)
         np.minimum.at(least, heads, problem.arc_cost)
         least = np.where(problem.is_wanted & (least <= problem.prize), least, 0)
-        return problem.arc_cost - np.nan_to_num(least, posinf=0).take(heads)
+        return np.asarray(problem.arc_cost - np.nan_to_num(least, posinf=0).take(heads))
 
     @cached_property
     def _leaves_last(self) -> Graph:

@@ -54,7 +54,7 @@ class Tuning:
     flat_gap: float = 0.015
     """From this gap after the first ascent on, the search anneals."""
     poor_gap: float = 0.2
-    """From this gap on, even effort 0 descends once: the paths have missed a shared branching node."""
+    """From this gap on, even effort 0 descends once: the paths miss a node to branch at."""
     most_annealed: int = 700
     """On trees with more edges than this, annealing makes too few moves."""
     heat: tuple[float, float] = (0.17, 0.025)
