@@ -17,6 +17,8 @@ FOLLOWERS = {
     _SEARCH: (*_SHARED, *_PRESOLVE, "algorithms.bounds"),
     "algorithms.primal_dual.kernels.districts": (_SEARCH, *_SHARED, "algorithms.districts"),
     "algorithms.primal_dual": (_SEARCH, *_SHARED, *_PRESOLVE, "algorithms.bounds"),
+    # Only quotas and budgets pack subtrees, and a quota goes on to the general search.
+    "algorithms.priced_tree.kernels.subtrees._pack": (_SEARCH, *_SHARED, *_TREE_MOVES),
     "algorithms.priced_tree": (*_TREE_MOVES, "algorithms.priced_tree"),
     # Other algorithms borrow the moves. Only a Steiner tree goes on to the ascent and the prover.
     **dict.fromkeys(_TREE_MOVES, _TREE_MOVES),
