@@ -78,6 +78,8 @@ class _Search:
         self._bytes, self._numbers = 0, count()
         self._bound, self._work = 0.0, 0.0
         """The bound of the branch in hand, and the work not yet reported."""
+        self._spent = self._seeking = 0.0
+        """The work of branching so far, and that of polishing trees on the way."""
         self._operations = 0
         """The most float operations that a presolve has spent on one number."""
         self._news: Plan | None = None
@@ -134,7 +136,7 @@ class _Search:
         bound = bound if self._cutoff.is_exact else rounded_down(bound, self._operations)
         edges = None if self._news is None else self._news.edges
         progress = Progress(edges, max(bound, 0.0), work=self._work, source="branch")
-        self._work, self._news = 0.0, None
+        self._spent, self._work, self._news = self._spent + self._work, 0.0, None
         self._learn((yield progress))
 
     def _offer(self, branch: Branch, plan: Plan | None) -> None:
@@ -266,12 +268,25 @@ class _Search:
         return branch
 
     def _follow(self, branch: Branch, moves: PricedMoves, tree: Tree) -> Step[Plan | None]:
-        plan = moves.harvest(tree)
-        if plan is not None and branch.depth == 0:
-            self._offer(branch, plan)
+        """Seek a better tree where the duals lead. In later branches that has a fixed share."""
+        tuning, problem = self._tuning, self._problem
+        is_due = branch.depth == 0 or self._seeking < tuning.seeking_share * self._spent
+        plan = moves.harvest(tree) if is_due else moves.part_of(tree)
+        self._offer(branch, plan)
+        reach = self._value + tuning.promising_gaps * (self._value - self._bound)
+        if (
+            plan is not None
+            and is_due
+            and (branch.depth == 0 or problem.has_budget or plan.cost < reach)
+        ):
             yield from self._report()
             plan = yield from moves.polished(plan)
-        self._offer(branch, plan)
+            if branch.depth > 0 and not problem.has_weights:
+                plan = yield from moves.polished(
+                    (yield from moves.rerouted(plan, tuning.slice_seconds))
+                )
+            self._offer(branch, plan)
+            self._seeking += moves.spent * (branch.depth > 0)
         self._work += moves.take_work()
         yield from self._report()
         return plan

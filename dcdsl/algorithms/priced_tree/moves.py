@@ -31,9 +31,10 @@ class PricedMoves:
 
     def __init__(self, problem: PricedTree, tuning: Tuning, random: np.random.Generator) -> None:
         self.problem, self.random, self._tuning, self._work = problem, random, tuning, 0.0
+        self.spent = 0.0
 
     def take_work(self) -> float:
-        work, self._work = self._work, 0.0
+        work, self._work, self.spent = self._work, 0.0, self.spent + self._work
         return work
 
     def better(self, one: Plan | None, other: Plan | None) -> Plan | None:
@@ -167,11 +168,8 @@ class PricedMoves:
                 self.random,
             )
             plan = self.better(self.span(is_best, self.root_in(is_best)), plan) or plan
-            yield Progress(
-                work=work / slices
-                + self.take_work()
-                + tuning.seconds_per_arc * 2 * len(graph.arc_head)
-            )
+            self._work += work / slices + 2 * tuning.seconds_per_arc * len(graph.arc_head)
+            yield Progress(work=self.take_work())
         return plan
 
     def _best_edges(

@@ -27,7 +27,7 @@ class _Search:
         self._problem, self._tuning, self._known = problem, tuning, known
         self._random = np.random.default_rng([seed, 2])
         self._moves = PricedMoves(problem, tuning, self._random)
-        self._best, self._work = problem.plan(known.edges), 0.0
+        self._best, self._recombining = problem.plan(known.edges), 0.0
         self._pool: deque[Plan] = deque(maxlen=tuning.pool_size - 1)
 
     def run(self) -> Stream:
@@ -52,6 +52,10 @@ class _Search:
             gains[way] += problem.rank(self._best) < problem.rank(before)
             turns[way] += 1
 
+    @property
+    def _work(self) -> float:
+        return self._moves.spent + self._recombining
+
     def _restart(self, _: float) -> Stream:
         began = self._work
         for _ in range(2):
@@ -67,23 +71,12 @@ class _Search:
         plan = yield from self._taken(self._moves.annealed(self._best, work))
         self._pool.append((yield from self._taken(self._moves.polished(plan))))
 
-    def _watching(self, move: Move) -> Move:
-        try:
-            while True:
-                progress = next(move)
-                self._work += progress.work
-                self._known = yield progress
-        except StopIteration as end:
-            plan: Plan = end.value
-            return plan
-
     def _taken(self, move: Move) -> Step[Plan]:
-        """Run a move, learn what others find meanwhile, and report its plan if that is the best."""
+        """Run a move, report its plan if that is the best, and learn what others have found."""
         problem, seen = self._problem, self._known.edges
-        plan = yield from self._watching(move)
+        plan = yield from move
         is_best = problem.rank(plan) < problem.rank(self._best)
         self._best, work = min(plan, self._best, key=problem.rank), self._moves.take_work()
-        self._work += work
         self._known = yield Progress(plan.edges if is_best else None, work=work, source="search")
         if self._known.edges is not None and self._known.edges is not seen:
             self._best = min(self._best, problem.plan(self._known.edges), key=problem.rank)
@@ -127,5 +120,6 @@ class _Search:
                 if progress.edges is not None:
                     best = problem.plan(progress.edges)
                 work -= progress.work
+                self._recombining += progress.work
                 yield Progress(work=progress.work)
         return best

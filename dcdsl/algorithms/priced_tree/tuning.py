@@ -23,6 +23,10 @@ class Tuning:
     """A branch is bounded again if its tests closed this share of the arcs."""
     worth_compacting: float = 0.6
     """A branch gets a graph of its own once no more than this share of the edges is open."""
+    seeking_share: float = 0.25
+    """Polishing gets this much work for each unit of branching. Good trees close more branches."""
+    promising_gaps: float = 4
+    """A branch's tree is polished if it is dearer than the best by no more than this many gaps."""
     least_hanging: int = 8
     """A hanging part with fewer nodes is not worth a search of its own."""
     least_arcs_for_lps: int = 400

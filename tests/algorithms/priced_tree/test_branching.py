@@ -37,6 +37,13 @@ class Blind(PricedMoves):
     def harvest(self, tree):
         return None
 
+    def along(self, duals):
+        self.guess = super().along(duals)
+        return self.guess
+
+    def part_of(self, tree):
+        return None if tree is vars(self).get("guess") else super().part_of(tree)
+
 
 def random_problem(kind, seed, count=10):
     random = Random(f"{kind} {seed}")
