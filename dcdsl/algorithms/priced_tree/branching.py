@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
+from dataclasses import replace
 from itertools import count
 from typing import NamedTuple, TypeAlias, TypeVar
 
@@ -26,7 +27,7 @@ from dcdsl.algorithms.priced_tree.restated import as_steiner_tree
 from dcdsl.algorithms.priced_tree.subtrees import marginal_price
 from dcdsl.algorithms.priced_tree.tuning import Tuning
 from dcdsl.algorithms.steiner_tree.kernels.construct import Tree
-from dcdsl.kernels.arrays import as_ids
+from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.streams.combine import Cursor
 from dcdsl.streams.options import Options
@@ -63,6 +64,31 @@ def branch_and_bound(
     return _Search(problem, known, seed, tuning, hands_over).run(start or Branch.of(problem))
 
 
+def recombined(
+    problem: PricedTree,
+    best: Plan,
+    trees: Iterable[Ids],
+    work: float,
+    random: np.random.Generator,
+    tuning: Tuning,
+) -> Step[tuple[Plan, float]]:
+    """Branch on the edges of a few trees, a far easier problem. Return the best, and the work."""
+    whole, is_used = Branch.of(problem), np.zeros(len(problem.graph.cost), np.bool_)
+    is_used[np.concatenate((best.edges, *trees))] = True
+    is_open = whole.choices.is_open & is_used.take(problem.graph.arc_edge)
+    union = whole._replace(choices=whole.choices._replace(is_open=is_open)).compacted()
+    union = union if problem.has_weights else union.presolved(tuning)
+    yield Progress(work=(spent := 2 * tuning.seconds_per_arc * len(is_open)))
+    known, seed = Known(best.edges, problem.value(best)), int(random.integers(2**32))
+    once = replace(tuning, pool_size=0)
+    with Cursor(branch_and_bound(problem, known, seed, once, union)) as cursor:
+        while spent < work and (progress := cursor.advance(known)) is not None:
+            best = best if progress.edges is None else problem.plan(progress.edges)
+            spent += progress.work
+            yield Progress(work=progress.work)
+    return best, spent
+
+
 class _Search:
     def __init__(
         self, problem: PricedTree, known: Known, seed: int, tuning: Tuning, hands_over: bool
@@ -80,6 +106,7 @@ class _Search:
         """The bound of the branch in hand, and the work not yet reported."""
         self._spent = self._seeking = 0.0
         """The work of branching so far, and that of polishing trees on the way."""
+        self._pool: list[Ids] = []
         self._operations = 0
         """The most float operations that a presolve has spent on one number."""
         self._news: Plan | None = None
@@ -287,9 +314,22 @@ class _Search:
                 )
             self._offer(branch, plan)
             self._seeking += moves.spent * (branch.depth > 0)
+            if tuning.pool_size and not problem.has_weights:
+                yield from self._recombine(branch.lift(plan.edges), moves.spent)
         self._work += moves.take_work()
         yield from self._report()
         return plan
+
+    def _recombine(self, tree: Ids, work: float) -> Stream:
+        """The trees of different branches err in different places."""
+        problem, tuning = self._problem, self._tuning
+        self._pool = [tree, *self._pool[: tuning.pool_size - 1]]
+        if len(self._pool) > 1 and problem.value(self._best) <= self._value:
+            best, spent = yield from recombined(
+                problem, self._best, self._pool, work, self._random, tuning
+            )
+            self._offer(Branch.of(problem), best)
+            self._seeking += spent
 
     def _ascend(self, branch: Branch, price: float) -> Step[Duals]:
         duals = Duals(branch.choices, self._goal, price, self._tuning, self._random)

@@ -7,12 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from dcdsl.algorithms.priced_tree.branches import Branch
-from dcdsl.algorithms.priced_tree.branching import Step, branch_and_bound
+from dcdsl.algorithms.priced_tree.branching import Step, recombined
 from dcdsl.algorithms.priced_tree.moves import Move, PricedMoves
 from dcdsl.algorithms.priced_tree.problem import Plan, PricedTree
 from dcdsl.algorithms.priced_tree.tuning import Tuning
-from dcdsl.streams.combine import Cursor
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 
@@ -104,22 +102,9 @@ class _Search:
         return moves.extended(tree.edges, is_member, arc_cost)
 
     def _recombined(self, work: float) -> Move:
-        """Branch and bound on the edges of the last few trees, which is a far easier problem."""
-        problem, best = self._problem, self._best
-        is_used = np.zeros(len(problem.graph.cost), np.bool_)
-        for plan in (best, *self._pool):
-            is_used[plan.edges] = True
-        whole = Branch.of(problem)
-        is_open = whole.choices.is_open & is_used.take(problem.graph.arc_edge)
-        union = whole._replace(choices=whole.choices._replace(is_open=is_open)).compacted()
-        union = union if problem.has_weights else union.presolved(self._tuning)
-        yield Progress(work=2 * self._tuning.seconds_per_arc * len(is_open))
-        known, seed = Known(best.edges, problem.value(best)), int(self._random.integers(2**32))
-        with Cursor(branch_and_bound(problem, known, seed, self._tuning, union)) as cursor:
-            while work > 0 and (progress := cursor.advance(known)) is not None:
-                if progress.edges is not None:
-                    best = problem.plan(progress.edges)
-                work -= progress.work
-                self._recombining += progress.work
-                yield Progress(work=progress.work)
+        problem, trees = self._problem, [plan.edges for plan in self._pool]
+        best, spent = yield from recombined(
+            problem, self._best, trees, work, self._random, self._tuning
+        )
+        self._recombining += spent
         return best
