@@ -297,7 +297,8 @@ class _Search:
     def _follow(self, branch: Branch, moves: PricedMoves, tree: Tree) -> Step[Plan | None]:
         """Seek a better tree where the duals lead. In later branches that has a fixed share."""
         tuning, problem = self._tuning, self._problem
-        is_due = branch.depth == 0 or self._seeking < tuning.seeking_share * self._spent
+        share = tuning.seeking_share * max(len(self._best.edges) / tuning.large_tree, 1)
+        is_due = branch.depth == 0 or self._seeking < share * self._spent
         plan = moves.harvest(tree) if is_due else moves.part_of(tree)
         self._offer(branch, plan)
         reach = self._value + tuning.promising_gaps * (self._value - self._bound)

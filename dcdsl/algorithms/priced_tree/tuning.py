@@ -25,6 +25,8 @@ class Tuning:
     """A branch gets a graph of its own once no more than this share of the edges is open."""
     seeking_share: float = 0.25
     """Polishing gets this much work for each unit of branching. Good trees close more branches."""
+    large_tree: int = 500
+    """Beyond this many edges that share grows in step, since a split then gains little."""
     promising_gaps: float = 4
     """A branch's tree is polished if it is dearer than the best by no more than this many gaps."""
     least_hanging: int = 8
