@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Generator
 from contextlib import closing
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from dcdsl.kernels.union_find import leaders
 from dcdsl.model.family import Family
 from dcdsl.spec import syntax
 from dcdsl.streams.options import Options
-from dcdsl.streams.precision import is_exact, rounded_down
+from dcdsl.streams.precision import is_closed, is_exact, rounded_down
 from dcdsl.streams.protocol import Known, Progress
 from dcdsl.streams.record import Record
 
@@ -65,35 +66,48 @@ def priced_records(
 
     `first` may hold a tree and a bound from elsewhere.
     """
-    small, lift, lower, operations = (
-        presolved(problem, TUNING) if options.start is None else Presolved(problem)
-    )
-    if (plan := first_plan(small, TUNING)) is None:
-        return
-    progress = Progress(source="construct")
-    started = None if options.start is None else _started(problem, options.start)
-    if started is not None and problem.rank(started) <= problem.rank(plan):
-        plan, progress = started, Progress(source="start")
-    if first is not None and first.edges is not None:
-        plan = min(plan, small.plan(lower(tidied(first.edges))), key=small.rank)
-    known = Known(plan.edges, small.value(plan), first.lower_bound if first else 0.0)
-    record, seen = Record(), None
     options = options._replace(effort=math.inf) if name == "exact" else options
-    with closing(tracked(small, priced_tree(small, known, options), known)) as slices:
-        while True:
-            if known.edges is not seen and known.edges is not None:
-                seen, edges = known.edges, np.sort(tidied(lift(known.edges)))
-                found = Progress(edges, source=progress.source)
-                # Without the edges from a new root, the problem itself cannot price the tree.
-                value = min(problem.value(problem.plan(edges)), known.cost)
-                record = Record(Known(edges, value), history=(*record.history, found))
-            bound = known.lower_bound
-            if not (problem.has_budget or is_exact(known.cost, problem.cost_step > 0)):
-                bound = rounded_down(bound, operations)
-            yield record._replace(known=record.known._replace(lower_bound=bound))
-            if (news := next(slices, None)) is None:
+    stages, record, known = [options], Record(), None
+    if not problem.has_weights and options.effort > 0:
+        # The first tree for prizes comes sooner than a presolve would.
+        stages.insert(0, options._replace(effort=0))
+    for stage in stages:
+        reduces = options.start is None and (problem.has_weights or stage.effort > 0)
+        small, lift, lower, operations = (
+            presolved(problem, TUNING) if reduces else Presolved(problem)
+        )
+        progress, seen = Progress(source="construct"), None
+        if known is None or small is not problem:
+            if (plan := first_plan(small, TUNING)) is None:
                 return
-            known, progress = news
+            started = None if options.start is None else _started(problem, options.start)
+            if started is not None and problem.rank(started) <= problem.rank(plan):
+                plan, progress = started, Progress(source="start")
+            if first is not None and first.edges is not None:
+                plan = min(plan, small.plan(lower(tidied(first.edges))), key=small.rank)
+            known = Known(plan.edges, small.value(plan), first.lower_bound if first else 0.0)
+        with closing(tracked(small, priced_tree(small, known, stage), known)) as slices:
+            for known, progress in chain([(known, progress)], slices):  # noqa: B020
+                if known.edges is not seen and known.edges is not None:
+                    seen, edges = known.edges, np.sort(tidied(lift(known.edges)))
+                    # Without the edges from a new root, the problem itself cannot price the tree.
+                    value = min(problem.value(problem.plan(edges)), known.cost)
+                    record = _with_tree(record, Progress(edges, source=progress.source), value)
+                bound = known.lower_bound
+                if not (problem.has_budget or is_exact(known.cost, problem.cost_step > 0)):
+                    bound = rounded_down(bound, operations)
+                bound = max(bound, record.known.lower_bound)
+                yield (record := record._replace(known=record.known._replace(lower_bound=bound)))
+        if is_closed(record.known.cost, record.known.lower_bound, problem.cost_step > 0):
+            return
+
+
+def _with_tree(record: Record, found: Progress, value: float) -> Record:
+    """A tree of the same value is taken too: under a budget it is the cheaper one."""
+    if value > record.known.cost:
+        return record
+    known = record.known._replace(edges=found.edges, cost=value)
+    return Record(known, history=(*record.history, found))
 
 
 def run(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from dcdsl.algorithms.priced_tree.duals import Choices, Duals, Goal
@@ -47,7 +49,8 @@ def _root_of_each_piece(problem: PricedTree) -> list[int]:
 def opening(problem: PricedTree, known: Known, tuning: Tuning) -> Stream:
     """Ascend once on the prizes, and build a tree where the duals lead."""
     moves = PricedMoves(problem, tuning, np.random.default_rng(0))
-    duals = Duals(Choices.of(problem), Goal(0, known.cost), 0.0, tuning)
+    hasty = replace(tuning, patience=tuning.quick_patience)
+    duals = Duals(Choices.of(problem), Goal(0, known.cost), 0.0, hasty)
     duals.advance(tuning.quick_seconds + tuning.quick_seconds_per_edge * len(problem.graph.cost))
     plan = moves.harvest(moves.along(duals))
     if plan is None or duals.bound < (1 - tuning.flat_gap) * plan.cost:
@@ -56,5 +59,5 @@ def opening(problem: PricedTree, known: Known, tuning: Tuning) -> Stream:
     work, bound = duals.take_work() + moves.take_work(), min(max(duals.bound, 0), known.cost)
     yield Progress(None if plan is None else plan.edges, bound, work=work, source="construct")
     if plan is not None and bound < (1 - tuning.poor_gap) * plan.cost:
-        plan = yield from moves.rerouted(plan, None)
+        plan = yield from moves.rerouted(plan, 0)
         yield Progress(plan.edges, work=moves.take_work(), source="search")

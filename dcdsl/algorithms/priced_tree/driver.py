@@ -23,7 +23,7 @@ def priced_tree(
     if not len(problem.roots):
         yield Progress(lower_bound=known.cost)
         return
-    if not problem.has_weights:
+    if not (problem.has_weights or known.lower_bound):
         yield from opening(problem, known, tuning)
         known = yield Progress()
     edge_count = len(problem.graph.cost)

@@ -116,7 +116,10 @@ class PricedMoves:
                 return plan
 
     def rerouted(self, plan: Plan, work: float | None) -> Move:
-        """Treat the served nodes as a Steiner tree: descend, or search for this much work."""
+        """Treat the served nodes as a Steiner tree: search for this much work, or else descend.
+
+        With a work of 0, only try once to insert each other node.
+        """
         from dcdsl.algorithms.steiner_tree.moves import TreeMoves
         from dcdsl.algorithms.steiner_tree.search import tree_search
 
@@ -128,11 +131,12 @@ class PricedMoves:
 
         def descent() -> Stream:
             moves = TreeMoves(instance, known, seed)
-            yield from moves.descend((yield from moves.best()))
+            move = moves.descend if work is None else moves.insert
+            yield from move((yield from moves.best()))
 
         tuning, arcs = self._tuning, len(self.problem.arc_cost)
         self._work += 6 * tuning.seconds_per_call + tuning.seconds_per_arc * arcs
-        stream = descent() if work is None else tree_search(instance, known, seed)
+        stream = tree_search(instance, known, seed) if work else descent()
         edges = yield from self._best_edges(instance, stream, known, work or np.inf)
         if edges is plan.edges:
             return plan

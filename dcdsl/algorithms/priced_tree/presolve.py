@@ -77,7 +77,10 @@ def _without_chains(problem: PricedTree, least_share: float) -> Presolved | None
 
 
 def _with_sure_edges(problem: PricedTree, least_share: float) -> Presolved | None:
-    if problem.has_weights:
+    graph, prize = problem.graph, problem.prize
+    repaid = graph.cost <= np.minimum(prize.take(graph.tail), prize.take(graph.head))
+    at_most = np.count_nonzero(repaid) + np.count_nonzero(np.diff(graph.first_arc) == 1)
+    if problem.has_weights or at_most <= least_share * problem.node_count:
         return None
     is_sure, is_dropped = _sure_edges(problem)
     if is_sure.sum() + is_dropped.sum() <= least_share * problem.node_count:

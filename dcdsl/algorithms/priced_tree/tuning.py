@@ -60,7 +60,7 @@ class Tuning:
     flat_gap: float = 0.015
     """From this gap after the first ascent on, the search anneals."""
     poor_gap: float = 0.2
-    """From this gap on, even effort 0 descends once: the paths miss a node to branch at."""
+    """From this gap on, even effort 0 inserts nodes: the paths miss a node to branch at."""
     most_annealed: int = 700
     """On trees with more edges than this, annealing makes too few moves."""
     heat: tuple[float, float] = (0.17, 0.025)
@@ -77,6 +77,8 @@ class Tuning:
     """With `quick_seconds_per_edge`, what effort 0 spends on its bound."""
     quick_seconds_per_edge: float = 4e-7
     """Enough for one whole ascent on most graphs."""
+    quick_patience: float = 3.0
+    """The `patience` of the first ascent, which has to be quick above all."""
     quick_ascents: int = 8
     """With weights effort 0 has this many times as much, to find their price."""
     round_seconds: float = 0.85
