@@ -32,6 +32,8 @@ _SMALL_GRAPH = 20_000
 """Up to this many edges the quick bound is free, and the search for trees not worth compiling."""
 _COOLING_SECONDS_PER_EDGE = 2e-6
 """About what the first ascents take beside it."""
+_LARGE_FOREST = 80_000
+"""A forest with more edges cools for less time, since reporting it takes most of that."""
 
 
 def is_tiny(instance: Instance) -> bool:
@@ -82,8 +84,9 @@ def _first_cooling(instance: Instance, known: Known) -> Stream:
         from dcdsl.algorithms.steiner_forest.search import forest_search
 
         yield from forest_search(instance, known, 0, seconds)
-    elif seconds > _POLISH_SECONDS:
-        yield from cooled_once(instance, known, seconds)
+    elif seconds > _POLISH_SECONDS and known.edges is not None:
+        share = _LARGE_FOREST / max(len(known.edges), _LARGE_FOREST)
+        yield from cooled_once(instance, known, share * seconds)
 
 
 def is_rich_in_steiner_nodes(instance: Instance) -> bool:
