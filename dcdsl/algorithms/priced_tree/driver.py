@@ -9,6 +9,7 @@ from dcdsl.algorithms.priced_tree.branching import branch_and_bound
 from dcdsl.algorithms.priced_tree.construct import opening
 from dcdsl.algorithms.priced_tree.problem import PricedTree
 from dcdsl.algorithms.priced_tree.search import search
+from dcdsl.algorithms.priced_tree.subsets import all_subsets
 from dcdsl.algorithms.priced_tree.tuning import TUNING, Tuning
 from dcdsl.streams.combine import Cursor, in_turns, limited, side_by_side
 from dcdsl.streams.options import Options
@@ -29,8 +30,14 @@ def priced_tree(
     edge_count = len(problem.graph.cost)
     one_round = tuning.round_seconds * math.sqrt(max(edge_count / tuning.edges_of_a_round, 1))
     work = options.effort * one_round + problem.has_weights * first_look(edge_count, tuning)
-    if work > 0:
-        yield from limited(_side_by_side(problem, known, options, tuning, one_round), work)
+    if work == 0:
+        return
+    lanes = _side_by_side(problem, known, options, tuning, one_round)
+    if problem.node_count <= tuning.most_enumerated and options.effort > 0:
+        yield from limited(lanes, one_round / 2)
+        yield from all_subsets(problem, (yield Progress()), tuning)
+    else:
+        yield from limited(lanes, work)
 
 
 def _side_by_side(

@@ -71,6 +71,8 @@ class Tuning:
     """Ties and bonuses are drawn again after this long."""
     cheap: float = 1.2
     """Up to this share of that edge, a new node takes over a neighbour."""
+    most_enumerated: int = 20
+    """Up to this many nodes, trying all their sets takes a second at most."""
     most_roots: int = 8
     """With more roots than this there are too many ways to split them into trees."""
     quick_seconds: float = 0.004

@@ -8,6 +8,7 @@ from random import Random
 import numpy as np
 import pytest
 
+from dcdsl import Network, k_mst
 from dcdsl.algorithms.priced_tree import branching
 from dcdsl.algorithms.priced_tree.branches import Branch
 from dcdsl.algorithms.priced_tree.construct import first_plan
@@ -16,6 +17,7 @@ from dcdsl.algorithms.priced_tree.duals import Choices, Duals, Goal
 from dcdsl.algorithms.priced_tree.moves import PricedMoves
 from dcdsl.algorithms.priced_tree.presolve import presolved
 from dcdsl.algorithms.priced_tree.problem import PricedTree
+from dcdsl.algorithms.priced_tree.subsets import all_subsets
 from dcdsl.algorithms.priced_tree.tuning import TUNING
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
@@ -129,6 +131,20 @@ def test_the_whole_run_ends_at_the_optimum(kind):
     for seed in range(40):
         problem = random_problem(kind, seed)
         assert_solves(problem, lambda k, p=problem: priced_tree(p, k, Options(math.inf)))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_trying_all_sets_alone_finds_the_optimum(kind):
+    for seed in range(400, 440):
+        problem = random_problem(kind, seed)
+        assert_solves(problem, partial(all_subsets, problem, tuning=TUNING))
+
+
+def test_huge_tied_costs_on_few_nodes_end_in_a_proof():
+    unit = 2**48 + 1
+    network = Network.from_edges([(v, (v + s) % 18, unit) for v in range(18) for s in (1, 5)])
+    found = k_mst(network, 9, method="exact")
+    assert (found.cost, found.optimal) == (8 * unit, True)
 
 
 @pytest.mark.parametrize("kind", KINDS)
