@@ -7,7 +7,6 @@ tree enters such a cluster.
 
 from __future__ import annotations
 
-import heapq
 import math
 from collections.abc import Generator, Iterable
 from dataclasses import replace
@@ -21,6 +20,7 @@ from dcdsl.algorithms.priced_tree.branches import Branch, rooted
 from dcdsl.algorithms.priced_tree.construct import first_plan
 from dcdsl.algorithms.priced_tree.duals import Duals, Goal
 from dcdsl.algorithms.priced_tree.moves import PricedMoves
+from dcdsl.algorithms.priced_tree.open_branches import OpenBranches
 from dcdsl.algorithms.priced_tree.pivots import disputed_cluster, pivot
 from dcdsl.algorithms.priced_tree.problem import Plan, PricedTree
 from dcdsl.algorithms.priced_tree.restated import as_steiner_tree
@@ -99,9 +99,7 @@ class _Search:
         self._value, self._best = known.cost, problem.plan(as_ids([]))
         self._learn(known)
         self._moves = PricedMoves(problem, tuning, self._random)
-        self._queue: list[tuple[float, int, Branch]] = []
-        self._stack: list[tuple[float, float, Branch]] = []
-        self._bytes, self._numbers = 0, count()
+        self._open = OpenBranches(tuning.most_open_bytes)
         self._bound, self._work = 0.0, 0.0
         """The bound of the branch in hand, and the work not yet reported."""
         self._spent = self._seeking = 0.0
@@ -113,26 +111,14 @@ class _Search:
 
     def run(self, branch: Branch) -> Stream:
         while True:
-            children = yield from self._split(branch)
-            for child in children:
-                self._put(child)
+            for child in (yield from self._split(branch)):
+                self._open.put(self._bound, child)
             self._bound = math.inf
-            while self._is_beaten(self._bound) and (self._queue or self._stack):
-                self._bound, _, branch = (
-                    self._stack.pop() if self._stack else heapq.heappop(self._queue)
-                )
-                self._bytes -= _size(branch)
+            while self._is_beaten(self._bound) and self._open:
+                self._bound, branch = self._open.take()
             if self._is_beaten(self._bound):
                 yield from self._report(at_once=True)
                 return
-
-    def _put(self, branch: Branch) -> None:
-        self._bytes += _size(branch)
-        if self._stack or self._bytes > self._tuning.most_open_bytes:
-            least = min(self._bound, self._stack[-1][1]) if self._stack else self._bound
-            self._stack.append((self._bound, least, branch))
-        else:
-            heapq.heappush(self._queue, (self._bound, -next(self._numbers), branch))
 
     @property
     def _cutoff(self) -> Cutoff:
@@ -157,9 +143,7 @@ class _Search:
         self._work += self._moves.take_work()
         if not (at_once or self._news or self._work > self._tuning.slice_seconds / 4):
             return
-        waiting = [self._queue[0][0]] if self._queue else []
-        waiting += [self._stack[-1][1]] if self._stack else []
-        bound = min(self._bound, self._cutoff.proved, *waiting)
+        bound = min(self._bound, self._cutoff.proved, self._open.least_bound)
         bound = bound if self._cutoff.is_exact else rounded_down(bound, self._operations)
         edges = None if self._news is None else self._news.edges
         progress = Progress(edges, max(bound, 0.0), work=self._work, source="branch")
@@ -411,7 +395,3 @@ class _Search:
                 price = math.sqrt(light.price) * math.sqrt(heavy.price)
         assert best is not None
         return _Relaxed(best, light, heavy)
-
-
-def _size(branch: Branch) -> int:
-    return 500 + 2 * len(branch.choices.is_open) + 4 * len(branch.choices.roots)
