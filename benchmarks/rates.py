@@ -21,9 +21,9 @@ import numpy as np
 import dcdsl
 from benchmarks.cases import generated
 from dcdsl import Family, Network, Spec, all_of, connect, each, root
-from dcdsl.algorithms.bounds.stages import bounds
-from dcdsl.algorithms.branch_and_cut.driver import branch_and_cut
-from dcdsl.algorithms.steiner_forest.prover import forest_exact, forest_parts
+from dcdsl.engines.bounds.stages import bounds
+from dcdsl.engines.branch_and_cut.driver import branch_and_cut
+from dcdsl.engines.steiner_forest.prover import forest_exact, forest_parts
 from dcdsl.kernels.arrays import Costs, as_ids
 from dcdsl.methods.registry import MethodName
 from dcdsl.methods.run import run

@@ -10,20 +10,31 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from dcdsl.algorithms.oracles.general import general_oracle as general_oracle
-    from dcdsl.algorithms.oracles.group import covering_oracle as covering_oracle
-    from dcdsl.algorithms.oracles.group import group_oracle as group_oracle
-    from dcdsl.algorithms.oracles.halo import Halo as Halo
-    from dcdsl.algorithms.oracles.multi_quota import multi_quota_oracle as multi_quota_oracle
-    from dcdsl.algorithms.oracles.protocol import Cover as Cover
-    from dcdsl.algorithms.oracles.protocol import Oracle as Oracle
-    from dcdsl.algorithms.oracles.quota import quota_oracle as quota_oracle
+    from dcdsl.adapters.networkx_graphs import from_networkx as from_networkx
+    from dcdsl.adapters.networkx_graphs import to_networkx as to_networkx
+    from dcdsl.adapters.pandas_tables import from_pandas as from_pandas
+    from dcdsl.adapters.pandas_tables import to_pandas as to_pandas
+    from dcdsl.adapters.rustworkx_graphs import from_rustworkx as from_rustworkx
+    from dcdsl.adapters.rustworkx_graphs import to_rustworkx as to_rustworkx
+    from dcdsl.adapters.scipy_matrices import from_scipy as from_scipy
+    from dcdsl.adapters.scipy_matrices import to_scipy as to_scipy
     from dcdsl.errors import DcdslError as DcdslError
     from dcdsl.errors import Infeasible as Infeasible
     from dcdsl.errors import InputError as InputError
     from dcdsl.errors import SpecError as SpecError
     from dcdsl.errors import TooLarge as TooLarge
     from dcdsl.errors import Unsupported as Unsupported
+    from dcdsl.formats.answers import Answer as Answer
+    from dcdsl.formats.map_reading import read_map as read_map
+    from dcdsl.formats.reading import read_network as read_network
+    from dcdsl.formats.reading import read_node_values as read_node_values
+    from dcdsl.formats.reading import read_problem as read_problem
+    from dcdsl.formats.reading import read_solution as read_solution
+    from dcdsl.formats.writing import write_problem as write_problem
+    from dcdsl.formats.writing import write_solution as write_solution
+    from dcdsl.maps.frames import to_geopandas as to_geopandas
+    from dcdsl.maps.geojson import from_geojson as from_geojson
+    from dcdsl.maps.geojson import to_geojson as to_geojson
     from dcdsl.methods.low_surplus import low_surplus as low_surplus
     from dcdsl.methods.primal_dual import primal_dual as primal_dual
     from dcdsl.methods.spider import spider as spider
@@ -43,27 +54,16 @@ if TYPE_CHECKING:
     from dcdsl.model.residual import Residual as Residual
     from dcdsl.model.solution import Solution as Solution
     from dcdsl.model.step import Step as Step
-    from dcdsl.shell.adapters.networkx_graphs import from_networkx as from_networkx
-    from dcdsl.shell.adapters.networkx_graphs import to_networkx as to_networkx
-    from dcdsl.shell.adapters.pandas_tables import from_pandas as from_pandas
-    from dcdsl.shell.adapters.pandas_tables import to_pandas as to_pandas
-    from dcdsl.shell.adapters.rustworkx_graphs import from_rustworkx as from_rustworkx
-    from dcdsl.shell.adapters.rustworkx_graphs import to_rustworkx as to_rustworkx
-    from dcdsl.shell.adapters.scipy_matrices import from_scipy as from_scipy
-    from dcdsl.shell.adapters.scipy_matrices import to_scipy as to_scipy
+    from dcdsl.paper.oracles.general import general_oracle as general_oracle
+    from dcdsl.paper.oracles.group import covering_oracle as covering_oracle
+    from dcdsl.paper.oracles.group import group_oracle as group_oracle
+    from dcdsl.paper.oracles.halo import Halo as Halo
+    from dcdsl.paper.oracles.multi_quota import multi_quota_oracle as multi_quota_oracle
+    from dcdsl.paper.oracles.protocol import Cover as Cover
+    from dcdsl.paper.oracles.protocol import Oracle as Oracle
+    from dcdsl.paper.oracles.quota import quota_oracle as quota_oracle
+    from dcdsl.reports.pictures.plot import plot as plot
     from dcdsl.shell.budget import budget_tree as budget_tree
-    from dcdsl.shell.formats.answers import Answer as Answer
-    from dcdsl.shell.formats.map_reading import read_map as read_map
-    from dcdsl.shell.formats.reading import read_network as read_network
-    from dcdsl.shell.formats.reading import read_node_values as read_node_values
-    from dcdsl.shell.formats.reading import read_problem as read_problem
-    from dcdsl.shell.formats.reading import read_solution as read_solution
-    from dcdsl.shell.formats.writing import write_problem as write_problem
-    from dcdsl.shell.formats.writing import write_solution as write_solution
-    from dcdsl.shell.maps.frames import to_geopandas as to_geopandas
-    from dcdsl.shell.maps.geojson import from_geojson as from_geojson
-    from dcdsl.shell.maps.geojson import to_geojson as to_geojson
-    from dcdsl.shell.pictures.plot import plot as plot
     from dcdsl.shell.scenarios import solve_many as solve_many
     from dcdsl.shell.solve import Status as Status
     from dcdsl.shell.solve import solve as solve
@@ -96,28 +96,28 @@ _EXPORTS = {
     "model.residual": "Residual",
     "model.solution": "Solution",
     "model.step": "Step",
-    "algorithms.oracles.general": "general_oracle",
-    "algorithms.oracles.group": "covering_oracle group_oracle",
-    "algorithms.oracles.halo": "Halo",
-    "algorithms.oracles.multi_quota": "multi_quota_oracle",
-    "algorithms.oracles.protocol": "Cover Oracle",
-    "algorithms.oracles.quota": "quota_oracle",
+    "paper.oracles.general": "general_oracle",
+    "paper.oracles.group": "covering_oracle group_oracle",
+    "paper.oracles.halo": "Halo",
+    "paper.oracles.multi_quota": "multi_quota_oracle",
+    "paper.oracles.protocol": "Cover Oracle",
+    "paper.oracles.quota": "quota_oracle",
     "methods.low_surplus": "low_surplus",
     "methods.primal_dual": "primal_dual",
     "methods.spider": "spider spider_steps",
     "methods.subset_dp": "subset_dp",
-    "shell.formats.map_reading": "read_map",
-    "shell.maps.frames": "to_geopandas",
-    "shell.maps.geojson": "from_geojson to_geojson",
-    "shell.adapters.networkx_graphs": "from_networkx to_networkx",
-    "shell.adapters.pandas_tables": "from_pandas to_pandas",
-    "shell.adapters.rustworkx_graphs": "from_rustworkx to_rustworkx",
-    "shell.adapters.scipy_matrices": "from_scipy to_scipy",
+    "formats.map_reading": "read_map",
+    "maps.frames": "to_geopandas",
+    "maps.geojson": "from_geojson to_geojson",
+    "adapters.networkx_graphs": "from_networkx to_networkx",
+    "adapters.pandas_tables": "from_pandas to_pandas",
+    "adapters.rustworkx_graphs": "from_rustworkx to_rustworkx",
+    "adapters.scipy_matrices": "from_scipy to_scipy",
     "shell.budget": "budget_tree",
-    "shell.formats.answers": "Answer",
-    "shell.formats.reading": "read_network read_node_values read_problem read_solution",
-    "shell.formats.writing": "write_problem write_solution",
-    "shell.pictures.plot": "plot",
+    "formats.answers": "Answer",
+    "formats.reading": "read_network read_node_values read_problem read_solution",
+    "formats.writing": "write_problem write_solution",
+    "reports.pictures.plot": "plot",
     "model.problem": "Problem",
     "shell.scenarios": "solve_many",
     "shell.solve": "Status solve",

@@ -1,6 +1,6 @@
 """`python -m dcdsl`."""
 
-from dcdsl.shell.cli import main
+from dcdsl.cli import main
 
 if __name__ == "__main__":
     main()

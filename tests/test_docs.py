@@ -13,8 +13,8 @@ from pathlib import Path
 import pytest
 
 import dcdsl
-from dcdsl.shell.cli import run
-from dcdsl.shell.cli.console import Console
+from dcdsl.cli import run
+from dcdsl.cli.console import Console
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

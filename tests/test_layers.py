@@ -19,9 +19,11 @@ LAYERS = [
     {"verify"},
     {"streams"},
     {"reductions"},
-    {"algorithms"},
+    {"lp"},
+    {"paper"},
+    {"engines"},
     {"methods"},
-    {"shell"},
+    {"shell", "tables", "maps", "adapters", "reports", "formats", "cli"},
     {"testing", "__init__", "__main__"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
@@ -65,16 +67,19 @@ def test_imports_point_down_the_layers():
 
 def test_no_algorithm_depends_on_itself_through_another():
     needs = {}
-    for path in (PACKAGE / "algorithms").rglob("*.py"):
+    for path in [*(PACKAGE / "paper").rglob("*.py"), *(PACKAGE / "engines").rglob("*.py")]:
         own = path.relative_to(PACKAGE).with_suffix("").parts[1]
-        used = {n.split(".")[2] for n in imports(path) if n.startswith("dcdsl.algorithms.")}
-        needs.setdefault(own, set()).update(used - {own})
+        inner = (n for n in imports(path) if n.startswith(("dcdsl.paper.", "dcdsl.engines.")))
+        needs.setdefault(own, set()).update({n.split(".")[2] for n in inner} - {own})
     order = list(TopologicalSorter(needs).static_order())
     assert order.index("oracles") < order.index("spider")
 
 
 def test_each_algorithm_opens_with_its_paper_ratio_and_time():
-    openings = [path.read_text("utf-8") for path in PACKAGE.glob("algorithms/*/__init__.py")]
+    openings = [
+        path.read_text("utf-8")
+        for path in [*PACKAGE.glob("paper/*/__init__.py"), *PACKAGE.glob("engines/*/__init__.py")]
+    ]
     assert len(openings) > 10
     assert all(word in text for text in openings for word in ("Paper", "Ratio:", "Time:"))
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.rates import WORKLOADS, Workload, fitted_ratios, measure, tunings
-from dcdsl.algorithms.low_surplus.tuning import Tuning
+from dcdsl.paper.low_surplus.tuning import Tuning
 
 
 def test_each_folder_with_rates_has_a_workload():

@@ -9,9 +9,9 @@ import math
 from functools import partial
 from typing import Any
 
-from dcdsl.algorithms.districts.scope import is_monotone
-from dcdsl.algorithms.priced_tree.driver import first_look
-from dcdsl.algorithms.priced_tree.quotas import as_quotas
+from dcdsl.engines.districts.scope import is_monotone
+from dcdsl.engines.priced_tree.driver import first_look
+from dcdsl.engines.priced_tree.quotas import as_quotas
 from dcdsl.methods.opening import (
     after_districts,
     enumerated,
@@ -100,7 +100,7 @@ def _specialised(instance: Instance, known: Known, options: Options) -> Stream |
 
 
 def _presolved(instance: Instance, known: Known, options: Options) -> Stream:
-    from dcdsl.algorithms.local_search.annealing import construct
+    from dcdsl.engines.local_search.annealing import construct
 
     def solver(inner: Known) -> Stream:
         small = reduction.instance
@@ -117,20 +117,20 @@ def _presolved(instance: Instance, known: Known, options: Options) -> Stream:
 
 def _search_and_bound(instance: Instance, known: Known, options: Options) -> Stream:
     """Give each of two lanes a list of stages, the last of which is endless or ends in a proof."""
-    from dcdsl.algorithms.bounds.stages import bounds
-    from dcdsl.algorithms.local_search.annealing import construct, search
+    from dcdsl.engines.bounds.stages import bounds
+    from dcdsl.engines.local_search.annealing import construct, search
 
     def searching(number: int, work: float = math.inf) -> Stage:
         return lambda known: limited(search(instance, known, 4 * options.seed + number), work)
 
     def reshaping(known: Known) -> Stream:
-        from dcdsl.algorithms.steiner_forest.search import forest_search
+        from dcdsl.engines.steiner_forest.search import forest_search
 
         work = max(_EARLY_SEARCH_SECONDS, _RESHAPING_SECONDS_PER_EDGE * instance.edge_count)
         return forest_search(instance, known, options.seed, work)
 
     def proving(known: Known) -> Stream:
-        from dcdsl.algorithms.branch_and_cut.driver import branch_and_cut
+        from dcdsl.engines.branch_and_cut.driver import branch_and_cut
 
         return branch_and_cut(instance, known)
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from dcdsl.algorithms.bounds.voronoi import quick_bound
-from dcdsl.algorithms.local_search.own_rules import greedy_from, ruin_and_repair
-from dcdsl.algorithms.spider.greedy import greedy
-from dcdsl.algorithms.subset_dp.proper import proper_dp, proper_dp_estimate
+from dcdsl.engines.bounds.voronoi import quick_bound
+from dcdsl.engines.local_search.own_rules import greedy_from, ruin_and_repair
 from dcdsl.methods import primal_dual
 from dcdsl.model.family import Family
 from dcdsl.model.residual import untouched
+from dcdsl.paper.spider.greedy import greedy
+from dcdsl.paper.subset_dp.proper import proper_dp, proper_dp_estimate
 from dcdsl.reductions.as_proper import as_proper
 from dcdsl.streams.combine import limited
 from dcdsl.streams.options import Options

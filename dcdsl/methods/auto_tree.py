@@ -6,18 +6,18 @@ import math
 from collections.abc import Generator
 from functools import partial
 
-from dcdsl.algorithms.steiner_tree.ascents import tree_bounds
-from dcdsl.algorithms.steiner_tree.kernels.construct import Tree, shortest_path_tree, spanning_tree
-from dcdsl.algorithms.steiner_tree.kernels.dual_ascent import DualAscent
-from dcdsl.algorithms.steiner_tree.moves import TreeMoves
-from dcdsl.algorithms.steiner_tree.presolve import presolved
-from dcdsl.algorithms.steiner_tree.prover import prove_tree
-from dcdsl.algorithms.steiner_tree.search import tree_search
-from dcdsl.algorithms.steiner_tree.tuning import TUNING
-from dcdsl.algorithms.subset_dp.tables import steiner_table, tables_estimate
+from dcdsl.engines.steiner_tree.ascents import tree_bounds
+from dcdsl.engines.steiner_tree.kernels.construct import Tree, shortest_path_tree, spanning_tree
+from dcdsl.engines.steiner_tree.kernels.dual_ascent import DualAscent
+from dcdsl.engines.steiner_tree.moves import TreeMoves
+from dcdsl.engines.steiner_tree.presolve import presolved
+from dcdsl.engines.steiner_tree.prover import prove_tree
+from dcdsl.engines.steiner_tree.search import tree_search
+from dcdsl.engines.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.methods.opening import Opening
 from dcdsl.model.instance import Instance
+from dcdsl.paper.subset_dp.tables import steiner_table, tables_estimate
 from dcdsl.streams.combine import Cursor, in_sequence, limited, side_by_side
 from dcdsl.streams.options import Options
 from dcdsl.streams.protocol import Known, Progress, Stream
@@ -171,7 +171,7 @@ def _bounding_in_stages(instance: Instance, known: Known, seed: int) -> Stream:
         return tree_bounds(instance, known, seed)
 
     def in_cells(known: Known) -> Stream:
-        from dcdsl.algorithms.steiner_tree.cell_relaxation import cell_bounds
+        from dcdsl.engines.steiner_tree.cell_relaxation import cell_bounds
 
         suits_cells = _is_sparse(instance) and len(instance.cores) > _LEAST_TERMINALS_FOR_CELLS
         rounds = _ROUNDS_BEFORE_CELLS if suits_cells else _ROUNDS_BEFORE_PROVING

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from dcdsl.algorithms.enumeration import MOST_NODES_AT_ALL, enumerating, enumeration_work
+from dcdsl.engines.enumeration import MOST_NODES_AT_ALL, enumerating, enumeration_work
 from dcdsl.methods.opening import enumerated, first_forest, is_tiny, started
 from dcdsl.model.family import Family
 from dcdsl.model.instance import Instance
@@ -55,7 +55,7 @@ def run(family: Family[Any], options: Options) -> Stream:
 def by_provers(instance: Instance, known: Known, options: Options) -> Stream:
     """Prove built-in rules by reductions, bounds and branching."""
     if (tree := as_tree(instance)) is not None:
-        from dcdsl.algorithms.steiner_tree.prover import tree_exact
+        from dcdsl.engines.steiner_tree.prover import tree_exact
 
         yield from through(tree, lambda inner: tree_exact(tree.instance, inner, options), known)
         if tree.offset == 0:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from functools import partial
 
-from dcdsl.algorithms.local_search.annealing import construct, search
-from dcdsl.algorithms.priced_tree.quotas import as_quotas
+from dcdsl.engines.local_search.annealing import construct, search
+from dcdsl.engines.priced_tree.quotas import as_quotas
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.methods.opening import after_districts, first_forest
 from dcdsl.model.instance import Instance
@@ -35,8 +35,8 @@ def general_exact(instance: Instance, known: Known, options: Options) -> Stream:
 
 def _prove(instance: Instance, known: Known, options: Options) -> Stream:
     """Bound and then branch in one lane. The other searches, and then helps with the proof."""
-    from dcdsl.algorithms.bounds.stages import bounds
-    from dcdsl.algorithms.steiner_forest.prover import forest_exact, forest_parts
+    from dcdsl.engines.bounds.stages import bounds
+    from dcdsl.engines.steiner_forest.prover import forest_exact, forest_parts
 
     if not instance.is_core.any():
         yield Progress(as_ids([]), source="presolve")
@@ -59,7 +59,7 @@ def _prove(instance: Instance, known: Known, options: Options) -> Stream:
         )
 
     def branching(known: Known) -> Stream:
-        from dcdsl.algorithms.branch_and_cut.driver import SecondCore, branch_and_cut
+        from dcdsl.engines.branch_and_cut.driver import SecondCore, branch_and_cut
 
         second = SecondCore(options.together, patience / 2) if shares else None
         return branch_and_cut(instance, known, second)

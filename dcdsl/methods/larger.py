@@ -59,7 +59,7 @@ def run_larger(
     if options.start is not None:
         run.offer(options.start, Progress(source="start"))
     if larger.offset > 0 and not is_tiny(instance):
-        from dcdsl.algorithms.bounds.voronoi import quick_bound
+        from dcdsl.engines.bounds.voronoi import quick_bound
 
         # A rough bound on the larger graph can fall short of the charges alone.
         run.raise_bound(quick_bound(larger.without_charges()))
@@ -79,7 +79,7 @@ def run_larger(
 
 def _eager_forest(larger: LargerGraph) -> Ids:
     """Construct at raised prices, since a node that decides alone sees no one share its path."""
-    from dcdsl.algorithms.local_search.annealing import construct
+    from dcdsl.engines.local_search.annealing import construct
 
     instance = larger.family.instance
     polish = _POLISH_SECONDS + _POLISH_SECONDS_PER_CORE * len(instance.cores)

@@ -6,9 +6,6 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
-from dcdsl.algorithms.low_surplus.tuning import TUNING
-from dcdsl.algorithms.oracles.general import general_oracle
-from dcdsl.algorithms.spider.greedy import greedy
 from dcdsl.errors import TooLarge
 from dcdsl.kernels.arrays import Ids
 from dcdsl.methods.run import solved
@@ -17,6 +14,9 @@ from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
 from dcdsl.model.residual import untouched
 from dcdsl.model.solution import Solution
+from dcdsl.paper.low_surplus.tuning import TUNING
+from dcdsl.paper.oracles.general import general_oracle
+from dcdsl.paper.spider.greedy import greedy
 from dcdsl.reductions.as_proper import as_proper
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Spec
@@ -27,7 +27,7 @@ from dcdsl.streams.protocol import Known, Progress, Stream
 if TYPE_CHECKING:
     import rustworkx as rx
 
-    from dcdsl.algorithms.low_surplus.balancing import Sink
+    from dcdsl.paper.low_surplus.balancing import Sink
 
 N = TypeVar("N", bound=Hashable)
 
@@ -41,7 +41,7 @@ def refusal(family: Family[Any]) -> str | None:
 def run(family: Family[Any], options: Options) -> Stream:
     instance = family.instance
     if not instance.rules.member_value.sum():
-        from dcdsl.algorithms.primal_dual.proper import goemans_williamson
+        from dcdsl.paper.primal_dual.proper import goemans_williamson
 
         balance = as_proper(instance)
         assert balance is not None, "with no surplus, every connected component totals zero"
@@ -56,7 +56,7 @@ def run(family: Family[Any], options: Options) -> Stream:
 
 def _with_every_limit(family: Family[Any], seed: int) -> Stream:
     """The largest p earns the ratio and a bound. Smaller ones may only lower the cost."""
-    from dcdsl.algorithms.low_surplus.balancing import Sink
+    from dcdsl.paper.low_surplus.balancing import Sink
 
     if family.instance.edge_count > TUNING.many_edges:
         yield from greedy(untouched(family), general_oracle, seed)

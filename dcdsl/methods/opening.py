@@ -8,10 +8,10 @@ from functools import partial
 from itertools import compress
 from typing import TypeAlias
 
-from dcdsl.algorithms.bounds.voronoi import quick_bound, quick_work
-from dcdsl.algorithms.districts.scope import district_rules, is_monotone
-from dcdsl.algorithms.enumeration import MOST_NODES, cheapest_partition
-from dcdsl.algorithms.priced_tree.quotas import as_quotas
+from dcdsl.engines.bounds.voronoi import quick_bound, quick_work
+from dcdsl.engines.districts.scope import district_rules, is_monotone
+from dcdsl.engines.enumeration import MOST_NODES, cheapest_partition
+from dcdsl.engines.priced_tree.quotas import as_quotas
 from dcdsl.kernels.arrays import Ids, as_ids, owners
 from dcdsl.kernels.rules import build_rules
 from dcdsl.model.instance import Instance
@@ -51,7 +51,7 @@ def started(instance: Instance, start: Ids | None) -> Opening:
     if start is None:
         return Known()
     if not instance.is_feasible(start):
-        from dcdsl.algorithms.local_search.annealing import construct
+        from dcdsl.engines.local_search.annealing import construct
 
         start = construct(instance, start)
     return (yield Progress(start, source="start"))
@@ -59,13 +59,13 @@ def started(instance: Instance, start: Ids | None) -> Opening:
 
 def first_forest(instance: Instance, together: Together = in_turn) -> Opening:
     """Construct in near-linear time by what suits the rules, then descend briefly and bound."""
-    from dcdsl.algorithms.local_search.annealing import construct
+    from dcdsl.engines.local_search.annealing import construct
 
     start = yield from _primal_dual(instance)
     polish = _POLISH_SECONDS + _POLISH_SECONDS_PER_SQRT_NODE * math.sqrt(instance.node_count)
     known = yield Progress(construct(instance, start, polish), source="construct")
     if district_rules(instance):
-        from dcdsl.algorithms.districts.driver import first_districts
+        from dcdsl.engines.districts.driver import first_districts
 
         yield from first_districts(instance, known)
         known = yield Progress()
@@ -77,11 +77,11 @@ def first_forest(instance: Instance, together: Together = in_turn) -> Opening:
 
 
 def _first_cooling(instance: Instance, known: Known) -> Stream:
-    from dcdsl.algorithms.local_search.annealing import cooled_once
+    from dcdsl.engines.local_search.annealing import cooled_once
 
     seconds = _COOLING_SECONDS_PER_EDGE * instance.edge_count
     if instance.edge_count > _SMALL_GRAPH and is_rich_in_steiner_nodes(instance):
-        from dcdsl.algorithms.steiner_forest.search import forest_search
+        from dcdsl.engines.steiner_forest.search import forest_search
 
         yield from forest_search(instance, known, 0, seconds)
     elif seconds > _POLISH_SECONDS and known.edges is not None:
@@ -97,7 +97,7 @@ def is_rich_in_steiner_nodes(instance: Instance) -> bool:
 
 
 def _first_ascents(instance: Instance, known: Known) -> Stream:
-    from dcdsl.algorithms.bounds.ascents import Ascents
+    from dcdsl.engines.bounds.ascents import Ascents
 
     ascents = Ascents(instance, known)
     if instance.edge_count <= _SMALL_GRAPH or not ascents.see_every_rule:
@@ -109,15 +109,15 @@ def after_districts(instance: Instance, seed: int, bounding: Stage) -> Stage:
     """Where a rule asks for districts, let its own bound and search go first."""
     if not district_rules(instance):
         return bounding
-    from dcdsl.algorithms.districts.driver import districts
+    from dcdsl.engines.districts.driver import districts
 
     return partial(in_sequence, [partial(districts, instance, seed=seed), bounding])
 
 
 def _primal_dual(instance: Instance) -> Generator[Progress, Known, Ids | None]:
     """Buy what a primal-dual algorithm would, for the whole spec or for its sets to connect."""
-    from dcdsl.algorithms.primal_dual.monotone import couetoux_davis_williamson
-    from dcdsl.algorithms.primal_dual.proper import goemans_williamson
+    from dcdsl.paper.primal_dual.monotone import couetoux_davis_williamson
+    from dcdsl.paper.primal_dual.proper import goemans_williamson
 
     if is_monotone(instance):
         yield from couetoux_davis_williamson(instance)

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from dcdsl.algorithms.priced_tree.construct import first_plan
-from dcdsl.algorithms.priced_tree.driver import priced_tree, tracked
-from dcdsl.algorithms.priced_tree.moves import PricedMoves
-from dcdsl.algorithms.priced_tree.presolve import Presolved, presolved
-from dcdsl.algorithms.priced_tree.problem import Plan, PricedTree
-from dcdsl.algorithms.priced_tree.tuning import TUNING
+from dcdsl.engines.priced_tree.construct import first_plan
+from dcdsl.engines.priced_tree.driver import priced_tree, tracked
+from dcdsl.engines.priced_tree.moves import PricedMoves
+from dcdsl.engines.priced_tree.presolve import Presolved, presolved
+from dcdsl.engines.priced_tree.problem import Plan, PricedTree
+from dcdsl.engines.priced_tree.tuning import TUNING
 from dcdsl.kernels.arrays import Ids
 from dcdsl.kernels.graph import build_graph
 from dcdsl.kernels.union_find import leaders

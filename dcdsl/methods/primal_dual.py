@@ -31,10 +31,10 @@ def refusal(family: Family[Any]) -> str | None:
 
 def run(family: Family[Any], options: Options) -> Stream:
     if isinstance(family.spec, Proper):
-        from dcdsl.algorithms.primal_dual.proper import goemans_williamson
+        from dcdsl.paper.primal_dual.proper import goemans_williamson
 
         return goemans_williamson(family.instance)
-    from dcdsl.algorithms.primal_dual.monotone import couetoux_davis_williamson
+    from dcdsl.paper.primal_dual.monotone import couetoux_davis_williamson
 
     return couetoux_davis_williamson(family.instance)
 

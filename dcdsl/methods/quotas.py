@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from contextlib import ExitStack
 
-from dcdsl.algorithms.priced_tree.construct import first_plan
-from dcdsl.algorithms.priced_tree.quotas import Quotas, quota_forest
-from dcdsl.algorithms.priced_tree.search import search
-from dcdsl.algorithms.priced_tree.tuning import TUNING
+from dcdsl.engines.priced_tree.construct import first_plan
+from dcdsl.engines.priced_tree.quotas import Quotas, quota_forest
+from dcdsl.engines.priced_tree.search import search
+from dcdsl.engines.priced_tree.tuning import TUNING
 from dcdsl.model.instance import Instance
 from dcdsl.streams.combine import Cursor, Stage, in_turns, side_by_side
 from dcdsl.streams.options import Options
@@ -21,7 +21,7 @@ def by_prices(
     instance: Instance, quotas: Quotas, known: Known, options: Options, *others: Stage
 ) -> Stream:
     """Branch on prices in one lane. The other searches, and runs the `others` on a small graph."""
-    from dcdsl.algorithms.local_search import annealing
+    from dcdsl.engines.local_search import annealing
 
     def annealed(known: Known) -> Stream:
         return annealing.search(instance, known, options.seed)

@@ -5,9 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
-from dcdsl.algorithms.oracles.general import general_oracle
-from dcdsl.algorithms.oracles.protocol import Oracle, checked_oracle
-from dcdsl.algorithms.spider.greedy import first_bound, greedy, purchases
 from dcdsl.errors import InputError
 from dcdsl.methods.finish import require_feasible
 from dcdsl.methods.run import solved
@@ -17,6 +14,9 @@ from dcdsl.model.network import Network
 from dcdsl.model.residual import Residual, untouched
 from dcdsl.model.solution import Solution
 from dcdsl.model.step import Step
+from dcdsl.paper.oracles.general import general_oracle
+from dcdsl.paper.oracles.protocol import Oracle, checked_oracle
+from dcdsl.paper.spider.greedy import first_bound, greedy, purchases
 from dcdsl.spec.algebra import Spec
 from dcdsl.streams.options import Options, checked_seed
 from dcdsl.streams.protocol import Progress, Stream

@@ -6,14 +6,6 @@ from collections.abc import Callable, Hashable
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, overload
 
-from dcdsl.algorithms.oracles.general import general_oracle
-from dcdsl.algorithms.oracles.protocol import Oracle
-from dcdsl.algorithms.primal_dual.proper import goemans_williamson
-from dcdsl.algorithms.spider.greedy import greedy
-from dcdsl.algorithms.subset_dp.general import general_dp, general_dp_estimate
-from dcdsl.algorithms.subset_dp.proper import proper_dp, proper_dp_estimate
-from dcdsl.algorithms.subset_dp.red_blue import blue_nodes, red_blue_dp, red_blue_dp_estimate
-from dcdsl.algorithms.subset_dp.tables import Estimate
 from dcdsl.errors import TooLarge
 from dcdsl.methods import primal_dual
 from dcdsl.methods.run import solved
@@ -24,6 +16,14 @@ from dcdsl.model.instance import Instance
 from dcdsl.model.network import Network
 from dcdsl.model.residual import untouched
 from dcdsl.model.solution import Solution
+from dcdsl.paper.oracles.general import general_oracle
+from dcdsl.paper.oracles.protocol import Oracle
+from dcdsl.paper.primal_dual.proper import goemans_williamson
+from dcdsl.paper.spider.greedy import greedy
+from dcdsl.paper.subset_dp.general import general_dp, general_dp_estimate
+from dcdsl.paper.subset_dp.proper import proper_dp, proper_dp_estimate
+from dcdsl.paper.subset_dp.red_blue import blue_nodes, red_blue_dp, red_blue_dp_estimate
+from dcdsl.paper.subset_dp.tables import Estimate
 from dcdsl.reductions.as_proper import as_proper
 from dcdsl.spec.algebra import Spec
 from dcdsl.streams.options import Options

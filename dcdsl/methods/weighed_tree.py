@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from dcdsl.algorithms.priced_tree.problem import PricedTree
-from dcdsl.algorithms.priced_tree.quotas import as_quotas
-from dcdsl.algorithms.unrooted.node_bounds import Need, tree_bound
-from dcdsl.algorithms.unrooted.ranking import survey, trimmed
+from dcdsl.engines.priced_tree.problem import PricedTree
+from dcdsl.engines.priced_tree.quotas import as_quotas
+from dcdsl.engines.unrooted.node_bounds import Need, tree_bound
+from dcdsl.engines.unrooted.ranking import survey, trimmed
 from dcdsl.kernels.arrays import Ids, Mask, Sums, as_ids
 from dcdsl.methods.priced_tree import priced_records
 from dcdsl.model.family import Family

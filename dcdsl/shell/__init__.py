@@ -1,1 +1,1 @@
-"""Everything with an effect: clocks, threads, files, plots and the command line."""
+"""The effects of a solve: its clock, threads and workers, and compiling ahead."""

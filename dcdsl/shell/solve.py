@@ -26,8 +26,8 @@ from dcdsl.streams.options import Options, checked_seed, whole_number
 if TYPE_CHECKING:
     import rustworkx as rx
 
-    from dcdsl.algorithms.oracles.halo import Halo
-    from dcdsl.algorithms.oracles.protocol import Cover, Oracle
+    from dcdsl.paper.oracles.halo import Halo
+    from dcdsl.paper.oracles.protocol import Cover, Oracle
     from dcdsl.streams.record import Record
 
 N = TypeVar("N", bound=Hashable)
@@ -183,7 +183,7 @@ def solve_or_stop(
     try:
         best, was_cut, interrupted = watched(stream, asked, began, runs_own_code, has_fallback=True)
     except Infeasible as error:
-        from dcdsl.shell.maps.gaps import with_gap
+        from dcdsl.maps.gaps import with_gap
 
         raise with_gap(error, family.network) from None
     with supervised(is_quiet=asked.survive_interrupt):
@@ -262,13 +262,13 @@ class _TimedOracle:
     """The user's oracle until the deadline. The greedy has no answer before its last step."""
 
     def __init__(self, oracle: Oracle[Any], deadline: float) -> None:
-        from dcdsl.algorithms.oracles.protocol import checked_oracle
+        from dcdsl.paper.oracles.protocol import checked_oracle
 
         self._oracle, self._deadline, self.was_replaced = checked_oracle(oracle), deadline, False
         self.__name__ = getattr(oracle, "__name__", type(oracle).__name__)
 
     def __call__(self, halo: Halo[Any]) -> Cover:
-        from dcdsl.algorithms.oracles.general import general_oracle
+        from dcdsl.paper.oracles.general import general_oracle
 
         self.was_replaced = time.monotonic() >= self._deadline
         return (general_oracle if self.was_replaced else self._oracle)(halo)

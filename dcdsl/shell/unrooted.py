@@ -28,8 +28,8 @@ from dcdsl.streams.options import Options
 from dcdsl.streams.protocol import Known, Progress
 
 if TYPE_CHECKING:
-    from dcdsl.algorithms.unrooted.node_bounds import Need
-    from dcdsl.algorithms.unrooted.roots import Request
+    from dcdsl.engines.unrooted.node_bounds import Need
+    from dcdsl.engines.unrooted.roots import Request
     from dcdsl.kernels.arrays import Mask
     from dcdsl.streams.record import Record
 
@@ -138,8 +138,8 @@ def unrooted_or_stop(
             raise Infeasible("No tree meets the demand, because the network has no nodes.")
         return nothing, False
 
-    from dcdsl.algorithms.unrooted.node_bounds import Need
-    from dcdsl.algorithms.unrooted.ranking import count_met
+    from dcdsl.engines.unrooted.node_bounds import Need
+    from dcdsl.engines.unrooted.ranking import count_met
     from dcdsl.methods.finish import finish
 
     instance = Family(network, spec_at(network.nodes[0])).instance
@@ -177,7 +177,7 @@ def unrooted_or_stop(
 
 def _usable(network: Network[Any], spec_at: Callable[[Any], Spec[Any]], needs: list[Need]) -> Mask:
     """Mark the components that could hold the tree, or raise `Infeasible` about the closest."""
-    from dcdsl.algorithms.unrooted.ranking import count_met
+    from dcdsl.engines.unrooted.ranking import count_met
     from dcdsl.kernels.union_find import leaders
     from dcdsl.verify.check import breach_of_whole
 
@@ -213,7 +213,7 @@ class _TimedSearch:
         self.is_interrupted = self.was_cut = False
 
     def best_of_roots(self, family: Family[Any], needs: list[Need], is_usable: Mask) -> Record:
-        from dcdsl.algorithms.unrooted.roots import best_of_roots
+        from dcdsl.engines.unrooted.roots import best_of_roots
         from dcdsl.streams.record import Record
 
         run, record, by_default = self._run, Record(), 1 if self._limit == math.inf else math.inf
@@ -236,7 +236,7 @@ class _TimedSearch:
         self, network: Network[Any], spec_at: Callable[[Any], Spec[Any]], needs: list[Need]
     ) -> Record:
         """Solve on the whole network from each root. The shortcuts do not know of leaves."""
-        from dcdsl.algorithms.unrooted.ranking import trimmed
+        from dcdsl.engines.unrooted.ranking import trimmed
         from dcdsl.streams.record import Record
 
         record, bounds, roots = (

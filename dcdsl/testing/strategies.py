@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, TypeVar, overload
 from dcdsl.errors import InputError
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
-from dcdsl.shell.adapters.common import optional_module
 from dcdsl.spec.algebra import Monotone, Proper, Spec, all_of
 from dcdsl.spec.builders import charge, connect, each, root, size, weight
 from dcdsl.spec.prices import demanding_nodes
 from dcdsl.spec.syntax import Priceable
+from dcdsl.tables.common import optional_module
 from dcdsl.testing.laws import labels_of
 
 if TYPE_CHECKING:

@@ -10,12 +10,12 @@ import pytest
 from graphs import grid
 
 from dcdsl import Family, all_of, connect, root, solve
-from dcdsl.algorithms.steiner_forest import search as forests
-from dcdsl.algorithms.subset_dp.tables import Estimate
+from dcdsl.engines.steiner_forest import search as forests
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
 from dcdsl.methods import auto_tree
 from dcdsl.methods.auto_tree import tree_auto
+from dcdsl.paper.subset_dp.tables import Estimate
 from dcdsl.reductions.as_tree import tree_instance
 from dcdsl.streams.options import Options
 from dcdsl.streams.protocol import Known

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from dcdsl import Family, Network, Spec, all_of, connect, root, size, solve
-from dcdsl.algorithms.enumeration import enumerating
+from dcdsl.engines.enumeration import enumerating
 from dcdsl.methods import exact
 from dcdsl.streams.options import Options
 from dcdsl.streams.protocol import Known

@@ -1,6 +1,6 @@
 import pytest
 
-from dcdsl.algorithms.branch_and_cut.driver import branch_and_cut
+from dcdsl.engines.branch_and_cut.driver import branch_and_cut
 from dcdsl.kernels.graph import cost_of
 from dcdsl.methods.exact import by_provers
 from dcdsl.methods.exact_general import general_exact

@@ -28,7 +28,7 @@ from dcdsl import (
     solve_many,
     spider,
 )
-from dcdsl.algorithms.enumeration import MOST_NODES
+from dcdsl.engines.enumeration import MOST_NODES
 from dcdsl.model import helper_nodes
 from dcdsl.reductions.larger_graph import LargerGraph
 

@@ -4,7 +4,7 @@ from itertools import combinations
 import pytest
 
 from dcdsl import Family, Monotone, Network, charge, connect
-from dcdsl.algorithms.enumeration import cheapest_partition
+from dcdsl.engines.enumeration import cheapest_partition
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.model.pruning import pruned

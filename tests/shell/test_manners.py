@@ -8,12 +8,11 @@ import time
 
 import pytest
 
-from dcdsl import Network, Proper, TooLarge, charge, solve, solve_many
+from dcdsl import Network, Proper, TooLarge, charge, cli, solve, solve_many
+from dcdsl.cli import actions
+from dcdsl.cli.console import Console
 from dcdsl.methods import run as running
 from dcdsl.methods.registry import METHODS
-from dcdsl.shell import cli
-from dcdsl.shell.cli import actions
-from dcdsl.shell.cli.console import Console
 
 GRID = """
 from dcdsl import *

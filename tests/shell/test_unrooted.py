@@ -22,7 +22,7 @@ from dcdsl import (
     solve,
     subset_dp,
 )
-from dcdsl.algorithms.unrooted.node_bounds import Need, quota_bounds, tree_bound
+from dcdsl.engines.unrooted.node_bounds import Need, quota_bounds, tree_bound
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.shell.solve import Run
 from dcdsl.shell.unrooted import unrooted_or_stop

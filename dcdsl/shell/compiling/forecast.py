@@ -6,20 +6,20 @@ from collections.abc import Collection
 
 _SHARED = ("kernels.prune", "kernels.partition", "kernels.shortest_paths._grow")
 _PRESOLVE = ("reductions.kernels.depth_first", "reductions.kernels.detours")
-_SEARCH = "algorithms.local_search"
-_TREE = "algorithms.steiner_tree.kernels"
+_SEARCH = "engines.local_search"
+_TREE = "engines.steiner_tree.kernels"
 _TREE_MOVES = (f"{_TREE}.key_paths", f"{_TREE}.insertion", f"{_TREE}.construct")
 
 # Children take from the front, so long builds stand there. The run builds the short ones itself.
 FOLLOWERS = {
     "kernels": _SHARED,
     "reductions": (),
-    _SEARCH: (*_SHARED, *_PRESOLVE, "algorithms.bounds"),
-    "algorithms.primal_dual.kernels.districts": (_SEARCH, *_SHARED, "algorithms.districts"),
-    "algorithms.primal_dual": (_SEARCH, *_SHARED, *_PRESOLVE, "algorithms.bounds"),
+    _SEARCH: (*_SHARED, *_PRESOLVE, "engines.bounds"),
+    "paper.primal_dual.kernels.districts": (_SEARCH, *_SHARED, "engines.districts"),
+    "paper.primal_dual": (_SEARCH, *_SHARED, *_PRESOLVE, "engines.bounds"),
     # Only quotas and budgets pack subtrees, and a quota goes on to the general search.
-    "algorithms.priced_tree.kernels.subtrees._pack": (_SEARCH, *_SHARED, *_TREE_MOVES),
-    "algorithms.priced_tree": (*_TREE_MOVES, "algorithms.priced_tree"),
+    "engines.priced_tree.kernels.subtrees._pack": (_SEARCH, *_SHARED, *_TREE_MOVES),
+    "engines.priced_tree": (*_TREE_MOVES, "engines.priced_tree"),
     # Other algorithms borrow the moves. Only a Steiner tree goes on to the ascent and the prover.
     **dict.fromkeys(_TREE_MOVES, _TREE_MOVES),
     _TREE: (f"{_TREE}.key_paths", f"{_TREE}.dp_program", f"{_TREE}.reductions", _TREE),

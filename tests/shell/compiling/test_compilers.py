@@ -75,8 +75,8 @@ def test_compiling_for_nothing_is_an_error(cold, monkeypatch, member, value, wor
 def test_a_portable_build_serves_this_processor_too(cold, tmp_path):
     (tmp_path / "few.json").write_text(json.dumps(signatures.listed()))
     program = (
-        "import os, pathlib; from dcdsl.shell import cli\n"
-        "from dcdsl.shell.cli import precompile\n"
+        "import os, pathlib; from dcdsl import cli\n"
+        "from dcdsl.cli import precompile\n"
         "def with_few(*_, line=precompile.busy_line):\n"
         "    from dcdsl.shell.compiling import signatures\n"
         "    signatures.FILE = pathlib.Path('few.json')\n"

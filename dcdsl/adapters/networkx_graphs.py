@@ -1,0 +1,258 @@
+"""networkx graphs, and the street graphs of OSMnx, which are networkx graphs."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import zip_longest
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from dcdsl.errors import InputError
+from dcdsl.maps.systems import is_lonlat_system
+from dcdsl.model.geometry import Geometry, as_point, points_of
+from dcdsl.model.inputs.edges import checked_cost
+from dcdsl.model.network import Network
+from dcdsl.model.roles import nodes_in_use
+from dcdsl.model.solution import Solution
+from dcdsl.spec.values import Exact, Number, plain_number
+from dcdsl.tables.common import (
+    checked_solution,
+    cost_key,
+    is_blank,
+    is_number_as_text,
+    is_yes,
+    listed,
+    note_guessed_cost,
+    note_unused_existing,
+    number_in,
+    optional_module,
+    spelled_as,
+    with_marked,
+)
+from dcdsl.tables.labels import note_look_alikes
+from dcdsl.tables.text import note
+
+Attributes: TypeAlias = dict[Any, Any]
+Arc: TypeAlias = tuple[Any, ...]
+"""(u, v, attributes), or in a multigraph (u, v, key, attributes)."""
+
+_NEVER_COSTS = ("id", "key", "osmid", "name", "label")
+_LINE_AS_TEXT = re.compile(r"\s*LINESTRING\s*Z?\s*\(([^()]*)\)\s*", re.I)
+
+
+class _Origin(NamedTuple):
+    """`arcs` lists by edge id the one or two edges of the graph that an edge stands for."""
+
+    class_name: str
+    attributes: Attributes
+    nodes: dict[Hashable, Attributes]
+    arcs: list[tuple[Arc, ...]]
+
+
+def from_networkx(
+    graph: Any,
+    *,
+    cost: str | Callable[[Any, Any, Attributes], Number] | None = None,
+    node_cost: str | None = None,
+    existing: str | None = None,
+    merge_arcs: bool = False,
+) -> Network[Any]:
+    """Build a network from a networkx graph. An edge's id is its position in `graph.edges`.
+
+    Nodes are placed by their attributes x and y, lon and lat, or pos, and edges follow their
+    geometry, as in OSMnx.
+
+    Parameters
+    ----------
+    cost
+        An edge attribute, or a function of (u, v, attributes). The default is whichever one of
+        cost, weight and length the edges have. Edges that carry no numbers at all cost 1 each.
+        Text that is a plain number, as in GraphML from OSMnx, counts as that number.
+    node_cost
+        A node attribute. Nodes without it are free.
+    existing
+        An edge attribute that is true for edges that are built already.
+    merge_arcs
+        Accept a directed graph and ignore its directions. Two opposite arcs of one street become
+        one edge at the lower of their costs, and ids then count the merged edges.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> from_networkx(nx.Graph([("a", "b", {"km": 3})]), cost="km").edges
+    (('a', 'b', 3),)
+    """
+    if not hasattr(graph, "is_multigraph"):
+        raise InputError(f"from_networkx takes a networkx graph, not a {type(graph).__name__}.")
+    if graph.is_directed() and not merge_arcs:
+        raise InputError(
+            "The graph is directed, and dcdsl designs undirected networks. If directions do not "
+            "matter, pass merge_arcs=True, which makes one edge of the two arcs of a street."
+        )
+    network = build_network(graph, cost, node_cost, existing)
+    if existing is None:
+        attributes = [given for *_, given in graph.edges(data=True)]
+        key = spelled_as("existing", {key: None for given in attributes for key in given})
+        note_unused_existing(key, (given.get(key) for given in attributes))
+    note_look_alikes(network.nodes, "The graph")
+    return network
+
+
+def build_network(
+    graph: Any, cost: Any, node_cost: str | None, existing: Hashable | None
+) -> Network[Any]:
+    """Do the work of `from_networkx`, ignoring directions."""
+    is_multi = graph.is_multigraph()
+    rows = graph.edges(keys=True, data=True) if is_multi else graph.edges(data=True)
+    arcs: list[tuple[Any, ...]] = [(*row[:-1], dict(row[-1])) for row in rows]
+    nodes = {node: dict(attributes) for node, attributes in graph.nodes(data=True)}
+    _require("edge", [arc[-1] for arc in arcs], existing)
+    _require("node", nodes.values(), node_cost)
+    built = [existing is not None and is_yes(arc[-1].get(existing), _name(arc)) for arc in arcs]
+    price = _pricer(arcs, cost)
+    costs = [0 if is_built else price(arc) for arc, is_built in zip(arcs, built, strict=True)]
+    edges = _twins(arcs, costs) if graph.is_directed() else [[at] for at in range(len(arcs))]
+    network = Network.from_edges(
+        [(arcs[edge[0]][0], arcs[edge[0]][1], min(costs[at] for at in edge)) for edge in edges],
+        nodes=nodes,
+        node_costs={n: number_in(a[node_cost]) for n, a in nodes.items() if node_cost in a},
+    )
+    class_name = f"{'Multi' * is_multi}{'Di' * graph.is_directed()}Graph"
+    merged = [tuple(arcs[at] for at in edge) for edge in edges]
+    origin = _Origin(class_name, dict(graph.graph), nodes, merged)
+    network = replace(network, geometry=_geometry(network, origin), origin=origin)
+    return with_marked(network, [any(built[at] for at in edge) for edge in edges])
+
+
+def to_networkx(solution: Solution[Any], *, all_nodes: bool = False) -> Any:
+    """Return the chosen edges as a networkx graph. Needs the extra `dcdsl[networkx]`.
+
+    After `from_networkx` it has the kind, keys and attributes of that graph, with both arcs of a
+    merged street. Otherwise it is a Graph whose edges have a weight and an edge_id. It holds the
+    ends of the edges and the spec's roots, terminals and demands, or with `all_nodes` every node.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> from dcdsl import connect, solve
+    >>> network = from_networkx(nx.path_graph(5))
+    >>> list(to_networkx(solve(network, connect([1, 3]))).edges)
+    [(1, 2), (2, 3)]
+    """
+    nx, network = optional_module("networkx", "networkx"), checked_solution(solution).network
+    kept = network.index if all_nodes else nodes_in_use(solution)
+    if not isinstance(origin := network.origin, _Origin):
+        plain = nx.Graph()
+        plain.add_nodes_from((node, {}) for node in network.nodes if node in kept)
+        for edge_id, (u, v, cost) in zip(solution.edge_ids, solution.edges, strict=True):
+            plain.add_edge(u, v, weight=cost, edge_id=edge_id)
+        return plain
+    graph = getattr(nx, origin.class_name)()
+    graph.graph.update(origin.attributes)
+    graph.add_nodes_from(item for item in origin.nodes.items() if item[0] in kept)
+    graph.add_edges_from(arc for edge_id in solution.edge_ids for arc in origin.arcs[edge_id])
+    return graph
+
+
+def _name(arc: Arc) -> str:
+    return f"Edge {arc[:-1]!r}"
+
+
+def _require(kind: str, attributes: Iterable[Attributes], key: Hashable | None) -> None:
+    keys = {} if key is None else dict.fromkeys(k for given in attributes for k in [None, *given])
+    if keys and key not in keys:
+        raise InputError(f"No {kind} has the attribute {key!r}. They have {listed([*keys][1:])}.")
+
+
+def _pricer(arcs: Sequence[Arc], cost: Any) -> Callable[[Arc], Exact]:
+    if callable(cost):
+        return lambda arc: checked_cost(cost(arc[0], arc[1], arc[-1]), _name(arc))
+    if cost is None:
+        attributes = [arc[-1] for arc in arcs]
+        values = (value for given in attributes for value in given.values())
+        keys = list(dict.fromkeys(key for given in attributes for key in given))
+        is_plain = not any(map(_is_number, values))
+        if is_plain and {"cost", "weight", "length"}.isdisjoint(keys):
+            if texts := _keys_of(attributes, is_number_as_text):
+                note(
+                    f"Each edge costs 1. If {listed(texts)} holds the costs, as text, "
+                    f"pass cost={texts[0]!r}."
+                )
+            return lambda arc: 1
+        cost = cost_key(keys, "edge attribute")
+        costs = (plain_number(number_in(given.get(cost))) for given in attributes)
+        rivals = [key for key in _keys_of(attributes, _is_number) if key not in (cost, "existing")]
+        note_guessed_cost(cost, [number for number in costs if number is not None], rivals)
+
+    def price(arc: Arc) -> Exact:
+        if cost not in arc[-1]:
+            raise InputError(f"{_name(arc)} has no {cost!r}. Its attributes are {listed(arc[-1])}.")
+        return checked_cost(number_in(arc[-1][cost]), _name(arc))
+
+    return price
+
+
+def has_costs(attributes: Sequence[Attributes]) -> bool:
+    """Tell whether edges carry anything that may be a cost, if only as text."""
+    return bool(_keys_of(attributes, _is_number) or _keys_of(attributes, is_number_as_text))
+
+
+def _keys_of(attributes: Iterable[Attributes], fits: Callable[[object], bool]) -> list[Hashable]:
+    """List the attributes, other than identifiers, that have a value of some kind."""
+    found: dict[Hashable, None] = dict.fromkeys(_NEVER_COSTS)
+    for given in attributes:
+        found.update(
+            (key, None) for key, value in given.items() if key not in found and fits(value)
+        )
+    return list(found)[len(_NEVER_COSTS) :]
+
+
+def _is_number(value: object) -> bool:
+    return not isinstance(value, bool) and plain_number(value) is not None
+
+
+def _twins(arcs: Sequence[Arc], costs: Sequence[Exact]) -> list[list[int]]:
+    """Pair opposite arcs by rank of cost. Those of other ways, or one-way streets, stay apart."""
+    streets: dict[Hashable, dict[Hashable, list[int]]] = {}
+    for at, (u, v, *_, attributes) in enumerate(arcs):
+        way = attributes.get("osmid")
+        ways = frozenset(way if isinstance(way, list | tuple | set) else [way])
+        is_one_way = str(attributes.get("oneway")).lower() in ("true", "yes")
+        street = at if is_one_way else (frozenset((u, v)), None if is_blank(way) else ways)
+        streets.setdefault(street, {}).setdefault(u, []).append(at)
+    edges = []
+    for directions in streets.values():
+        ranked = (sorted(found, key=costs.__getitem__) for found in directions.values())
+        edges += [[at for at in pair if at is not None] for pair in zip_longest(*ranked)]
+    return sorted(edges)
+
+
+def _geometry(network: Network[Any], origin: _Origin) -> Geometry | None:
+    for keys in (("x", "y"), ("lon", "lat"), ("pos",)):
+        if places := _places(origin.nodes, keys):
+            lonlat = keys[0] == "lon" or is_lonlat_system(str(origin.attributes.get("crs")))
+            lines = (_vertices(arcs[0][-1].get("geometry")) for arcs in origin.arcs)
+            courses = {
+                edge_id: np.array(line, np.float64)[:, :2]
+                for edge_id, line in enumerate(lines)
+                if len(line) > 2
+            }
+            return Geometry(points_of(network.index, places), lonlat, courses)
+    return None
+
+
+def _vertices(shape: Any) -> Sequence[Any]:
+    """Take a shapely line, or its well-known text."""
+    if isinstance(shape, str) and (found := _LINE_AS_TEXT.fullmatch(shape)):
+        points = [as_point([*map(number_in, point.split())]) for point in found[1].split(",")]
+        return () if None in points else points
+    return shape.coords if getattr(shape, "geom_type", None) == "LineString" else ()
+
+
+def _places(nodes: Mapping[Hashable, Attributes], keys: tuple[str, ...]) -> dict[Hashable, Any]:
+    given = ([attributes.get(key) for key in keys] for attributes in nodes.values())
+    points = (as_point([*map(number_in, row)] if len(keys) == 2 else row[0]) for row in given)
+    return {node: point for node, point in zip(nodes, points, strict=True) if point is not None}

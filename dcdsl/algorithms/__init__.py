@@ -1,1 +1,0 @@
-"""One folder for each algorithm, with its driver and its kernels."""

@@ -1,0 +1,160 @@
+"""What `dcdsl solve` and `dcdsl check` do."""
+
+from __future__ import annotations
+
+import os
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import asdict, replace
+from typing import Any
+
+from dcdsl.cli.assembly import ANSWER_ROLES, assemble, hints_of
+from dcdsl.cli.budget import Budgeted
+from dcdsl.cli.console import Console, Exit
+from dcdsl.cli.progress import busy_line, progress_line
+from dcdsl.cli.request import Request, Settings
+from dcdsl.cli.rootless import Rootless
+from dcdsl.cli.spec_file import mistakes_reported
+from dcdsl.cli.weights import weight_at, weight_lines, weight_terms
+from dcdsl.errors import InputError
+from dcdsl.formats import writing
+from dcdsl.formats.answers import costs_agree
+from dcdsl.formats.json_files.document import JSON_SUFFIXES
+from dcdsl.formats.json_files.solutions import solution_to_json
+from dcdsl.formats.json_files.values import label_to_json
+from dcdsl.formats.loading import file_and_sheet
+from dcdsl.formats.reading import read_answer
+from dcdsl.formats.storage import suffix_of
+from dcdsl.formats.stp import STP_SUFFIXES
+from dcdsl.model.messages import shown
+from dcdsl.model.problem import Problem
+from dcdsl.model.solution import Solution
+from dcdsl.shell.budget import budget_or_stop
+from dcdsl.shell.solve import Run, solve_or_stop
+from dcdsl.shell.unrooted import unrooted_or_stop
+from dcdsl.tables.columns import Hints
+from dcdsl.verify.verdict import check
+
+
+def solve_file(request: Request, settings: Settings, console: Console) -> int:
+    _require_inputs_kept(request, settings)
+    if settings.effort is not None and settings.method != "auto":
+        console.note(f"--effort has no effect on method {settings.method}, which runs to its end.")
+    with _reading(request, settings.progress, console):
+        for path in settings.plot:
+            writing.require_picture_file(path)
+        problem = assemble(request, has_answer=settings.start is not None)
+        for path in settings.output:
+            writing.require_solution_file(path, problem.network)
+        for path in settings.parts:
+            writing.require_parts_file(path, problem.network)
+    with _own_code_watched(request):
+        solution, console.was_interrupted = _solved(problem, request, settings)
+        explanation = {"explanation": str(solution.explain())} if settings.explain else {}
+    if console.was_interrupted:
+        console.note("Stopped early. This is the best answer so far.")
+    console.text("\n\n".join([*weight_lines(solution), str(solution), *explanation.values()]))
+    code = _write_files(solution, settings, console)
+    if console.wants_json:
+        outcome = {"status": code.name.lower(), "interrupted": console.was_interrupted}
+        console.result(outcome | solution_to_json(solution) | weight_terms(solution) | explanation)
+    return code
+
+
+def check_file(request: Request, answer_file: str, console: Console) -> int:
+    with _reading(request, None, console):
+        problem = assemble(request, has_answer=True)
+        answer = read_answer(answer_file, problem.network, _answer_hints(request))
+    with _own_code_watched(request):
+        if isinstance(problem, Rootless | Budgeted):
+            verdict = problem.check(answer.edge_ids)
+        else:
+            verdict = check(problem.network, problem.spec, answer.edge_ids)
+    status, text = ("accepted" if verdict else "infeasible"), str(verdict)
+    terms, values = {}, [verdict.cost]
+    if verdict and isinstance(problem, Budgeted):
+        terms["weight"] = problem.weight_of(answer.edge_ids)
+    elif verdict and (weight := weight_at(problem.network, verdict.cost)) is not None:
+        terms["weight"] = weight
+        values.append(weight)  # other solvers state this as the answer's value
+    text += f" The weight is {shown(terms['weight'])}." if terms else ""
+    if verdict and answer.cost is not None and not any(costs_agree(answer.cost, v) for v in values):
+        status = "wrong_cost"
+        text = f"Wrong cost: the edges cost {shown(verdict.cost)}, not {shown(answer.cost)}."
+    console.text(text)
+    unserved = [label_to_json(node) for node in problem.network.nodes if node in verdict.unserved]
+    findings = asdict(replace(verdict, unserved=frozenset())) | {"unserved": unserved}
+    if not unserved:
+        del findings["unserved"], findings["penalty"]
+    console.result({"status": status, **findings, **terms, "stated_cost": answer.cost})
+    return Exit.SOLVED if status == "accepted" else Exit.INFEASIBLE
+
+
+def _solved(
+    problem: Problem[Any] | Rootless | Budgeted, request: Request, settings: Settings
+) -> tuple[Solution[Any], bool]:
+    start = None
+    if settings.start is not None:
+        start = read_answer(settings.start, problem.network, _answer_hints(request)).edge_ids
+    with progress_line(settings.progress, settings.time_limit) as progress:
+        run = Run(
+            settings.method, settings.effort, settings.seed, settings.time_limit, progress, True
+        )
+        if isinstance(problem, Problem):
+            return solve_or_stop(problem.network, problem.spec, run, start)
+        if isinstance(problem, Budgeted):
+            if start is not None:
+                raise InputError("--start cannot be joined with --budget.")
+            return budget_or_stop(*problem, run)
+        if start is not None:
+            raise InputError("--start needs --root.")
+        return unrooted_or_stop(problem.network, problem.spec_at, run)
+
+
+def _write_files(solution: Solution[Any], settings: Settings, console: Console) -> Exit:
+    """Ctrl-C gives up the files that are left, but not the answer."""
+    paths, done = settings.files, 0
+    writers = [writing.write_solution] * len(settings.output)
+    writers += [writing.write_parts] * len(settings.parts)
+    writers += [writing.write_picture] * len(settings.plot)
+    try:
+        for path, write in zip(paths, writers, strict=True):
+            with busy_line(f"writing {path}", settings.progress, console):
+                write(path, solution)
+                done += 1
+    except KeyboardInterrupt:
+        console.was_interrupted = True
+    if done == len(paths):
+        return Exit.SOLVED
+    console.note(f"Stopped before writing {', '.join(paths[done:])}.")
+    return Exit.INTERRUPTED
+
+
+def _reading(
+    request: Request, progress: bool | None, console: Console
+) -> AbstractContextManager[None]:
+    may_print = suffix_of(request.file) == ".py"
+    return busy_line(f"reading {request.file}", False if may_print else progress, console)
+
+
+def _answer_hints(request: Request) -> Hints:
+    """Numbered columns describe the problem's table, and the answer need not share its order."""
+    hints = hints_of(request)
+    if suffix_of(request.file) in (".py", *STP_SUFFIXES, *JSON_SUFFIXES):
+        return hints
+    own = {r: n for r, n in hints.columns.items() if hints.position(r) is None or r in ANSWER_ROLES}
+    return replace(hints, columns=own)
+
+
+def _own_code_watched(request: Request) -> AbstractContextManager[None]:
+    return mistakes_reported(request.file) if suffix_of(request.file) == ".py" else nullcontext()
+
+
+def _require_inputs_kept(request: Request, settings: Settings) -> None:
+    inputs = [file_and_sheet(path)[0] for path in (request.file, *request.tables())]
+    for path in set(map(os.path.abspath, settings.parts)) & set(
+        map(os.path.abspath, settings.output)
+    ):
+        raise InputError(f"--output and --parts both write {path}. Give each a name of its own.")
+    for target in filter(os.path.exists, settings.files):
+        if any(os.path.exists(path) and os.path.samefile(path, target) for path in inputs):
+            raise InputError(f"Cannot write {target}: it is an input. Choose another name.")

@@ -1,0 +1,136 @@
+"""The flags that bring layers to a map, and those that say how its parts meet."""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from dcdsl.cli.request import Request
+from dcdsl.errors import InputError
+from dcdsl.formats.loading import file_and_sheet
+from dcdsl.formats.maps import MapHints, network_from_map
+from dcdsl.formats.sites import is_layer_file, layer_from, read_layer_file
+from dcdsl.formats.storage import suffix_of
+from dcdsl.formats.tables.kinds import read_amounts, read_coordinates
+from dcdsl.formats.tables.layers import layer_grid
+from dcdsl.maps.building import Linking
+from dcdsl.maps.courses import MapOrigin, origin_of
+from dcdsl.maps.editing import with_origin
+from dcdsl.maps.features import Layer, property_keys
+from dcdsl.maps.graphs import as_map, in_system
+from dcdsl.maps.lines import Keys, end_keys, holds_degrees
+from dcdsl.maps.systems import system_in
+from dcdsl.model.network import Network
+from dcdsl.tables.columns import Hints
+from dcdsl.tables.header import NoTable
+from dcdsl.tables.labels import Spellings
+from dcdsl.tables.text import note
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx")
+
+
+def is_file(given: str) -> bool:
+    """Tell the name of a file from a list of nodes, or from the name of a column."""
+    file, _ = file_and_sheet(given)
+    return bool(suffix_of(file)) and os.path.exists(file)
+
+
+def looks_like_a_file(given: str) -> bool:
+    return is_layer_file(given) or is_table_file(given)
+
+
+def is_table_file(given: str) -> bool:
+    return suffix_of(file_and_sheet(given)[0]) in _TABLE_SUFFIXES
+
+
+def with_places(network: Network[Any], path: str, hints: Hints) -> Network[Any]:
+    """A layer knows its coordinate system, where a table has only the titles of its columns."""
+    points, lonlat = read_coordinates(path, hints, Spellings(network.nodes))
+    if not is_layer_file(path):
+        return network.with_coordinates(points, lonlat=lonlat)
+    layer = layer_from(path, "sites", path, hints)
+    system = system_in(layer.members)
+    lonlat = not layer.lacks_system and holds_degrees(layer, None)
+    network = network.with_coordinates(points, lonlat=lonlat)
+    is_plain = network.origin is network.given_ids is None and len(points) == len(network.nodes)
+    return in_system(network, system) if system and is_plain else network
+
+
+def with_loads(network: Network[Any], request: Request, hints: Hints) -> Network[Any]:
+    """The demand that `--column` names may also stand in a table of customers with no places."""
+    if "demand" not in hints.columns or request.charges:
+        return network
+    if isinstance(network.origin, MapOrigin) and network.origin.loads:
+        return network
+    name, loads = hints.columns["demand"], dict[Any, float]()
+    if network.geometry is None:
+        note("--column demand=... has no effect, since only a map shows what its lines carry.")
+        return network
+    hints = replace(hints, columns={**hints.columns, "weight": name})
+    for path in filter(is_file, request.customers):
+        with suppress(NoTable):
+            loads |= read_amounts(path, "weight", hints, Spellings(network.nodes), is_all=True)
+    if not loads:
+        raise InputError(f"No layer has numbers in a column {name!r}.")
+    return with_origin(as_map(network), loads=loads)
+
+
+def with_layers(
+    base: Layer | Network[Any], request: Request, hints: Hints
+) -> tuple[Network[Any], Hints]:
+    """Link the flags' layers to the map, and let tables call their sites by the nodes' labels."""
+    linking = Linking(*(getattr(request, flag) for flag in Linking._fields))
+    if isinstance(base, Network):
+        if not (flag := request.map_flag()):
+            return base, hints
+        if base.geometry is None:
+            raise InputError(
+                f"{flag} is for a map, which {request.file} is not. If its nodes have places, "
+                "give them with --coordinates."
+            )
+    # With a table of node costs, the hint is about that table and not about a map's points.
+    own = {r: n for r, n in hints.columns.items() if r != "node_cost" or not request.node_costs}
+    own_hints = replace(hints, columns=own)
+    points, sites = _layers(base, request, own_hints)
+    asked = MapHints(linking, request.crs, request.planar, points, sites)
+    network = network_from_map(base, request.file, own_hints, asked)
+    origin = origin_of(network)
+    if request.snap is not None and not origin.sites:
+        note("--snap has no effect, since there are no points to move. --join makes lines meet.")
+    read = {layer.name: layer for layer in (base, *points, *sites) if isinstance(layer, Layer)}
+    grids = {}
+    for name, layer in read.items():
+        labels = [site.label for site in origin.layers[name]]
+        # A table that names its nodes rightly speaks for itself, and its errors give its lines.
+        if labels and None not in labels and labels != [site.label for site in layer.points]:
+            nodes, table = origin.layers[name], layer.table
+            grid = table.labelled(nodes, hints) if table else layer_grid(nodes, name, hints)
+            grids[os.path.abspath(name)] = grid
+    return network, replace(hints, layers=grids)
+
+
+def _layers(
+    base: Layer | Network[Any], request: Request, hints: Hints
+) -> tuple[list[Layer], list[Layer]]:
+    lines = base.lines if isinstance(base, Layer) and not base.points else []
+    # The file of the lines may hold the sites as another layer.
+    seen = set() if lines else {os.path.abspath(request.file)}
+
+    def read(paths: Any, *, must: bool) -> list[Layer]:
+        layers = []
+        for path in paths:
+            if os.path.abspath(path) not in seen:
+                seen.add(os.path.abspath(path))
+                layers.append(read_layer_file(path, "sites", hints, must=must))
+        return [layer for layer in layers if layer is not None]
+
+    points = read(request.points, must=True)
+    paths = list(filter(is_file, (*request.customers, *request.sources)))
+    has_names = not lines or points or paths or "from" in hints.columns
+    has_names = has_names or end_keys(lines, property_keys(lines), Keys(by_place=request.by_place))
+    if request.service_lines is not None or not has_names:
+        paths += [*request.terminals, *request.charges, *request.weights]
+        paths += filter(None, (request.quotas, request.groups))
+    return points, read(paths, must=False)

@@ -1,0 +1,155 @@
+"""The arrays that one search owns, and how they start out."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dcdsl.engines.local_search.kernels.records import (
+    Arc,
+    Cell,
+    Change,
+    Counters,
+    Feature,
+    Half,
+    Limits,
+    Need,
+    Node,
+    Part,
+    Slot,
+)
+from dcdsl.engines.local_search.tuning import Tuning
+from dcdsl.kernels.arrays import (
+    NONE,
+    Costs,
+    Ids,
+    Mask,
+    Sums,
+    Table,
+    as_ids,
+    columns,
+    group_by,
+    table,
+)
+from dcdsl.kernels.graph import Graph
+from dcdsl.kernels.randomness import RandomState
+from dcdsl.kernels.rules import ALWAYS, Rules
+from dcdsl.model.rule_kinds import Kind, feature_totals, kinds
+
+
+class SharedSums(NamedTuple):
+    """Sparse feature sums, which are runs of `cells`, and the constraints that judge them."""
+
+    cells: Table[Cell]
+    features: Table[Feature]
+    constraints: Table[Need]
+    counters: Table[Counters]
+
+
+class Forest(NamedTuple):
+    """The chosen edges and their components, which are called parts.
+
+    Edge e has the halves 2e and 2e + 1, linked in a list at the node that each leaves. Part v,
+    for a node v, is that node alone and never changes. `slots` holds the short work lists.
+    """
+
+    nodes: Table[Node]
+    halves: Table[Half]
+    parts: Table[Part]
+    journal: Table[Change]
+    slots: Table[Slot]
+    sums: SharedSums
+
+
+class PathWorkspace(NamedTuple):
+    """What looking for paths needs: each node's arcs from cheap to dear, a heap and dice."""
+
+    arcs: Table[Arc]
+    keys: Costs
+    items: Ids
+    random: RandomState
+    limits: Table[Limits]
+
+
+def empty_forest(graph: Graph, rules: Rules, is_core: Mask, spare_cells: int) -> Forest:
+    node_count, edge_count = len(graph.node_cost), len(graph.cost)
+    is_blank = (np.diff(rules.first_entry) == 0) & ~is_core
+    costs = {"cost": graph.node_cost, "entry_cost": graph.node_cost}
+    nodes = table(
+        Node, node_count, part=np.arange(node_count), first_half=NONE, is_blank=is_blank, **costs
+    )
+    heads = np.stack((graph.head, graph.tail), axis=1).ravel()
+    halves = table(Half, 2 * edge_count, head=heads, cost=graph.cost.repeat(2), slot=NONE)
+
+    parts = table(Part, 3 * node_count + 4096)
+    alone = columns(parts)[:node_count]
+    alone["start"], alone["end"] = rules.first_entry[:-1], rules.first_entry[1:]
+    alone["size"], alone["cores"] = 1, is_core
+
+    journal = table(Change, len(parts) + node_count + edge_count)
+    slots = table(Slot, 2 * node_count + 1024)
+    return Forest(nodes, halves, parts, journal, slots, _shared_sums(rules, spare_cells))
+
+
+def path_workspace(
+    graph: Graph, forest: Forest, usable: Mask, random: RandomState, tuning: Tuning
+) -> PathWorkspace:
+    """List the usable arcs, and note in the forest's nodes where theirs stand."""
+    edges = as_ids(np.flatnonzero(usable & (graph.tail != graph.head)))
+    edges = edges[np.argsort(graph.cost[edges], kind="stable")]
+    ends = np.stack((graph.tail[edges], graph.head[edges]), axis=1).ravel()
+    first, order = group_by(ends, len(forest.nodes))
+    columns(forest.nodes)["first_arc"], columns(forest.nodes)["end_arc"] = first[:-1], first[1:]
+    arc_edge, count = edges[order >> 1], len(order)
+    arcs = table(
+        Arc, count, cost=graph.cost[arc_edge], head=ends[order ^ 1], half=2 * arc_edge + (order & 1)
+    )
+    limits = table(Limits, 1, **{name: getattr(tuning, name) for name in Limits.__annotations__})
+    return PathWorkspace(arcs, np.empty(count + 1), np.empty(count + 1, np.int32), random, limits)
+
+
+def _shared_sums(rules: Rules, spare_cells: int) -> SharedSums:
+    feature_count, entry_count = len(rules.first_member) - 1, len(rules.entry_value)
+    cells = table(Cell, 5 * entry_count + 4 * feature_count + spare_cells)
+    columns(cells)["feature"][:entry_count] = rules.entry_feature
+    columns(cells)["value"][:entry_count] = rules.entry_value
+    features = table(
+        Feature,
+        feature_count,
+        first_constraint=rules.first_constraint[:-1],
+        end_constraint=rules.first_constraint[1:],
+        modulus=_moduli(rules),
+    )
+
+    # Escapes are further rows, after the constraints.
+    feature = np.concatenate((rules.feature, rules.escape_feature))
+    need = np.concatenate((rules.need, rules.escape_need))
+    is_demand = rules.entry_value < 0
+    owner, demand = rules.entry_feature[is_demand], -rules.entry_value[is_demand]
+    demands = np.maximum(np.bincount(owner, minlength=feature_count), 1)
+    unit = np.where(need > 0, need, (np.bincount(owner, demand, feature_count) / demands)[feature])
+    constraints = table(
+        Need, len(need), feature=feature, need=need, per_unit=1 / np.maximum(unit, 1)
+    )
+    heads, escapes = columns(constraints)[: len(rules.need)], len(rules.need) + rules.first_escape
+    heads["exact"], heads["first_escape"], heads["end_escape"] = (
+        rules.exact,
+        escapes[:-1],
+        escapes[1:],
+    )
+
+    counters = table(Counters, 1, always_on=rules.first_constraint[0], best_cost=np.inf)
+    return SharedSums(cells, features, constraints, counters)
+
+
+def _moduli(rules: Rules) -> Sums:
+    """Where a feature only asks for all of its nodes or none, all of them count as none.
+
+    A part then stores nothing for the pairs that it has joined, however many there are.
+    """
+    totals, other = feature_totals(rules), kinds(rules, ignore_escapes=True) != Kind.CONNECT
+    triggers = rules.trigger[other]
+    totals[triggers[triggers != ALWAYS]] = 0
+    totals[rules.feature[other]] = totals[rules.escape_feature] = 0
+    return np.maximum(totals, 0)

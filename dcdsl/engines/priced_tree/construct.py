@@ -1,0 +1,63 @@
+"""A first priced tree, and a first bound, in near-linear time."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from dcdsl.engines.priced_tree.duals import Choices, Duals, Goal
+from dcdsl.engines.priced_tree.moves import PricedMoves
+from dcdsl.engines.priced_tree.problem import Plan, PricedTree
+from dcdsl.engines.priced_tree.tuning import Tuning
+from dcdsl.kernels.arrays import as_ids
+from dcdsl.kernels.union_find import leaders
+from dcdsl.streams.protocol import Known, Progress, Stream
+
+
+def first_plan(problem: PricedTree, tuning: Tuning) -> Plan | None:
+    """Return a plan that no `trivial` one beats, or None if no tree is feasible."""
+    moves = PricedMoves(problem, tuning, np.random.default_rng(0))
+    plan: Plan | None = problem.trivial()
+    if problem.has_weights or problem.value(plan) == np.inf:
+        for root in _root_of_each_piece(problem):
+            tree = moves.paths(problem.arc_cost, root, problem.is_wanted)
+            plan = moves.better(plan, moves.harvest(tree))
+            if problem.value(plan) < np.inf:
+                break
+    return plan if problem.value(plan) < np.inf else None
+
+
+def _root_of_each_piece(problem: PricedTree) -> list[int]:
+    """List a root in each piece that the leaves cut the graph into, with the heaviest first."""
+    graph, roots = problem.graph, problem.roots
+    if len(roots) < 2:
+        return list(roots.tolist())
+    is_inner = ~(problem.is_leaf[graph.tail] | problem.is_leaf[graph.head])
+    piece = leaders(graph, as_ids(np.flatnonzero(is_inner)))
+    hangs = problem.is_passable & problem.is_leaf.take(graph.arc_head)
+    pairs = np.unique(np.stack((piece[problem.arc_tail[hangs]], graph.arc_head[hangs])), axis=1)
+    weight = np.zeros(problem.node_count, np.int64)
+    np.add.at(
+        weight, np.append(piece, pairs[0]), np.append(problem.weight, problem.weight[pairs[1]])
+    )
+    roots = roots[np.argsort(-problem.weight[roots], kind="stable")]
+    roots = roots[np.unique(piece[roots], return_index=True)[1]]
+    return list(roots[np.argsort(-weight[piece[roots]], kind="stable")].tolist())
+
+
+def opening(problem: PricedTree, known: Known, tuning: Tuning) -> Stream:
+    """Ascend once on the prizes, and build a tree where the duals lead."""
+    moves = PricedMoves(problem, tuning, np.random.default_rng(0))
+    hasty = replace(tuning, patience=tuning.quick_patience)
+    duals = Duals(Choices.of(problem), Goal(0, known.cost), 0.0, hasty)
+    duals.advance(tuning.quick_seconds + tuning.quick_seconds_per_edge * len(problem.graph.cost))
+    plan = moves.harvest(moves.along(duals))
+    if plan is None or duals.bound < (1 - tuning.flat_gap) * plan.cost:
+        tree = moves.paths(moves.inward_cost, duals.best_root, problem.is_wanted)
+        plan = moves.better(plan, moves.harvest(tree))
+    work, bound = duals.take_work() + moves.take_work(), min(max(duals.bound, 0), known.cost)
+    yield Progress(None if plan is None else plan.edges, bound, work=work, source="construct")
+    if plan is not None and bound < (1 - tuning.poor_gap) * plan.cost:
+        plan = yield from moves.rerouted(plan, 0)
+        yield Progress(plan.edges, work=moves.take_work(), source="search")

@@ -1,0 +1,232 @@
+"""The steps from which searches for a priced tree are put together."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator
+from functools import cached_property
+from itertools import pairwise
+from typing import TypeAlias
+
+import numpy as np
+
+from dcdsl.engines.priced_tree.duals import Duals
+from dcdsl.engines.priced_tree.problem import Plan, PricedTree
+from dcdsl.engines.priced_tree.subtrees import best_part
+from dcdsl.engines.priced_tree.tuning import Tuning
+from dcdsl.engines.steiner_tree.kernels.construct import Tree, shortest_path_tree, spanning_tree
+from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids, frozen
+from dcdsl.kernels.graph import Graph
+from dcdsl.model.instance import Instance
+from dcdsl.reductions.as_tree import tree_instance
+from dcdsl.streams.combine import Cursor
+from dcdsl.streams.protocol import Known, Progress, Stream
+
+Move: TypeAlias = Generator[Progress, Known, Plan]
+"""A part of a stream that reports its work, and returns a plan no worse than it was given."""
+
+
+class PricedMoves:
+    """The moves on one problem, with their random state and the work not yet reported."""
+
+    def __init__(self, problem: PricedTree, tuning: Tuning, random: np.random.Generator) -> None:
+        self.problem, self.random, self._tuning, self._work = problem, random, tuning, 0.0
+        self.spent = 0.0
+
+    def take_work(self) -> float:
+        work, self._work, self.spent = self._work, 0.0, self.spent + self._work
+        return work
+
+    def better(self, one: Plan | None, other: Plan | None) -> Plan | None:
+        return min(one, other, key=self.problem.rank)
+
+    def paths(self, arc_cost: Costs, root: int, is_wanted: Mask) -> Tree:
+        """Join the wanted nodes within reach to the root, by short paths at these costs."""
+        is_wanted = is_wanted.copy()
+        is_wanted[root] = True
+        tree, work, _ = shortest_path_tree(self.problem.graph, is_wanted, root, arc_cost)
+        self._work += work + self._tuning.seconds_per_call
+        return tree
+
+    def along(self, duals: Duals) -> Tree:
+        """Join what the duals have paid to reach, along the arcs that they have paid for."""
+        problem = self.problem
+        arc_cost = np.where(duals.leaving == 0, problem.arc_cost, np.inf)
+        return self.paths(arc_cost, duals.best_root, problem.is_wanted | duals.choices.is_required)
+
+    def span(self, is_member: Mask, root: int) -> Plan | None:
+        """Return the best part of a cheapest tree on the members that the root can reach."""
+        is_wanted = self.problem.is_wanted.copy()
+        is_wanted[root] = True
+        tree, work, _ = spanning_tree(self._leaves_last, is_wanted, root, is_member)
+        self._work += work
+        return self.part_of(tree)
+
+    def part_of(self, tree: Tree) -> Plan | None:
+        tuning = self._tuning
+        self._work += tuning.seconds_per_call + tuning.seconds_per_node * self.problem.node_count
+        if self.problem.has_weights:
+            items = min(len(tree.nodes), 3 * tuning.knapsack_items)
+            self._work += 2 * tuning.seconds_per_call + tuning.seconds_per_ordered_node * len(
+                tree.nodes
+            )
+            self._work += tuning.seconds_per_state * items * tuning.knapsack_buckets
+        return best_part(self.problem, tree, tuning)
+
+    def harvest(self, tree: Tree) -> Plan | None:
+        """Return the best that pruning and spanning anew make of a tree, in either order."""
+        is_member = np.zeros(self.problem.node_count, np.bool_)
+        is_member[tree.nodes] = True
+        plan = self.part_of(tree)
+        if plan is not None and len(plan.edges) > 1:
+            plan = self.better(plan, self.span(plan.is_member, self.root_in(plan.is_member)))
+        return self.better(plan, self.span(is_member, int(tree.nodes[0])))
+
+    def extended(self, tree: Ids, is_member: Mask, arc_cost: Costs | None = None) -> Plan | None:
+        """Grow a tree to all wanted nodes, and choose among them again."""
+        return self.harvest(self.grown(tree, is_member, arc_cost))
+
+    def grown(self, tree: Ids, is_member: Mask, arc_cost: Costs | None = None) -> Tree:
+        problem = self.problem
+        is_kept = np.zeros(len(problem.graph.cost), np.bool_)
+        is_kept[tree] = True
+        is_free = is_kept.take(problem.graph.arc_edge) & problem.is_passable
+        arc_cost = np.where(is_free, 0, problem.arc_cost if arc_cost is None else arc_cost)
+        return self.paths(arc_cost, self.root_in(is_member), problem.is_wanted)
+
+    def root_in(self, is_member: Mask) -> int:
+        """Choose a member that a tree can be directed away from. Without one, any root will do."""
+        problem = self.problem
+        for nodes in (problem.roots[is_member.take(problem.roots)], problem.roots):
+            if len(nodes) > 1 and problem.has_weights:
+                weight = problem.weight[nodes] * self.random.random(len(nodes))
+                return int(nodes[weight.argmax()])
+            if len(nodes):
+                return int(nodes[self.random.integers(len(nodes))])
+        raise AssertionError("A problem with no root has only trivial trees.")
+
+    def polished(self, plan: Plan) -> Move:
+        """Route the served nodes better, and choose them again, for as long as that gains."""
+        while True:
+            before = plan
+            plan = yield from self.rerouted(plan, None)
+            plan = self.better(plan, self.extended(plan.edges, plan.is_member)) or plan
+            yield Progress(work=self.take_work())
+            if plan.is_member is before.is_member or not self._serves_others(before, plan):
+                return plan
+
+    def rerouted(self, plan: Plan, work: float | None) -> Move:
+        """Treat the served nodes as a Steiner tree: search for this much work, or else descend.
+
+        With a work of 0, only try once to insert each other node.
+        """
+        from dcdsl.engines.steiner_tree.moves import TreeMoves
+        from dcdsl.engines.steiner_tree.search import tree_search
+
+        served = as_ids(np.flatnonzero(plan.is_member & self.problem.is_wanted))
+        if len(served) < 2:
+            return plan
+        instance, seed = tree_instance(self._on_edges, served), int(self.random.integers(2**32))
+        known = Known(plan.edges, float(instance.graph.cost.take(plan.edges).sum()))
+
+        def descent() -> Stream:
+            moves = TreeMoves(instance, known, seed)
+            move = moves.descend if work is None else moves.insert
+            yield from move((yield from moves.best()))
+
+        tuning, arcs = self._tuning, len(self.problem.arc_cost)
+        self._work += 6 * tuning.seconds_per_call + tuning.seconds_per_arc * arcs
+        stream = tree_search(instance, known, seed) if work else descent()
+        edges = yield from self._best_edges(instance, stream, known, work or np.inf)
+        if edges is plan.edges:
+            return plan
+        is_member = self.problem.plan(edges).is_member
+        return self.better(plan, self.span(is_member, self.root_in(is_member))) or plan
+
+    def annealed(self, plan: Plan, work: float) -> Move:
+        """Anneal the set of nodes of a tree for prizes, for this much work."""
+        from dcdsl.engines.priced_tree.kernels.annealing import annealed
+
+        problem, graph, tuning = self.problem, self.problem.graph, self._tuning
+        if not len(plan.edges):
+            return plan
+        ends = graph.tail[plan.edges], graph.head[plan.edges]
+        scale = float(
+            np.median(graph.cost[plan.edges] + graph.node_cost[ends[0]] + graph.node_cost[ends[1]])
+        )
+        gain = np.minimum(problem.prize, 2 * plan.cost + graph.node_cost) - graph.node_cost
+        is_member, slices = plan.is_member, math.ceil(work / tuning.annealing_slice)
+        steps = int(work / slices / tuning.seconds_per_annealing_step)
+        heat = scale * np.linspace(*tuning.heat, slices + 1)
+        for span in pairwise(heat.tolist()):
+            # A small bonus keeps the branches that just break even, from which others can grow.
+            bonus = (gain > 0) * self.random.exponential(tuning.bonus * span[1], len(gain))
+            is_member, is_best = annealed(
+                graph,
+                gain + bonus,
+                problem.is_leaf,
+                is_member,
+                span,
+                tuning.cheap * scale,
+                steps,
+                self.random,
+            )
+            plan = self.better(self.span(is_best, self.root_in(is_best)), plan) or plan
+            self._work += work / slices + 2 * tuning.seconds_per_arc * len(graph.arc_head)
+            yield Progress(work=self.take_work())
+        return plan
+
+    def _best_edges(
+        self, instance: Instance, stream: Stream, known: Known, work: float
+    ) -> Generator[Progress, Known, Ids]:
+        with Cursor(stream) as cursor:
+            while work > 0 and (progress := cursor.advance(known)) is not None:
+                work, self._work = work - progress.work, self._work + progress.work
+                if progress.edges is not None:
+                    known = Known(progress.edges, float(instance.graph.cost[progress.edges].sum()))
+                if self._work > self._tuning.slice_seconds:
+                    yield Progress(work=self.take_work())
+        assert known.edges is not None
+        return known.edges
+
+    def _serves_others(self, one: Plan, other: Plan) -> bool:
+        return bool(((one.is_member != other.is_member) & self.problem.is_wanted).any())
+
+    @cached_property
+    def inward_cost(self) -> Costs:
+        """The cost of each arc, less what any arc into its head costs if that is wanted.
+
+        Serving the node takes that part anyway, so it should not steer the paths.
+        """
+        problem, heads = self.problem, self.problem.graph.arc_head
+        least = np.full(problem.node_count, np.inf)
+        np.minimum.at(least, heads, problem.arc_cost)
+        least = np.where(problem.is_wanted & (least <= problem.prize), least, 0)
+        return np.asarray(problem.arc_cost - np.nan_to_num(least, posinf=0).take(heads))
+
+    @cached_property
+    def _leaves_last(self) -> Graph:
+        """A leaf is spanned after all other nodes, so that it gets its cheapest edge."""
+        problem, graph = self.problem, self.problem.graph
+        if not problem.is_leaf.any():
+            return graph
+        arc_cost = np.where(problem.is_passable, graph.arc_cost, np.inf)
+        arcs = np.flatnonzero(problem.is_passable & problem.is_leaf.take(graph.arc_head))
+        # Ranks keep the order of costs that would drown in a sum with the largest.
+        rank = np.unique(arc_cost[arcs], return_inverse=True)[1]
+        arc_cost[arcs] = (2 + rank) * (1 + graph.cost.max(initial=0))
+        return graph._replace(arc_cost=frozen(arc_cost, np.float64))
+
+    @cached_property
+    def _on_edges(self) -> Graph:
+        """Costs for a search that knows neither node costs nor leaves. They only guide it."""
+        problem, graph = self.problem, self.problem.graph
+        if not (problem.is_leaf.any() or graph.node_cost.any()):
+            return graph
+        share = np.where(problem.is_wanted, 0, graph.node_cost / 2)
+        share += problem.is_leaf * 8 * (graph.cost.mean() + graph.node_cost.mean())
+        cost = frozen(graph.cost + share[graph.tail] + share[graph.head], np.float64)
+        free = frozen(np.zeros(problem.node_count), np.float64)
+        return graph._replace(
+            cost=cost, arc_cost=frozen(cost[graph.arc_edge], np.float64), node_cost=free
+        )

@@ -1,0 +1,110 @@
+"""An endless search for better priced trees."""
+
+from __future__ import annotations
+
+from collections import deque
+from functools import cached_property
+
+import numpy as np
+
+from dcdsl.engines.priced_tree.branching import Step, recombined
+from dcdsl.engines.priced_tree.moves import Move, PricedMoves
+from dcdsl.engines.priced_tree.problem import Plan, PricedTree
+from dcdsl.engines.priced_tree.tuning import Tuning
+from dcdsl.streams.protocol import Known, Progress, Stream
+
+
+def search(problem: PricedTree, known: Known, seed: int, tuning: Tuning) -> Stream:
+    """Report ever better trees, without end. It takes up the trees that others find."""
+    yield from _Search(problem, known, seed, tuning).run()
+
+
+class _Search:
+    def __init__(self, problem: PricedTree, known: Known, seed: int, tuning: Tuning) -> None:
+        assert known.edges is not None
+        self._problem, self._tuning, self._known = problem, tuning, known
+        self._random = np.random.default_rng([seed, 2])
+        self._moves = PricedMoves(problem, tuning, self._random)
+        self._best, self._recombining = problem.plan(known.edges), 0.0
+        self._pool: deque[Plan] = deque(maxlen=tuning.pool_size - 1)
+
+    def run(self) -> Stream:
+        """Give each way of searching a share of the time, which grows with each gain."""
+        problem, tuning = self._problem, self._tuning
+        yield from self._taken(self._moves.polished(self._best))
+        ways = [self._restart, self._reroute]
+        shares = list(tuning.shares[:2]) if self._is_flat else list(tuning.tight_shares)
+        # Annealing reads the whole tree in each move. It pays where the duals are of little help.
+        if self._is_flat and len(self._best.edges) <= tuning.most_annealed:
+            ways.append(self._anneal)
+            shares.append(tuning.shares[2])
+        spent, gains, turns = np.zeros((3, len(ways)))
+        while True:
+            way = int(np.argmin((spent + 0.01) / (shares * np.sqrt(1 + gains))))
+            before, began = self._best, self._work
+            work = min(
+                tuning.first_turn * tuning.growth ** min(turns[way], 99), tuning.longest_turn
+            )
+            yield from ways[way](work * shares[way] / max(shares))
+            spent[way] += self._work - began
+            gains[way] += problem.rank(self._best) < problem.rank(before)
+            turns[way] += 1
+
+    @property
+    def _work(self) -> float:
+        return self._moves.spent + self._recombining
+
+    def _restart(self, _: float) -> Stream:
+        began = self._work
+        for _ in range(2):
+            if (plan := self._perturbed()) is not None:
+                self._pool.append((yield from self._taken(self._moves.polished(plan))))
+        yield from self._taken(self._recombined(max(self._work - began, 1e-3)))
+
+    def _reroute(self, work: float) -> Stream:
+        plan = yield from self._taken(self._moves.rerouted(self._best, work))
+        yield from self._taken(self._moves.polished(plan))
+
+    def _anneal(self, work: float) -> Stream:
+        plan = yield from self._taken(self._moves.annealed(self._best, work))
+        self._pool.append((yield from self._taken(self._moves.polished(plan))))
+
+    def _taken(self, move: Move) -> Step[Plan]:
+        """Run a move, report its plan if that is the best, and learn what others have found."""
+        problem, seen = self._problem, self._known.edges
+        plan = yield from move
+        is_best = problem.rank(plan) < problem.rank(self._best)
+        self._best, work = min(plan, self._best, key=problem.rank), self._moves.take_work()
+        self._known = yield Progress(plan.edges if is_best else None, work=work, source="search")
+        if self._known.edges is not None and self._known.edges is not seen:
+            self._best = min(self._best, problem.plan(self._known.edges), key=problem.rank)
+        return plan
+
+    @cached_property
+    def _is_flat(self) -> bool:
+        is_wide = self._known.lower_bound < (1 - self._tuning.flat_gap) * self._known.cost
+        return is_wide and not self._problem.has_weights
+
+    def _perturbed(self) -> Plan | None:
+        """Build a tree to some of the wanted nodes at noisy costs, and then choose among all."""
+        problem, moves, random = self._problem, self._moves, self._random
+        noise = random.uniform(1, random.uniform(1.1, 2), problem.node_count)
+        noise[problem.is_wanted] *= random.uniform(0.3, 1)
+        noise[self._best.is_member] *= random.uniform(0.7, 1)
+        arc_cost = (moves.inward_cost if random.random() < 0.5 else problem.arc_cost) * noise.take(
+            problem.graph.arc_head
+        )
+        is_flipped = random.random(problem.node_count) < random.uniform(0, 0.3)
+        is_wanted = problem.is_wanted & (self._best.is_member ^ is_flipped) | problem.is_required
+        tree = moves.paths(arc_cost, moves.root_in(self._best.is_member), is_wanted)
+        is_member = np.zeros(problem.node_count, np.bool_)
+        is_member[tree.nodes] = True
+        return moves.extended(tree.edges, is_member, arc_cost)
+
+    def _recombined(self, work: float) -> Move:
+        problem, trees = self._problem, [plan.edges for plan in self._pool]
+        best, spent = yield from recombined(
+            problem, self._best, trees, work, self._random, self._tuning
+        )
+        self._recombining += spent
+        return best

@@ -1,0 +1,97 @@
+"""The best part of a given tree, by its prizes, up to a quota or within a budget."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dcdsl.engines.priced_tree.kernels.subtrees import by_ratio, most_profitable, packed
+from dcdsl.engines.priced_tree.problem import Plan, PricedTree
+from dcdsl.engines.priced_tree.tuning import Tuning
+from dcdsl.engines.steiner_tree.kernels.construct import Tree
+from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids
+
+_PRICE_ROUNDS = 8
+"""Each round takes the secant of the two best parts, and few are ever needed."""
+
+
+def best_part(problem: PricedTree, tree: Tree, tuning: Tuning) -> Plan | None:
+    """Return a good feasible subtree, if one is found. For prizes it is the best one."""
+    graph, is_required = problem.graph, problem.is_required.take(tree.nodes)
+    if np.count_nonzero(is_required) < np.count_nonzero(problem.is_required):
+        return None
+    if problem.has_weights:
+        is_kept = _by_weight(problem, tree, tuning)
+    else:
+        cost = np.append(0.0, graph.cost.take(tree.edges))
+        node_cost, prize = graph.node_cost.take(tree.nodes), problem.prize.take(tree.nodes)
+        is_kept = most_profitable(tree.parent, tree.end, cost, node_cost, prize)
+    plan = problem.plan(tree.edges[is_kept[1:] & is_kept.take(tree.parent[1:])])
+    return plan if problem.value(plan) < np.inf else None
+
+
+def marginal_price(problem: PricedTree, tree: Tree) -> float:
+    """Return the price on weight at which the tree's best part just reaches the need or budget."""
+    order, _, cost, weight = _in_order(problem, tree)
+    weighed, paid = np.cumsum(weight.take(order)), np.cumsum(cost.take(order))
+    stop, price = _stop(problem, weighed, paid) - (not problem.has_budget), 0.0
+    if not 0 < stop < len(order):
+        return price
+    for _ in range(_PRICE_ROUNDS):
+        gain = price * weighed - paid
+        light, heavy = gain[:stop].argmax(), stop + gain[stop:].argmax()
+        price = float((paid[heavy] - paid[light]) / max(weighed[heavy] - weighed[light], 1))
+    return price
+
+
+def _in_order(problem: PricedTree, tree: Tree) -> tuple[Ids, int, Costs, Sums]:
+    """Return the slots by their ratio, how many of them are forced, and all costs and weights."""
+    graph, weight = problem.graph, problem.weight.take(tree.nodes)
+    cost = np.append(0.0, graph.cost.take(tree.edges)) + graph.node_cost.take(tree.nodes)
+    is_forced = _subtree_sums(problem.is_required.take(tree.nodes), tree.end) > 0
+    order = by_ratio(tree.parent, cost, weight.astype(np.float64), is_forced)
+    return order, int(is_forced.sum()), cost, weight
+
+
+def _stop(problem: PricedTree, weighed: Sums, paid: Costs) -> int:
+    """Count the first slots that fit the budget, or that it takes to meet the need."""
+    if problem.has_budget:
+        return int(np.searchsorted(paid, problem.budget, side="right"))
+    return int(np.searchsorted(weighed, problem.need)) + 1
+
+
+def _by_weight(problem: PricedTree, tree: Tree, tuning: Tuning) -> Mask:
+    """Take slots by their ratio, and let a knapsack decide those around the last that counts."""
+    order, forced, cost, weight = _in_order(problem, tree)
+    weighed, paid = np.cumsum(weight.take(order)), np.cumsum(cost.take(order))
+    stop = _stop(problem, weighed, paid)
+    is_kept, reach = np.zeros(len(cost), np.bool_), tuning.knapsack_items
+    low = max(stop - reach, forced, 1)
+    high = min(stop + 2 * reach, len(order))
+    is_kept[order[: max(stop, forced)]] = True
+    if not low <= stop <= len(order) or low >= high:
+        return is_kept
+
+    slots = np.sort(order[low:high])
+    beyond = as_ids(np.searchsorted(slots, tree.end.take(slots)))
+    own_cost, own_weight = cost.take(slots), weight.take(slots).astype(np.float64)
+    sizes, values = np.zeros((2, 2, len(slots)))
+    if problem.has_budget:
+        sizes[0], values[0], capacity = own_cost, own_weight, problem.budget - paid[low - 1]
+    else:
+        sizes[1], values[1] = _subtree_sums(own_weight, beyond), _subtree_sums(own_cost, beyond)
+        capacity = weighed[high - 1] - problem.need
+    amounts = (own_weight.sum(), own_cost.sum())[:: 1 if problem.has_budget else -1]
+    rate = min(float(amounts[0]) / float(amounts[1]), 1e300) if amounts[1] > 0 else 0.0
+    is_packed = np.zeros(len(cost), np.bool_)
+    is_packed[order[:low]] = True
+    is_packed[slots] = packed(beyond, sizes, values, float(capacity), rate, tuning.knapsack_buckets)
+
+    def rank(is_in: Mask) -> tuple[float, float]:
+        return problem.rank(Plan(is_in, slots, cost[is_in].sum(), int(weight[is_in].sum())))
+
+    return min(is_kept, is_packed, key=rank)
+
+
+def _subtree_sums(values: Costs | Mask, end: Ids) -> Costs:
+    before = np.concatenate(([0.0], np.cumsum(values)))
+    return before.take(end) - before[:-1]

@@ -1,0 +1,56 @@
+"""Improving a forest through the search for Steiner trees.
+
+A tree may be replaced by any other that holds its nodes with features, since merging satisfied
+components is always allowed. So may all the trees at once, by a single one.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dcdsl.engines.steiner_forest.tuning import TUNING
+from dcdsl.engines.steiner_tree.search import tree_search
+from dcdsl.kernels.arrays import Ids, as_ids
+from dcdsl.kernels.graph import cost_of
+from dcdsl.kernels.union_find import leaders
+from dcdsl.model.instance import Instance
+from dcdsl.model.pruning import pruned
+from dcdsl.reductions.as_tree import tree_instance
+from dcdsl.streams.combine import Cursor
+from dcdsl.streams.protocol import Known, Progress, Stream
+
+
+def forest_search(instance: Instance, known: Known, seed: int, work: float) -> Stream:
+    """Spend this much on one tree for all cores, and then on the known forest's dearest tree.
+
+    The instance is proper and has no node costs.
+    """
+    component = leaders(instance.graph, np.arange(instance.edge_count, dtype=np.int32))
+    if len(np.unique(component[instance.cores])) == 1:
+        yield from _reshape(instance, instance.cores, as_ids([]), None, seed, work / 2)
+    forest = (yield Progress()).edges
+    if forest is None:
+        return
+    graph, tree_of = instance.graph, leaders(instance.graph, forest)
+    dearest = np.bincount(tree_of[graph.tail[forest]], graph.cost[forest]).argmax()
+    cores, inside = instance.cores, tree_of[graph.tail[forest]] == dearest
+    if len(cores := cores[tree_of[cores] == dearest]) >= TUNING.least_cores:
+        yield from _reshape(instance, cores, forest[~inside], forest[inside], seed, work / 2)
+
+
+def _reshape(
+    instance: Instance, cores: Ids, others: Ids, tree: Ids | None, seed: int, work: float
+) -> Stream:
+    """Search for a tree on the cores, and report each gain together with the other edges."""
+    graph, problem = instance.graph, tree_instance(instance.graph, cores)
+    known = Known() if tree is None else Known(tree, cost_of(graph, tree))
+    with Cursor(tree_search(problem, known, seed)) as cursor:
+        while (progress := cursor.advance(known)) is not None:
+            found = None
+            if progress.edges is not None:
+                tree = pruned(problem, progress.edges)
+                if (cost := cost_of(graph, tree)) < known.cost:
+                    known, found = Known(tree, cost), np.concatenate((others, tree))
+            yield Progress(found, work=progress.work, source="tree search")
+            if (work := work - progress.work) <= 0:
+                return

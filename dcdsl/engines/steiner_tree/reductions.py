@@ -1,0 +1,126 @@
+"""The classic reduction tests for Steiner trees, after Duin and Volgenant, and Polzin.
+
+Each takes a feasible instance from `tree_instance`, and keeps its optimum. They are unsound for any
+other rule, and with node costs.
+
+Ties: among the optimal trees, one has the least list of edge costs in falling order. A test that
+allows a tie only ever trades an edge for strictly cheaper ones. So all its findings hold for that
+one tree, and can be applied together.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcdsl.engines.steiner_tree.kernels.reductions import (
+    bypassed_edges,
+    chains,
+    joined_by_shorter_links,
+)
+from dcdsl.engines.steiner_tree.shrink import buying, dropping, rebuilt
+from dcdsl.engines.steiner_tree.tuning import TUNING, Tuning
+from dcdsl.kernels.arrays import NONE, Costs, Ids, owners
+from dcdsl.kernels.graph import Graph
+from dcdsl.kernels.shortest_paths import regions
+from dcdsl.model.instance import Instance
+from dcdsl.reductions.reduction import Reduction
+
+
+def free_edges(instance: Instance) -> Reduction:
+    """Contract the edges that cost nothing."""
+    return buying(instance, instance.graph.cost == 0)
+
+
+def degrees(instance: Instance) -> Reduction:
+    """Drop spare leaves, buy a terminal's only edge, and bridge spare nodes with two edges."""
+    return rebuilt(instance, chains(instance.graph, instance.is_core))
+
+
+def special_distances(instance: Instance) -> Reduction:
+    """Drop an edge if a walk through terminals joins its ends in pieces that each cost less.
+
+    Without the edge a tree falls in two, and one of the pieces joins the halves again. The walks go
+    from each end to its nearest terminal, and between terminals whose regions touch.
+    """
+    graph = instance.graph
+    distance, source, _ = regions(graph, instance.cores)
+    is_dropped = source[graph.tail] == NONE
+    edges = np.flatnonzero(~is_dropped)
+    ends, cost = np.stack((graph.tail[edges], graph.head[edges])), graph.cost[edges]
+    is_joined = joined_by_shorter_links(
+        source[ends], cost + distance[ends].sum(axis=0), cost, instance.node_count
+    )
+    is_dropped[edges] = is_joined & (distance[ends].max(axis=0) < cost)
+    return dropping(instance, is_dropped)
+
+
+def short_walks(instance: Instance, tuning: Tuning = TUNING) -> Generator[int, None, Reduction]:
+    """Apply the test of `special_distances` to the walks of a short search round each node.
+
+    It is the slowest test, so it goes by slices, and yields how many arcs each has covered.
+    """
+    graph, is_bypassed = instance.graph, np.zeros(instance.edge_count, np.bool_)
+    starts = np.searchsorted(
+        graph.first_arc, np.arange(0, len(graph.arc_head), tuning.arcs_per_walking_slice)
+    )
+    for low, high in pairwise([*starts.tolist(), instance.node_count]):
+        is_bypassed |= bypassed_edges(graph, instance.is_core, range(low, high))
+        yield int(graph.first_arc[high] - graph.first_arc[low])
+    return dropping(instance, is_bypassed)
+
+
+def nearest_vertices(instance: Instance) -> Reduction:
+    """Buy a terminal's cheapest edge if it leads to another terminal for the price of the next."""
+    graph = instance.graph
+    distance, source, _ = regions(graph, instance.cores)
+    owner = owners(graph.first_arc)
+    is_link = source[owner] != source[graph.arc_head]
+    to_other = np.full(instance.node_count, np.inf)
+    link_length = distance[owner] + graph.arc_cost + distance[graph.arc_head]
+    np.minimum.at(to_other, source[owner[is_link]], link_length[is_link])
+
+    arcs = np.flatnonzero(instance.is_core[owner])
+    arcs, runner_up = _two_cheapest(graph, arcs, owner[arcs])
+    terminal, onward = owner[arcs], distance[graph.arc_head[arcs]]
+    is_tie = is_link[arcs] & (link_length[arcs] <= runner_up) & (onward < runner_up)
+    is_bought = np.zeros(instance.edge_count, np.bool_)
+    is_bought[graph.arc_edge[arcs[(to_other[terminal] < runner_up) | is_tie]]] = True
+    return buying(instance, is_bought)
+
+
+def short_links(instance: Instance) -> Reduction:
+    """Buy the cheapest edge out of a terminal's region, if its whole link beats the next edge.
+
+    The link is the path through that edge between the two terminals. The tree's own path between
+    them leaves the region somewhere, and can trade that edge for the link.
+    """
+    graph = instance.graph
+    distance, source, _ = regions(graph, instance.cores)
+    owner = owners(graph.first_arc)
+    arcs = np.flatnonzero(source[owner] != source[graph.arc_head])
+    arcs, runner_up = _two_cheapest(graph, arcs, source[owner[arcs]])
+    before, after = distance[owner[arcs]], distance[graph.arc_head[arcs]]
+    fits = (before + graph.arc_cost[arcs] + after <= runner_up) & (
+        np.maximum(before, after) < runner_up
+    )
+    is_bought = np.zeros(instance.edge_count, np.bool_)
+    is_bought[graph.arc_edge[arcs[fits]]] = True
+    return buying(instance, is_bought)
+
+
+def _two_cheapest(
+    graph: Graph, arcs: NDArray[np.intp], group: Ids
+) -> tuple[NDArray[np.intp], Costs]:
+    """Return each group's cheapest arc, and the cost of its second cheapest.
+
+    Lower edges win ties, the same in every group, so that bought edges close no cycle.
+    """
+    order = np.lexsort((graph.arc_edge[arcs], graph.arc_cost[arcs], group))
+    arcs, group = arcs[order], np.append(group[order], NONE)
+    cost = np.append(graph.arc_cost[arcs], np.inf)
+    first = np.flatnonzero(np.diff(group[:-1], prepend=NONE))
+    return arcs[first], np.where(group[first + 1] == group[first], cost[first + 1], np.inf)

@@ -1,0 +1,180 @@
+"""Solutions in JSON, as files and as the command line prints them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+from dcdsl.errors import InputError
+from dcdsl.formats.answers import Answer, EdgeFinder, Unmatched
+from dcdsl.formats.json_files.document import (
+    Malformed,
+    as_list,
+    brief,
+    require_format,
+)
+from dcdsl.formats.json_files.values import (
+    each_from_json,
+    id_from_json,
+    ids_from_json,
+    label_from_json,
+    label_to_json,
+    member,
+    number_from_json,
+)
+from dcdsl.model.budget_solution import BudgetSolution
+from dcdsl.model.geometry import as_point
+from dcdsl.model.solution import Solution
+from dcdsl.spec.syntax import priced_rules
+from dcdsl.tables.common import end_names
+from dcdsl.tables.labels import label_text
+
+FORMAT = "dcdsl-solution"
+
+_LISTS = ("edge_ids", "edges", "features")
+
+
+def solution_to_json(solution: Solution[Any]) -> dict[str, Any]:
+    has_prices = bool(priced_rules(solution.spec.expression))
+    document = {
+        "format": FORMAT,
+        "version": 2 if has_prices else 1,
+        "cost": solution.cost,
+        "lower_bound": solution.lower_bound,
+        "gap": solution.gap,
+        "optimal": solution.optimal,
+        "guarantee": solution.guarantee,
+        "method": solution.method,
+        "edge_ids": list(solution.edge_ids),
+        "edges": [[_end(u), _end(v), cost] for u, v, cost in solution.edges],
+    }
+    if solution.network.existing_ids:
+        document["new_edge_ids"] = list(solution.new_edge_ids)
+    if isinstance(solution, BudgetSolution):
+        amounts = {key: getattr(solution, key) for key in ("budget", "weight", "weight_bound")}
+        document |= {key: n if isinstance(n, int) else float(n) for key, n in amounts.items()}
+    if has_prices:
+        unserved = sorted(solution.unserved, key=solution.network.index.__getitem__)
+        document |= {"penalty": solution.penalty, "unserved": list(map(_end, unserved))}
+    return document
+
+
+def answer_from_json(document: Any, name: str, finder: EdgeFinder) -> Answer:
+    """Read our format, our GeoJSON, or a list or object of edge ids or edges from elsewhere."""
+    try:
+        if isinstance(document, list):
+            is_edge_list = any(isinstance(item, list | dict) for item in document)
+            document = {"edges" if is_edge_list else "edge_ids": document}
+        if isinstance(document, dict) and "format" in document:
+            require_format(document, FORMAT)
+        if isinstance(document, dict) and "links" in document:  # networkx's older name
+            document = {"edges": document["links"]} | document
+        if not isinstance(document, dict) or document.keys().isdisjoint(_LISTS):
+            raise Malformed('expected an object with "edge_ids" or "edges"')
+        if "features" in document:
+            ids = member(document, "features", lambda features: _of_features(features, finder))
+        else:
+            ids = _of_edges(document, finder)
+        claims = (
+            None if document.get(key) is None else member(document, key, _claim)
+            for key in ("cost", "lower_bound", "guarantee")
+        )
+        return Answer(tuple(sorted(ids)), *claims)
+    except Malformed as fault:
+        raise fault.in_file(name) from None
+
+
+def _end(label: Hashable) -> Any:
+    """The ids identify the edges, so a label of any other type is merely shown."""
+    try:
+        return label_to_json(label)
+    except InputError:
+        return {"text": label_text(label)}
+
+
+def _end_text(value: Any) -> str | None:
+    return (
+        None if isinstance(value, dict) and "text" in value else label_text(label_from_json(value))
+    )
+
+
+def _claim(value: Any) -> float:
+    number = number_from_json(value)
+    return number if isinstance(number, int) else float(number)
+
+
+def _row(value: Any) -> tuple[str | None, str | None, float | None]:
+    match value:
+        case [u, v] | [u, v, dict()]:
+            return _end_text(u), _end_text(v), None
+        case [u, v, cost]:
+            return _end_text(u), _end_text(v), _claim(cost)
+        case dict() if ends := end_names(list(value)):
+            return _end_text(value[ends[0]]), _end_text(value[ends[1]]), None
+    raise Malformed(
+        f'expected [from, to], [from, to, cost] or {{"from": ..., "to": ...}}, not {brief(value)}'
+    )
+
+
+def _of_edges(document: dict[str, Any], finder: EdgeFinder) -> list[int]:
+    ids: list[Any] = member(document, "edge_ids", ids_from_json) if "edge_ids" in document else []
+    if "edges" not in document:
+        return _taken(finder, [(edge_id,) for edge_id in ids], "edge_ids")
+    rows = member(document, "edges", lambda value: each_from_json(value, _row))
+    ids = ids if "edge_ids" in document else [None] * len(rows)
+    if len(ids) != len(rows):
+        raise Malformed(f'there are {len(ids):,} "edge_ids" but {len(rows):,} "edges"')
+    return _taken(finder, [(i, *row) for i, row in zip(ids, rows, strict=True)], "edges")
+
+
+def _of_features(features: Any, finder: EdgeFinder) -> list[int]:
+    def edges(feature: Any) -> list[int]:
+        match feature:
+            case {"properties": {"dcdsl_edge": edge_id, "dcdsl_from": str(u), "dcdsl_to": str(v)}}:
+                return [finder.take(id_from_json(edge_id), u, v)]  # other flags give other ids
+            case {"properties": {"dcdsl_edge": edge_id}}:
+                return [finder.take(id_from_json(edge_id))]
+            case {"geometry": {"type": "Point" | "MultiPoint"}}:
+                return []
+            case {"properties": dict(properties)} if _names_its_ends(properties, finder):
+                return [finder.take(None, *_row(properties))]
+            case {"geometry": {"type": "LineString", "coordinates": line}}:
+                return finder.take_along(_line(line))
+            case {"geometry": {"type": "MultiLineString", "coordinates": list(lines)}}:
+                return [edge for line in lines for edge in finder.take_along(_line(line))]
+            case {"properties": dict(properties)} if end_names(list(properties)):
+                return [finder.take(None, *_row(properties))]
+        raise Malformed('expected a line, or the property "dcdsl_edge", or "from" and "to"')
+
+    ids: list[int] = []
+    for number, feature in enumerate(as_list(features)):
+        try:
+            ids += edges(feature)
+        except Unmatched as error:
+            raise Malformed(str(error), number) from None
+        except Malformed as fault:
+            raise fault.under(number) from None
+    return ids
+
+
+def _names_its_ends(properties: dict[str, Any], finder: EdgeFinder) -> bool:
+    """A map may use "from" and "to" for something else, such as the ends of a bus route."""
+    ends = _row(properties)[:2] if end_names(list(properties)) else ()
+    return any(end is not None and finder.has_node(end) for end in ends)
+
+
+def _line(value: Any) -> list[tuple[float, float]]:
+    points = list(map(as_point, as_list(value)))
+    if len(points) < 2 or None in points:
+        raise Malformed("expected a line of two or more positions")
+    return list(filter(None, points))
+
+
+def _taken(finder: EdgeFinder, mentions: list[tuple[Any, ...]], key: str) -> list[int]:
+    ids: list[int] = []
+    try:
+        for mention in mentions:
+            ids.append(finder.take(*mention))
+    except Unmatched as error:
+        raise Malformed(str(error), key, len(ids)) from None
+    return ids

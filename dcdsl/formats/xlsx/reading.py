@@ -1,0 +1,123 @@
+"""Finding the sheets of a workbook."""
+
+from __future__ import annotations
+
+import io
+import posixpath
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from functools import partial
+from typing import IO, NamedTuple
+from urllib.parse import unquote
+from zipfile import ZipFile
+
+from dcdsl.errors import InputError
+from dcdsl.formats.xlsx.markup import Element, elements_of
+from dcdsl.formats.xlsx.sheet import sheet_rows
+from dcdsl.formats.xlsx.values import Values, number_formats, shared_strings, unescaped
+from dcdsl.tables import limits
+from dcdsl.tables.grid import Doubts, Grid, Row
+
+_OTHER_DOCUMENTS = {
+    "workbook.bin": "a binary .xlsb workbook",
+    "document.xml": "a Word document",
+    "presentation.xml": "a PowerPoint presentation",
+}
+
+
+class _Link(NamedTuple):
+    kind: str
+    part: str
+
+
+def sheet_grids(data: bytes, name: str, title: str | None) -> list[Grid]:
+    """Return the sheet with this title, or else every visible one."""
+    with _damage_reported(name):
+        package = _Package(data, name)
+        [main] = (link.part for link in package.links("").values() if link.kind == "officeDocument")
+        if other := _OTHER_DOCUMENTS.get(posixpath.basename(main)):
+            raise InputError(f"{name}: this is {other}. Save the table as .xlsx or CSV.")
+        links = package.links(main)
+        book = elements_of(package.open(main), "sheet", "workbookPr", "calcPr")
+        listed = (a | {"name": unescaped(a["name"])} for parent, _, a in book if parent == "sheets")
+        sheets = [sheet for sheet in listed if links[sheet["id"]].kind == "worksheet"]
+        if title is None:
+            chosen = [sheet for sheet in sheets if sheet.get("state", "visible") == "visible"]
+        else:
+            chosen = [sheet for sheet in sheets if sheet["name"].casefold() == title.casefold()]
+        if not chosen:
+            titles = ", ".join(repr(sheet["name"]) for sheet in sheets)
+            wanted = "visible sheet" if title is None else f"sheet {title!r}"
+            raise InputError(f"{name}: there is no {wanted}. The sheets are {titles}.")
+        parts = {sheet["name"]: links[sheet["id"]].part for sheet in chosen}
+        if len(set(parts.values())) < len(chosen):
+            raise ValueError("two sheets share a name or their cells")
+        values = _values(package, dict(links.values()), book)
+    rows = partial(_rows, package, values, name)
+    return [
+        Grid(f"{name}#{sheet}", partial(rows, part, doubts), doubts=doubts)
+        for sheet, part, doubts in ((*item, Doubts()) for item in parts.items())
+    ]
+
+
+class _Package:
+    """A zip file whose parts point at one another. Their names ignore letter case."""
+
+    def __init__(self, data: bytes, name: str) -> None:
+        self._zip = ZipFile(io.BytesIO(data))
+        size = sum(part.file_size for part in self._zip.infolist())
+        limits.require_at_most(limits.MAX_BYTES, size, "unpacked bytes", name)
+        self._parts = {part.replace("\\", "/").lower(): part for part in self._zip.namelist()}
+        if "_rels/.rels" not in self._parts:
+            if "mimetype" in self._parts:
+                raise InputError(f"{name}: this is an OpenDocument file. Save it as .xlsx or CSV.")
+            raise InputError(f"{name}: this is a zip file, and not a workbook. Unpack it.")
+
+    def __contains__(self, part: str) -> bool:
+        return part.lower() in self._parts
+
+    def open(self, part: str) -> IO[bytes]:
+        return self._zip.open(self._parts.get(part.lower(), part))
+
+    def links(self, part: str) -> dict[str, _Link]:
+        folder, file = posixpath.split(part)
+        listing = self.open(posixpath.join(folder, "_rels", f"{file}.rels"))
+        return {
+            link["Id"]: _Link(
+                link["Type"].rpartition("/")[2],
+                posixpath.normpath(posixpath.join(folder, unquote(link["Target"]))).lstrip("/"),
+            )
+            for _, _, link in elements_of(listing, "Relationship")
+        }
+
+
+def _values(package: _Package, parts: dict[str, str], book: list[Element]) -> Values:
+    present = {kind: part for kind, part in parts.items() if part in package}
+    strings, styles = present.get("sharedStrings"), present.get("styles")
+    flags = {key for e in book for key, value in e.attributes.items() if value in ("1", "true")}
+    return Values(
+        shared_strings(package.open(strings)) if strings else [],
+        number_formats(package.open(styles)) if styles else [],
+        datetime(1904, 1, 1) if "date1904" in flags else datetime(1899, 12, 30),
+        "fullCalcOnLoad" in flags,
+    )
+
+
+def _rows(package: _Package, values: Values, name: str, part: str, doubts: Doubts) -> Iterator[Row]:
+    with _damage_reported(name):
+        yield from sheet_rows(package.open(part), values, name, doubts)
+
+
+@contextmanager
+def _damage_reported(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # zip, its codecs, XML and each conversion have their own errors
+        cause = str(error).partition("\n")[0][:100]
+        raise InputError(
+            f"{name}: this is not a readable .xlsx workbook ({cause}). "
+            "Save it again, as .xlsx or CSV."
+        ) from None

@@ -1,0 +1,1 @@
+"""What Nutov and Vaknin prove or cite. Each algorithm has a folder."""

@@ -1,0 +1,130 @@
+"""The dual-fitting algorithm for monotone families."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dcdsl.kernels.arrays import Ids, as_ids
+from dcdsl.model.instance import Instance, breaks
+from dcdsl.model.own_summaries import (
+    SECONDS_PER_MERGE,
+    Summaries,
+    all_pass,
+    leader_in,
+    merged,
+    summarised,
+)
+from dcdsl.paper.primal_dual.kernels.districts import Districts
+from dcdsl.paper.primal_dual.tuning import TUNING
+from dcdsl.streams.precision import FLOAT_TOLERANCE, rounded_down
+from dcdsl.streams.protocol import Known, Progress, Stream
+
+
+def couetoux_davis_williamson(instance: Instance) -> Stream:
+    """Keep buying the edge with the lowest price per unsatisfied component that it removes.
+
+    Couetoux's algorithm, which Davis and Williamson carried over to every monotone family. The
+    instance is feasible and monotone. The last slice has the forest, of ratio 3/2. With node costs
+    the bound holds and the ratio does not. With one weight the time is O(m log m log need).
+
+    Read the price as time. The forest costs at most D, the integral of the number of unsatisfied
+    components, and D is at most 3/2 of the optimum; docs/theory.md has the proof.
+    """
+    graph = instance.graph
+    forest, dual = yield from (_in_python if instance.own_constraints else _in_kernels)(instance)
+    assert graph.cost[forest].sum() <= dual * (1 + FLOAT_TOLERANCE), "the duals pay for the forest"
+    bound = dual / 1.5 + float(graph.node_cost[instance.is_core].sum())
+    bound = rounded_down(bound, len(forest) + 32)
+    yield Progress(forest, bound, None if instance.has_node_costs else 1.5, source="primal_dual")
+
+
+def _in_kernels(instance: Instance) -> Generator[Progress, Known, tuple[Ids, float]]:
+    districts = Districts(instance.graph, instance.rules, instance.is_core)
+    yield Progress(work=instance.edge_count * TUNING.seconds_per_sorted_edge)
+    while not districts.is_done:
+        yield Progress(
+            work=districts.advance(TUNING.merge_steps_per_slice) * TUNING.seconds_per_merge_step
+        )
+    return districts.forest, districts.dual
+
+
+@dataclass
+class _Small:
+    """An unsatisfied component, and the edges to other such that were not good when last seen."""
+
+    sums: dict[int, int]
+    waiting: list[int] = field(default_factory=list)
+
+
+def _in_python(instance: Instance) -> Generator[Progress, Known, tuple[Ids, float]]:
+    """Follow `Districts`. A user's rule cannot say what a union lacks, so every merge wakes all."""
+    graph, constraints = instance.graph, instance.own_constraints
+    order = np.argsort(graph.cost, kind="stable")
+    tail, head, cost = (column[order].tolist() for column in (graph.tail, graph.head, graph.cost))
+    parent = list(range(instance.node_count))
+    summaries = {node: summarised(constraints, [node]) for node in parent}
+    small = {node: _Small(instance.sums([node])) for node in instance.cores.tolist()}
+    forest: list[int] = []
+    now = dual = 0.0
+    cheapest = ahead = steps = 0
+
+    def sides(edge: int) -> set[int]:
+        return {leader_in(parent, tail[edge]), leader_in(parent, head[edge])}
+
+    def joins_two_small(edge: int) -> bool:
+        return len(small.keys() & sides(edge)) == 2
+
+    def joint(edge: int) -> Summaries:
+        return merged(constraints, *(summaries[leader] for leader in sorted(sides(edge))))
+
+    def union(edge: int) -> _Small | None:
+        """Return the union of two small sides, or None if it is large."""
+        one, other = (small[leader].sums for leader in sides(edge))
+        sums = one | {feature: one.get(feature, 0) + value for feature, value in other.items()}
+        is_small = any(
+            breaks(constraint, sums) for constraint in instance.constraints
+        ) or not all_pass(joint(edge))
+        return _Small(sums) if is_small else None
+
+    def buy(edge: int, removed: int) -> tuple[int, list[int]]:
+        """Merge the sides into a large component, and return its leader and their waiting edges."""
+        nonlocal now, dual
+        now = max(now, cost[edge] / removed)
+        dual += removed * now
+        forest.append(edge)
+        kept, gone = sorted(sides(edge))
+        summaries[kept], parent[gone] = joint(edge), kept
+        del summaries[gone]
+        return kept, [e for side in (kept, gone) if side in small for e in small.pop(side).waiting]
+
+    while small and cheapest < len(cost):
+        steps += 1
+        if len(ends := sides(cheapest)) == 1 or not small.keys() & ends:
+            cheapest += 1
+        elif ahead < len(cost) and cost[ahead] <= 2 * cost[cheapest]:
+            if joins_two_small(ahead) and union(ahead) is None:
+                buy(ahead, 2)
+            elif joins_two_small(ahead):
+                for leader in sides(ahead):
+                    small[leader].waiting.append(ahead)
+            ahead += 1
+        else:
+            part = union(cheapest) if joins_two_small(cheapest) else None
+            leader, waiting = buy(cheapest, 1)
+            if part is not None:
+                small[leader] = part
+                # Of the edges to one neighbour, only the cheapest can ever be bought as good.
+                to_neighbour = {
+                    sum(sides(e)): e for e in sorted(waiting, reverse=True) if joins_two_small(e)
+                }
+                part.waiting = sorted(to_neighbour.values())
+                steps += len(part.waiting)
+                if (good := next((e for e in part.waiting if union(e) is None), None)) is not None:
+                    buy(good, 2)
+        if steps >= TUNING.python_steps_per_slice:
+            yield Progress(work=steps * (len(constraints) + 1) * SECONDS_PER_MERGE)
+            steps = 0
+    return as_ids(order[forest]), dual

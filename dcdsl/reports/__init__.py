@@ -1,0 +1,1 @@
+"""What a solution is handed over as: quantities, pictures and a page."""

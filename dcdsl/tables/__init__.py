@@ -1,0 +1,1 @@
+"""Columns, numbers and labels, whether they came from a file, a frame or a layer."""

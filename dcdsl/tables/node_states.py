@@ -1,0 +1,65 @@
+"""What a solution makes of each node: its part, whether it is served, and what is paid for it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from functools import cached_property
+from itertools import compress
+from typing import Any
+
+from dcdsl.model.prices import price_lists
+from dcdsl.model.roles import nodes_in_use, roles_in
+from dcdsl.model.solution import Solution
+from dcdsl.spec import syntax
+from dcdsl.tables.labels import label_text
+
+
+class NodeStates:
+    def __init__(self, solution: Solution[Any]) -> None:
+        self._solution, expression = solution, solution.spec.expression
+        rules = syntax.rules_in(syntax.without_prices(expression))
+        self.has_districts = any(isinstance(r, syntax.MinWeight | syntax.MinSize) for r in rules)
+        self.columns = ("node", "part", "served", "penalty")[
+            : 3 + bool(syntax.priced_rules(expression))
+        ]
+
+    def of(self, node: Hashable) -> dict[str, Any]:
+        values = label_text(node), self.part[node], node in self.served, self.paid.get(node, 0)
+        return dict(zip(self.columns, values, strict=False))
+
+    @cached_property
+    def part(self) -> dict[Hashable, int]:
+        """The place of each node's part among `components`."""
+        return {node: at for at, part in enumerate(self._solution.components) for node in part}
+
+    @cached_property
+    def served(self) -> set[Hashable]:
+        """Those that the plan reaches or that need no edge, such as supplies, if not let off."""
+        solution = self._solution
+        nodes = set(solution.network.nodes) if self.has_districts else nodes_in_use(solution)
+        return nodes.union(roles_in(solution.spec.expression).supplies) - solution.unserved
+
+    @cached_property
+    def paid(self) -> dict[Hashable, float]:
+        """For each unserved node, in the order of the network."""
+        solution, network = self._solution, self._solution.network
+        if not solution.unserved:
+            return {}
+        from dcdsl.verify.check import Partition, with_existing_edges
+        from dcdsl.verify.penalty import least_penalty
+
+        lists = price_lists(network, solution.spec.expression)
+        masks: Any = [
+            [network.nodes[n] in solution.unserved for n in p.nodes.tolist()] for p in lists
+        ]
+        if len(lists) > 1:  # a node may be let off one rule and not another
+            edges = with_existing_edges(network, network.positions(solution.edge_ids))
+            parts = Partition(network, edges, lists)
+            masks = least_penalty(parts, solution.spec.expression, lists).let_off
+        paid: dict[int, Any] = {}
+        for listed, mask in zip(lists, masks, strict=True):
+            for node, price in compress(
+                zip(listed.nodes.tolist(), listed.given, strict=True), mask
+            ):
+                paid[node] = paid.get(node, 0) + (price if isinstance(price, int) else float(price))
+        return {network.nodes[node]: paid[node] for node in sorted(paid)}

@@ -1,0 +1,262 @@
+"""Each bound, test and branching rule of the priced tree, against every set of nodes."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from random import Random
+
+import numpy as np
+import pytest
+
+from dcdsl import Network, k_mst
+from dcdsl.engines.priced_tree import branching
+from dcdsl.engines.priced_tree.branches import Branch
+from dcdsl.engines.priced_tree.construct import first_plan
+from dcdsl.engines.priced_tree.driver import priced_tree, tracked
+from dcdsl.engines.priced_tree.duals import Choices, Duals, Goal
+from dcdsl.engines.priced_tree.moves import PricedMoves
+from dcdsl.engines.priced_tree.presolve import presolved
+from dcdsl.engines.priced_tree.problem import PricedTree
+from dcdsl.engines.priced_tree.subsets import all_subsets
+from dcdsl.engines.priced_tree.tuning import TUNING
+from dcdsl.kernels.arrays import as_ids
+from dcdsl.kernels.graph import build_graph
+from dcdsl.streams.options import Options
+from dcdsl.streams.protocol import Known
+
+KINDS = ("prizes", "quota", "budget")
+COSTS = (
+    lambda random: random.randint(1, 12),
+    lambda random: random.randint(2, 3),
+    lambda random: random.choice((0, 2, 3, 5)),
+    lambda random: random.uniform(1, 3),
+)
+
+
+class Blind(PricedMoves):
+    """Finds no tree but the one that a branch with no choice left has."""
+
+    def harvest(self, tree):
+        return None
+
+    def along(self, duals):
+        self.guess = super().along(duals)
+        return self.guess
+
+    def part_of(self, tree):
+        return None if tree is vars(self).get("guess") else super().part_of(tree)
+
+
+def random_problem(kind, seed, count=10):
+    random = Random(f"{kind} {seed}")
+    draw, nodes = random.choice(COSTS), range(count)
+    ends = [(random.choice(nodes), random.choice(nodes)) for _ in range(random.choice((12, 24)))]
+    if seed % 3 == 0:  # Few links between wanted nodes make the relaxation weak.
+        ends = [(random.choice(nodes[:6]), random.choice(nodes[6:])) for _ in range(17)]
+    node_cost = [draw(random) * (seed % 4 == 1 and random.random() < 0.5) for _ in nodes]
+    graph = build_graph(count, *zip(*ends, strict=True), [draw(random) for _ in ends], node_cost)
+    is_leaf = np.array([seed % 5 < 2 and random.random() < 0.35 for _ in nodes])
+    has_value = [v < 6 or (seed % 3 and random.random() < 0.5) for v in nodes]
+    value = np.array([2 * draw(random) * has for has in has_value], float)
+    prize = value if kind == "prizes" else np.zeros(count)
+    prize[random.sample(nodes, random.choice((0, 0, 1, 2 - (kind == "budget"))))] = np.inf
+    if kind == "prizes":
+        return PricedTree(graph, prize, is_leaf, np.zeros(count, np.int64))
+    weight = np.ceil(value ** random.choice((0.5, 2))).astype(np.int64)
+    if kind == "quota":
+        return PricedTree(graph, prize, is_leaf, weight, random.randint(1, max(weight.sum(), 1)))
+    return PricedTree(graph, prize, is_leaf, weight, budget=float(random.randint(0, 18)))
+
+
+def trees(problem):
+    """Yield the nodes, the cheapest edges and the full cost of every set that can be a tree."""
+    graph, count, is_leaf = problem.graph, problem.node_count, problem.is_leaf.tolist()
+    rows = list(zip(graph.tail.tolist(), graph.head.tolist(), graph.cost.tolist(), strict=True))
+    order = sorted(range(len(rows)), key=lambda edge: rows[edge][2])
+    prize, node_cost = problem.prize.tolist(), graph.node_cost.tolist()
+    for bits in range(1, 2**count):
+        nodes = [v for v in range(count) if bits >> v & 1]
+        forgone = problem.forgone + sum(prize[v] for v in range(count) if not bits >> v & 1)
+        if forgone == math.inf:
+            continue
+        part, edges = {v: v for v in nodes}, []
+        for leaves in (0, 1, 2) if len(nodes) == 2 else (0, 1):
+            for edge in order:
+                u, v, _ = rows[edge]
+                if u in part and v in part and is_leaf[u] + is_leaf[v] == leaves:
+                    is_full = any(
+                        is_leaf[w] and any(w in rows[e][:2] for e in edges) for w in (u, v)
+                    )
+                    if part[u] != part[v] and not is_full:
+                        part = {w: part[u] if p == part[v] else p for w, p in part.items()}
+                        edges.append(edge)
+        if len(edges) == len(nodes) - 1:
+            paid = sum(rows[e][2] for e in edges) + sum(node_cost[v] for v in nodes if edges)
+            yield nodes, edges, paid + forgone
+
+
+def optimum(problem):
+    values = [math.inf]
+    for nodes, _, cost in trees(problem):
+        weight = int(problem.weight[nodes].sum())
+        if weight >= problem.need and cost <= problem.budget:
+            values.append(problem.total_weight - weight if problem.has_budget else cost)
+    return min(values)
+
+
+def assert_is_a_tree(problem, edges):
+    ends = np.append(problem.graph.tail[edges], problem.graph.head[edges])
+    assert not len(edges) or len(set(ends.tolist())) == len(edges) + 1
+    assert np.bincount(ends, minlength=problem.node_count)[problem.is_leaf].max(initial=0) <= 1
+
+
+def assert_solves(problem, stream_of):
+    best, plan = optimum(problem), first_plan(problem, TUNING)
+    assert (plan is None) == (best == math.inf)
+    if plan is None or not len(problem.roots):
+        assert problem.value(plan) == pytest.approx(best)
+        return
+    known = Known(plan.edges, problem.value(plan))
+    for known, progress in tracked(problem, stream_of(known), known):  # noqa: B020
+        assert progress.lower_bound <= best * (1 + 1e-13)
+        assert_is_a_tree(problem, known.edges)
+    assert known.cost == pytest.approx(best)
+    assert known.lower_bound > (
+        best - 1 if problem.cost_step or problem.has_budget else best - 1e-8
+    )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_whole_run_ends_at_the_optimum(kind):
+    for seed in range(40):
+        problem = random_problem(kind, seed)
+        assert_solves(problem, lambda k, p=problem: priced_tree(p, k, Options(math.inf)))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_trying_all_sets_alone_finds_the_optimum(kind):
+    for seed in range(400, 440):
+        problem = random_problem(kind, seed)
+        assert_solves(problem, partial(all_subsets, problem, tuning=TUNING))
+
+
+def test_huge_tied_costs_on_few_nodes_end_in_a_proof():
+    unit = 2**48 + 1
+    network = Network.from_edges([(v, (v + s) % 18, unit) for v in range(18) for s in (1, 5)])
+    found = k_mst(network, 9, method="exact")
+    assert (found.cost, found.optimal) == (8 * unit, True)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "tuning", [TUNING, replace(TUNING, crowd=0, most_open_bytes=0, least_presolved=1)]
+)
+def test_branching_alone_finds_the_optimum(kind, tuning, monkeypatch):
+    """With no heuristic to find it first, a wrong bound or test would cut the optimum off."""
+    splits, with_any = [], Branch.with_any
+    monkeypatch.setattr(branching, "PricedMoves", Blind)
+    monkeypatch.setattr(Branch, "with_any", lambda b, m: splits.append(m.sum()) or with_any(b, m))
+    for seed in range(100, 150):
+        problem = random_problem(kind, seed)
+        assert_solves(problem, lambda k, p=problem: branching.branch_and_bound(p, k, 0, tuning))
+    assert len(splits) > 30
+    assert kind == "prizes" or max(splits) > 1
+
+
+@pytest.mark.parametrize("kind", ["prizes", "quota"])
+def test_duals_hold_for_every_tree_at_any_price_and_moment(kind):
+    checked = 0
+    for seed in range(200, 230):
+        problem = random_problem(kind, seed)
+        costs = [
+            cost
+            for nodes, edges, cost in trees(problem)
+            if edges and problem.weight[nodes].sum() >= problem.need and {*nodes} & {*problem.roots}
+        ]
+        for price in (0.03, 0.4, 7.0) if costs else ():
+            duals = Duals(
+                Choices.of(problem), Goal(problem.need, 2 * min(costs) + 9), price, TUNING
+            )
+            for halvings in (1, 2, 3):
+                while not duals.is_done:
+                    duals.advance(0)
+                    assert duals.bound <= min(costs)
+                assert duals.full_bound <= min(costs)
+                duals.relax(halvings)
+                checked += 1
+    assert checked > 150
+
+
+@pytest.mark.parametrize("spacing", [1, 3])
+def test_presolve_keeps_the_optimum_and_lifts_its_tree(spacing):
+    """With a prize on each node edges are contracted, and with few of them chains are bypassed."""
+    shrunk, always = 0, replace(TUNING, least_presolved=1, worth_presolving=0)
+    for seed in range(45):
+        problem = random_problem("prizes", seed)
+        problem = replace(
+            problem, prize=np.where(np.arange(10) % spacing, 0, spacing * problem.prize)
+        )
+        small, lift, *_ = presolved(problem, always)
+        _, edges, cost = min(trees(small), key=lambda tree: tree[2], default=(0, [], math.inf))
+        assert cost == pytest.approx(optimum(problem))
+        if cost < math.inf:
+            assert_is_a_tree(problem, lift(as_ids(edges)))
+            assert cost == pytest.approx(problem.plan(lift(as_ids(edges))).cost)
+            shrunk += small.node_count < problem.node_count
+    assert shrunk > 20
+
+
+def test_the_tree_prover_closes_rooted_branches(monkeypatch):
+    handed, restate = [], branching.as_steiner_tree
+    monkeypatch.setattr(branching, "PricedMoves", Blind)
+    monkeypatch.setattr(branching, "as_steiner_tree", lambda c: handed.append(c) or restate(c))
+    eager = replace(TUNING, least_arcs_for_lps=0)
+    for seed in range(300, 360):
+        problem = random_problem("prizes", seed)
+        if not problem.graph.node_cost.any():
+            proving = partial(branching.branch_and_bound, problem, seed=0, tuning=eager)
+            assert_solves(problem, partial(proving, hands_over=True))
+    assert len(handed) > 15
+    assert any(choices.problem.is_leaf.any() for choices in handed)
+
+
+def test_hanging_parts_are_solved_apart(monkeypatch):
+    parts, solved = [], branching._Search._solved
+    monkeypatch.setattr(branching, "PricedMoves", Blind)
+    monkeypatch.setattr(branching._Search, "_solved", lambda s, p: parts.append(p) or solved(s, p))
+    rings = [(0, 1, 2), (2, 3, 4, 5), (0, 6, 7), (7, 8, 9)]
+    ends = [(ring[at - 1], ring[at]) for ring in rings for at in range(len(ring))]
+    for seed in range(40):
+        random, problem = Random(seed), random_problem("prizes", seed)
+        graph = build_graph(10, *zip(*ends, strict=True), [random.randint(1, 9) for _ in ends])
+        problem = replace(problem, graph=graph, prize=np.ceil(problem.prize))
+        tuning = replace(TUNING, least_hanging=2)
+        proving = partial(branching.branch_and_bound, problem, seed=0, tuning=tuning)
+        assert_solves(problem, partial(proving, hands_over=True))
+    assert len(parts) > 15
+
+
+def test_annealing_alone_improves_a_poor_tree():
+    gains = 0
+    for seed in range(0, 90, 3):
+        problem = random_problem("prizes", seed)
+        moves = PricedMoves(problem, TUNING, np.random.default_rng(seed))
+        if len(problem.roots) and not problem.is_leaf.any():
+            start = moves.span(np.ones(10, np.bool_), int(problem.roots[0]))
+            if start is not None and len(start.edges):
+                with pytest.raises(StopIteration) as end:
+                    stream = moves.annealed(start, 0.002)
+                    while True:
+                        next(stream)
+                assert_is_a_tree(problem, end.value.value.edges)
+                assert optimum(problem) - 1e-9 <= end.value.value.cost <= start.cost
+                gains += end.value.value.cost < start.cost
+    assert gains >= 3
+
+
+def test_a_huge_edge_does_not_hide_the_cheapest_edge_of_a_leaf():
+    graph = build_graph(4, [0, 0, 1, 1], [1, 2, 2, 3], [1, 3, 2, 1e18])
+    prize, is_leaf = np.array([np.inf, 9, 9, 0]), np.arange(4) == 2
+    problem = PricedTree(graph, prize, is_leaf, np.zeros(4, np.int64))
+    moves = PricedMoves(problem, TUNING, np.random.default_rng(0))
+    assert moves.span(prize > 0, 0).cost == 3
