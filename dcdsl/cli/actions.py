@@ -14,7 +14,6 @@ from dcdsl.cli.progress import busy_line, progress_line
 from dcdsl.cli.request import Request, Settings
 from dcdsl.cli.rootless import Rootless
 from dcdsl.cli.spec_file import mistakes_reported
-from dcdsl.cli.weights import weight_at, weight_lines, weight_terms
 from dcdsl.errors import InputError
 from dcdsl.formats import writing
 from dcdsl.formats.answers import costs_agree
@@ -25,12 +24,16 @@ from dcdsl.formats.loading import file_and_sheet
 from dcdsl.formats.reading import read_answer
 from dcdsl.formats.storage import suffix_of
 from dcdsl.formats.stp import STP_SUFFIXES
-from dcdsl.model.messages import shown
+from dcdsl.formats.stp.demands import MaximumWeight
+from dcdsl.model.messages import counted, shown
+from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
+from dcdsl.model.roles import roles_in
 from dcdsl.model.solution import Solution
 from dcdsl.shell.budget import budget_or_stop
 from dcdsl.shell.solve import Run, solve_or_stop
 from dcdsl.shell.unrooted import unrooted_or_stop
+from dcdsl.spec.syntax import without_prices
 from dcdsl.tables.columns import Hints
 from dcdsl.verify.verdict import check
 
@@ -52,11 +55,11 @@ def solve_file(request: Request, settings: Settings, console: Console) -> int:
         explanation = {"explanation": str(solution.explain())} if settings.explain else {}
     if console.was_interrupted:
         console.note("Stopped early. This is the best answer so far.")
-    console.text("\n\n".join([*weight_lines(solution), str(solution), *explanation.values()]))
+    console.text("\n\n".join([*_weight_lines(solution), str(solution), *explanation.values()]))
     code = _write_files(solution, settings, console)
     if console.wants_json:
         outcome = {"status": code.name.lower(), "interrupted": console.was_interrupted}
-        console.result(outcome | solution_to_json(solution) | weight_terms(solution) | explanation)
+        console.result(outcome | solution_to_json(solution) | _weight_terms(solution) | explanation)
     return code
 
 
@@ -73,7 +76,7 @@ def check_file(request: Request, answer_file: str, console: Console) -> int:
     terms, values = {}, [verdict.cost]
     if verdict and isinstance(problem, Budgeted):
         terms["weight"] = problem.weight_of(answer.edge_ids)
-    elif verdict and (weight := weight_at(problem.network, verdict.cost)) is not None:
+    elif verdict and (weight := _weight_at(problem.network, verdict.cost)) is not None:
         terms["weight"] = weight
         values.append(weight)  # other solvers state this as the answer's value
     text += f" The weight is {shown(terms['weight'])}." if terms else ""
@@ -127,6 +130,37 @@ def _write_files(solution: Solution[Any], settings: Settings, console: Console) 
         return Exit.SOLVED
     console.note(f"Stopped before writing {', '.join(paths[done:])}.")
     return Exit.INTERRUPTED
+
+
+def _weight_at(network: Network[Any], cost: float) -> float | None:
+    """Return what an answer of this cost weighs, or None if the problem is of another kind."""
+    return network.origin.total - cost if isinstance(network.origin, MaximumWeight) else None
+
+
+def _weight_terms(solution: Solution[Any]) -> dict[str, Any]:
+    """Give the members that --json adds: none, unless the problem is one of maximum weight."""
+    network = solution.network
+    if (weight := _weight_at(network, solution.cost)) is None:
+        return {}
+    roles = roles_in(without_prices(solution.spec.expression))
+    kept = {*roles.terminals, *roles.supplies, *roles.demands} - solution.unserved
+    kept.update(end for u, v, _ in solution.edges for end in (u, v))
+    return {
+        "weight": weight,
+        "weight_bound": _weight_at(network, solution.lower_bound),
+        "nodes": [label_to_json(node) for node in sorted(kept, key=network.index.__getitem__)],
+    }
+
+
+def _weight_lines(solution: Solution[Any]) -> list[str]:
+    if not (terms := _weight_terms(solution)):
+        return []
+    proof = f"at most {shown(terms['weight_bound'])} is possible"
+    return [
+        f"Weight {shown(terms['weight'])}: {counted(len(terms['nodes']), 'connected node')}, "
+        f"and {'no others weigh more' if solution.optimal else proof}\n"
+        "The cost below is the positive weight left out plus the negative weight taken in."
+    ]
 
 
 def _reading(

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.path import Path
 
 from dcdsl.kernels.arrays import Mask
 from dcdsl.maps.courses import MapOrigin
@@ -25,7 +26,6 @@ from dcdsl.model.messages import counted, shown
 from dcdsl.model.network import Network
 from dcdsl.model.roles import roles_in
 from dcdsl.model.solution import Solution
-from dcdsl.reports.pictures.areas import fill, shapes_in
 from dcdsl.reports.pictures.names import LITERAL, printable, write_names
 from dcdsl.reports.pictures.scene import Scene, scene_of
 
@@ -82,7 +82,7 @@ def draw(
     # Lines shrink as the room for each node does.
     scale = min(1.0, max(0.25, (40 / max(count, 1)) ** 0.22))
     roles = _roles_to_mark(scene, solution)
-    colours, shapes = _colours(solution) if solution else {}, shapes_in(scene)
+    colours, shapes = _colours(solution) if solution else {}, scene.shapes
     legend = _draw_edges(ax, network, scene, solution, colours, scale)
     if count <= 300 and not whole.leaves:
         x, y = scene.points[is_shown].T
@@ -220,7 +220,7 @@ def _draw_areas(
             face = "white" if is_unserved else to_rgba(marker.colour, 0.55)
             look: dict[str, Any] = {"facecolor": face, "edgecolor": marker.colour, "linewidth": 0.5}
             look |= {"hatch": "////"} if is_unserved else {}
-            fill(ax, scene, own, f"{marker.legend} area", **look)
+            _fill(ax, scene, own, f"{marker.legend} area", **look)
             if not is_found:
                 roles[marker.role] = {
                     n: size for n, size in holders.items() if n in left or n not in shapes
@@ -228,8 +228,23 @@ def _draw_areas(
                 legend += [] if roles[marker.role] else [Patch(label=marker.legend, **look)]
     if left:
         faces = [to_rgba(colours[n], 0.4) if n in colours else to_rgba("#e6e8eb") for n in left]
-        fill(ax, scene, left, "area", facecolors=faces, edgecolors="white", linewidths=0.6)
+        _fill(ax, scene, left, "area", facecolors=faces, edgecolors="white", linewidths=0.6)
     return legend
+
+
+def _fill(ax: Axes, scene: Scene, shapes: Mapping[Hashable, Any], label: str, **look: Any) -> None:
+    from dcdsl.maps.plane import shapely
+
+    # A hole must turn the other way than its outline.
+    areas = shapely.orient_polygons(np.fromiter(shapes.values(), object))
+    parts, area_of_part = shapely.get_parts(areas, return_index=True)
+    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+    vertices, ring = shapely.get_coordinates(rings, return_index=True)
+    codes = np.where(np.diff(ring, prepend=-1), Path.MOVETO, Path.LINETO).astype(np.uint8)
+    cuts = np.searchsorted(area_of_part[part_of_ring[ring]], np.arange(1, len(areas)))
+    paths = list(map(Path, np.split(scene.placed(vertices), cuts), np.split(codes, cuts)))
+    ax.add_collection(PathCollection(paths, label=label, zorder=0.5, **look), autolim=False)
+    ax.update_datalim(scene.placed(vertices))
 
 
 def _draw_role(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,6 +55,17 @@ class Scene(NamedTuple):
         low, high = self.corners
         return np.asarray(((self.points >= low) & (self.points <= high)).all(axis=1))
 
+    @property
+    def shapes(self) -> dict[Hashable, Any]:
+        """The footprints and areas of a map. Of very many, only those in the frame."""
+        network, is_shown = self.network, self.shows_node
+        sites = origin_of(network).sites if _is_as_read(network) else {}
+        return {
+            node: site.shape
+            for node, site in sites.items()
+            if site.shape is not None and (is_shown[network.index[node]] or len(sites) < 5000)
+        }
+
     def placed(self, vertices: Points) -> Points:
         if self.east_of == -math.inf:
             return vertices[:, :2]
@@ -62,7 +73,7 @@ class Scene(NamedTuple):
 
     def courses(self, positions: Any) -> Sequence[Points]:
         network = self.network
-        if is_as_read(network):
+        if _is_as_read(network):
             return list(map(self.placed, map(origin_of(network).courses.line, positions.tolist())))
         ends = np.column_stack((network.graph.tail[positions], network.graph.head[positions]))
         lines, bent = list(self.points[ends]), network.geometry.courses if network.geometry else {}
@@ -93,15 +104,12 @@ def scene_of(network: Network[Any], solution: Solution[Any] | None, named: Seque
     if solution is None or count <= _WHOLE_UP_TO or not matters.any():
         return scene
     chosen = scene.courses(network.positions(solution.edge_ids))
-    sites = origin_of(network).sites if is_as_read(network) else {}
-    shapes = (
-        s.shape for n, s in sites.items() if s.shape is not None and matters[network.index[n]]
-    )
+    shapes = (shape for node, shape in scene.shapes.items() if matters[network.index[node]])
     walls = scene.placed(np.reshape([shape.bounds for shape in shapes], (-1, 2)))
     return _cropped(scene, np.concatenate([scene.points[matters], walls, *chosen]))
 
 
-def is_as_read(network: Network[Any]) -> bool:
+def _is_as_read(network: Network[Any]) -> bool:
     """Tell a map from other networks, and from one that was given other coordinates since."""
     bends = network.geometry.courses if network.geometry else None
     return isinstance(bends, Bends) and bends.courses is origin_of(network).courses
