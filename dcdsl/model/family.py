@@ -7,12 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
-import numpy as np
-
 from dcdsl.errors import InputError, SpecError
 from dcdsl.model.compiler import compile_spec
 from dcdsl.model.inputs.pygraph import as_network
-from dcdsl.model.instance import Instance
+from dcdsl.model.instance import Instance, are_whole
 from dcdsl.model.messages import missing_node
 from dcdsl.model.network import Network
 from dcdsl.model.prices import PriceList, price_lists
@@ -78,8 +76,7 @@ class Family(Generic[N]):
     def has_whole_costs(self) -> bool:
         """Whether all costs and prices are whole numbers, so that a bound may be rounded up."""
         graph = self.network.graph
-        costs = graph.cost, graph.node_cost, *(listed.prices for listed in self.prices)
-        return all((np.floor(some) == some).all() for some in costs)
+        return are_whole(graph.cost, graph.node_cost, *(listed.prices for listed in self.prices))
 
     @cached_property
     def has_own_rules(self) -> bool:

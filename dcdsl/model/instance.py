@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, as_ids
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, as_ids, frozen
 from dcdsl.kernels.graph import Graph, build_graph
 from dcdsl.kernels.rules import ALWAYS, Constraint, Rules, build_rules
 from dcdsl.model.own_rules import OwnConstraint
@@ -46,7 +46,7 @@ class Instance:
     @cached_property
     def has_whole_costs(self) -> bool:
         """Whether all costs are whole numbers, so that a bound may be rounded up."""
-        return all((np.floor(c) == c).all() for c in (self.graph.cost, self.graph.node_cost))
+        return are_whole(self.graph.cost, self.graph.node_cost)
 
     @cached_property
     def constraints(self) -> tuple[Constraint, ...]:
@@ -70,6 +70,17 @@ class Instance:
     @property
     def cores(self) -> Ids:
         return as_ids(np.flatnonzero(self.is_core))
+
+    @cached_property
+    def is_blank(self) -> Mask:
+        """For each node, whether no rule can see it. A rule in Python may see any node."""
+        is_seen = self.is_core | (np.diff(self.rules.first_entry) > 0) | bool(self.own_constraints)
+        return frozen(~is_seen, np.bool_)
+
+    @cached_property
+    def core_cost(self) -> float:
+        """What the cores' own nodes cost. Every feasible forest touches them all, and pays it."""
+        return float(self.graph.node_cost[self.is_core].sum())
 
     def failing_parts(self, part_of: Ids) -> Mask:
         """Judge a partition whose parts are numbered below `node_count`; unused numbers pass."""
@@ -119,6 +130,18 @@ class Instance:
         return not any(breaks(constraint, sums) for constraint in self.triggered(sums)) and all(
             constraint.holds(nodes) for constraint in self.own_constraints
         )
+
+
+def are_whole(*costs: Costs) -> bool:
+    return all((np.floor(some) == some).all() for some in costs)
+
+
+def with_cheaper_end(graph: Graph) -> Costs:
+    """Add its cheaper end to each edge's cost. Those of a tree then add up to at most its cost.
+
+    Seen from any root, each edge of a tree leads to a node of its own.
+    """
+    return graph.cost + np.minimum(graph.node_cost[graph.tail], graph.node_cost[graph.head])
 
 
 def breaks(constraint: Constraint, sums: Mapping[int, int]) -> bool:

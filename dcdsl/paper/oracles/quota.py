@@ -9,6 +9,7 @@ import numpy as np
 
 from dcdsl.errors import Unsupported
 from dcdsl.kernels.arrays import Mask, Sums, as_ids
+from dcdsl.model.instance import with_cheaper_end
 from dcdsl.paper.oracles.construction import (
     Tree,
     cheapest,
@@ -133,10 +134,7 @@ def _solved_exactly(halo: Halo[Any], quota: Quota, tree: Tree, inside: Mask) -> 
 
 
 def _grown(halo: Halo[Any], quota: Quota, inside: Mask, rate: float, horizon: float) -> RootSets:
-    graph = halo.graph
-    # Each edge of a tree leads to a node of its own, which costs at least the cheaper end.
-    price = graph.cost + np.minimum(graph.node_cost[graph.tail], graph.node_cost[graph.head])
-    weight = _dense(halo, quota)
+    graph, price, weight = halo.graph, with_cheaper_end(halo.graph), _dense(halo, quota)
     return root_sets(graph, price, weight, quota.need, inside, rate / quota.need * horizon, horizon)
 
 

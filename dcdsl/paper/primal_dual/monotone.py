@@ -36,7 +36,7 @@ def couetoux_davis_williamson(instance: Instance) -> Stream:
     graph = instance.graph
     forest, dual = yield from (_in_python if instance.own_constraints else _in_kernels)(instance)
     assert graph.cost[forest].sum() <= dual * (1 + FLOAT_TOLERANCE), "the duals pay for the forest"
-    bound = dual / 1.5 + float(graph.node_cost[instance.is_core].sum())
+    bound = dual / 1.5 + instance.core_cost
     bound = rounded_down(bound, len(forest) + 32)
     yield Progress(forest, bound, None if instance.has_node_costs else 1.5, source="primal_dual")
 

@@ -47,7 +47,7 @@ def goemans_williamson(instance: Instance) -> Stream:
     edges = as_ids(np.flatnonzero(part[graph.tail] == part[graph.head]))
     work = len(forest) * TUNING.seconds_per_pruned_edge
     if instance.has_node_costs:
-        bound = rounded_down(moats.lower_bound + float(graph.node_cost[cores].sum()), 64)
+        bound = rounded_down(moats.lower_bound + instance.core_cost, 64)
         yield Progress(edges, bound, work=work, source="primal_dual")
     else:
         yield Progress(edges, moats.lower_bound, 2.0, work, source="primal_dual")
