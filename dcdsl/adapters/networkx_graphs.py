@@ -18,22 +18,13 @@ from dcdsl.model.network import Network
 from dcdsl.model.roles import nodes_in_use
 from dcdsl.model.solution import Solution
 from dcdsl.spec.values import Exact, Number, plain_number
-from dcdsl.tables.common import (
-    checked_solution,
-    cost_key,
-    is_blank,
-    is_number_as_text,
-    is_yes,
-    listed,
-    note_guessed_cost,
-    note_unused_existing,
-    number_in,
-    optional_module,
-    spelled_as,
-    with_marked,
-)
+from dcdsl.tables.columns import spelled_as
+from dcdsl.tables.costs import cost_key, note_guessed_cost, note_unused_existing
 from dcdsl.tables.labels import note_look_alikes
-from dcdsl.tables.text import note
+from dcdsl.tables.networks import with_marked
+from dcdsl.tables.node_states import checked_solution
+from dcdsl.tables.notes import listed, note, optional_module
+from dcdsl.tables.values import is_blank, is_number_as_text, is_yes, number_in
 
 Attributes: TypeAlias = dict[Any, Any]
 Arc: TypeAlias = tuple[Any, ...]

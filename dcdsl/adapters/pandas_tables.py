@@ -11,23 +11,13 @@ from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
 from dcdsl.spec.values import Number, plain_number
-from dcdsl.tables.common import (
-    COST_NAMES,
-    checked_solution,
-    cost_key,
-    end_names,
-    is_number_as_text,
-    is_yes,
-    listed,
-    note_guessed_cost,
-    note_unused_existing,
-    number_in,
-    optional_module,
-    spelled_as,
-    with_marked,
-)
+from dcdsl.tables.columns import end_names, spelled_as
+from dcdsl.tables.costs import COST_NAMES, cost_key, note_guessed_cost, note_unused_existing
 from dcdsl.tables.labels import note_look_alikes
-from dcdsl.tables.text import note
+from dcdsl.tables.networks import with_marked
+from dcdsl.tables.node_states import checked_solution
+from dcdsl.tables.notes import listed, note, optional_module
+from dcdsl.tables.values import is_number_as_text, is_yes, number_in
 
 
 def from_pandas(

@@ -18,14 +18,11 @@ from dcdsl.model.residual import Residual
 from dcdsl.model.roles import nodes_in_use
 from dcdsl.model.solution import Solution
 from dcdsl.spec.values import Number, plain_label
-from dcdsl.tables.common import (
-    checked_solution,
-    is_yes,
-    note_unused_existing,
-    number_in,
-    with_marked,
-)
+from dcdsl.tables.costs import note_unused_existing
 from dcdsl.tables.labels import note_look_alikes
+from dcdsl.tables.networks import with_marked
+from dcdsl.tables.node_states import checked_solution
+from dcdsl.tables.values import is_yes, number_in
 
 _MOST_UNUSED_IDS = 10_000_000
 

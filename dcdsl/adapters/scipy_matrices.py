@@ -14,8 +14,8 @@ from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
 from dcdsl.spec.values import Number
-from dcdsl.tables.common import checked_solution, optional_module
-from dcdsl.tables.text import note
+from dcdsl.tables.node_states import checked_solution
+from dcdsl.tables.notes import note, optional_module
 
 
 class _Origin(NamedTuple):

@@ -20,8 +20,7 @@ from dcdsl.maps.features import Layer
 from dcdsl.maps.frames import layer_of_frame
 from dcdsl.maps.geojson import as_collection
 from dcdsl.tables import limits
-from dcdsl.tables.common import listed, optional_module
-from dcdsl.tables.text import note
+from dcdsl.tables.notes import listed, note, optional_module
 
 Wanted = Literal["lines", "sites"]
 

@@ -10,18 +10,11 @@ from dcdsl.adapters.networkx_graphs import build_network, has_costs
 from dcdsl.errors import InputError
 from dcdsl.model.network import Network
 from dcdsl.tables import limits
-from dcdsl.tables.columns import Hints, is_usual_name
-from dcdsl.tables.common import (
-    COST_NAMES,
-    cost_key,
-    listed,
-    number_in,
-    optional_module,
-    spelled_as,
-)
-from dcdsl.tables.confidences import as_costs, note_cost_column
+from dcdsl.tables.columns import Hints, is_usual_name, spelled_as
+from dcdsl.tables.costs import COST_NAMES, as_costs, cost_key, note_cost_column
 from dcdsl.tables.labels import note_look_alikes
-from dcdsl.tables.text import note
+from dcdsl.tables.notes import listed, note, optional_module
+from dcdsl.tables.values import number_in
 
 _OPENING = re.compile(r"(?s)\s*(?=<).{0,2000}?<graphml\b")
 _NAMESPACE = "http://graphml.graphdrawing.org/xmlns"

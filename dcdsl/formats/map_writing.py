@@ -19,8 +19,7 @@ from dcdsl.maps.frames import frame_of
 from dcdsl.maps.geojson import as_collection
 from dcdsl.maps.plans import LINE_COLUMNS, Plan
 from dcdsl.maps.systems import system_in
-from dcdsl.tables.common import optional_module
-from dcdsl.tables.text import note
+from dcdsl.tables.notes import note, optional_module
 
 _DRIVERS = {
     ".gpkg": "GPKG",

@@ -24,10 +24,9 @@ from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.model.solution import Solution
 from dcdsl.tables import limits
-from dcdsl.tables.common import checked_solution, optional_module
 from dcdsl.tables.labels import label_text
-from dcdsl.tables.node_states import NodeStates
-from dcdsl.tables.text import note
+from dcdsl.tables.node_states import NodeStates, checked_solution
+from dcdsl.tables.notes import note, optional_module
 
 _PARTS_SUFFIXES = (".csv", ".tsv", ".xlsx", *MAP_SUFFIXES)
 _SOLUTION_SUFFIXES = (*_PARTS_SUFFIXES, ".json", ".sol")

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple, get_args
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 from dcdsl.errors import InputError
 from dcdsl.model.inputs.edges import checked_cost
-from dcdsl.tables.confidences import Conversion
 from dcdsl.tables.grid import Grid
 from dcdsl.tables.numbers import Mark
 
-if TYPE_CHECKING:
-    from dcdsl.formats.tables.table import Table
+Conversion: TypeAlias = Literal["complement", "log"]
 
 _NODE = "node nodes bus junction vertex terminal site"
 _COST = "cost costs price"
@@ -62,6 +60,11 @@ _OTHER_ENDS = [
     *((f"from{word}", f"to{word}") for word in ("nodeid", "junction")),
     ("busa", "busb"),
 ]
+_PLAINEST_ENDS = [
+    *(("from", "to"), ("source", "target"), ("u", "v"), ("from_node", "to_node")),
+    *(("from_bus", "to_bus"), ("bus0", "bus1"), ("node1", "node2"), ("protein1", "protein2")),
+]
+"""These are taken for ends even among the attributes of a line, where `start` may be a date."""
 _BRACKETS = re.compile(r"[(\[][^(\[]*[)\]]")
 _UNIT = re.compile(r"[\W_]+(in[\W_]+)?(k?m|mi|ft|meters|metres|[kmg]wh?|eur|usd|gbp|chf)\W*$")
 
@@ -120,12 +123,6 @@ class Hints:
             flag = "--confidence" if self.confidence else "--default-cost"
             raise InputError(f"{flag} is for a list of edges, which {name} is not.")
 
-    def require_found(self, roles: Iterable[str], tables: Sequence[Table], name: str) -> None:
-        """Refuse the name of a column that none of the tables has."""
-        for role in roles:
-            if role in self.columns and not any(table.is_as_named(role) for table in tables):
-                raise InputError(f"There is no column {self.columns[role]!r} in {name}.")
-
     def names(self, role: str, title: str) -> bool:
         return role in self.columns and _folded(str(self.columns[role])) == _folded(title)
 
@@ -180,6 +177,26 @@ def key_of(title: str) -> str:
 def is_usual_name(title: str, role: str | None = None) -> bool:
     roles = USUAL_NAMES if role is None else [role]
     return any(key_of(title) in tier for each in roles for tier in _TIERS[each])
+
+
+def spelled_as(wanted: str, names: Iterable[Hashable]) -> Hashable | None:
+    """Return the name that is `wanted` in any letter case."""
+    found = [name for name in names if isinstance(name, str) and name.strip().lower() == wanted]
+    return wanted if wanted in found else next(iter(found), None)
+
+
+def end_names(names: Sequence[Hashable]) -> tuple[Hashable, Hashable] | None:
+    """Return the first of the plainest pairs of names for an edge's ends."""
+    pairs = ((spelled_as(u, names), spelled_as(v, names)) for u, v in _PLAINEST_ENDS)
+    return next((pair for pair in pairs if None not in pair), None)
+
+
+def column_for(role: str, names: Sequence[Hashable], hints: Hints) -> Hashable | None:
+    """Return the name that the user gave for a role, or else the first of the most usual."""
+    if role in hints.columns and (given := hints.columns[role]) in names:
+        return given
+    found = named_columns(list(map(str, names)), Layout((role,), lenient=()), hints)
+    return names[found[role][0]] if found else None
 
 
 def _with_ends_named(keys: list[str]) -> list[str]:

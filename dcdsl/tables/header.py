@@ -17,8 +17,8 @@ from dcdsl.tables.columns import (
     named_columns,
 )
 from dcdsl.tables.grid import RECALCULATE, Grid, Row
+from dcdsl.tables.notes import note
 from dcdsl.tables.numbers import is_number
-from dcdsl.tables.text import note
 
 _SAMPLED_ROWS = 100
 _WIDEST = 16_384

@@ -12,7 +12,7 @@ from typing import Any
 from dcdsl.errors import InputError
 from dcdsl.model.messages import all_named
 from dcdsl.spec.values import in_stable_order
-from dcdsl.tables.text import note
+from dcdsl.tables.notes import note
 
 _LIKE_A_FORMULA = re.compile(r"(?![+-][0-9.]+\s*\Z)['\s]*[=+\-@]")
 _MOST_COMPARED = 50_000

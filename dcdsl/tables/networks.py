@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -68,3 +69,8 @@ def with_nodes(
     if whole.existing_ids:
         changed = changed.with_existing(whole.existing_ids)
     return changed.without(network.removed_ids)
+
+
+def with_marked(network: Network[Any], is_existing: Sequence[bool]) -> Network[Any]:
+    built = list(compress(network.edge_ids, is_existing)) if any(is_existing) else None
+    return network.with_existing(built) if built else network

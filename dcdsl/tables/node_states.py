@@ -7,11 +7,20 @@ from functools import cached_property
 from itertools import compress
 from typing import Any
 
+from dcdsl.errors import InputError
 from dcdsl.model.prices import price_lists
 from dcdsl.model.roles import nodes_in_use, roles_in
 from dcdsl.model.solution import Solution
 from dcdsl.spec import syntax
 from dcdsl.tables.labels import label_text
+
+
+def checked_solution(solution: Any) -> Solution[Any]:
+    if not isinstance(solution, Solution):
+        raise InputError(
+            f"Expected the Solution that solve returns, not a {type(solution).__name__}."
+        )
+    return solution
 
 
 class NodeStates:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import codecs
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from itertools import chain
 
 from dcdsl.errors import InputError
 from dcdsl.tables import limits
+from dcdsl.tables.notes import FileWarning as FileWarning
+from dcdsl.tables.notes import note as note
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,14 +23,6 @@ _MARKS = (
 _UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]")
 _NAME_THE_ENCODING = "Save it as UTF-8, or name its encoding with --encoding."
 _CHUNK = 1 << 18
-
-
-class FileWarning(UserWarning):
-    """A file was read on an assumption that its owner should know of."""
-
-
-def note(message: str) -> None:
-    warnings.warn(message, FileWarning, stacklevel=2)
 
 
 def decoded(data: bytes, name: str, encoding: str | None = None) -> str:

@@ -13,7 +13,7 @@ from dcdsl.model.geometry import as_point
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.tables import limits
-from dcdsl.tables.text import note
+from dcdsl.tables.notes import note
 
 STP_SUFFIXES = (".stp", ".gr")
 

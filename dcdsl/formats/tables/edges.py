@@ -11,17 +11,18 @@ from typing import NamedTuple
 
 from dcdsl.errors import InputError
 from dcdsl.formats.storage import suffix_of
-from dcdsl.formats.tables.table import Table
 from dcdsl.model.network import Network
 from dcdsl.tables import limits
 from dcdsl.tables.columns import Hints, Layout, is_usual_name, key_of
-from dcdsl.tables.confidences import CONFIDENCE_ADVICE, as_costs, note_cost_column
+from dcdsl.tables.costs import CONFIDENCE_ADVICE, as_costs, note_cost_column
 from dcdsl.tables.grid import Grid
 from dcdsl.tables.header import NoTable
 from dcdsl.tables.labels import composed, look_alikes, two_nodes
 from dcdsl.tables.networks import network_of, with_nodes
+from dcdsl.tables.notes import note
 from dcdsl.tables.numbers import is_number
-from dcdsl.tables.text import lines_of, note
+from dcdsl.tables.table import Table, require_found
+from dcdsl.tables.text import lines_of
 
 _ENDS = ("from", "to")
 _IDENTIFIERS = ("", "id", "edgeid", "index", "key", "name")
@@ -57,7 +58,8 @@ def parse_edges(sources: Sequence[Source], hints: Hints) -> Network[str]:
     lenient = (*_ENDS, role, "existing") if len(sources) > 1 else ()
     parts = [_edges(source, role, lenient, hints) for source in sources]
     tables = [part.table for part in parts if part.table is not None]
-    hints.require_found((*_ENDS, role, "existing"), tables, " or ".join(p.name for p in parts))
+    names = " or ".join(part.name for part in parts)
+    require_found((*_ENDS, role, "existing"), tables, hints, names)
     _require_one_unit([table for table in tables if role in table], role)
     tails = list(chain.from_iterable(part.tails for part in parts))
     heads = list(chain.from_iterable(part.heads for part in parts))

@@ -15,13 +15,14 @@ from typing import Literal, NamedTuple, TypeAlias
 from dcdsl.errors import InputError
 from dcdsl.formats.storage import FilePath, name_of
 from dcdsl.formats.tables.pypsa import COMPONENTS, is_in_degrees, pypsa_charges
-from dcdsl.formats.tables.table import Table, read_table
+from dcdsl.formats.tables.table import read_table
 from dcdsl.tables import limits
 from dcdsl.tables.columns import Hints, Layout
 from dcdsl.tables.header import NoTable
 from dcdsl.tables.labels import Spellings, composed, look_alikes, note_look_alikes
+from dcdsl.tables.notes import note
 from dcdsl.tables.numbers import is_number
-from dcdsl.tables.text import note
+from dcdsl.tables.table import Table, require_found
 
 Quantity: TypeAlias = Literal["charge", "weight", "node_cost", "price"]
 
@@ -67,7 +68,7 @@ def read_amounts(
             table.fail(len(nodes) - 1, "node", "this row adds up the others. Delete it")
         _collect(amounts, table, "node", nodes, values, quantity, hints)
         tables.append(table)
-    hints.require_found(roles, tables, " or ".join(map(name_of, paths)))
+    require_found(roles, tables, hints, " or ".join(map(name_of, paths)))
     if spellings is None:
         note_look_alikes(list(amounts), tables[-1].name)
     if quantity == "charge" and is_all:

@@ -9,11 +9,12 @@ from pathlib import Path
 from dcdsl.errors import InputError
 from dcdsl.formats.loading import load
 from dcdsl.formats.storage import name_of
-from dcdsl.formats.tables.table import Table, read_table
+from dcdsl.formats.tables.table import read_table
 from dcdsl.tables.columns import Hints, Layout
 from dcdsl.tables.grid import text_grids
+from dcdsl.tables.notes import note
 from dcdsl.tables.numbers import plain_value
-from dcdsl.tables.text import note
+from dcdsl.tables.table import Table
 
 COMPONENTS = ("generators.csv", "storage_units.csv", "loads.csv")
 

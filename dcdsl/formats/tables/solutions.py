@@ -12,13 +12,13 @@ from typing import Any
 
 from dcdsl.errors import InputError
 from dcdsl.formats.answers import Answer, EdgeFinder, Unmatched
-from dcdsl.formats.tables.table import Table
 from dcdsl.model.solution import Solution
 from dcdsl.tables.columns import Hints, Layout
 from dcdsl.tables.grid import Grid
 from dcdsl.tables.labels import guarded, label_text
 from dcdsl.tables.node_states import NodeStates
-from dcdsl.tables.text import note
+from dcdsl.tables.notes import note
+from dcdsl.tables.table import Table
 
 _ROLES = ("from", "to", "cost", "edge_id", "chosen")
 _LAYOUT = Layout(_ROLES[:2], (*_ROLES[2:], "unserved"), unnamed=("cost",), lenient=_ROLES[:-1])

@@ -10,7 +10,7 @@ from typing import Any
 from dcdsl.errors import InputError
 from dcdsl.formats.xlsx.values import escaped
 from dcdsl.tables import limits
-from dcdsl.tables.common import optional_module
+from dcdsl.tables.notes import optional_module
 
 _LONGEST_CELL = 32_767
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

@@ -1,16 +1,18 @@
-"""Turning scores, where more is better, into costs."""
+"""Which numbers are the costs, and turning scores, where more is better, into costs."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Literal, TypeAlias
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any
 
 from dcdsl.errors import InputError
-from dcdsl.tables.text import note
+from dcdsl.tables.columns import Conversion, spelled_as
+from dcdsl.tables.notes import listed, note
+from dcdsl.tables.values import yes_or_no
 
-Conversion: TypeAlias = Literal["complement", "log"]
-
+COST_NAMES = ("cost", "weight", "length")
+"""In a frame or a graph, these go before the other usual names."""
 CONFIDENCE_ADVICE = (
     "If these are confidences, where more is better, give --confidence complement for a cost of "
     "1 - p, or --confidence log for -ln p."
@@ -19,6 +21,36 @@ _SCALES = (1, 100, 1000)
 """Probabilities, percentages, and the scores of STRING."""
 _DECIMALS = 12
 """Rounding makes 1 - 0.9 equal 0.1, and hides the last bits of a machine's logarithm."""
+
+
+def cost_key(names: Sequence[Hashable], kind: str) -> Hashable:
+    """Return the one name among these that usually holds a cost."""
+    found = [name for usual in COST_NAMES if (name := spelled_as(usual, names)) is not None]
+    if len(found) != 1:
+        raise InputError(
+            f"Cannot tell which {kind} holds the cost, among {listed(found or names)}. "
+            "Name it with cost=."
+        )
+    return found[0]
+
+
+def note_guessed_cost(key: Hashable, costs: Sequence[Any], rivals: Sequence[Hashable]) -> None:
+    """Say what became the cost, where other numbers could have or these look like confidences."""
+    if spelled_as("cost", [key]) is not None:
+        return
+    if spelled_as("weight", [key]) is not None and look_like_confidences(costs):
+        note(
+            f"{key!r} was taken for the cost. If it is a confidence, where more is better, make "
+            f"a cost such as 1 - p of it. Otherwise pass cost={key!r}."
+        )
+    elif rivals:
+        note(f"{key!r} was taken for the cost, and not {listed(rivals)}. Choose with cost=.")
+
+
+def note_unused_existing(key: Hashable | None, marks: Iterable[object]) -> None:
+    """The command takes a column of this name by itself, so its absence here would surprise."""
+    if key is not None and any(yes_or_no(mark) is not False for mark in marks):
+        note(f"{key!r} is not used. If it marks edges that are built, pass existing={key!r}.")
 
 
 def note_cost_column(column: str, title: str, costs: Sequence[float]) -> None:
