@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, NoReturn
 
 from dcdsl.errors import InputError
@@ -14,6 +15,7 @@ from dcdsl.maps.courses import is_lonlat, origin_of, points_in
 from dcdsl.maps.doubts import as_number
 from dcdsl.maps.editing import with_origin
 from dcdsl.maps.features import Feature, Layer, property_keys
+from dcdsl.maps.gaps import gap_words
 from dcdsl.maps.graphs import as_map, in_system, members_of, require_places
 from dcdsl.maps.lines import Keys, holds_degrees, node_costs_of, require_keys
 from dcdsl.maps.sites import named
@@ -86,7 +88,8 @@ def network_from_map(
     limits.require_at_most(limits.MAX_EDGES, len(network.given_costs), "edges", name)
     origin = origin_of(network)
     note_look_alikes(list(network.nodes if origin.names_its_ends else origin.sites), name)
-    return network
+    assert network.geometry is not None
+    return replace(network, geometry=replace(network.geometry, gap_words=gap_words))
 
 
 def _from_network(network: Network[Any], name: str, hints: Hints, asked: MapHints) -> Network[Any]:

@@ -21,10 +21,10 @@ from dcdsl.maps.courses import (
 )
 from dcdsl.maps.graphs import as_map
 from dcdsl.model.geometry import distances
+from dcdsl.model.geometry import with_gap as with_gap
 from dcdsl.model.network import Network
 from dcdsl.model.roles import roles_in
 from dcdsl.spec.algebra import Spec
-from dcdsl.tables.common import MissingExtra
 
 
 def part_of_nodes(network: Network[Any], edges: Mask | slice = slice(None)) -> Numbers:
@@ -42,15 +42,11 @@ def part_of_nodes(network: Network[Any], edges: Mask | slice = slice(None)) -> N
     return part
 
 
-def with_gap(error: Infeasible, network: Network[Any]) -> Infeasible:
-    """Say where the stranded part comes nearest to the rest, if the network is on a map."""
-    if network.geometry is None or np.isnan(points_in(network)).any() or error.rule is None:
-        return error
-    try:
-        words = _gap(as_map(network), error.component, error.rule)
-    except MissingExtra:
-        return error
-    return Infeasible(f"{error} {words}", error.component, error.rule) if words else error
+def gap_words(network: Network[Any], error: Infeasible) -> str:
+    """Say where the stranded part comes nearest to the rest."""
+    if np.isnan(points_in(network)).any() or error.rule is None:
+        return ""
+    return _gap(as_map(network), error.component, error.rule)
 
 
 def _gap(network: Network[Any], component: Collection[Hashable], rule: Spec[Any]) -> str:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dcdsl.errors import InputError
+from dcdsl.errors import Infeasible, InputError
 from dcdsl.model.messages import missing_node
 from dcdsl.spec.values import plain_number
 
@@ -29,6 +29,15 @@ class Geometry:
     points: Points
     lonlat: bool = False
     courses: Mapping[int, Points] = field(default_factory=dict)
+    gap_words: Callable[[Any, Infeasible], str] | None = None
+    """Given the network, says where a stranded part comes nearest to the rest. Maps can."""
+
+
+def with_gap(error: Infeasible, network: Any) -> Infeasible:
+    """Add to the error what the network's map can say of the gap that causes it."""
+    tell = None if network.geometry is None else network.geometry.gap_words
+    words = tell(network, error) if tell else ""
+    return Infeasible(f"{error} {words}", error.component, error.rule) if words else error
 
 
 def distances(one: Points, other: Points, lonlat: bool) -> NDArray[np.float64]:
