@@ -192,5 +192,4 @@ def _with_dummy_terminals(
         np.concatenate((graph.cost, np.full(len(member), big_m))),
     )
     with_dummies = as_ids(np.concatenate((terminals, node_count + np.arange(group_count))))
-    tree, same = tree_instance(extended, with_dummies), np.arange(edge_count, dtype=np.int32)
-    return Reduction(tree, same, -added, own_ways=Ways(lift, lower))
+    return Reduction(tree_instance(extended, with_dummies), Ways(lift, lower), -added)

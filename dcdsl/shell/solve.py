@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, overload
 from dcdsl.errors import Infeasible, InputError, SpecError
 from dcdsl.methods.registry import MethodName, checked_method
 from dcdsl.model.family import Family
+from dcdsl.model.geometry import with_gap
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
@@ -183,8 +184,6 @@ def solve_or_stop(
     try:
         best, was_cut, interrupted = watched(stream, asked, began, runs_own_code, has_fallback=True)
     except Infeasible as error:
-        from dcdsl.maps.gaps import with_gap
-
         raise with_gap(error, family.network) from None
     with supervised(is_quiet=asked.survive_interrupt):
         solution = finish(family, _rough(family) if best.known.edges is None else best, name)

@@ -29,6 +29,9 @@ FLOAT_TOLERANCE = 1e-9
 _LEAST_GAIN = 1e-11
 """The relative gain that a prover does not seek. It lies between the two above."""
 
+_WRITING = 32
+"""The epsilons by which the floats that a user wrote or computed may miss what was meant."""
+
 BoundT = TypeVar("BoundT", float, Costs)
 
 
@@ -40,6 +43,27 @@ def is_exact(cost: float, whole_costs: bool, parts: int = 1) -> bool:
 def rounded_down(bound: BoundT, operations: float) -> BoundT:
     """Allow for the error of this many float operations on non-negative numbers."""
     return bound * (1 - operations * EPSILON)
+
+
+def fits(total: float, limit: float) -> bool:
+    """Tell whether a sum is within a limit. Floats must be added with one rounding, as by fsum.
+
+    They may pass the limit by the error of writing decimals as floats: 0.1 and 0.2 fit into 0.3.
+    """
+    return total <= (limit if isinstance(total, int) else limit * (1 + _WRITING * EPSILON))
+
+
+def limits_for_sums(limit: float, terms: int, whole_costs: bool) -> tuple[float, float]:
+    """Return a tight and a loose limit for float sums of this many terms, added in any order.
+
+    Such a sum s errs from the true one t by |s - t| <= terms x EPSILON x t. So t `fits` if s is
+    within the tight limit, and s is within the loose one if t `fits`. A bound needs the loose one.
+    """
+    if is_exact(limit, whole_costs):
+        return limit, limit
+    error = (terms + 2) * EPSILON
+    allowed = limit if whole_costs else limit * (1 + _WRITING * EPSILON)
+    return allowed * (1 - error), allowed * (1 + error)
 
 
 def rounded_up(bound: BoundT, whole_costs: bool) -> BoundT:

@@ -29,7 +29,7 @@ class Progress(NamedTuple):
     lower_bound
         A proved bound on the optimum, float error included.
     ratio
-        A proved ratio of the cost of `edges` to the optimum.
+        A proved ratio to the optimum of the cost of `edges`, or without any of the known forest.
     work
         Nominal seconds spent, estimated from operation counts so that runs repeat.
     steps

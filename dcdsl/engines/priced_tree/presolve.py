@@ -62,7 +62,7 @@ def _without_chains(problem: PricedTree, least_share: float) -> Presolved | None
     rules = build_rules(len(is_seen), 1, seen, 0 * seen, seen + 1, [Constraint(0, 0, 2**61)])
     first = without_dead_ends(Instance(graph, rules))
     reduction = first.then(with_chains_bypassed(first.instance))
-    small, fate = reduction.instance, reduction.fate
+    small, fate = reduction.instance, np.asarray(reduction.fate)
     nodes, old = small.rules.member_node, small.rules.member_value - 1
     columns: dict[str, Any] = {}
     for name in ("prize", "is_leaf", "weight"):
