@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 from typing import Any, NamedTuple, TypeAlias
@@ -17,20 +17,30 @@ from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.network import Network
 from dcdsl.model.roles import nodes_in_use
 from dcdsl.model.solution import Solution
-from dcdsl.spec.values import Exact, Number, plain_number
-from dcdsl.tables.columns import spelled_as
-from dcdsl.tables.costs import cost_key, note_guessed_cost, note_unused_existing
+from dcdsl.spec.values import Exact, Number
+from dcdsl.tables.costs import (
+    Columns,
+    columns_with,
+    guessed_cost,
+    note_unused_existing,
+)
 from dcdsl.tables.labels import note_look_alikes
 from dcdsl.tables.networks import with_marked
 from dcdsl.tables.node_states import checked_solution
-from dcdsl.tables.notes import listed, note, optional_module
-from dcdsl.tables.values import is_blank, is_number_as_text, is_yes, number_in
+from dcdsl.tables.notes import in_python, listed, note, optional_module
+from dcdsl.tables.values import (
+    columns_of,
+    is_blank,
+    is_number_as_text,
+    is_plain_number,
+    is_yes,
+    number_in,
+)
 
 Attributes: TypeAlias = dict[Any, Any]
 Arc: TypeAlias = tuple[Any, ...]
 """(u, v, attributes), or in a multigraph (u, v, key, attributes)."""
 
-_NEVER_COSTS = ("id", "key", "osmid", "name", "label")
 _LINE_AS_TEXT = re.compile(r"\s*LINESTRING\s*Z?\s*\(([^()]*)\)\s*", re.I)
 
 
@@ -85,9 +95,7 @@ def from_networkx(
         )
     network = build_network(graph, cost, node_cost, existing)
     if existing is None:
-        attributes = [given for *_, given in graph.edges(data=True)]
-        key = spelled_as("existing", {key: None for given in attributes for key in given})
-        note_unused_existing(key, (given.get(key) for given in attributes))
+        note_unused_existing(columns_of(given for *_, given in graph.edges(data=True)))
     note_look_alikes(network.nodes, "The graph")
     return network
 
@@ -103,8 +111,8 @@ def build_network(
     _require("edge", [arc[-1] for arc in arcs], existing)
     _require("node", nodes.values(), node_cost)
     built = [existing is not None and is_yes(arc[-1].get(existing), _name(arc)) for arc in arcs]
-    price = _pricer(arcs, cost)
-    costs = [0 if is_built else price(arc) for arc, is_built in zip(arcs, built, strict=True)]
+    cost = _guess(columns_of(arc[-1] for arc in arcs)) if cost is None else cost
+    costs = [0 if is_built else _cost(arc, cost) for arc, is_built in zip(arcs, built, strict=True)]
     edges = _twins(arcs, costs) if graph.is_directed() else [[at] for at in range(len(arcs))]
     network = Network.from_edges(
         [(arcs[edge[0]][0], arcs[edge[0]][1], min(costs[at] for at in edge)) for edge in edges],
@@ -148,61 +156,32 @@ def to_networkx(solution: Solution[Any], *, all_nodes: bool = False) -> Any:
     return graph
 
 
+def _guess(columns: Columns) -> Any:
+    numeric = columns_with(columns, is_plain_number)
+    if numeric or not columns.keys().isdisjoint(("cost", "weight", "length")):
+        with in_python(cost="cost="):
+            return guessed_cost(columns, "edge attribute", numeric)
+    if texts := columns_with(columns, is_number_as_text):
+        note(f"Each edge costs 1. If {listed(texts)} holds the costs, pass cost={texts[0]!r}.")
+    return lambda *_: 1
+
+
 def _name(arc: Arc) -> str:
     return f"Edge {arc[:-1]!r}"
 
 
-def _require(kind: str, attributes: Iterable[Attributes], key: Hashable | None) -> None:
-    keys = {} if key is None else dict.fromkeys(k for given in attributes for k in [None, *given])
-    if keys and key not in keys:
-        raise InputError(f"No {kind} has the attribute {key!r}. They have {listed([*keys][1:])}.")
+def _require(kind: str, attributes: Collection[Attributes], key: Hashable | None) -> None:
+    if key is not None and attributes and not any(key in given for given in attributes):
+        keys = listed(columns_of(attributes))
+        raise InputError(f"No {kind} has the attribute {key!r}. They have {keys}.")
 
 
-def _pricer(arcs: Sequence[Arc], cost: Any) -> Callable[[Arc], Exact]:
+def _cost(arc: Arc, cost: Any) -> Exact:
     if callable(cost):
-        return lambda arc: checked_cost(cost(arc[0], arc[1], arc[-1]), _name(arc))
-    if cost is None:
-        attributes = [arc[-1] for arc in arcs]
-        values = (value for given in attributes for value in given.values())
-        keys = list(dict.fromkeys(key for given in attributes for key in given))
-        is_plain = not any(map(_is_number, values))
-        if is_plain and {"cost", "weight", "length"}.isdisjoint(keys):
-            if texts := _keys_of(attributes, is_number_as_text):
-                note(
-                    f"Each edge costs 1. If {listed(texts)} holds the costs, as text, "
-                    f"pass cost={texts[0]!r}."
-                )
-            return lambda arc: 1
-        cost = cost_key(keys, "edge attribute")
-        costs = (plain_number(number_in(given.get(cost))) for given in attributes)
-        rivals = [key for key in _keys_of(attributes, _is_number) if key not in (cost, "existing")]
-        note_guessed_cost(cost, [number for number in costs if number is not None], rivals)
-
-    def price(arc: Arc) -> Exact:
-        if cost not in arc[-1]:
-            raise InputError(f"{_name(arc)} has no {cost!r}. Its attributes are {listed(arc[-1])}.")
-        return checked_cost(number_in(arc[-1][cost]), _name(arc))
-
-    return price
-
-
-def has_costs(attributes: Sequence[Attributes]) -> bool:
-    """Tell whether edges carry anything that may be a cost, if only as text."""
-    return bool(_keys_of(attributes, _is_number) or _keys_of(attributes, is_number_as_text))
-
-
-def _keys_of(attributes: Iterable[Attributes], fits: Callable[[object], bool]) -> list[Hashable]:
-    """List the attributes, other than identifiers, that have a value of some kind."""
-    found: dict[Hashable, None] = dict.fromkeys(_NEVER_COSTS)
-    for given in attributes:
-        found.update(
-            (key, None) for key, value in given.items() if key not in found and fits(value)
-        )
-    return list(found)[len(_NEVER_COSTS) :]
-
-
-def _is_number(value: object) -> bool:
-    return not isinstance(value, bool) and plain_number(value) is not None
+        return checked_cost(cost(arc[0], arc[1], arc[-1]), _name(arc))
+    if cost not in arc[-1]:
+        raise InputError(f"{_name(arc)} has no {cost!r}. Its attributes are {listed(arc[-1])}.")
+    return checked_cost(number_in(arc[-1][cost]), _name(arc))
 
 
 def _twins(arcs: Sequence[Arc], costs: Sequence[Exact]) -> list[list[int]]:

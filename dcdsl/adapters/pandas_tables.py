@@ -4,20 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from itertools import zip_longest
+from typing import Any, NoReturn
 
 from dcdsl.errors import InputError
 from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
-from dcdsl.spec.values import Number, plain_number
-from dcdsl.tables.columns import end_names, spelled_as
-from dcdsl.tables.costs import COST_NAMES, cost_key, note_guessed_cost, note_unused_existing
+from dcdsl.spec.values import Number
+from dcdsl.tables.columns import Hints, columns_for, end_names, spelled_as
+from dcdsl.tables.costs import (
+    columns_with,
+    guessed_cost,
+    note_unused_existing,
+    plainest_costs,
+)
 from dcdsl.tables.labels import note_look_alikes
 from dcdsl.tables.networks import with_marked
 from dcdsl.tables.node_states import checked_solution
-from dcdsl.tables.notes import listed, note, optional_module
-from dcdsl.tables.values import is_number_as_text, is_yes, number_in
+from dcdsl.tables.notes import in_python, listed, note, optional_module
+from dcdsl.tables.values import is_yes, may_be_number, number_in, numbers_in
 
 
 def from_pandas(
@@ -35,11 +41,11 @@ def from_pandas(
     Parameters
     ----------
     source, target
-        The columns, or levels of the index, with an edge's ends. By default from and to, source
-        and target, u and v, from_bus and to_bus, bus0 and bus1 and the like, in any letter case.
+        The columns, or levels of the index, with an edge's ends. By default they are found as
+        `read_network` finds them: from and to, source and target, bus0 and bus1 and the like.
     cost
-        The column of costs. By default whichever one of cost, weight and length there is.
-        In a table with no numbers beside the ends, each edge costs 1.
+        The column of costs. By default whichever one of cost, weight and length there is, or
+        else distance, price or the like. In a table with no further numbers, each edge costs 1.
     existing
         A column that is true for edges that are built already. Their cost may be empty.
     nodes, node_costs
@@ -54,22 +60,14 @@ def from_pandas(
     if not isinstance(table, optional_module("pandas", "pandas").DataFrame):
         raise InputError(f"from_pandas takes a DataFrame, not a {type(table).__name__}.")
     names = [*table.columns, *(name for name in table.index.names if name is not None)]
-    usual = end_names(names) or (None, None)
-    ends = [usual[0] if source is None else source, usual[1] if target is None else target]
-    if None in ends:
-        raise InputError(
-            f"Cannot tell which columns hold the ends of the edges, among {listed(names)}. "
-            "Name them with source= and target=."
-        )
-    others = [name for name in table.columns if name not in (*ends, existing)]
-    given = _guessed_costs(table, names, others) if cost is None else _column(table, cost, names)
-    costs = list(map(number_in, given))
-    if existing is None and (key := spelled_as("existing", others)) is not None:
-        note_unused_existing(key, _column(table, key, names))
+    ends = _ends(names, source, target)
+    cost = _guess(table, names, [*ends, existing]) if cost is None else cost
+    if existing is None and (key := spelled_as("existing", table.columns)) is not None:
+        note_unused_existing({key: _column(table, key, names)})
     marks = [] if existing is None else _column(table, existing, names)
     built = [is_yes(mark, f"Row {row!r}") for row, mark in zip(table.index, marks, strict=False)]
-    if built:
-        costs = [0 if is_built else price for price, is_built in zip(costs, built, strict=True)]
+    given = [1] * len(table) if cost is None else _column(table, cost, names)
+    costs = _costs([0 if free else c for c, free in zip_longest(given, built)], table.index)
     tails, heads = (_column(table, end, names) for end in ends)
     for end, labels in zip(ends, (tails, heads), strict=True):
         if None in labels:
@@ -105,24 +103,42 @@ def to_pandas(solution: Solution[Any]) -> Any:
     return pd.DataFrame(list(solution.edges), index, ["source", "target", "cost"])
 
 
-def _guessed_costs(table: Any, names: list[Hashable], others: list[Hashable]) -> list[Any]:
-    def has_numbers(name: Hashable) -> bool:
-        values = table[name].head(100).to_numpy(object).ravel().tolist()
-        is_mark = str(name).lower() in ("id", "edge_id", "name", "existing")
-        return not is_mark and any(
-            is_number_as_text(v) or (type(v) is not bool and plain_number(v) is not None)
-            for v in values
+def _ends(names: list[Hashable], source: Hashable, target: Hashable) -> list[Hashable]:
+    usual = (0, 1) if names in ([0, 1], [0, 1, 2]) else end_names(names) or (None, None)
+    ends = [usual[0] if source is None else source, usual[1] if target is None else target]
+    for at, role in enumerate(("from", "to")):
+        found = [name for name in columns_for(role, names, Hints()) if name not in ends]
+        if ends[at] is None and len(found) == 1:
+            ends[at] = found[0]
+    if None in ends:
+        raise InputError(
+            f"Cannot tell which columns hold the ends of the edges, among {listed(names)}. "
+            "Name them with source= and target=."
         )
+    return ends
 
-    numeric = list(filter(has_numbers, others))
-    if not numeric and not any(spelled_as(usual, names) for usual in COST_NAMES):
+
+def _guess(table: Any, names: list[Hashable], taken: list[Hashable]) -> Hashable | None:
+    if names == [0, 1, 2] and 2 not in taken:
+        return 2
+    sample = table.head(100).items()
+    others = {name: column.tolist() for name, column in sample if name not in taken}
+    numeric, plainest = columns_with(others, may_be_number), plainest_costs(names)
+    if not (numeric or plainest):
         note("The table gives no costs, so each edge costs 1.")
-        return [1] * len(table)
-    costs = _column(table, key := cost_key(names, "column"), names)
-    numbers = (plain_number(number_in(cost)) for cost in costs)
-    rivals = [name for name in numeric if name != key]
-    note_guessed_cost(key, [number for number in numbers if number is not None], rivals)
-    return costs
+        return None
+    with in_python(cost="cost="):
+        whole = {name: _column(table, name, names) for name in plainest}
+        return guessed_cost(others | whole, "column", numeric)
+
+
+def _costs(given: list[Any], index: Any) -> list[Any]:
+    def fail(at: int, cause: str) -> NoReturn:
+        raise InputError(f"Row {index.tolist()[at]!r}: {cause}.")
+
+    if str not in map(type, costs := list(map(number_in, given))):
+        return costs
+    return numbers_in(given, None, fail, "Convert the column with pandas.to_numeric")
 
 
 def _column(table: Any, name: Hashable, names: list[Hashable]) -> list[Any]:

@@ -22,7 +22,7 @@ from dcdsl.tables.costs import note_unused_existing
 from dcdsl.tables.labels import note_look_alikes
 from dcdsl.tables.networks import with_marked
 from dcdsl.tables.node_states import checked_solution
-from dcdsl.tables.values import is_yes, number_in
+from dcdsl.tables.values import columns_of, is_yes, number_in
 
 _MOST_UNUSED_IDS = 10_000_000
 
@@ -77,8 +77,7 @@ def from_rustworkx(
         node_costs={name: _read(graph[at], node_cost, f"Node {at}") for at, name in priced.items()},
     )
     if existing is None:
-        payloads = (payload for payload in graph.edges() if isinstance(payload, Mapping))
-        note_unused_existing("existing", (payload.get("existing") for payload in payloads))
+        note_unused_existing(columns_of(p for p in graph.edges() if isinstance(p, Mapping)))
     note_look_alikes(network.nodes, "The graph")
     ids = tuple(edges)
     given_ids = ids if ids and ids[-1] != len(ids) - 1 else None

@@ -6,15 +6,22 @@ import re
 from collections.abc import Hashable
 from typing import Any
 
-from dcdsl.adapters.networkx_graphs import build_network, has_costs
+from dcdsl.adapters.networkx_graphs import build_network
 from dcdsl.errors import InputError
 from dcdsl.model.network import Network
 from dcdsl.tables import limits
 from dcdsl.tables.columns import Hints, is_usual_name, spelled_as
-from dcdsl.tables.costs import COST_NAMES, as_costs, cost_key, note_cost_column
+from dcdsl.tables.costs import (
+    Columns,
+    as_costs,
+    columns_with,
+    cost_key,
+    note_cost_column,
+    plainest_costs,
+)
 from dcdsl.tables.labels import note_look_alikes
-from dcdsl.tables.notes import listed, note, optional_module
-from dcdsl.tables.values import number_in
+from dcdsl.tables.notes import Option, OptionError, listed, located, note, optional_module
+from dcdsl.tables.values import columns_of, is_plain_number, may_be_number, number_in
 
 _OPENING = re.compile(r"(?s)\s*(?=<).{0,2000}?<graphml\b")
 _NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
@@ -37,15 +44,12 @@ def parse_graphml(text: str, name: str, hints: Hints) -> Network[Any]:
         note(f"{name} is directed. Directions are ignored, and two opposite arcs make one edge.")
     _restore_types(graph)
     named = {role: str(key) for role, key in hints.columns.items()}
-    try:
-        graph = _relabelled(graph, named.get("node"), name)
-        keys = list(dict.fromkeys(key for *_, given in graph.edges(data=True) for key in given))
-        existing = named.get("existing") or spelled_as("existing", keys)
-        cost = _cost(graph, keys, name, hints)
+    with located(name):
+        graph = _relabelled(graph, named.get("node"))
+        columns = columns_of(given for *_, given in graph.edges(data=True))
+        existing = named.get("existing") or spelled_as("existing", columns)
+        cost = _cost(graph, columns, name, hints)
         network = build_network(graph, cost, named.get("node_cost"), existing)
-    except InputError as error:
-        cause = str(error).replace("with cost=.", "with --column cost=NAME.")
-        raise InputError(cause if cause.startswith(name) else f"{name}: {cause}") from None
     note_look_alikes(network.nodes, name)
     return network
 
@@ -82,7 +86,7 @@ def _restore_types(graph: Any) -> None:
                 given["osmid"] = list(map(int, re.findall(r"-?[0-9]{1,20}", ways)))
 
 
-def _relabelled(graph: Any, key: str | None, name: str) -> Any:
+def _relabelled(graph: Any, key: str | None) -> Any:
     """Call nodes by an attribute. Where no node has it, the name is that of a table's column."""
     labels = {node: str(given[key]) for node, given in graph.nodes(data=True) if key in given}
     if not labels:
@@ -90,50 +94,50 @@ def _relabelled(graph: Any, key: str | None, name: str) -> Any:
     owners: dict[str, str] = {}
     for node in graph:
         if (first := owners.setdefault(labels.get(node, node), node)) != node:
-            raise InputError(f"{name}: the nodes {first!r} and {node!r} have the same {key!r}.")
+            raise InputError(f"the nodes {first!r} and {node!r} have the same {key!r}.")
     return optional_module("networkx", "networkx").relabel_nodes(graph, labels)
 
 
-def _cost(graph: Any, keys: list[Hashable], name: str, hints: Hints) -> Any:
+def _cost(graph: Any, columns: Columns, name: str, hints: Hints) -> Any:
     """Return the attribute that holds the cost, or a function of an edge."""
     key: Any = hints.columns.get("confidence", hints.columns.get("cost"))
-    edges, default = list(graph.edges(data=True)), hints.default_cost
-    is_named = key is not None
+    keys, default, is_named = list(columns), hints.default_cost, key is not None
     if is_named and key not in keys:
         raise InputError(f"No edge has the attribute {key!r}. They have {listed(keys)}.")
-    if not is_named and hints.confidence:
-        fitting = [k for k in keys if is_usual_name(str(k), "confidence")]
-        if len(fitting) != 1:
-            raise InputError(
-                f"Cannot tell which attribute holds the confidence, among {listed(keys)}. "
-                "Name it with --column confidence=NAME."
-            )
-        key = fitting[0]
-    elif not is_named:
-        is_usual = any(spelled_as(usual, keys) for usual in COST_NAMES)
-        if not is_usual and (default is not None or not has_costs([e[-1] for e in edges])):
+    if hints.confidence:
+        return _of_confidence(graph, key if is_named else _confidence_key(keys), name, hints)
+    if not is_named:
+        has_numbers = default is None and columns_with(columns, may_be_number)
+        if not (has_numbers or plainest_costs(keys)):
             if default is None:
                 note(f"{name} gives no costs, so each edge costs 1.")
             return lambda *_: 1 if default is None else default
         key = cost_key(keys, "edge attribute")
-    column = f"{name}, attribute {key!r}"
-    values = [number_in(given.get(key)) for *_, given in edges]
-    numbers = [value for value in values if isinstance(value, int | float) and value >= 0]
-    if hints.confidence:
-
-        def place(at: int) -> str:
-            return f"{column} of edge {edges[at][:2]!r}"
-
-        for at in (
-            at for at, v in enumerate(values) if not (isinstance(v, int | float) and v >= 0)
-        ):
-            if values[at] is not None or default is None:
-                raise InputError(f"{place(at)}: {values[at]!r:.40} is no confidence.")
-        scores = [max(numbers) if value is None else value for value in values]
-        costs = dict(zip(scores, as_costs(scores, hints.confidence, column, place), strict=True))
-        return lambda u, v, given: costs[number_in(given[key])] if key in given else default
-    if not is_named:
-        note_cost_column(column, key, numbers)
-    if default is not None and None not in values:
+        numbers = list(filter(is_plain_number, map(number_in, columns[key])))
+        note_cost_column(f"{name}, attribute {key!r}", key, numbers)
+    if default is not None and len(columns[key]) == graph.number_of_edges():
         note("--default-cost has no effect, since every edge has a cost of its own.")
     return key if default is None else lambda u, v, given: number_in(given.get(key, default))
+
+
+def _confidence_key(keys: list[Hashable]) -> Hashable:
+    if len(fitting := [key for key in keys if is_usual_name(str(key), "confidence")]) != 1:
+        cause = f"Cannot tell which attribute holds the confidence, among {listed(keys)}."
+        raise OptionError(f"{cause} Name it with ", Option("column", "confidence"), ".")
+    return fitting[0]
+
+
+def _of_confidence(graph: Any, key: Hashable, name: str, hints: Hints) -> Any:
+    column, default = f"{name}, attribute {key!r}", hints.default_cost
+    edges = [edge for edge in graph.edges(data=key) if edge[2] is not None or default is None]
+    scores = [number_in(score) for *_, score in edges]
+
+    def place(at: int) -> str:
+        return f"{column} of edge {edges[at][:2]!r}"
+
+    for at, score in enumerate(scores):
+        if not (isinstance(score, int | float) and score >= 0):
+            raise InputError(f"{place(at)}: {score!r:.40} is no confidence.")
+    assert hints.confidence
+    costs = dict(zip(scores, as_costs(scores, hints.confidence, column, place), strict=True))
+    return lambda u, v, given: costs[number_in(given[key])] if key in given else default

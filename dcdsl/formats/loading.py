@@ -1,19 +1,91 @@
-"""From a path to text, or to the sheets of a workbook."""
+"""From a path to text, sheets or a table. A file of another kind is named, with the way in."""
 
 from __future__ import annotations
 
 import os
 import re
+from typing import Any
 
-from dcdsl.formats.gis_files import file_and_layer
+from dcdsl.errors import InputError
+from dcdsl.formats.gis_files import file_and_layer, is_gis_file, read_gis
 from dcdsl.formats.graphml import looks_like_graphml
-from dcdsl.formats.other_kinds import require_known_kind
+from dcdsl.formats.json_files.document import JSON_SUFFIXES
 from dcdsl.formats.storage import FilePath, name_of, read_bytes, suffix_of
 from dcdsl.formats.stp import STP_SUFFIXES
-from dcdsl.formats.xlsx.reading import sheet_grids
+from dcdsl.formats.tables.layers import layer_grid, layer_in
+from dcdsl.formats.xlsx.books import sheet_grids
+from dcdsl.tables import limits
+from dcdsl.tables.columns import Hints, Layout
 from dcdsl.tables.grid import Grid
+from dcdsl.tables.table import Table
 from dcdsl.tables.text import decoded
 
+_AS_TABLE = "Save it as CSV, or read it with pandas and dcdsl.from_pandas"
+_AS_GRAPH = "Save it as GraphML, or read it with networkx and dcdsl.from_networkx"
+_AS_MAP = "Export its lines as a GeoPackage or as GeoJSON"
+_AS_STREETS = "Make a street graph of it with OSMnx, and save that as GraphML"
+_AS_EDGES = "Give a table with the columns from, to and cost"
+_XML = rb"(?is)(\xef\xbb\xbf)?\s*(?=<).{0,2000}?"
+
+_BY_OPENING = {
+    rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or has a password. Save it as .xlsx or CSV",
+    rb"\0\0\x27\x0a": "a shapefile. Give it under its own name, which ends in .shp",
+    rb"SQLite format 3\0": "a GeoPackage or another database. A GeoPackage's name ends in .gpkg",
+    rb"(?s).{4}Standard (Jet|ACE) DB": "an Access database. Export the table as .xlsx or CSV",
+    rb"PAR1\x15": f"a Parquet file. {_AS_TABLE}",
+    rb"ARROW1\0\0": f"an Arrow or Feather file. {_AS_TABLE}",
+    rb"\x89HDF\r\n|CDF[\x01\x02\x05]": "NetCDF or HDF5. PyPSA writes CSV with export_to_csv_folder",
+    rb"\x80[\x02-\x05][\x95c(}\]]": "a Python pickle, which could run code. Load it in a spec file",
+    rb"\x93NUMPY": "a NumPy array. Load it in a spec file, and use dcdsl.from_scipy",
+    rb"MATLAB \d\.\d MAT-file": f"a MATLAB file. {_AS_EDGES}",
+    rb"RD[XAB][23]\n|X\n\0\0\0[\x02\x03]": "R data. Save it as CSV, or from igraph as GraphML",
+    rb"%PDF-\d": f"a PDF document. {_AS_EDGES}",
+    rb"\{\\rtf1": "a document in rich text. Save it as plain text",
+    rb"\x89PNG\r\n|\xff\xd8\xff[\xdb\xe0-\xef]|GIF8[79]a|II[*+]\0|MM\0[*+]": (
+        "a picture or a raster. Give the network as lines, or as a table of edges"
+    ),
+    rb"AC10\d\d\0|\s*0\r?\nSECTION\r?\n": f"a CAD drawing. {_AS_MAP}",
+    rb"(?s)\0\0\0.\n\tOSMHeader": f"OpenStreetMap data. {_AS_STREETS}",
+    rb"BZh[1-9]1AY&SY|\xfd7zXZ\0|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a": (
+        "packed, and not by gzip. Unpack it"
+    ),
+    rb"(?s).{257}ustar[ \0]": "a tar archive. Unpack it",
+    rb"version https://git-lfs": "a Git LFS pointer, and not the file. Get that with git lfs pull",
+    rb"%%MatrixMarket": "a Matrix Market file. Read it with scipy.io.mmread and dcdsl.from_scipy",
+    rb"(?i)\s*(\*network.*\s+)?\*vertices\s+\d": f"a Pajek graph. {_AS_GRAPH}",
+    rb"\s*((Creator|Version) .*\s+){0,2}graph\s*\[": f"a graph in GML. {_AS_GRAPH}",
+    rb'(?i)\s*(strict\s+)?(di)?graph(\s+(\w+|"[^"]*"))?\s*\{': f"a Graphviz graph. {_AS_GRAPH}",
+    rb"(?i)\s*+(;.*+\s++)*+\[(title|junctions)\]": (
+        "an EPANET or SWMM model. Export its pipes as a table or a map, as WNTR does"
+    ),
+    rb"\s*function\s+mpc\s*=": f"a MATPOWER case. {_AS_EDGES}",
+    _XML + rb"<osm\s": f"OpenStreetMap data. {_AS_STREETS}",
+    _XML + rb"<gexf\b": f"a GEXF graph. {_AS_GRAPH}",
+    _XML + rb"<(kml|gpx)\b": f"a map in KML or GPX. {_AS_MAP}",
+    _XML + rb"<svg\b": "an SVG picture. Give the network as lines, or as a table of edges",
+    _XML + rb"<Workbook\b": "a workbook in the XML of Excel 2003. Save it as .xlsx or CSV",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html[ >])": (
+        "XML or HTML. Export a table as CSV, a graph as GraphML and a map as GeoJSON"
+    ),
+}
+_BY_SUFFIX = {
+    ".dbf": "the table of a Shapefile. Give the .shp beside it",
+    ".prj": "the coordinate system of a Shapefile. Give the .shp beside it",
+    ".yaml": f"YAML. {_AS_EDGES}, or a problem in JSON",
+    ".yml": f"YAML. {_AS_EDGES}, or a problem in JSON",
+    ".ipynb": "a notebook. Put its network and spec in a .py file",
+    ".qgs": f"a QGIS project. {_AS_MAP}",
+    ".tsp": "a TSPLIB problem. Give its points as a table with the columns node, x and y",
+}
+_BY_KEYS = {
+    ("directed",): "a networkx graph. Load it with networkx.node_link_graph in a spec file, and "
+    "set network = dcdsl.from_networkx(graph)",
+    ("_module", "_object"): f"a pandapower network. {_AS_EDGES}",
+    ("elements",): "a Cytoscape network. Export it as GraphML or .sif",
+    ("arcs", "objects"): f"TopoJSON. {_AS_MAP}",
+    ("geometryType", "features"): f"Esri JSON. {_AS_MAP}",
+    ("nodes", "links"): f"a graph of nodes and links. {_AS_GRAPH}",
+}
 _XML_ENCODING = re.compile(rb"<\?xml[^>]{0,100}encoding=.([-\w]{1,30})")
 
 
@@ -30,7 +102,7 @@ def load(path: FilePath, encoding: str | None) -> str | list[Grid]:
     name, sheet = file_and_sheet(path)
     data = read_bytes(name)
     if not looks_like_graphml(data[:4096].decode("latin-1").removeprefix("\xef\xbb\xbf")):
-        require_known_kind(data, name)
+        _require_known_kind(data, name)
     elif declared := _XML_ENCODING.match(data):
         encoding = encoding or declared[1].decode()
     if data.startswith(b"PK\x03\x04"):
@@ -38,3 +110,30 @@ def load(path: FilePath, encoding: str | None) -> str | list[Grid]:
     # Only the comments of an STP file hold text, so no code page is a reason to refuse it.
     is_stp = suffix_of(name) in STP_SUFFIXES
     return decoded(data, name, encoding or ("latin-1" if is_stp else None))
+
+
+def read_table(path: FilePath, layout: Layout, hints: Hints) -> Table:
+    with limits.within_memory(name := name_of(path)):
+        if grid := hints.layers.get(os.path.abspath(name)):
+            return Table([grid], name, layout, hints)
+        if is_gis_file(name):
+            sites = read_gis(name, "sites", hints.encoding).points
+            return Table([layer_grid(sites, name, hints)], name, layout, hints)
+        content = load(path, hints.encoding)
+        if isinstance(content, str) and suffix_of(name) in JSON_SUFFIXES:
+            content = [layer_grid(layer_in(content, name).points, name, hints)]
+        return Table(content, name, layout, hints)
+
+
+def _require_known_kind(data: bytes, name: str) -> None:
+    opening = data[:4096]
+    found = (what for pattern, what in _BY_OPENING.items() if re.match(pattern, opening))
+    if what := next(found, None) or _BY_SUFFIX.get(suffix_of(name)):
+        raise InputError(f"{name}: this is {what}.")
+
+
+def require_known_json(document: Any, name: str) -> None:
+    if isinstance(document, dict) and "format" not in document:
+        for keys, what in _BY_KEYS.items():
+            if all(key in document for key in keys) and document.get("type") != "FeatureCollection":
+                raise InputError(f"{name}: this is {what}.")

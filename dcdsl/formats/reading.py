@@ -7,16 +7,14 @@ from typing import Any, Literal, TypeVar, get_args, overload
 
 from dcdsl.errors import InputError
 from dcdsl.formats.answers import Answer, EdgeFinder
-from dcdsl.formats.dimacs import answer_from_dimacs, looks_like_dimacs
 from dcdsl.formats.gis_files import is_gis_file, read_gis, read_gis_answer
 from dcdsl.formats.graphml import looks_like_graphml, parse_graphml
 from dcdsl.formats.json_files.document import JSON_SUFFIXES, looks_like_json, parse_json
 from dcdsl.formats.json_files.problems import problem_from_json
 from dcdsl.formats.json_files.solutions import answer_from_json
-from dcdsl.formats.loading import load
+from dcdsl.formats.loading import load, require_known_json
 from dcdsl.formats.maps import MapHints, network_from_map
-from dcdsl.formats.other_kinds import require_known_json
-from dcdsl.formats.pace_2018 import answer_from_pace, looks_like_pace
+from dcdsl.formats.node_tables import Quantity, as_paths, read_amounts
 from dcdsl.formats.sites import (
     layer_in_table,
     layer_of_object,
@@ -24,15 +22,16 @@ from dcdsl.formats.sites import (
 )
 from dcdsl.formats.storage import FilePath, name_of, suffix_of
 from dcdsl.formats.stp import STP_SUFFIXES, looks_like_stp, parse_stp
-from dcdsl.formats.tables.edges import Source, parse_edges
-from dcdsl.formats.tables.kinds import Quantity, as_paths, read_amounts
-from dcdsl.formats.tables.solutions import answer_from_table
+from dcdsl.formats.text_answers import (
+    answer_from_text,
+)
 from dcdsl.maps.features import Layer
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.tables import limits
 from dcdsl.tables.columns import Hints
+from dcdsl.tables.edges import Source, parse_edges
 from dcdsl.tables.labels import Spellings, note_look_alikes
 
 N = TypeVar("N", bound=Hashable)
@@ -216,13 +215,9 @@ def read_answer(path: FilePath, network: Network[Any], hints: Hints) -> Answer:
         if is_gis_file(name):
             return answer_from_json(read_gis_answer(name, hints.encoding), name, finder)
         content = load(path, hints.encoding)
-        if isinstance(content, str) and looks_like_pace(content):
-            return answer_from_pace(content, name, finder)
-        if isinstance(content, str) and looks_like_dimacs(content):
-            return answer_from_dimacs(content, name, finder)
         if isinstance(content, str) and _is_json(content, name):
             return answer_from_json(parse_json(content, name), name, finder)
-        return answer_from_table(content, name, finder, hints)
+        return answer_from_text(content, name, finder, hints)
 
 
 def read_any(

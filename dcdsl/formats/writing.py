@@ -11,11 +11,10 @@ from dcdsl.formats.json_files.document import document_bytes
 from dcdsl.formats.json_files.problems import problem_to_json
 from dcdsl.formats.json_files.solutions import solution_to_json
 from dcdsl.formats.map_writing import MAP_SUFFIXES, require_map_file, write_nodes, write_plan
-from dcdsl.formats.pace_2018 import pace_bytes, require_one_word_labels
 from dcdsl.formats.storage import FilePath, name_of, require_writable, suffix_of, write_whole
 from dcdsl.formats.stp.demands import MaximumWeight, RootlessGroups
-from dcdsl.formats.tables.solutions import solution_rows, table_bytes
-from dcdsl.formats.xlsx.writing import load_openpyxl, require_storable, workbook_bytes
+from dcdsl.formats.text_answers import pace_bytes, require_one_word_labels, table_bytes
+from dcdsl.formats.xlsx.books import require_storable, workbook_bytes
 from dcdsl.maps.courses import is_lonlat
 from dcdsl.maps.graphs import members_of, require_places
 from dcdsl.maps.plans import Plan
@@ -25,7 +24,7 @@ from dcdsl.model.problem import Problem
 from dcdsl.model.solution import Solution
 from dcdsl.tables import limits
 from dcdsl.tables.labels import label_text
-from dcdsl.tables.node_states import NodeStates, checked_solution
+from dcdsl.tables.node_states import NodeStates, checked_solution, solution_rows
 from dcdsl.tables.notes import note, optional_module
 
 _PARTS_SUFFIXES = (".csv", ".tsv", ".xlsx", *MAP_SUFFIXES)
@@ -104,7 +103,7 @@ def require_solution_file(path: FilePath, network: Network[Any]) -> None:
     suffix = _checked_suffix(path, _SOLUTION_SUFFIXES)
     require_writable(path)
     if suffix == ".xlsx":
-        load_openpyxl()
+        optional_module("openpyxl", "excel")
         require_storable(map(label_text, network.nodes))
     elif suffix == ".sol":
         require_one_word_labels(network)

@@ -44,6 +44,8 @@ USUAL_NAMES = {
 }
 """By role. The names after a | count only where none before it is found."""
 
+IDENTIFIERS = ("", "id", "edgeid", "index", "key", "name")
+"""Numbers under such a title are no costs."""
 NUMBER_ROLES = frozenset(USUAL_NAMES).difference(
     ("from", "to", "existing", "chosen", "unserved", "node", "group", "root")
 )
@@ -191,12 +193,16 @@ def end_names(names: Sequence[Hashable]) -> tuple[Hashable, Hashable] | None:
     return next((pair for pair in pairs if None not in pair), None)
 
 
-def column_for(role: str, names: Sequence[Hashable], hints: Hints) -> Hashable | None:
-    """Return the name that the user gave for a role, or else the first of the most usual."""
+def columns_for(role: str, names: Sequence[Hashable], hints: Hints) -> list[Hashable]:
+    """List the name that the user gave for a role, or else the most usual ones."""
     if role in hints.columns and (given := hints.columns[role]) in names:
-        return given
+        return [given]
     found = named_columns(list(map(str, names)), Layout((role,), lenient=()), hints)
-    return names[found[role][0]] if found else None
+    return [names[at] for at in found.get(role, ())]
+
+
+def column_for(role: str, names: Sequence[Hashable], hints: Hints) -> Hashable | None:
+    return next(iter(columns_for(role, names, hints)), None)
 
 
 def _with_ends_named(keys: list[str]) -> list[str]:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 from dcdsl.errors import InputError
-from dcdsl.tables.columns import Conversion, spelled_as
-from dcdsl.tables.notes import listed, note
-from dcdsl.tables.values import yes_or_no
+from dcdsl.spec.values import plain_number
+from dcdsl.tables.columns import IDENTIFIERS, Conversion, Hints, columns_for, key_of, spelled_as
+from dcdsl.tables.notes import Option, OptionError, listed, note
+from dcdsl.tables.values import number_in, yes_or_no
 
-COST_NAMES = ("cost", "weight", "length")
+Columns: TypeAlias = Mapping[Hashable, Sequence[Any]]
+
+_PLAINEST = ("cost", "weight", "length")
 """In a frame or a graph, these go before the other usual names."""
+_NEVER_COSTS = (*IDENTIFIERS, "unnamed0", "osmid", "label", "existing")
 CONFIDENCE_ADVICE = (
     "If these are confidences, where more is better, give --confidence complement for a cost of "
     "1 - p, or --confidence log for -ln p."
@@ -25,31 +29,42 @@ _DECIMALS = 12
 
 def cost_key(names: Sequence[Hashable], kind: str) -> Hashable:
     """Return the one name among these that usually holds a cost."""
-    found = [name for usual in COST_NAMES if (name := spelled_as(usual, names)) is not None]
+    found = plainest_costs(names) or columns_for("cost", names, Hints())
     if len(found) != 1:
-        raise InputError(
-            f"Cannot tell which {kind} holds the cost, among {listed(found or names)}. "
-            "Name it with cost=."
-        )
+        cause = f"Cannot tell which {kind} holds the cost, among {listed(found or names)}."
+        raise OptionError(f"{cause} Name it with ", Option("column", "cost"), ".")
     return found[0]
 
 
-def note_guessed_cost(key: Hashable, costs: Sequence[Any], rivals: Sequence[Hashable]) -> None:
-    """Say what became the cost, where other numbers could have or these look like confidences."""
-    if spelled_as("cost", [key]) is not None:
-        return
-    if spelled_as("weight", [key]) is not None and look_like_confidences(costs):
+def plainest_costs(names: Sequence[Hashable]) -> list[Hashable]:
+    return [name for usual in _PLAINEST if (name := spelled_as(usual, names)) is not None]
+
+
+def columns_with(columns: Columns, fits: Callable[[object], bool]) -> list[Hashable]:
+    """List the columns that have a value of some kind, but for those that identify or mark."""
+    others = (name for name in columns if key_of(str(name)) not in _NEVER_COSTS)
+    return [name for name in others if any(map(fits, columns[name]))]
+
+
+def guessed_cost(columns: Columns, kind: str, numeric: Sequence[Hashable]) -> Hashable:
+    """Choose for a frame or graph, with a note if it has other numbers or may be a confidence."""
+    if spelled_as("cost", [key := cost_key(list(columns), kind)]) is not None:
+        return key
+    costs = [n for value in columns[key] if (n := plain_number(number_in(value))) is not None]
+    if key_of(str(key)) in ("weight", "w") and look_like_confidences(costs):
         note(
             f"{key!r} was taken for the cost. If it is a confidence, where more is better, make "
             f"a cost such as 1 - p of it. Otherwise pass cost={key!r}."
         )
-    elif rivals:
+    elif rivals := [name for name in numeric if name != key]:
         note(f"{key!r} was taken for the cost, and not {listed(rivals)}. Choose with cost=.")
+    return key
 
 
-def note_unused_existing(key: Hashable | None, marks: Iterable[object]) -> None:
+def note_unused_existing(columns: Columns) -> None:
     """The command takes a column of this name by itself, so its absence here would surprise."""
-    if key is not None and any(yes_or_no(mark) is not False for mark in marks):
+    key = spelled_as("existing", columns)
+    if key is not None and any(yes_or_no(mark) is not False for mark in columns[key]):
         note(f"{key!r} is not used. If it marks edges that are built, pass existing={key!r}.")
 
 
@@ -60,7 +75,7 @@ def note_cost_column(column: str, title: str, costs: Sequence[float]) -> None:
         note(f"{column} was taken for the cost. {advice}".rstrip())
 
 
-def look_like_confidences(values: Sequence[float]) -> bool:
+def look_like_confidences(values: Sequence[Any]) -> bool:
     """Published scores pass 1 here and there."""
     is_near_1 = len(values) > 0 and max(values) < 2
     return (

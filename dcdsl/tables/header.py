@@ -29,7 +29,7 @@ class NoTable(InputError):
     """The file has no table with the columns that were asked for."""
 
 
-class Plan(NamedTuple):
+class Extent(NamedTuple):
     """Where the data stands."""
 
     grid: Grid
@@ -52,7 +52,7 @@ class Plan(NamedTuple):
         return f"{self.grid.place(line)}, {self.column(role)}"
 
 
-def find_table(grids: list[Grid], layout: Layout, hints: Hints) -> Plan:
+def find_table(grids: list[Grid], layout: Layout, hints: Hints) -> Extent:
     samples = [_Sample(grid, layout, hints) for grid in grids if grid.separator != " "]
     if not any(any(sample.merit[:2]) for sample in samples):
         spaced = [_Sample(grid, layout, hints) for grid in grids if grid.separator == " "]
@@ -65,7 +65,7 @@ def find_table(grids: list[Grid], layout: Layout, hints: Hints) -> Plan:
                 f"Several sheets could hold the table. Name one: {' or '.join(rivals)}."
             )
     try:
-        return best.plan()
+        return best.extent()
     except NoTable as error:
         if not best.grid.doubts.uncalculated:
             raise
@@ -97,7 +97,7 @@ class _Sample:
         else:
             self.merit = True, 0, len(self._rows[self._header_at][1])
 
-    def plan(self) -> Plan:
+    def extent(self) -> Extent:
         if self._error is not None:
             raise self._error
         if not self._rows:
@@ -124,7 +124,7 @@ class _Sample:
         labels = Counter(cells[end] for cells in distinct for end in ends if cells[end])
         return any(labels[row[end]] > 1 for row in rows[: rows.index(header) + 1] for end in ends)
 
-    def _under(self, header_at: int) -> Plan:
+    def _under(self, header_at: int) -> Extent:
         line, header = self._rows[header_at]
         found = named_columns(header, self._layout, self._hints)
         roles = (*self._layout.optional, *self._layout.instead)
@@ -161,11 +161,13 @@ class _Sample:
                     f"{self.grid.name} has no column {self._hints.columns[role]!r}, "
                     f"so {title[:40]!r} was taken for the nodes."
                 )
-        return self._plan(line + 1, columns, header, self._width(header_at))
+        return self._extent(line + 1, columns, header, self._width(header_at))
 
-    def _plan(self, line: int, columns: dict[str, int], top: list[str] | None, width: int) -> Plan:
+    def _extent(
+        self, line: int, columns: dict[str, int], top: list[str] | None, width: int
+    ) -> Extent:
         required = tuple(role for role in self._layout.required if role in columns)
-        return Plan(self.grid, line, columns, top, width, required)
+        return Extent(self.grid, line, columns, top, width, required)
 
     def _width(self, header_at: int) -> int:
         """Allow for a separator that ends every row but the header."""
@@ -185,7 +187,7 @@ class _Sample:
             positions[role] = place if given is None else given
         return positions
 
-    def _without_header(self) -> Plan:
+    def _without_header(self) -> Extent:
         rows, columns = self._rows, dict(self._unnamed)
         if len(columns) > 1:
             rows = list(dropwhile(lambda row: sum(map(bool, row[1])) == 1, rows)) or rows
@@ -213,7 +215,7 @@ class _Sample:
             del columns[self._layout.required[-1]]
         is_chosen = any(self._hints.position(role) is not None for role in columns)
         width = max(len(first) if is_chosen else 0, max(columns.values()) + 1)
-        return self._plan(line, self._distinct(columns), None, width)
+        return self._extent(line, self._distinct(columns), None, width)
 
     def _is_half_a_header(self, rows: list[Row]) -> bool:
         """Tell the header "from,to,2024" from an edge between nodes that are called u and v."""

@@ -72,3 +72,21 @@ class NodeStates:
             ):
                 paid[node] = paid.get(node, 0) + (price if isinstance(price, int) else float(price))
         return {network.nodes[node]: paid[node] for node in sorted(paid)}
+
+
+def solution_rows(solution: Solution[Any]) -> list[list[Any]]:
+    rows: list[list[Any]] = [
+        [edge_id, label_text(u), label_text(v), cost]
+        for edge_id, (u, v, cost) in zip(solution.edge_ids, solution.edges, strict=True)
+    ]
+    header = ["edge_id", "from", "to", "cost"]
+    if existing := set(solution.network.existing_ids):
+        header.append("existing")
+        rows = [[*row, "yes" if row[0] in existing else "no"] for row in rows]
+    if solution.unserved:  # a row for each, so that the column of costs adds up to the whole
+        rows = [[*row, ""] for row in rows]
+        gap = [""] * (len(header) - 4)
+        header.append("unserved")
+        paid = NodeStates(solution).paid.items()
+        rows += [["", "", "", price, *gap, label_text(node)] for node, price in paid]
+    return [header, *rows]

@@ -15,7 +15,7 @@ from dcdsl.errors import InputError
 from dcdsl.tables import limits
 from dcdsl.tables.columns import NUMBER_ROLES, Hints, Layout
 from dcdsl.tables.grid import RECALCULATE, Grid, StoredOther, text_grids
-from dcdsl.tables.header import Plan, find_table, is_data
+from dcdsl.tables.header import Extent, find_table, is_data
 from dcdsl.tables.labels import unguarded
 from dcdsl.tables.notes import note
 from dcdsl.tables.numbers import Mark, is_number, parse_column
@@ -31,11 +31,11 @@ class Table:
 
     def __init__(self, content: str | list[Grid], name: str, layout: Layout, hints: Hints) -> None:
         grids = text_grids(content, name) if isinstance(content, str) else content
-        self._plan, self._hints = find_table(grids, layout, hints), hints
-        self.name = self._plan.grid.name
+        self._extent, self._hints = find_table(grids, layout, hints), hints
+        self.name = self._extent.grid.name
         self._lines = array("q")
         self._cells = self._read_columns()
-        _settle_doubts(self._plan, self._lines, self._cells)
+        _settle_doubts(self._extent, self._lines, self._cells)
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -45,19 +45,19 @@ class Table:
 
     def place(self, row: int, role: str | None = None) -> str:
         line = self._lines[row]
-        return self._plan.grid.place(line) if role is None else self._plan.place(line, role)
+        return self._extent.grid.place(line) if role is None else self._extent.place(line, role)
 
     def column(self, role: str) -> str:
-        return f"{self.name}, {self._plan.column(role)}"
+        return f"{self.name}, {self._extent.column(role)}"
 
     def title(self, role: str) -> str:
-        return self._plan.title(role)
+        return self._extent.title(role)
 
     def is_as_named(self, role: str) -> bool:
         """Tell whether this column is the one that the user chose."""
         if role not in self:
             return False
-        at, header = self._plan.columns[role], self._plan.header
+        at, header = self._extent.columns[role], self._extent.header
         return self._hints.position(role) == at or self._hints.names(role, (header or {at: ""})[at])
 
     def has_gaps(self, role: str) -> bool:
@@ -65,17 +65,17 @@ class Table:
 
     @property
     def has_uncalculated_cells(self) -> bool:
-        return bool(self._plan.grid.doubts.uncalculated)
+        return bool(self._extent.grid.doubts.uncalculated)
 
     def other_columns(self) -> list[tuple[str, list[str]]]:
         """Give the title, or else the number, and the first cells of each column not in use."""
-        plan = self._plan
-        body = (cells for line, cells in plan.grid.rows() if line >= plan.first_line)
-        rows = [cells[: len(plan.header or cells)] for cells in islice(body, 100)]
+        extent = self._extent
+        body = (cells for line, cells in extent.grid.rows() if line >= extent.first_line)
+        rows = [cells[: len(extent.header or cells)] for cells in islice(body, 100)]
         return [
-            (plan.header[at] if plan.header else str(at), [r[at] for r in rows if at < len(r)])
+            (extent.header[at] if extent.header else str(at), [r[at] for r in rows if at < len(r)])
             for at in range(max(map(len, rows), default=0))
-            if at not in plan.columns.values()
+            if at not in extent.columns.values()
         ]
 
     def keep(self, is_kept: Sequence[bool]) -> None:
@@ -91,7 +91,7 @@ class Table:
 
     def labels(self, role: str, *, may_be_empty: bool = False) -> list[str]:
         cells = self._cells[role] if may_be_empty else self._filled(role)
-        if self._plan.grid.separator is None:
+        if self._extent.grid.separator is None:
             return list(map(str, cells))
         return list(map(unguarded, cells)) if "\n'" in "\n" + "\n".join(cells) else cells
 
@@ -120,7 +120,7 @@ class Table:
         return list(map(bool, answers))
 
     def _read_columns(self) -> dict[str, list[str]]:
-        grid, first_line, columns, _, width, _ = self._plan
+        grid, first_line, columns, _, width, _ = self._extent
         count, needed = len(columns), max(columns.values()) + 1
         first = next(iter(columns.values()))
         pick = itemgetter(*columns.values()) if count > 1 else itemgetter(slice(first, first + 1))
@@ -144,7 +144,7 @@ class Table:
 
     def _require_unsplit(self, line: int, cells: list[str]) -> None:
         """Refuse a long row unless what is left over is plainly a remark."""
-        grid, _, columns, header, width, _ = self._plan
+        grid, _, columns, header, width, _ = self._extent
         last_role, last = max(columns.items(), key=itemgetter(1))
         has_surplus = any(map(str.strip, cells[width:]))
         if len(cells) <= width or not (has_surplus or (header and grid.separator == ",")):
@@ -165,7 +165,7 @@ class Table:
         )
 
     def _filled(self, role: str, blank: str = "") -> list[str]:
-        cells, is_sheet = self._cells[role], self._plan.grid.separator is None
+        cells, is_sheet = self._cells[role], self._extent.grid.separator is None
         if is_sheet and StoredOther in (kinds := list(map(type, cells))):
             row = kinds.index(StoredOther)
             self.fail(row, role, f"{cells[row]} is a date or an error value. Type it again as text")
@@ -177,7 +177,7 @@ class Table:
 
     def _settle_mark(self, role: str, row: int) -> Mark:
         """Decide on "1.234" or "1,234" where the rest of the column gives no clue."""
-        separator, cells = self._plan.grid.separator, self._cells[role]
+        separator, cells = self._extent.grid.separator, self._cells[role]
         with_comma = next((at for at, cell in enumerate(cells) if "," in cell), None)
         row = row if with_comma is None else with_comma
         mark, other = ("point", "comma") if with_comma is None else ("comma", "point")
@@ -204,46 +204,46 @@ def require_found(roles: Iterable[str], tables: Sequence[Table], hints: Hints, n
             raise InputError(f"There is no column {hints.columns[role]!r} in {name}.")
 
 
-def _settle_doubts(plan: Plan, lines: Sequence[int], cells: Mapping[str, list[str]]) -> None:
+def _settle_doubts(extent: Extent, lines: Sequence[int], cells: Mapping[str, list[str]]) -> None:
     """Refuse, note or fill in the cells in use. The grid must have been read to its end."""
-    for line, row in plan.grid.doubts.spanning.items():
-        if line >= plan.first_line - 1 and _note_swallowed_rows(plan, line, row):
+    for line, row in extent.grid.doubts.spanning.items():
+        if line >= extent.first_line - 1 and _note_swallowed_rows(extent, line, row):
             break
     for role, column in cells.items():
-        _check_formulas(plan, role, lines)
-        _fill_merged(plan, role, lines, column)
+        _check_formulas(extent, role, lines)
+        _fill_merged(extent, role, lines, column)
 
 
-def _check_formulas(plan: Plan, role: str, lines: Sequence[int]) -> None:
-    doubts, at = plan.grid.doubts, plan.columns[role]
+def _check_formulas(extent: Extent, role: str, lines: Sequence[int]) -> None:
+    doubts, at = extent.grid.doubts, extent.columns[role]
 
     def first_in_use(found: Sequence[int]) -> int | None:
         # A number in a row that holds nothing else is a total.
-        used = set(lines) if found and role in NUMBER_ROLES else range(plan.first_line, 2**31)
+        used = set(lines) if found and role in NUMBER_ROLES else range(extent.first_line, 2**31)
         return next((line for line in found if line in used), None)
 
     if (line := first_in_use(doubts.uncalculated.get(at, ()))) is not None:
         raise InputError(
-            f"{plan.place(line, role)}: this formula was never calculated. {RECALCULATE}"
+            f"{extent.place(line, role)}: this formula was never calculated. {RECALCULATE}"
         )
     if doubts.zeros_are_placeholders and (line := first_in_use(doubts.zeros.get(at, ()))):
         note(
-            f"{plan.place(line, role)}: this formula was saved with the value 0, which programs "
+            f"{extent.place(line, role)}: this formula was saved with the value 0, which programs "
             f"write when they do not calculate. If it should not be 0: {RECALCULATE.lower()}"
         )
 
 
-def _fill_merged(plan: Plan, role: str, lines: Sequence[int], cells: list[str]) -> None:
+def _fill_merged(extent: Extent, role: str, lines: Sequence[int], cells: list[str]) -> None:
     """A word holds for all the rows that it spans. A number may as well be their total."""
-    at, is_noted = plan.columns[role], False
-    for area in plan.grid.doubts.merged:
+    at, is_noted = extent.columns[role], False
+    for area in extent.grid.doubts.merged:
         if not area.left <= at <= area.right:
             continue
         top, end = bisect_left(lines, area.top), bisect_right(lines, area.bottom)
         has_value = top < end and at == area.left and lines[top] == area.top
         if not (covered := range(top + has_value, end)):
             continue
-        place = f"{plan.place(lines[covered[0]], role)}: the cells {area.name} are merged"
+        place = f"{extent.place(lines[covered[0]], role)}: the cells {area.name} are merged"
         if role in NUMBER_ROLES and role not in _MAY_BE_BLANK and not cells[covered[0]]:
             raise InputError(f"{place}, so this one is empty. Give each row its own number.")
         is_filled = has_value and role not in NUMBER_ROLES
@@ -255,17 +255,17 @@ def _fill_merged(plan: Plan, role: str, lines: Sequence[int], cells: list[str]) 
             is_noted = True
 
 
-def _note_swallowed_rows(plan: Plan, line: int, cells: list[str]) -> bool:
+def _note_swallowed_rows(extent: Extent, line: int, cells: list[str]) -> bool:
     """Two stray quotation marks, such as ditto marks, make one cell of all that lies between."""
-    separator = plan.grid.separator or ","
+    separator = extent.grid.separator or ","
     as_typed = separator.join(f'"{cell}"' if "\n" in cell else cell for cell in cells)
     rows = [[c.strip() for c in text.split(separator)] for text in as_typed.split("\n")]
-    needed = {role: plan.columns[role] for role in plan.required}
+    needed = {role: extent.columns[role] for role in extent.required}
     least = 1 if NUMBER_ROLES.intersection(needed) else len(cells)
     if not any(len(row) >= least and is_data(row, needed) for row in rows[1:]):
         return False
     cause = (
-        f"{plan.grid.place(line)}: a quotation mark opens a cell that ends on line "
+        f"{extent.grid.place(line)}: a quotation mark opens a cell that ends on line "
         f"{line + len(rows) - 1}, and what it holds looks like rows"
     )
     if any('"' in row for row in rows):

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 from dcdsl.errors import InputError
-from dcdsl.spec.values import plain_label
+from dcdsl.spec.values import plain_label, plain_number
 from dcdsl.tables.numbers import Fail, Mark, parse_column
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]{1,200}\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
@@ -52,6 +53,23 @@ def number_in(value: Any) -> Any:
 def is_number_as_text(value: object) -> bool:
     """Tell text that may be a number in some style, such as "4,5" or "9 km"."""
     return isinstance(value, str) and _LIKE_A_NUMBER.match(value) is not None
+
+
+def is_plain_number(value: object) -> bool:
+    return not isinstance(value, bool) and plain_number(value) is not None
+
+
+def may_be_number(value: object) -> bool:
+    return is_number_as_text(value) or is_plain_number(value)
+
+
+def columns_of(records: Iterable[Mapping[Any, Any]]) -> dict[Hashable, list[Any]]:
+    """Gather the values of each key. A record that lacks the key leaves no gap."""
+    columns = defaultdict(list)
+    for record in records:
+        for key, value in record.items():
+            columns[key].append(value)
+    return dict(columns)
 
 
 def numbers_in(

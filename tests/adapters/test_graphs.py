@@ -168,7 +168,8 @@ def test_a_table_may_hold_its_ends_in_the_index():
         ({"a": [1], "b": [2], "cost": [3]}, "source= and target="),
         ({"u": [1], "v": [2], "cost": [3], "length": [4]}, "among 'cost', 'length'"),
         ({"u": [1], "v": [pd.NA], "cost": [3]}, "Row 'r' has no 'v'"),
-        ({"u": [1], "v": [2], "cost": ["3,5"]}, r"Row 'r' \(1, 2\) has cost '3,5'"),
+        ({"u": [1], "v": [2], "cost": ["3 km"]}, "Row 'r': '3 km' is not a number"),
+        ({"u": [1], "v": [2], "cost": ["-3"]}, r"Row 'r' \(1, 2\) has cost -3"),
     ],
 )
 def test_table_mistakes_are_named(columns, words):

@@ -22,8 +22,8 @@ from dcdsl import (
     read_problem,
     read_solution,
 )
-from dcdsl.formats.tables import kinds
-from dcdsl.formats.xlsx.writing import workbook_bytes
+from dcdsl.formats import node_tables
+from dcdsl.formats.xlsx.books import workbook_bytes
 from dcdsl.tables.columns import Hints
 from dcdsl.tables.labels import Spellings
 
@@ -65,10 +65,13 @@ TEXTS = {
     "bare.txt": (read_network, "a;b;1,5\nb;c;2\n"),
     "numbered.csv": (partial(read_network, columns={"cost": 4, "existing": 3}), "a,b,1,5\n"),
     "charges.csv": (partial(read_node_values, quantity="charge"), "node;supply;demand\na;1;2,5\n"),
-    "groups.csv": (partial(kinds.read_groups, **CONTEXT), "node,group,root,k\na,g,b,1\n7,g,b,1\n"),
-    "quotas.csv": (partial(kinds.read_quotas, **CONTEXT), "root,quota\na,2\n"),
-    "terminals.csv": (partial(kinds.read_terminals, **CONTEXT), "a\nb\n"),
-    "places.csv": (partial(kinds.read_coordinates, **CONTEXT), "node,x,y\na,-1,2\n"),
+    "groups.csv": (
+        partial(node_tables.read_groups, **CONTEXT),
+        "node,group,root,k\na,g,b,1\n7,g,b,1\n",
+    ),
+    "quotas.csv": (partial(node_tables.read_quotas, **CONTEXT), "root,quota\na,2\n"),
+    "terminals.csv": (partial(node_tables.read_terminals, **CONTEXT), "a\nb\n"),
+    "places.csv": (partial(node_tables.read_coordinates, **CONTEXT), "node,x,y\na,-1,2\n"),
     "answer.csv": (read_answer, "edge_id,from,to,cost\n0,a,b,1\n2,c,7,3\n"),
     "answer.sol": (read_answer, "VALUE 4\na b\n7 c\n"),
     "answer.stplog": (read_answer, "Primal 1.0\nSECTION Finalsolution\nEdges 1\nE a b\nEnd\n"),

@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 
 from dcdsl import InputError, read_network, read_node_values
 from dcdsl.formats.xlsx import markup
-from dcdsl.formats.xlsx.reading import sheet_grids
-from dcdsl.formats.xlsx.writing import workbook_bytes
+from dcdsl.formats.xlsx.books import sheet_grids, workbook_bytes
 from dcdsl.tables.grid import StoredNumber, StoredOther
 
 STRINGS = (

@@ -6,9 +6,8 @@ import re
 from typing import NamedTuple, NoReturn
 
 from dcdsl.errors import InputError
-from dcdsl.formats.stp.demands import Demands, stated_problem
+from dcdsl.formats.stp.demands import Demands, read_terminals, stated_problem
 from dcdsl.formats.stp.lines import MAGIC, LineReader, Lines
-from dcdsl.formats.stp.terminals import read_terminals
 from dcdsl.model.geometry import as_point
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem

@@ -1,10 +1,11 @@
-"""Finding the sheets of a workbook."""
+"""Finding the sheets of a workbook, and writing one through openpyxl."""
 
 from __future__ import annotations
 
 import io
 import posixpath
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from functools import partial
@@ -13,17 +14,26 @@ from urllib.parse import unquote
 from zipfile import ZipFile
 
 from dcdsl.errors import InputError
+from dcdsl.formats.xlsx.cells import (
+    Values,
+    escaped,
+    number_formats,
+    shared_strings,
+    sheet_rows,
+    unescaped,
+)
 from dcdsl.formats.xlsx.markup import Element, elements_of
-from dcdsl.formats.xlsx.sheet import sheet_rows
-from dcdsl.formats.xlsx.values import Values, number_formats, shared_strings, unescaped
 from dcdsl.tables import limits
 from dcdsl.tables.grid import Doubts, Grid, Row
+from dcdsl.tables.notes import optional_module
 
 _OTHER_DOCUMENTS = {
     "workbook.bin": "a binary .xlsb workbook",
     "document.xml": "a Word document",
     "presentation.xml": "a PowerPoint presentation",
 }
+_LONGEST_CELL = 32_767
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 class _Link(NamedTuple):
@@ -121,3 +131,28 @@ def _damage_reported(name: str) -> Iterator[None]:
             f"{name}: this is not a readable .xlsx workbook ({cause}). "
             "Save it again, as .xlsx or CSV."
         ) from None
+
+
+def require_storable(texts: Iterable[str]) -> None:
+    for text in texts:
+        if len(escaped(text)) > _LONGEST_CELL or _NOT_IN_XML.search(text):
+            raise InputError(f"A workbook cannot hold the label {text[:60]!r}. Write a .json file.")
+
+
+def workbook_bytes(rows: Sequence[Sequence[str | float]]) -> bytes:
+    """Make a workbook in which every string is a text cell, never a formula."""
+    openpyxl = optional_module("openpyxl", "excel")
+    if len(rows) > limits.MAX_SHEET_ROWS:
+        raise InputError(
+            f"A sheet holds at most {limits.MAX_SHEET_ROWS:,} rows. Write a .csv file."
+        )
+    require_storable(cell for row in rows for cell in row if isinstance(cell, str))
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for line, row in enumerate(rows, 1):
+        for column, value in enumerate(row, 1):
+            is_text = isinstance(value, str)
+            cell = book.active.cell(line, column, escaped(str(value)) if is_text else value)
+            if is_text:
+                cell.data_type, cell.quotePrefix = "s", True
+    book.save(file)
+    return file.getvalue()

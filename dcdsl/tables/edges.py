@@ -10,10 +10,9 @@ from itertools import chain, compress
 from typing import NamedTuple
 
 from dcdsl.errors import InputError
-from dcdsl.formats.storage import suffix_of
 from dcdsl.model.network import Network
 from dcdsl.tables import limits
-from dcdsl.tables.columns import Hints, Layout, is_usual_name, key_of
+from dcdsl.tables.columns import IDENTIFIERS, Hints, Layout, is_usual_name, key_of
 from dcdsl.tables.costs import CONFIDENCE_ADVICE, as_costs, note_cost_column
 from dcdsl.tables.grid import Grid
 from dcdsl.tables.header import NoTable
@@ -23,10 +22,9 @@ from dcdsl.tables.notes import note
 from dcdsl.tables.numbers import is_number
 from dcdsl.tables.table import Table, require_found
 from dcdsl.tables.text import lines_of
+from dcdsl.tables.values import is_number_as_text
 
 _ENDS = ("from", "to")
-_IDENTIFIERS = ("", "id", "edgeid", "index", "key", "name")
-_LIKE_A_NUMBER = re.compile(r"\W*\d")
 _NETWORKX_LINE = re.compile(r"^(\S++ \S++) \{(?:'(?:weight|cost|length)':( [0-9.e+-]++))?\}$", re.M)
 """As `write_edgelist` gives an edge that has one number or none."""
 _LENGTH_UNIT = re.compile(r"(?i)[\W_](k?m|mi|ft)\W*$")
@@ -88,7 +86,7 @@ def _require_one_unit(tables: Sequence[Table], role: str) -> None:
 
 def _edges(source: Source, role: str, lenient: tuple[str, ...], hints: Hints) -> _Edges:
     content, name = source
-    if isinstance(content, str) and suffix_of(name) == ".sif":
+    if isinstance(content, str) and name.lower().endswith((".sif", ".sif.gz")):
         return _interactions(content, name)
     if isinstance(content, str) and " {" in content[:1000]:
         content = _NETWORKX_LINE.sub(r"\1\2", content)
@@ -115,8 +113,8 @@ def _table_of_ends(source: Source, layout: Layout, hints: Hints, refusal: NoTabl
     others = {key_of(title): cells for title, cells in table.other_columns()}
     if any(is_usual_name(title, "confidence") for title in others) and not hints.confidence:
         raise InputError(f"{refusal} {CONFIDENCE_ADVICE}") from None
-    unexplained = (c for key, cells in others.items() if key not in _IDENTIFIERS for c in cells)
-    if any(map(_LIKE_A_NUMBER.match, unexplained)) or _is_about_nodes(table):
+    unexplained = (c for key, cells in others.items() if key not in IDENTIFIERS for c in cells)
+    if any(map(is_number_as_text, unexplained)) or _is_about_nodes(table):
         raise InputError(f"{refusal} {_GIVE_A_COST}") from None
     return table
 
