@@ -73,17 +73,17 @@ WORKLOADS = {
     ],
     "districts": [Workload("districts", 5000)],
     "local_search": [Workload("supply", 20_000), Workload("roots", 5000)],
-    "low_surplus": [Workload("supply", 900, "low_surplus")],
-    "priced_tree": [Workload("tree", 5000, "exact", _PRICED)],
-    "primal_dual": [Workload(kind, 40_000, "primal_dual") for kind in ("forest", "districts")],
-    "reductions": [Workload("supply", 20_000)],
-    "spider": [Workload("supply", 20_000, "spider")],
-    "steiner_forest": [Workload("forest", 300, "exact", _PAIRS, _partitions)],
-    "steiner_tree": [Workload("tree", 40_000), Workload("tree", 8000, "exact", _GROUPS)],
-    "subset_dp": [
+    "paper": [
+        Workload("supply", 900, "low_surplus"),
+        *(Workload(kind, 40_000, "primal_dual") for kind in ("forest", "districts")),
+        Workload("supply", 20_000, "spider"),
         Workload("tree", 5000, "subset_dp", connect(range(0, 2500, 200))),
         Workload("supply", 900, "subset_dp"),
     ],
+    "priced_tree": [Workload("tree", 5000, "exact", _PRICED)],
+    "reductions": [Workload("supply", 20_000)],
+    "steiner_forest": [Workload("forest", 300, "exact", _PAIRS, _partitions)],
+    "steiner_tree": [Workload("tree", 40_000), Workload("tree", 8000, "exact", _GROUPS)],
 }
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.rates import WORKLOADS, Workload, fitted_ratios, measure, tunings
-from dcdsl.paper.low_surplus.tuning import Tuning
+from dcdsl.paper.tuning import Tuning
 
 
 def test_each_folder_with_rates_has_a_workload():
@@ -19,9 +19,9 @@ def test_the_fit_finds_planted_rates():
 
 
 def test_every_rate_of_a_run_gets_its_share_and_is_put_back():
-    tuning = tunings()["low_surplus"]
+    tuning = tunings()["paper"]
     rates = measure(tuning, [Workload("supply", 60, "low_surplus")], work=0.02)
     assert [rate.name for rate in rates] == [name for name in asdict(tuning) if "_per_" in name]
-    assert all(rate.share > 0 for rate in rates if "flow" not in rate.name)
+    assert all(rate.share > 0 for rate in rates if "pivot" in rate.name or "lp_" in rate.name)
     assert sum(rate.share for rate in rates) == pytest.approx(1)
     assert tuning == Tuning()

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial, reduce
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from itertools import chain, product
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dcdsl.errors import SpecError, TooLarge
+from dcdsl.errors import TooLarge
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.rules import ALWAYS, Constraint, build_rules
 from dcdsl.model.instance import Instance, breaks
-from dcdsl.model.messages import missing_node
 from dcdsl.model.network import Network
 from dcdsl.model.own_rules import Option, OwnConstraint, blind_past
 from dcdsl.model.scales import Scales
+from dcdsl.model.unknown_nodes import numbers_of
 from dcdsl.spec import syntax
-from dcdsl.spec.values import Amounts
+from dcdsl.spec.values import Amounts, Nodes
 
 MAX_CLAUSES = 1_000_000
 """How many constraints multiplying out one `|` over `&` may give."""
@@ -72,44 +72,34 @@ class Features:
         self.vectors: list[Vector] = []
         self.totals: list[int] = []
         self.network, self.has_helpers = network, has_helpers
-        self._scales = Scales(network)
+        self.scales = Scales(network)
         self._numbers: dict[Vector, int] = {}
-        self._of_amounts: dict[tuple[Amounts, bool], int] = {}
+        self._of_table: dict[tuple[Nodes | Amounts, bool], int] = {}
         self._everyone: int | None = None
-
-    def nodes(self, labels: Iterable[Hashable], rule: syntax.Rule) -> list[int]:
-        index = self.network.index
-        try:
-            return [index[label] for label in labels]
-        except KeyError as error:
-            culprit = missing_node(error.args[0], self.network.nodes)
-            raise SpecError(f"The rule {rule} names {culprit}") from None
-
-    def indicator(self, labels: Iterable[Hashable], rule: syntax.Rule) -> int:
-        nodes = tuple(sorted(self.nodes(labels, rule)))
-        return self.number(Vector(nodes, (1,) * len(nodes)))
 
     def everyone(self) -> int:
         if self._everyone is None:
             count = len(self.network.nodes)
-            self._everyone = self.number(Vector(tuple(range(count)), (1,) * count))
+            self._everyone = self._number(Vector(tuple(range(count)), (1,) * count))
         return self._everyone
 
-    def of(self, amounts: Amounts, rule: syntax.Rule) -> int:
-        key = amounts, isinstance(rule, syntax.Balanced)
-        if key not in self._of_amounts:
-            nodes = np.array(self.nodes(amounts.labels, rule), np.int64)
-            values = np.array(self._scales.of(amounts, balanced=key[1]).values, np.int64)
-            order = np.argsort(nodes)
-            order = order[values[order] != 0]
-            vector = Vector(tuple(nodes[order].tolist()), tuple(values[order].tolist()))
-            self._of_amounts[key] = self.number(vector)
-        return self._of_amounts[key]
+    def of(self, table: Nodes | Amounts | None, rule: syntax.BuiltIn) -> int:
+        """Return the feature of one side of the rule's condition."""
+        if table is None:
+            return self.everyone()
+        if (key := (table, rule.condition.exact)) not in self._of_table:
+            nodes = numbers_of(self.network, table.labels, rule)
+            self._of_table[key] = self.on(nodes, self.scales.of(table, balanced=key[1]).values)
+        return self._of_table[key]
 
-    def need(self, rule: syntax.Collects | syntax.MinWeight) -> int:
-        return self._scales.of(rule.weights).need(rule.at_least)
+    def on(self, nodes: ArrayLike, values: ArrayLike) -> int:
+        """Return the feature that has these values at these nodes."""
+        nodes, values = np.asarray(nodes, np.int64), np.asarray(values, np.int64)
+        order = nodes.argsort()
+        order = order[values[order] != 0]
+        return self._number(Vector(tuple(nodes[order].tolist()), tuple(values[order].tolist())))
 
-    def number(self, vector: Vector) -> int:
+    def _number(self, vector: Vector) -> int:
         number = self._numbers.setdefault(vector, len(self.vectors))
         if number == len(self.vectors):
             self.vectors.append(vector)
@@ -141,37 +131,18 @@ def clauses_of(
     return [tuple(dict.fromkeys(chain.from_iterable(choice))) for choice in product(*parts)]
 
 
-def constraint_of(rule: syntax.Rule, features: Features) -> Constraint | None:
+def constraint_of(rule: syntax.BuiltIn, features: Features) -> Constraint | None:
     """Return the rule's constraint, or None if every set passes it."""
-    match rule:
-        case syntax.NoDeficit() | syntax.Balanced():
-            charge = features.of(rule.charges, rule)
-            exact, values = isinstance(rule, syntax.Balanced), features.vectors[charge].values
-            can_fail = bool(values) and (exact or min(values) < 0)
-            return Constraint(charge, charge, 0, exact) if can_fail else None
-        case syntax.Connect(nodes):
-            group = features.indicator(nodes.labels, rule)
-            return Constraint(group, group, len(nodes.labels)) if len(nodes.labels) > 1 else None
-        case syntax.Collects():
-            trigger = features.indicator([rule.root], rule)
-            feature, need = features.of(rule.weights, rule), features.need(rule)
-        case syntax.Spans():
-            trigger = features.indicator([rule.root], rule)
-            feature, need = features.everyone(), rule.at_least
-        case syntax.Reaches():
-            trigger = features.indicator([rule.root], rule)
-            feature, need = features.indicator(rule.group.labels, rule), rule.at_least
-        case syntax.Served():
-            trigger = features.indicator(rule.customers.labels, rule)
-            feature, need = features.indicator(rule.sources.labels, rule), 1
-        case syntax.MinWeight():
-            trigger, feature, need = ALWAYS, features.of(rule.weights, rule), features.need(rule)
-        case _:
-            assert isinstance(rule, syntax.MinSize)
-            trigger, feature, need = ALWAYS, features.everyone(), rule.at_least
-    return (
-        Constraint(trigger, feature, min(need, features.totals[feature] + 1)) if need > 0 else None
-    )
+    triggering, counted, asked, _, exact = rule.condition
+    trigger = ALWAYS if triggering is None else features.of(triggering, rule)
+    feature = features.of(counted, rule)
+    need = features.scales.of(counted, balanced=exact).need(asked)
+    if counted is not None and counted is triggering:
+        values = features.vectors[feature].values
+        can_fail = bool(values) and (exact or min(values) < need)
+        return Constraint(feature, feature, need, exact) if can_fail else None
+    within_reach = min(need, features.totals[feature] + 1)
+    return Constraint(trigger, feature, within_reach) if need > 0 else None
 
 
 def _is_built_in(clause: Clause) -> bool:
@@ -195,12 +166,12 @@ def renumbered(constraint: Constraint, new: Mapping[int, int]) -> Constraint:
 
 def _option(atom: Atom, features: Features) -> Option:
     if isinstance(atom, Constraint):
-        values = {
+        tables = {
             feature: dict(zip(*features.vectors[feature], strict=True))
             for feature in {atom.trigger, atom.feature} - {ALWAYS}
         }
-        sums = _BuiltInSums(atom, values)
-        return Option("built in", "plain", sums.summarise, sums.merge, sums.accepts)
+        summed = partial(_sums, tables)
+        return Option("built in", "plain", summed, _added, lambda sums: not breaks(atom, sums))
     labels = features.network.nodes
     summarise, merge = partial(_summarise, atom, labels), atom.merge or frozenset.union
     option = Option(str(atom), atom.law, summarise, merge, atom.test)
@@ -208,23 +179,12 @@ def _option(atom: Atom, features: Features) -> Option:
 
 
 def _summarise(rule: syntax.OwnRule, labels: Sequence[Any], nodes: Sequence[int]) -> Any:
-    if rule.of_node is None or rule.merge is None:
-        return frozenset(labels[node] for node in nodes)
-    return reduce(rule.merge, (rule.of_node(labels[node]) for node in nodes))
+    return rule.summary(labels[node] for node in nodes)
 
 
-@dataclass(frozen=True)
-class _BuiltInSums:
-    """A built-in constraint that shares a clause with a user's rule."""
+def _sums(tables: Mapping[int, Mapping[int, int]], nodes: Sequence[int]) -> dict[int, int]:
+    return {f: sum(value.get(node, 0) for node in nodes) for f, value in tables.items()}
 
-    constraint: Constraint
-    values: dict[int, dict[int, int]]
 
-    def summarise(self, nodes: Sequence[int]) -> dict[int, int]:
-        return {f: sum(value.get(node, 0) for node in nodes) for f, value in self.values.items()}
-
-    def merge(self, one: dict[int, int], other: dict[int, int]) -> dict[int, int]:
-        return {feature: one[feature] + other[feature] for feature in one}
-
-    def accepts(self, sums: dict[int, int]) -> bool:
-        return not breaks(self.constraint, sums)
+def _added(one: dict[int, int], other: dict[int, int]) -> dict[int, int]:
+    return {feature: one[feature] + other[feature] for feature in one}

@@ -8,7 +8,7 @@ counts towards a quota that only its own node has.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, assert_never
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -80,15 +80,13 @@ class _Builder:
         self._graph = graph = family.network.graph
         self._columns = [(graph.tail, graph.head, graph.cost)]
         self._node_count, self._edge_count = len(graph.node_cost), len(graph.cost)
-        rooted = syntax.Collects | syntax.Spans | syntax.Reaches
-        rules = (listed.rule for listed in family.prices if isinstance(listed.rule, rooted))
+        rules = (some.rule for some in family.prices if isinstance(some.rule, syntax.Rooted))
         quotas = filter(None, (constraint_of(rule, self.features) for rule in rules))
         self._copies = sum(len(self._vector(q.feature).nodes) for q in quotas) <= _MOST_COPIED
 
     def graph(self) -> Graph:
-        node_cost = np.pad(
-            self._graph.node_cost, (0, self._node_count - len(self._graph.node_cost))
-        )
+        helper_count = self._node_count - len(self._graph.node_cost)
+        node_cost = np.pad(self._graph.node_cost, (0, helper_count))
         tail, head, cost = (np.concatenate(column) for column in zip(*self._columns, strict=True))
         return build_graph(self._node_count, tail, head, cost, node_cost)
 
@@ -108,73 +106,73 @@ class _Builder:
         real = self.features.everyone()
         if len(clause) == 1 and isinstance(only := clause[0], Constraint):
             return (only._replace(trigger=real),)
-        return (Constraint(real, self._feature([], []), 1), *clause)
+        return (Constraint(real, self.features.on([], []), 1), *clause)
 
     def restate(self, listed: PriceList, has_alternative: bool) -> tuple[list[Clause], PriceEdges]:
-        price_edges = PriceEdges(*np.full((3, len(listed.nodes)), NONE, np.int32))
+        edges = PriceEdges(*np.full((3, len(listed.nodes)), NONE, np.int32))
         plain, slots = constraint_of(listed.rule, self.features), as_ids(np.argsort(listed.nodes))
         if plain is None or not slots.size:
-            return [] if plain is None else [(plain,)], price_edges
+            return [] if plain is None else [(plain,)], edges
         carriers, values = (np.array(column, np.int64) for column in self._vector(plain.feature))
         match listed.rule:
             case syntax.Connect():
-                return self._connect(listed, slots, price_edges, has_alternative), price_edges
+                return self._connect(listed, slots, edges, has_alternative), edges
             case syntax.Served():
                 slots = slots[~np.isin(listed.nodes[slots], carriers)]
-                return self._served(
-                    listed, slots, listed.required, carriers, price_edges
-                ), price_edges
+                return self._served(listed, slots, listed.required, carriers, edges), edges
             case syntax.NoDeficit():
                 slots = slots[np.isin(listed.nodes[slots], carriers[values < 0])]
                 demands = -values[np.searchsorted(carriers, listed.nodes[slots])]
-                nodes = np.append(carriers, self._hang(listed, slots, price_edges))
-                return [(self._charge(nodes, np.append(values, demands)),)], price_edges
+                nodes = np.append(carriers, self._hang(listed, slots, edges))
+                return [(self._charge(nodes, np.append(values, demands)),)], edges
             case syntax.MinWeight() | syntax.MinSize():
                 heavy = carriers[values >= plain.need]
                 slots = slots[~np.isin(listed.nodes[slots], heavy)]
                 light = np.setdiff1d(np.append(listed.nodes, listed.required), heavy)
-                nodes = np.append(light, self._hang(listed, slots, price_edges))
+                nodes = np.append(light, self._hang(listed, slots, edges))
                 all_paid = self._charge(nodes, np.repeat([-1, 1], [len(light), len(slots)]))
-                return [(all_paid, plain)] if light.size else [], price_edges
+                return [(all_paid, plain)] if light.size else [], edges
+            case syntax.Collects() | syntax.Spans() | syntax.Reaches():
+                return [self._quota(plain, self._hang(listed, slots, edges))], edges
             case _:
-                return [self._quota(plain, self._hang(listed, slots, price_edges))], price_edges
+                assert_never(listed.rule)
 
     def _quota(self, plain: Constraint, helper: Ids) -> Clause:
         if not self._copies:
-            return plain, Constraint(ALWAYS, self._feature(helper, [1]), 1)
+            return plain, Constraint(ALWAYS, self.features.on(helper, [1]), 1)
         nodes, values = self._vector(plain.feature)
         capped = [*(min(value, plain.need) for value in values), plain.need]
-        return (plain._replace(feature=self._feature([*nodes, *helper], capped)),)
+        return (plain._replace(feature=self.features.on([*nodes, *helper], capped)),)
 
     def _connect(
-        self, listed: PriceList, slots: Ids, price_edges: PriceEdges, has_alternative: bool
+        self, listed: PriceList, slots: Ids, edges: PriceEdges, has_alternative: bool
     ) -> list[Clause]:
         required, unused = np.sort(listed.required), slots[:0]
         if required.size:
             top = required[:1]
         elif needs_a_root(listed):
             top = self._new_nodes(1)
-            price_edges.rooted[slots] = self._new_edges(listed.nodes[slots], top, 0)
+            edges.rooted[slots] = self._new_edges(listed.nodes[slots], top, 0)
         else:  # of two nodes, only the cheaper is ever let off
             slots, unused = np.split(slots[np.argsort(listed.prices[slots], kind="stable")], 2)
             top = listed.nodes[unused]
         if has_alternative:
             # A part may then pass without the root, and the root's part must learn who is let off.
             proxies = self._new_nodes(len(slots))
-            price_edges.kept[slots] = self._new_edges(listed.nodes[slots], proxies, 0)
-            price_edges.paid[slots] = self._new_edges(top, proxies, listed.prices[slots])
+            edges.kept[slots] = self._new_edges(listed.nodes[slots], proxies, 0)
+            edges.paid[slots] = self._new_edges(top, proxies, listed.prices[slots])
             group = self._indicator(np.union1d(np.append(top, required), proxies))
             clauses: list[Clause] = [(Constraint(group, group, self.features.totals[group]),)]
         else:
-            clauses = self._served(listed, slots, required, top, price_edges)
-        price_edges.paid[unused] = price_edges.paid[slots[0]]
+            clauses = self._served(listed, slots, required, top, edges)
+        edges.paid[unused] = edges.paid[slots[0]]
         return clauses
 
     def _served(
-        self, listed: PriceList, slots: Ids, required: Ids, sources: Any, price_edges: PriceEdges
+        self, listed: PriceList, slots: Ids, required: Ids, sources: Any, edges: PriceEdges
     ) -> list[Clause]:
         priced, required = listed.nodes[slots], np.setdiff1d(required, sources)
-        helpers = self._hang(listed, slots, price_edges)
+        helpers = self._hang(listed, slots, edges)
         if len(priced) > 1:
             counts = [len(priced) + len(required), len(helpers), len(sources)]
             nodes = np.concatenate((priced, required, helpers, sources))
@@ -186,11 +184,9 @@ class _Builder:
             if customers.size
         ]
 
-    def _hang(self, listed: PriceList, slots: Ids, price_edges: PriceEdges) -> Ids:
+    def _hang(self, listed: PriceList, slots: Ids, edges: PriceEdges) -> Ids:
         helpers = self._new_nodes(len(slots))
-        price_edges.paid[slots] = self._new_edges(
-            listed.nodes[slots], helpers, listed.prices[slots]
-        )
+        edges.paid[slots] = self._new_edges(listed.nodes[slots], helpers, listed.prices[slots])
         return helpers
 
     def _new_nodes(self, count: int) -> Ids:
@@ -204,16 +200,11 @@ class _Builder:
         return np.arange(self._edge_count - len(tails), self._edge_count, dtype=np.int32)
 
     def _charge(self, nodes: ArrayLike, values: ArrayLike) -> Constraint:
-        feature = self._feature(nodes, values)
+        feature = self.features.on(nodes, values)
         return Constraint(feature, feature, 0)
 
     def _indicator(self, nodes: Ids) -> int:
-        return self._feature(nodes, np.ones(len(nodes), np.int64))
-
-    def _feature(self, nodes: ArrayLike, values: ArrayLike) -> int:
-        order = np.argsort(nodes)
-        columns = (tuple(np.array(c, np.int64)[order].tolist()) for c in (nodes, values))
-        return self.features.number(Vector(*columns))
+        return self.features.on(nodes, np.ones(len(nodes), np.int64))
 
     def _vector(self, feature: int) -> Vector:
         return self.features.vectors[feature]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -92,9 +93,7 @@ class Instance:
             for node, part in enumerate(part_of.tolist()):
                 parts.setdefault(part, []).append(node)
             for part, nodes in parts.items():
-                failing[part] |= not all(
-                    constraint.holds(nodes) for constraint in self.own_constraints
-                )
+                failing[part] |= not all(own.holds(nodes) for own in self.own_constraints)
         return failing
 
     def is_feasible(self, edges: Ids) -> bool:
@@ -115,21 +114,14 @@ class Instance:
     def triggered(self, features: Iterable[int]) -> list[Constraint]:
         """Return the constraints that always bind, and those that the features trigger."""
         first, constraints = self.rules.first_constraint, self.constraints
-        return [
-            *constraints[: first[0]],
-            *(
-                constraint
-                for feature in features
-                for constraint in constraints[first[feature] : first[feature + 1]]
-            ),
-        ]
+        spans = (constraints[first[feature] : first[feature + 1]] for feature in features)
+        return [*constraints[: first[0]], *chain.from_iterable(spans)]
 
     def satisfied(self, nodes: Sequence[int]) -> bool:
         """Tell whether a non-empty set of distinct nodes passes every constraint."""
         sums = self.sums(nodes)
-        return not any(breaks(constraint, sums) for constraint in self.triggered(sums)) and all(
-            constraint.holds(nodes) for constraint in self.own_constraints
-        )
+        is_broken = any(breaks(constraint, sums) for constraint in self.triggered(sums))
+        return not is_broken and all(own.holds(nodes) for own in self.own_constraints)
 
 
 def are_whole(*costs: Costs) -> bool:
@@ -184,9 +176,6 @@ def project(
     projected = Instance(
         build_graph(count, tail[origin], head[origin], graph.cost[origin], node_cost),
         build_rules(count, instance.feature_count, *columns, instance.constraints),
-        tuple(
-            constraint.renumbered(new_node.tolist(), count)
-            for constraint in instance.own_constraints
-        ),
+        tuple(own.renumbered(new_node.tolist(), count) for own in instance.own_constraints),
     )
     return Projection(projected, origin)

@@ -1,16 +1,23 @@
-"""Rules that users wrote in Python, compiled to work on node numbers."""
+"""Rules that users wrote in Python, on node numbers and through components that merge."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 from dcdsl.errors import SpecError
 from dcdsl.kernels.arrays import NONE
+from dcdsl.spec.syntax import Law
 
 Summary: TypeAlias = tuple[tuple[Any, bool], ...]
 """For each option of a constraint, the state of a node set and whether the option accepts it."""
+
+Summaries: TypeAlias = tuple[Summary, ...]
+"""What each own constraint knows about one set of nodes."""
+
+SECONDS_PER_MERGE = 5e-6
+"""The nominal work of one constraint's merge and verdict."""
 
 
 @dataclass(frozen=True)
@@ -18,7 +25,7 @@ class Option:
     """One way to pass a constraint: a summary of nodes that merges, and a verdict on it."""
 
     name: str
-    law: Literal["plain", "proper", "monotone"]
+    law: Law
     summarise: Callable[[Sequence[int]], Any]
     merge: Callable[[Any, Any], Any]
     accepts: Callable[[Any], bool]
@@ -49,7 +56,7 @@ class OwnConstraint:
         return tuple(merged)
 
     def holds(self, nodes: Sequence[int]) -> bool:
-        return passes(self.summarise(nodes))
+        return _passes(self.summarise(nodes))
 
     def renumbered(self, new_node: Sequence[int], count: int) -> OwnConstraint:
         originals: list[list[int]] = [[] for _ in range(count)]
@@ -75,7 +82,7 @@ def blind_past(option: Option, count: int) -> Option:
     return replace(option, summarise=summarise, merge=merge, accepts=accepts)
 
 
-def passes(summary: Summary) -> bool:
+def _passes(summary: Summary) -> bool:
     return any(accepted for _, accepted in summary)
 
 
@@ -98,7 +105,32 @@ def broken_law(name: str, fault: str) -> SpecError:
     )
 
 
-def inconsistent(constraints: Iterable[OwnConstraint]) -> SpecError:
-    """Return the error for own rules whose verdicts contradict each other."""
-    names = " or ".join(option.name for constraint in constraints for option in constraint.options)
-    return broken_law(names, "its verdicts on different sets, or at different times, do not fit")
+def inconsistent(
+    constraints: Sequence[OwnConstraint],
+    fault: str = "its verdicts on different sets, or at different times, do not fit",
+) -> SpecError:
+    """Blame the user's rules for a dead end that the laws rule out."""
+    assert constraints, f"A bug in dcdsl: {fault}."
+    names = dict.fromkeys(option.name for some in constraints for option in some.options)
+    return broken_law(" or ".join(names), fault)
+
+
+def summarised(constraints: Sequence[OwnConstraint], nodes: Sequence[int]) -> Summaries:
+    return tuple(constraint.summarise(nodes) for constraint in constraints)
+
+
+def merged(constraints: Sequence[OwnConstraint], one: Summaries, other: Summaries) -> Summaries:
+    """Summarise the union of two disjoint sets. Raise `SpecError` if that breaks a law."""
+    return tuple(own.merge(*pair) for own, *pair in zip(constraints, one, other, strict=True))
+
+
+def all_pass(summaries: Summaries) -> bool:
+    return all(map(_passes, summaries))
+
+
+def leader_in(parent: list[int], node: int) -> int:
+    """Find the node's leader in a union-find forest, and shorten the way."""
+    while parent[node] != node:
+        parent[node] = parent[parent[node]]
+        node = parent[node]
+    return node

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from dcdsl.errors import SpecError
-from dcdsl.kernels.arrays import Costs, Ids, as_ids
-from dcdsl.model.messages import missing_node
+from dcdsl.kernels.arrays import Costs, Ids
 from dcdsl.model.network import Network
+from dcdsl.model.unknown_nodes import numbers_of
 from dcdsl.spec import syntax
-from dcdsl.spec.prices import demanding_nodes
-from dcdsl.spec.values import Amounts, Exact, Nodes, Prices
+from dcdsl.spec.values import Exact, Prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,31 +54,24 @@ def price_lists(network: Network[Any], expression: syntax.Expression) -> tuple[P
 
 
 def _price_list(network: Network[Any], priced: syntax.Priced, seen: set[int]) -> PriceList:
-    def numbers(labels: Sequence[Hashable]) -> Ids:
-        try:
-            return np.fromiter(map(network.index.__getitem__, labels), np.int32, len(labels))
-        except KeyError as error:
-            culprit = missing_node(error.args[0], network.nodes)
-            raise SpecError(f"The rule {priced} names {culprit}") from None
-
-    rule, table = priced.rule, priced.prices
-    labels = demanding_nodes(rule)
+    rule, table, labels = priced.rule, priced.prices, priced.rule.demanding
+    demanding = numbers_of(network, network.nodes if labels is None else labels, priced)
     if isinstance(table, Prices):
-        nodes, given = numbers(table.labels), table.values
-        demanding = nodes if labels == table.labels else None
+        nodes = demanding if table.labels == labels else numbers_of(network, table.labels, priced)
+        given = table.values
     else:
-        nodes = as_ids(np.arange(len(network.nodes))) if labels is None else numbers(labels)
-        demanding, given = nodes, (table,) * len(nodes)
-    if demanding is None:
-        demanding = as_ids(np.arange(len(network.nodes))) if labels is None else numbers(labels)
-    if isinstance(rule, syntax.NoDeficit | syntax.Collects | syntax.MinWeight | syntax.Reaches):
-        (others,) = (v for v in vars(rule).values() if isinstance(v, Amounts | Nodes))
-        if id(others) not in seen:  # many rules may share one table of weights
-            seen.add(id(others))
-            numbers(others.labels)
-    required = demanding[:0] if len(demanding) == len(nodes) else np.setdiff1d(demanding, nodes)
-    sources = numbers(rule.sources.labels if isinstance(rule, syntax.Served) else ())
-    return PriceList(priced, nodes, _as_floats(priced, given), given, as_ids(required), sources)
+        nodes, given = demanding, (table,) * len(demanding)
+    sources = required = demanding[:0]
+    if isinstance(rule, syntax.Served):
+        sources = numbers_of(network, rule.sources.labels, priced)
+    elif (counted := rule.condition.counted) and not (
+        counted.labels is labels or id(counted) in seen
+    ):
+        seen.add(id(counted))  # many rules may share one table of weights
+        numbers_of(network, counted.labels, priced)
+    if len(nodes) < len(demanding):
+        required = np.setdiff1d(demanding, nodes)
+    return PriceList(priced, nodes, _as_floats(priced, given), given, required, sources)
 
 
 def _as_floats(priced: syntax.Priced, given: tuple[Exact, ...]) -> Costs:

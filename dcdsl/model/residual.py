@@ -18,7 +18,7 @@ from dcdsl.model.family import Family
 from dcdsl.model.instance import breaks
 from dcdsl.model.messages import counted
 from dcdsl.model.network import Network
-from dcdsl.model.own_rules import Summary, passes
+from dcdsl.model.own_rules import Summaries, all_pass, merged, summarised
 from dcdsl.model.step import Step
 from dcdsl.spec.algebra import Spec
 
@@ -34,7 +34,7 @@ class Part(NamedTuple):
     size: int
     absorbed: PVector[int]
     sums: Mapping[int, int]
-    summaries: tuple[Summary, ...]
+    summaries: Summaries
     is_core: bool
     last_broken: Constraint | None = None
 
@@ -146,8 +146,7 @@ class Residual(Generic[N]):
         if (found := self.parts[leader]) is not None:
             return found
         instance = self.family.instance
-        summaries = tuple(constraint.summarise([leader]) for constraint in instance.own_constraints)
-        sums = instance.sums([leader])
+        sums, summaries = instance.sums([leader]), summarised(instance.own_constraints, [leader])
         return Part(1, pvector(), sums, summaries, bool(instance.is_core[leader]))
 
     def snapshot(self) -> Snapshot:
@@ -182,34 +181,27 @@ class Residual(Generic[N]):
         network, parent, parts = self.family.network, self.parent, self.parts
         ends = network.graph.tail.item(position), network.graph.head.item(position)
         untouched_ends = sorted({end for end in ends if parts[end] is None})
-        price: Any = network.given_costs[position] + sum(map(network.node_cost_at, untouched_ends))
-        cost, cores = (
-            self.cost + (price if network.has_int_costs else float(price)),
-            self.core_count,
-        )
+        due: Any = network.given_costs[position] + sum(map(network.node_cost_at, untouched_ends))
+        cost = self.cost + (due if network.has_int_costs else float(due))
+        cores = self.core_count
         kept, absorbed = sorted(map(self.leader, ends))
         large, small = self.part(kept), self.part(absorbed)
         if small.size > large.size:
             kept, absorbed, large, small = absorbed, kept, small, large
         parts = parts.set(absorbed, small)
         if kept != absorbed:
-            merged = self._merged(large, small, absorbed)
-            cores += merged.is_core - large.is_core - small.is_core
-            parent, parts = parent.set(absorbed, kept), parts.set(kept, merged)
+            union = self._merged(large, small, absorbed)
+            cores += union.is_core - large.is_core - small.is_core
+            parent, parts = parent.set(absorbed, kept), parts.set(kept, union)
         bought = self.bought.append(position), self.is_bought.set(position, True)
         return Residual(self.family, cost, cores, *bought, parent, parts)
 
     def _merged(self, large: Part, small: Part, small_leader: int) -> Part:
         instance = self.family.instance
         sums = _added(*sorted((large.sums, small.sums), key=len))
-        summaries = tuple(
-            constraint.merge(one, other)
-            for constraint, one, other in zip(
-                instance.own_constraints, large.summaries, small.summaries, strict=True
-            )
-        )
+        summaries = merged(instance.own_constraints, large.summaries, small.summaries)
         broken = self._broken_constraint(large, small, sums)
-        is_core = broken is not None or not all(map(passes, summaries))
+        is_core = broken is not None or not all_pass(summaries)
         absorbed = large.absorbed.append(small_leader)
         return Part(large.size + small.size, absorbed, sums, summaries, is_core, broken)
 

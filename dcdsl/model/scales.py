@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from fractions import Fraction
 from typing import Any
 
 from dcdsl.model.network import Network
 from dcdsl.spec.scaling import Scaled, scaled
-from dcdsl.spec.values import Amounts
+from dcdsl.spec.values import Amounts, Nodes
+
+_ONE = Fraction(1)
 
 
 class Scales:
@@ -16,7 +20,10 @@ class Scales:
         self._network = network
         self._known: dict[tuple[int, bool], tuple[Amounts, Scaled]] = {}
 
-    def of(self, amounts: Amounts, *, balanced: bool = False) -> Scaled:
+    def of(self, amounts: Amounts | Nodes | None, *, balanced: bool = False) -> Scaled:
+        """Scale one side of a condition. Nodes count 1 each."""
+        if not isinstance(amounts, Amounts):
+            return Scaled((1,) * len(amounts.labels) if amounts else (), _ONE)
         key = id(amounts), balanced
         if key not in self._known:
             found = scaled(amounts, round_up=not balanced)
@@ -28,16 +35,13 @@ class Scales:
 
 def _cancel_rounding(network: Network[Any], amounts: Amounts, found: Scaled) -> Scaled:
     """Where a component of the network is off balance by rounding alone, put that right."""
-    import rustworkx as rx
+    from dcdsl.model.whole_graph import components
 
-    graph: rx.PyGraph[None, None] = rx.PyGraph()
-    graph.add_nodes_from([None] * len(network.nodes))
-    ends = zip(network.graph.tail.tolist(), network.graph.head.tolist(), strict=True)
-    graph.extend_from_edge_list(list(ends))
-    slot_of = {network.index[label]: slot for slot, label in enumerate(amounts.labels)}
+    component, slots_in = components(network.graph).tolist(), defaultdict(list)
+    for node, slot in sorted((network.index[label], at) for at, label in enumerate(amounts.labels)):
+        slots_in[component[node]].append(slot)
     values, slack = list(found.values), dict(zip(found.rounded, found.slacks, strict=True))
-    for component in rx.connected_components(graph):
-        slots = [slot_of[node] for node in sorted(component) if node in slot_of]
+    for slots in slots_in.values():
         inexact = [slot for slot in slots if slot in slack]
         excess = sum(values[slot] for slot in slots)
         if inexact and abs(excess) <= sum(slack[slot] for slot in inexact):

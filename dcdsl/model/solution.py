@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,8 +12,8 @@ from typing import Any, Generic, TypeVar, overload
 from dcdsl.errors import InputError
 from dcdsl.model.explain.reports import (
     EdgeReport,
+    Explained,
     Explanation,
-    Plan,
     explain,
     explain_edge,
     explain_node,
@@ -99,16 +101,13 @@ class Solution(Generic[N]):
     @cached_property
     def components(self) -> tuple[frozenset[N], ...]:
         """The forest's parts, largest first. A node that no chosen edge touches is one too."""
-        import rustworkx as rx
+        from dcdsl.model.whole_graph import components
 
-        network = self.network
-        forest: rx.PyGraph[None, None] = rx.PyGraph()
-        forest.add_nodes_from([None] * len(network.nodes))
-        forest.extend_from_edge_list(
-            [(network.index[u], network.index[v]) for u, v, _ in self.edges]
-        )
-        parts = sorted(rx.connected_components(forest), key=lambda part: (-len(part), min(part)))
-        return tuple(frozenset(network.nodes[node] for node in part) for part in parts)
+        whole, parts = self.network.whole, defaultdict(list)
+        lowest = components(whole.graph, whole.positions(self.edge_ids)).tolist()
+        for name, node in zip(lowest, whole.nodes, strict=True):
+            parts[name].append(node)
+        return tuple(map(frozenset, sorted(parts.values(), key=len, reverse=True)))
 
     @overload
     def explain(self) -> Explanation[N]: ...
@@ -139,12 +138,12 @@ class Solution(Generic[N]):
           the side of 'c' (1 node) breaks size() >= 2 -> nodes 1, needs 2: 1 short
         """
         edge_of = dict(zip(self.edge_ids, self.edges, strict=True))
-        plan = Plan(self.network, self.spec.expression, edge_of, self.let_off)
+        asked = Explained(self.network, self.spec.expression, edge_of, self.let_off)
         if node is ...:
-            return explain(plan) if edge_id is None else explain_edge(plan, edge_id)
+            return explain(asked) if edge_id is None else explain_edge(asked, edge_id)
         if edge_id is not None:
             raise InputError("Ask about an edge or about a node, not both.")
-        return explain_node(plan, node)
+        return explain_node(asked, node)
 
     def __repr__(self) -> str:
         edges = counted(len(self.edge_ids), "edge")
@@ -169,9 +168,47 @@ class Solution(Generic[N]):
             return "Proved optimal"
         quality = f"Lower bound {shown(self.lower_bound)} (gap {self.gap:.2%})"
         if self.guarantee is not None:
-            quality += f", at most {_rounded_up(self.guarantee)} x optimal"
+            quality += f", at most {math.ceil(self.guarantee * 1000) / 1000:g} x optimal"
         return quality
 
 
-def _rounded_up(ratio: float) -> str:
-    return f"{-(-ratio * 1000 // 1) / 1000:g}"
+@dataclass(frozen=True, repr=False, kw_only=True)
+class BudgetSolution(Solution[N]):
+    """A `Solution` from `budget_tree`, whose `optimal` and `gap` speak of the weight.
+
+    Its `spec` asks for that weight at one node of the tree. Nothing is proved about the cost, so
+    `lower_bound` is 0.
+
+    Attributes
+    ----------
+    budget
+        What the tree was allowed to cost.
+    weight
+        What its nodes weigh.
+    weight_bound
+        No tree within the budget weighs more.
+    """
+
+    budget: float
+    weight: float
+    weight_bound: float
+
+    @property
+    def optimal(self) -> bool:
+        """Whether the run proved that no tree within the budget weighs more."""
+        return self.weight_bound == self.weight
+
+    @property
+    def gap(self) -> float:
+        """The share of `weight_bound` that the tree falls short of."""
+        return 1 - self.weight / self.weight_bound if self.weight_bound else 0.0
+
+    def __repr__(self) -> str:
+        edges = counted(len(self.edge_ids), "edge")
+        return f"<BudgetSolution of {edges}: weight {self.weight} of at most {self.weight_bound}>"
+
+    def _quality(self) -> str:
+        weight = f"Weight {shown(self.weight)} for a budget of {shown(self.budget)}"
+        if self.optimal:
+            return f"{weight}. Proved the most"
+        return f"{weight}. At most {shown(self.weight_bound)} is possible (gap {self.gap:.2%})"

@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from dcdsl.errors import SpecError
+from dcdsl.kernels.arrays import Ids
 from dcdsl.model.messages import missing_node
 from dcdsl.model.network import Network
 from dcdsl.spec import syntax
 from dcdsl.spec.values import Amounts, Nodes
+
+
+def numbers_of(network: Network[Any], labels: Sequence[Hashable], rule: syntax.Rule) -> Ids:
+    try:
+        return np.fromiter(map(network.index.__getitem__, labels), np.int32, len(labels))
+    except KeyError as error:
+        culprit = missing_node(error.args[0], network.nodes)
+        raise SpecError(f"The rule {rule} names {culprit}") from None
 
 
 def require_known_nodes(network: Network[Any], expression: syntax.Expression) -> None:
@@ -22,12 +33,10 @@ def require_known_nodes(network: Network[Any], expression: syntax.Expression) ->
 def unknown_nodes(
     network: Network[Any], expression: syntax.Expression
 ) -> Iterator[tuple[syntax.Rule, Hashable]]:
-    seen: set[int] = set()  # many rules may share one table of weights
+    seen: dict[int, object] = {}  # many rules may share one table of weights
     for rule in syntax.rules_in(expression):
-        fields = vars(rule) | (vars(rule.rule) if isinstance(rule, syntax.Priced) else {})
-        for field, value in fields.items():
-            labels: Iterable[Hashable] = [value] if field == "root" else []
-            if isinstance(value, Nodes | Amounts) and id(value) not in seen:
-                seen.add(id(value))
-                labels = value.labels
-            yield from ((rule, label) for label in labels if label not in network.index)
+        named = [table for bare in syntax.built_in_rules(rule) for table in bare.condition[:2]]
+        for table in [*named, rule.prices] if isinstance(rule, syntax.Priced) else named:
+            if isinstance(table, Nodes | Amounts) and id(table) not in seen:
+                seen[id(table)] = table
+                yield from ((rule, label) for label in table.labels if label not in network.index)

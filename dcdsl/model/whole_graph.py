@@ -13,10 +13,11 @@ from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.graph import Graph
 
 
-def components(graph: Graph) -> Ids:
-    """Return for each node the lowest node of its connected component."""
+def components(graph: Graph, edges: Ids | None = None) -> Ids:
+    """Return for each node the lowest node of its component under these edges, or under all."""
     lowest = np.empty(len(graph.node_cost), np.int32)
-    for nodes in rx.connected_components(_pygraph(graph, as_ids(np.arange(len(graph.cost))))):
+    edges = as_ids(np.arange(len(graph.cost))) if edges is None else edges
+    for nodes in rx.connected_components(_pygraph(graph, edges)):
         lowest[list(nodes)] = min(nodes)
     return lowest
 
@@ -33,8 +34,6 @@ def _pygraph(graph: Graph, edges: Ids) -> rx.PyGraph[None, int]:
     """Return the edges, with their places in the list as payloads."""
     pygraph: rx.PyGraph[None, int] = rx.PyGraph()
     pygraph.add_nodes_from([None] * len(graph.node_cost))
-    rows = zip(
-        graph.tail[edges].tolist(), graph.head[edges].tolist(), range(len(edges)), strict=True
-    )
-    pygraph.extend_from_weighted_edge_list(list(rows))
+    ends = graph.tail[edges].tolist(), graph.head[edges].tolist()
+    pygraph.extend_from_weighted_edge_list(list(zip(*ends, range(len(edges)), strict=True)))
     return pygraph

@@ -4,30 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, Never, NoReturn, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, Never, NoReturn, TypeVar, assert_never, overload
 
 from dcdsl.errors import SpecError
-from dcdsl.spec.prices import priced
-from dcdsl.spec.syntax import (
-    AllOf,
-    AnyOf,
-    Balanced,
-    Connect,
-    Expression,
-    Law,
-    MinSize,
-    MinWeight,
-    OwnRule,
-    rules_in,
-    simplified,
-)
-from dcdsl.spec.values import Number, in_stable_order
+from dcdsl.spec import syntax
+from dcdsl.spec.syntax import AllOf, AnyOf, Expression, Law, OwnRule, rules_in, simplified
+from dcdsl.spec.values import Amounts, Number, Prices, in_stable_order, number
 
 N = TypeVar("N", bound=Hashable)
 N_co = TypeVar("N_co", bound=Hashable, covariant=True)
 S = TypeVar("S")
 
 _UNFINISHED = "Finish it, in parentheses, as in (charge(b) >= 0) or (weight(w) >= k)."
+_NOT_NEGATIVE = (
+    "and prices cannot be negative. What it costs to use a node "
+    "belongs in the network's node_costs."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,7 +73,7 @@ class Spec(Generic[N_co]):
         >>> each(["farm", "mill"]).reaches_any(["plant"]).or_pay({"farm": 40})
         each(['farm', 'mill']).reaches_any(['plant']).or_pay({'farm': 40})
         """
-        return Spec(priced(simplified(self.expression), prices))
+        return Spec(_priced(simplified(self.expression), prices))
 
     @overload
     def __and__(self: Spec[Never], other: Spec[N]) -> Spec[N]: ...
@@ -231,19 +223,46 @@ def checked_spec(spec: object) -> Spec[Any]:
 
 def as_spec(expression: Expression) -> Spec[Any]:
     """Wrap an expression in the narrowest type of spec."""
-    laws = set(map(_law_of, rules_in(expression)))
+    laws = {rule.law for rule in rules_in(expression)}
     if not laws:
         return _Anything(expression)
     kind = Proper if laws == {"proper"} else Monotone if laws == {"monotone"} else Spec
     return kind(expression)
 
 
-def _law_of(rule: Expression) -> Law:
-    if isinstance(rule, OwnRule):
-        return rule.law
-    if isinstance(rule, Connect | Balanced):
-        return "proper"
-    return "monotone" if isinstance(rule, MinWeight | MinSize) else "plain"
+def _priced(rule: Expression, prices: Any) -> syntax.Priced:
+    if not isinstance(rule, syntax.Priceable):
+        raise SpecError(f"The rule {rule} cannot take or_pay. {_instead_of_prices(rule)}")
+    is_table = isinstance(prices, Iterable) and getattr(prices, "ndim", 1) > 0
+    if isinstance(prices, str | bytes) or not is_table:
+        if (price := number(prices, "A price")) < 0:
+            raise SpecError(f"The price is {price}, {_NOT_NEGATIVE}")
+        return syntax.Priced(rule, price)
+    given, demanding = Amounts.of(prices, "price", signed=True), rule.demanding
+    if (least := min(given.values, default=0)) < 0:
+        node = given.labels[given.values.index(least)]
+        raise SpecError(f"The price of node {node!r} is {least}, {_NOT_NEGATIVE}")
+    if demanding not in (None, given.labels) and (idle := set(given.labels) - set(demanding or ())):
+        node = next(label for label in given.labels if label in idle)
+        raise SpecError(
+            f"Node {node!r} has a price, but demands nothing in the rule {rule}. "
+            f"Only {rule.demanding_in_words} can be let off."
+        )
+    return syntax.Priced(rule, Prices(given.labels, given.values))
+
+
+def _instead_of_prices(rule: syntax.Junction | syntax.Priced | syntax.Balanced | OwnRule) -> str:
+    match rule:
+        case syntax.Junction():
+            return "Price each rule before you join them, as in a.or_pay(p) & b.or_pay(q)."
+        case syntax.Priced():
+            return "It has prices already. Give them all in one mapping."
+        case syntax.Balanced():
+            return "To shed loads, write (charge(b) >= 0).or_pay(prices)."
+        case OwnRule():
+            return "What a node is let off is not known for a rule of your own."
+        case _:
+            assert_never(rule)
 
 
 def _either(one: Spec[Any], other: Spec[Any]) -> Spec[Any]:

@@ -47,6 +47,8 @@ class Scaled(NamedTuple):
 
         A float may be the sum of some of the values, so it is never read as more than they give.
         """
+        if isinstance(threshold, int):
+            return -(-threshold * self.unit.denominator // self.unit.numerator)
         written = Fraction(threshold)
         if not isinstance(threshold, float) or threshold <= 0:
             return math.ceil(written / self.unit)

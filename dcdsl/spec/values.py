@@ -113,6 +113,10 @@ class Nodes:
             found = [label(node, f"A node in {role}") for node in found]
         return Nodes(tuple(dict.fromkeys(found)))
 
+    @cached_property
+    def positive(self) -> Mapping[Hashable, float]:
+        return dict.fromkeys(self.labels, 1)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Nodes) and set(self.labels) == set(other.labels)
 
@@ -157,6 +161,15 @@ class Amounts:
 
     def items(self) -> Iterable[tuple[Hashable, Exact]]:
         return zip(self.labels, self.values, strict=True)
+
+    @cached_property
+    def positive(self) -> Mapping[Hashable, float]:
+        return {node: float(min(value, 1e300)) for node, value in self.items() if value > 0}
+
+    @cached_property
+    def negative(self) -> Mapping[Hashable, float]:
+        """The size of each amount below 0."""
+        return {node: float(min(-value, 1e300)) for node, value in self.items() if value < 0}
 
     @cached_property
     def _hash(self) -> int:

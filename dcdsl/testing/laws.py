@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from functools import lru_cache, reduce
+from functools import lru_cache
 from itertools import combinations
 from typing import Any, TypeAlias, TypeVar
 
@@ -148,10 +148,7 @@ class _Judge:
         return BrokenLaw(message, as_spec(self._rule), *map(frozenset, sets))
 
     def _summary(self, part: Positions) -> Any:
-        rule, labels = self._rule, [self._labels[position] for position in part]
-        if rule.of_node is None or rule.merge is None:
-            return frozenset(labels)
-        return reduce(rule.merge, map(rule.of_node, labels))
+        return self._rule.summary(self._labels[position] for position in part)
 
 
 def _pairs(count: int, seed: int) -> Iterator[Pair]:

@@ -11,7 +11,6 @@ from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.spec.algebra import Monotone, Proper, Spec, all_of
 from dcdsl.spec.builders import charge, connect, each, root, size, weight
-from dcdsl.spec.prices import demanding_nodes
 from dcdsl.spec.syntax import Priceable
 from dcdsl.tables.common import optional_module
 from dcdsl.testing.laws import labels_of
@@ -188,7 +187,7 @@ def _priced_rule(
     st, spec = _strategies(), _rule(draw, labels, names, prices)
     if prices is None or not isinstance(rule := spec.expression, Priceable):
         return spec
-    if not (demanding := labels if (some := demanding_nodes(rule)) is None else some):
+    if not (demanding := labels if rule.demanding is None else rule.demanding):
         return spec
     table = st.dictionaries(st.sampled_from(demanding), prices, min_size=1)
     return spec if (drawn := draw(table | prices | st.none())) is None else spec.or_pay(drawn)

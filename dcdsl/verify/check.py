@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, assert_never
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from dcdsl.model.network import Network
 from dcdsl.model.prices import PriceList
 from dcdsl.spec import syntax
 from dcdsl.spec.values import Amounts, shortened
-from dcdsl.verify.sums import Sum, Sums
+from dcdsl.verify.sums import ExactSums, Sum
 
 
 class Breach(NamedTuple):
@@ -50,7 +50,7 @@ class Partition:
         self.network, self._strict = network, strict
         self._ends = network.graph.tail[positions], network.graph.head[positions]
         self._prices = {listed.priced: listed for listed in prices}
-        self._totals: dict[int, Sums] = {}
+        self._totals: dict[int, ExactSums] = {}
         self.name = _lowest_nodes(count, *self._ends)
         """For each node, the lowest node of its component."""
         self._size = np.bincount(self.name, minlength=count)
@@ -108,8 +108,12 @@ class Partition:
                 unserved = {*self._names(customers.labels)} - {*self._names(sources.labels)}
                 return dict.fromkeys(unserved, "it has a customer and none of the sources")
             case syntax.OwnRule():
-                failing = (n for n in self._all_names() if not _accepts(rule, self._labels(n)))
+                failing = (
+                    n for n in self._all_names() if not rule.test(rule.summary(self._labels(n)))
+                )
                 return dict.fromkeys(failing, "the test returns False")
+            case _:
+                assert_never(rule)
 
     def deficits_without(self, charges: Amounts, dropped: Ids) -> dict[int, str]:
         """Judge `charge(...) >= 0` once the demands of these nodes are dropped."""
@@ -117,7 +121,7 @@ class Partition:
         # They stay in the sum, as a demand and its cancelling, to keep the doubt of the others.
         rows = [*charges.items(), *((node, -b) for node, b in charges.items() if node in gone)]
         names = self._names(node for node, _ in rows)
-        return _deficits(Sums([value for _, value in rows], names, self._strict))
+        return _deficits(ExactSums([value for _, value in rows], names, self._strict))
 
     def _unpriced_shortfalls(self, prices: PriceList) -> dict[int, str]:
         rule, names = prices.rule, self.name[prices.required]
@@ -131,8 +135,10 @@ class Partition:
             case syntax.Served():
                 unserved = np.setdiff1d(names, self.name[prices.sources]).tolist()
                 found = dict.fromkeys(unserved, "it has none of the sources")
-            case _:
+            case _ if isinstance(rule, syntax.Rooted | syntax.Districts):
                 found = self.shortfalls(rule)
+            case _:
+                assert_never(rule)
         unpriced = dict(zip(names.tolist(), prices.required.tolist(), strict=True))
         return {
             name: f"{found[name]}, and {self.network.nodes[unpriced[name]]!r} has no price"
@@ -148,10 +154,10 @@ class Partition:
             for name, by in sums.below(rule.at_least, names).items()
         }
 
-    def _sums(self, amounts: Amounts) -> Sums:
+    def _sums(self, amounts: Amounts) -> ExactSums:
         if id(amounts) not in self._totals:
             names = self._names(amounts.labels)
-            self._totals[id(amounts)] = Sums(amounts.values, names, self._strict)
+            self._totals[id(amounts)] = ExactSums(amounts.values, names, self._strict)
         return self._totals[id(amounts)]
 
     def _names(self, labels: Iterable[Hashable]) -> list[int]:
@@ -220,7 +226,7 @@ def _lowest_nodes(count: int, tail: Ids, head: Ids) -> Ids:
     return name
 
 
-def _deficits(sums: Sums) -> dict[int, str]:
+def _deficits(sums: ExactSums) -> dict[int, str]:
     deficits = sums.below(0, sums.totals)
     return {name: f"it has a deficit of {_text(by)}" for name, by in deficits.items()}
 
@@ -231,12 +237,6 @@ def _too_few(held: Mapping[int, int], need: int, what: str) -> dict[int, str]:
         for name, count in held.items()
         if count < need
     }
-
-
-def _accepts(rule: syntax.OwnRule, labels: tuple[Hashable, ...]) -> bool:
-    if rule.of_node is None or rule.merge is None:
-        return rule.test(frozenset(labels))
-    return rule.test(reduce(rule.merge, map(rule.of_node, labels)))
 
 
 def _text(total: Sum) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from itertools import chain, compress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, assert_never
 
 import numpy as np
 
@@ -71,16 +71,18 @@ def _failing(partition: Partition, expression: syntax.Expression) -> Mask:
 
 
 def _let_off(partition: Partition, prices: PriceList, binds: Mask) -> Mask:
-    names = partition.name[prices.nodes]
-    match prices.rule:
+    rule, names = prices.rule, partition.name[prices.nodes]
+    match rule:
         case syntax.Connect():
             return _outside_the_kept_tree(partition, prices, binds)
         case syntax.NoDeficit(charges):
             return _shed(partition, prices, charges, binds)
         case syntax.Served():
             fails = ~np.isin(names, partition.name[prices.sources])
+        case _ if isinstance(rule, syntax.Rooted | syntax.Districts):
+            fails = np.isin(names, list(partition.shortfalls(rule)))
         case _:
-            fails = np.isin(names, list(partition.shortfalls(prices.rule)))
+            assert_never(rule)
     found: Mask = fails & binds[names]
     return found
 

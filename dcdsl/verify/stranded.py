@@ -56,26 +56,11 @@ def _needy_and_helpful(
     rule: syntax.Expression, everyone: Sequence[Hashable]
 ) -> tuple[Sequence[Hashable], Sequence[Hashable]]:
     """Give the nodes that a rule demands something for, and those that can supply it."""
-    match rule:
-        case syntax.Priced(inner, prices):
-            needy, helpful = _needy_and_helpful(inner, everyone)
-            optional = set(prices.labels if isinstance(prices, Prices) else needy)
-            return [node for node in needy if node not in optional], helpful
-        case syntax.Connect(nodes):
-            return nodes.labels, ()
-        case syntax.Served(customers, sources):
-            return customers.labels, sources.labels
-        case syntax.NoDeficit(charges):
-            return [n for n, b in charges.items() if b < 0], [
-                n for n, b in charges.items() if b > 0
-            ]
-        case syntax.Balanced(charges):
-            return [node for node, charge in charges.items() if charge], ()
-        case syntax.Collects(root, weights):
-            return [root], [node for node, weight in weights.items() if weight]
-        case syntax.Reaches(root, group):
-            return [root], group.labels
-        case syntax.Spans(root):
-            return [root], everyone
-        case _:
-            return everyone, ()
+    if isinstance(rule, syntax.Priced):
+        needy, helpful = _needy_and_helpful(rule.rule, everyone)
+        optional = set(rule.prices.labels if isinstance(rule.prices, Prices) else needy)
+        return [node for node in needy if node not in optional], helpful
+    if isinstance(rule, syntax.Junction | syntax.OwnRule) or (asking := rule.demanding) is None:
+        return everyone, ()
+    counted, is_symmetric = rule.condition.counted, rule.law == "proper"
+    return asking, () if is_symmetric else everyone if counted is None else [*counted.positive]

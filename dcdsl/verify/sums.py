@@ -27,7 +27,7 @@ _RANGE_DOUBT = 1e-17
 """Of the whole mapping's size, since that must fit 62 bits."""
 
 
-class Sums:
+class ExactSums:
     """The total of some values in each component. `names` gives the component of each value.
 
     A component has the benefit of the doubt, unless `strict` is set.

@@ -1,11 +1,14 @@
-"""Problems in JSON."""
+"""Problems in JSON. The names here are the format's own, and do not follow changes to the code."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import operator
+from collections import Counter
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
+from functools import partial, reduce
 from itertools import chain, pairwise
-from typing import Any
+from typing import Any, NamedTuple, assert_never
 
 import numpy as np
 
@@ -18,7 +21,6 @@ from dcdsl.formats.json_files.document import (
     require_keys,
     require_version_2,
 )
-from dcdsl.formats.json_files.rules import spec_from_json, spec_to_json
 from dcdsl.formats.json_files.values import (
     amounts_from_json,
     distinct_nodes,
@@ -37,7 +39,10 @@ from dcdsl.model.geometry import Geometry, Points, as_point, points_of
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.model.unknown_nodes import require_known_nodes
-from dcdsl.spec.syntax import priced_rules
+from dcdsl.spec import syntax
+from dcdsl.spec.algebra import Spec, all_of
+from dcdsl.spec.builders import Weight, charge, connect, each, root, size, weight
+from dcdsl.spec.values import Amounts, Nodes
 from dcdsl.tables import limits
 from dcdsl.tables.networks import network_of, with_nodes
 
@@ -71,11 +76,11 @@ def problem_to_json(problem: Problem[Any]) -> dict[str, Any]:
         "lonlat": network.geometry is not None and network.geometry.lonlat,
         "leaves": [labels[leaf] for leaf in network.leaf_numbers],
     }
-    version = 2 if network.leaf_numbers or priced_rules(problem.spec.expression) else 1
+    version = 2 if network.leaf_numbers or syntax.priced_rules(problem.spec.expression) else 1
     return (
         {"format": FORMAT, "version": version, "edges": edges}
         | {key: value for key, value in optional.items() if value}
-        | spec_to_json(problem.spec)
+        | _spec_to_json(problem.spec)
     )
 
 
@@ -84,7 +89,7 @@ def problem_from_json(document: Any, name: str) -> Problem[Any]:
         version = require_format(document, FORMAT)
         require_version_2(version, document, "leaves")
         require_keys(document, _REQUIRED, _OPTIONAL)
-        problem = Problem(_network(document, name), spec_from_json(document, name, version))
+        problem = Problem(_network(document, name), _spec_from_json(document, name, version))
         require_known_nodes(problem.network, problem.spec.expression)
     except Malformed as fault:
         raise fault.in_file(name) from None
@@ -178,3 +183,164 @@ def _courses(value: Any, network: Network[Any]) -> dict[int, Points]:
 def _require_size(nodes: int, edges: int, name: str) -> None:
     limits.require_at_most(limits.MAX_NODES, nodes, "nodes", name)
     limits.require_at_most(limits.MAX_EDGES, edges, "edges", name)
+
+
+class _Form(NamedTuple):
+    """A rule's keys, and the words of the DSL that build it from their values."""
+
+    keys: tuple[str, ...]
+    build: Callable[..., Spec[Any]]
+
+
+def _any_of(parts: list[Spec[Any]]) -> Spec[Any]:
+    if not parts:
+        raise Malformed("expected at least one rule", "of")
+    return reduce(operator.or_, parts)
+
+
+_FORMS = {
+    "no_deficit": _Form(("charges",), lambda b: charge(b) >= 0),
+    "balanced": _Form(("charges",), lambda b: charge(b).balanced()),
+    "connect": _Form(("nodes",), connect),
+    "collects": _Form(
+        ("root", "weights", "at_least"), lambda r, w, k: root(r).collects(w, at_least=k)
+    ),
+    "spans": _Form(("root", "at_least"), lambda r, k: root(r).spans(at_least=k)),
+    "reaches": _Form(("root", "nodes", "at_least"), lambda r, g, k: root(r).reaches(g, at_least=k)),
+    "reaches_any": _Form(("customers", "sources"), lambda c, s: each(c).reaches_any(s)),
+    "min_weight": _Form(("weights", "at_least"), operator.ge),
+    "min_size": _Form(("at_least",), lambda k: size() >= k),
+    "all": _Form(("of",), all_of),
+    "any": _Form(("of",), _any_of),
+}
+
+
+def _spec_to_json(spec: Spec[Any]) -> dict[str, Any]:
+    """Return the members "rules" and, where several rules use the same, "weights"."""
+    uses: Counter[Amounts] = Counter()
+    for count, rule in enumerate(syntax.rules_in(spec.expression), 1):
+        limits.require_at_most(limits.MAX_RULES, count, "rules", "The spec")
+        bare = syntax.without_prices(rule)
+        if isinstance(bare, syntax.Collects | syntax.MinWeight):
+            uses[bare.weights] += 1
+    shared = (weights for weights, count in uses.items() if count > 1)
+    names = {weights: f"w{number}" for number, weights in enumerate(shared, 1)}
+    rules = [_rule_to_json(rule, names) for rule in syntax.conjuncts(spec.expression)]
+    tables = {name: _amounts(weights) for weights, name in names.items()}
+    return ({"weights": tables} if tables else {}) | {"rules": rules}
+
+
+def _spec_from_json(document: dict[str, Any], name: str, version: int) -> Spec[Any]:
+    shared = member(document, "weights", _shared_weights) if "weights" in document else {}
+    rules = member(document, "rules", _RuleReader(shared, name, version).rules)
+    return rules[0] if len(rules) == 1 else all_of(rules)  # all_of would add a level of nesting
+
+
+def _rule_to_json(rule: syntax.Expression, names: Mapping[Amounts, str]) -> dict[str, Any]:
+    def made(kind: str, *values: Any) -> dict[str, Any]:
+        return {"rule": kind, **dict(zip(_FORMS[kind].keys, values, strict=True))}
+
+    match rule:
+        case syntax.Junction():
+            kind = "all" if isinstance(rule, syntax.AllOf) else "any"
+            return made(kind, [_rule_to_json(part, names) for part in rule.parts])
+        case syntax.Priced(bare, prices):
+            listed = _amounts(prices) if isinstance(prices, Amounts) else number_to_json(prices)
+            return _rule_to_json(bare, names) | {"prices": listed}
+        case syntax.NoDeficit(charges):
+            return made("no_deficit", _amounts(charges))
+        case syntax.Balanced(charges):
+            return made("balanced", _amounts(charges))
+        case syntax.Connect(nodes):
+            return made("connect", _nodes(nodes))
+        case syntax.Collects(top, weights, at_least):
+            table = names.get(weights) or _amounts(weights)
+            return made("collects", label_to_json(top), table, number_to_json(at_least))
+        case syntax.Spans(top, count):
+            return made("spans", label_to_json(top), count)
+        case syntax.Reaches(top, group, count):
+            return made("reaches", label_to_json(top), _nodes(group), count)
+        case syntax.Served(customers, sources):
+            return made("reaches_any", _nodes(customers), _nodes(sources))
+        case syntax.MinWeight(weights, at_least):
+            table = names.get(weights) or _amounts(weights)
+            return made("min_weight", table, number_to_json(at_least))
+        case syntax.MinSize(count):
+            return made("min_size", count)
+        case syntax.OwnRule():
+            raise InputError(
+                f"The rule {rule} is Python code, which a JSON file never holds. "
+                "Keep the problem in a spec file, which defines network and spec."
+            )
+        case _:
+            assert_never(rule)
+
+
+def _nodes(nodes: Nodes) -> list[Any]:
+    return list(map(label_to_json, nodes.labels))
+
+
+def _amounts(amounts: Amounts) -> list[Any]:
+    return [[label_to_json(node), number_to_json(value)] for node, value in amounts.items()]
+
+
+def _prices(value: Any) -> Any:
+    is_fraction = isinstance(value, dict) and isinstance(value.get("fraction"), str)
+    is_table = isinstance(value, list | dict) and not is_fraction
+    return amounts_from_json(value) if is_table else number_from_json(value)
+
+
+def _shared_weights(value: Any) -> dict[str, Weight[Any]]:
+    if not isinstance(value, dict):
+        raise Malformed(f"expected an object of named weights, not {brief(value)}")
+    return {name: member(value, name, _own_weights) for name in value}
+
+
+def _own_weights(value: Any) -> Weight[Any]:
+    try:
+        return weight(amounts_from_json(value))
+    except SpecError as error:
+        raise Malformed(str(error)) from None
+
+
+class _RuleReader:
+    """Builds specs with the DSL's own words, so that a file can say nothing that they refuse."""
+
+    def __init__(self, shared: Mapping[str, Weight[Any]], name: str, version: int) -> None:
+        self._shared, self._name, self._version, self._count = shared, name, version, 0
+
+    def rules(self, value: Any, depth: int = 0) -> list[Spec[Any]]:
+        self._count += len(as_list(value))
+        limits.require_at_most(limits.MAX_RULES, self._count, "rules", self._name)
+        limits.require_at_most(syntax.MAX_NESTING, depth, "levels of nesting", self._name)
+        return each_from_json(value, partial(self._rule, depth))
+
+    def _rule(self, depth: int, rule: Any) -> Spec[Any]:
+        kind = rule.get("rule") if isinstance(rule, dict) else None
+        if not isinstance(kind, str) or kind not in _FORMS:
+            found = "" if kind is None else f", not {brief(kind)}"
+            raise Malformed(f'expected an object whose "rule" is one of {", ".join(_FORMS)}{found}')
+        rule = {"at_least": 1} | rule if kind == "reaches" else rule
+        require_version_2(self._version, rule, "prices")
+        keys, build = _FORMS[kind]
+        require_keys(rule, ("rule", *keys), ("prices",) if self._version > 1 else ())
+        readers: dict[str, Any] = {
+            "charges": amounts_from_json,
+            "weights": self._weights,
+            "root": label_from_json,
+            "at_least": number_from_json,
+            "of": partial(self.rules, depth=depth + 1),
+        }
+        values = [member(rule, key, readers.get(key, labels_from_json)) for key in keys]
+        try:
+            spec = build(*values)
+            return spec.or_pay(member(rule, "prices", _prices)) if "prices" in rule else spec
+        except (SpecError, TooLarge) as error:
+            raise Malformed(str(error)) from None
+
+    def _weights(self, value: Any) -> Weight[Any]:
+        if not isinstance(value, str):
+            return _own_weights(value)
+        if value not in self._shared:
+            raise Malformed(f'the file\'s "weights" hold none by the name {brief(value)}')
+        return self._shared[value]

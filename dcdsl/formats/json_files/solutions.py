@@ -22,9 +22,8 @@ from dcdsl.formats.json_files.values import (
     member,
     number_from_json,
 )
-from dcdsl.model.budget_solution import BudgetSolution
 from dcdsl.model.geometry import as_point
-from dcdsl.model.solution import Solution
+from dcdsl.model.solution import BudgetSolution, Solution
 from dcdsl.spec.syntax import priced_rules
 from dcdsl.tables.common import end_names
 from dcdsl.tables.labels import label_text

@@ -13,7 +13,6 @@ from dcdsl.model.network import Network
 from dcdsl.model.scales import Scales
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Spec, as_spec
-from dcdsl.spec.prices import demanding_nodes
 from dcdsl.spec.values import Amounts, Exact, Nodes
 
 SIZE = 0
@@ -83,6 +82,7 @@ class RuleReader:
     asked: Exact = 0
     unit: Fraction = Fraction(1)
     noise: int = 0
+    exact: bool = False
     parts: tuple[RuleReader, ...] = ()
 
     def leaves(self) -> Iterator[RuleReader]:
@@ -99,8 +99,8 @@ class RuleReader:
             return combine(part.holds(side) for part in self.parts)
         if isinstance(rule, syntax.OwnRule):
             return side.passes(rule)
-        if isinstance(rule, syntax.Balanced):
-            return side.total(self.feature) == 0
+        if self.exact:
+            return side.total(self.feature) == self.need
         return not side.total(self.trigger) or side.total(self.feature) >= self.need
 
     def reading(self, side: Side) -> Reading:
@@ -158,71 +158,37 @@ class RuleReaders:
         return [self.rules[number] for number in sorted(numbers)]
 
     def _reader(self, rule: syntax.Expression) -> RuleReader:
-        match rule:
-            case syntax.Junction():
-                return RuleReader(rule, parts=tuple(map(self._reader, rule.parts)))
-            case syntax.NoDeficit(charges) | syntax.Balanced(charges):
-                return self._weighing(rule, None, charges, 0, "net charge")
-            case syntax.Collects(root, weights, at_least):
-                return self._weighing(
-                    rule, self._count(Nodes((root,))), weights, at_least, "weight"
-                )
-            case syntax.MinWeight(weights, at_least):
-                return self._weighing(rule, SIZE, weights, at_least, "weight")
-            case syntax.Connect(nodes):
-                group, need = self._count(nodes), len(nodes.labels)
-                return RuleReader(rule, group, group, need, "terminals", need)
-            case syntax.Spans(root, at_least):
-                return RuleReader(
-                    rule, self._count(Nodes((root,))), SIZE, at_least, "nodes", at_least
-                )
-            case syntax.MinSize(at_least):
-                return RuleReader(rule, SIZE, SIZE, at_least, "nodes", at_least)
-            case syntax.Reaches(root, members, at_least):
-                features = self._count(Nodes((root,))), self._count(members)
-                return RuleReader(rule, *features, at_least, "members", at_least)
-            case syntax.Served(customers, sources):
-                return RuleReader(
-                    rule, self._count(customers), self._count(sources), 1, "sources", 1
-                )
-            case syntax.OwnRule():
-                return RuleReader(rule)
-            case syntax.Priced():
-                if rule not in self.waived:
-                    self.waived[rule] = self._waived(rule)
-                return self.waived[rule].reader
+        if isinstance(rule, syntax.Junction):
+            return RuleReader(rule, parts=tuple(map(self._reader, rule.parts)))
+        if isinstance(rule, syntax.OwnRule):
+            return RuleReader(rule)
+        if isinstance(rule, syntax.Priced):
+            if rule not in self.waived:
+                self.waived[rule] = self._waived(rule)
+            return self.waived[rule].reader
+        triggering, counted, asked, measure, exact = rule.condition
+        trigger, feature = self._of(triggering, exact), self._of(counted, exact)
+        scaled = self._scales.of(counted, balanced=exact)
+        need, noise = scaled.need(asked), 2 * sum(scaled.slacks)
+        return RuleReader(rule, trigger, feature, need, measure, asked, scaled.unit, noise, exact)
 
     def _waived(self, rule: syntax.Priced) -> Waived:
-        plain = self._reader(rule.rule)
+        plain, (triggering, counted, *_) = self._reader(rule.rule), rule.rule.condition
         demands = {node: self.features[node].get(plain.trigger, 0) for node in self._let_off[rule]}
-        bare = rule.rule
-        named = bare.charges.labels if isinstance(bare, syntax.NoDeficit) else demanding_nodes(bare)
-        labels = self._network.nodes if named is None else named
+        labels = self._network.nodes if triggering is None else triggering.labels
         nodes = map(self._index.__getitem__, labels)
         values = (0 if n in demands else self.features[n].get(plain.trigger, 0) for n in nodes)
-        trigger = self._feature(rule, labels, tuple(values))
-        reader = replace(plain, expression=rule, trigger=trigger)
-        if isinstance(bare, syntax.NoDeficit):
-            reader = replace(reader, feature=trigger)
-        elif isinstance(bare, syntax.Connect):
-            need = plain.need - len(demands)
-            reader = replace(reader, feature=trigger, need=need, asked=need)
+        reader = replace(plain, expression=rule, trigger=self._feature(rule, labels, tuple(values)))
+        if counted is not None and counted is triggering:
+            need = plain.need - len(demands) * isinstance(counted, Nodes)
+            reader = replace(reader, feature=reader.trigger, need=need, asked=need)
         return Waived(reader, demands)
 
-    def _weighing(
-        self, rule: syntax.Rule, trigger: int | None, amounts: Amounts, asked: Exact, measure: str
-    ) -> RuleReader:
-        balanced = isinstance(rule, syntax.Balanced)
-        scaled = self._scales.of(amounts, balanced=balanced)
-        feature = self._feature((amounts, balanced), amounts.labels, scaled.values)
-        trigger = feature if trigger is None else trigger
-        noise = 2 * sum(scaled.slacks)
-        return RuleReader(
-            rule, trigger, feature, scaled.need(asked), measure, asked, scaled.unit, noise
-        )
-
-    def _count(self, nodes: Nodes) -> int:
-        return self._feature(nodes, nodes.labels, (1,) * len(nodes.labels))
+    def _of(self, table: Nodes | Amounts | None, exact: bool) -> int:
+        if table is None:
+            return SIZE
+        values = self._scales.of(table, balanced=exact).values
+        return self._feature((table, exact), table.labels, values)
 
     def _feature(self, key: Hashable, labels: tuple[Any, ...], values: tuple[int, ...]) -> int:
         if key not in self._numbers:

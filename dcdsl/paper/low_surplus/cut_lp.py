@@ -1,4 +1,4 @@
-"""The cut LP of a balance, with a bound on the degree of one node."""
+"""The cut LP of a balance, with a bound on the degree of one node, and the search for its cuts."""
 
 from __future__ import annotations
 
@@ -8,17 +8,25 @@ from itertools import compress
 
 import numpy as np
 
-from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids, owners
-from dcdsl.kernels.graph import Graph
+from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids, group_by, owners
+from dcdsl.kernels.graph import Graph, build_graph
+from dcdsl.kernels.union_find import leaders
 from dcdsl.lp.builder import rows_from
 from dcdsl.lp.kernels.rows import ONE, Rows, activities, dual_bound
 from dcdsl.lp.session import WARM, Ending, Session
-from dcdsl.paper.low_surplus.separation import violated_cuts
-from dcdsl.paper.low_surplus.tuning import TUNING, Tuning
+from dcdsl.paper.low_surplus.kernels.gomory_hu import CutTree
+from dcdsl.paper.tuning import TUNING
 from dcdsl.streams.protocol import Known, Progress
 
 SLACK = 1e-6
 """A difference that HiGHS's tolerances cannot explain."""
+_MOST_IDLE_ROUNDS = 5
+"""A cut leaves the LP once it has been slack for this long, to keep pivots cheap."""
+_SLICE_SECONDS = 0.05
+_UNIT = 2**30
+"""Capacities are whole multiples of 1 / _UNIT."""
+_VIOLATED_BELOW = _UNIT * (1 - SLACK)
+"""A cut that is nearer to 1 may be in the LP already, and only look violated by its tolerance."""
 
 
 class CutLP:
@@ -27,9 +35,8 @@ class CutLP:
     Row 0 sums the edges `at_sink`. The cuts hold under any limit on it, so one LP serves them all.
     """
 
-    def __init__(self, graph: Graph, charge: Sums, at_sink: Mask, tuning: Tuning = TUNING) -> None:
+    def __init__(self, graph: Graph, charge: Sums, at_sink: Mask) -> None:
         self.graph, self.charge, self.at_sink = graph, charge, at_sink
-        self._tuning = tuning
         self._columns = np.arange(len(at_sink), dtype=np.int32)
         self._rows: list[Ids] = []
         self._idle = np.zeros(0, np.int64)
@@ -60,7 +67,11 @@ class CutLP:
         return None
 
     def lower_bound(self) -> float:
-        """Bound the LP with no edge fixed, by its duals alone, however inexact they are."""
+        """Bound the LP with no edge fixed, by its duals alone, however inexact they are.
+
+        For any y >= 0 on the cuts and z >= 0 on the sink's row, with reduced costs r,
+        sum of y - limit x z + sum of min(r, 0) <= the LP's optimum.
+        """
         rows, duals = _ones(self._rows), self._lp.point().duals
         each, row = as_ids(range(len(duals))), owners(rows.first)
         sign, need = np.where(each, 1, -1), np.where(each, 1, -self._limit)
@@ -74,16 +85,16 @@ class CutLP:
         method. Cuts from there are deep, where those at x alone would take thousands of rounds.
         """
         between = (x + self._inside) / 2
-        if cuts := (yield from violated_cuts(self.graph, self.charge, between, self._tuning)):
+        if cuts := (yield from violated_cuts(self.graph, self.charge, between)):
             return cuts
         self._inside = between
-        return (yield from violated_cuts(self.graph, self.charge, x, self._tuning))
+        return (yield from violated_cuts(self.graph, self.charge, x))
 
     def _purge(self, row_value: Costs) -> None:
         """Drop the cuts that have long been slack."""
         self._idle = np.where(row_value > 1 + SLACK, self._idle + 1, 0)
         self._idle[0] = 0
-        stays = self._idle < self._tuning.most_idle_rounds
+        stays = self._idle < _MOST_IDLE_ROUNDS
         self._lp.drop_rows(~stays)
         self._rows, self._idle = list(compress(self._rows, stays)), self._idle[stays]
 
@@ -94,13 +105,13 @@ class CutLP:
 
     def _optimise(self) -> Generator[Progress, Known, bool]:
         """Pivot in slices, and tell whether the rows so far can be met."""
-        tuning, terms = self._tuning, self._lp.term_count + len(self._columns)
-        per_pivot = tuning.seconds_per_pivot + terms * tuning.seconds_per_pivot_term
-        most_pivots = 100 + int(tuning.slice / per_pivot)
+        terms = self._lp.term_count + len(self._columns)
+        per_pivot = TUNING.seconds_per_pivot + terms * TUNING.seconds_per_pivot_term
+        most_pivots = 100 + int(_SLICE_SECONDS / per_pivot)
         ending = Ending.PAUSED
         while ending is Ending.PAUSED:
             ending, pivots = self._lp.run(most_pivots)
-            yield Progress(work=terms * tuning.seconds_per_lp_term + pivots * per_pivot)
+            yield Progress(work=terms * TUNING.seconds_per_lp_term + pivots * per_pivot)
             most_pivots += most_pivots // 8  # a restart may lose ground, so slices must grow
         assert ending in (Ending.OPTIMAL, Ending.INFEASIBLE), f"HiGHS ended with {ending}."
         return ending is Ending.OPTIMAL
@@ -110,3 +121,60 @@ def _ones(sets: list[Ids]) -> Rows:
     """Return a row for each set of edges, which adds them up."""
     first = np.cumsum([0, *map(len, sets)], dtype=np.int64)
     return Rows(first, np.concatenate(sets), np.ones(first[-1]))
+
+
+def violated_cuts(graph: Graph, charge: Sums, x: Costs) -> Generator[Progress, Known, list[Ids]]:
+    """Return the edges of such cuts. The list is empty only if there is no such cut at all.
+
+    A violated set is put together from the sides of the cut tree's edges that cross it, all of
+    them below 1. If each of those sides were balanced, so would the set be. Charges total zero.
+    """
+    capacity = np.ceil(x * _UNIT).clip(0, _UNIT)
+    capacity[x < 1e-9] = 0
+    used = as_ids(np.flatnonzero(capacity))
+    yield Progress(work=len(x) * TUNING.seconds_per_separated_edge)
+    if cuts := _around_unbalanced_parts(graph, charge, leaders(graph, used)):
+        return cuts
+    # No violated cut holds a full edge, so those are contracted.
+    _, part = np.unique(leaders(graph, used[capacity[used] == _UNIT]), return_inverse=True)
+    count, tail, head = int(part.max()) + 1, part[graph.tail], part[graph.head]
+    tree = CutTree(build_graph(count, tail[used], head[used], capacity[used]))
+    rate = TUNING.seconds_per_flow_step
+    while not tree.is_done:
+        yield Progress(work=tree.advance(round(_SLICE_SECONDS / rate)) * rate)
+
+    start, stop = _preorder_spans(tree.parent)
+    charge_before = np.zeros(count + 1, np.int64)
+    np.add.at(charge_before, start[part] + 1, charge)
+    charge_before = charge_before.cumsum()
+    is_violated = (tree.value < _VIOLATED_BELOW) & (charge_before[stop] != charge_before[start])
+    ends = np.stack((start[tail], start[head]))
+    return [
+        as_ids(np.flatnonzero(np.not_equal(*((ends >= low) & (ends < high)))))
+        for low, high in zip(start[is_violated], stop[is_violated], strict=True)
+    ]
+
+
+def _around_unbalanced_parts(graph: Graph, charge: Sums, part: Ids) -> list[Ids]:
+    total = np.zeros(len(part), np.int64)
+    np.add.at(total, part, charge)
+    crossing = as_ids(np.flatnonzero(part[graph.tail] != part[graph.head]))
+    first, order = group_by(part[np.append(graph.tail[crossing], graph.head[crossing])], len(part))
+    edges = np.tile(crossing, 2)[order]
+    return [edges[first[number] : first[number + 1]] for number in np.flatnonzero(total)]
+
+
+def _preorder_spans(parent: Ids) -> tuple[Ids, Ids]:
+    """Number a tree from node 0, so that the nodes below v are `start[v]:stop[v]`."""
+    children: list[list[int]] = [[] for _ in parent]
+    for node, above in enumerate(parent.tolist()[1:], 1):
+        children[above].append(node)
+    order, pending = [], [0]
+    while pending:
+        order.append(node := pending.pop())
+        pending += children[node]
+    size = [1] * len(parent)
+    for node in reversed(order[1:]):
+        size[parent[node]] += size[node]
+    start = as_ids(np.argsort(order))
+    return start, as_ids(start + size)

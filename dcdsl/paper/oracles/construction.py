@@ -13,7 +13,11 @@ from dcdsl.model.pruning import without_leaves
 from dcdsl.model.whole_graph import cheapest_forest
 from dcdsl.paper.oracles.halo import Demand, Halo
 from dcdsl.paper.oracles.kernels.cover_growth import Wants, grow_cover
-from dcdsl.paper.oracles.tuning import TUNING
+
+_MOST_TRIES = 16
+"""Disturbed growths of a cover, after the plain one."""
+_EDGES_FOR_TRIES = 40_000
+"""All those growths together read this many edges, so that a large halo gets few."""
 
 
 class Tree(NamedTuple):
@@ -21,7 +25,7 @@ class Tree(NamedTuple):
     cost: float
 
 
-def priced(halo: Halo[Any], edges: Ids) -> Tree:
+def with_cost(halo: Halo[Any], edges: Ids) -> Tree:
     return Tree(edges, cost_of(halo.graph, edges))
 
 
@@ -30,7 +34,7 @@ def cheapest(*trees: Tree) -> Tree:
 
 
 def reach(halo: Halo[Any], demand: Demand) -> float:
-    """Return the least radius of a ball that meets the demand, which bounds its cost below."""
+    """Return the least radius of a ball that meets the demand, and so radius <= any cover."""
     last = min(q.nodes[q.weights.cumsum().searchsorted(q.need)] for q in demand)
     return float(halo.distance[last])
 
@@ -38,13 +42,13 @@ def reach(halo: Halo[Any], demand: Demand) -> float:
 def constructed(halo: Halo[Any], demands: Sequence[Demand], lower_bound: float) -> Tree:
     """Return the best of a few greedy growths. The later ones are disturbed at random."""
     wants, count = _wants(halo, demands), halo.node_count
-    best = priced(halo, grow_cover(halo.graph, wants, np.ones(count), NONE))
+    best = with_cost(halo, grow_cover(halo.graph, wants, np.ones(count), NONE))
     if halo.has_node_costs:
         # A path alone never pays for a junction, so try once with each cost shared among its edges.
         shares = frozen(halo.graph.node_cost / np.diff(halo.graph.first_arc), np.float64)
         shared = halo.graph._replace(node_cost=shares)
-        best = cheapest(best, priced(halo, grow_cover(shared, wants, np.ones(count), NONE)))
-    tries = min(TUNING.most_tries, count // 4, TUNING.edges_for_tries // len(halo.edge_origin))
+        best = cheapest(best, with_cost(halo, grow_cover(shared, wants, np.ones(count), NONE)))
+    tries = min(_MOST_TRIES, count // 4, _EDGES_FOR_TRIES // len(halo.edge_origin))
     if best.cost <= lower_bound or not tries:
         return best
     rng = np.random.default_rng(halo.seed)
@@ -53,14 +57,14 @@ def constructed(halo: Halo[Any], demands: Sequence[Demand], lower_bound: float) 
         within = useful[: max(1, halo.distance[useful].searchsorted(best.cost / 2))]
         lead = int(within[rng.integers(len(within))]) if number % 2 else NONE
         edges = grow_cover(halo.graph, wants, rng.uniform(1, 1.5, count), lead)
-        best = cheapest(best, priced(halo, edges))
+        best = cheapest(best, with_cost(halo, edges))
     return best
 
 
 def constructed_via(halo: Halo[Any], demands: Sequence[Demand], lead: int) -> Tree:
     """Grow greedily after a first path to the given node."""
     wants = _wants(halo, demands)
-    return priced(halo, grow_cover(halo.graph, wants, np.ones(halo.node_count), lead))
+    return with_cost(halo, grow_cover(halo.graph, wants, np.ones(halo.node_count), lead))
 
 
 def trimmed(halo: Halo[Any], edges: Ids) -> Tree:
@@ -73,7 +77,7 @@ def trimmed(halo: Halo[Any], edges: Ids) -> Tree:
         return not in_tree[leaf]
 
     edges = cheapest_forest(halo.graph, edges)
-    return priced(halo, edges[np.isin(edges, without_leaves(halo.graph, edges, gives_up))])
+    return with_cost(halo, edges[np.isin(edges, without_leaves(halo.graph, edges, gives_up))])
 
 
 def nodes_of(halo: Halo[Any], edges: Ids) -> Mask:

@@ -5,18 +5,192 @@ threshold both runs have the same duals, and one turns into the other by small m
 the move where it turns light is cut down to just meet the quota, and then costs at most 2 LB + t,
 where LB is the Lagrangian bound and t the time for which the root grew. Both are bounds on every
 tree that leaves the largest root moat, and the next round looks inside that moat.
+
+    LB = sum of the duals - multiplier x (all the weight - quota), and max(LB, t) <= such a tree.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import heapq
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
-from dcdsl.paper.oracles.garg_moats import ROOT, Growth, Nodes, Problem, grow
+from dcdsl.kernels.arrays import Sums
+from dcdsl.kernels.graph import Graph
 
+NodeSet: TypeAlias = frozenset[int]
 _Tree: TypeAlias = dict[int, dict[int, int]]
 """For each node, the edge to each of its neighbours."""
+
+ROOT = 0
+_DEATH, _TIGHT_EDGE = 0, 1
+"""Kinds of event, in the order in which they win a tie."""
+
+
+class QuotaProblem(NamedTuple):
+    """A tree at `ROOT`, which weighs nothing, must collect `need`."""
+
+    ends: Sequence[tuple[int, int]]
+    costs: Sequence[Fraction]
+    weights: Sequence[int]
+    need: int
+
+    def weight(self, nodes: Iterable[int]) -> int:
+        return sum(self.weights[node] for node in nodes)
+
+    def cost(self, edges: Iterable[int]) -> Fraction:
+        return sum((self.costs[edge] for edge in edges), Fraction())
+
+    def edges_within(self, nodes: NodeSet) -> list[int]:
+        return [edge for edge, ends in enumerate(self.ends) if nodes.issuperset(ends)]
+
+
+def problem_of(graph: Graph, weights: Sums, need: int) -> QuotaProblem:
+    ends = list(zip(graph.tail.tolist(), graph.head.tolist(), strict=True))
+    return QuotaProblem(ends, list(map(Fraction, graph.cost.tolist())), weights.tolist(), need)
+
+
+@dataclass(frozen=True, order=True, slots=True)
+class Line:
+    """The quantity `constant + slope * multiplier`."""
+
+    constant: Fraction = Fraction()
+    slope: Fraction = Fraction()
+
+    def __add__(self, other: Line) -> Line:
+        return Line(self.constant + other.constant, self.slope + other.slope)
+
+    def __sub__(self, other: Line) -> Line:
+        return Line(self.constant - other.constant, self.slope - other.slope)
+
+    def at(self, multiplier: Fraction) -> Fraction:
+        return self.constant + self.slope * multiplier
+
+
+class Growth(NamedTuple):
+    """A run, whose events come in the same order for every multiplier from `low` to `high`."""
+
+    tree: frozenset[int]
+    dead: list[NodeSet]
+    duals: dict[NodeSet, Line]
+    low: Fraction
+    high: Fraction
+
+    def positive_duals(self, multiplier: Fraction) -> dict[NodeSet, Fraction]:
+        return {nodes: y for nodes, line in self.duals.items() if (y := line.at(multiplier))}
+
+
+@dataclass(eq=False)
+class _Moat:
+    nodes: NodeSet
+    boundary: set[int]
+    born: Line
+    expiry: Line
+    grows: bool = True
+
+
+class _Agenda:
+    """Pending events by time. It narrows the multipliers to those at which its order is right.
+
+    The times of the events taken must rise, and an event that is called off must not have been
+    due. Together these say that each event taken was no later than all its rivals.
+    """
+
+    def __init__(self, multiplier: Fraction, low: Fraction, high: Fraction) -> None:
+        self.now, self.low, self.high, self._multiplier = Line(), low, high, multiplier
+        self._pending: dict[tuple[int, int], Line] = {}
+        self._heap: list[tuple[Fraction, tuple[int, int], Line]] = []
+
+    def schedule(self, event: tuple[int, int], time: Line | None) -> None:
+        if (old := self._pending.pop(event, None)) is not None:
+            self._require_not_past(old)
+        if time is not None:
+            self._pending[event] = time
+            heapq.heappush(self._heap, (time.at(self._multiplier), event, time))
+
+    def take(self) -> tuple[int, int]:
+        while True:
+            _, event, time = heapq.heappop(self._heap)
+            if self._pending.get(event) is time:
+                self.schedule(event, None)
+                self.now = time
+                return event
+
+    def _require_not_past(self, time: Line) -> None:
+        wait = time - self.now
+        if wait.slope > 0:
+            self.low = max(self.low, -wait.constant / wait.slope)
+        elif wait.slope < 0:
+            self.high = min(self.high, -wait.constant / wait.slope)
+
+
+def grow(
+    problem: QuotaProblem, nodes: NodeSet, multiplier: Fraction, low: Fraction, high: Fraction
+) -> Growth:
+    """Grow moats on connected nodes until one is left. A node may spend multiplier x weight."""
+    agenda = _Agenda(multiplier, low, high)
+    moat_of = {
+        node: _Moat(frozenset([node]), set(), Line(), Line(slope=Fraction(problem.weights[node])))
+        for node in nodes
+    }
+    # A node's load is its offset, plus the time while its moat grows.
+    offset = dict.fromkeys(nodes, Line())
+    tree: set[int] = set()
+    dead: list[NodeSet] = []
+    duals: dict[NodeSet, Line] = {}
+
+    def review(edges: Iterable[int]) -> None:
+        for edge in edges:
+            tail, head = problem.ends[edge]
+            speed = moat_of[tail].grows + moat_of[head].grows
+            due = None
+            if speed and moat_of[tail] is not moat_of[head]:
+                slack = Line(problem.costs[edge]) - offset[tail] - offset[head]
+                due = Line(slack.constant / speed, slack.slope / speed)
+            agenda.schedule((_TIGHT_EDGE, edge), due)
+
+    def begin(moat: _Moat) -> None:
+        moat_of.update(dict.fromkeys(moat.nodes, moat))
+        if ROOT not in moat.nodes:
+            agenda.schedule((_DEATH, min(moat.nodes)), moat.expiry)
+
+    def stop(moat: _Moat) -> None:
+        duals[moat.nodes] = agenda.now - moat.born
+        agenda.schedule((_DEATH, min(moat.nodes)), None)
+
+    def merge(one: _Moat, other: _Moat) -> None:
+        expiry, changed = agenda.now, one.boundary & other.boundary
+        for moat in (one, other):
+            if moat.grows:
+                stop(moat)
+                expiry += moat.expiry - agenda.now
+            else:
+                offset.update({node: offset[node] - agenda.now for node in moat.nodes})
+                changed |= moat.boundary
+        begin(_Moat(one.nodes | other.nodes, one.boundary ^ other.boundary, agenda.now, expiry))
+        review(changed)
+
+    edges = problem.edges_within(nodes)
+    for edge in edges:
+        for end in problem.ends[edge]:
+            moat_of[end].boundary ^= {edge}
+    for node in nodes:
+        begin(moat_of[node])
+    review(edges)
+    while len(tree) < len(nodes) - 1:
+        kind, number = agenda.take()
+        if kind == _TIGHT_EDGE:
+            tree.add(number)
+            merge(*(moat_of[end] for end in problem.ends[number]))
+        else:
+            stop(moat := moat_of[number])
+            moat.grows = False
+            dead.append(moat.nodes)
+            offset.update({node: offset[node] + agenda.now for node in moat.nodes})
+            review(moat.boundary)
+    return Growth(frozenset(tree), dead, duals, agenda.low, agenda.high)
 
 
 class Round(NamedTuple):
@@ -29,16 +203,16 @@ class Round(NamedTuple):
     lower_bound: Fraction
 
 
-def rounds(problem: Problem, nodes: Nodes) -> Iterator[Round]:
+def rounds(problem: QuotaProblem, nodes: NodeSet) -> Iterator[Round]:
     """Solve within connected nodes that hold the root and meet the quota."""
     earlier: list[Fraction] = []
     while problem.weight(nodes) >= problem.need:
-        rate, light, heavy = _threshold(problem, nodes)
-        duals = heavy.positive_duals(rate)
-        assert duals == light.positive_duals(rate)
-        edges = _candidate(problem, nodes, rate, duals, light, heavy)
+        multiplier, light, heavy = _threshold(problem, nodes)
+        duals = heavy.positive_duals(multiplier)
+        assert duals == light.positive_duals(multiplier)
+        edges = _candidate(problem, nodes, multiplier, duals, light, heavy)
         time = sum((y for moat, y in duals.items() if ROOT in moat), Fraction())
-        lagrangian = sum(duals.values()) - rate * (problem.weight(nodes) - problem.need)
+        lagrangian = sum(duals.values()) - multiplier * (problem.weight(nodes) - problem.need)
         assert problem.cost(edges) <= 2 * lagrangian + time
         nodes = max((moat for moat in duals if ROOT in moat), key=len, default=frozenset())
         earlier.append(max(lagrangian, time))
@@ -46,8 +220,8 @@ def rounds(problem: Problem, nodes: Nodes) -> Iterator[Round]:
         yield Round(edges, max(min(earlier + unexplored), Fraction()))
 
 
-def _threshold(problem: Problem, nodes: Nodes) -> tuple[Fraction, Growth, Growth]:
-    """Return a rate, with a light run and a heavy run that are both valid at it."""
+def _threshold(problem: QuotaProblem, nodes: NodeSet) -> tuple[Fraction, Growth, Growth]:
+    """Return a multiplier, with a light run and a heavy run that are both valid at it."""
     low, high = Fraction(), 1 + problem.cost(problem.edges_within(nodes))
     light, heavy = grow(problem, nodes, low, low, high), grow(problem, nodes, high, low, high)
     while low < high:
@@ -60,10 +234,10 @@ def _threshold(problem: Problem, nodes: Nodes) -> tuple[Fraction, Growth, Growth
 
 
 def _candidate(
-    problem: Problem,
-    nodes: Nodes,
-    rate: Fraction,
-    duals: dict[Nodes, Fraction],
+    problem: QuotaProblem,
+    nodes: NodeSet,
+    multiplier: Fraction,
+    duals: dict[NodeSet, Fraction],
     light: Growth,
     heavy: Growth,
 ) -> frozenset[int]:
@@ -72,7 +246,8 @@ def _candidate(
         moat
         for moat in moats
         if ROOT not in moat
-        and sum(y for inner, y in duals.items() if inner <= moat) == rate * problem.weight(moat)
+        and sum(y for inner, y in duals.items() if inner <= moat)
+        == multiplier * problem.weight(moat)
     ]
     tree = _tree_of(problem, heavy.tree)
     if (turn := _light_by_deaths(problem, tree, heavy.dead, spent)) is not None:
@@ -85,8 +260,8 @@ def _candidate(
 
 
 def _light_by_deaths(
-    problem: Problem, tree: _Tree, dead: list[Nodes], spent: list[Nodes]
-) -> tuple[list[Nodes], Nodes] | None:
+    problem: QuotaProblem, tree: _Tree, dead: list[NodeSet], spent: list[NodeSet]
+) -> tuple[list[NodeSet], NodeSet] | None:
     """Call spent moats dead until the tree turns light. Return them, and the last heavy nodes."""
     kept = _pruned(tree, dead)
     for moat in spent:
@@ -99,11 +274,15 @@ def _light_by_deaths(
 
 
 def _light_by_swaps(
-    problem: Problem, tree: _Tree, goal: frozenset[int], moats: list[Nodes], dead: list[Nodes]
-) -> Nodes:
+    problem: QuotaProblem,
+    tree: _Tree,
+    goal: frozenset[int],
+    moats: list[NodeSet],
+    dead: list[NodeSet],
+) -> NodeSet:
     """Swap the goal's edges into the tree until it turns light, and return heavy nodes of it."""
 
-    def level(edge: int) -> Nodes:
+    def level(edge: int) -> NodeSet:
         return next(moat for moat in moats if moat.issuperset(problem.ends[edge]))
 
     for entering in sorted(goal):
@@ -121,8 +300,8 @@ def _light_by_swaps(
 
 
 def _cut_to_quota(
-    problem: Problem, tree: _Tree, kept: Nodes, dead: list[Nodes], moats: list[Nodes]
-) -> Nodes:
+    problem: QuotaProblem, tree: _Tree, kept: NodeSet, dead: list[NodeSet], moats: list[NodeSet]
+) -> NodeSet:
     """Drop leaf moats while the quota allows, and go down into the first that must stay."""
     focus = frozenset(tree)
     while len(focus) > 1:
@@ -139,7 +318,7 @@ def _cut_to_quota(
     return kept
 
 
-def _pruned(tree: _Tree, dead: list[Nodes]) -> Nodes:
+def _pruned(tree: _Tree, dead: list[NodeSet]) -> NodeSet:
     """Return the nodes that stay when dead moats that hang by one edge are deleted."""
     kept, count = frozenset(tree), 0
     while count != len(kept):
@@ -150,11 +329,11 @@ def _pruned(tree: _Tree, dead: list[Nodes]) -> Nodes:
     return kept
 
 
-def _is_leaf(tree: _Tree, kept: Nodes, moat: Nodes) -> bool:
+def _is_leaf(tree: _Tree, kept: NodeSet, moat: NodeSet) -> bool:
     return sum(other in kept and other not in moat for n in moat & kept for other in tree[n]) == 1
 
 
-def _tree_of(problem: Problem, edges: Iterable[int]) -> _Tree:
+def _tree_of(problem: QuotaProblem, edges: Iterable[int]) -> _Tree:
     tree: _Tree = {}
     for edge in edges:
         tail, head = problem.ends[edge]
@@ -176,5 +355,5 @@ def _path(tree: _Tree, start: int, end: int) -> list[int]:
     return edges
 
 
-def _small_first(moats: Iterable[Nodes]) -> list[Nodes]:
+def _small_first(moats: Iterable[NodeSet]) -> list[NodeSet]:
     return sorted(moats, key=lambda moat: (len(moat), min(moat)))

@@ -1,4 +1,4 @@
-"""The linear relaxation of Covering Steiner on a rooted tree."""
+"""The linear relaxation of Group and Covering Steiner on a rooted tree, and its roundings."""
 
 from __future__ import annotations
 
@@ -8,10 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.kernels.arrays import Costs
+from dcdsl.kernels.arrays import Costs, Ids, Mask
 
 _NEGLIGIBLE = 1e-6
 """A share of a need that is lost in the solver's tolerances. Later phases collect such members."""
+_QUARTER = 0.25 - 1e-5
+"""Less the noise of the LP solver."""
+
+
+class RootedTree(NamedTuple):
+    """Node v hangs from `parent[v]`, a lower number, by an edge of `cost[v]`. Node 0 is the root.
+
+    It stands for the node `original[v]` of the graph, or is a branching with NONE there.
+    """
+
+    parent: list[int]
+    cost: Costs
+    original: Ids
 
 
 class Group(NamedTuple):
@@ -21,22 +34,22 @@ class Group(NamedTuple):
     need: int
 
 
-class Relaxation(NamedTuple):
+class FractionalTree(NamedTuple):
     """How much of the edge above each node is bought, and of each group's members is used."""
 
     bought: Costs
     used: list[dict[int, float]]
 
 
-def relaxation(parent: Sequence[int], cost: Costs, groups: Sequence[Group]) -> Relaxation:
+def relaxation(parent: Sequence[int], cost: Costs, groups: Sequence[Group]) -> FractionalTree:
     """Send each group's need up from its members, within each edge's share of that need.
 
     An edge is bought no more than the edge above it, and a member used no more than its edge.
     """
     program = _Program()
     scale = float(cost.max()) or 1.0
-    for node, price in enumerate(cost.tolist()):
-        program.column(price / scale)
+    for node, edge_cost in enumerate(cost.tolist()):
+        program.column(edge_cost / scale)
         if node:
             program.row({node: 1, parent[node]: -1}, -math.inf, 0)
     uses = [_add_group(program, parent, group) for group in groups]
@@ -46,7 +59,7 @@ def relaxation(parent: Sequence[int], cost: Costs, groups: Sequence[Group]) -> R
     for node in range(1, len(parent)):  # undo the solver's noise
         bought[node] = min(bought[node], bought[parent[node]])
     used = [{node: min(values[use[node]], bought[node]) for node in use} for use in uses]
-    return Relaxation(bought, used)
+    return FractionalTree(bought, used)
 
 
 def _add_group(program: _Program, parent: Sequence[int], group: Group) -> dict[int, int]:
@@ -96,3 +109,66 @@ class _Program:
         ending, _ = lp.run()
         assert ending is Ending.OPTIMAL, f"A bug in dcdsl: its LP ended with {ending}."
         return lp.point().values.clip(0, 1)
+
+
+def hit_groups(tree: RootedTree, groups: Sequence[Group], rng: np.random.Generator) -> Mask:
+    """Return the nodes of a subtree with a member of each group (Garg, Konjevod and Ravi).
+
+    With g groups of at most N members and H = 1 + floor(log2 2N), a pass hits a group with
+    probability at least 1 / (1 + 4H). The expected cost is 1 + (1 + 4H)(1 + ln g) times the LP's.
+    """
+    shares = relaxation(tree.parent, tree.cost, groups).bought
+    reached = np.zeros(len(tree.parent), np.bool_)
+    while groups := _unmet(groups, reached):
+        reached |= sampled(tree.parent, shares, rng)
+    return reached
+
+
+def cover_groups(tree: RootedTree, groups: Sequence[Group], rng: np.random.Generator) -> Mask:
+    """Return the nodes of a subtree that meets each group's need (Gupta and Srinivasan).
+
+    A phase either halves the need of half the groups for 4 times its LP, or finishes a third of
+    them in expectation for 64H times its LP, where H = 1 + floor(log2 8N). With needs of at most
+    K the expected ratio is O(log g (log N + log K)).
+    """
+    reached = np.zeros(len(tree.parent), np.bool_)
+    while groups := _unmet(groups, reached):
+        shares, used = relaxation(tree.parent, np.where(reached, 0.0, tree.cost), groups)
+        concentrated = [g for g, use in zip(groups, used, strict=True) if _is_concentrated(g, use)]
+        if 2 * len(concentrated) >= len(groups):
+            reached |= shares >= _QUARTER
+            assert all(2 * _collected(group, reached) >= group.need for group in concentrated)
+        else:
+            classes = (8 * max(len(group.weights) for group in groups)).bit_length()
+            reached |= sampled(tree.parent, np.minimum(1, 64 * classes * shares), rng)
+    return reached
+
+
+def sampled(parent: Sequence[int], shares: Costs, rng: np.random.Generator) -> Mask:
+    """Draw a subtree at the root that holds each node with the probability of its share."""
+    survives = rng.random(len(parent)) * shares[[0, *parent[1:]]] < shares
+    survives[0] = True
+    for node in range(1, len(parent)):
+        survives[node] &= survives[parent[node]]
+    return survives
+
+
+def _unmet(groups: Sequence[Group], reached: Mask) -> list[Group]:
+    """Return what is left of each group. Uncapped weights would make the next LP too weak."""
+    return [
+        Group({node: min(w, need) for node, w in group.weights.items() if not reached[node]}, need)
+        for group in groups
+        if (need := group.need - _collected(group, reached)) > 0
+    ]
+
+
+def _collected(group: Group, reached: Mask) -> int:
+    return sum(weight for node, weight in group.weights.items() if reached[node])
+
+
+def _is_concentrated(group: Group, used: dict[int, float]) -> bool:
+    """Tell whether the members that are used by a quarter carry half of the need."""
+    heavy = [node for node, share in used.items() if share >= _QUARTER]
+    carried = sum(group.weights[node] * used[node] for node in heavy)
+    whole = sum(group.weights[node] for node in heavy)
+    return carried >= 2 * _QUARTER * group.need and 2 * whole >= group.need

@@ -89,9 +89,7 @@ class Halo(Generic[N_co]):
         """What the core still lacks, as a spec on `network` that only node 0 breaks."""
         rules = list(map(_as_spec, self.demands))
         if self.own_constraints:
-            rules.append(
-                Spec.from_predicate(self._spares_or_satisfies, name="the core's own rules")
-            )
+            rules += [Spec.from_predicate(self._spares_or_satisfies, name="the core's own rules")]
         return all_of(rules)
 
     def members(self, node: int) -> frozenset[N_co]:
@@ -161,9 +159,7 @@ def halo_of(
     own_constraints = instance.own_constraints
     if own_constraints:
         core, everything = originals[: first_original[1]].tolist(), originals.tolist()
-        own_constraints = tuple(
-            constraint for constraint in own_constraints if not constraint.holds(core)
-        )
+        own_constraints = tuple(own for own in own_constraints if not own.holds(core))
         if not all(constraint.holds(everything) for constraint in own_constraints):
             return None
     demands = _demands(instance, originals, number, len(near))
@@ -181,18 +177,8 @@ def halo_of(
     node_cost = parts.node_cost[near]
     node_cost[0] = 0
     local = build_graph(len(near), tail[kept], head[kept], graph.cost[origin], node_cost)
-    labels = family.network.nodes
-    return Halo(
-        seed,
-        local,
-        origin,
-        distance[near],
-        demands,
-        own_constraints,
-        first_original,
-        originals,
-        labels,
-    )
+    contents = first_original, originals, family.network.nodes
+    return Halo(seed, local, origin, distance[near], demands, own_constraints, *contents)
 
 
 def _ranges(first: Ids, items: Ids) -> tuple[Ids, Ids]:
@@ -225,15 +211,11 @@ def _demands(instance: Instance, originals: Ids, number: Any, count: int) -> tup
     for constraint in instance.triggered(held):
         if not breaks(constraint, held):
             continue
-        if constraint.exact or constraint.escapes:
-            choices[
-                (() if constraint.exact else ((constraint.feature, constraint.need),))
-                + constraint.escapes
-            ] = None
+        _, feature, need, exact, escapes = constraint
+        if exact or escapes:
+            choices[escapes if exact else ((feature, need), *escapes)] = None
         else:
-            largest_need[constraint.feature] = max(
-                constraint.need, largest_need.get(constraint.feature, 0)
-            )
+            largest_need[feature] = max(need, largest_need.get(feature, 0))
     return tuple(
         tuple(q for q in (quota(*way) for way in ways) if q.weights.sum() >= q.need)
         for ways in chain(((way,) for way in largest_need.items()), choices)

@@ -66,7 +66,7 @@ class Oracle(Protocol[N_contra]):
     def __call__(self, halo: Halo[N_contra], /) -> Cover: ...
 
 
-class Answer(NamedTuple):
+class CheckedCover(NamedTuple):
     """A checked cover in the family's own edges, and a bound on every cover of its halo."""
 
     edges: Ids
@@ -89,7 +89,7 @@ def checked_oracle(oracle: Any) -> Oracle[Any]:
     return oracle  # type: ignore[no-any-return]
 
 
-def ask(oracle: Oracle[Any], halo: Halo[Any], whole_costs: bool) -> Answer:
+def ask(oracle: Oracle[Any], halo: Halo[Any], whole_costs: bool) -> CheckedCover:
     """Call the oracle, and raise `InputError` unless it answers with a cover."""
     cover = oracle(halo)
     name = getattr(oracle, "__name__", type(oracle).__name__)
@@ -112,13 +112,14 @@ def ask(oracle: Oracle[Any], halo: Halo[Any], whole_costs: bool) -> Answer:
         raise InputError(
             f"The oracle {name} states the ratio {cover.ratio!r}. Give a number from 1 up, or None."
         )
+    # cost <= ratio x the best cover, so cost / ratio <= any cover.
     bound = cost if ratio == 1 else cost / float(ratio) * (1 - ROUNDING)
-    return Answer(halo.edge_origin[edges], cost, rounded_up(bound, whole_costs))
+    return CheckedCover(halo.edge_origin[edges], cost, rounded_up(bound, whole_costs))
 
 
 def restricted_cover(
     residual: Residual[Any], node: int, oracle: Oracle[Any], seed: int
-) -> Answer | None:
+) -> CheckedCover | None:
     """Cover the core that holds the node, if that can be done without touching another.
 
     The cost is that of the new edges and of the new nodes outside the core.
@@ -134,13 +135,12 @@ def restricted_cover(
 
 def _edges_of(cover: Cover, halo: Halo[Any], name: str) -> Ids:
     count = len(halo.edge_origin)
-    ids = list(cover.edge_ids) if isinstance(cover.edge_ids, Iterable) else None
-    for edge in ids or ():
+    if not isinstance(cover.edge_ids, Iterable):
+        raise InputError(f"The oracle {name} must give its Cover a collection of edge ids.")
+    for edge in (ids := list(cover.edge_ids)):
         if not isinstance(edge, int | np.integer) or not 0 <= edge < count:
             raise InputError(
                 f"The oracle {name} chose the edge {edge!r}. An edge of a cover is a position in "
                 f"halo.network.edges, from 0 to {count - 1}."
             )
-    if ids is None:
-        raise InputError(f"The oracle {name} must give its Cover a collection of edge ids.")
     return as_ids(sorted(set(ids)))

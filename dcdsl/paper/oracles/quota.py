@@ -1,4 +1,4 @@
-"""Rooted Quota Tree, with a ratio of at most 3 proved on every call."""
+"""Rooted Quota Tree, with a ratio of at most 3 for each quota, proved on every call."""
 
 from __future__ import annotations
 
@@ -15,15 +15,18 @@ from dcdsl.paper.oracles.construction import (
     cheapest,
     constructed,
     constructed_via,
-    priced,
     reach,
+    trimmed,
+    with_cost,
 )
+from dcdsl.paper.oracles.garg import problem_of, rounds
 from dcdsl.paper.oracles.halo import Halo, Quota
 from dcdsl.paper.oracles.kernels.quota_moats import RootSets, root_sets
 from dcdsl.paper.oracles.protocol import Cover, certified
-from dcdsl.paper.oracles.tuning import TUNING
 
 RATIO = 3
+_LIKELY_MULTIPLIERS = (0.25, 0.35, 0.5, 0.7, 1.0, 1.5)
+"""Lagrangian multipliers that are always tried, in units of the cost over the quota."""
 
 
 def quota_oracle(halo: Halo[Hashable], /) -> Cover:
@@ -53,7 +56,7 @@ def quota_oracle(halo: Halo[Hashable], /) -> Cover:
             f"quota_oracle takes a core that lacks a single quota, and {halo} lacks more. "
             "Use multi_quota_oracle or general_oracle."
         )
-    tree, bound = quota_tree(halo, halo.demands[0][0])
+    tree, bound = _certified_tree(halo, halo.demands[0][0])
     return certified(tree.edges, tree.cost, bound)
 
 
@@ -61,7 +64,7 @@ def is_one_quota(halo: Halo[Any]) -> bool:
     return not halo.own_constraints and [len(demand) for demand in halo.demands] == [1]
 
 
-def quota_tree(halo: Halo[Any], quota: Quota) -> tuple[Tree, float]:
+def _certified_tree(halo: Halo[Any], quota: Quota) -> tuple[Tree, float]:
     """Return a tree and a lower bound, which with edge costs is at least a third of its cost."""
     tree = constructed(halo, [(quota,)], reach(halo, (quota,)))
     bound = quota_bound(halo, quota, tree.cost)
@@ -76,24 +79,27 @@ def quota_tree(halo: Halo[Any], quota: Quota) -> tuple[Tree, float]:
 
 
 def quota_bound(halo: Halo[Any], quota: Quota, cost: float) -> float:
-    """Bound the cost of meeting the quota from below. A bound above `cost` is not sought."""
+    """Bound the cost of meeting the quota from below. A bound above `cost` is not sought.
+
+    A cheaper tree first fits in some root set, so min(cost, the sets' least bound) <= any cover.
+    """
     bound = reach(halo, (quota,))
     if bound >= cost or quota.weights.min() == quota.need:
         return bound
     inside = halo.distance < cost
     previous = 0.0
-    for rate in _rates(quota):
-        found = min(cost, float(_grown(halo, quota, inside, rate, cost).bound.min()))
-        if rate not in TUNING.likely_rates and found <= previous:
+    for multiplier in _multipliers(quota):
+        found = min(cost, float(_grown(halo, quota, inside, multiplier, cost).bound.min()))
+        if multiplier not in _LIKELY_MULTIPLIERS and found <= previous:
             break
         bound, previous = max(bound, found), found
     return bound
 
 
-def _rates(quota: Quota) -> list[float]:
+def _multipliers(quota: Quota) -> list[float]:
     """Go on doubling until even the lightest member can pay for the whole tree."""
     doublings = (quota.need // int(quota.weights.min())).bit_length()
-    return [*TUNING.likely_rates, *(2.0**power for power in range(1, doublings + 1))]
+    return [*_LIKELY_MULTIPLIERS, *(2.0**power for power in range(1, doublings + 1))]
 
 
 def _narrowed(halo: Halo[Any], quota: Quota, tree: Tree) -> tuple[Tree, Mask | None]:
@@ -105,8 +111,8 @@ def _narrowed(halo: Halo[Any], quota: Quota, tree: Tree) -> tuple[Tree, Mask | N
     tried: set[int] = set()
     while True:
         before = tree.cost, suspects.sum()
-        for rate in _rates(quota):
-            sets = _grown(halo, quota, suspects, rate, _third_of(tree))
+        for multiplier in _multipliers(quota):
+            sets = _grown(halo, quota, suspects, multiplier, _third_of(tree))
             doubtful = np.flatnonzero(sets.bound < _third_of(tree))
             if not len(doubtful):
                 return tree, None
@@ -120,22 +126,22 @@ def _narrowed(halo: Halo[Any], quota: Quota, tree: Tree) -> tuple[Tree, Mask | N
 
 def _solved_exactly(halo: Halo[Any], quota: Quota, tree: Tree, inside: Mask) -> tuple[Tree, float]:
     """Improve the tree until it is within the ratio of a bound on the trees `inside`."""
-    from dcdsl.paper.oracles.garg import rounds
-    from dcdsl.paper.oracles.garg_moats import problem_of
-
     problem = problem_of(halo.graph, _dense(halo, quota), quota.need)
     bound = 0.0
     for found in rounds(problem, frozenset(np.flatnonzero(inside).tolist())):
-        tree = cheapest(tree, priced(halo, as_ids(sorted(found.edges))))
+        tree = cheapest(tree, with_cost(halo, as_ids(sorted(found.edges))))
         bound = float(found.lower_bound)
         if tree.cost <= RATIO * bound:
             break
     return tree, bound
 
 
-def _grown(halo: Halo[Any], quota: Quota, inside: Mask, rate: float, horizon: float) -> RootSets:
-    graph, price, weight = halo.graph, with_cheaper_end(halo.graph), _dense(halo, quota)
-    return root_sets(graph, price, weight, quota.need, inside, rate / quota.need * horizon, horizon)
+def _grown(
+    halo: Halo[Any], quota: Quota, inside: Mask, multiplier: float, horizon: float
+) -> RootSets:
+    costs, weight = with_cheaper_end(halo.graph), _dense(halo, quota)
+    per_weight = multiplier / quota.need * horizon
+    return root_sets(halo.graph, costs, weight, quota.need, inside, per_weight, horizon)
 
 
 def _dense(halo: Halo[Any], quota: Quota) -> Sums:
@@ -147,3 +153,40 @@ def _dense(halo: Halo[Any], quota: Quota) -> Sums:
 def _third_of(tree: Tree) -> float:
     """Leave a margin, so that rounding cannot lift the stated ratio above 3."""
     return tree.cost / RATIO * (1 + 1e-10)
+
+
+def multi_quota_oracle(halo: Halo[Hashable], /) -> Cover:
+    """Cover a core that lacks q quotas, at most 3q times as dear as the best cover.
+
+    Each quota is met alone, as by `quota_oracle`, and the trees are united. Where `|` offers a
+    choice of quotas, the cheapest tree is taken. A tree grown for all the quotas at once replaces
+    the union if it is cheaper. No polylogarithmic ratio is known. With node costs the ratio is
+    only what the bounds give.
+
+    Raises
+    ------
+    Unsupported
+        The core breaks a rule of your own.
+
+    Examples
+    --------
+    >>> from dcdsl import Network, root, spider
+    >>> network = Network.from_edges([("r", "a", 1), ("r", "b", 2), ("r", "c", 9)])
+    >>> heat = root("r").collects({"a": 5, "c": 5}, at_least=5)
+    >>> water = root("r").collects({"b": 2, "c": 7}, at_least=2)
+    >>> spider(network, heat & water, oracle=multi_quota_oracle).cost
+    3
+    """
+    if halo.own_constraints:
+        raise Unsupported(
+            f"multi_quota_oracle takes built-in rules, and {halo} breaks a rule of your own. "
+            "Use general_oracle."
+        )
+    union, bound = [], 0.0  # a cover meets each demand, so max of min of the bounds <= any cover
+    for demand in halo.demands:
+        trees, bounds = zip(*(_certified_tree(halo, quota) for quota in demand), strict=True)
+        union.append(cheapest(*trees).edges)
+        bound = max(bound, min(bounds))
+    united = trimmed(halo, np.unique(np.concatenate(union)))
+    tree = cheapest(united, constructed(halo, halo.demands, bound))
+    return certified(tree.edges, tree.cost, bound)

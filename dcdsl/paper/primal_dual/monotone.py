@@ -9,7 +9,7 @@ import numpy as np
 
 from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.model.instance import Instance, breaks
-from dcdsl.model.own_summaries import (
+from dcdsl.model.own_rules import (
     SECONDS_PER_MERGE,
     Summaries,
     all_pass,
@@ -18,9 +18,13 @@ from dcdsl.model.own_summaries import (
     summarised,
 )
 from dcdsl.paper.primal_dual.kernels.districts import Districts
-from dcdsl.paper.primal_dual.tuning import TUNING
+from dcdsl.paper.tuning import TUNING
 from dcdsl.streams.precision import FLOAT_TOLERANCE, rounded_down
 from dcdsl.streams.protocol import Known, Progress, Stream
+
+_MERGE_STEPS_PER_SLICE = 300_000
+_PYTHON_STEPS_PER_SLICE = 2_000
+"""Each makes a slice of about 0.06 s, the second even if the user's rule is slow."""
 
 
 def couetoux_davis_williamson(instance: Instance) -> Stream:
@@ -30,8 +34,8 @@ def couetoux_davis_williamson(instance: Instance) -> Stream:
     instance is feasible and monotone. The last slice has the forest, of ratio 3/2. With node costs
     the bound holds and the ratio does not. With one weight the time is O(m log m log need).
 
-    Read the price as time. The forest costs at most D, the integral of the number of unsatisfied
-    components, and D is at most 3/2 of the optimum; docs/theory.md has the proof.
+    Read the price as time, and let D be the integral of the number of unsatisfied components. Then
+    edge costs of the forest <= D <= 3/2 x edge costs of any forest. docs/theory.md has the proof.
     """
     graph = instance.graph
     forest, dual = yield from (_in_python if instance.own_constraints else _in_kernels)(instance)
@@ -45,9 +49,8 @@ def _in_kernels(instance: Instance) -> Generator[Progress, Known, tuple[Ids, flo
     districts = Districts(instance.graph, instance.rules, instance.is_core)
     yield Progress(work=instance.edge_count * TUNING.seconds_per_sorted_edge)
     while not districts.is_done:
-        yield Progress(
-            work=districts.advance(TUNING.merge_steps_per_slice) * TUNING.seconds_per_merge_step
-        )
+        steps = districts.advance(_MERGE_STEPS_PER_SLICE)
+        yield Progress(work=steps * TUNING.seconds_per_merge_step)
     return districts.forest, districts.dual
 
 
@@ -84,9 +87,8 @@ def _in_python(instance: Instance) -> Generator[Progress, Known, tuple[Ids, floa
         """Return the union of two small sides, or None if it is large."""
         one, other = (small[leader].sums for leader in sides(edge))
         sums = one | {feature: one.get(feature, 0) + value for feature, value in other.items()}
-        is_small = any(
-            breaks(constraint, sums) for constraint in instance.constraints
-        ) or not all_pass(joint(edge))
+        is_short = any(breaks(constraint, sums) for constraint in instance.constraints)
+        is_small = is_short or not all_pass(joint(edge))
         return _Small(sums) if is_small else None
 
     def buy(edge: int, removed: int) -> tuple[int, list[int]]:
@@ -124,7 +126,7 @@ def _in_python(instance: Instance) -> Generator[Progress, Known, tuple[Ids, floa
                 steps += len(part.waiting)
                 if (good := next((e for e in part.waiting if union(e) is None), None)) is not None:
                     buy(good, 2)
-        if steps >= TUNING.python_steps_per_slice:
+        if steps >= _PYTHON_STEPS_PER_SLICE:
             yield Progress(work=steps * (len(constraints) + 1) * SECONDS_PER_MERGE)
             steps = 0
     return as_ids(order[forest]), dual

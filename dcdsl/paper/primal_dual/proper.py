@@ -9,7 +9,7 @@ import numpy as np
 from dcdsl.kernels.arrays import NONE, Ids, as_ids
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
-from dcdsl.model.own_summaries import (
+from dcdsl.model.own_rules import (
     SECONDS_PER_MERGE,
     Summaries,
     all_pass,
@@ -19,9 +19,13 @@ from dcdsl.model.own_summaries import (
 )
 from dcdsl.model.pruning import pruned, without_leaves
 from dcdsl.paper.primal_dual.kernels.moats import Moats
-from dcdsl.paper.primal_dual.tuning import TUNING
+from dcdsl.paper.tuning import TUNING
 from dcdsl.streams.precision import rounded_down
 from dcdsl.streams.protocol import Known, Progress, Stream
+
+_MOAT_STEPS_PER_SLICE = 150_000
+_PAUSES_PER_SLICE = 500
+"""Each makes a slice of about 0.06 s, the second even if the user's rule is slow."""
 
 
 def goemans_williamson(instance: Instance) -> Stream:
@@ -31,6 +35,9 @@ def goemans_williamson(instance: Instance) -> Stream:
     The instance is feasible and as `as_proper` returns it. The last slice has edges that, once
     pruned, cost at most twice the bound. With node costs the bound holds and the ratio does
     not. The time is O(m log m) for each bit of precision in the costs.
+
+    The moats y(S) that an edge leaves add up to at most its cost, and every forest leaves each
+    moat. So sum of y(S) + the cores' own costs <= optimum.
     """
     graph, cores = instance.graph, instance.cores
     moats = Moats(graph, instance.rules, cores, pauses=bool(instance.own_constraints))
@@ -38,9 +45,8 @@ def goemans_williamson(instance: Instance) -> Stream:
         forest = yield from _grow_with_own_rules(instance, moats)
     else:
         while not moats.is_done:
-            yield Progress(
-                work=moats.advance(TUNING.moat_steps_per_slice) * TUNING.seconds_per_moat_step
-            )
+            steps = moats.advance(_MOAT_STEPS_PER_SLICE)
+            yield Progress(work=steps * TUNING.seconds_per_moat_step)
         forest = moats.forest
     # Other edges may span the same components for less, and pruning picks the cheapest.
     part = leaders(graph, pruned(instance, forest))
@@ -59,11 +65,9 @@ def _grow_with_own_rules(instance: Instance, moats: Moats) -> Generator[Progress
     summaries: dict[int, Summaries] = {}
     while not moats.is_done:
         work = 0.0
-        for _ in range(TUNING.pauses_per_slice):
-            work += (
-                moats.advance(TUNING.moat_steps_per_slice // TUNING.pauses_per_slice)
-                * TUNING.seconds_per_moat_step
-            )
+        for _ in range(_PAUSES_PER_SLICE):
+            steps = moats.advance(_MOAT_STEPS_PER_SLICE // _PAUSES_PER_SLICE)
+            work += steps * TUNING.seconds_per_moat_step
             if (edge := moats.tight_edge) != NONE:
                 ends = [leader_in(parent, int(end[edge])) for end in (graph.tail, graph.head)]
                 sides = [summaries.pop(end, ()) or summarised(constraints, [end]) for end in ends]

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from dcdsl.errors import SpecError
 from dcdsl.kernels.arrays import Costs, Ids, as_ids
 from dcdsl.model.instance import Instance, project
-from dcdsl.model.own_summaries import broken_by_one_of
+from dcdsl.model.own_rules import inconsistent
 from dcdsl.model.residual import Residual
-from dcdsl.paper.oracles.protocol import Answer, Oracle, restricted_cover
-from dcdsl.paper.subset_dp.fold import answer_of, contracted_in_turn
+from dcdsl.paper.oracles.protocol import CheckedCover, Oracle, restricted_cover
 from dcdsl.paper.subset_dp.tables import (
     MOST_BITS,
     Estimate,
+    answer_of,
     cheapest_partitions,
+    contracted_in_turn,
     partition_seconds,
     steiner_table,
     tables_estimate,
 )
-from dcdsl.paper.subset_dp.tuning import TUNING
+from dcdsl.paper.tuning import TUNING
 from dcdsl.streams.precision import ROUNDING
 from dcdsl.streams.protocol import Known, Progress, Stream
 
@@ -43,23 +43,23 @@ def general_dp(start: Residual[Any], oracle: Oracle[Any], seed: int) -> Stream:
     then another round runs on what is left. A core that survives holds two parts, so there are at
     most 1 + log2(tau) rounds. Each takes O(3^tau n + 2^tau m log n) time and up to 2^tau covers.
     """
-    history = [start]
+    history, own_constraints = [start], start.family.instance.own_constraints
     while (residual := history[-1]).core_count:
         parts, bound = yield from _cheapest_split(residual, oracle, seed)
         history += contracted_in_turn(residual, parts)
         if 2 * history[-1].core_count > residual.core_count:
-            raise _broken(residual, "a set that was covered fails again")
+            raise inconsistent(own_constraints, "a set that was covered fails again")
         yield Progress(lower_bound=bound)
     yield answer_of(history)
 
 
 def _covered(
     residual: Residual[Any], tree: Ids, core: int, oracle: Oracle[Any], seed: int
-) -> Answer | None:
+) -> CheckedCover | None:
     """Contract the Steiner tree H_S into a node v_S, and cover that if it is a core."""
     joined = residual.contract_at(tree)
     if not joined.is_in_core(core):
-        return Answer(as_ids([]), 0.0, 0.0)
+        return CheckedCover(as_ids([]), 0.0, 0.0)
     return restricted_cover(joined, core, oracle, seed)
 
 
@@ -69,7 +69,8 @@ def _cheapest_split(
     """Return the edges of each part in the cheapest split, and a bound on the cost of finishing.
 
     A subset S of the cores is *offered* at its tree plus its cover. A component with just these
-    cores costs at *least* the tree, and at least the cover's bound.
+    cores costs at *least* the tree, and at least the cover's bound. So
+    min over splits of the sum of least(S) + the cores' own costs <= optimum.
     """
     instance, (part_of, node_cost, cores) = residual.family.instance, residual.snapshot()
     names, new_node = np.unique(part_of, return_inverse=True)
@@ -94,13 +95,9 @@ def _cheapest_split(
                 least[subset] = max(least[subset], cover.lower_bound)
             yield Progress(work=_cover_seconds(instance))
     if offers.best[-1] == np.inf:
-        raise _broken(residual, "a component passes, and no part of it does")
+        raise inconsistent(instance.own_constraints, "a component passes, and no part of it does")
     bound = float(bounds.best[-1] + node_cost[cores].sum()) * (1 - ROUNDING / 2)
     return [edges_of[subset] for subset in offers.parts()], bound
-
-
-def _broken(residual: Residual[Any], fault: str) -> SpecError:
-    return broken_by_one_of(residual.family.instance.own_constraints, fault)
 
 
 def _cover_seconds(instance: Instance) -> float:

@@ -10,25 +10,28 @@ import numpy as np
 from dcdsl.kernels.arrays import Ids, Mask, as_ids
 from dcdsl.kernels.rules import members
 from dcdsl.model.instance import Instance
-from dcdsl.model.own_summaries import (
+from dcdsl.model.own_rules import (
     SECONDS_PER_MERGE,
     all_pass,
-    broken_by_one_of,
+    inconsistent,
     merged,
     summarised,
 )
 from dcdsl.model.residual import Residual
-from dcdsl.paper.subset_dp.fold import answer_of, contracted_in_turn
 from dcdsl.paper.subset_dp.kernels.dreyfus_wagner import subset_sums
 from dcdsl.paper.subset_dp.tables import (
     MOST_BITS,
     Estimate,
+    answer_of,
     cheapest_partitions,
+    contracted_in_turn,
     steiner_table,
     tables_estimate,
 )
-from dcdsl.paper.subset_dp.tuning import TUNING
 from dcdsl.streams.protocol import Known, Progress, Stream
+
+_SUBSETS_PER_SLICE = 2_000
+"""As many verdicts of a user's rule as fit in a slice."""
 
 
 def proper_dp_estimate(instance: Instance) -> Estimate:
@@ -36,9 +39,8 @@ def proper_dp_estimate(instance: Instance) -> Estimate:
     cores = len(instance.cores)
     bundles = len(_bundles(instance)) if cores <= MOST_BITS else MOST_BITS
     seconds, memory = tables_estimate(instance.graph, cores - 1, bundles)
-    return Estimate(
-        seconds + 2**bundles * len(instance.own_constraints) * SECONDS_PER_MERGE, memory
-    )
+    seconds += 2**bundles * len(instance.own_constraints) * SECONDS_PER_MERGE
+    return Estimate(seconds, memory)
 
 
 def proper_dp(start: Residual[Any], instance: Instance) -> Stream:
@@ -53,10 +55,10 @@ def proper_dp(start: Residual[Any], instance: Instance) -> Stream:
     is_satisfied = yield from _satisfied_unions(instance, bundles)  # S is not in F
     table = yield from steiner_table(instance.graph, cores, len(cores) - 1)  # smt(S)
     cores_of = subset_sums(np.array([sum(1 << np.searchsorted(cores, b)) for b in bundles]))
-    price = np.where(is_satisfied, table.joining_costs()[cores_of], np.inf)
-    partitions = yield from cheapest_partitions(price)  # opt(T) = min of smt(S) + opt(T - S)
+    part_cost = np.where(is_satisfied, table.joining_costs()[cores_of], np.inf)
+    partitions = yield from cheapest_partitions(part_cost)  # opt(T) = min of smt(S) + opt(T - S)
     if partitions.best[-1] == np.inf:
-        raise broken_by_one_of(instance.own_constraints, "a set passes, and its cores alone do not")
+        raise inconsistent(instance.own_constraints, "a set passes, and its cores alone do not")
     trees = [table.joining_tree(int(cores_of[part])) for part in partitions.parts()]
     yield answer_of([start, *contracted_in_turn(start, trees)], ratio=1)
 
@@ -86,6 +88,6 @@ def _satisfied_unions(instance: Instance, bundles: list[Ids]) -> Generator[Progr
                 (subset | 1 << bit, merged(constraints, summaries, alone[bit]))
                 for bit in range(subset.bit_length(), len(alone))
             ]
-            if count % TUNING.subsets_per_slice == 0:
-                yield Progress(work=TUNING.subsets_per_slice * len(constraints) * SECONDS_PER_MERGE)
+            if count % _SUBSETS_PER_SLICE == 0:
+                yield Progress(work=_SUBSETS_PER_SLICE * len(constraints) * SECONDS_PER_MERGE)
     return is_satisfied

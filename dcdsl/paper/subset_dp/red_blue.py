@@ -11,15 +11,19 @@ from dcdsl.kernels.rules import ALWAYS, members
 from dcdsl.model.instance import Instance
 from dcdsl.model.residual import Residual
 from dcdsl.model.whole_graph import components
-from dcdsl.paper.subset_dp.fold import answer_of, contracted_in_turn
 from dcdsl.paper.subset_dp.tables import (
     Estimate,
+    answer_of,
     cheapest_partitions,
+    contracted_in_turn,
     steiner_table,
     tables_estimate,
 )
-from dcdsl.paper.subset_dp.tuning import TUNING
+from dcdsl.paper.tuning import TUNING
 from dcdsl.streams.protocol import Progress, Stream
+
+_ENTRIES_PER_SLICE = 2**21
+"""The sources' columns are copied in blocks, so that the table is not held twice."""
 
 
 def blue_nodes(instance: Instance) -> Ids | None:
@@ -35,10 +39,8 @@ def blue_nodes(instance: Instance) -> Ids | None:
     is_in_reach = np.isin(component, component[instance.cores])
     blue = None
     for constraint in instance.constraints:
-        if (
-            constraint.trigger != ALWAYS
-            and not instance.is_core[members(rules, constraint.trigger)[0]].any()
-        ):
+        trigger = constraint.trigger
+        if trigger != ALWAYS and not instance.is_core[members(rules, trigger)[0]].any():
             continue
         nodes, values = members(rules, constraint.feature)
         demand = np.zeros(instance.node_count, np.int64)
@@ -68,13 +70,11 @@ def red_blue_dp(start: Residual[Any], blue: Ids) -> Stream:
     def with_each_source(rows: slice | int) -> Costs:
         return np.asarray(table.cost[rows, blue] + graph.node_cost[blue])
 
-    price, step = np.empty(len(table.cost)), 1 + TUNING.entries_per_slice // len(blue)
-    for first in range(0, len(price), step):
+    part_cost, step = np.empty(len(table.cost)), 1 + _ENTRIES_PER_SLICE // len(blue)
+    for first in range(0, len(part_cost), step):
         offers = with_each_source(slice(first, first + step))
-        price[first : first + step] = offers.min(axis=1)
+        part_cost[first : first + step] = offers.min(axis=1)
         yield Progress(work=offers.size * TUNING.seconds_per_entry)
-    partitions = yield from cheapest_partitions(price)
-    trees = [
-        table.tree(part, int(blue[with_each_source(part).argmin()])) for part in partitions.parts()
-    ]
+    partitions = yield from cheapest_partitions(part_cost)
+    trees = [table.tree(s, int(blue[with_each_source(s).argmin()])) for s in partitions.parts()]
     yield answer_of([start, *contracted_in_turn(start, trees)], ratio=1)

@@ -1,18 +1,24 @@
-"""The two tables of every subset DP, filled in slices, and what they cost to fill."""
+"""What the subset DPs share: two tables, what they cost to fill, and the fold that ends each."""
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dcdsl.kernels.arrays import Costs, Ids, Sums
 from dcdsl.kernels.graph import Graph
+from dcdsl.model.residual import Residual
 from dcdsl.paper.subset_dp.kernels.dreyfus_wagner import SteinerTable, fill_partitions
-from dcdsl.paper.subset_dp.tuning import TUNING
+from dcdsl.paper.tuning import TUNING
 from dcdsl.streams.protocol import Known, Progress
+
+_SLICE_SECONDS = 0.05
+"""Short enough for a time limit, and long enough to hide the calls of a kernel."""
+_BYTES_PER_SUBSET = 64
+"""For the costs, partitions and masks beside the Steiner table."""
 
 MOST_BITS = 60
 """Estimates stop growing here, far past anything that could run."""
@@ -30,7 +36,7 @@ def tables_estimate(graph: Graph, bits: int, parts: int) -> Estimate:
     bits, parts = min(bits, MOST_BITS), min(parts, MOST_BITS)
     per_split, per_row = _row_seconds(graph)
     seconds = 3**bits / 2 * per_split + 2**bits * per_row + partition_seconds(parts)
-    return Estimate(seconds, 2**bits * (8 * len(graph.node_cost) + 2 * TUNING.bytes_per_subset))
+    return Estimate(seconds, 2**bits * (8 * len(graph.node_cost) + 2 * _BYTES_PER_SUBSET))
 
 
 def partition_seconds(items: int) -> float:
@@ -48,7 +54,7 @@ def steiner_table(
 
 
 class Partitions(NamedTuple):
-    """For each bit set, the price of its cheapest partition, and one part of that."""
+    """For each bit set, the cost of its cheapest partition, and one part of that."""
 
     best: Costs
     first_part: Sums
@@ -61,11 +67,11 @@ class Partitions(NamedTuple):
             left ^= part
 
 
-def cheapest_partitions(price: Costs) -> Generator[Progress, Known, Partitions]:
-    """Split every bit set into parts at the least total price. A part may cost infinity."""
-    found = Partitions(np.zeros(len(price)), np.zeros(len(price), np.int64))
-    for start, stop, work in _slices(len(price).bit_length() - 1, TUNING.seconds_per_split, 0):
-        fill_partitions(price, *found, start, stop)
+def cheapest_partitions(part_cost: Costs) -> Generator[Progress, Known, Partitions]:
+    """Split every bit set into parts at the least total cost. A part may cost infinity."""
+    found = Partitions(np.zeros(len(part_cost)), np.zeros(len(part_cost), np.int64))
+    for start, stop, work in _slices(len(part_cost).bit_length() - 1, TUNING.seconds_per_split, 0):
+        fill_partitions(part_cost, *found, start, stop)
         yield Progress(work=work)
     return found
 
@@ -83,6 +89,18 @@ def _slices(bits: int, per_split: float, per_subset: float) -> Iterator[tuple[in
     """Cut the non-empty bit sets into ranges of about equal work."""
     splits = 2.0 ** np.bitwise_count(np.arange(1 << bits)) / 2
     done = np.concatenate(([0], np.cumsum(splits * per_split + per_subset)))
-    cuts = np.searchsorted(done, np.arange(TUNING.slice_seconds, done[-1], TUNING.slice_seconds))
+    cuts = np.searchsorted(done, np.arange(_SLICE_SECONDS, done[-1], _SLICE_SECONDS))
     for start, stop in pairwise(sorted({1, *cuts.tolist(), 1 << bits})):
         yield start, stop, float(done[stop] - done[start])
+
+
+def contracted_in_turn(residual: Residual[Any], parts: Iterable[Ids]) -> list[Residual[Any]]:
+    """Contract the tree of one part, go on with the rest, and return the residual after each."""
+    return list(accumulate(parts, Residual.contract_at, initial=residual))[1:]
+
+
+def answer_of(history: Sequence[Residual[Any]], ratio: float | None = None) -> Progress:
+    """Report the last residual, with a step for each contraction that led there."""
+    steps = (after.step_from(before, "subset_dp") for before, after in pairwise(history))
+    taken = tuple(step for step in steps if step.added)
+    return Progress(history[-1].positions(), ratio=ratio, steps=taken, source="subset_dp")

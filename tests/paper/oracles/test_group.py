@@ -21,8 +21,8 @@ from dcdsl import (
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
 from dcdsl.paper.oracles import group
-from dcdsl.paper.oracles import group_rounding as tree_rounding
-from dcdsl.paper.oracles.group_embedding import dominating_tree, is_tree
+from dcdsl.paper.oracles import group_lp as tree_rounding
+from dcdsl.paper.oracles.group import dominating_tree, is_tree
 from dcdsl.paper.oracles.group_lp import Group, relaxation
 
 from brute_force import assert_sound

@@ -9,8 +9,8 @@ import pytest
 from dcdsl import Network, Unsupported, multi_quota_oracle, quota_oracle, root, spider
 from dcdsl.kernels.graph import build_graph
 from dcdsl.paper.oracles import garg, quota
-from dcdsl.paper.oracles.construction import priced
-from dcdsl.paper.oracles.garg_moats import problem_of
+from dcdsl.paper.oracles.construction import with_cost
+from dcdsl.paper.oracles.garg import problem_of
 from dcdsl.paper.oracles.kernels.quota_moats import root_sets
 
 from brute_force import assert_sound, is_feasible, optimum
@@ -106,7 +106,7 @@ def test_a_far_cluster_is_found_behind_many_decoys(monkeypatch):
 
 def test_the_ratio_holds_however_bad_the_constructions_are(monkeypatch):
     def everything(halo, *_):
-        return priced(halo, np.arange(len(halo.edge_origin), dtype=np.int32))
+        return with_cost(halo, np.arange(len(halo.edge_origin), dtype=np.int32))
 
     def recording(halo):
         ratios.append((cover := quota_oracle(halo)).ratio)

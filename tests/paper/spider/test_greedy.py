@@ -1,7 +1,6 @@
 """The spider greedy keeps its theorem, step by step."""
 
 import random
-from dataclasses import replace
 from itertools import combinations
 from math import inf, log
 
@@ -23,9 +22,8 @@ from dcdsl import (
 )
 from dcdsl.methods.run import solved
 from dcdsl.paper.oracles.general import general_oracle
-from dcdsl.paper.spider import offers as spider_offers
+from dcdsl.paper.spider import greedy as spider_greedy
 from dcdsl.paper.spider.greedy import first_bound, greedy, purchases
-from dcdsl.paper.spider.tuning import TUNING
 from dcdsl.streams.options import Options
 
 import brute_force
@@ -66,11 +64,11 @@ def test_with_node_costs_only_proper_specs_keep_their_ratio(kind):
 
 @pytest.mark.parametrize("node_costs", [False, True])
 @pytest.mark.parametrize("kind", ["supply", "balanced", "size", "mixed"])
-def test_large_batches_are_sound(kind, node_costs):
-    tuning = replace(TUNING, cores_per_offer=2)
+def test_large_batches_are_sound(kind, node_costs, monkeypatch):
+    monkeypatch.setattr(spider_greedy, "_CORES_PER_OFFER", 2)
     for seed in range(10):
         problem = random_problem(kind, seed, node_costs=node_costs, nodes=(6, 8))
-        stream = greedy(Residual.of(problem.network, problem.spec), tuning=tuning)
+        stream = greedy(Residual.of(problem.network, problem.spec))
         assert_sound(problem, solved(problem.family, "spider", Options(), stream))
 
 
@@ -89,9 +87,9 @@ def test_every_step_of_a_batch_is_as_thin_as_the_theorem_needs(kind):
 
 def test_few_searches_serve_many_cores(monkeypatch):
     """Every leaf's nearest core is the same one, which once allowed a single step per search."""
-    searches, search = [], spider_offers.voronoi_cells
+    searches, search = [], spider_greedy.voronoi_cells
     monkeypatch.setattr(
-        spider_offers, "voronoi_cells", lambda *given: searches.append(1) or search(*given)
+        spider_greedy, "voronoi_cells", lambda *given: searches.append(1) or search(*given)
     )
     network = Network.from_edges([(0, leaf, 1) for leaf in range(1, 401)])
     assert spider(network, each(range(1, 401)).reaches_any([0])).cost == 400

@@ -39,11 +39,11 @@ class CutTree:
 
 @kernel
 def _advance(
-    graph: Graph, parent: Ids, value: Sums, flow: Sums, search: Ids, source: int, budget: int
+    graph: Graph, parent: Ids, value: Sums, flow: Sums, search: Ids, source: int, most_steps: int
 ) -> tuple[int, int]:
     queue, via, seen = search[0], search[1], search[2]
     steps = 0
-    while source < len(parent) and steps < budget:
+    while source < len(parent) and steps < most_steps:
         sink, total = parent[source], 0
         for edge in range(len(flow)):
             flow[edge] = 0

@@ -1,10 +1,11 @@
 """Lagrangian bounds on a tree at node 0 that collects a quota, from one growth of moats.
 
-Every node has a budget of `rate` times its weight, which its moat spends as it grows. The root's
-moat never stops, and takes in the others one by one. Let S be the first of those root sets that
-holds a given tree, formed at time t by moats that have spent y. The tree crosses every earlier
-root set, and the moats in S that it misses were paid for by weight that it can do without. So it
-costs at least t, and at least t + y - rate x (weight of S - need).
+Every node has a budget of `multiplier` times its weight, which its moat spends as it grows. The
+root's moat never stops, and takes in the others one by one. Let S be the first of those root sets
+that holds a given tree, formed at time t by moats that have spent y. The tree crosses every earlier
+root set, and the moats in S that it misses were paid for by weight that it can do without. So
+
+    t + max(y - multiplier x (weight of S - need), 0) <= cost of the tree.
 """
 
 from __future__ import annotations
@@ -51,40 +52,46 @@ class RootSets(NamedTuple):
 
 
 def root_sets(
-    graph: Graph, price: Costs, weight: Sums, need: int, inside: Mask, rate: float, horizon: float
+    graph: Graph,
+    cost: Costs,
+    weight: Sums,
+    need: int,
+    inside: Mask,
+    multiplier: float,
+    horizon: float,
 ) -> RootSets:
-    """Grow moats among the nodes `inside` until the horizon, where edge e costs `price[e]`."""
+    """Grow moats among the nodes `inside` until the horizon, where edge e costs `cost[e]`."""
     count = len(weight)
     nodes = table(_Node, count, weight=weight, inside=inside)
     sets = RootSets(
         np.full(count, count, np.int32), np.full(count, np.inf), np.zeros(count, np.int32)
     )
-    _grow(graph, price, need, rate, horizon, nodes, empty_tournament(len(price) + count), sets)
+    _grow(graph, cost, need, multiplier, horizon, nodes, empty_tournament(len(cost) + count), sets)
     return sets
 
 
 @kernel
 def _grow(
     graph: Graph,
-    price: Costs,
+    cost: Costs,
     need: int,
-    rate: float,
+    multiplier: float,
     horizon: float,
     nodes: Table[_Node],
     events: Tournament,
     sets: RootSets,
 ) -> None:
-    deaths = len(price)
+    deaths = len(cost)
     for number in range(len(nodes)):
         node = nodes[number]
         node.moat = node.next = number
         node.size = 1
-        node.expiry = rate * node.weight
+        node.expiry = multiplier * node.weight
         node.grows = node.inside and (number == 0 or node.weight > 0)
         if node.grows and number != 0:
             set_key(events, deaths + number, node.expiry)
     for edge in range(deaths):
-        due = _due(graph.tail[edge], graph.head[edge], price[edge], nodes)
+        due = _due(graph.tail[edge], graph.head[edge], cost[edge], nodes)
         if due < horizon:
             set_key(events, edge, due)
     sets.joined[0] = 0
@@ -96,7 +103,7 @@ def _grow(
             nodes[event - deaths].grows = False
             set_key(events, event, np.inf)
             continue
-        due = _due(graph.tail[event], graph.head[event], price[event], nodes)
+        due = _due(graph.tail[event], graph.head[event], cost[event], nodes)
         if due > queued:
             set_key(events, event, due)
             continue
@@ -108,7 +115,7 @@ def _grow(
         for moat in (kept, gone):
             if not nodes[moat].grows:
                 spent += nodes[moat].spent + nodes[moat].expiry
-                _wake(graph, price, nodes, events, moat, now)
+                _wake(graph, cost, nodes, events, moat, now)
             elif moat != 0:
                 spent += nodes[moat].spent + now
                 budget += nodes[moat].expiry - now
@@ -131,17 +138,17 @@ def _grow(
         root_spent += spent
         sets.lead[last_set] = gone
         if nodes[0].weight >= need:
-            crossed = root_spent - rate * (nodes[0].weight - need) * (1 + _ROUNDING)
+            crossed = root_spent - multiplier * (nodes[0].weight - need) * (1 + _ROUNDING)
             sets.bound[last_set] = (now + (crossed if crossed > 0 else 0.0)) * (1 - _ROUNDING)
 
 
 @subroutine
-def _due(tail: int, head: int, price: float, nodes: Table[_Node]) -> float:
+def _due(tail: int, head: int, cost: float, nodes: Table[_Node]) -> float:
     """Return when an edge becomes tight if no moat stops or wakes."""
     one, other = nodes[tail], nodes[head]
     if one.moat == other.moat or not (one.inside and other.inside):
         return np.inf
-    slack = price - one.offset - other.offset
+    slack = cost - one.offset - other.offset
     one, other = nodes[one.moat], nodes[other.moat]
     if one.grows and other.grows:
         return slack / 2
@@ -153,7 +160,7 @@ def _due(tail: int, head: int, price: float, nodes: Table[_Node]) -> float:
 
 @subroutine
 def _wake(
-    graph: Graph, price: Costs, nodes: Table[_Node], events: Tournament, moat: int, now: float
+    graph: Graph, cost: Costs, nodes: Table[_Node], events: Tournament, moat: int, now: float
 ) -> None:
     nodes[moat].grows = True
     member = moat
@@ -161,5 +168,5 @@ def _wake(
         nodes[member].offset += nodes[moat].expiry - now
         for arc in range(graph.first_arc[member], graph.first_arc[member + 1]):
             edge = graph.arc_edge[arc]
-            set_key(events, edge, _due(member, graph.arc_head[arc], price[edge], nodes))
+            set_key(events, edge, _due(member, graph.arc_head[arc], cost[edge], nodes))
         member = nodes[member].next

@@ -124,11 +124,11 @@ def _advance(
     sums: MergingSums,
     forest: Ids,
     states: Table[_State],
-    budget: int,
+    most_steps: int,
 ) -> int:
     nodes, halves, ways, woken = workspace
     state, steps = states[0], 0
-    while steps < budget and state.small > 0 and state.cheapest < len(cost):
+    while steps < most_steps and state.small > 0 and state.cheapest < len(cost):
         steps += 1
         edge = state.cheapest
         one, other = _leader(nodes, halves, 2 * edge), _leader(nodes, halves, 2 * edge + 1)

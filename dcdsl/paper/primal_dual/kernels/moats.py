@@ -134,12 +134,12 @@ def _advance(
     forest: Ids,
     states: Table[_State],
     pauses: bool,
-    budget: int,
+    most_steps: int,
 ) -> int:
     first_arc, arc_edge, cost = graph
     nodes, halves, agenda = workspace
     state, steps = states[0], 0
-    while steps < budget and state.growing > 0:
+    while steps < most_steps and state.growing > 0:
         steps += 1
         reached = NONE
         if state.started < len(cores):
