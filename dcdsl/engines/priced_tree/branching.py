@@ -10,17 +10,19 @@ from __future__ import annotations
 import math
 from collections.abc import Generator, Iterable
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from dcdsl.engines.dual_ascent.dual import refined
+from dcdsl.engines.open_branches import OpenBranches
 from dcdsl.engines.priced_tree.blocks import without_hanging_parts
 from dcdsl.engines.priced_tree.branches import Branch, rooted
 from dcdsl.engines.priced_tree.construct import first_plan
 from dcdsl.engines.priced_tree.duals import Duals, Goal
 from dcdsl.engines.priced_tree.moves import PricedMoves
-from dcdsl.engines.priced_tree.open_branches import OpenBranches
 from dcdsl.engines.priced_tree.pivots import disputed_cluster, pivot
 from dcdsl.engines.priced_tree.problem import Plan, PricedTree
 from dcdsl.engines.priced_tree.restated import as_steiner_tree
@@ -99,7 +101,7 @@ class _Search:
         self._value, self._best = known.cost, problem.plan(as_ids([]))
         self._learn(known)
         self._moves = PricedMoves(problem, tuning, self._random)
-        self._open = OpenBranches(tuning.most_open_bytes)
+        self._open = OpenBranches[Branch](tuning.most_open_bytes)
         self._bound, self._work = 0.0, 0.0
         """The bound of the branch in hand, and the work not yet reported."""
         self._spent = self._seeking = 0.0
@@ -112,7 +114,7 @@ class _Search:
     def run(self, branch: Branch) -> Stream:
         while True:
             for child in (yield from self._split(branch)):
-                self._open.put(self._bound, child)
+                self._open.put(self._bound, child, 500 + 2 * len(child.choices.is_open))
             self._bound = math.inf
             while self._is_beaten(self._bound) and self._open:
                 self._bound, branch = self._open.take()
@@ -172,7 +174,7 @@ class _Search:
             if plan is not None and (branch.favourite is None or plan.cost <= self._value):
                 branch = branch._replace(favourite=plan.is_member)
             if branch.depth == 0:
-                yield from self._refine(duals)
+                yield from refined(partial(self._climb, duals), duals.bound, self._target, tries=1)
             if self._is_beaten(self._bound):
                 return []
             wide, narrow = branch.choices, rooted(duals.narrowed(self._goal.most))
@@ -317,22 +319,25 @@ class _Search:
             self._seeking += spent
 
     def _ascend(self, branch: Branch, price: float) -> Step[Duals]:
-        duals = Duals(branch.choices, self._goal, price, self._tuning, self._random)
-        yield from self._finish(duals)
+        duals = Duals(branch.choices, self._goal, price, self._random)
+        yield from self._climb(duals)
         return duals
 
-    def _finish(self, duals: Duals) -> Stream:
+    def _climb(self, duals: Duals, share: float = 0.0) -> Step[float]:
+        if share:
+            duals.ascent.take_back(share)
+            self._work += duals.scan_work
         while True:
             duals.advance(self._tuning.slice_seconds)
             self._bound = max(self._bound, self._value_bound(duals))
             self._work += duals.take_work()
             yield from self._report()
-            if duals.is_done:
-                return
+            if duals.ascent.is_done:
+                return duals.bound
 
     def _value_bound(self, duals: Duals) -> float:
         """Bound the value of the trees in a branch that beat the known one."""
-        bound = duals.full_bound if duals.is_done and duals.goal.need else duals.bound
+        bound = duals.full_bound if duals.ascent.is_done and duals.goal.need else duals.bound
         if not self._problem.has_budget:
             return bound
         if bound > duals.goal.most:
@@ -345,20 +350,10 @@ class _Search:
     def _ascended(self, branch: Branch, is_first: bool) -> Step[_Relaxed]:
         return _Relaxed((yield from self._ascend(branch, 0.0)))
 
-    def _refine(self, duals: Duals) -> Stream:
-        """Take back an ever smaller share of every cut and ascend again, while that gains."""
-        for halvings in count(1):
-            start = height = duals.bound
-            for _ in range(20):
-                if self._is_beaten(self._bound):
-                    return
-                duals.relax(halvings)
-                yield from self._finish(duals)
-                if duals.bound - height <= self._tuning.least_gain * (duals.goal.most - height):
-                    break
-                height = duals.bound
-            if duals.bound - start <= self._tuning.least_gain * (duals.goal.most - start):
-                return
+    def _target(self) -> float:
+        return (
+            -math.inf if self._is_beaten(self._bound) else self._goal.most + self._problem.cost_step
+        )
 
     def _first_price(self) -> float:
         """Take the price at the margin of the best tree grown to all nodes, or else its mean."""

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from dcdsl.engines.priced_tree.duals import Choices, Duals, Goal
@@ -49,8 +47,7 @@ def _root_of_each_piece(problem: PricedTree) -> list[int]:
 def opening(problem: PricedTree, known: Known, tuning: Tuning) -> Stream:
     """Ascend once on the prizes, and build a tree where the duals lead."""
     moves = PricedMoves(problem, tuning, np.random.default_rng(0))
-    hasty = replace(tuning, patience=tuning.quick_patience)
-    duals = Duals(Choices.of(problem), Goal(0, known.cost), 0.0, hasty)
+    duals = Duals(Choices.of(problem), Goal(0, known.cost), 0.0, cut_ratio=3)
     duals.advance(tuning.quick_seconds + tuning.quick_seconds_per_edge * len(problem.graph.cost))
     plan = moves.harvest(moves.along(duals))
     if plan is None or duals.bound < (1 - tuning.flat_gap) * plan.cost:

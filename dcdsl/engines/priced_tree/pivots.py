@@ -14,7 +14,7 @@ from dcdsl.kernels.shortest_paths import regions
 def pivot(branch: Branch, is_free: Mask, tree: Tree, duals: Duals) -> int:
     """Choose the dearest root, or else the free node at which the duals' tree branches most.
 
-    A node that the best tree does without is more in doubt, and one with credit left is less so.
+    A node that the best tree does without is more in doubt, and one with funds left is less so.
     """
     choices, problem = branch.choices, branch.choices.problem
     if len(roots := choices.roots[is_free[choices.roots]]) and len(choices.roots) > 1:
@@ -25,7 +25,7 @@ def pivot(branch: Branch, is_free: Mask, tree: Tree, duals: Duals) -> int:
     score[tree.nodes] += 1 + np.bincount(tree.parent[1:], minlength=len(tree.nodes))
     if branch.favourite is not None:
         score[tree.nodes[~branch.favourite[tree.nodes]]] += len(score)
-    score[duals.credit > 0] /= len(score)
+    score[duals.ascent.funds > 0] /= len(score)
     return int(np.where(is_free, score, -1).argmax())
 
 

@@ -7,18 +7,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Tuning:
-    patience: float = 1.25
-    """How many times the next smallest cut a cut may reach in one turn. More is faster, weaker."""
-    arcs_of_patience: int = 250_000
-    """Patience grows by 1 for each of this many arcs, since large sets are dear to search again."""
-    crowd: int = 1000
-    """Those who waited for a spent set with more nodes than this go on as a single set."""
     least_presolved: int = 1000
     """On fewer edges the reductions take longer than they save."""
     worth_presolving: float = 0.08
     """The share of the nodes that a reduction must remove to repay a new graph."""
-    least_gain: float = 0.01
-    """Ascending again must close this share of the gap to count as a gain."""
     worth_repeating: float = 0.15
     """A branch is bounded again if its tests closed this share of the arcs."""
     worth_compacting: float = 0.6
@@ -79,8 +71,6 @@ class Tuning:
     """With `quick_seconds_per_edge`, what effort 0 spends on its bound."""
     quick_seconds_per_edge: float = 4e-7
     """Enough for one whole ascent on most graphs."""
-    quick_patience: float = 3.0
-    """The `patience` of the first ascent, which has to be quick above all."""
     quick_ascents: int = 8
     """With weights effort 0 has this many times as much, to find their price."""
     round_seconds: float = 0.85
@@ -89,8 +79,6 @@ class Tuning:
     """Beyond this a round grows with the root of the edges, to allow some ascents."""
     slice_seconds: float = 0.02
     """Short enough for the lanes to share their news in time."""
-    seconds_per_step: float = 1.1e-8
-    """The nominal rate of the ascent."""
     seconds_per_arc: float = 2.5e-8
     """The nominal rate of a search over all arcs, with the array work around it."""
     seconds_per_node: float = 1e-8

@@ -18,9 +18,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from dcdsl.engines.dual_ascent.rooted import steiner_ascent
 from dcdsl.engines.steiner_forest.tuning import TUNING, Tuning
 from dcdsl.engines.steiner_tree.kernels.construct import shortest_path_tree
-from dcdsl.engines.steiner_tree.kernels.dual_ascent import DualAscent
 from dcdsl.engines.steiner_tree.prover import prove_tree
 from dcdsl.kernels.arrays import Costs, Ids, as_ids, frozen, owners
 from dcdsl.kernels.graph import Graph, build_graph, cost_of
@@ -190,7 +190,7 @@ class _PartitionSearch:
         graph, terminals = self._graph_after(block.bit_length()), self._terminals(block)
         if (self._component[terminals] != self._component[terminals[0]]).any():
             return math.inf
-        ascent = DualAscent(graph, terminals, terminals[0], self._to_beat, patience=2)
+        ascent = steiner_ascent(graph, terminals, terminals[0], self._to_beat, cut_ratio=2)
         yield from self._spend(
             self._tuning.seconds_per_ascent + self._tuning.seconds_per_arc * len(graph.arc_head)
         )

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Generator
+from functools import partial
 from itertools import count
 
 import numpy as np
 
-from dcdsl.engines.steiner_tree.kernels.dual_ascent import DualAscent
+from dcdsl.engines.dual_ascent.dual import refined
+from dcdsl.engines.dual_ascent.rooted import CUT_RATIO, RootedAscent, steiner_ascent
 from dcdsl.engines.steiner_tree.moves import TreeMoves
 from dcdsl.engines.steiner_tree.search import followed
-from dcdsl.engines.steiner_tree.tuning import TUNING
+from dcdsl.kernels.graph import twin_arcs
 from dcdsl.model.instance import Instance
-from dcdsl.streams.protocol import Known, Stream
+from dcdsl.streams.protocol import Known, Progress, Stream
+
+_GUIDE_WEIGHTS = (0, 5, 15, 2)
+"""How many more arcs of a cut an arc of the best tree counts for. A good cut holds one of those."""
 
 
 def tree_bounds(instance: Instance, known: Known, seed: int) -> Stream:
@@ -22,53 +28,33 @@ def tree_bounds(instance: Instance, known: Known, seed: int) -> Stream:
     again, for as long as that gains.
     """
     moves = TreeMoves(instance, known, seed, 1)
+    graph, twin = moves.graph, twin_arcs(moves.graph)
     heights: deque[float] = deque(maxlen=20)
     for number in count():
-        root, weight = (
-            moves.any_terminal(),
-            TUNING.guide_weights[number % len(TUNING.guide_weights)],
-        )
+        root, cut_ratio = moves.any_terminal(), CUT_RATIO if number else 2
         guide = yield from moves.span(moves.members((yield from moves.best())), root)
         parent = np.full(instance.node_count, root)
         parent[guide.nodes] = guide.nodes.take(guide.parent)
         is_guide = parent.take(moves.stars.head) == moves.stars.tail
         is_guide &= moves.members(guide).take(moves.stars.head)
-        terminals = moves.random.permutation(moves.terminals)
-        ascent = DualAscent(
-            moves.graph, terminals, root, guide.cost, 1.0 + weight * is_guide, 1.25 if number else 2
+        ascent = steiner_ascent(
+            graph, moves.terminals, root, guide.cost, cut_ratio=cut_ratio, random=moves.random
         )
-        yield from _finish(moves, ascent)
-        yield from followed(moves, np.where(ascent.leaving() == 0, moves.inward_cost, np.inf), root)
-        heights.append(ascent.lower_bound)
-        if ascent.lower_bound >= sorted(heights)[len(heights) * 3 // 4]:
-            yield from _refine(moves, ascent)
+        ascent.arcs["weight"] += _GUIDE_WEIGHTS[number % len(_GUIDE_WEIGHTS)] * is_guide
+        heights.append((yield from _climb(moves, ascent)))
+        is_paid = ascent.entering.take(twin) == 0
+        yield from followed(moves, np.where(is_paid, moves.inward_cost, np.inf), root)
+        if heights[-1] >= sorted(heights)[len(heights) * 3 // 4]:
+            climb = partial(_climb, moves, ascent)
+            yield from refined(climb, heights[-1], lambda: moves.known.cost, tries=3)
 
 
-def _finish(moves: TreeMoves, ascent: DualAscent) -> Stream:
-    work = TUNING.seconds_per_ascent + TUNING.seconds_per_ascent_arc * len(ascent.entering)
-    while True:
-        work += ascent.advance(TUNING.slice)
-        yield from moves.spend(work, ascent.lower_bound)
-        if ascent.is_done:
-            return
-        work = 0.0
-
-
-def _refine(moves: TreeMoves, ascent: DualAscent) -> Stream:
-    """Take back an ever smaller share of every cut and ascend again, while that gains."""
-    for halvings in count(1):
-        height = start = ascent.lower_bound
-        failures = 0
-        while failures < TUNING.refining_patience:
-            ascent.shrink(halvings, moves.random)
-            yield from _finish(moves, ascent)
-            failures = 0 if _is_gain(moves, height, ascent.lower_bound) else failures + 1
-            height = max(height, ascent.lower_bound)
-        if not _is_gain(moves, start, height):
-            return
-
-
-def _is_gain(moves: TreeMoves, before: float, after: float) -> bool:
-    return after > before and after - before > TUNING.least_refining_gain * (
-        moves.known.cost - before
-    )
+def _climb(
+    moves: TreeMoves, ascent: RootedAscent, share: float = 0.0
+) -> Generator[Progress, Known, float]:
+    if share:
+        ascent.take_back(share)
+    yield from moves.spend(ascent.pass_work)
+    while not ascent.is_done:
+        yield from moves.spend(ascent.advance(), ascent.lower_bound)
+    return ascent.lower_bound

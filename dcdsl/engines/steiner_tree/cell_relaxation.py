@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
+from dcdsl.engines.dual_ascent.rooted import steiner_ascent
 from dcdsl.engines.steiner_tree.duals import grid_below
 from dcdsl.engines.steiner_tree.kernels.cells import charged, coloured
-from dcdsl.engines.steiner_tree.kernels.dual_ascent import DualAscent
 from dcdsl.engines.steiner_tree.kernels.multipliers import FlowRelaxation, relaxation_bytes
 from dcdsl.engines.steiner_tree.moves import TreeMoves
 from dcdsl.engines.steiner_tree.search import followed
@@ -53,7 +53,7 @@ def _relax(instance: Instance, moves: TreeMoves, count: int, seed: int, tuning: 
         depth = max(depth, _mark_borders(graph, sources, row))
         row[root] = True
         yield from moves.spend(tuning.seconds_per_border_arc * len(cost))
-    depth = math.ldexp(min(depth, moves.known.cost), grid.shift)
+    depth = min(depth, moves.known.cost) / grid.unit
     flows = FlowRelaxation.from_borders(graph, cost, terminals, colour, is_border, depth, seed)
 
     judged_at, judged_gap, highest = tuning.sweeps_per_colour * count // 2, math.inf, 0.0
@@ -66,10 +66,10 @@ def _relax(instance: Instance, moves: TreeMoves, count: int, seed: int, tuning: 
         on_grid = graph._replace(
             cost=frozen(grid.cost, np.float64), arc_cost=frozen(left, np.float64)
         )
-        ascent = DualAscent(on_grid, moves.random.permutation(shuffled), root, ceiling)
+        ascent = steiner_ascent(on_grid, shuffled, root, ceiling, unit=1, random=moves.random)
         while not ascent.is_done:
             work = ascent.advance(tuning.slice)
-            bound = math.ldexp(min(in_cells + int(ascent.lower_bound), ceiling), -grid.shift)
+            bound = min(in_cells + int(ascent.lower_bound), ceiling) * grid.unit
             yield from moves.spend(work, bound)
             highest = max(highest, bound)
         if flows.sweeps >= tuning.sweeps_to_follow:

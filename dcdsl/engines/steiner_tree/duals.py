@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.engines.steiner_tree.kernels.dual_ascent import DualAscent
+from dcdsl.engines.dual_ascent.dual import grid_unit, in_units
+from dcdsl.engines.dual_ascent.rooted import steiner_ascent
 from dcdsl.engines.steiner_tree.kernels.potentials import CLOSED, Duals, duals_of
 from dcdsl.engines.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import Ids, Mask, Sums, as_ids, frozen
@@ -16,34 +17,31 @@ from dcdsl.model.instance import Instance
 from dcdsl.streams.precision import is_exact
 from dcdsl.streams.protocol import Known, Progress
 
-_GRID_BITS = 50
-
 
 class Grid(NamedTuple):
-    """Costs as integers: times 2**`shift`, rounded down, and capped where nothing can use them.
+    """Costs as integers: in `unit`s, rounded down, and capped where nothing can use them.
 
     Whole costs with sums below 2**52 lose nothing. Others lose 2**-49 of the cost to beat on each
     edge at most, which is the size of the error in adding them as floats.
     """
 
-    shift: int
+    unit: float
     is_exact: bool
     cost: Sums
 
     def cutoff(self, cost: float) -> int:
         """Return the most that a tree may cost on the grid if it is to beat `cost`."""
         if self.is_exact:
-            return (math.ceil(cost) - 1) << self.shift
-        return math.floor(math.ldexp(cost, self.shift)) - 1
+            return int((math.ceil(cost) - 1) / self.unit)
+        return math.floor(cost / self.unit) - 1
 
 
 def grid_below(instance: Instance, cost: float) -> Grid:
     """Return the finest grid for the trees that beat a positive, finite cost."""
     exact = is_exact(cost, instance.has_whole_costs)
-    shift = _GRID_BITS - math.frexp(max(cost, 1) if exact else cost)[1]
-    shift = max(shift, 0) if exact else shift
-    capped = np.minimum(instance.graph.cost, math.ceil(cost) if exact else cost)
-    return Grid(shift, exact, np.ldexp(capped, shift).astype(np.int64))
+    ceiling = math.ceil(cost) if exact else cost
+    unit = min(grid_unit(ceiling), 1 if exact else math.inf)
+    return Grid(unit, exact, in_units(instance.graph.cost, ceiling, unit).astype(np.int64))
 
 
 class TreeDuals:
@@ -87,7 +85,7 @@ class TreeDuals:
         self.to_beat = min(self.to_beat, known.cost)
         self.cutoff = self.grid.cutoff(self.to_beat)
         self.is_open &= (self.best.arc_bound <= self.cutoff) & ~self.is_useless[self._arc_edge]
-        bound = self.to_beat if self.is_settled else math.ldexp(self.best.bound, -self.grid.shift)
+        bound = self.to_beat if self.is_settled else self.best.bound * self.grid.unit
         return Progress(lower_bound=bound, work=work)
 
     def take(self, duals: Duals) -> float:
@@ -109,14 +107,13 @@ class TreeDuals:
         terminals = as_ids(np.append(root, cores[cores != root]))
         cost = frozen(self.grid.cost, np.float64)
         on_grid = graph._replace(cost=cost, arc_cost=frozen(cost[graph.arc_edge], np.float64))
-        ascent = DualAscent(
-            on_grid, terminals, root, self.cutoff + 1, keeps_depths=self.has_potentials
-        )
-        while not ascent.is_done and ascent.lower_bound <= self.cutoff:
-            work = ascent.advance()
-            bound = math.ldexp(ascent.lower_bound, -self.grid.shift)
+        ascent = steiner_ascent(on_grid, terminals, root, self.cutoff + 1, unit=1)
+        if self.has_potentials:
+            ascent.keep_depths(terminals)
+        while not ascent.is_done:
+            work, bound = ascent.advance(), ascent.lower_bound * self.grid.unit
             known = yield Progress(lower_bound=min(bound, known.cost), work=work)
-        depth = np.minimum(ascent.depth, CLOSED)
+        depth = ascent.depths if self.has_potentials else np.zeros((0, self.instance.node_count))
         potential = np.ascontiguousarray((depth.max(axis=1) - depth.T).astype(np.int64))
         inward = ascent.entering.astype(np.int64)
         duals = duals_of(graph, terminals, potential, inward, int(ascent.lower_bound))

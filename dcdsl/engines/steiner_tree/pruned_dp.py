@@ -29,7 +29,8 @@ class PrunedDp:
         cost, self._slack = np.maximum(self._grid.cost, 1), 0
         # Only what is strictly worse can be pruned, so noise breaks ties. It sums to less than 1.
         noise = min(
-            TUNING.most_dp_noise, (1 << max(self._grid.shift - 8, 0)) // duals.instance.node_count
+            TUNING.most_dp_noise,
+            int(1 / max(self._grid.unit, 2**-60) / 256) // duals.instance.node_count,
         )
         if self._grid.is_exact and noise > 1:
             cost = cost + np.random.default_rng(0).integers(noise, size=len(cost))

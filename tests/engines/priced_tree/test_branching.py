@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from dcdsl import Network, k_mst
+from dcdsl.engines.dual_ascent import rooted
 from dcdsl.engines.priced_tree import branching
 from dcdsl.engines.priced_tree.branches import Branch
 from dcdsl.engines.priced_tree.construct import first_plan
@@ -148,12 +149,11 @@ def test_huge_tied_costs_on_few_nodes_end_in_a_proof():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(
-    "tuning", [TUNING, replace(TUNING, crowd=0, most_open_bytes=0, least_presolved=1)]
-)
+@pytest.mark.parametrize("tuning", [TUNING, replace(TUNING, most_open_bytes=0, least_presolved=1)])
 def test_branching_alone_finds_the_optimum(kind, tuning, monkeypatch):
     """With no heuristic to find it first, a wrong bound or test would cut the optimum off."""
     splits, with_any = [], Branch.with_any
+    monkeypatch.setattr(rooted, "_CROWD", tuning.most_open_bytes)
     monkeypatch.setattr(branching, "PricedMoves", Blind)
     monkeypatch.setattr(Branch, "with_any", lambda b, m: splits.append(m.sum()) or with_any(b, m))
     for seed in range(100, 150):
@@ -174,15 +174,13 @@ def test_duals_hold_for_every_tree_at_any_price_and_moment(kind):
             if edges and problem.weight[nodes].sum() >= problem.need and {*nodes} & {*problem.roots}
         ]
         for price in (0.03, 0.4, 7.0) if costs else ():
-            duals = Duals(
-                Choices.of(problem), Goal(problem.need, 2 * min(costs) + 9), price, TUNING
-            )
+            duals = Duals(Choices.of(problem), Goal(problem.need, 2 * min(costs) + 9), price)
             for halvings in (1, 2, 3):
-                while not duals.is_done:
+                while not duals.ascent.is_done:
                     duals.advance(0)
                     assert duals.bound <= min(costs)
                 assert duals.full_bound <= min(costs)
-                duals.relax(halvings)
+                duals.ascent.take_back(0.5**halvings)
                 checked += 1
     assert checked > 150
 

@@ -5,7 +5,6 @@ import pytest
 import rustworkx as rx
 
 from dcdsl.engines.steiner_tree.kernels.construct import shortest_path_tree, spanning_tree
-from dcdsl.engines.steiner_tree.kernels.dual_ascent import DualAscent
 from dcdsl.engines.steiner_tree.kernels.insertion import MutableTree, pieces, stars
 from dcdsl.engines.steiner_tree.kernels.key_paths import exchanged
 from dcdsl.kernels.arrays import as_ids
@@ -153,53 +152,3 @@ def test_grafts_keep_a_tree_and_track_its_cost(slack):
             error = 1e-12 * graph.cost.sum()
             assert spanned(instance, mutable.is_member).cost <= mutable.cost + error
             assert slack > 0 or mutable.cost <= tree.cost
-
-
-def assert_dual_holds(instance, ascent, optimum):
-    assert ascent.lower_bound <= optimum * (1 + 1e-15)
-    assert (ascent.entering >= 0).all()
-    graph, reduced = instance.graph, ascent.leaving()
-    tree = shortest_path_tree(graph, instance.is_core, ascent.root).tree
-    arcs = [
-        next(a for a in range(*graph.first_arc[v : v + 2]) if graph.arc_edge[a] == edge)
-        for v, edge in zip(tree.nodes[tree.parent[1:]], tree.edges, strict=True)
-    ]
-    assert ascent.lower_bound + reduced[arcs].sum() <= tree.cost * (1 + 1e-15)
-
-
-def test_the_ascent_is_a_bound_after_every_turn_and_ends_with_every_terminal_reached():
-    closed = 0
-    for seed in range(160):
-        instance = random_tree(seed)
-        graph, cores, optimum = instance.graph, instance.cores, tree_optimum(instance)
-        ascent = DualAscent(graph, cores, cores[-1], optimum if seed % 3 else np.inf)
-        while not ascent.is_done:
-            ascent.advance(0)
-            assert_dual_holds(instance, ascent, optimum)
-        paid = np.where(ascent.leaving() == 0, 1.0, np.inf)
-        tree = shortest_path_tree(graph, instance.is_core, ascent.root, paid).tree
-        assert instance.is_feasible(tree.edges)
-        closed += ascent.lower_bound >= optimum * (1 - 1e-9)
-    assert closed >= 130
-
-
-def test_an_ascent_stays_a_bound_however_often_it_is_undone_in_part():
-    for seed in range(40):
-        instance, random = random_tree(seed, nodes=(20, 40)), np.random.default_rng(seed)
-        cores, optimum = instance.cores, tree_optimum(instance)
-        ascent = DualAscent(instance.graph, cores, cores[0], optimum)
-        for turn in range(70):
-            ascent.advance(np.inf)
-            assert_dual_holds(instance, ascent, optimum)
-            ascent.shrink(1 + turn % 3, random)
-
-
-def test_depths_add_up_to_the_bound_and_to_what_each_arc_paid():
-    for seed in range(3, 80, 8):
-        instance = random_tree(seed)
-        graph, cores = instance.graph, instance.cores
-        ascent = DualAscent(graph, cores, cores[0], keeps_depths=True)
-        ascent.advance(np.inf)
-        assert ascent.depth[np.arange(len(cores)), cores].sum() == ascent.lower_bound
-        descent = ascent.depth[:, stars(graph).head] - ascent.depth[:, graph.arc_head]
-        assert (descent.clip(0).sum(axis=0) + ascent.entering == graph.arc_cost).all()

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from dcdsl.engines.dual_ascent.rooted import steiner_ascent
 from dcdsl.engines.steiner_tree.ascents import tree_bounds
-from dcdsl.engines.steiner_tree.kernels.dual_ascent import DualAscent
 from dcdsl.engines.steiner_tree.search import tree_search
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
@@ -53,7 +53,7 @@ def test_annealing_crosses_the_plateaus_of_unit_costs():
 
 def test_repeated_ascents_beat_a_single_one():
     instance = hypercube(8)
-    single = DualAscent(instance.graph, instance.cores, 0)
+    single = steiner_ascent(instance.graph, instance.cores, 0)
     single.advance(np.inf)
     assert (
         single.lower_bound + 1

@@ -14,12 +14,12 @@ from collections.abc import Generator
 import numpy as np
 
 from dcdsl.engines.steiner_tree.kernels.potentials import share_out
-from dcdsl.engines.steiner_tree.kernels.slowdown import slowdown
 from dcdsl.engines.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Int32, Mask, Sums, Table, columns, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import kernel
+from dcdsl.kernels.rates import slowdown
 
 
 class _Node:

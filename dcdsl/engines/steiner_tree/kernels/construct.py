@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dcdsl.engines.steiner_tree.kernels.slowdown import slowdown
 from dcdsl.engines.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Int32, Mask, Table, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import kernel, subroutine
+from dcdsl.kernels.rates import slowdown
 
 _BARRED, _FREE, _WANTED, _JOINED = range(4)
 

@@ -12,12 +12,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from dcdsl.engines.steiner_tree.kernels.slowdown import slowdown
 from dcdsl.engines.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import Costs, Float32, Ids, Int32, Mask, Table, as_ids, columns, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import kernel
+from dcdsl.kernels.rates import slowdown
 
 
 class _Label:

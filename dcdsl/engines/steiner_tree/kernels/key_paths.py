@@ -12,12 +12,12 @@ from __future__ import annotations
 import numpy as np
 
 from dcdsl.engines.steiner_tree.kernels.construct import Tree
-from dcdsl.engines.steiner_tree.kernels.slowdown import slowdown
 from dcdsl.engines.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Int32, Mask, Table, columns, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import inlined, kernel, subroutine
+from dcdsl.kernels.rates import slowdown
 from dcdsl.kernels.union_find import find
 
 
