@@ -17,9 +17,9 @@ from dcdsl.streams.protocol import Known, Progress, Stream
 class PrunedDp:
     """One search of all the trees that beat the known cost. It can be paused and taken up again.
 
-    The separators are those of Iwata and Shigemura. The future costs are those of Hougardy,
-    Silvanus and Vygen, read from duals as Fichte, Hecher and Schidler propose. The edges must have
-    positive costs, and the duals potentials. The time is O*(3**terminals) at worst.
+    The future costs are those of Hougardy, Silvanus and Vygen, read from duals as Fichte, Hecher
+    and Schidler propose. The edges must have positive costs, and the duals potentials. The time is
+    O*(3**terminals) at worst.
     """
 
     def __init__(self, duals: TreeDuals, memory: int = TUNING.dp_bytes) -> None:

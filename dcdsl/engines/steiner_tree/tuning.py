@@ -85,8 +85,6 @@ class Tuning:
     """Together they keep a proof within 2 GiB."""
     most_dp_noise: int = 256
     """Distinct values that break ties between edges. More would prune no more."""
-    most_separating_degree: int = 10
-    """A denser graph has few small separators, and looking for them costs more than it saves."""
     penalty: float = 3.0
     """The weight of the relaxation's penalty, in median arc costs."""
     most_chunked_degree: int = 8

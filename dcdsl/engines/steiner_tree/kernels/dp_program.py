@@ -1,4 +1,4 @@
-"""The subset dynamic program for Steiner trees, pruned by separators and by future costs.
+"""The subset dynamic program for Steiner trees, pruned by future costs.
 
 A *label* is the cheapest known tree that joins a set of terminals to one node. Sets take their
 turns by size. In its turn a set's labels spread along edges, lose those that no optimal tree can
@@ -12,11 +12,6 @@ from typing import Any
 import numpy as np
 
 from dcdsl.engines.steiner_tree.kernels.dp_merge import file_at, keep_living, merge_at
-from dcdsl.engines.steiner_tree.kernels.dp_separate import (
-    bar_surroundings,
-    discard_separated,
-    explore_outside,
-)
 from dcdsl.engines.steiner_tree.kernels.dp_spread import open_set, spread
 from dcdsl.engines.steiner_tree.kernels.dp_tables import (
     BLOCK,
@@ -32,7 +27,6 @@ from dcdsl.engines.steiner_tree.kernels.dp_tables import (
     label_bucket,
 )
 from dcdsl.engines.steiner_tree.kernels.potentials import CLOSED, Duals
-from dcdsl.engines.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import NONE, Ids, Sums, Table, as_ids, columns, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.jit import kernel
@@ -140,7 +134,7 @@ def _board(graph: Graph, cost: Sums, duals: Duals, cutoff: int) -> Board:
     nodes["height"], nodes["from_root"] = duals.potential.sum(axis=1), duals.from_root
     nodes["terminal"], nodes["last_block"], nodes["block_fill"] = NONE, NONE, BLOCK
     nodes["terminal"][duals.terminals] = np.arange(count)
-    # A terminal that no tree below the cutoff leaves again, such as a group's, separates better.
+    # A terminal that no tree below the cutoff leaves again, such as a group's, needs no label.
     owner = np.arange(node_count).repeat(np.diff(first_arc))
     nodes["is_leaf"][duals.terminals[1:]] = True
     nodes["is_leaf"][owner[arcs["outward"] < CLOSED]] = False
@@ -151,9 +145,6 @@ def _board(graph: Graph, cost: Sums, duals: Duals, cutoff: int) -> Board:
     state = columns(table(State, 1))
     state["cutoff"], state["all_keys"] = cutoff, np.bitwise_xor.reduce(terminals["key"])
     state["size"], state["open_set"], state["first"] = 1, NONE, NONE
-    state["separates"] = len(arcs) <= TUNING.most_separating_degree * np.count_nonzero(
-        np.diff(first_arc)
-    )
     heap_room = len(arcs) + 2 * node_count
     return Board(
         state,
@@ -167,9 +158,7 @@ def _board(graph: Graph, cost: Sums, duals: Duals, cutoff: int) -> Board:
         items=np.empty(heap_room, np.int32),
         settled=np.empty(node_count, np.int32),
         queue=np.empty(node_count, np.int32),
-        lengths=np.empty(node_count, np.int64),
-        stack=np.empty((count + 1, 2), np.int64),
-        touched=np.empty((node_count, -(-count // 64)), np.int64),
+        stack=np.empty(count + 1, np.int32),
     )
 
 
@@ -177,7 +166,7 @@ def _first_tables(board: Board) -> Tables:
     """Make set 0 the set of all terminals, and sets 1 to k the lone ones, each with its label."""
     count, node_count = len(board.terminals), len(board.nodes)
     index, room = np.arange(count), _FIRST_ROOM + 4 * node_count
-    sets, masks = columns(table(Subset, room)), np.zeros((room, board.touched.shape[1]), np.int64)
+    sets, masks = columns(table(Subset, room)), np.zeros((room, -(-count // 64)), np.int64)
     masks[index + 1, index >> 6] = 1 << (index & 63)
     masks[0] = np.bitwise_or.reduce(masks[1 : count + 1])
     lone = sets[1 : count + 1]
@@ -240,10 +229,5 @@ def _advance(board: Board, tables: Tables, operations: int) -> int:
         state.turn += 1
         open_set(board, tables.masks, subset)
         settled = spread(board, tables.labels, tables.sets[subset].first_label)
-        if settled > 0 and state.separates:
-            if not bar_surroundings(board, tables.labels, settled):
-                continue
-            explore_outside(board, settled)
-            discard_separated(board, tables.masks, subset, settled)
         state.alive_count = keep_living(board, tables, subset, settled)
     return _PAUSED

@@ -6,8 +6,8 @@ potential[p, t] less the least potential[., t] among its nodes. A tree with the 
 
 from __future__ import annotations
 
-from dcdsl.engines.steiner_tree.kernels.dp_tables import FAR, Board, Label, Node, State
-from dcdsl.kernels.arrays import NONE, Ids, Sums, Table
+from dcdsl.engines.steiner_tree.kernels.dp_tables import FAR, Board, Label, Node
+from dcdsl.kernels.arrays import NONE, Sums, Table
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import inlined, subroutine
 
@@ -46,42 +46,25 @@ def capped_height(potential: Sums, least_potential: Sums, side: int, node: int) 
 
 
 @subroutine
-def walk(
-    state: Table[State],
-    nodes: Table[Node],
-    labels: Table[Label],
-    top: int,
-    stack: Sums,
-    out: Ids,
-    paths: Sums,
-) -> int:
-    """List the nodes of a label's tree, each with the longest unbranched path above it.
-
-    Return how many there are, negated if the walk stopped at a node that is in the tree twice.
-    """
-    state[0].walk += 1
-    turn = state[0].walk
-    out[0], paths[0] = labels[top].node, 0
-    nodes[out[0]].walk_turn = turn
-    stack[0, 0], stack[0, 1] = top, 0
-    count = depth = 1
+def _walk(board: Board, labels: Table[Label], top: int) -> int:
+    """List the nodes of a label's tree in `queue`, until one comes twice, and count them."""
+    state, nodes, stack = board.state[0], board.nodes, board.stack
+    state.walk += 1
+    board.queue[0], nodes[labels[top].node].walk_turn = labels[top].node, state.walk
+    stack[0], count, depth = top, 1, 1
     while depth > 0:
         depth -= 1
-        label, longest = labels[stack[depth, 0]], stack[depth, 1]
-        start = label.cost
+        label = labels[stack[depth]]
         while label.edge != NONE:
             label = labels[label.left]
-            if nodes[label.node].walk_turn == turn:
-                return -count
-            nodes[label.node].walk_turn = turn
-            longest = max(longest, start - label.cost)
-            out[count], paths[count] = label.node, longest
+            if nodes[label.node].walk_turn == state.walk:
+                return count
+            nodes[label.node].walk_turn, board.queue[count] = state.walk, label.node
             count += 1
         if label.left != NONE:
-            stack[depth, 0], stack[depth, 1] = label.left, longest
-            stack[depth + 1, 0], stack[depth + 1, 1] = label.right, longest
+            stack[depth], stack[depth + 1] = label.left, label.right
             depth += 2
-    state[0].work += count
+    state.work += count
     return count
 
 
@@ -98,7 +81,7 @@ def spread(board: Board, labels: Table[Label], first_label: int) -> int:
     """Run Dijkstra's algorithm from the set's merged labels, and count the nodes that it settles.
 
     Each gets a `value`, the cost of some tree that joins it to the set. Nodes that are not alive
-    get no label, but their values go on spreading, since they are what separates.
+    get no label.
     """
     state, nodes, arcs, terminals = board.state[0], board.nodes, board.arcs, board.terminals
     keys, items, turn, cutoff = board.keys, board.items, state.turn, state.cutoff
@@ -126,8 +109,7 @@ def spread(board: Board, labels: Table[Label], first_label: int) -> int:
 
     # The cheapest tree joins the set to every node that it passes.
     least = labels[cheapest].cost
-    passed = walk(board.state, nodes, labels, cheapest, board.stack, board.queue, board.lengths)
-    for slot in range(abs(passed)):
+    for slot in range(_walk(board, labels, cheapest)):
         node = nodes[board.queue[slot]]
         if not node.is_leaf and (node.reached_turn != turn or node.value > least):
             hopeful -= node.reached_turn == turn and node.is_alive
@@ -157,7 +139,7 @@ def spread(board: Board, labels: Table[Label], first_label: int) -> int:
             # The rest of the tree passes here, so nothing dearer is of use.
             limit = node.value
             continue
-        if not node.is_alive and not state.separates:
+        if not node.is_alive:
             continue
         work += node.end_arc - node.first_arc
         for position in range(node.first_arc, node.end_arc):
@@ -174,7 +156,7 @@ def spread(board: Board, labels: Table[Label], first_label: int) -> int:
                 continue
             detour = arc.outward if has_root else arc.inward + head.from_root
             is_alive = node.is_alive and node.bound + detour <= cutoff
-            if is_new and not is_alive and not state.separates:
+            if is_new and not is_alive:
                 continue
             was_alive = not is_new and head.is_alive
             if is_new or value < head.value:

@@ -31,8 +31,6 @@ class Node:
     excess: int
     height: int
     from_root: int
-    shared_path: int
-    room: int
     first_arc: Int32
     end_arc: Int32
     terminal: Int32
@@ -44,12 +42,6 @@ class Node:
     label: Int32
     settled_turn: Int32
     walk_turn: Int32
-    shared_turn: Int32
-    shared_count: Int32
-    barred_turn: Int32
-    joined_turn: Int32
-    leader: Int32
-    waiting: Int32
     is_leaf: bool
     is_alive: bool
 
@@ -114,7 +106,6 @@ class State:
     first: Int32
     second: Int32
     third: Int32
-    separates: bool
 
 
 class Board(NamedTuple):
@@ -131,9 +122,7 @@ class Board(NamedTuple):
     items: Ids
     settled: Ids
     queue: Ids
-    lengths: Sums
-    stack: Sums
-    touched: Sums
+    stack: Ids
 
 
 class Tables(NamedTuple):
