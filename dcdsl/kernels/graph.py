@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcdsl.kernels.arrays import Costs, Ids, frozen, group_by
+from dcdsl.kernels.arrays import NONE, Costs, Ids, as_ids, frozen, group_by
 
 
 class Graph(NamedTuple):
@@ -74,6 +74,18 @@ def twin_arcs(graph: Graph) -> Ids:
     position[side] = np.arange(len(side))
     twins: Ids = position[side ^ 1]
     return twins
+
+
+def cheapest_of_parallels(tail: Ids, head: Ids, cost: Costs) -> Ids:
+    """Return the first cheapest edge between each pair of ends, in the order of the pairs."""
+    pair = np.minimum(tail, head).astype(np.int64) << 32 | np.maximum(tail, head)
+    order = np.argsort(pair, kind="stable")
+    starts_run = np.diff(pair[order], prepend=NONE) != 0
+    if not starts_run.all():
+        run = np.cumsum(starts_run) - 1
+        is_least = cost[order] == np.minimum.reduceat(cost[order], np.flatnonzero(starts_run))[run]
+        order = order[is_least][np.diff(run[is_least], prepend=NONE) != 0]
+    return as_ids(order)
 
 
 def cost_of(graph: Graph, edges: Ids) -> float:

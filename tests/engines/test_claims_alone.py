@@ -6,7 +6,6 @@ found the optimum. Here the known cost never falls, so whatever cuts off the opt
 
 import math
 import random
-from dataclasses import replace
 from functools import cache, partial
 
 import pytest
@@ -15,15 +14,16 @@ from dcdsl.engines.bounds.stages import bounds
 from dcdsl.engines.branch_and_cut.driver import branch_and_cut
 from dcdsl.engines.enumeration import enumerating
 from dcdsl.engines.steiner_forest.prover import forest_exact, forest_parts
+from dcdsl.engines.steiner_tree import cell_relaxation
+from dcdsl.engines.steiner_tree import duals as tree_duals
+from dcdsl.engines.steiner_tree import prover as tree_prover
 from dcdsl.engines.steiner_tree.ascents import tree_bounds
 from dcdsl.engines.steiner_tree.cell_relaxation import cell_bounds
-from dcdsl.engines.steiner_tree.duals import TreeDuals
-from dcdsl.engines.steiner_tree.flow_relaxation import TreeRelaxation
+from dcdsl.engines.steiner_tree.duals import FlowRounds, TreeDuals
 from dcdsl.engines.steiner_tree.moves import TreeMoves
 from dcdsl.engines.steiner_tree.presolve import presolved
 from dcdsl.engines.steiner_tree.prover import prove_tree
-from dcdsl.engines.steiner_tree.shrink import dropping
-from dcdsl.engines.steiner_tree.tuning import TUNING
+from dcdsl.engines.steiner_tree.reductions import dropping
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.model.pruning import pruned
@@ -140,10 +140,11 @@ def test_the_ascents_for_a_tree():
         assert run_alone(instance, partial(tree_bounds, seed=0), best, work=0.01)[0] > 0.8 * best
 
 
-def test_the_cells_for_a_tree():
-    tuning = replace(TUNING, first_colours=2, slice=0.001)
+def test_the_cells_for_a_tree(monkeypatch):
+    monkeypatch.setattr(cell_relaxation, "_FIRST_COLOURS", 2)
+    monkeypatch.setattr(cell_relaxation, "SLICE_SECONDS", 0.001)
     for instance, best in solved_trees():
-        bound, _ = run_alone(instance, partial(cell_bounds, seed=0, tuning=tuning), best, work=0.02)
+        bound, _ = run_alone(instance, partial(cell_bounds, seed=0), best, work=0.02)
         assert bound > 0.8 * best
 
 
@@ -162,7 +163,7 @@ def test_the_flow_relaxation_and_the_edges_that_it_rules_out():
         known = Known(cost=just_above(instance, best))
         duals = TreeDuals(instance, known.cost)
         first, _ = result_of(duals.ascend(int(instance.cores[0]), known), known)
-        relaxation = TreeRelaxation(duals, TreeMoves(instance, known, 0), 0, TUNING)
+        relaxation = FlowRounds(duals, TreeMoves(instance, known, 0), 0)
         run_alone(instance, lambda _, known, run=relaxation.run: run(known, 0.01), best)
         raised += duals.best.bound > first.bound
         assert not duals.is_settled
@@ -170,12 +171,10 @@ def test_the_flow_relaxation_and_the_edges_that_it_rules_out():
     assert raised >= 3
 
 
-@pytest.mark.parametrize(
-    "tuning",
-    [replace(TUNING, relaxation_bytes=0), replace(TUNING, relaxation_bytes=0, most_dp_terminals=0)],
-    ids=["dp", "cuts"],
-)
-def test_the_prover_for_a_tree(tuning):
-    prover = partial(prove_tree, options=Options(), alone=True, tuning=tuning)
+@pytest.mark.parametrize("dp_terminals", [99, 0], ids=["dp", "cuts"])
+def test_the_prover_for_a_tree(dp_terminals, monkeypatch):
+    monkeypatch.setattr(tree_duals, "_RELAXATION_BYTES", 0)
+    monkeypatch.setattr(tree_prover, "_MOST_DP_TERMINALS", dp_terminals)
+    prover = partial(prove_tree, options=Options(), alone=True)
     for instance, best in solved_trees():
         assert_proves_alone(instance, prover, best)

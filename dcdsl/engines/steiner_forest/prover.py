@@ -7,7 +7,7 @@ every way to go on. Only the blocks of a complete assignment that survives are s
 
 A core that is not placed yet adds a *fee* to the bound, the least that an edge at it costs. It may
 turn out to lie on a block's tree already, by two edges or more, so the ascents get half of its fee
-off each of its edges.
+off each of its edges. So a forest costs at least the blocks' bounds plus the fees of the others.
 """
 
 from __future__ import annotations
@@ -19,11 +19,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from dcdsl.engines.dual_ascent.rooted import steiner_ascent
-from dcdsl.engines.steiner_forest.tuning import TUNING, Tuning
 from dcdsl.engines.steiner_tree.kernels.construct import shortest_path_tree
 from dcdsl.engines.steiner_tree.prover import prove_tree
 from dcdsl.kernels.arrays import Costs, Ids, as_ids, frozen, owners
 from dcdsl.kernels.graph import Graph, build_graph, cost_of
+from dcdsl.kernels.rates import RATES, SLICE_SECONDS
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
@@ -35,6 +35,10 @@ from dcdsl.streams.precision import is_exact
 from dcdsl.streams.protocol import Known, Progress, Stream
 from dcdsl.streams.record import Record, with_progress
 
+_MOST_PARTS, _MOST_CHARGED_PARTS = 80, 9
+"""Beyond these the prover rarely ends. Charges tie no cores together, so they prune late."""
+_MOST_REMEMBERED_BLOCKS, _MOST_REMEMBERED_ARCS = 500_000, 5_000_000
+"""Each keeps a cache near 100 MB."""
 Block: TypeAlias = int
 """A set of parts, as bits."""
 
@@ -61,20 +65,14 @@ def forest_parts(instance: Instance) -> list[Ids] | None:
     cores = instance.cores
     leader = leaders(tied, as_ids(np.arange(len(tail))))[cores]
     heads = np.unique(leader)
-    if (
-        not 0
-        < len(heads)
-        <= (TUNING.most_charged_parts if Kind.BALANCE in kind else TUNING.most_parts)
-    ):
+    if not 0 < len(heads) <= (_MOST_CHARGED_PARTS if Kind.BALANCE in kind else _MOST_PARTS):
         return None
     return [cores[leader == head] for head in heads]
 
 
-def forest_exact(
-    instance: Instance, parts: list[Ids], known: Known, options: Options, tuning: Tuning = TUNING
-) -> Stream:
+def forest_exact(instance: Instance, parts: list[Ids], known: Known, options: Options) -> Stream:
     """Go on, in one lane, until the best forest of a feasible instance is proved optimal."""
-    return _PartitionSearch(instance, parts, known, options, tuning).run()
+    return _PartitionSearch(instance, parts, known, options).run()
 
 
 def _fees(instance: Instance) -> Costs:
@@ -88,9 +86,8 @@ def _fees(instance: Instance) -> Costs:
 
 class _PartitionSearch:
     def __init__(
-        self, instance: Instance, parts: list[Ids], known: Known, options: Options, tuning: Tuning
+        self, instance: Instance, parts: list[Ids], known: Known, options: Options
     ) -> None:
-        self._tuning = tuning
         self._instance, self._parts, self._options = instance, parts, options
         self._to_beat, self._open_bound, self._work = known.cost, 0.0, 0.0
         self._component = leaders(instance.graph, as_ids(np.arange(instance.edge_count)))
@@ -107,7 +104,7 @@ class _PartitionSearch:
         while stack:
             self._open_bound = min(assignment.bound for assignment in stack)
             assignment = stack.pop()
-            yield from self._spend(self._tuning.seconds_per_assignment)
+            yield from self._spend(RATES.seconds_per_call / 6)
             if assignment.bound >= self._enough:
                 continue
             if assignment.placed == len(self._parts):
@@ -145,7 +142,7 @@ class _PartitionSearch:
         """Return the graph with the discounts of the parts that are still to be placed."""
         graph = self._instance.graph
         if placed not in self._discounted:
-            if len(self._discounted) * len(graph.arc_head) > self._tuning.most_remembered_arcs:
+            if len(self._discounted) * len(graph.arc_head) > _MOST_REMEMBERED_ARCS:
                 del self._discounted[min(self._discounted)]
             discount = self._fee / 2
             discount[self._terminals((1 << placed) - 1)] = 0
@@ -168,10 +165,7 @@ class _PartitionSearch:
             spans.pop(slot := gains.index(max(gains)))
             self._parts.append(waiting.pop(slot))
             nearest = np.minimum(nearest, regions(graph, self._parts[-1]).distance)
-            yield from self._spend(
-                self._tuning.seconds_per_ascent
-                + 4 * self._tuning.seconds_per_arc * len(graph.arc_head)
-            )
+            yield from self._spend(RATES.seconds_per_arc * (3000 + len(graph.arc_head)))
 
     def _terminals(self, block: Block) -> Ids:
         return np.concatenate([part for bit, part in enumerate(self._parts) if block >> bit & 1])
@@ -185,17 +179,15 @@ class _PartitionSearch:
         """Return a bound on the block's tree. One that reaches `enough` may be cut short."""
         if block in self._bounds:
             return self._bounds[block]
-        if len(self._bounds) > self._tuning.most_remembered_blocks:
+        if len(self._bounds) > _MOST_REMEMBERED_BLOCKS:
             self._bounds, self._prices, self._is_satisfied = {}, {}, {}
         graph, terminals = self._graph_after(block.bit_length()), self._terminals(block)
         if (self._component[terminals] != self._component[terminals[0]]).any():
             return math.inf
         ascent = steiner_ascent(graph, terminals, terminals[0], self._to_beat, cut_ratio=2)
-        yield from self._spend(
-            self._tuning.seconds_per_ascent + self._tuning.seconds_per_arc * len(graph.arc_head)
-        )
+        yield from self._spend(RATES.seconds_per_call + ascent.pass_work)
         while not ascent.is_done:
-            yield from self._spend(ascent.advance(self._tuning.slice))
+            yield from self._spend(ascent.advance())
             if not ascent.is_done and ascent.lower_bound >= enough:
                 return ascent.lower_bound
         self._bounds[block] = ascent.lower_bound
@@ -237,7 +229,7 @@ class _PartitionSearch:
 
     def _spend(self, work: float, edges: Ids | None = None) -> Stream:
         self._work += work
-        if self._work >= self._tuning.slice or edges is not None:
+        if self._work >= SLICE_SECONDS / 2 or edges is not None:
             work, self._work = self._work, 0.0
             bound = min(self._open_bound, self._to_beat)
             known = yield Progress(edges, bound, work=work, source="partitions")

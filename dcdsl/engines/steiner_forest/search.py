@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcdsl.engines.steiner_forest.tuning import TUNING
 from dcdsl.engines.steiner_tree.search import tree_search
 from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.graph import cost_of
@@ -18,6 +17,9 @@ from dcdsl.model.pruning import pruned
 from dcdsl.reductions.as_tree import tree_instance
 from dcdsl.streams.combine import Cursor
 from dcdsl.streams.protocol import Known, Progress, Stream
+
+_LEAST_CORES = 4
+"""A tree with fewer cores is as good as the general search leaves it."""
 
 
 def forest_search(instance: Instance, known: Known, seed: int, work: float) -> Stream:
@@ -34,7 +36,7 @@ def forest_search(instance: Instance, known: Known, seed: int, work: float) -> S
     graph, tree_of = instance.graph, leaders(instance.graph, forest)
     dearest = np.bincount(tree_of[graph.tail[forest]], graph.cost[forest]).argmax()
     cores, inside = instance.cores, tree_of[graph.tail[forest]] == dearest
-    if len(cores := cores[tree_of[cores] == dearest]) >= TUNING.least_cores:
+    if len(cores := cores[tree_of[cores] == dearest]) >= _LEAST_CORES:
         yield from _reshape(instance, cores, forest[~inside], forest[inside], seed, work / 2)
 
 

@@ -1,4 +1,11 @@
-"""The best dual solution of one Steiner tree, and the arcs that it rules out."""
+"""The best dual solution of one Steiner tree, the arcs that it rules out, and how it is raised.
+
+A tree that uses the arc from u to v costs at least
+
+    bound + distance(root, u) + reduced(u, v) + distance(v, some terminal),
+
+with distances under the reduced costs. An arc is closed once that exceeds the cutoff.
+"""
 
 from __future__ import annotations
 
@@ -10,12 +17,25 @@ import numpy as np
 
 from dcdsl.engines.dual_ascent.dual import grid_unit, in_units
 from dcdsl.engines.dual_ascent.rooted import steiner_ascent
-from dcdsl.engines.steiner_tree.kernels.potentials import CLOSED, Duals, duals_of
-from dcdsl.engines.steiner_tree.tuning import TUNING
+from dcdsl.engines.steiner_tree.kernels.multipliers import Flows, relaxation_bytes
+from dcdsl.engines.steiner_tree.kernels.potentials import CLOSED, Duals, duals_of, repaired
+from dcdsl.engines.steiner_tree.moves import TreeMoves
+from dcdsl.engines.steiner_tree.search import followed
 from dcdsl.kernels.arrays import Ids, Mask, Sums, as_ids, frozen
+from dcdsl.kernels.graph import twin_arcs
+from dcdsl.kernels.rates import RATES, SLICE_SECONDS
 from dcdsl.model.instance import Instance
 from dcdsl.streams.precision import is_exact
-from dcdsl.streams.protocol import Known, Progress
+from dcdsl.streams.protocol import Known, Progress, Stream
+
+_RELAXATION_BYTES = 2**28
+"""A quarter of what the DP may take."""
+_SWEEPS_TO_JUDGE, _LEAST_RELAXATION_GAIN = 1500, 0.1
+"""The relaxation has stalled if doubling so many sweeps narrows the gap by less than this."""
+_MOST_POTENTIALS = 10**7
+"""Nodes times terminals, up to which the potentials and their copies fit in memory."""
+_MOST_ROOTS = 4
+"""The prover's ascents on one graph. Further roots rule out few more edges."""
 
 
 class Grid(NamedTuple):
@@ -54,7 +74,7 @@ class TreeDuals:
     def __init__(self, instance: Instance, cost: float) -> None:
         self.instance, self.grid = instance, grid_below(instance, cost)
         self.to_beat, self.cutoff = cost, self.grid.cutoff(cost)
-        self.has_potentials = instance.node_count * len(instance.cores) <= TUNING.most_potentials
+        self.has_potentials = instance.node_count * len(instance.cores) <= _MOST_POTENTIALS
         self.is_open: Mask = np.ones(len(instance.graph.arc_head), np.bool_)
         self._edge_bound = np.zeros(instance.edge_count, np.int64)
         self._best: Duals | None = None
@@ -99,7 +119,7 @@ class TreeDuals:
             if self._best is not None and duals.terminals[0] != self._best.terminals[0]:
                 self.is_open[:] = True
             self._best = duals
-        return TUNING.seconds_per_duals + TUNING.seconds_per_dual_arc * len(duals.arc_bound)
+        return 5 * (RATES.seconds_per_call + RATES.seconds_per_arc * len(duals.arc_bound))
 
     def ascend(self, root: int, known: Known) -> Generator[Progress, Known, tuple[Duals, Known]]:
         """Run a dual ascent from a terminal, and learn from it."""
@@ -117,9 +137,62 @@ class TreeDuals:
         potential = np.ascontiguousarray((depth.max(axis=1) - depth.T).astype(np.int64))
         inward = ascent.entering.astype(np.int64)
         duals = duals_of(graph, terminals, potential, inward, int(ascent.lower_bound))
-        work = self.take(duals) + TUNING.seconds_per_potential * potential.size
+        work = self.take(duals) + RATES.seconds_per_entry * potential.size
         return duals, (yield self.report(known, work))
 
     @property
     def _arc_edge(self) -> Ids:
         return self.instance.graph.arc_edge
+
+
+def ascents(duals: TreeDuals, moves: TreeMoves, enough: float) -> Generator[Progress, Known, Known]:
+    """Ascend from several roots, until the gap closes or `enough` of the edges are useless."""
+    for root in moves.random.permutation(moves.terminals)[:_MOST_ROOTS].tolist():
+        found, moves.known = yield from duals.ascend(root, moves.known)
+        if duals.is_settled:
+            break
+        yield from followed(moves, np.where(found.outward == 0, moves.inward_cost, np.inf), root)
+        moves.known = yield duals.report(moves.known)
+        if duals.is_settled or duals.is_useless.mean() >= enough:
+            break
+    return moves.known
+
+
+def can_relax(duals: TreeDuals) -> bool:
+    instance = duals.instance
+    size = relaxation_bytes(instance.node_count, int(duals.is_open.sum()), len(instance.cores))
+    return duals.has_potentials and size <= _RELAXATION_BYTES and bool(duals.is_open.any())
+
+
+class FlowRounds:
+    """Rounds of the flow relaxation. Each ends with better duals, and a tree along the flows."""
+
+    def __init__(self, duals: TreeDuals, moves: TreeMoves, seed: int) -> None:
+        self._duals, self._moves, graph = duals, moves, duals.instance.graph
+        self._flows = Flows.from_root(graph, duals.open_costs(), duals.is_open, duals.best, seed)
+        self._closing_work = 0.0
+        self._judged_at, self._judged_gap = _SWEEPS_TO_JUDGE // 2, 0
+        self.has_stalled = False
+
+    @property
+    def least_round(self) -> float:
+        """The work of a round that is not mostly spent on reading off its results."""
+        return 3 * self._closing_work
+
+    def run(self, known: Known, work: float) -> Stream:
+        duals, moves, flows, graph = self._duals, self._moves, self._flows, self._moves.graph
+        moves.known, began = known, moves.work
+        flows.close(duals.is_open)
+        while moves.work - began < work - self._closing_work:
+            yield from moves.spend(flows.advance(SLICE_SECONDS))
+
+        began, terminals = moves.work, duals.best.terminals
+        usage = flows.usage()[twin_arcs(graph)]
+        yield from followed(moves, moves.inward_cost * (1.01 - usage), int(terminals[0]))
+        steps = repaired(graph, terminals, duals.open_costs(), flows.potentials(), duals.cutoff + 1)
+        spent = duals.take((yield from moves.spending(steps)))
+        yield from moves.spend(spent, duals.report(moves.known).lower_bound)
+        self._closing_work = moves.work - began
+        if flows.sweeps >= self._judged_at:
+            self.has_stalled = duals.gap > (1 - _LEAST_RELAXATION_GAIN) * self._judged_gap > 0
+            self._judged_at, self._judged_gap = 2 * flows.sweeps, duals.gap

@@ -11,12 +11,16 @@ import numpy as np
 from dcdsl.engines.steiner_tree.kernels.construct import Tree, shortest_path_tree, spanning_tree
 from dcdsl.engines.steiner_tree.kernels.insertion import Grafts, MutableTree, pieces, stars
 from dcdsl.engines.steiner_tree.kernels.key_paths import exchanged
-from dcdsl.engines.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
 from dcdsl.kernels.randomness import random_state
+from dcdsl.kernels.rates import RATES
 from dcdsl.model.instance import Instance
 from dcdsl.streams.protocol import Known, Progress, Stream
 
+_HOT, _COLD = 0.17, 0.07
+"""The first and last temperature of annealing, as shares of the tree's median edge."""
+_ANNEALING_SLICE = 0.01
+"""The work at one temperature."""
 T = TypeVar("T")
 Move: TypeAlias = Generator[Progress, Known, Tree]
 """A part of a stream that returns a tree."""
@@ -93,8 +97,8 @@ class TreeMoves:
         if tree.cost >= min(self._reported, self.known.cost):
             yield from self.spend(work)
             return tree
-        work += TUNING.seconds_per_report + TUNING.seconds_per_reported_node * len(is_member)
-        work += TUNING.seconds_per_reported_edge * len(tree.edges)
+        work += 3 * RATES.seconds_per_call + RATES.seconds_per_arc * len(is_member)
+        work += RATES.seconds_per_built_edge * len(tree.edges)
         self._reported, self.work = tree.cost, self.work + work
         self.known = yield Progress(tree.edges.copy(), work=work, source="search")
         return tree
@@ -106,7 +110,7 @@ class TreeMoves:
         """Join the terminals by paths that are short under other costs."""
         root = self.any_terminal() if root is None else root
         tree, work, _ = shortest_path_tree(self.graph, self.is_terminal, root, arc_cost)
-        yield from self.spend(work + TUNING.seconds_per_array_entry * len(arc_cost))
+        yield from self.spend(work + RATES.seconds_per_entry * len(arc_cost))
         return (yield from self.span(self.members(tree)))
 
     def insert(self, tree: Tree) -> Move:
@@ -151,13 +155,11 @@ class TreeMoves:
             picks = candidates.take(self.random.integers(len(candidates), size=count))
             if len(branching := candidates[mutable.is_member.take(candidates)]):
                 picks[::3] = self.random.choice(branching, len(picks[::3]))
-            slack = self.random.exponential(
-                scale * (TUNING.hot + (TUNING.cold - TUNING.hot) * done), count
-            )
+            slack = self.random.exponential(scale * (_HOT + (_COLD - _HOT) * done), count)
             spent = mutable.graft(self.stars, picks, slack, self._state, bias * scale)
-            count = 1 + int(count * min(TUNING.annealing_slice, work / 20) / spent)
+            count = 1 + int(count * min(_ANNEALING_SLICE, work / 20) / spent)
             yield from self.spend(
-                spent + TUNING.seconds_per_array_entry * (len(candidates) + 10 * len(picks))
+                spent + RATES.seconds_per_entry * (len(candidates) + 10 * len(picks))
             )
             if not self._has_best(mutable.cost):
                 yield from self.span(mutable.is_member)
@@ -169,7 +171,7 @@ class TreeMoves:
     def _graft(self, tree: Tree, grafts: Grafts, picks: Ids) -> Move:
         mutable = MutableTree(self.graph, self.is_terminal, tree)
         work = mutable.graft(grafts, picks, np.zeros(len(picks)), self._state)
-        yield from self.spend(work + TUNING.seconds_per_array_entry * 4 * len(self.is_terminal))
+        yield from self.spend(work + RATES.seconds_per_entry * 4 * len(self.is_terminal))
         if mutable.cost < tree.cost:
             grafted = yield from self.span(mutable.is_member)
             return grafted if grafted.cost < tree.cost else tree

@@ -6,21 +6,24 @@ from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
-from dcdsl.engines.steiner_tree import reductions
-from dcdsl.engines.steiner_tree.tuning import TUNING, Tuning
+from dcdsl.engines.steiner_tree.reductions import (
+    degrees,
+    free_edges,
+    nearest_vertices,
+    short_links,
+    short_walks,
+    special_distances,
+)
+from dcdsl.kernels.rates import RATES
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.reduction import Reduction, through, unchanged
 from dcdsl.streams.protocol import Known, Progress, Stream
 
-_TESTS = (
-    reductions.special_distances,
-    reductions.nearest_vertices,
-    reductions.short_links,
-    reductions.degrees,
-)
+_LEAST_SHRINKING = 0.03
+"""Another round of tests is run if the last one removed this share of the edges."""
 
 
-def presolve_steps(start: Reduction, tuning: Tuning = TUNING) -> Iterator[tuple[Reduction, float]]:
+def presolve_steps(start: Reduction) -> Iterator[tuple[Reduction, float]]:
     """Shrink a feasible tree further, and yield after each slice the result and the work.
 
     The optimum is kept at every step. At the last one all costs are positive. If the tests have
@@ -29,25 +32,23 @@ def presolve_steps(start: Reduction, tuning: Tuning = TUNING) -> Iterator[tuple[
     reduction = start
 
     def step(test: Callable[[Instance], Reduction]) -> tuple[Reduction, float]:
-        work = (
-            tuning.seconds_per_test + tuning.seconds_per_tested_edge * reduction.instance.edge_count
-        )
+        work = RATES.seconds_per_built_edge * (1000 + reduction.instance.edge_count)
         return reduction.then(test(reduction.instance)), work
 
-    for test in (reductions.free_edges, reductions.degrees):
+    for test in (free_edges, degrees):
         reduction, work = step(test)
         yield reduction, work
     while (before := reduction.instance.edge_count) > 0:
-        walks = reductions.short_walks(reduction.instance, tuning)
+        walks = short_walks(reduction.instance)
         try:
             while True:
-                yield reduction, tuning.seconds_per_walked_arc * next(walks)
+                yield reduction, RATES.seconds_per_built_edge * next(walks)
         except StopIteration as end:
             reduction = reduction.then(end.value)
-        for test in _TESTS:
+        for test in (special_distances, nearest_vertices, short_links, degrees):
             reduction, work = step(test)
             yield reduction, work
-        if reduction.instance.edge_count > (1 - tuning.least_shrinking) * before:
+        if reduction.instance.edge_count > (1 - _LEAST_SHRINKING) * before:
             return
 
 

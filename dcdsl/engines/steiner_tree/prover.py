@@ -14,15 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.engines.steiner_tree.duals import TreeDuals
-from dcdsl.engines.steiner_tree.flow_relaxation import TreeRelaxation, ascents, can_relax
+from dcdsl.engines.steiner_tree.duals import FlowRounds, TreeDuals, ascents, can_relax
 from dcdsl.engines.steiner_tree.kernels.construct import shortest_path_tree
 from dcdsl.engines.steiner_tree.moves import TreeMoves
 from dcdsl.engines.steiner_tree.presolve import presolving, solved_through
 from dcdsl.engines.steiner_tree.pruned_dp import PrunedDp
+from dcdsl.engines.steiner_tree.reductions import dropping
 from dcdsl.engines.steiner_tree.search import tree_search
-from dcdsl.engines.steiner_tree.shrink import dropping
-from dcdsl.engines.steiner_tree.tuning import TUNING, Tuning
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
@@ -31,12 +29,28 @@ from dcdsl.streams.combine import Cursor, Stage, in_sequence, side_by_side
 from dcdsl.streams.options import Options
 from dcdsl.streams.protocol import Known, Progress, Stream
 
+_FIRST_TRY = 0.03
+"""What the DP gets before the relaxation is built. It is enough for most small problems."""
+_FIRST_ROUND, _LONGEST_ROUND = 0.08, 0.5
+"""The provers share their duals between rounds, which start short as most proofs are."""
+_MOST_DP_TERMINALS = 512
+"""With more, the DP does not get past the smallest sets."""
+_DP_BYTES = 2**30
+"""With the relaxation, it keeps a proof within 2 GiB."""
+_WORTH_SHRINKING = 0.2
+"""The share of the edges that duals must rule out for the reduction tests to run again."""
+_WORTH_RESTARTING = 0.6
+"""The DP starts afresh when the gap is down to this share of the one it started with."""
+_DP_SHARE_ALONE = 0.3
+"""The DP's work beside the relaxation's, where they share a lane."""
+_MOST_SEARCH, _LEAST_SEARCH, _SEARCH_DECAY = 0.7, 0.1, 0.8
+"""The search's share of its lane. It falls with each round that brings no better tree."""
+
 
 class _Means(NamedTuple):
     options: Options
     cuts: bool
     alone: bool
-    tuning: Tuning
 
 
 def tree_exact(instance: Instance, known: Known, options: Options) -> Stream:
@@ -53,14 +67,13 @@ def prove_tree(
     *,
     cuts: bool = True,
     alone: bool = False,
-    tuning: Tuning = TUNING,
 ) -> Stream:
     """Raise the bound to `known.cost`, which must be finite, and find better trees on the way.
 
     The stream ends with that proof. Without `cuts` it never loads branch and cut, and also ends
     when its other means are spent. `alone` keeps it to one lane, with no search beside the proof.
     """
-    return _shrunk_and_proved(unchanged(instance), known, _Means(options, cuts, alone, tuning))
+    return _shrunk_and_proved(unchanged(instance), known, _Means(options, cuts, alone))
 
 
 def _shrunk_and_proved(start: Reduction, known: Known, means: _Means) -> Stream:
@@ -73,10 +86,10 @@ def _prove(instance: Instance, known: Known, *, means: _Means) -> Stream:
         yield Progress(lower_bound=known.cost)
         return
     duals, moves = TreeDuals(instance, known.cost), TreeMoves(instance, known, means.options.seed)
-    known = yield from ascents(duals, moves, 2 * means.tuning.worth_shrinking)
+    known = yield from ascents(duals, moves, 2 * _WORTH_SHRINKING)
     if duals.is_settled:
         return
-    if duals.is_useless.mean() < means.tuning.worth_shrinking:
+    if duals.is_useless.mean() < _WORTH_SHRINKING:
         with closing(_Race(duals, moves, means)) as race:
             yield from race.run(known)
     elif (smaller := _without_useless_edges(duals)) is None:
@@ -107,24 +120,19 @@ class _Race:
 
     def __init__(self, duals: TreeDuals, moves: TreeMoves, means: _Means) -> None:
         self._duals, self._moves, self._means = duals, moves, means
-        self._tuning = means.tuning
-        self._can_run_dp = (
-            duals.has_potentials and len(moves.terminals) <= self._tuning.most_dp_terminals
-        )
-        self._dp = PrunedDp(duals, self._tuning.dp_bytes) if self._can_run_dp else None
-        self._dp_gap, self._search_share = duals.gap, self._tuning.most_search / 2
-        self._relaxation: TreeRelaxation | None = None
+        self._can_run_dp = duals.has_potentials and len(moves.terminals) <= _MOST_DP_TERMINALS
+        self._dp = PrunedDp(duals, _DP_BYTES) if self._can_run_dp else None
+        self._dp_gap, self._search_share = duals.gap, _MOST_SEARCH / 2
+        self._relaxation: FlowRounds | None = None
         self._search = Cursor(partial(tree_search, duals.instance, seed=means.options.seed))
         self._branching = Cursor(partial(_branch_and_cut, duals))
 
     def run(self, known: Known) -> Stream:
-        duals, work = self._duals, self._tuning.first_round
-        yield from self._run_dp(known, self._tuning.first_try)
+        duals, work = self._duals, _FIRST_ROUND
+        yield from self._run_dp(known, _FIRST_TRY)
         known = yield Progress()
-        if not self._is_proved and can_relax(duals, self._tuning):
-            self._relaxation = TreeRelaxation(
-                duals, self._moves, self._means.options.seed, self._tuning
-            )
+        if not self._is_proved and can_relax(duals):
+            self._relaxation = FlowRounds(duals, self._moves, self._means.options.seed)
         while not self._is_proved:
             self._renew_dp()
             if not (stages := self._next_round(work)):
@@ -135,10 +143,10 @@ class _Race:
                 lanes = [stage(known) for stage in stages]
                 yield from side_by_side(lanes, self._means.options.together, known)
             before, known = known, (yield Progress())
-            decayed = max(self._tuning.search_decay * self._search_share, self._tuning.least_search)
-            self._search_share = self._tuning.most_search if known.cost < before.cost else decayed
+            decayed = max(_SEARCH_DECAY * self._search_share, _LEAST_SEARCH)
+            self._search_share = _MOST_SEARCH if known.cost < before.cost else decayed
             known = yield duals.report(known)
-            work = min(1.2 * work, self._tuning.longest_round)
+            work = min(1.2 * work, _LONGEST_ROUND)
         # Branch and cut has stated its own bound, which with floats stops just short of the cost.
         if not self._branching.has_ended:
             yield Progress(lower_bound=known.cost)
@@ -153,8 +161,8 @@ class _Race:
         return is_exhausted or self._duals.is_settled or self._branching.has_ended
 
     def _renew_dp(self) -> None:
-        if self._can_run_dp and self._duals.gap < self._tuning.worth_restarting * self._dp_gap:
-            self._dp, self._dp_gap = PrunedDp(self._duals, self._tuning.dp_bytes), self._duals.gap
+        if self._can_run_dp and self._duals.gap < _WORTH_RESTARTING * self._dp_gap:
+            self._dp, self._dp_gap = PrunedDp(self._duals, _DP_BYTES), self._duals.gap
         elif self._dp is not None and self._dp.is_full:
             self._dp = None
 
@@ -163,7 +171,7 @@ class _Race:
         stages: list[Stage] = []
         dp_share = 1.0
         if self._relaxation is not None and not self._relaxation.has_stalled:
-            work, dp_share = max(work, self._relaxation.least_round), self._tuning.dp_share_alone
+            work, dp_share = max(work, self._relaxation.least_round), _DP_SHARE_ALONE
             stages.append(partial(self._relaxation.run, work=work))
         elif self._means.cuts:
             stages.append(partial(self._branching.run, work=work))

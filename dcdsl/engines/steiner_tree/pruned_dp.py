@@ -9,9 +9,12 @@ import numpy as np
 from dcdsl.engines.steiner_tree.duals import TreeDuals
 from dcdsl.engines.steiner_tree.kernels.dp_program import Program
 from dcdsl.engines.steiner_tree.kernels.potentials import CLOSED
-from dcdsl.engines.steiner_tree.tuning import TUNING
 from dcdsl.kernels.graph import cost_of, twin_arcs
+from dcdsl.kernels.rates import RATES, SLICE_SECONDS
 from dcdsl.streams.protocol import Known, Progress, Stream
+
+_MOST_DP_NOISE = 256
+"""Distinct values that break ties between edges. More would prune no more."""
 
 
 class PrunedDp:
@@ -22,14 +25,14 @@ class PrunedDp:
     O*(3**terminals) at worst.
     """
 
-    def __init__(self, duals: TreeDuals, memory: int = TUNING.dp_bytes) -> None:
+    def __init__(self, duals: TreeDuals, memory: int) -> None:
         graph = self._graph = duals.instance.graph
         self._grid, self._to_beat = duals.grid, duals.to_beat
         self.work, self.is_proved = 0.0, False
         cost, self._slack = np.maximum(self._grid.cost, 1), 0
         # Only what is strictly worse can be pruned, so noise breaks ties. It sums to less than 1.
         noise = min(
-            TUNING.most_dp_noise,
+            _MOST_DP_NOISE,
             int(1 / max(self._grid.unit, 2**-60) / 256) // duals.instance.node_count,
         )
         if self._grid.is_exact and noise > 1:
@@ -38,7 +41,7 @@ class PrunedDp:
         inward = np.where(duals.is_open, duals.best.inward, CLOSED)
         on_open_arcs = duals.best._replace(inward=inward, outward=inward[twin_arcs(graph)])
         self._program = Program(graph, cost, on_open_arcs, duals.cutoff + self._slack, memory)
-        self._unreported = TUNING.seconds_per_dp + TUNING.seconds_per_dp_arc * len(inward)
+        self._unreported = 8 * RATES.seconds_per_call + 4 * RATES.seconds_per_arc * len(inward)
 
     @property
     def is_full(self) -> bool:
@@ -49,15 +52,14 @@ class PrunedDp:
         """Go on until the proof, the memory is full, or this much more work is done."""
         until = self.work + work
         while self.work < until and not self.is_full and not self.is_proved:
-            operations = (
-                int(min(TUNING.slice, until - self.work) / TUNING.seconds_per_dp_operation) + 1
-            )
+            rate = 1.2 * RATES.seconds_per_step
+            operations = int(min(SLICE_SECONDS, until - self.work) / rate) + 1
             self._to_beat = min(self._to_beat, known.cost)
             cutoff = self._grid.cutoff(self._to_beat) + self._slack
             edges, done = self._program.advance(cutoff, operations)
             if edges is not None:
                 self._to_beat = min(self._to_beat, cost_of(self._graph, edges))
-            spent, self._unreported = self._unreported + done * TUNING.seconds_per_dp_operation, 0.0
+            spent, self._unreported = self._unreported + done * rate, 0.0
             self.work += spent
             known = yield Progress(edges, work=spent, source="subset DP")
             self.is_proved = self._program.is_finished

@@ -17,17 +17,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcdsl.engines.steiner_tree.kernels.reductions import (
+    Chains,
     bypassed_edges,
     chains,
     joined_by_shorter_links,
 )
-from dcdsl.engines.steiner_tree.shrink import buying, dropping, rebuilt
-from dcdsl.engines.steiner_tree.tuning import TUNING, Tuning
-from dcdsl.kernels.arrays import NONE, Costs, Ids, owners
-from dcdsl.kernels.graph import Graph
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, as_ids, owners
+from dcdsl.kernels.graph import Graph, build_graph, cheapest_of_parallels
 from dcdsl.kernels.shortest_paths import regions
+from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
-from dcdsl.reductions.reduction import Reduction
+from dcdsl.reductions.as_tree import tree_instance
+from dcdsl.reductions.kernels.fates import BOUGHT, DROPPED
+from dcdsl.reductions.reduction import Reduction, unchanged
+
+_ARCS_PER_WALKING_SLICE = 150_000
+"""The slowest test covers this many arcs in about two slices."""
 
 
 def free_edges(instance: Instance) -> Reduction:
@@ -58,14 +63,14 @@ def special_distances(instance: Instance) -> Reduction:
     return dropping(instance, is_dropped)
 
 
-def short_walks(instance: Instance, tuning: Tuning = TUNING) -> Generator[int, None, Reduction]:
+def short_walks(instance: Instance) -> Generator[int, None, Reduction]:
     """Apply the test of `special_distances` to the walks of a short search round each node.
 
     It is the slowest test, so it goes by slices, and yields how many arcs each has covered.
     """
     graph, is_bypassed = instance.graph, np.zeros(instance.edge_count, np.bool_)
     starts = np.searchsorted(
-        graph.first_arc, np.arange(0, len(graph.arc_head), tuning.arcs_per_walking_slice)
+        graph.first_arc, np.arange(0, len(graph.arc_head), _ARCS_PER_WALKING_SLICE)
     )
     for low, high in pairwise([*starts.tolist(), instance.node_count]):
         is_bypassed |= bypassed_edges(graph, instance.is_core, range(low, high))
@@ -124,3 +129,48 @@ def _two_cheapest(
     cost = np.append(graph.arc_cost[arcs], np.inf)
     first = np.flatnonzero(np.diff(group[:-1], prepend=NONE))
     return arcs[first], np.where(group[first + 1] == group[first], cost[first + 1], np.inf)
+
+
+def dropping(instance: Instance, is_dropped: Mask) -> Reduction:
+    return _with_fate(instance, is_dropped, DROPPED)
+
+
+def buying(instance: Instance, is_bought: Mask) -> Reduction:
+    return _with_fate(instance, is_bought, BOUGHT)
+
+
+def _with_fate(instance: Instance, is_chosen: Mask, fate: int) -> Reduction:
+    if not is_chosen.any():
+        return unchanged(instance)
+    fates = as_ids(np.where(is_chosen, fate, np.arange(instance.edge_count)))
+    return rebuilt(instance, Chains(fates, instance.graph.tail, instance.graph.head))
+
+
+def rebuilt(instance: Instance, chains: Chains) -> Reduction:
+    """Carry out the fates. Loops, dearer parallel edges and lone spare nodes go too."""
+    graph, fate, count = instance.graph, chains.fate, instance.node_count
+    bought = as_ids(np.flatnonzero(fate == BOUGHT))
+    leader = leaders(graph, bought)
+    is_terminal = np.zeros(count, np.bool_)
+    is_terminal[leader[instance.cores]] = True
+    # What was paid for must be used. What was free need not be.
+    is_terminal[leader[graph.tail[bought[graph.cost[bought] > 0]]]] = True
+
+    cost = np.bincount(fate + 2, graph.cost, len(fate) + 2)[2:]
+    tail, head = leader[chains.tail], leader[chains.head]
+    stays = (fate == np.arange(len(fate))) & (tail != head) & (is_terminal.sum() > 1)
+    kept = np.flatnonzero(stays)
+    kept = kept[cheapest_of_parallels(tail[kept], head[kept], cost[kept])]
+
+    is_used = is_terminal.copy()
+    is_used[tail[kept]] = is_used[head[kept]] = True
+    new_node = as_ids(np.cumsum(is_used) - 1)
+    new_edge = np.full(len(fate) + 2, DROPPED, np.int32)
+    new_edge[kept], new_edge[BOUGHT] = np.arange(len(kept)), BOUGHT
+    smaller = build_graph(
+        int(is_used.sum()), new_node[tail[kept]], new_node[head[kept]], cost[kept]
+    )
+    offset = float(graph.cost[bought].sum())
+    longest = 0 if instance.has_whole_costs else int(np.bincount(fate + 2)[2:].max(initial=1)) - 1
+    problem = tree_instance(smaller, new_node[is_terminal])
+    return Reduction(problem, new_edge[fate], offset, operations=2 * max(longest, 0))

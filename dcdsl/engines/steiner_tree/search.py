@@ -13,10 +13,18 @@ import numpy as np
 
 from dcdsl.engines.steiner_tree.kernels.construct import Tree
 from dcdsl.engines.steiner_tree.moves import Move, TreeMoves
-from dcdsl.engines.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import Costs, as_ids
 from dcdsl.model.instance import Instance
 from dcdsl.streams.protocol import Known, Progress, Stream
+
+_MOST_FAILED_RESTARTS = 12
+"""Restarts without a gain, after which a line of trees is given up for a new one."""
+_ELITE_SIZE = 8
+"""The finished lines that a new one is bred with. Older ones seldom add a piece."""
+_BIASES = (1.0, 1.0, 1.0, 0.4, 2.0)
+"""How hard successive annealings press on thin branching nodes. No one value suits all."""
+_FIRST_ANNEALING, _LONGEST_ANNEALING = 0.025, 6.0
+"""Annealings grow from the first to the longest, so that any effort gets a whole one."""
 
 
 def tree_search(instance: Instance, known: Known, seed: int) -> Stream:
@@ -87,11 +95,11 @@ def _restarts(moves: TreeMoves) -> Generator[Move, None, None]:
         guides = [[], [line], [line, *elite[:1]]][moves.random.integers(3)]
         child = yield from recombined(moves, line, (yield from build(*guides)))
         line, failures = child, 0 if child.cost < line.cost else failures + 1
-        if failures >= TUNING.restart_patience:
+        if failures >= _MOST_FAILED_RESTARTS:
             for other in (best, *elite):
                 child = yield from recombined(moves, child, other)
             elite.insert(0, line)
-            del elite[TUNING.elite_size :]
+            del elite[_ELITE_SIZE:]
             line = None
         return child
 
@@ -107,7 +115,7 @@ def _annealings(moves: TreeMoves) -> Generator[Move, None, None]:
         tree = yield from moves.descend(tree)
         return (yield from recombined(moves, (yield from moves.best()), tree))
 
-    work = TUNING.first_annealing
+    work = _FIRST_ANNEALING
     for number in count():
-        yield one_round(work, TUNING.biases[number % len(TUNING.biases)])
-        work = min((4 if number < 2 else 1.5) * work, TUNING.longest_annealing)
+        yield one_round(work, _BIASES[number % len(_BIASES)])
+        work = min((4 if number < 2 else 1.5) * work, _LONGEST_ANNEALING)

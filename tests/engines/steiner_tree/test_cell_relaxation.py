@@ -10,7 +10,6 @@ from dcdsl.engines.steiner_tree.ascents import tree_bounds
 from dcdsl.engines.steiner_tree.cell_relaxation import _mark_borders, cell_bounds
 from dcdsl.engines.steiner_tree.kernels.cells import charged, coloured
 from dcdsl.engines.steiner_tree.kernels.construct import shortest_path_tree
-from dcdsl.engines.steiner_tree.tuning import Tuning
 from dcdsl.kernels.graph import twin_arcs
 from dcdsl.methods.auto_tree import tree_auto
 from dcdsl.streams.combine import limited
@@ -55,12 +54,14 @@ def test_any_potentials_become_cuts_that_every_tree_pays_for():
 
 def test_cells_close_most_of_the_gap_that_ascents_leave_and_grow_when_they_stall(monkeypatch):
     instance, relax, counts = on_a_grid(45, 150), cell_relaxation._relax, []
+    monkeypatch.setattr(cell_relaxation, "_FIRST_COLOURS", 4)
+    monkeypatch.setattr(cell_relaxation, "_SWEEPS_PER_COLOUR", 20)
     monkeypatch.setattr(cell_relaxation, "_relax", lambda *a: counts.append(a[2]) or relax(*a))
     start = last_record(instance, limited(tree_bounds(instance, Known(), 0), 0.1)).known
 
     def in_cells():
         known = yield Progress(start.edges)
-        yield from cell_bounds(instance, known, 0, Tuning(first_colours=4, sweeps_per_colour=20))
+        yield from cell_bounds(instance, known, 0)
 
     end = last_record(instance, limited(in_cells(), 1)).known
     assert end.cost - end.lower_bound < (end.cost - start.lower_bound) / 3

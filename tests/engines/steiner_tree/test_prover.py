@@ -1,19 +1,17 @@
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 import pytest
 
 from dcdsl import Family, Network, all_of, charge, connect, root
+from dcdsl.engines.steiner_forest import prover as forests
 from dcdsl.engines.steiner_forest.prover import forest_exact, forest_parts
-from dcdsl.engines.steiner_forest.tuning import Tuning as ForestTuning
-from dcdsl.engines.steiner_tree import prover
-from dcdsl.engines.steiner_tree.flow_relaxation import TreeRelaxation
+from dcdsl.engines.steiner_tree import duals, prover
+from dcdsl.engines.steiner_tree.duals import FlowRounds
 from dcdsl.engines.steiner_tree.prover import prove_tree, tree_exact
 from dcdsl.engines.steiner_tree.pruned_dp import PrunedDp
-from dcdsl.engines.steiner_tree.tuning import Tuning
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph, cost_of
 from dcdsl.model.instance import project
@@ -59,11 +57,21 @@ def test_groups_are_proved_through_their_dear_edges():
             assert_proves(instance, stream, optimum(problem))
 
 
-HASTY = Tuning(first_try=0.0, first_round=0.002)
-WITHOUT_DP = replace(HASTY, most_dp_terminals=2)
-CUTS_ALONE = replace(WITHOUT_DP, relaxation_bytes=0)
+WITHOUT_DP = [(prover, "_MOST_DP_TERMINALS", 2)]
+WITHOUT_FLOWS = [(duals, "_RELAXATION_BYTES", 0)]
 STUBBORN_SEEDS = 12, 19, 21, 37
 """On most seeds the ascents close the gap. On the last of these the relaxation cannot either."""
+
+
+@pytest.fixture
+def hasten(monkeypatch):
+    """Shorten the first rounds, and set further constants."""
+
+    def apply(settings):
+        for setting in [(prover, "_FIRST_TRY", 0.0), (prover, "_FIRST_ROUND", 0.002), *settings]:
+            monkeypatch.setattr(*setting)
+
+    return apply
 
 
 @pytest.fixture
@@ -81,7 +89,7 @@ def calls(monkeypatch):
         monkeypatch.setattr(owner, attribute, counted)
 
     count(PrunedDp, "__init__", "dp")
-    count(TreeRelaxation, "run", "relaxation")
+    count(FlowRounds, "run", "relaxation")
     count(prover, "_branch_and_cut", "cuts")
     count(prover, "tree_search", "search")
     return counts
@@ -89,32 +97,34 @@ def calls(monkeypatch):
 
 @pytest.mark.parametrize("alone", [False, True])
 @pytest.mark.parametrize(
-    ("tuning", "used", "unused"),
+    ("settings", "used", "unused"),
     [
-        (HASTY, {"dp", "relaxation"}, set()),
-        (replace(HASTY, relaxation_bytes=0), {"dp", "cuts"}, {"relaxation"}),
-        (replace(CUTS_ALONE, most_dp_terminals=99, dp_bytes=0), {"dp", "cuts"}, {"relaxation"}),
-        (replace(WITHOUT_DP, sweeps_to_judge=2), {"relaxation", "cuts"}, {"dp"}),
-        (CUTS_ALONE, {"cuts"}, {"dp", "relaxation"}),
+        ([], {"dp", "relaxation"}, set()),
+        (WITHOUT_FLOWS, {"dp", "cuts"}, {"relaxation"}),
+        ([*WITHOUT_FLOWS, (prover, "_DP_BYTES", 0)], {"dp", "cuts"}, {"relaxation"}),
+        ([*WITHOUT_DP, (duals, "_SWEEPS_TO_JUDGE", 2)], {"relaxation", "cuts"}, {"dp"}),
+        (WITHOUT_DP + WITHOUT_FLOWS, {"cuts"}, {"dp", "relaxation"}),
     ],
     ids=["all", "no relaxation", "no memory", "stalled relaxation", "cuts alone"],
 )
-def test_the_provers_hand_over_to_each_other(calls, tuning, used, unused, alone):
+def test_the_provers_hand_over_to_each_other(calls, hasten, settings, used, unused, alone):
+    hasten(settings)
     lanes = []
     options = Options(together=lambda jobs: lanes.append(len(jobs)) or in_turn(jobs))
     for seed in STUBBORN_SEEDS:
         instance, best = hard_tree(seed)
-        assert_proves(instance, from_a_poor_tree(instance, options, alone, tuning), best)
+        assert_proves(instance, from_a_poor_tree(instance, options, alone), best)
     assert used <= set(calls) and not unused & set(calls)
     assert max(lanes, default=0) == (0 if alone else 2)
     assert "search" not in calls if alone else "search" in calls or "dp" in calls
 
 
-def test_the_race_of_two_lanes_repeats_on_two_threads():
+def test_the_race_of_two_lanes_repeats_on_two_threads(hasten):
+    hasten(WITHOUT_DP)
     instance, lanes = hard_tree(12)[0], []
 
     def trace(together):
-        stream = from_a_poor_tree(instance, Options(together=together), False, WITHOUT_DP)
+        stream = from_a_poor_tree(instance, Options(together=together), False)
         return [(r.known.cost, r.known.lower_bound) for r in records(instance, stream)]
 
     with ThreadPoolExecutor(2) as pool:
@@ -127,13 +137,14 @@ def test_the_race_of_two_lanes_repeats_on_two_threads():
     assert 2 in lanes
 
 
-def test_no_more_is_claimed_than_branch_and_cut_proved(calls):
+def test_no_more_is_claimed_than_branch_and_cut_proved(calls, hasten):
+    hasten(WITHOUT_DP + WITHOUT_FLOWS)
     # The dear edges to groups multiply its tolerance, so the rest of the gap must stay in sight.
     whole, best = hard_tree(12)
     graph = build_graph(whole.node_count, *whole.graph[:2], whole.graph.cost / 7)
     instance = tree_instance(graph, whole.cores)
     stream, bounds = (
-        prove_tree(instance, Known(cost=best / 7), Options(), alone=True, tuning=CUTS_ALONE),
+        prove_tree(instance, Known(cost=best / 7), Options(), alone=True),
         [],
     )
     with pytest.raises(StopIteration):
@@ -143,9 +154,9 @@ def test_no_more_is_claimed_than_branch_and_cut_proved(calls):
     assert calls["cuts"] and best / 7 * (1 - 1e-10) < max(bounds) < best / 7
 
 
-def from_a_poor_tree(instance, options, alone, tuning):
+def from_a_poor_tree(instance, options, alone):
     known = yield Progress(as_ids(range(instance.edge_count)))
-    yield from prove_tree(instance, known, options, alone=alone, tuning=tuning)
+    yield from prove_tree(instance, known, options, alone=alone)
 
 
 def test_an_optimal_cost_without_its_tree_is_confirmed():
@@ -181,7 +192,7 @@ def test_proper_families_are_proved_by_partitions(kind):
             assert_proves(instance, stream, optimum(problem))
 
 
-def test_forests_with_many_parts_match_the_best_partition():
+def test_forests_with_many_parts_match_the_best_partition(monkeypatch):
     for seed in range(40):
         graph = (tree := random_tree(seed, nodes=(12, 30), terminals=(8, 8))).graph
         pairs = np.random.default_rng(seed).permutation(tree.cores).reshape(4, 2).tolist()
@@ -192,12 +203,9 @@ def test_forests_with_many_parts_match_the_best_partition():
             ends = [end for bit, pair in enumerate(pairs) if block >> bit & 1 for end in pair]
             splits = (best[a] + best[block ^ a] for a in range(1, block) if a & block == a)
             best.append(min([tree_optimum(tree_instance(graph, as_ids(ends))), *splits]))
-        tuning = (
-            ForestTuning(most_remembered_blocks=2, most_remembered_arcs=0)
-            if seed % 2
-            else ForestTuning()
-        )
-        stream = forest_exact(instance, forest_parts(instance), Known(), Options(), tuning)
+        monkeypatch.setattr(forests, "_MOST_REMEMBERED_BLOCKS", 2 if seed % 2 else 99)
+        monkeypatch.setattr(forests, "_MOST_REMEMBERED_ARCS", 0 if seed % 2 else 10**6)
+        stream = forest_exact(instance, forest_parts(instance), Known(), Options())
         assert_proves(instance, stream, best[-1])
 
 

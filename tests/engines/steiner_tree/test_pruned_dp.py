@@ -5,8 +5,7 @@ from dcdsl.engines.steiner_tree.duals import TreeDuals
 from dcdsl.engines.steiner_tree.kernels.construct import shortest_path_tree
 from dcdsl.engines.steiner_tree.kernels.potentials import CLOSED, duals_of, repaired
 from dcdsl.engines.steiner_tree.pruned_dp import PrunedDp
-from dcdsl.engines.steiner_tree.reductions import free_edges
-from dcdsl.engines.steiner_tree.shrink import dropping
+from dcdsl.engines.steiner_tree.reductions import dropping, free_edges
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
 from dcdsl.reductions.as_tree import tree_instance

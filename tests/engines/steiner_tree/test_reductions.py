@@ -3,6 +3,7 @@ import random
 import numpy as np
 import pytest
 
+from dcdsl.engines.steiner_tree import reductions
 from dcdsl.engines.steiner_tree.presolve import presolve_steps
 from dcdsl.engines.steiner_tree.reductions import (
     degrees,
@@ -12,7 +13,6 @@ from dcdsl.engines.steiner_tree.reductions import (
     short_walks,
     special_distances,
 )
-from dcdsl.engines.steiner_tree.tuning import Tuning
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph, cost_of
 from dcdsl.model.pruning import pruned
@@ -61,10 +61,11 @@ def test_chains_of_tests_keep_the_optimum():
         assert_keeps_the_optimum(instance, reduction)
 
 
-def test_presolving_in_small_slices_keeps_the_optimum_and_leaves_positive_costs():
+def test_presolving_in_small_slices_keeps_the_optimum_and_leaves_positive_costs(monkeypatch):
+    monkeypatch.setattr(reductions, "_ARCS_PER_WALKING_SLICE", 7)
     for seed in range(160):
         instance = random_tree(seed, terminals=(2, 6))
-        *_, (reduction, _) = presolve_steps(unchanged(instance), Tuning(arcs_per_walking_slice=7))
+        *_, (reduction, _) = presolve_steps(unchanged(instance))
         assert_keeps_the_optimum(instance, reduction)
         assert (reduction.instance.graph.cost > 0).all()
 

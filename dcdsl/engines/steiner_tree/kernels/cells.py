@@ -14,12 +14,11 @@ from collections.abc import Generator
 import numpy as np
 
 from dcdsl.engines.steiner_tree.kernels.potentials import share_out
-from dcdsl.engines.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Int32, Mask, Sums, Table, columns, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import kernel
-from dcdsl.kernels.rates import slowdown
+from dcdsl.kernels.rates import RATES, SLICE_SECONDS, slowdown
 
 
 class _Node:
@@ -39,7 +38,7 @@ def coloured(graph: Graph, terminals: Ids, count: int) -> Generator[float, None,
     most_arcs = 4 * count * len(graph.arc_head) // len(terminals)
     heap = np.empty(most_arcs + 1), np.empty(most_arcs + 1, np.int32)
     seen_in, rate = np.full(count, NONE, np.int32), _step_seconds(graph)
-    per_slice = 1 + int(TUNING.slice / (rate * most_arcs + rate))
+    per_slice = 1 + int(SLICE_SECONDS / (rate * most_arcs + rate))
     for start in range(0, len(terminals), per_slice):
         stop = min(start + per_slice, len(terminals))
         yield rate * _colour(graph, terminals, start, stop, most_arcs, nodes, seen_in, *heap)
@@ -57,7 +56,7 @@ def charged(
     arcs, count = (graph.first_arc, graph.arc_head), len(graph.node_cost)
     share, left = np.zeros(len(cost)), cost.copy()
     share_out(*arcs, rough, share, left)
-    yield len(rough) * len(cost) * TUNING.seconds_per_repair_step
+    yield len(rough) * len(cost) * RATES.seconds_per_entry
     heap = np.empty(len(cost) + 1), np.empty(len(cost) + 1, np.int32)
     inside, value = np.empty(count, np.int32), 0
     for colour, terminals in enumerate(members):
@@ -65,12 +64,12 @@ def charged(
         distance = np.full(count, ceiling, np.int64)
         raised, steps = _charge(*row, share, left, ceiling, distance, inside, *heap)
         value += raised
-        yield steps * _step_seconds(graph) + len(cost) * TUNING.seconds_per_repair_step / 2
+        yield steps * _step_seconds(graph) + len(cost) * RATES.seconds_per_entry / 2
     return value, left
 
 
 def _step_seconds(graph: Graph) -> float:
-    return TUNING.seconds_per_cell_step * slowdown(len(graph.node_cost))
+    return 1.5 * RATES.seconds_per_step * slowdown(len(graph.node_cost))
 
 
 @kernel

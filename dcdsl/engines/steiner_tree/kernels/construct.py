@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dcdsl.engines.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Int32, Mask, Table, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import kernel, subroutine
-from dcdsl.kernels.rates import slowdown
+from dcdsl.kernels.rates import RATES, slowdown
 
+_SCANS_PER_ARC = 12
+"""Past this many, new paths no longer shorten distances, which keeps the time near-linear."""
 _BARRED, _FREE, _WANTED, _JOINED = range(4)
 
 
@@ -75,7 +76,7 @@ def _grown(
     count = len(role)
     arc_cost, is_terminal = arc_cost.view(), is_terminal.view()
     arc_cost.flags.writeable = is_terminal.flags.writeable = False
-    budget = TUNING.scans_per_arc * len(arc_cost) + 10**6
+    budget = _SCANS_PER_ARC * len(arc_cost) + 10**6
     rows = np.empty((5, count), np.int32)
     size, scans, pops = _grow(
         graph.first_arc,
@@ -95,11 +96,7 @@ def _grown(
     nodes, parent, end, arcs = rows[1:, :size].copy()
     edges = graph.arc_edge.take(arcs[1:])
     tree = Tree(nodes, parent, end, edges, float(graph.cost.take(edges).sum()))
-    work = (
-        TUNING.seconds_per_growth
-        + TUNING.seconds_per_grown_arc * (scans + count)
-        + TUNING.seconds_per_grown_node * pops
-    )
+    work = RATES.seconds_per_call + RATES.seconds_per_entry * (scans + count + 40 * pops) / 2
     return Grown(tree, work * slowdown(count), scans < budget)
 
 

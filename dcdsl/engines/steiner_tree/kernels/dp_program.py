@@ -11,8 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from dcdsl.engines.steiner_tree.kernels.dp_merge import file_at, keep_living, merge_at
-from dcdsl.engines.steiner_tree.kernels.dp_spread import open_set, spread
 from dcdsl.engines.steiner_tree.kernels.dp_tables import (
     BLOCK,
     Arc,
@@ -25,6 +23,13 @@ from dcdsl.engines.steiner_tree.kernels.dp_tables import (
     Tables,
     Terminal,
     label_bucket,
+)
+from dcdsl.engines.steiner_tree.kernels.dp_turn import (
+    file_at,
+    keep_living,
+    merge_at,
+    open_set,
+    spread,
 )
 from dcdsl.engines.steiner_tree.kernels.potentials import CLOSED, Duals
 from dcdsl.kernels.arrays import NONE, Ids, Sums, Table, as_ids, columns, table

@@ -12,7 +12,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from dcdsl.engines.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import Costs, Float32, Ids, Int32, Mask, Table, as_ids, columns, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.heap import pop, push
@@ -72,7 +71,7 @@ class DualAscent:
         columns(self._labels)["row"][terminals] = np.arange(len(terminals))
         self._heap = np.empty(arc_count + 1), np.empty(arc_count + 1, np.int32)
         self._lists = np.empty((2, count), np.int32)
-        self._total, self._step_seconds = 0.0, TUNING.seconds_per_ascent_step * slowdown(count)
+        self._total, self._step_seconds = 0.0, 1e-8 * slowdown(count)
         self._waiting_count: int = 0
         self._wake(terminals)
 

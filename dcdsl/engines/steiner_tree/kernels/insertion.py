@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdsl.engines.steiner_tree.kernels.construct import Tree
-from dcdsl.engines.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import (
     NONE,
     Costs,
@@ -26,6 +25,7 @@ from dcdsl.kernels.arrays import (
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.jit import inlined, kernel
 from dcdsl.kernels.randomness import RandomState, uniform
+from dcdsl.kernels.rates import RATES
 
 
 class _Node:
@@ -114,9 +114,7 @@ class MutableTree:
             *grafts, picks, slack, float(bias), state, self._nodes, self._saved, before
         )
         self.cost += change
-        return TUNING.seconds_per_grafting + TUNING.seconds_per_grafting_step * (
-            self._clock - before
-        )
+        return RATES.seconds_per_call + 0.6 * RATES.seconds_per_step * (self._clock - before)
 
 
 @kernel

@@ -12,12 +12,11 @@ from __future__ import annotations
 import numpy as np
 
 from dcdsl.engines.steiner_tree.kernels.construct import Tree
-from dcdsl.engines.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Int32, Mask, Table, columns, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import inlined, kernel, subroutine
-from dcdsl.kernels.rates import slowdown
+from dcdsl.kernels.rates import RATES, slowdown
 from dcdsl.kernels.union_find import find
 
 
@@ -82,7 +81,7 @@ def exchanged(graph: Graph, is_terminal: Mask, tree: Tree) -> tuple[Mask | None,
         np.empty((5, count + 1), np.int32),
         is_member,
     )
-    work = TUNING.seconds_per_exchange + TUNING.seconds_per_exchange_step * slowdown(count) * steps
+    work = RATES.seconds_per_call + 1.25 * RATES.seconds_per_step * slowdown(count) * steps
     if not moves:
         return None, work
     is_member[tree.nodes[columns(slots)["low"] != NONE]] = True

@@ -17,12 +17,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dcdsl.engines.steiner_tree.kernels.potentials import Duals
-from dcdsl.engines.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, owners
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.jit import kernel
 from dcdsl.kernels.randomness import RandomState, below, random_state
+from dcdsl.kernels.rates import RATES
 
+_STIFFNESS = 3.0
+"""The weight of the relaxation's penalty, in median arc costs."""
+_MOST_CHUNKED_DEGREE = 8
+"""In a denser graph a chunk has all its arcs at one node, and the relaxation diverges."""
 Fixed: TypeAlias = NDArray[np.int32]
 
 _VECTOR_WIDTH = 8
@@ -42,7 +46,7 @@ def _padded(count: int) -> int:
     return -(-count // _VECTOR_WIDTH) * _VECTOR_WIDTH
 
 
-class FlowRelaxation:
+class Flows:
     """`count` flows and potentials on the arcs that `is_open` marks, with nothing to carry yet.
 
     `highest` is about the largest difference between two potentials.
@@ -57,10 +61,10 @@ class FlowRelaxation:
         self._arcs = np.flatnonzero(is_open)
         owner = owners(graph.first_arc)
         open_owner = owner[self._arcs]
-        if np.median(np.bincount(open_owner)[open_owner]) > TUNING.most_chunked_degree:
+        if np.median(np.bincount(open_owner)[open_owner]) > _MOST_CHUNKED_DEGREE:
             np.random.default_rng(seed).shuffle(self._arcs)
         self._tail, self._head = graph.arc_head[self._arcs], owner[self._arcs]
-        penalty = TUNING.penalty * float(np.median(cost[self._arcs]))
+        penalty = _STIFFNESS * float(np.median(cost[self._arcs]))
         self._scale = _HIGHEST / max(highest, 8 * penalty, 1.0)
         self._unit_flow = max(int(penalty * self._scale), 1)
         self._cost = np.minimum(cost[self._arcs] * self._scale, 4 * _HIGHEST).astype(np.int32)
@@ -73,12 +77,10 @@ class FlowRelaxation:
         self.sweeps = 0
 
     @staticmethod
-    def from_root(
-        graph: Graph, cost: Sums, is_open: Mask, duals: Duals, seed: int
-    ) -> FlowRelaxation:
+    def from_root(graph: Graph, cost: Sums, is_open: Mask, duals: Duals, seed: int) -> Flows:
         """Give each terminal a flow of its own from the root, and start from a dual solution."""
         count = len(duals.terminals)
-        flows = FlowRelaxation(graph, cost, is_open, count, float(duals.potential.max()), seed)
+        flows = Flows(graph, cost, is_open, count, float(duals.potential.max()), seed)
         flows._pull[:, :count] = flows._potential[:, :count] = duals.potential * flows._scale
         flows._pull[duals.terminals[0], 1:count] += flows._unit_flow
         flows._pull[duals.terminals[1:], np.arange(1, count)] -= flows._unit_flow
@@ -93,10 +95,10 @@ class FlowRelaxation:
         is_border: Mask,
         depth: float,
         seed: int,
-    ) -> FlowRelaxation:
+    ) -> Flows:
         """Give each colour one flow, which its row of `is_border` supplies at potential 0."""
         is_open = np.ones(len(cost), np.bool_)
-        flows = FlowRelaxation(graph, cost, is_open, len(is_border), depth, seed)
+        flows = Flows(graph, cost, is_open, len(is_border), depth, seed)
         flows._pull[terminals, colour] = -flows._unit_flow
         flows._borders = np.ravel_multi_index(np.nonzero(is_border.T), flows._pull.shape)
         return flows
@@ -112,7 +114,7 @@ class FlowRelaxation:
             arcs = self._tail, self._head, self._cost, self._level
             passes = _sweep(*arcs, *rows, order, self._random, repeats)
             self._pull.ravel()[self._borders] = self._potential.ravel()[self._borders] = 0
-            spent += passes * (TUNING.seconds_per_flow_pass + width * TUNING.seconds_per_flow)
+            spent += passes * RATES.seconds_per_step * (1.6 + width / 100)
             self.sweeps += repeats
         return spent
 

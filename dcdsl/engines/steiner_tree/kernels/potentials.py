@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.engines.steiner_tree.tuning import TUNING
 from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums
 from dcdsl.kernels.graph import Graph, twin_arcs
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import kernel
+from dcdsl.kernels.rates import RATES
 from dcdsl.kernels.shortest_paths import regions
 
 CLOSED = 2**56
@@ -69,7 +69,7 @@ def repaired(
     count, arcs = len(terminals), (graph.first_arc, graph.arc_head)
     share, left = np.zeros(len(cost)), cost.copy()
     share_out(*arcs, rough[1:], share, left)
-    yield count * len(cost) * TUNING.seconds_per_repair_step
+    yield count * len(cost) * RATES.seconds_per_entry
     exact = np.zeros_like(rough)
     heap = np.empty(len(cost) + 1), np.empty(len(cost) + 1, np.int32)
     root, steps = int(terminals[0]), 0
@@ -77,7 +77,7 @@ def repaired(
         exact[row] = ceiling
         steps += _reprice(*arcs, rough[row], share, left, terminals[row], root, exact[row], *heap)
         if steps > _STEPS_PER_SLICE or row == count - 1:
-            yield steps * TUNING.seconds_per_repair_step
+            yield steps * RATES.seconds_per_entry
             steps = 0
     is_closed: Mask = cost >= CLOSED
     left[is_closed] = CLOSED

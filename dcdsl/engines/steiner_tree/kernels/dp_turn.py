@@ -1,4 +1,7 @@
-"""Merging the labels of one set with those of the sets before it.
+"""The turn of one set: its labels spread along edges, and merge with those of earlier sets.
+
+Potentials bound any tree: hung from node p, it costs at least the sum over the terminals t of
+potential[p, t] less the least potential[., t] among its nodes. A tree with the root hangs from it.
 
 Every tree has a node at which it falls into three branches with at most half of the terminals
 each. So no larger set is made: beyond that size a merge looks for the third branch instead.
@@ -6,18 +9,180 @@ each. So no larger set is made: beyond that size a merge looks for the third bra
 
 from __future__ import annotations
 
-from dcdsl.engines.steiner_tree.kernels.dp_spread import OWN, capped_height
 from dcdsl.engines.steiner_tree.kernels.dp_tables import (
     BLOCK,
+    FAR,
     Board,
+    Label,
+    Node,
     Tables,
     add_label,
     find_label,
     find_set,
 )
-from dcdsl.kernels.arrays import NONE
+from dcdsl.kernels.arrays import NONE, Sums, Table
 from dcdsl.kernels.bits import trailing_zeros
-from dcdsl.kernels.jit import subroutine
+from dcdsl.kernels.heap import pop, push
+from dcdsl.kernels.jit import inlined, subroutine
+
+REST, OWN = 0, 1
+"""The rows of `least_potential`: the least among the terminals outside and inside the set."""
+
+
+@subroutine
+def open_set(board: Board, masks: Sums, subset: int) -> None:
+    """List the terminals of the set, and work out the least potentials of both sides."""
+    terminals, least_potential, potential = board.terminals, board.least_potential, board.potential
+    count, size = len(terminals), 0
+    for column in range(count):
+        least_potential[REST, column] = least_potential[OWN, column] = FAR
+    for index in range(count):
+        terminal = terminals[index]
+        side = (masks[subset, index >> 6] >> (index & 63)) & 1
+        terminal.is_inside = side == OWN
+        node = terminal.node
+        terminal.open_arcs = board.nodes[node].end_arc - board.nodes[node].first_arc
+        board.members[size] = index
+        size += side
+        for column in range(count):
+            least_potential[side, column] = min(
+                least_potential[side, column], potential[node, column]
+            )
+    board.state[0].work += 20 + count * count // 16
+
+
+@subroutine
+def capped_height(potential: Sums, least_potential: Sums, side: int, node: int) -> int:
+    total = 0
+    for column in range(potential.shape[1]):
+        total += min(least_potential[side, column], potential[node, column])
+    return total
+
+
+@subroutine
+def _walk(board: Board, labels: Table[Label], top: int) -> int:
+    """List the nodes of a label's tree in `queue`, until one comes twice, and count them."""
+    state, nodes, stack = board.state[0], board.nodes, board.stack
+    state.walk += 1
+    board.queue[0], nodes[labels[top].node].walk_turn = labels[top].node, state.walk
+    stack[0], count, depth = top, 1, 1
+    while depth > 0:
+        depth -= 1
+        label = labels[stack[depth]]
+        while label.edge != NONE:
+            label = labels[label.left]
+            if nodes[label.node].walk_turn == state.walk:
+                return count
+            nodes[label.node].walk_turn, board.queue[count] = state.walk, label.node
+            count += 1
+        if label.left != NONE:
+            stack[depth], stack[depth + 1] = label.left, label.right
+            depth += 2
+    state.work += count
+    return count
+
+
+@inlined
+def _reach(node: Node, turn: int, value: int, is_alive: bool) -> None:
+    node.reached_turn = turn
+    node.value = value
+    node.is_alive = is_alive
+    node.parent = NONE
+
+
+@subroutine
+def spread(board: Board, labels: Table[Label], first_label: int) -> int:
+    """Run Dijkstra's algorithm from the set's merged labels, and count the nodes that it settles.
+
+    Each gets a `value`, the cost of some tree that joins it to the set. Nodes that are not alive
+    get no label.
+    """
+    state, nodes, arcs, terminals = board.state[0], board.nodes, board.arcs, board.terminals
+    keys, items, turn, cutoff = board.keys, board.items, state.turn, state.cutoff
+    has_root, whole_height = terminals[0].is_inside, nodes[terminals[0].node].height
+    look_up_work = 2 + len(terminals) // 16
+    size = hopeful = work = 0
+    label = cheapest = first_label
+    while label != NONE:
+        at, cost = labels[label].node, labels[label].cost
+        node = nodes[at]
+        top = node.height if has_root else whole_height + node.from_root
+        is_alive = (
+            cost + top - capped_height(board.potential, board.least_potential, REST, at) <= cutoff
+        )
+        _reach(node, turn, cost, is_alive)
+        node.label = label
+        hopeful += is_alive
+        size = push(keys, items, size, float(cost), at)
+        if cost < labels[cheapest].cost:
+            cheapest = label
+        label = labels[label].next_label
+    state.work += size * (look_up_work + 4)
+    if hopeful == 0:
+        return 0
+
+    # The cheapest tree joins the set to every node that it passes.
+    least = labels[cheapest].cost
+    for slot in range(_walk(board, labels, cheapest)):
+        node = nodes[board.queue[slot]]
+        if not node.is_leaf and (node.reached_turn != turn or node.value > least):
+            hopeful -= node.reached_turn == turn and node.is_alive
+            _reach(node, turn, least, False)
+            size = push(keys, items, size, float(least), board.queue[slot])
+
+    count, limit = 0, cutoff
+    while hopeful > 0 and keys[0] <= limit:
+        at = items[0]
+        size = pop(keys, items, size)
+        node = nodes[at]
+        if node.settled_turn == turn:
+            continue
+        node.settled_turn = turn
+        board.settled[count] = at
+        count += 1
+        work += 8
+        if node.is_alive:
+            hopeful -= 1
+            work += look_up_work
+            top = node.height if has_root else whole_height
+            node.bound = (
+                node.value + top - capped_height(board.potential, board.least_potential, REST, at)
+            )
+            node.is_alive = node.bound + (0 if has_root else node.from_root) <= cutoff
+        if node.terminal != NONE and not terminals[node.terminal].is_inside:
+            # The rest of the tree passes here, so nothing dearer is of use.
+            limit = node.value
+            continue
+        if not node.is_alive:
+            continue
+        work += node.end_arc - node.first_arc
+        for position in range(node.first_arc, node.end_arc):
+            arc = arcs[position]
+            head, value = nodes[arc.head], node.value + arc.cost
+            if head.is_leaf:
+                terminal = terminals[head.terminal]
+                terminal.open_arcs -= 1
+                if terminal.open_arcs == 0 and not terminal.is_inside:
+                    limit = node.value
+                continue
+            is_new = head.reached_turn != turn
+            if value > limit or (not is_new and value > head.value):
+                continue
+            detour = arc.outward if has_root else arc.inward + head.from_root
+            is_alive = node.is_alive and node.bound + detour <= cutoff
+            if is_new and not is_alive:
+                continue
+            was_alive = not is_new and head.is_alive
+            if is_new or value < head.value:
+                size = push(keys, items, size, float(value), arc.head)
+                work += 2
+            elif was_alive or not is_alive:
+                continue
+            hopeful += int(is_alive) - int(was_alive)
+            _reach(head, turn, value, is_alive)
+            head.parent, head.edge = at, arc.edge
+    state.work += work
+    return count
 
 
 @subroutine
