@@ -156,7 +156,7 @@ def rebuilt(instance: Instance, chains: Chains) -> Reduction:
     # What was paid for must be used. What was free need not be.
     is_terminal[leader[graph.tail[bought[graph.cost[bought] > 0]]]] = True
 
-    cost = np.bincount(fate + 2, graph.cost, len(fate) + 2)[2:]
+    cost = np.asarray(np.bincount(fate + 2, graph.cost, len(fate) + 2)[2:], np.float64)
     tail, head = leader[chains.tail], leader[chains.head]
     stays = (fate == np.arange(len(fate))) & (tail != head) & (is_terminal.sum() > 1)
     kept = np.flatnonzero(stays)

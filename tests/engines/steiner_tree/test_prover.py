@@ -59,8 +59,8 @@ def test_groups_are_proved_through_their_dear_edges():
 
 WITHOUT_DP = [(prover, "_MOST_DP_TERMINALS", 2)]
 WITHOUT_FLOWS = [(duals, "_RELAXATION_BYTES", 0)]
-STUBBORN_SEEDS = 12, 19, 21, 37
-"""On most seeds the ascents close the gap. On the last of these the relaxation cannot either."""
+STUBBORN_SEEDS = 12, 19, 35, 38
+"""On most seeds the ascents close the gap. On the last two the relaxation cannot either."""
 
 
 @pytest.fixture
