@@ -12,7 +12,7 @@ from dcdsl.model.problem import Problem
 from dcdsl.spec.algebra import Monotone, Proper, Spec, all_of
 from dcdsl.spec.builders import charge, connect, each, root, size, weight
 from dcdsl.spec.syntax import Priceable
-from dcdsl.tables.common import optional_module
+from dcdsl.tables.notes import optional_module
 from dcdsl.testing.laws import labels_of
 
 if TYPE_CHECKING:

@@ -25,7 +25,7 @@ from dcdsl.formats.json_files.values import (
 from dcdsl.model.geometry import as_point
 from dcdsl.model.solution import BudgetSolution, Solution
 from dcdsl.spec.syntax import priced_rules
-from dcdsl.tables.common import end_names
+from dcdsl.tables.columns import end_names
 from dcdsl.tables.labels import label_text
 
 FORMAT = "dcdsl-solution"
