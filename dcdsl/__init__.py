@@ -10,6 +10,9 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from dcdsl.adapters.map_layers import from_geojson as from_geojson
+    from dcdsl.adapters.map_layers import to_geojson as to_geojson
+    from dcdsl.adapters.map_layers import to_geopandas as to_geopandas
     from dcdsl.adapters.networkx_graphs import from_networkx as from_networkx
     from dcdsl.adapters.networkx_graphs import to_networkx as to_networkx
     from dcdsl.adapters.pandas_tables import from_pandas as from_pandas
@@ -32,15 +35,11 @@ if TYPE_CHECKING:
     from dcdsl.formats.reading import read_solution as read_solution
     from dcdsl.formats.writing import write_problem as write_problem
     from dcdsl.formats.writing import write_solution as write_solution
-    from dcdsl.maps.frames import to_geopandas as to_geopandas
-    from dcdsl.maps.geojson import from_geojson as from_geojson
-    from dcdsl.maps.geojson import to_geojson as to_geojson
-    from dcdsl.methods.low_surplus import low_surplus as low_surplus
-    from dcdsl.methods.primal_dual import primal_dual as primal_dual
-    from dcdsl.methods.spider import spider as spider
-    from dcdsl.methods.spider import spider_steps as spider_steps
-    from dcdsl.methods.subset_dp import subset_dp as subset_dp
-    from dcdsl.model.budget_solution import BudgetSolution as BudgetSolution
+    from dcdsl.methods.functions import low_surplus as low_surplus
+    from dcdsl.methods.functions import primal_dual as primal_dual
+    from dcdsl.methods.functions import spider as spider
+    from dcdsl.methods.functions import spider_steps as spider_steps
+    from dcdsl.methods.functions import subset_dp as subset_dp
     from dcdsl.model.explain.readings import Reading as Reading
     from dcdsl.model.explain.reports import ComponentReport as ComponentReport
     from dcdsl.model.explain.reports import EdgeReport as EdgeReport
@@ -52,15 +51,16 @@ if TYPE_CHECKING:
     from dcdsl.model.network import Network as Network
     from dcdsl.model.problem import Problem as Problem
     from dcdsl.model.residual import Residual as Residual
+    from dcdsl.model.solution import BudgetSolution as BudgetSolution
     from dcdsl.model.solution import Solution as Solution
     from dcdsl.model.step import Step as Step
     from dcdsl.paper.oracles.general import general_oracle as general_oracle
     from dcdsl.paper.oracles.group import covering_oracle as covering_oracle
     from dcdsl.paper.oracles.group import group_oracle as group_oracle
     from dcdsl.paper.oracles.halo import Halo as Halo
-    from dcdsl.paper.oracles.multi_quota import multi_quota_oracle as multi_quota_oracle
     from dcdsl.paper.oracles.protocol import Cover as Cover
     from dcdsl.paper.oracles.protocol import Oracle as Oracle
+    from dcdsl.paper.oracles.quota import multi_quota_oracle as multi_quota_oracle
     from dcdsl.paper.oracles.quota import quota_oracle as quota_oracle
     from dcdsl.reports.pictures.plot import plot as plot
     from dcdsl.shell.budget import budget_tree as budget_tree
@@ -90,25 +90,19 @@ _EXPORTS = {
     "model.explain.readings": "Reading",
     "model.explain.reports": "ComponentReport EdgeReport Explanation Failure",
     "model.explain.unserved": "NodeReport Waiver",
-    "model.budget_solution": "BudgetSolution",
     "model.family": "Family",
     "model.network": "Network",
     "model.residual": "Residual",
-    "model.solution": "Solution",
+    "model.solution": "BudgetSolution Solution",
     "model.step": "Step",
     "paper.oracles.general": "general_oracle",
     "paper.oracles.group": "covering_oracle group_oracle",
     "paper.oracles.halo": "Halo",
-    "paper.oracles.multi_quota": "multi_quota_oracle",
     "paper.oracles.protocol": "Cover Oracle",
-    "paper.oracles.quota": "quota_oracle",
-    "methods.low_surplus": "low_surplus",
-    "methods.primal_dual": "primal_dual",
-    "methods.spider": "spider spider_steps",
-    "methods.subset_dp": "subset_dp",
+    "paper.oracles.quota": "multi_quota_oracle quota_oracle",
+    "methods.functions": "low_surplus primal_dual spider spider_steps subset_dp",
     "formats.map_reading": "read_map",
-    "maps.frames": "to_geopandas",
-    "maps.geojson": "from_geojson to_geojson",
+    "adapters.map_layers": "from_geojson to_geojson to_geopandas",
     "adapters.networkx_graphs": "from_networkx to_networkx",
     "adapters.pandas_tables": "from_pandas to_pandas",
     "adapters.rustworkx_graphs": "from_rustworkx to_rustworkx",

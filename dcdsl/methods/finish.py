@@ -77,7 +77,7 @@ def finish(family: Family[N], record: Record, method: str) -> Solution[N]:
         if family.has_own_rules:
             raise inconsistent(family.instance.own_constraints)
         raise AssertionError(f"A bug in dcdsl: {record.known.lower_bound} does not bound {cost}.")
-    bound, guarantee = _claims(cost, record, family.has_whole_costs)
+    bound, guarantee = claims(cost, record, family.has_whole_costs)
     bound = int(bound) if isinstance(cost, int) else bound
     edge_ids = network.ids(forest)
     steps = _steps(family, record, method, edge_ids, cost)
@@ -131,7 +131,7 @@ def _checked_cost(family: Family[Any], forest: Ids) -> tuple[float, Penalty]:
     return family.network.cost_at(forest) + paid.total, paid
 
 
-def _claims(cost: float, record: Record, whole_costs: bool) -> tuple[float, float | None]:
+def claims(cost: float, record: Record, whole_costs: bool) -> tuple[float, float | None]:
     """Return the bound and the guarantee. Each can tighten the other."""
     if cost == 0:
         return cost, 1.0

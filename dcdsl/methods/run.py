@@ -4,43 +4,46 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Generator, Hashable
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import partial
 from typing import Any, TypeVar
 
 from dcdsl.errors import InputError
-from dcdsl.kernels.arrays import as_ids
 from dcdsl.methods.finish import finish, require_feasible
-from dcdsl.methods.registry import MethodName, accepting_method
+from dcdsl.methods.larger_graph import larger_records
+from dcdsl.methods.one_tree import as_one_tree, tree_records
+from dcdsl.methods.plain import plain_stream, refusal, require_accepted
+from dcdsl.methods.priced import NoTree
+from dcdsl.methods.registry import PLANNED, MethodName
 from dcdsl.model.family import Family
 from dcdsl.model.solution import Solution
 from dcdsl.streams.options import Options
 from dcdsl.streams.precision import is_refuted
-from dcdsl.streams.protocol import Known, Progress, Stream
-from dcdsl.streams.record import Record, records, with_progress
+from dcdsl.streams.protocol import Known, Stream
+from dcdsl.streams.record import Record, records
 
 N = TypeVar("N", bound=Hashable)
 
 
 def run(
-    family: Family[Any], name: MethodName, options: Options, stream: Stream | None = None
+    family: Family[Any], method: MethodName, options: Options, stream: Stream | None = None
 ) -> Generator[Record, None, None]:
     """Yield a record after each slice of work. The last one has a forest.
 
-    A `stream` runs in place of the method's own.
+    A `stream` runs in place of the method's own, where there are neither prices nor leaves.
     """
     if not family.is_plain:
-        if not (yield from _as_one_tree(family, name, options)):
-            from dcdsl.methods.larger import run_larger
-
-            yield from run_larger(family, name, options)
+        if method in PLANNED and options.oracle is None and (tree := as_one_tree(family)):
+            with suppress(NoTree):  # the larger graph then finds the leaf to blame
+                yield from tree_records(family.network, tree, method, options, Known())
+                return
+        yield from larger_records(family, method, options)
         return
-    instance = family.instance
     require_feasible(family)
-    method = accepting_method(name, family, options)
-    if not instance.is_core.any():
-        yield with_progress(instance, Record(), Progress(as_ids([]), ratio=1))
-        return
-    with closing(records(instance, stream or method.run(family, options))) as slices:
+    require_accepted(method, options, partial(refusal, family))
+    if stream is None or not family.instance.is_core.any():
+        stream = plain_stream(family, method, options)
+    with closing(records(family.instance, stream)) as slices:
         for record in slices:
             if options.oracle is not None:
                 _require_true_ratios(record.known)
@@ -48,33 +51,11 @@ def run(
 
 
 def solved(
-    family: Family[N], name: MethodName, options: Options, stream: Stream | None = None
+    family: Family[N], method: MethodName, options: Options, stream: Stream | None = None
 ) -> Solution[N]:
     """Do what `solve` does, with no clock and no thread."""
-    (last,) = deque(run(family, name, options, stream), maxlen=1)
-    return finish(family, last, name)
-
-
-def _as_one_tree(
-    family: Family[Any], name: MethodName, options: Options
-) -> Generator[Record, None, bool]:
-    """Run the native path for one tree with prices or leaves. Tell whether it found one."""
-    if name not in ("auto", "exact") or options.oracle is not None:
-        return False
-    from dcdsl.methods import priced_tree, weighed_tree
-
-    if (problem := priced_tree.as_priced_tree(family)) is not None:
-        records = priced_tree.run(family, problem, name, options)
-    elif (problem := weighed_tree.as_quota(family)) is not None:
-        records = weighed_tree.run(problem, name, options)
-    else:
-        return False
-    has_tree = False
-    with closing(records) as slices:
-        for record in slices:
-            has_tree = True
-            yield record
-    return has_tree
+    (last,) = deque(run(family, method, options, stream), maxlen=1)
+    return finish(family, last, method)
 
 
 def _require_true_ratios(known: Known) -> None:

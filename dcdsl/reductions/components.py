@@ -14,8 +14,7 @@ from dcdsl.model.compiler import renumbered
 from dcdsl.model.instance import Instance, Projection, project
 from dcdsl.model.whole_graph import components
 from dcdsl.reductions.tuning import TUNING, Tuning
-from dcdsl.streams import tuning as turns
-from dcdsl.streams.combine import Cursor
+from dcdsl.streams.combine import LEAST_TURN, Cursor
 from dcdsl.streams.precision import is_exact, rounded_down, rounded_up
 from dcdsl.streams.protocol import Known, Progress, Stream
 from dcdsl.streams.record import Record, is_settled, with_progress
@@ -74,7 +73,7 @@ def in_parts(
             records[number] = with_progress(instance, records[number], progress)._replace(
                 history=()
             )
-            work = max(progress.work, turns.TUNING.least_turn)
+            work = max(progress.work, LEAST_TURN)
             clocks[number] += work / instance.edge_count**0.5
             if is_settled(instance, records[number].known):
                 del clocks[number]

@@ -11,6 +11,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,14 +28,12 @@ from dcdsl.model.pruning import pruned
 from dcdsl.model.step import Step
 from dcdsl.reductions.leaf_charges import mended
 from dcdsl.reductions.leaves import Caution, charged, find_leaves, on_graph
+from dcdsl.reductions.reduction import Reduction, Ways
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Spec
-from dcdsl.streams.precision import is_exact, rounded_down, rounded_up
+from dcdsl.streams.record import Appraisal
 from dcdsl.verify.check import Partition, with_existing_edges
 from dcdsl.verify.penalty import Penalty, least_penalty
-
-_OPERATIONS = 64
-"""Allows for adding the charges to the costs and to one another, and for a forest's own sum."""
 
 
 class LargerGraph:
@@ -71,25 +70,31 @@ class LargerGraph:
         network = Network(labels, graph, tuple(graph.cost.tolist()), node_costs)
         self.family = already_compiled(network, spec, instance)
 
-    def lift(self, edges: Ids) -> tuple[Ids, float] | None:
-        """Return a minimal forest of the network and its cost with prices, if one follows."""
-        network, forest = self._problem.network, self.mended(edges)
+    @cached_property
+    def reduction(self) -> Reduction:
+        instance = self.family.instance
+        operations = 0 if instance.has_whole_costs or not self._leaves.links.leaf.size else 4
+        return Reduction(instance, Ways(self._lift, self._lower), -self.offset, None, operations)
+
+    def appraise(self, forest: Ids) -> Appraisal | None:
+        """Make edges of the network a minimal forest, with its cost and prices, if one follows."""
+        network = self._problem.network
         if network.existing_ids:
             forest = with_existing_edges(network, forest)
         forest = np.sort(spanning_forest(network.graph, forest))
         while (paid := self._penalty(forest)) is not None:
             kept = pruned(self._helped.instance, self._with_price_edges(forest, paid))
             if len(kept := kept[kept < self._edge_count]) == len(forest):
-                return forest, network.cost_at(forest) + paid.total
+                return Appraisal(forest, network.cost_at(forest) + paid.total)
             forest = kept
         return None
 
-    def mended(self, edges: Ids) -> Ids:
+    def _lift(self, edges: Ids) -> Ids:
         """Return the real edges, without any that would be a leaf's second."""
         edges = mended(self._leaves.open_graph, self._leaves.links, edges)
         return edges[edges < self._edge_count]
 
-    def lower(self, edges: Ids) -> Ids:
+    def _lower(self, edges: Ids) -> Ids:
         """Turn any edges of the network into those of the larger graph that say the same."""
         edges = np.intersect1d(edges, self.usable)
         if (paid := self._penalty(edges)) is not None:
@@ -100,14 +105,6 @@ class LargerGraph:
         joints = np.arange(self._charged.edge_count, len(graph.cost))
         joints = joints[np.isin(graph.head[joints], (graph.tail[edges], graph.head[edges]))]
         return as_ids(np.concatenate((edges, private, joints)))
-
-    def bound(self, larger_bound: float) -> float:
-        """Turn a proved bound on the larger graph into one on the problem."""
-        if not self._leaves.links.leaf.size:
-            return larger_bound
-        if is_exact(larger_bound + self.offset, self.family.instance.has_whole_costs):
-            return max(rounded_up(larger_bound, whole_costs=True) - self.offset, 0.0)
-        return max(rounded_down(larger_bound, _OPERATIONS) - self.offset, 0.0)
 
     def without_charges(self) -> Instance:
         """Return the relaxation in which a forest may pass through the leaves."""

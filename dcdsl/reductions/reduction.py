@@ -79,8 +79,8 @@ class Reduction(NamedTuple, Generic[ProblemT]):
         """
         bound = rounded_up(new_bound, is_whole)
         # Taking off a large offset leaves the error of the larger sum.
-        is_blurred = self.offset < 0 and not is_exact(bound, is_whole)
-        return max(rounded_down(bound, self.operations + 16 * is_blurred) + self.offset, 0.0)
+        is_blurred = self.offset < 0 and not is_exact(bound - self.offset, is_whole)
+        return max(rounded_down(bound, self.operations + 64 * is_blurred) + self.offset, 0.0)
 
     def then(self, later: Reduction[LaterT]) -> Reduction[LaterT]:
         """Return the two as one, where `later` reduces this one's problem."""
@@ -153,17 +153,16 @@ def through(reduction: Reduction, solver: Stage, known: Known) -> Stream:
 
 
 def apart(
-    reduction: Reduction[LaterT], objective: Objective, stream: Stream, first: Known | None = None
+    reduction: Reduction[LaterT], objective: Objective, solver: Stage, first: Known
 ) -> Stream:
-    """Run a stream on the reduced problem as a run of its own, and report what it gains.
+    """Run a solver on the reduced problem as a run of its own, and report what it gains.
 
     It begins from the `first` forest and its bound, if that can be lowered, and hears no more.
     """
     record, told = Record(), None
-    if first and first.edges is not None and (edges := reduction.lower(first.edges)) is not None:
+    if first.edges is not None and (edges := reduction.lower(first.edges)) is not None:
         record = with_progress(objective, record, Progress(edges, first.lower_bound))
-        told = record.known.edges
-    with closing(folded(objective, stream, record)) as slices:
+    with closing(folded(objective, solver, record)) as slices:
         for record, progress in slices:
             edges, bound = record.known.edges, record.known.lower_bound
             yield Progress(

@@ -48,4 +48,7 @@ def rewritten(
     fate = fates(len(graph.cost), origin)[bundle]
     fate[forced] = BOUGHT
     heir = None if stand_in is None else np.where(fate == DROPPED, fate[stand_in], NONE)
-    return Reduction(reduced, fate, cost_of(instance.graph, forced), heir)
+    # A bundle adds up edges and the nodes between them, one at a time.
+    is_summed = bundles is not None and not instance.has_whole_costs
+    operations = 2 * int(np.bincount(bundle).max(initial=0)) if is_summed else 0
+    return Reduction(reduced, fate, cost_of(instance.graph, forced), heir, operations)

@@ -4,24 +4,28 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Generator, Hashable
-from contextlib import closing
+from collections.abc import Callable, Hashable
 from dataclasses import fields, replace
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from dcdsl.errors import InputError, Unsupported
-from dcdsl.model.budget_solution import BudgetSolution
+from dcdsl.methods.registry import PLANNED
 from dcdsl.model.family import Family
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
 from dcdsl.model.scales import Scales
-from dcdsl.shell.solve import Run, Status, checked_options, watched
+from dcdsl.model.solution import BudgetSolution
+from dcdsl.shell.solve import Run, Status, checked_options, marked, watched
 from dcdsl.spec import builders
 from dcdsl.spec.builders import NumberByNode
 from dcdsl.spec.values import Number, plain_number
+
+if TYPE_CHECKING:
+    from dcdsl.streams.protocol import Known
+    from dcdsl.streams.record import Record
 
 N = TypeVar("N", bound=Hashable)
 
@@ -65,7 +69,7 @@ def budget_or_stop(
     if limit is None or not 0 <= limit < 1e300:
         raise InputError(f"budget must be a cost from 0 up, not {budget!r}.")
     name, _, options = checked_options(run)
-    if name not in ("auto", "exact"):
+    if name not in PLANNED:
         raise Unsupported(f"Method {name} takes no budget. Use auto or exact.")
     if not network.nodes:
         raise InputError("A budget needs a network with a node, and this one has none.")
@@ -75,47 +79,16 @@ def budget_or_stop(
         builders.root(network.nodes[0] if root is None else root).collects(shared, at_least=0),
     )
 
-    from dcdsl.methods import weighed_tree
     from dcdsl.methods.finish import finish
-    from dcdsl.streams.precision import ROUNDING, is_exact
-    from dcdsl.streams.protocol import Known
-    from dcdsl.streams.record import Record
+    from dcdsl.methods.one_tree import budget_records, weighed_tree
 
     scale, nodes = Scales(network).of(amounts), [network.index[label] for label in amounts.labels]
     weight = np.zeros(len(network.nodes), np.int64)
     weight[nodes] = scale.values
-    allowed = float(math.floor(limit) if network.has_int_costs else limit)
-    top = None if root is None else network.index[root]
-    problem, missed = weighed_tree.weighed_tree(network, weight, 0, allowed, top), [0.0]
-    is_coarse = network.has_int_costs and not is_exact(allowed, whole_costs=True)
-    # Floats blur such a whole budget. Answers within a smaller one fit, and a larger one bounds.
-    tight, loose = (
-        replace(problem, budget=problem.budget * (1 + side * is_coarse * ROUNDING))
-        for side in (-1, 1)
-    )
-    rounds = [(loose, name, options)]
-    if is_coarse:
-        rounds = [(tight, "auto", options._replace(effort=0)), *rounds, (tight, name, options)]
-
-    def by_cost() -> Generator[Record, None, None]:
-        """Show the trees' costs as progress, and keep the bound on the weight left out."""
-        seen, kept, heaviest, fits = None, Record(), -1, True
-        for within, method, told in rounds:
-            with closing(weighed_tree.run(within, method, told)) as records:
-                for record in records:
-                    if (edges := record.known.edges) is not seen and edges is not None:
-                        seen, plan = edges, problem.plan(edges)
-                        fits = not is_coarse or network.cost_at(edges) <= limit
-                        if fits and plan.weight >= heaviest:
-                            kept = record._replace(known=Known(edges, plan.cost))
-                            heaviest = plan.weight
-                    if within is loose:
-                        missed[0] = record.known.lower_bound
-                    yield kept
-            if within is loose and fits:
-                return
-
-    best, was_cut, is_interrupted = watched(by_cost(), run, began)
+    problem = weighed_tree(network, weight, root=None if root is None else network.index[root])
+    problem = replace(problem, budget=float(limit))
+    stream = budget_records(network, problem, limit, name, options)
+    best, was_cut, is_interrupted = watched(stream, run, began, shown=_by_cost)
     assert best.known.edges is not None
     plan = problem.plan(best.known.edges)
     held = [
@@ -123,17 +96,19 @@ def budget_or_stop(
     ]
     collected: Any = math.fsum(held) if any(isinstance(v, float) for v in held) else sum(held)
     at = network.nodes[plan.is_member.argmax()] if root is None else root
-    found = finish(
-        Family(network, builders.root(at).collects(shared, at_least=collected)), best, name
-    )
-    most = problem.total_weight - _whole_below(missed[0])
+    family = Family(network, builders.root(at).collects(shared, at_least=collected))
+    found = finish(family, best._replace(known=_by_cost(best)), name)
+    most = problem.total_weight - _whole_below(best.known.lower_bound)
     is_best = most <= plan.weight
     bound = collected if is_best else _as_given(most * scale.unit, amounts.values)
     answer = {field.name: getattr(found, field.name) for field in fields(found)}
-    answer["cut_short"] = was_cut and not is_best
-    return BudgetSolution(
-        **answer, budget=_plain(limit), weight=_plain(collected), weight_bound=_plain(bound)
-    ), is_interrupted
+    answer |= {"budget": _plain(limit), "weight": _plain(collected), "weight_bound": _plain(bound)}
+    return marked(BudgetSolution(**answer), was_cut), is_interrupted
+
+
+def _by_cost(record: Record) -> Known:
+    """A budget's record is of the weight left out. Nothing is proved of the tree's cost."""
+    return record.known._replace(cost=record.tie, lower_bound=0.0)
 
 
 def _plain(number: Any) -> float:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, overload
 
 from dcdsl.errors import Infeasible, InputError, SpecError
-from dcdsl.methods.registry import MethodName, checked_method
+from dcdsl.methods.registry import PLANNED, MethodName, checked_method
 from dcdsl.model.family import Family
 from dcdsl.model.geometry import with_gap
 from dcdsl.model.inputs.pygraph import as_network
@@ -29,13 +29,19 @@ if TYPE_CHECKING:
 
     from dcdsl.paper.oracles.halo import Halo
     from dcdsl.paper.oracles.protocol import Cover, Oracle
+    from dcdsl.streams.protocol import Known
     from dcdsl.streams.record import Record
 
 N = TypeVar("N", bound=Hashable)
+SolutionT = TypeVar("SolutionT", bound=Solution[Any])
 
 _ROUGH = (
     "The time limit passed while dcdsl was compiling its search, so this answer is a rough one. "
     "Solve again, or run `dcdsl compile` once after installing."
+)
+_UNPROVED = (
+    "Method exact ran to its end, yet a relative gap of {:.1e} is left. That happens where the "
+    "costs, prices or budget have more digits, or span a wider range, than floats can compare."
 )
 
 
@@ -199,6 +205,7 @@ def watched(
     runs_own_code: bool = False,
     *,
     has_fallback: bool = False,
+    shown: Callable[[Record], Known] = lambda record: record.known,
 ) -> tuple[Record, bool, bool]:
     """Run under the clock. Return the last record, whether it came early, and whether by Ctrl-C.
 
@@ -208,7 +215,7 @@ def watched(
 
     best, name, limit = Record(), asked.method, _checked_limit(asked.time_limit)
     is_brief = name == "auto" and asked.effort == 0 and limit == math.inf and not asked.progress
-    has_fallback = has_fallback and name in ("auto", "exact")
+    has_fallback = has_fallback and name in PLANNED
     try:
         # The command has a line of its own that tells of compiling.
         with supervised(is_quiet=asked.survive_interrupt) as supervisor, ExitStack() as stack:
@@ -219,8 +226,8 @@ def watched(
             for best in stack.enter_context(closing(stream)):
                 seconds, has_answer = time.monotonic() - began, best.known.edges is not None
                 if asked.progress is not None:
-                    cost, bound = best.known.cost, min(best.known.lower_bound, best.known.cost)
-                    asked.progress(Status(cost if has_answer else None, bound, seconds))
+                    _, cost, bound, _ = shown(best)
+                    asked.progress(Status(cost if has_answer else None, min(bound, cost), seconds))
                 may_end = has_answer or (has_fallback and supervisor.is_compiling)
                 if may_end and seconds >= limit and supervisor.gives_up_builds():
                     return best, True, False
@@ -252,9 +259,13 @@ def _rough(family: Family[Any]) -> Record:
     return first._replace(history=(first.history[-1]._replace(source="rough"),))
 
 
-def marked(solution: Solution[N], was_cut: bool) -> Solution[N]:
-    """Note that a limit ended the run. One that has its proof had nothing left to do."""
-    return replace(solution, cut_short=True) if was_cut and not solution.optimal else solution
+def marked(solution: SolutionT, was_cut: bool) -> SolutionT:
+    """Note that a limit ended the run, or else say why "exact" has no proof."""
+    if solution.optimal:
+        return solution
+    if solution.method == "exact" and not was_cut:
+        warnings.warn(_UNPROVED.format(solution.gap), stacklevel=4)
+    return replace(solution, cut_short=was_cut)
 
 
 class _TimedOracle:

@@ -9,9 +9,17 @@ from typing import TypeAlias
 
 from dcdsl.streams.options import Together
 from dcdsl.streams.protocol import Known, Progress, Stream
-from dcdsl.streams.tuning import TUNING
 
 Stage: TypeAlias = Callable[[Known], Stream]
+
+TICK = 0.04
+"""Between two meetings of the lanes. Each meeting idles the faster one, but passes on news."""
+_FIRST_TICK = 0.005
+"""Ticks double from this, so that a proof in one lane does not wait long for the other."""
+LEAST_TURN = 1e-4
+"""What a slice counts for at least, so that a stream of empty slices gives up its turn."""
+_LEAST_SLICE = 1e-5
+"""The same within a stretch of work, where a slice costs less since nobody is waiting."""
 
 
 class Cursor:
@@ -40,7 +48,7 @@ class Cursor:
         """Pass on this much more work. What a long slice overspends comes off the next run."""
         self._credit += work
         while self._credit > 0 and (progress := self.advance(known)) is not None:
-            self._credit -= max(progress.work, TUNING.least_slice)
+            self._credit -= max(progress.work, _LEAST_SLICE)
             known = yield progress
 
     def close(self) -> None:
@@ -65,13 +73,13 @@ def side_by_side(lanes: Sequence[Stream], together: Together, known: Known) -> S
     with ExitStack() as stack:
         cursors = [stack.enter_context(Cursor(lane)) for lane in lanes]
         while clocks:
-            tick = min(max(now, TUNING.first_tick), TUNING.tick)
+            tick = min(max(now, _FIRST_TICK), TICK)
             # Skip the ticks in which every lane is still paying off a long slice.
             before, now = now, max(now, min(clocks.values())) + tick
             due = [number for number, clock in clocks.items() if clock < now]
             jobs = [partial(_advance, cursors[n], known, now - clocks[n]) for n in due]
             for number, found in zip(due, together(jobs), strict=True):
-                clocks[number] += sum(max(progress.work, TUNING.least_turn) for progress in found)
+                clocks[number] += sum(max(progress.work, LEAST_TURN) for progress in found)
                 if cursors[number].has_ended:
                     del clocks[number]
                 for progress in found:
@@ -85,7 +93,7 @@ def _advance(lane: Cursor, known: Known, work: float) -> list[Progress]:
     found: list[Progress] = []
     while work > 0 and (progress := lane.advance(known)) is not None:
         found.append(progress)
-        work -= max(progress.work, TUNING.least_turn)
+        work -= max(progress.work, LEAST_TURN)
     return found
 
 
@@ -103,7 +111,7 @@ def in_turns(cursors: Sequence[Cursor], known: Known) -> Stream:
     """Share one lane evenly among streams, until all have ended."""
     while live := [cursor for cursor in cursors if not cursor.has_ended]:
         for cursor in live:
-            yield from cursor.run(known, TUNING.tick)
+            yield from cursor.run(known, TICK)
             known = yield Progress()
 
 

@@ -23,7 +23,8 @@ from dcdsl import (
     size,
     solve,
 )
-from dcdsl.methods import exact, opening
+from dcdsl.engines import enumeration
+from dcdsl.methods import classify
 from dcdsl.methods.finish import finish
 from dcdsl.methods.run import run
 from dcdsl.shell import solve as shell
@@ -37,8 +38,8 @@ from random_problems import KINDS, MONOTONE, PROPER, problems, random_problem
 @pytest.fixture
 def no_enumeration(monkeypatch):
     """Send problems that brute force can check down the path of large ones."""
-    monkeypatch.setattr(opening, "MOST_NODES", 0)
-    monkeypatch.setattr(exact, "MOST_NODES_AT_ALL", 0)
+    monkeypatch.setattr(classify, "MOST_NODES", 0)
+    monkeypatch.setattr(enumeration, "MOST_NODES_AT_ALL", 0)
 
 
 def lattice(side, first=0):

@@ -21,7 +21,7 @@ from dcdsl import (
     solve,
     subset_dp,
 )
-from dcdsl.methods.subset_dp import run
+from dcdsl.methods.plain import plain_stream
 from dcdsl.streams.options import Options
 from dcdsl.streams.record import records
 
@@ -178,14 +178,14 @@ def test_an_oracle_with_a_false_ratio_is_named():
 )
 def test_too_large_is_raised_before_any_work(spec, advice):
     with pytest.raises(TooLarge, match=advice):
-        next(run(Family(grid(20), spec), Options()))
+        next(plain_stream(Family(grid(20), spec), "subset_dp", Options()))
 
 
 def test_a_long_run_has_an_answer_early_and_works_in_slices():
     family = Family(grid(30), connect(range(0, 850, 50)))
-    works, stream = [], run(family, Options())
+    works, stream = [], plain_stream(family, "subset_dp", Options())
     for _ in range(30):
         works.append(next(stream).work)
     assert 0.01 < max(works) < 0.1
-    stream = records(family.instance, run(family, Options()))
+    stream = records(family.instance, plain_stream(family, "subset_dp", Options()))
     assert any(next(stream).known.edges is not None for _ in range(3))

@@ -39,7 +39,7 @@ def bounds(
     Rules written in Python are relaxed away. There are no edge bounds then, since a minimal forest
     may hold an edge for such a rule alone.
     """
-    run, edges = _Run(instance, known, tuning), instance.edge_count
+    run, edges = Bounds(instance, known, tuning), instance.edge_count
     yield from run.open()
     if run.is_closed:
         return
@@ -62,10 +62,10 @@ def bounds(
             yield from other.run((yield Progress()), 2 * tuning.slice_seconds)
 
 
-class _Run:
+class Bounds:
     """What one stream has proved. Nothing is claimed beyond the cost that there is to beat."""
 
-    def __init__(self, instance: Instance, known: Known, tuning: Tuning) -> None:
+    def __init__(self, instance: Instance, known: Known, tuning: Tuning = TUNING) -> None:
         self._instance, self._known, self._tuning = built_in_part(instance), known, tuning
         self._reports_edges = not instance.own_constraints
         self.bound, self._edge_bound = 0.0, np.zeros(instance.edge_count)

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdsl.engines.unrooted.kernels.roots import cluster_bounds
-from dcdsl.engines.unrooted.tuning import TUNING
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Sums, as_ids
 from dcdsl.kernels.graph import Graph, build_graph
 from dcdsl.kernels.shortest_paths import regions
@@ -51,11 +50,11 @@ def quota_bounds(graph: Graph, need: Need, known_cost: float) -> Costs:
     """
     count = len(graph.node_cost)
     weight, amount = need.weights(count).astype(np.float64), float(need.amount)
-    prices = np.geomspace(*TUNING.prices) * (known_cost / amount)
+    multipliers = np.geomspace(0.1, 5, 32) * (known_cost / amount)
     # Each edge can answer for the cost of its end that is further from the root.
     cost = graph.cost + np.minimum(graph.node_cost[graph.tail], graph.node_cost[graph.head])
     node_bounds = _merge_bounds(
-        build_graph(count, graph.tail, graph.head, cost), weight, amount, prices
+        build_graph(count, graph.tail, graph.head, cost), weight, amount, multipliers
     )
     if len(need.nodes) < count:
         distance, source, _ = regions(graph, as_ids(need.nodes), cost[graph.arc_edge])
@@ -63,14 +62,14 @@ def quota_bounds(graph: Graph, need: Need, known_cost: float) -> Costs:
         tail, head = graph.tail[across], graph.head[across]
         length = (distance[tail] + cost[across] + distance[head]) / 2
         between = _merge_bounds(
-            build_graph(count, source[tail], source[head], length), weight, amount, prices
+            build_graph(count, source[tail], source[head], length), weight, amount, multipliers
         )
         node_bounds[need.nodes] = np.maximum(node_bounds, between)[need.nodes]
         node_bounds = np.where(source == NONE, np.inf, np.maximum(node_bounds, distance))
     return rounded_down(np.asarray(node_bounds), 5 * count)
 
 
-def _merge_bounds(graph: Graph, weight: Costs, amount: float, prices: Costs) -> Costs:
+def _merge_bounds(graph: Graph, weight: Costs, amount: float, multipliers: Costs) -> Costs:
     forest = spanning_forest(graph, np.arange(len(graph.cost), dtype=np.int32))
     merges = graph.tail[forest], graph.head[forest], graph.cost[forest]
-    return cluster_bounds(*merges, weight, amount, prices)
+    return cluster_bounds(*merges, weight, amount, multipliers)

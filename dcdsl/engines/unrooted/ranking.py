@@ -9,12 +9,16 @@ import numpy as np
 
 from dcdsl.engines.unrooted.kernels.roots import greedy_trees
 from dcdsl.engines.unrooted.node_bounds import Need, quota_bounds
-from dcdsl.engines.unrooted.tuning import TUNING
 from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
 from dcdsl.kernels.graph import Graph, cost_of
 from dcdsl.kernels.shortest_paths import paths_to_sources, regions
 from dcdsl.model.pruning import without_leaves
 from dcdsl.streams.precision import rounded_down
+
+_GREEDY_STEPS = 4_000_000
+"""The allowance for ranking roots by greedy trees, which keeps the first answer quick."""
+_GROUPS_MEASURED = 32
+"""Each group costs a search of the whole graph, and further ones seldom raise a bound."""
 
 
 class Survey(NamedTuple):
@@ -52,7 +56,7 @@ def survey(graph: Graph, needs: Sequence[Need], is_usable: Mask, seed: int) -> S
 def _survey_groups(graph: Graph, needs: Sequence[Need], is_usable: Mask) -> Survey:
     groups = sorted((need.nodes[is_usable[need.nodes]] for need in needs), key=len)
     node_bounds, trips = np.zeros(len(is_usable)), np.zeros(len(is_usable))
-    for group in groups[: TUNING.groups_measured]:
+    for group in groups[:_GROUPS_MEASURED]:
         distance = regions(graph, group).distance
         node_bounds, trips = np.maximum(node_bounds, distance), trips + distance
     roots = groups[0][np.argsort(trips[groups[0]], kind="stable")]
@@ -72,7 +76,7 @@ def _survey_quota(graph: Graph, need: Need, is_usable: Mask, seed: int) -> Surve
     rank = np.argsort(np.argsort(node_bounds[roots], kind="stable"))
     luck = np.random.RandomState(seed).permutation(len(roots))
     order = as_ids(roots[np.argsort(np.minimum(rank, luck), kind="stable")])
-    grown = greedy_trees(graph, weights, need.amount, order, TUNING.greedy_steps)
+    grown = greedy_trees(graph, weights, need.amount, order, _GREEDY_STEPS)
     if not len(grown.tree):
         return Survey(roots, node_bounds, first.tree)
     return Survey(order[np.argsort(grown.costs, kind="stable")], node_bounds, grown.tree)

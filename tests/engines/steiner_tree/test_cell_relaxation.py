@@ -11,12 +11,12 @@ from dcdsl.engines.steiner_tree.cell_relaxation import _mark_borders, cell_bound
 from dcdsl.engines.steiner_tree.kernels.cells import charged, coloured
 from dcdsl.engines.steiner_tree.kernels.construct import shortest_path_tree
 from dcdsl.kernels.graph import twin_arcs
-from dcdsl.methods.auto_tree import tree_auto
+from dcdsl.methods import trees
 from dcdsl.streams.combine import limited
-from dcdsl.streams.options import Options
 from dcdsl.streams.protocol import Known, Progress
 from dcdsl.streams.record import last_record, records
 
+from staged import staged
 from tree_problems import random_tree, result_of
 
 
@@ -70,6 +70,6 @@ def test_cells_close_most_of_the_gap_that_ascents_leave_and_grow_when_they_stall
 
 def test_the_default_reaches_the_cells_on_a_large_sparse_graph(monkeypatch):
     calls, instance = [], on_a_grid(70, 400)
-    monkeypatch.setattr(cell_relaxation, "cell_bounds", lambda *a: calls.append(a) or iter(()))
-    run = records(instance, tree_auto(instance, Known(), Options()))
+    monkeypatch.setattr(trees, "cell_bounds", lambda *a: calls.append(a) or iter(()))
+    run = records(instance, staged(instance))
     assert any(calls for _ in islice(run, 10_000))

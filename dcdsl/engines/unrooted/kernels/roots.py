@@ -61,20 +61,22 @@ class Balls:
 
 
 def cluster_bounds(
-    tail: Ids, head: Ids, height: Costs, weight: Costs, need: float, prices: Costs
+    tail: Ids, head: Ids, height: Costs, weight: Costs, need: float, multipliers: Costs
 ) -> Costs:
     """For each node, bound the spanning cost of any set that holds it and weighs `need`.
 
     The edges are a minimum spanning forest, cheapest first. Two nodes are taken to be as far apart
     as the edge at which Kruskal's algorithm joins them, so a set pays for each merge of two
-    clusters that it has nodes in. At each of the prices per weight, one pass up and down the tree
+    clusters that it has nodes in. For each multiplier on weight, one pass up and down the tree
     of clusters finds the most profitable set around every node.
     """
     count, clusters = len(weight), len(weight) + len(tail)
     parent, node_bounds = np.arange(clusters, dtype=np.int32), np.zeros(count)
     halves = np.empty(len(tail), np.int32), np.empty(len(tail), np.int32)
     values = np.empty(clusters), np.empty(clusters)
-    _price_clusters(tail, head, height, weight, need, prices, parent, *halves, *values, node_bounds)
+    _price_clusters(
+        tail, head, height, weight, need, multipliers, parent, *halves, *values, node_bounds
+    )
     return node_bounds
 
 
@@ -197,7 +199,7 @@ def _price_clusters(
     height: Costs,
     weight: Costs,
     need: float,
-    prices: Costs,
+    multipliers: Costs,
     parent: Ids,
     left: Ids,
     right: Ids,
@@ -211,9 +213,9 @@ def _price_clusters(
         parent[left[merge]] = parent[right[merge]] = count + merge
     for node in range(count):
         total += weight[node]
-    for price in prices:
+    for multiplier in multipliers:
         for cluster in range(len(parent)):
-            inside[cluster] = -price * weight[cluster] if cluster < count else 0.0
+            inside[cluster] = -multiplier * weight[cluster] if cluster < count else 0.0
             outside[cluster] = 0.0
         for merge in range(len(tail)):
             one, other = inside[left[merge]], inside[right[merge]]
@@ -222,8 +224,8 @@ def _price_clusters(
             above = outside[count + merge]
             outside[left[merge]] = above + min(0.0, inside[right[merge]] + height[merge])
             outside[right[merge]] = above + min(0.0, inside[left[merge]] + height[merge])
-        rounding = 1e-15 * (count + 2) * price * total
+        rounding = 1e-15 * (count + 2) * multiplier * total
         for node in range(count):
             node_bounds[node] = max(
-                node_bounds[node], price * need + inside[node] + outside[node] - rounding
+                node_bounds[node], multiplier * need + inside[node] + outside[node] - rounding
             )

@@ -195,7 +195,7 @@ def test_a_leaf_is_charged_no_more_than_its_detour_saves():
     larger = LargerGraph(Family(STREET, connect(["plant", "house", "farm"])))
     assert (larger.offset, larger.ceiling) == (9 - 2, math.inf)
     assert larger.family.instance.node_count == len(STREET.nodes)
-    forest, cost = larger.lift(STREET.positions([0, 2, 3, 4]))
+    forest, cost, _ = larger.appraise(larger.reduction.lift(STREET.positions([0, 2, 3, 4])))
     assert (forest.tolist(), cost) == ([0, 1, 2, 4], 17)
     assert LargerGraph(Family(STREET, connect(["plant", "farm"]))).offset == 0
 

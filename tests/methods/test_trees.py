@@ -13,14 +13,13 @@ from dcdsl import Family, all_of, connect, root, solve
 from dcdsl.engines.steiner_forest import search as forests
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
-from dcdsl.methods import auto_tree
-from dcdsl.methods.auto_tree import tree_auto
+from dcdsl.methods import trees
 from dcdsl.paper.subset_dp.tables import Estimate
 from dcdsl.reductions.as_tree import tree_instance
 from dcdsl.streams.options import Options
-from dcdsl.streams.protocol import Known
 from dcdsl.streams.record import is_settled, last_record, records
 
+from staged import staged
 from tree_problems import random_tree, tree_optimum
 
 
@@ -36,7 +35,7 @@ def set_cover_like(seed=0, terminals=120, others=200):
 
 
 def trace(instance, options):
-    found = records(instance, tree_auto(instance, Known(), options))
+    found = records(instance, staged(instance, **options._asdict()))
     return (
         (record.known.cost, record.known.lower_bound, record.known.edges.tolist())
         for record in found
@@ -46,14 +45,14 @@ def trace(instance, options):
 @pytest.fixture
 def no_table(monkeypatch):
     """Send problems that the textbook recurrence can check down the path of large ones."""
-    monkeypatch.setattr(auto_tree, "tables_estimate", lambda *_: Estimate(math.inf, 0))
+    monkeypatch.setattr(trees, "tables_estimate", lambda *_: Estimate(math.inf, 0))
 
 
 @pytest.mark.parametrize("effort", [0, 1])
 def test_few_terminals_on_a_small_graph_are_tabulated(effort):
     for seed in range(32):
         instance = random_tree(seed, nodes=(15, 70), terminals=(2, 9))
-        record = last_record(instance, tree_auto(instance, Known(), Options(effort)))
+        record = last_record(instance, staged(instance, effort=effort))
         assert record.history[-1].source == "subset DP" and record.ratio == 1
         assert record.known.cost == pytest.approx(tree_optimum(instance), rel=1e-12)
 
@@ -86,7 +85,7 @@ def test_effort_zero_carries_the_ascent_on_for_as_long_as_its_gap_is_wide():
 def test_small_trees_come_back_proved(no_table, seed):
     instance = random_tree(seed, nodes=(15, 70), terminals=(2, 9))
     known, optimum = (
-        last_record(instance, tree_auto(instance, Known(), Options())).known,
+        last_record(instance, staged(instance)).known,
         tree_optimum(instance),
     )
     assert instance.is_feasible(known.edges)
@@ -99,7 +98,7 @@ def test_effort_zero_earns_its_ratio_and_a_bound(no_table):
     for seed in range(64):
         instance = random_tree(seed, nodes=(15, 70), terminals=(2, 9))
         record, optimum = (
-            last_record(instance, tree_auto(instance, Known(), Options(0))),
+            last_record(instance, staged(instance, effort=0)),
             tree_optimum(instance),
         )
         assert record.ratio <= 2 - 2 / len(instance.cores)

@@ -1,0 +1,163 @@
+"""Reading a problem as one priced tree, which needs no larger graph, and running its plan."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Generator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dcdsl.engines.priced_tree.moves import PricedMoves
+from dcdsl.engines.priced_tree.problem import PricedTree
+from dcdsl.engines.priced_tree.quotas import as_quotas
+from dcdsl.engines.priced_tree.tuning import TUNING
+from dcdsl.engines.unrooted.node_bounds import Need
+from dcdsl.engines.unrooted.ranking import trimmed
+from dcdsl.kernels.arrays import Ids, Sums, as_ids
+from dcdsl.kernels.graph import build_graph
+from dcdsl.methods import priced
+from dcdsl.methods.job import started
+from dcdsl.methods.plans import pipeline
+from dcdsl.model.family import Family
+from dcdsl.model.network import Network
+from dcdsl.reductions.reduction import Reduction, Ways, apart
+from dcdsl.spec import syntax
+from dcdsl.streams.options import Options
+from dcdsl.streams.precision import fits, limits_for_sums
+from dcdsl.streams.protocol import Known, Stream
+from dcdsl.streams.record import Appraisal, Objective, Record, records
+
+
+def as_one_tree(family: Family[Any]) -> PricedTree | None:
+    """Read a single priced `connect` or `reaches_any`, or else one root's quota."""
+    expression, network = syntax.simplified(family.spec.expression), family.network
+    if not family.prices:
+        if (quotas := as_quotas(family.instance)) is None or len(quotas.roots) > 1:
+            return None
+        return weighed_tree(network, quotas.weight, int(quotas.needs[0]), quotas.roots[0])
+    if not isinstance(expression, syntax.Priced) or not network.nodes:
+        return None
+    (listed,), graph, count = family.prices, network.graph, len(network.nodes)
+    sources = listed.sources
+    if not isinstance(expression.rule, syntax.Connect) and not len(sources):
+        return None
+    problem = weighed_tree(network, np.zeros(count, np.int64))
+    prize, is_leaf = problem.prize, problem.is_leaf
+    prize[listed.nodes], prize[listed.required] = listed.prices, np.inf
+    prize[sources] = np.inf if len(sources) == 1 else 0
+    if len(sources) <= 1:
+        return problem
+    if is_leaf[sources].any():
+        return None
+    # Several sources hang from a new root.
+    graph = build_graph(
+        count + 1,
+        np.append(graph.tail, np.full(len(sources), count)),
+        np.append(graph.head, sources),
+        np.append(graph.cost, np.zeros(len(sources))),
+        np.append(graph.node_cost, 0),
+    )
+    prize, is_leaf = np.append(prize, np.inf), np.append(is_leaf, False)
+    return PricedTree(graph, prize, is_leaf, np.zeros(count + 1, np.int64))
+
+
+def weighed_tree(
+    network: Network[Any], weight: Sums, need: int = 0, root: int | None = None
+) -> PricedTree:
+    prize, is_leaf = np.zeros(len(weight)), np.zeros(len(weight), np.bool_)
+    prize[[] if root is None else [root]] = np.inf
+    is_leaf[network.leaf_nodes] = True
+    is_leaf &= np.diff(network.graph.first_arc) > 1
+    return PricedTree(network.graph, prize, is_leaf, weight, need)
+
+
+def tree_records(
+    network: Network[Any], problem: PricedTree, method: str, options: Options, first: Known
+) -> Generator[Record, None, None]:
+    """Yield records in the network's own edges, or raise `NoTree`. `first` may hold a tree."""
+    edge_count, inner = len(network.graph.cost), priced.objective(problem)
+    tidied = _tidying(problem)
+
+    def appraise(edges: Ids) -> Appraisal | None:
+        found = inner.appraise(tidied(edges))
+        return found and found._replace(edges=np.sort(found.edges[found.edges < edge_count]))
+
+    if options.start is not None:
+        ties = np.arange(edge_count, len(problem.graph.cost), dtype=np.int32)
+        options = options._replace(start=np.append(options.start, ties))
+    if first.edges is not None:
+        first = first._replace(edges=tidied(first.edges))
+    return records(Objective(appraise, inner.is_whole), _stream(problem, method, options, first))
+
+
+def budget_records(
+    network: Network[Any], problem: PricedTree, budget: float, method: str, options: Options
+) -> Generator[Record, None, None]:
+    """Yield records of the weight left out, whose `tie` is the cost.
+
+    The solvers add floats in any order. So only their run at a loose limit gives a bound, and each
+    of its trees is judged by an exact sum. Where one proves too dear, a tight limit is tried too.
+    """
+    is_whole = network.has_int_costs
+    limits = limits_for_sums(
+        math.floor(budget) if is_whole else budget, 2 * problem.node_count, is_whole
+    )
+    tight, loose = (replace(problem, budget=float(limit)) for limit in limits)
+    tidied, was_too_dear = _tidying(loose), False
+
+    def appraise(edges: Ids) -> Appraisal | None:
+        nonlocal was_too_dear
+        cost = network.cost_at(tree := np.sort(tidied(edges)))
+        if was_too_dear := not fits(cost, budget):
+            return None
+        return Appraisal(tree, loose.total_weight - loose.plan(tree).weight, cost)
+
+    def within_tight(method: str, options: Options) -> Stream:
+        for progress in _stream(tight, method, options, Known()):
+            yield progress._replace(lower_bound=0.0)
+
+    def stream() -> Stream:
+        has_missed = is_last_a_miss = False
+        for progress in _stream(loose, method, options, Known()):
+            yield progress
+            is_last_a_miss = is_last_a_miss if progress.edges is None else was_too_dear
+            if is_last_a_miss and not has_missed:
+                has_missed = True
+                yield from within_tight("auto", options._replace(effort=0))
+        if is_last_a_miss:
+            yield from within_tight(method, options)
+
+    return records(Objective(appraise, is_whole=True), stream())
+
+
+def _stream(problem: PricedTree, method: str, options: Options, first: Known) -> Stream:
+    """Run the plan with a record of its own, so that it sees its trees as it found them."""
+    same = Reduction(problem, Ways(np.asarray, np.asarray))
+    solver = partial(started, pipeline, problem, method, options)
+    return apart(same, priced.objective(problem), solver, first)
+
+
+def _tidying(problem: PricedTree) -> Callable[[Ids], Ids]:
+    """Return what drops from a tree the edges that gain nothing."""
+    moves = PricedMoves(problem, TUNING, np.random.default_rng(0))
+
+    def for_prizes(edges: Ids) -> Ids:
+        # Spanning from a new root leaves no edge between sources.
+        is_member = problem.plan(edges).is_member
+        inner = np.flatnonzero(is_member & ~problem.is_leaf)
+        plan = moves.span(is_member, int(inner[-1])) if len(edges) and len(inner) else None
+        return edges if plan is None else plan.edges
+
+    def for_weights(edges: Ids) -> Ids:
+        weighed, required = np.flatnonzero(problem.weight), np.flatnonzero(problem.is_required)
+        amount = problem.plan(edges).weight if problem.has_budget else problem.need
+        needs = [
+            Need(as_ids(weighed), problem.weight[weighed], amount),
+            Need(as_ids(required), np.ones(len(required), np.int64), len(required)),
+        ]
+        return trimmed(problem.graph, needs, edges)
+
+    return for_weights if problem.has_weights else for_prizes

@@ -1,0 +1,169 @@
+"""The stages for one tree that chooses whom to serve: for prizes, a quota or a budget."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from dcdsl.engines.priced_tree import presolve
+from dcdsl.engines.priced_tree.branching import branch_and_bound
+from dcdsl.engines.priced_tree.construct import first_plan, opening
+from dcdsl.engines.priced_tree.moves import PricedMoves
+from dcdsl.engines.priced_tree.problem import Plan, PricedTree
+from dcdsl.engines.priced_tree.quotas import Quotas, quota_forest
+from dcdsl.engines.priced_tree.search import search as tree_search
+from dcdsl.engines.priced_tree.subsets import all_subsets
+from dcdsl.engines.priced_tree.tuning import TUNING
+from dcdsl.kernels.arrays import Ids
+from dcdsl.kernels.union_find import leaders
+from dcdsl.methods import job as jobs
+from dcdsl.methods.classify import quotas_of
+from dcdsl.methods.job import Stage
+from dcdsl.model.instance import Instance
+from dcdsl.reductions.reduction import Reduction, Ways, apart
+from dcdsl.streams.protocol import Known, Progress, Stream
+from dcdsl.streams.record import Appraisal, Objective
+
+Job: TypeAlias = jobs.Job[PricedTree]
+
+
+class NoTree(Exception):
+    """The leaves allow no tree."""
+
+
+def objective(problem: PricedTree) -> Objective:
+    """Minimise the cost, or under a budget the weight left out and then the cost."""
+
+    def appraise(edges: Ids) -> Appraisal | None:
+        value, cost = problem.rank(problem.plan(edges))
+        return Appraisal(edges, float(value), cost) if value < math.inf else None
+
+    return Objective(appraise, problem.has_budget or problem.cost_step > 0)
+
+
+def presolved(stage: Stage[PricedTree]) -> Stage[PricedTree]:
+    """Run a stage on what the presolve leaves. A start could not be carried over to that."""
+
+    def run(job: Job) -> Stream:
+        problem = job.problem
+        if job.options.start is not None:
+            return stage(job)
+        small, lift, lower, operations = presolve.presolved(problem, TUNING)
+        if small is problem:
+            return stage(job)
+        ways = Ways(lift, lower) if problem.has_weights else Ways(lift)
+        reduction = Reduction(
+            small, ways, operations=0 if objective(problem).is_whole else operations
+        )
+        return apart(reduction, objective(small), partial(job.inner, stage, small), job.known)
+
+    return run
+
+
+def _one_round(job: Job) -> float:
+    """A round lasts about a second, and longer where that would hardly allow some ascents."""
+    return 0.85 * math.sqrt(max(len(job.problem.graph.cost) / 15_000, 1))
+
+
+def first_look(edge_count: int) -> float:
+    """Return the work that effort 0 spends on weights, whose multiplier takes ascents to find."""
+    return 8 * (TUNING.quick_seconds + TUNING.quick_seconds_per_edge * edge_count)
+
+
+def rounds(job: Job) -> float:
+    extra = job.problem.has_weights * first_look(len(job.problem.graph.cost))
+    return job.options.effort * _one_round(job) + extra
+
+
+def half_a_round(job: Job) -> float:
+    return _one_round(job) / 2
+
+
+def first_tree(job: Job) -> Stream:
+    """Report a tree that no `trivial` one beats, as the later stages take for granted."""
+    problem, start = job.problem, job.options.start
+    if (plan := first_plan(problem, TUNING)) is None:
+        raise NoTree
+    if start is not None and (started := _started(problem, start)) is not None:
+        yield Progress(started.edges, source="start")
+    yield Progress(plan.edges, ratio=None if len(problem.roots) else 1, source="construct")
+
+
+def _started(problem: PricedTree, start: Ids) -> Plan | None:
+    """Make the best of the user's edges: their most valuable tree, as it is or grown further."""
+    if not len(problem.roots):
+        return None
+    part, moves = (
+        leaders(problem.graph, start),
+        PricedMoves(problem, TUNING, np.random.default_rng(0)),
+    )
+    is_member = part == np.bincount(part, problem.prize).argmax()
+    kept = moves.span(is_member, moves.root_in(is_member))
+    return moves.better(kept, moves.extended(start, is_member))
+
+
+def first_ascent(job: Job) -> Stream:
+    return opening(job.problem, job.known, TUNING)
+
+
+def search(job: Job) -> Stream:
+    return tree_search(job.problem, job.known, job.options.seed, TUNING)
+
+
+def branching(job: Job) -> Stream:
+    return branch_and_bound(job.problem, job.known, job.options.seed, TUNING)
+
+
+def work_before_lps(job: Job) -> float:
+    """Only prizes with edge costs alone can be restated for the LPs of Steiner trees."""
+    is_plain = not (job.problem.has_weights or job.problem.graph.node_cost.any())
+    return _one_round(job) if is_plain else math.inf
+
+
+def branching_with_lps(job: Job) -> Stream:
+    return branch_and_bound(job.problem, job.known, job.options.seed + 1, TUNING, hands_over=True)
+
+
+def suits_subsets(job: Job) -> bool:
+    """On so few nodes, trying all their sets takes a second at most."""
+    return job.problem.node_count <= 20 and job.options.effort > 0
+
+
+def subsets(job: Job) -> Stream:
+    return all_subsets(job.problem, job.known, TUNING)
+
+
+# Quotas at a few roots, as such trees
+
+
+def _quotas(job: jobs.Job[Instance]) -> Quotas:
+    quotas = job.once(quotas_of)
+    assert quotas is not None
+    return quotas
+
+
+def tree_for_each_root(job: jobs.Job[Instance]) -> Stream:
+    yield Progress(_quotas(job).first_forest(), source="construct")
+
+
+def quota_branching(job: jobs.Job[Instance]) -> Stream:
+    return quota_forest(job.problem, _quotas(job), job.known, job.options.seed)
+
+
+def has_one_root(job: jobs.Job[Instance]) -> bool:
+    return len(_quotas(job).roots) == 1
+
+
+def quota_search(job: jobs.Job[Instance]) -> Stream:
+    problem = _quotas(job).tree(1)
+    plan = first_plan(problem, TUNING) if job.known.edges is None else problem.plan(job.known.edges)
+    assert plan is not None
+    return tree_search(problem, Known(plan.edges, plan.cost), job.options.seed, TUNING)
+
+
+def suits_cuts(job: jobs.Job[Instance]) -> bool:
+    """On more edges the general cuts converge too slowly to be worth a share."""
+    return job.problem.edge_count <= 6000

@@ -1,1 +1,0 @@
-from dcdsl.paper.oracles.quota import multi_quota_oracle as multi_quota_oracle
