@@ -1,5 +1,123 @@
 """GeoJSON and GeoDataFrames in, and plans out."""
 
-from dcdsl.maps.frames import to_geopandas as to_geopandas
-from dcdsl.maps.geojson import from_geojson as from_geojson
-from dcdsl.maps.geojson import to_geojson as to_geojson
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from dcdsl.maps.frames import frame_of
+from dcdsl.maps.geojson import geojson_of, layer_of_geojson
+from dcdsl.maps.options import MapOptions, asked_key, checked_distance, line_keys
+from dcdsl.maps.pipeline import map_of_lines, network_of_map
+from dcdsl.maps.plans import LINE_COLUMNS, plan_lines, plan_unserved
+from dcdsl.maps.systems import placed, system_name
+from dcdsl.model.network import Network
+from dcdsl.model.solution import Solution
+from dcdsl.tables.columns import Hints
+from dcdsl.tables.node_states import checked_solution
+from dcdsl.tables.notes import in_python, note
+
+
+def from_geojson(
+    data: Any,
+    *,
+    cost: str | None = None,
+    source: str | None = None,
+    target: str | None = None,
+    name: str | None = None,
+    node_cost: str | None = None,
+    existing: str | None = None,
+    snap: float = 0,
+    split: bool = True,
+    lonlat: bool | None = None,
+) -> Network[Any]:
+    """Build a network from GeoJSON lines. For buildings and several layers, see `read_map`.
+
+    If the lines name their ends, in properties such as from and to, each is one edge between
+    those nodes. Otherwise lines meet wherever they share a vertex, and each stretch between two
+    such places is an edge. A point cuts the line that it lies on and names the node there. Further
+    points at that place hang from it by edges of cost 0. Any other node is called "x y" after its
+    place; `Network.nearest_node` finds it.
+
+    Parameters
+    ----------
+    data
+        A parsed FeatureCollection, or an object with `__geo_interface__` such as a GeoDataFrame.
+    cost
+        The property with a line's cost, which its stretches share by length. The default is
+        "cost" if the lines have it, and else the length: in metres for longitude and latitude.
+    source, target
+        The properties that name a line's ends, if they are not the usual ones.
+    name
+        The property that names a point. The default is "name", "id" or the feature's id.
+    node_cost
+        The property with the cost of a point's node.
+    existing
+        The property that is true for lines that are built already.
+    snap
+        How far a point may lie from the nearest line, in the unit of lengths. It is moved there.
+    split
+        False makes lines meet at their ends only.
+    lonlat
+        Whether positions are degrees. By default they are, unless the "crs" or their size says no.
+
+    Examples
+    --------
+    >>> street = {"type": "LineString", "coordinates": [[0, 0], [3, 4]]}
+    >>> from_geojson(street, lonlat=False).edges
+    (('0 0', '3 4', 5.0),)
+    """
+    layer = layer_of_geojson(data)
+    # A GeoDataFrame knows its system, and leaves it out of its GeoJSON.
+    if (crs := getattr(data, "crs", None)) is not None:
+        layer = replace(layer, system=system_name(crs))
+    asked = {"cost": cost, "from": source, "to": target, "node": name, "node_cost": node_cost}
+    asked["existing"] = existing
+    hints = Hints({role: key for role, key in asked.items() if key is not None})
+    words = {"from": "source", "to": "target", "node": "name", "planar": "lonlat=False"}
+    with in_python(**{role: role for role in asked} | words):
+        layer = placed(layer, (), MapOptions(lonlat=lonlat))
+        keys, reach = line_keys(layer.lines, hints, by_place=False), checked_distance(snap, "snap")
+        asked_key(layer.sites, "node", hints, "point")
+        if existing is None and (mark := keys.existing):
+            note(f"The lines have {mark!r}, which is not used. To use it, pass existing={mark!r}.")
+            keys = keys._replace(existing=None)
+        options = MapOptions(snap=None if keys.ends else reach or None, split=split)
+        drawn = map_of_lines(layer, (), keys, options, hints)
+        for doubt in drawn.notes:
+            note(doubt)
+        return network_of_map(drawn)
+
+
+def to_geojson(solution: Solution[Any]) -> dict[str, Any]:
+    """Return the chosen edges as a FeatureCollection with one LineString each.
+
+    Lines keep their properties, and gain those of `to_geopandas`. A Point follows for each node
+    that is left unserved. The network must have coordinates.
+
+    Examples
+    --------
+    >>> from dcdsl import connect, solve
+    >>> network = from_geojson({"type": "LineString", "coordinates": [[0, 0], [3, 4]]})
+    >>> to_geojson(solve(network, connect(network.nodes)))["features"][0]["geometry"]
+    {'type': 'LineString', 'coordinates': [[0.0, 0.0], [3.0, 4.0]]}
+    """
+    return geojson_of(plan_lines(checked_solution(solution)).followed_by(plan_unserved(solution)))
+
+
+def to_geopandas(solution: Solution[Any]) -> Any:
+    """Return the chosen edges as a GeoDataFrame, in the map's system. Needs `dcdsl[geo]`.
+
+    Lines keep their attributes, and one that was cut has its share of its length and cost. They
+    gain dcdsl_edge (the id), dcdsl_from, dcdsl_to, dcdsl_cost, dcdsl_len (as drawn), dcdsl_kind,
+    dcdsl_part and dcdsl_flow (the amount that the edge carries).
+
+    Examples
+    --------
+    >>> from dcdsl import each, from_geojson, solve
+    >>> street = {"type": "LineString", "coordinates": [[0, 0], [3, 4]]}
+    >>> plan = solve(from_geojson(street, lonlat=False), each(["3 4"]).reaches_any(["0 0"]))
+    >>> to_geopandas(plan)[["dcdsl_len", "dcdsl_flow"]].values.tolist()
+    [[5.0, 1.0]]
+    """
+    return frame_of(plan_lines(checked_solution(solution)), LINE_COLUMNS)

@@ -20,12 +20,12 @@ from dcdsl.cli.request import Request
 from dcdsl.cli.rootless import Rootless
 from dcdsl.cli.spec_file import run_spec_file
 from dcdsl.errors import InputError
+from dcdsl.formats import node_tables
 from dcdsl.formats.reading import read_any
 from dcdsl.formats.storage import suffix_of
 from dcdsl.formats.stp.demands import RootlessGroups
-from dcdsl.formats.tables import kinds
-from dcdsl.maps.courses import MapOrigin
-from dcdsl.maps.features import Layer
+from dcdsl.maps.layers import Layer
+from dcdsl.maps.tables import Map
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.spec.algebra import Spec, all_of
@@ -34,8 +34,8 @@ from dcdsl.tables import limits
 from dcdsl.tables.columns import Hints
 from dcdsl.tables.labels import Spellings, UnknownNodes
 from dcdsl.tables.networks import with_nodes
+from dcdsl.tables.notes import note
 from dcdsl.tables.numbers import Mark
-from dcdsl.tables.text import note
 
 ANSWER_ROLES = {"edge_id", "chosen", "unserved"}
 
@@ -141,7 +141,10 @@ class _Flags:
             request, faults = self._request, [str(first)]
             readers: list[Callable[[], object]] = [
                 *(partial(self._nodes, [given], "--connect") for given in request.connect),
-                *(partial(kinds.read_terminals, p, *self._context) for p in request.terminals),
+                *(
+                    partial(node_tables.read_terminals, p, *self._context)
+                    for p in request.terminals
+                ),
                 *(partial(self._amounts, [path], "charge") for path in request.charges),
                 *(partial(self._sites, [given], "--customers") for given in request.customers),
                 *(partial(self._sites, [given], "--sources") for given in request.sources),
@@ -164,7 +167,7 @@ class _Flags:
                 note(f"--connect {given} names one node. To join several, list them: A,B,C.")
             yield connect(nodes)
         if request.terminals:
-            yield from map(connect, kinds.read_terminals(request.terminals, *self._context))
+            yield from map(connect, node_tables.read_terminals(request.terminals, *self._context))
         if request.charges:
             charges = charge(self._amounts(request.charges, "charge"))
             yield charges.balanced() if request.balanced else charges >= 0
@@ -176,7 +179,7 @@ class _Flags:
         if request.min_weight is not None and self._weights is not None:
             yield self._weights >= request.min_weight
         if request.quotas is not None:
-            for node, quota in kinds.read_quotas(request.quotas, *self._context).items():
+            for node, quota in node_tables.read_quotas(request.quotas, *self._context).items():
                 yield self._quota(node, quota)
         top = [] if request.root is None else [self._node(request.root, "--root")]
         if top and request.quota is not None:
@@ -214,14 +217,15 @@ class _Flags:
         return root(top).collects(self._weights, at_least=quota)
 
     @cached_property
-    def _groups(self) -> list[kinds.Group]:
+    def _groups(self) -> list[node_tables.Group]:
         path = self._request.groups
         typed = [
-            kinds.Group([], self._nodes([given], "--group"), 1) for given in self._request.group
+            node_tables.Group([], self._nodes([given], "--group"), 1)
+            for given in self._request.group
         ]
         if isinstance(stated := self.network.origin, RootlessGroups):
-            typed += [kinds.Group([], list(group), 1) for group in stated.groups]
-        return typed if path is None else typed + kinds.read_groups(path, *self._context)
+            typed += [node_tables.Group([], list(group), 1) for group in stated.groups]
+        return typed if path is None else typed + node_tables.read_groups(path, *self._context)
 
     @cached_property
     def _weighed(self) -> dict[Hashable, float]:
@@ -234,21 +238,23 @@ class _Flags:
 
     @cached_property
     def _spellings(self) -> Spellings:
-        is_map = isinstance(self.network.origin, MapOrigin)
+        is_map = isinstance(self.network.origin, Map)
         return Spellings(self.network.nodes, _ON_A_MAP if is_map else "")
 
     @property
     def _context(self) -> tuple[Hints, Spellings]:
         return self._hints, self._spellings
 
-    def _amounts(self, paths: Sequence[str], quantity: kinds.Quantity) -> dict[Hashable, float]:
-        return kinds.read_amounts(paths, quantity, *self._context, is_all=True)
+    def _amounts(
+        self, paths: Sequence[str], quantity: node_tables.Quantity
+    ) -> dict[Hashable, float]:
+        return node_tables.read_amounts(paths, quantity, *self._context, is_all=True)
 
     def _sites(self, lists: Iterable[str], flag: str) -> list[Hashable]:
         nodes = []
         for given in lists:
             if is_file(given) or (looks_like_a_file(given) and given not in self._spellings):
-                nodes += kinds.read_nodes(given, *self._context)
+                nodes += node_tables.read_nodes(given, *self._context)
             else:
                 nodes += self._nodes([given], flag)
         return nodes

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from dcdsl.model.messages import shown
 from dcdsl.model.network import Network
 from dcdsl.spec.algebra import all_of
-from dcdsl.streams.precision import ROUNDING
+from dcdsl.streams.precision import fits
 from dcdsl.verify.verdict import Verdict, check
 
 
@@ -24,8 +24,7 @@ class Budgeted(NamedTuple):
     def check(self, edge_ids: tuple[int, ...]) -> Verdict:
         """Accept any edges within the budget. `weight_of` tells how good they are."""
         verdict = check(self.network, all_of([]), edge_ids)
-        allowed = self.budget if isinstance(verdict.cost, int) else self.budget * (1 + ROUNDING)
-        if not verdict or verdict.cost <= allowed:
+        if not verdict or fits(verdict.cost, self.budget):
             return verdict
         reason = f"the edges cost {shown(verdict.cost)}, and the budget is {shown(self.budget)}"
         return replace(verdict, feasible=False, reason=reason)

@@ -12,7 +12,7 @@ from dcdsl.formats.storage import suffix_of
 from dcdsl.formats.stp.demands import RootlessGroups
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
-from dcdsl.tables.text import note
+from dcdsl.tables.notes import note
 
 _ALWAYS_UNICODE = (".xlsx", ".gpkg", ".fgb", ".sqlite", ".gdb")
 

@@ -9,24 +9,23 @@ from typing import Any
 
 from dcdsl.cli.request import Request
 from dcdsl.errors import InputError
+from dcdsl.formats.layer_tables import layer_grid
 from dcdsl.formats.loading import file_and_sheet
-from dcdsl.formats.maps import MapHints, network_from_map
+from dcdsl.formats.maps import network_from_map
+from dcdsl.formats.node_tables import read_amounts, read_coordinates
 from dcdsl.formats.sites import is_layer_file, layer_from, read_layer_file
 from dcdsl.formats.storage import suffix_of
-from dcdsl.formats.tables.kinds import read_amounts, read_coordinates
-from dcdsl.formats.tables.layers import layer_grid
-from dcdsl.maps.building import Linking
-from dcdsl.maps.courses import MapOrigin, origin_of
-from dcdsl.maps.editing import with_origin
-from dcdsl.maps.features import Layer, property_keys
-from dcdsl.maps.graphs import as_map, in_system
-from dcdsl.maps.lines import Keys, end_keys, holds_degrees
-from dcdsl.maps.systems import system_in
+from dcdsl.maps.layers import Layer
+from dcdsl.maps.networks import loads_of, map_of
+from dcdsl.maps.options import MapOptions, line_keys
+from dcdsl.maps.pipeline import network_of_map
+from dcdsl.maps.systems import holds_degrees
+from dcdsl.maps.tables import Map
 from dcdsl.model.network import Network
 from dcdsl.tables.columns import Hints
 from dcdsl.tables.header import NoTable
 from dcdsl.tables.labels import Spellings
-from dcdsl.tables.text import note
+from dcdsl.tables.notes import note
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx")
 
@@ -51,18 +50,15 @@ def with_places(network: Network[Any], path: str, hints: Hints) -> Network[Any]:
     if not is_layer_file(path):
         return network.with_coordinates(points, lonlat=lonlat)
     layer = layer_from(path, "sites", path, hints)
-    system = system_in(layer.members)
-    lonlat = not layer.lacks_system and holds_degrees(layer, None)
+    lonlat = not layer.lacks_system and holds_degrees(layer)
     network = network.with_coordinates(points, lonlat=lonlat)
     is_plain = network.origin is network.given_ids is None and len(points) == len(network.nodes)
-    return in_system(network, system) if system and is_plain else network
+    return network_of_map(map_of(network, layer.system)) if layer.system and is_plain else network
 
 
 def with_loads(network: Network[Any], request: Request, hints: Hints) -> Network[Any]:
     """The demand that `--column` names may also stand in a table of customers with no places."""
-    if "demand" not in hints.columns or request.charges:
-        return network
-    if isinstance(network.origin, MapOrigin) and network.origin.loads:
+    if "demand" not in hints.columns or request.charges or loads_of(network):
         return network
     name, loads = hints.columns["demand"], dict[Any, float]()
     if network.geometry is None:
@@ -74,14 +70,15 @@ def with_loads(network: Network[Any], request: Request, hints: Hints) -> Network
             loads |= read_amounts(path, "weight", hints, Spellings(network.nodes), is_all=True)
     if not loads:
         raise InputError(f"No layer has numbers in a column {name!r}.")
-    return with_origin(as_map(network), loads=loads)
+    return network_of_map(replace(map_of(network), loads=loads, load_key=str(name)))
 
 
 def with_layers(
     base: Layer | Network[Any], request: Request, hints: Hints
 ) -> tuple[Network[Any], Hints]:
     """Link the flags' layers to the map, and let tables call their sites by the nodes' labels."""
-    linking = Linking(*(getattr(request, flag) for flag in Linking._fields))
+    flags = {flag: getattr(request, flag) for flag in MapOptions._fields if flag in Request._fields}
+    options = MapOptions(**flags, lonlat=False if request.planar else None)
     if isinstance(base, Network):
         if not (flag := request.map_flag()):
             return base, hints
@@ -93,28 +90,23 @@ def with_layers(
     # With a table of node costs, the hint is about that table and not about a map's points.
     own = {r: n for r, n in hints.columns.items() if r != "node_cost" or not request.node_costs}
     own_hints = replace(hints, columns=own)
-    points, sites = _layers(base, request, own_hints)
-    asked = MapHints(linking, request.crs, request.planar, points, sites)
-    network = network_from_map(base, request.file, own_hints, asked)
-    origin = origin_of(network)
-    if request.snap is not None and not origin.sites:
+    sites, lines = _layers(base, request, own_hints), request.edges * isinstance(base, Layer)
+    network = network_from_map(base, request.file, own_hints, options, lines, sites)
+    drawn, grids = network.origin, {}
+    assert isinstance(drawn, Map)
+    if request.snap is not None and not drawn.sites:
         note("--snap has no effect, since there are no points to move. --join makes lines meet.")
-    read = {layer.name: layer for layer in (base, *points, *sites) if isinstance(layer, Layer)}
-    grids = {}
-    for name, layer in read.items():
-        labels = [site.label for site in origin.layers[name]]
+    for layer in (layer for layer in (base, *sites) if isinstance(layer, Layer)):
+        nodes, table = drawn.layers[layer.name], layer.table
         # A table that names its nodes rightly speaks for itself, and its errors give its lines.
-        if labels and None not in labels and labels != [site.label for site in layer.points]:
-            nodes, table = origin.layers[name], layer.table
-            grid = table.labelled(nodes, hints) if table else layer_grid(nodes, name, hints)
-            grids[os.path.abspath(name)] = grid
+        if nodes.labels.tolist() != layer.sites.labels.tolist():
+            grid = table.labelled(nodes, hints) if table else layer_grid(nodes, layer.name, hints)
+            grids[os.path.abspath(layer.name)] = grid
     return network, replace(hints, layers=grids)
 
 
-def _layers(
-    base: Layer | Network[Any], request: Request, hints: Hints
-) -> tuple[list[Layer], list[Layer]]:
-    lines = base.lines if isinstance(base, Layer) and not base.points else []
+def _layers(base: Layer | Network[Any], request: Request, hints: Hints) -> list[Layer]:
+    lines = base.lines if isinstance(base, Layer) and not base.sites else None
     # The file of the lines may hold the sites as another layer.
     seen = set() if lines else {os.path.abspath(request.file)}
 
@@ -126,11 +118,13 @@ def _layers(
                 layers.append(read_layer_file(path, "sites", hints, must=must))
         return [layer for layer in layers if layer is not None]
 
-    points = read(request.points, must=True)
+    names_decide = request.service_lines is None
+    points = [replace(p, names_decide=names_decide) for p in read(request.points, must=True)]
     paths = list(filter(is_file, (*request.customers, *request.sources)))
-    has_names = not lines or points or paths or "from" in hints.columns
-    has_names = has_names or end_keys(lines, property_keys(lines), Keys(by_place=request.by_place))
+    has_names = (
+        not lines or points or paths or line_keys(lines, hints, by_place=request.by_place).ends
+    )
     if request.service_lines is not None or not has_names:
         paths += [*request.terminals, *request.charges, *request.weights]
         paths += filter(None, (request.quotas, request.groups))
-    return points, read(paths, must=False)
+    return points + read(paths, must=False)

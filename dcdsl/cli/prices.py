@@ -12,14 +12,13 @@ from typing import Any
 from dcdsl.cli.layers import is_file, is_table_file
 from dcdsl.cli.request import Request
 from dcdsl.errors import InputError, SpecError
-from dcdsl.formats.tables import kinds
+from dcdsl.formats import node_tables
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Spec
-from dcdsl.spec.prices import demanding_nodes
 from dcdsl.tables.columns import Hints
 from dcdsl.tables.header import NoTable
 from dcdsl.tables.labels import Spellings
-from dcdsl.tables.text import note
+from dcdsl.tables.notes import note
 
 
 def priced(
@@ -37,7 +36,7 @@ def priced(
     for rule in rules:
         own = prices
         if isinstance(rule.expression, syntax.Priceable):
-            nodes = demanding_nodes(rule.expression)
+            nodes = rule.expression.demanding
             own = prices if nodes is None else {n: prices[n] for n in nodes if n in prices}
         idle.difference_update(own)
         result.append(rule.or_pay(own) if own else rule)
@@ -53,7 +52,7 @@ def _prices(request: Request, hints: Hints, spellings: Spellings) -> float | dic
     """They come as tables, as one number for all, or as a column of the demands' own tables."""
     others = [given for given in request.prices if not is_file(given)]
     if request.prices and not others:
-        return kinds.read_amounts(request.prices, "price", hints, spellings, is_all=True)
+        return node_tables.read_amounts(request.prices, "price", hints, spellings, is_all=True)
     if others and "price" in hints.columns:
         raise InputError(f"--prices {others[0]} is no file, so --column price=... has no use.")
     if len(request.prices) > 1:
@@ -71,7 +70,7 @@ def _prices(request: Request, hints: Hints, spellings: Spellings) -> float | dic
         lacking = []
         for path in dict.fromkeys(group):
             try:
-                prices |= kinds.read_amounts(path, "price", hints, spellings, is_all=True)
+                prices |= node_tables.read_amounts(path, "price", hints, spellings, is_all=True)
             except NoTable:
                 lacking.append(path)
         if prices:

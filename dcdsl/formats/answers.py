@@ -10,12 +10,14 @@ from functools import cached_property
 from itertools import groupby, pairwise
 from typing import Any
 
+import numpy as np
+
 from dcdsl.errors import InputError
-from dcdsl.maps.features import Place
-from dcdsl.maps.junctions import place_label, place_of
-from dcdsl.maps.snapping import lies_between
+from dcdsl.maps.plane import is_rounding_error, nearest_shares, part_way, place_labels, rounded
 from dcdsl.model.network import Network
 from dcdsl.tables.labels import Spellings, comparable, label_text
+
+Place = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -91,13 +93,13 @@ class EdgeFinder:
     def take_along(self, line: Sequence[Sequence[float]]) -> list[int]:
         """Find the edges that make up a line of a map, which has their very vertices."""
         stops, by_course = self._courses
-        drawn = [place for place, _ in groupby(map(place_of, line))]
+        drawn = _places(line)
         places = [drawn[0], *(place for step in pairwise(drawn) for place in self._walk(*step))]
         cuts = [at for at, place in enumerate(places[1:-1], 1) if place in stops]
         ids = []
         for start, end in pairwise([0, *cuts, len(places) - 1]):
             course = tuple(places[start : end + 1])
-            stretch = f"from {place_label(course[0])} to {place_label(course[-1])}"
+            stretch = "from " + " to ".join(place_labels(np.array([course[0], course[-1]])))
             if not (found := by_course.get(min(course, course[::-1]))):
                 raise Unmatched(
                     f"no edge of the network runs {stretch} as this line does. Keep the "
@@ -114,7 +116,7 @@ class EdgeFinder:
         """Yield the vertices that points added to a straight stretch of the map, then its end."""
         at: Place | None = start
         while at is not None and end not in (onward := self._steps.get(at, [])):
-            if at := next((place for place in onward if lies_between(at, place, end)), None):
+            if at := next((place for place in onward if _lies_between(at, place, end)), None):
                 yield at
         yield end
 
@@ -163,7 +165,7 @@ class EdgeFinder:
         rows = zip(network.edge_ids, network.graph.tail, network.graph.head, strict=True)
         for position, (edge_id, u, v) in enumerate(rows):
             line = bent[edge_id].tolist() if edge_id in bent else [points[u], points[v]]
-            course = tuple(place for place, _ in groupby(map(place_of, line)))
+            course = _places(line)
             found[min(course, course[::-1])].append(position)
         return {end for course in found for end in (course[0], course[-1])}, found
 
@@ -186,6 +188,18 @@ class EdgeFinder:
         ):
             found.setdefault((u, v) if u < v else (v, u), []).append(position)
         return found
+
+
+def _places(line: Sequence[Sequence[float]]) -> tuple[Place, ...]:
+    return tuple((x, y) for (x, y), _ in groupby(rounded(np.array(line, np.float64)).tolist()))
+
+
+def _lies_between(start: Place, place: Place, end: Place) -> bool:
+    """Tell whether a place is on a straight segment, and is neither of its ends."""
+    one, at, other = np.array([[start], [place], [end]])
+    foot = part_way(one, other, nearest_shares(one, other, at, False), False)
+    is_inner = place != end and math.dist(place, end) < math.dist(start, end)
+    return is_inner and bool(is_rounding_error(at, foot)[0])
 
 
 def _are_spelled(ends: tuple[Hashable, Hashable], texts: tuple[str, str]) -> bool:

@@ -15,10 +15,9 @@ from typing import Any, Literal
 
 from dcdsl.errors import InputError
 from dcdsl.formats.storage import FilePath, name_of, read_bytes, suffix_of
-from dcdsl.maps.doubts import as_number
-from dcdsl.maps.features import Layer
 from dcdsl.maps.frames import layer_of_frame
-from dcdsl.maps.geojson import as_collection
+from dcdsl.maps.geojson import geojson_of
+from dcdsl.maps.layers import Layer, as_numbers
 from dcdsl.tables import limits
 from dcdsl.tables.notes import listed, note, optional_module
 
@@ -103,10 +102,11 @@ def read_gis(path: FilePath, wanted: Wanted, encoding: str | None) -> Layer:
 def read_gis_answer(path: FilePath, encoding: str | None) -> dict[str, Any]:
     """Give the lines as GeoJSON. Some formats, and some programs, keep an id as text or a float."""
     lines = read_gis(path, "lines", encoding).lines
-    for line in lines:
-        if (edge_id := as_number(line.properties.pop("dcdsl_edge", None))).is_integer():
-            line.properties["dcdsl_edge"] = int(edge_id)
-    return as_collection({}, lines)
+    document, ids = geojson_of(lines), as_numbers(lines.column("dcdsl_edge")).tolist()
+    for line, edge_id in zip(document["features"], ids, strict=True):
+        line["properties"].pop("dcdsl_edge", None)
+        line["properties"] |= {"dcdsl_edge": int(edge_id)} if edge_id.is_integer() else {}
+    return document
 
 
 def _choice(

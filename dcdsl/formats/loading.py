@@ -10,9 +10,9 @@ from dcdsl.errors import InputError
 from dcdsl.formats.gis_files import file_and_layer, is_gis_file, read_gis
 from dcdsl.formats.graphml import looks_like_graphml
 from dcdsl.formats.json_files.document import JSON_SUFFIXES
+from dcdsl.formats.layer_tables import layer_grid, layer_in
 from dcdsl.formats.storage import FilePath, name_of, read_bytes, suffix_of
 from dcdsl.formats.stp import STP_SUFFIXES
-from dcdsl.formats.tables.layers import layer_grid, layer_in
 from dcdsl.formats.xlsx.books import sheet_grids
 from dcdsl.tables import limits
 from dcdsl.tables.columns import Hints, Layout
@@ -117,11 +117,11 @@ def read_table(path: FilePath, layout: Layout, hints: Hints) -> Table:
         if grid := hints.layers.get(os.path.abspath(name)):
             return Table([grid], name, layout, hints)
         if is_gis_file(name):
-            sites = read_gis(name, "sites", hints.encoding).points
+            sites = read_gis(name, "sites", hints.encoding).sites
             return Table([layer_grid(sites, name, hints)], name, layout, hints)
         content = load(path, hints.encoding)
         if isinstance(content, str) and suffix_of(name) in JSON_SUFFIXES:
-            content = [layer_grid(layer_in(content, name).points, name, hints)]
+            content = [layer_grid(layer_in(content, name).sites, name, hints)]
         return Table(content, name, layout, hints)
 
 

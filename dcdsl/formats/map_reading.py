@@ -6,14 +6,13 @@ from collections.abc import Hashable, Mapping
 from typing import Any, Literal, TypeAlias
 
 from dcdsl.errors import InputError
-from dcdsl.formats.maps import MapHints, network_from_map
+from dcdsl.formats.maps import network_from_map
 from dcdsl.formats.reading import read_any
-from dcdsl.formats.sites import is_path, layer_from, layer_of_object, with_further_lines
+from dcdsl.formats.sites import is_path, layer_from, layer_of_object
 from dcdsl.formats.storage import name_of
-from dcdsl.maps.building import Linking
-from dcdsl.maps.courses import origin_of
-from dcdsl.maps.features import Layer
-from dcdsl.maps.lines import checked_distance
+from dcdsl.maps.layers import Layer
+from dcdsl.maps.options import MapOptions, checked_distance
+from dcdsl.maps.tables import Map
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.tables import limits
@@ -92,30 +91,29 @@ def read_map(
     hints = Hints(columns or {}, decimal, encoding)
     for role in sorted(hints.columns.keys() - set(_ROLES)):
         raise InputError(f"A map has no column {role!r}. The roles are {', '.join(_ROLES)}.")
-    given = zip(Linking._fields, (service_lines, snap, join, cost_per_length), strict=False)
-    amounts = [None if value is None else checked_distance(value, name) for name, value in given]
+    given = zip(MapOptions._fields, (service_lines, snap, join, cost_per_length), strict=False)
+    amounts: Any = {
+        name: checked_distance(value, name) for name, value in given if value is not None
+    }
+    lonlat = False if planar else None
+    options = MapOptions(heights=heights, by_place=by_place, crs=crs, lonlat=lonlat)
     base, *more = base if isinstance(base, list | tuple) and base else [base]
     name = name_of(base) if is_path(base) else "layer0"
     with limits.within_memory(name):
         found = base
         if not isinstance(base, Network):
             found = read_any(base, hints) if is_path(base) else layer_of_object(base, name)
-        if more and not (isinstance(found, Layer) and found.lines):
-            raise InputError(f"A list of layers is for lines, and {name} has none.")
-        found = with_further_lines(found, more, hints) if more else found
         found = found.network if isinstance(found, Problem) else found
         layers = [
-            layer_from(layer, "sites", f"layer{at}", hints) for at, layer in enumerate(sites, 1)
+            layer_from(each, "sites", f"layer{at}", hints) for at, each in enumerate(sites, 1)
         ]
-        own = name if isinstance(found, Layer) and found.points else None
-        distinct = {layer.name: layer for layer in layers if layer.name != own}
-        linking = Linking(amounts[0], amounts[1], amounts[2], amounts[3], heights, by_place)
-        network = network_from_map(
-            found, name, hints, MapHints(linking, crs, planar, sites=[*distinct.values()])
-        )
-    origin = origin_of(network)
-    if "demand" in hints.columns and not origin.loads:
+        own = name if isinstance(found, Layer) and found.sites else None
+        distinct = list({layer.name: layer for layer in layers if layer.name != own}.values())
+        network = network_from_map(found, name, hints, options._replace(**amounts), more, distinct)
+    drawn = network.origin
+    assert isinstance(drawn, Map)
+    if "demand" in hints.columns and not drawn.loads:
         raise InputError(f"No layer has numbers in a column {hints.columns['demand']!r}.")
     names = [name] * (isinstance(found, Layer) and not found.lines)
-    names += [layer.name for layer in layers]
-    return network, *({s.label: dict(s.properties) for s in origin.layers[n]} for n in names)
+    listed = (drawn.layers[name] for name in (*names, *(layer.name for layer in layers)))
+    return network, *(dict(zip(s.labels, map(dict, s.records), strict=True)) for s in listed)

@@ -6,7 +6,7 @@ import io
 import math
 import warnings
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,11 +14,12 @@ from typing import Any
 from dcdsl.errors import InputError
 from dcdsl.formats.json_files.document import document_bytes
 from dcdsl.formats.storage import FilePath, name_of, require_writable, suffix_of, write_whole
-from dcdsl.maps.features import Feature
 from dcdsl.maps.frames import frame_of
-from dcdsl.maps.geojson import as_collection
-from dcdsl.maps.plans import LINE_COLUMNS, Plan
-from dcdsl.maps.systems import system_in
+from dcdsl.maps.geojson import geojson_of
+from dcdsl.maps.layers import Layer
+from dcdsl.maps.networks import is_lonlat, system_of
+from dcdsl.maps.plans import LINE_COLUMNS, plan_lines, plan_nodes, plan_sites, plan_unserved
+from dcdsl.model.solution import Solution
 from dcdsl.tables.notes import note, optional_module
 
 _DRIVERS = {
@@ -46,44 +47,42 @@ def require_map_file(path: FilePath, plan_has_system: bool) -> None:
         raise InputError(f"Cannot write {name_of(path)}: KML needs the map's system. Give --crs.")
 
 
-def write_plan(path: FilePath, plan: Plan) -> None:
+def write_plan(path: FilePath, plan: Solution[Any]) -> None:
     if (suffix := suffix_of(path)) == ".geojson":
-        return _write_geojson(path, plan, [*plan.lines(), *plan.unserved()])
-    layers = {"lines": frame_of(plan, plan.lines(), LINE_COLUMNS)}
+        return _write_geojson(path, plan_lines(plan).followed_by(plan_unserved(plan)))
+    layers = {"lines": frame_of(plan_lines(plan), LINE_COLUMNS)}
     if suffix in (".gpkg", ".zip"):
-        layers |= _site_layers(plan, plan.sites())
-    elif plan.unserved():
+        layers |= _site_layers(plan_sites(plan))
+    elif plan.unserved:
         note(f"{name_of(path)} holds the lines only. --parts or a .gpkg file lists the unserved.")
     return _write_layers(path, plan, layers)
 
 
-def write_nodes(path: FilePath, plan: Plan) -> None:
-    nodes = plan.every_node()
+def write_nodes(path: FilePath, plan: Solution[Any]) -> None:
+    nodes = plan_nodes(plan)
     if (suffix := suffix_of(path)) == ".geojson":
-        return _write_geojson(path, plan, nodes)
-    if suffix != ".gpkg" and any(node.shape is None for node in nodes):
-        nodes = [node._replace(shape=None) for node in nodes]  # one layer has one kind of shape
-    return _write_layers(path, plan, _site_layers(plan, nodes))
+        return _write_geojson(path, nodes)
+    if suffix != ".gpkg" and not nodes.is_area.all():
+        nodes = plan_nodes(plan, areas=False)  # one layer has one kind of shape
+    return _write_layers(path, plan, _site_layers(nodes))
 
 
-def _site_layers(plan: Plan, sites: Sequence[Feature]) -> dict[str, Any]:
-    areas = [site for site in sites if site.shape is not None]
-    points = [site for site in sites if site.shape is None]
-    layers = {"areas": areas, "points": points}
-    return {name: frame_of(plan, features) for name, features in layers.items() if features}
+def _site_layers(sites: Layer) -> dict[str, Any]:
+    layers = {"areas": sites.take(sites.is_area), "points": sites.take(~sites.is_area)}
+    return {name: frame_of(layer) for name, layer in layers.items() if layer}
 
 
-def _write_geojson(path: FilePath, plan: Plan, features: Sequence[Feature]) -> None:
+def _write_geojson(path: FilePath, layer: Layer) -> None:
     try:
-        write_whole(path, document_bytes(_as_json(as_collection(plan.members, features))))
+        write_whole(path, document_bytes(_as_json(geojson_of(layer))))
     except RecursionError:
         raise InputError("The map's properties are nested too deeply to write.") from None
 
 
-def _write_layers(path: FilePath, plan: Plan, layers: Mapping[str, Any]) -> None:
+def _write_layers(path: FilePath, plan: Solution[Any], layers: Mapping[str, Any]) -> None:
     """GDAL writes into a folder of its own, so that a failure leaves the user's files alone."""
     name, suffix, pyogrio = name_of(path), suffix_of(path), optional_module("pyogrio", "geo")
-    require_map_file(path, plan.lonlat or system_in(plan.members) is not None)
+    require_map_file(path, is_lonlat(plan.network) or system_of(plan.network) is not None)
     with TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided|Normalized/laundered")
         for layer, frame in layers.items():

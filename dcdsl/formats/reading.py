@@ -13,19 +13,16 @@ from dcdsl.formats.json_files.document import JSON_SUFFIXES, looks_like_json, pa
 from dcdsl.formats.json_files.problems import problem_from_json
 from dcdsl.formats.json_files.solutions import answer_from_json
 from dcdsl.formats.loading import load, require_known_json
-from dcdsl.formats.maps import MapHints, network_from_map
+from dcdsl.formats.maps import network_from_map
 from dcdsl.formats.node_tables import Quantity, as_paths, read_amounts
-from dcdsl.formats.sites import (
-    layer_in_table,
-    layer_of_object,
-    with_further_lines,
-)
+from dcdsl.formats.sites import layer_in_table, layer_of_object
 from dcdsl.formats.storage import FilePath, name_of, suffix_of
 from dcdsl.formats.stp import STP_SUFFIXES, looks_like_stp, parse_stp
 from dcdsl.formats.text_answers import (
     answer_from_text,
 )
-from dcdsl.maps.features import Layer
+from dcdsl.maps.layers import Layer
+from dcdsl.maps.options import MapOptions
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
@@ -115,7 +112,7 @@ def read_network(
     hints = Hints(columns or {}, decimal, encoding, default_cost, confidence)
     with limits.within_memory(name_of(first)):
         if isinstance(found := read_any(first, hints, more), Layer):
-            return network_from_map(found, found.name, hints, MapHints())
+            return network_from_map(found, found.name, hints, MapOptions(), more)
     if columns and isinstance(found, Problem):
         raise InputError(f"{name_of(first)} is not a table, so it has no columns to name.")
     return found.network if isinstance(found, Problem) else found
@@ -223,7 +220,7 @@ def read_answer(path: FilePath, network: Network[Any], hints: Hints) -> Answer:
 def read_any(
     path: FilePath, hints: Hints, more: Sequence[FilePath] = ()
 ) -> Problem[Any] | Network[Any] | Layer:
-    """Read a problem, a network, or the layer of a map. `more` lists further edges."""
+    """Read a problem, a network, or the layer of a map. `more` adds to a list of edges."""
     name = name_of(path)
     with limits.within_memory(name):
         stated: Problem[Any] | Network[Any] | Layer | None
@@ -238,8 +235,9 @@ def read_any(
             if stated is None:
                 further = (_edge_list(other, hints) for other in as_paths([path, *more])[1:])
                 return parse_edges([Source(content, name), *further], hints)
-        if isinstance(stated, Layer) and stated.lines:
-            return with_further_lines(stated, as_paths([path, *more])[1:], hints)
+        if isinstance(stated, Layer):
+            as_paths([path, *more])
+            return stated
         if more:
             raise InputError(f"Further files of edges add to a list of edges, which {name} is not.")
         hints.require_own_costs(name)

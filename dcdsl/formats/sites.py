@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -11,35 +10,25 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any, NoReturn
 
+import shapely
+
 from dcdsl.errors import InputError
 from dcdsl.formats.gis_files import Wanted, is_gis_file, read_gis
 from dcdsl.formats.json_files.document import JSON_SUFFIXES
+from dcdsl.formats.layer_tables import Body, layer_in
 from dcdsl.formats.loading import load
 from dcdsl.formats.storage import name_of, suffix_of
-from dcdsl.formats.tables.layers import Body, layer_in
-from dcdsl.formats.tables.table import Table
-from dcdsl.maps.features import Feature, Layer, Place, property_keys, read_layer
-from dcdsl.maps.frames import is_frame, layer_of_frame
-from dcdsl.maps.lines import require_keys
-from dcdsl.maps.nodes import ROUNDING
-from dcdsl.maps.systems import (
-    WGS_84,
-    brought_into,
-    drawn_onto,
-    fits_degrees,
-    is_lonlat_system,
-    places_in,
-    system_in,
-)
-from dcdsl.model.geometry import EARTH_RADIUS
+from dcdsl.maps.frames import is_frame, layer_of_frame, layer_of_shapes
+from dcdsl.maps.geojson import layer_of_geojson
+from dcdsl.maps.layers import Layer, layer_of
 from dcdsl.tables import limits
 from dcdsl.tables.columns import Hints, Layout, key_of, named_columns
-from dcdsl.tables.common import MissingExtra, is_blank, optional_module, spelled_as
 from dcdsl.tables.grid import RECALCULATE, Grid, text_grids
 from dcdsl.tables.header import find_table
 from dcdsl.tables.labels import composed
+from dcdsl.tables.notes import located, note
 from dcdsl.tables.numbers import Mark, is_number, parse_column
-from dcdsl.tables.text import note
+from dcdsl.tables.table import Table
 
 _PLACES = Layout(("x", "y"), ("node",))
 _WITHOUT_HEADER = Layout(("node", "x", "y"))
@@ -56,12 +45,8 @@ def layer_of_object(given: Any, name: str) -> Layer:
         raise InputError(
             f"A layer is a path, a GeoDataFrame or parsed GeoJSON, not a {type(given).__name__}."
         )
-    try:
-        return read_layer(given, name)
-    except MissingExtra:
-        raise
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+    with located(name):
+        return layer_of_geojson(given, name)
 
 
 def is_path(given: Any) -> bool:
@@ -95,41 +80,6 @@ def layer_from(given: Any, wanted: Wanted, name: str, hints: Hints) -> Layer:
     return layer
 
 
-def with_further_lines(base: Layer, more: Sequence[Any], hints: Hints) -> Layer:
-    """Add the lines of other layers, and give the default cost to those that have none."""
-    lines, own = list(base.lines), system_in(base.members)
-    for at, given in enumerate(more, 1):
-        if is_path(given) and not is_layer_file(given):
-            raise InputError(f"{name_of(given)}: the further edges of a map are a layer of lines.")
-        layer = layer_from(given, "lines", f"lines{at}", hints)
-        if layer.points or not layer.lines:
-            raise InputError(f"{layer.name}: a layer of further edges holds lines, and only those.")
-        around = places_in(base)
-        system = own or (WGS_84 if fits_degrees(around) else None)
-        if (moved := brought_into(layer, system, around, planar=False)) is not layer:
-            metres = math.radians(EARTH_RADIUS) if is_lonlat_system(str(system)) else 1
-            moved = drawn_onto(moved, places_in(base._replace(lines=lines)), ROUNDING / metres)
-        # A shapefile often has in capitals the columns that another file has in small letters.
-        spelled = {str(key).lower(): key for key in property_keys(lines)}
-        spelled = {k: spelled.get(str(k).lower(), k) for k in property_keys(layer.lines)}
-        is_distinct = len(set(spelled.values())) == len(spelled)
-        for line in moved.lines:
-            properties = {spelled[k] if is_distinct else k: v for k, v in line.properties.items()}
-            lines.append(line._replace(properties=properties, file=layer.name))
-    replace(hints, default_cost=None).require_own_costs(base.name)
-    if hints.default_cost is not None:
-        asked = str(hints.columns.get("cost", "cost"))
-        key = spelled_as(asked.strip().lower(), keys := property_keys(lines))
-        key = asked if asked in keys or key is None else key
-        if "cost" in hints.columns:
-            require_keys("line", keys, cost=str(key))
-        if not (gaps := [line for line in lines if is_blank(line.properties.get(str(key)))]):
-            note("--default-cost has no effect, since every line has a cost of its own.")
-        for line in gaps:
-            line.properties[str(key)] = hints.default_cost
-    return base._replace(lines=lines)
-
-
 def layer_in_table(content: str | list[Grid], name: str, hints: Hints) -> Layer | None:
     """Read a table as a layer if it has x and y, or shapes as text (WKT), and is no edge list."""
     if _holds_places(content, name, hints):
@@ -146,12 +96,10 @@ def layer_in_table(content: str | list[Grid], name: str, hints: Hints) -> Layer 
     assert at is not None
     body = Body(grid, [*header[:at], "", *header[at + 1 :]], line)
     texts = [cells[at].strip() or None if at < len(cells) else None for _, cells in body.rows()]
-    shapes = optional_module("shapely", "geo").from_wkt(texts, on_invalid="ignore")
+    shapes = shapely.from_wkt(texts, on_invalid="ignore")
     for number in (n for n, text in enumerate(texts) if text and shapes[n] is None):
         raise InputError(f"{grid.name}: the shape of features[{number}] is not well-known text.")
-    records = _records(body, None, hints)
-    frame = optional_module("geopandas", "geo").GeoDataFrame(records, geometry=shapes)
-    return layer_of_frame(frame, name)._replace(table=body)
+    return replace(layer_of_shapes(name, shapes, _records(body, None, hints)), table=body)
 
 
 def _holds_places(content: str | list[Grid], name: str, hints: Hints) -> bool:
@@ -169,12 +117,6 @@ def _holds_places(content: str | list[Grid], name: str, hints: Hints) -> bool:
     return bool(headers) and min(headers)[2]
 
 
-def note_on_plain_columns(layer: Layer) -> None:
-    places = places_in(layer)
-    if not layer.may_be_degrees and fits_degrees(places) and (places % 1).any():
-        note(f"{layer.name}: x and y were taken for a plane. For degrees, give --crs EPSG:4326.")
-
-
 def layer_of_table(
     content: str | list[Grid], name: str, hints: Hints, layout: Layout = _PLACES
 ) -> Layer:
@@ -185,16 +127,13 @@ def layer_of_table(
     labels = _labels(table, places)
     plan = find_table(_grids(content, name), layout, hints)
     body = Body(plan.grid, plan.header or (), plan.first_line)
-    rows = zip(_records(body, plan.columns.get("node"), hints), places, labels, strict=True)
-    sites = [
-        Feature(number, {}, record, [], [place], label=label)
-        for number, (record, place, label) in enumerate(rows)
-    ]
-    may_be_degrees = bool(_IN_DEGREES.search(table.title("y")))
-    return Layer({}, [], sites, name, may_be_degrees, table=body if plan.header else None)
+    records = _records(body, plan.columns.get("node"), hints)
+    facts = {"may_be_degrees": bool(_IN_DEGREES.search(table.title("y")))}
+    layer = layer_of(name, shapely.points(places), records, **facts).labelled(labels)
+    return replace(layer, table=body if plan.header else None)
 
 
-def _labels(table: Table, places: Sequence[Place]) -> list[str]:
+def _labels(table: Table, places: Sequence[tuple[float, float]]) -> list[str]:
     """Villages share names. As in a layer, such a column names nothing, unless it was chosen."""
     unnamed = [""] * len(table)
     labels = composed(table.labels("node", may_be_empty=True)) if "node" in table else unnamed

@@ -15,10 +15,7 @@ from dcdsl.formats.storage import FilePath, name_of, require_writable, suffix_of
 from dcdsl.formats.stp.demands import MaximumWeight, RootlessGroups
 from dcdsl.formats.text_answers import pace_bytes, require_one_word_labels, table_bytes
 from dcdsl.formats.xlsx.books import require_storable, workbook_bytes
-from dcdsl.maps.courses import is_lonlat
-from dcdsl.maps.graphs import members_of, require_places
-from dcdsl.maps.plans import Plan
-from dcdsl.maps.systems import system_in
+from dcdsl.maps.networks import is_lonlat, require_places, system_of
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.model.solution import Solution
@@ -85,7 +82,7 @@ def write_solution(path: FilePath, solution: Solution[Any]) -> None:
     """
     suffix = _checked_suffix(path, _SOLUTION_SUFFIXES)
     if suffix in MAP_SUFFIXES:
-        write_plan(path, Plan(checked_solution(solution)))
+        write_plan(path, checked_solution(solution))
     else:
         write_whole(path, _solution_bytes(checked_solution(solution), suffix))
 
@@ -115,7 +112,7 @@ def require_solution_file(path: FilePath, network: Network[Any]) -> None:
 def write_parts(path: FilePath, solution: Solution[Any]) -> None:
     """List every node with its part, and whether it is served."""
     if (suffix := _checked_suffix(path, _PARTS_SUFFIXES)) in MAP_SUFFIXES:
-        return write_nodes(path, Plan(solution))
+        return write_nodes(path, solution)
     states = NodeStates(solution)
     rows: list[list[Any]] = [list(states.columns)]
     for node in solution.network.nodes:
@@ -135,7 +132,7 @@ def _require_map(path: FilePath, network: Network[Any], nodes: Iterable[int]) ->
         require_places(network, nodes)
     except InputError as error:
         raise InputError(f"Cannot write {name_of(path)}: {error}") from None
-    require_map_file(path, is_lonlat(network) or system_in(members_of(network)) is not None)
+    require_map_file(path, is_lonlat(network) or system_of(network) is not None)
 
 
 def require_picture_file(path: FilePath) -> None:

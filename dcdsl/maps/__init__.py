@@ -1,1 +1,1 @@
-"""Maps: lines, points and areas in, and plans out."""
+"""From layers to a network and back, by pure steps over frozen tables. `pipeline` lists them."""

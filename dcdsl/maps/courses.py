@@ -1,48 +1,46 @@
-"""What a network keeps of the map that it came from: each edge's feature and vertices."""
+"""Many lines as one array of vertices, which steps cut and measure all at once."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import chain
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+import shapely
 
 from dcdsl.kernels.arrays import Mask
-from dcdsl.maps.features import Feature
-from dcdsl.maps.junctions import Line, place_label, place_of
+from dcdsl.maps.plane import Lengths, Numbers, Objects, part_way, ranges
 from dcdsl.model.geometry import Points, distances
-
-Numbers: TypeAlias = NDArray[np.intp]
-Lengths: TypeAlias = NDArray[np.float64]
-
-LINK = Feature(-1, {}, {}, [], [])
-"""The feature of every edge that nobody drew: across a gap, or between two points or areas."""
 
 
 class Courses(NamedTuple):
-    """Line e is `vertices[first[e]:first[e + 1]]`, in rows of x, y and a height or NaN."""
+    """Line e is `vertices[first[e]:first[e + 1]]`, in rows of x, y and a height or NaN.
+
+    A *spot* on a line is the number of a vertex, plus the share of the way from there to the next.
+    """
 
     vertices: Points
     first: Numbers
 
     @staticmethod
-    def of(lines: Sequence[Line]) -> Courses:
-        first = np.append(0, np.fromiter(map(len, lines), np.intp, len(lines)).cumsum())
-        flat = np.fromiter(chain.from_iterable(chain.from_iterable(lines)), np.float64)
-        if len(flat) == 2 * first[-1]:
-            return Courses(with_heights(flat.reshape(-1, 2)), first)
-        sizes = np.fromiter(map(len, chain.from_iterable(lines)), np.intp)
-        vertices = np.append(flat, 0.0)[(sizes.cumsum() - sizes)[:, None] + np.arange(3)]
-        vertices[sizes < 3, 2] = np.nan
-        return Courses(vertices, first)
+    def of(lines: Objects) -> Courses:
+        sizes = shapely.get_num_coordinates(lines)
+        return Courses(shapely.get_coordinates(lines, include_z=True), np.append(0, sizes.cumsum()))
+
+    @staticmethod
+    def through(lines: Sequence[Points]) -> Courses:
+        first = np.append(0, np.fromiter(map(len, lines), np.intp).cumsum())
+        return Courses(with_heights(np.concatenate(lines or [np.zeros((0, 2))])), first)
 
     @staticmethod
     def straight(starts: Points, ends: Points) -> Courses:
         vertices = np.stack((with_heights(starts), with_heights(ends)), axis=1).reshape(-1, 3)
         return Courses(vertices, 2 * np.arange(len(starts) + 1))
+
+    @staticmethod
+    def between(vertices: Points, firsts: Numbers, lasts: Numbers) -> Courses:
+        sizes = lasts - firsts + 1
+        return Courses(vertices[ranges(firsts, sizes)[0]], np.append(0, sizes.cumsum()))
 
     @property
     def starts(self) -> Points:
@@ -59,6 +57,27 @@ class Courses(NamedTuple):
     def line(self, number: int) -> Points:
         return self.vertices[self.first[number] : self.first[number + 1]]
 
+    def take(self, lines: Any) -> Courses:
+        return Courses.between(self.vertices, self.first[:-1][lines], self.first[1:][lines] - 1)
+
+    def followed_by(self, other: Courses) -> Courses:
+        first = np.append(self.first, self.first[-1] + other.first[1:])
+        return Courses(np.concatenate((self.vertices, other.vertices)), first)
+
+    def turned(self, is_turned: Mask) -> Courses:
+        line, order = self.line_of_vertex, np.arange(len(self.vertices))
+        mirrored = self.first[line] + self.first[line + 1] - 1 - order
+        return Courses(self.vertices[np.where(is_turned[line], mirrored, order)], self.first)
+
+    def shapes(self) -> Objects:
+        """A line has heights if all its vertices have."""
+        line = self.line_of_vertex
+        shapes: Objects = shapely.linestrings(self.vertices[:, :2], indices=line)
+        if (is_raised := np.isfinite(np.bincount(line, self.vertices[:, 2]))).any():
+            at = is_raised[line]
+            shapely.linestrings(self.vertices[at], indices=line[at], out=shapes)
+        return shapes
+
     def lengths(self, lonlat: bool, *, climbing: bool = False) -> Lengths:
         if not len(self.vertices):
             return np.zeros(0)
@@ -69,21 +88,21 @@ class Courses(NamedTuple):
         steps[self.first[1:] - 1] = 0
         return np.add.reduceat(steps, self.first[:-1])
 
-    def followed_by(self, other: Courses) -> Courses:
-        first = np.append(self.first, self.first[-1] + other.first[1:])
-        return Courses(np.concatenate((self.vertices, other.vertices)), first)
+    def positions_at(self, spots: Lengths, lonlat: bool) -> Points:
+        before, after = spots.astype(np.intp), np.ceil(spots).astype(np.intp)
+        return part_way(self.vertices[before], self.vertices[after], spots - before, lonlat)
 
 
 class Bends(Mapping[int, Points]):
     """The courses that are not straight from node to node, as `Geometry` holds them, uncopied."""
 
-    def __init__(self, courses: Courses, is_offset: Mask | bool = False) -> None:
-        self.courses, self._is_bent = courses, (np.diff(courses.first) > 2) | is_offset
+    def __init__(self, courses: Courses, is_bent: Mask) -> None:
+        self._courses, self._is_bent = courses, is_bent
 
     def __getitem__(self, edge: int) -> Points:
         if not (0 <= edge < len(self._is_bent) and self._is_bent[edge]):
             raise KeyError(edge)
-        return self.courses.line(edge)[:, :2]
+        return self._courses.line(edge)[:, :2]
 
     def __iter__(self) -> Iterator[int]:
         return iter(np.flatnonzero(self._is_bent).tolist())
@@ -92,55 +111,5 @@ class Bends(Mapping[int, Points]):
         return int(self._is_bent.sum())
 
 
-@dataclass(frozen=True, eq=False)
-class MapOrigin:
-    """The `origin` of a network that is a map. Each course runs from its edge's tail."""
-
-    members: dict[str, Any]
-    """Of the collection, with its "crs"."""
-    features: Sequence[Feature]
-    """By edge. The stretches of one line share the very same feature."""
-    courses: Courses
-    sites: Mapping[Hashable, Feature] = field(default_factory=dict)
-    cost_key: Any = None
-    """The property that gave the costs."""
-    costs_are_lengths: bool = True
-    names_its_ends: bool = False
-    as_given: Sequence[Line] = ()
-    """The courses in the user's own numbers, for as long as no edge is cut."""
-    layers: Mapping[str, Sequence[Feature]] = field(default_factory=dict)
-    """The sites of each layer, by its name."""
-    loads: Mapping[Hashable, float] = field(default_factory=dict)
-    """What each site draws from the network, where its layer says."""
-
-
 def with_heights(points: Points) -> Points:
     return np.pad(points, ((0, 0), (0, 3 - points.shape[1])), constant_values=np.nan)
-
-
-def origin_of(network: Any) -> MapOrigin:
-    origin = network.origin
-    assert isinstance(origin, MapOrigin)
-    return origin
-
-
-def is_lonlat(network: Any) -> bool:
-    return network.geometry is not None and bool(network.geometry.lonlat)
-
-
-def points_in(network: Any) -> Points:
-    points: Points = network.geometry.points
-    return points
-
-
-def touching_distance(lonlat: bool) -> float:
-    """Places nearer than this are one. Degrees are kept to a tenth of a millimetre."""
-    return 1e-3 if lonlat else 1e-6
-
-
-def distance_text(distance: float, lonlat: bool) -> str:
-    return (f"{distance:,.0f}" if distance >= 1000 else f"{distance:.4g}") + " m" * lonlat
-
-
-def place_text(place: Points, lonlat: bool) -> str:
-    return place_label(place_of([round(value, 7 if lonlat else 3) for value in place.tolist()]))

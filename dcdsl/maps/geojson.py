@@ -1,118 +1,158 @@
-"""GeoJSON lines in, and the chosen ones out. Both work on parsed JSON."""
+"""Parsed GeoJSON as a layer, and a layer as GeoJSON."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from itertools import chain
 from typing import Any
 
-from dcdsl.maps.doubts import note_on_heights, note_on_near_misses
-from dcdsl.maps.features import Feature, property_keys, read_layer
-from dcdsl.maps.lines import Keys, checked_distance, holds_degrees, network_of_lines
-from dcdsl.maps.plans import Plan
-from dcdsl.maps.systems import in_degrees_if_geographic, with_system
-from dcdsl.model.network import Network
-from dcdsl.model.solution import Solution
-from dcdsl.tables.common import checked_solution, spelled_as
-from dcdsl.tables.text import note
+import numpy as np
+import shapely
+
+from dcdsl.errors import InputError
+from dcdsl.maps.layers import Layer, as_read, layer_of, objects
+from dcdsl.maps.plane import Objects
+from dcdsl.model.geometry import Points, as_point
+
+_POINTS = ("Point", "MultiPoint")
+_LINES = ("LineString", "MultiLineString")
+_AREAS = ("Polygon", "MultiPolygon")
 
 
-def from_geojson(
-    data: Any,
-    *,
-    cost: str | None = None,
-    source: str | None = None,
-    target: str | None = None,
-    name: str | None = None,
-    node_cost: str | None = None,
-    existing: str | None = None,
-    snap: float = 0,
-    split: bool = True,
-    lonlat: bool | None = None,
-) -> Network[Any]:
-    """Build a network from GeoJSON lines. For buildings and several layers, see `read_map`.
-
-    If the lines name their ends, in properties such as from and to, each is one edge between
-    those nodes. Otherwise lines meet wherever they share a vertex, and each stretch between two
-    such places is an edge. A point cuts the line that it lies on and names the node there. Further
-    points at that place hang from it by edges of cost 0. Any other node is called "x y" after its
-    place; `Network.nearest_node` finds it.
-
-    Parameters
-    ----------
-    data
-        A parsed FeatureCollection, or an object with `__geo_interface__` such as a GeoDataFrame.
-    cost
-        The property with a line's cost, which its stretches share by length. The default is
-        "cost" if the lines have it, and else the length: in metres for longitude and latitude.
-    source, target
-        The properties that name a line's ends, if they are not the usual ones.
-    name
-        The property that names a point. The default is "name", "id" or the feature's id.
-    node_cost
-        The property with the cost of a point's node.
-    existing
-        The property that is true for lines that are built already.
-    snap
-        How far a point may lie from the nearest line, in the unit of lengths. It is moved there.
-    split
-        False makes lines meet at their ends only.
-    lonlat
-        Whether positions are degrees. By default they are, unless the "crs" or their size says no.
-
-    Examples
-    --------
-    >>> street = {"type": "LineString", "coordinates": [[0, 0], [3, 4]]}
-    >>> from_geojson(street, lonlat=False).edges
-    (('0 0', '3 4', 5.0),)
-    """
-    layer = read_layer(data)
-    # A GeoDataFrame knows its system, and leaves it out of its GeoJSON.
-    layer = layer._replace(members=with_system(layer.members, getattr(data, "crs", None)))
-    if lonlat is None:
-        layer = in_degrees_if_geographic(layer)
-    if existing is None and (mark := spelled_as("existing", property_keys(layer.lines))):
-        note(f"The lines have {mark!r}, which is not used. To use it, pass existing={mark!r}.")
-    keys, reach = (
-        Keys(cost, source, target, name, node_cost, existing),
-        checked_distance(snap, "snap"),
-    )
-    network = network_of_lines(layer, keys, reach, holds_degrees(layer, lonlat), split=split)
-    note_on_heights(network, "")
-    if split:
-        note_on_near_misses(network, "")
-    return network
+def layer_of_geojson(data: Any, name: str = "") -> Layer:
+    """A layer with a name is one of a map. It may hold areas, and features with no geometry."""
+    data = getattr(data, "__geo_interface__", data)
+    if not isinstance(data, Mapping):
+        raise InputError(
+            f"GeoJSON is an object with a type, not a {type(data).__name__}. "
+            "Parse a file with json.load first."
+        )
+    header: dict[str, Any] = {}
+    if (kind := _type_of(data)) == "FeatureCollection":
+        header, listed = _other_members(data, "features"), data.get("features")
+        if not isinstance(listed, list | tuple):
+            raise InputError('The FeatureCollection has no list of "features".')
+    elif kind == "Feature":
+        listed = [data]
+    elif kind in _POINTS + _LINES + _AREAS:
+        listed = [{"type": "Feature", "geometry": data}]
+    else:
+        raise InputError(f"The GeoJSON has type {kind!r}. Give a FeatureCollection of lines.")
+    shapes = _shapes([_geometry_of(number, item, bool(name)) for number, item in enumerate(listed)])
+    records = (dict(item.get("properties") or ()) for item in listed)
+    members = objects(_other_members(item, "geometry", "properties") for item in listed)
+    system = header.get("crs")
+    for key in ("properties", "name"):
+        system = system.get(key) if isinstance(system, Mapping) else system
+    system = system if isinstance(system, str) else None
+    return as_read(layer_of(name, shapes, records, members=members, header=header, system=system))
 
 
-def to_geojson(solution: Solution[Any]) -> dict[str, Any]:
-    """Return the chosen edges as a FeatureCollection with one LineString each.
-
-    Lines keep their properties, and gain those of `to_geopandas`. A Point follows for each node
-    that is left unserved. The network must have coordinates.
-
-    Examples
-    --------
-    >>> from dcdsl import connect, solve
-    >>> network = from_geojson({"type": "LineString", "coordinates": [[0, 0], [3, 4]]})
-    >>> to_geojson(solve(network, connect(network.nodes)))["features"][0]["geometry"]
-    {'type': 'LineString', 'coordinates': [[0, 0], [3, 4]]}
-    """
-    plan = Plan(checked_solution(solution))
-    return as_collection(plan.members, [*plan.lines(), *plan.unserved()])
-
-
-def as_collection(members: dict[str, Any], features: Iterable[Feature]) -> dict[str, Any]:
-    listed = [
-        {"type": "Feature", **f.members, "properties": f.properties, "geometry": _geometry(f)}
-        for f in features
+def geojson_of(layer: Layer) -> dict[str, Any]:
+    features = [
+        {"type": "Feature", **members, "properties": dict(record), "geometry": _geometry(shape)}
+        for shape, record, members in zip(layer.shapes, layer.records, layer.members, strict=True)
     ]
-    return {"type": "FeatureCollection", **members, "features": listed}
+    crs = {"crs": {"type": "name", "properties": {"name": layer.system}}} if layer.system else {}
+    return {"type": "FeatureCollection", **layer.header, **crs, "features": features}
 
 
-def _geometry(feature: Feature) -> dict[str, Any] | None:
-    if feature.shape is not None:
-        return dict(feature.shape.__geo_interface__)
-    if len(lines := [list(map(list, line)) for line in feature.lines]) > 1:
-        return {"type": "MultiLineString", "coordinates": lines}
-    if lines:
-        return {"type": "LineString", "coordinates": lines[0]}
-    return {"type": "Point", "coordinates": list(feature.points[0])} if feature.points else None
+def _geometry(shape: Any) -> dict[str, Any] | None:
+    def as_lists(value: Any) -> Any:
+        return list(map(as_lists, value)) if isinstance(value, list | tuple) else value
+
+    if shape is None:
+        return None
+    if isinstance(shape, shapely.LineString):
+        positions = shapely.get_coordinates(shape, include_z=shape.has_z).tolist()
+        return {"type": "LineString", "coordinates": positions}
+    return {key: as_lists(value) for key, value in shape.__geo_interface__.items()}
+
+
+def _type_of(item: object) -> str | None:
+    kind = item.get("type") if isinstance(item, dict | Mapping) else None
+    return kind[:80] if isinstance(kind, str) else None
+
+
+def _other_members(item: Mapping[str, Any], *known: str) -> dict[str, Any]:
+    return {key: value for key, value in item.items() if key not in ("type", "bbox", *known)}
+
+
+def _geometry_of(number: int, item: Any, is_lenient: bool) -> tuple[str | None, Any]:
+    """Give the type, and an area's shape or else the lists of positions."""
+    if _type_of(item) != "Feature":
+        raise InputError(f'features[{number}] is not an object with "type": "Feature".')
+    if not isinstance(item.get("properties") or {}, dict | Mapping):
+        raise InputError(f"The properties of features[{number}] are not an object.")
+    kind = _type_of(geometry := item.get("geometry"))
+    given = geometry.get("coordinates") if kind else None
+    if geometry is None and "dcdsl_edge" in (item.get("properties") or ()):
+        return None, None
+    if is_lenient and (geometry is None or (isinstance(given, list | tuple) and not given)):
+        return None, None
+    if is_lenient and kind in _AREAS:
+        return kind, _area(geometry, number)
+    if kind not in _POINTS + _LINES:
+        advice = "A map is made of lines, points and areas; filter the others out."
+        what = "no geometry" if kind is None else f"a geometry of type {kind!r}"
+        advice = "Read footprints and areas with read_map." if kind in _AREAS else advice
+        raise InputError(f"features[{number}] has {what}. {advice}")
+    parts = given if kind.startswith("Multi") else [given]
+    if not isinstance(parts, list | tuple) or not parts:
+        raise InputError(f"The {kind} of features[{number}] has no coordinates.")
+    if kind in _POINTS:
+        return kind, [[position] for position in parts]
+    if not all(isinstance(part, list | tuple) and len(part) >= 2 for part in parts):
+        raise InputError(f"A line of features[{number}] is not a list of two or more positions.")
+    return kind, parts
+
+
+def _area(geometry: Any, number: int) -> Any:
+    with suppress(LookupError, TypeError, ValueError, OverflowError, shapely.errors.ShapelyError):
+        shape = shapely.geometry.shape(geometry)
+        if (abs(shapely.get_coordinates(shape)) < 1e12).all() and not shape.is_empty:
+            return shape
+    raise InputError(f"The area of features[{number}] is not made of rings of positions [x, y].")
+
+
+def _shapes(geometries: Sequence[tuple[str | None, Any]]) -> Objects:
+    """Make all the points at once, and all the lines."""
+    shapes = objects(given if kind in _AREAS else None for kind, given in geometries)
+    makers = (_POINTS, shapely.multipoints), (_LINES, shapely.multilinestrings)
+    for kinds, gather in makers:
+        rows = [row for row, (kind, _) in enumerate(geometries) if kind in kinds]
+        counts = np.array([len(geometries[row][1]) for row in rows], np.intp)
+        parts, owner = [p for row in rows for p in geometries[row][1]], np.repeat(rows, counts)
+        if not parts:
+            continue
+        part = np.arange(len(parts)).repeat(list(map(len, parts)))
+        vertices = _vertices(list(chain.from_iterable(parts)), owner[part])
+        vertices = vertices[:, :2] if np.isnan(vertices[:, 2]).all() else vertices
+        make = shapely.points if kinds is _POINTS else shapely.linestrings
+        shapes[owner] = made = make(vertices, indices=part)
+        is_several = counts.repeat(counts) > 1
+        if is_several.any():
+            gather(made[is_several], indices=owner[is_several], out=shapes)
+    return shapes
+
+
+def _vertices(positions: list[Any], numbers: Any) -> Points:
+    """Plain pairs are checked all at once."""
+    if set(map(type, positions)) <= {list, tuple} and set(map(len, positions)) == {2}:
+        values = list(chain.from_iterable(positions))
+        with suppress(OverflowError):
+            if set(map(type, values)) <= {int, float}:
+                pairs = np.array(values, np.float64).reshape(-1, 2)
+                if (abs(pairs) < 1e12).all():
+                    return np.column_stack((pairs, np.full(len(pairs), np.nan)))
+    for position, number in zip(positions, numbers, strict=True):
+        if as_point(position) is None or not all(map(_is_coordinate, position)):
+            cause = "is not two or three finite numbers, as in [x, y]"
+            raise InputError(f"A position of features[{number}] {cause}.")
+    return np.array([(*position, np.nan)[:3] for position in positions], np.float64)
+
+
+def _is_coordinate(value: object) -> bool:
+    """NaN passes, as some programs write it for an unknown altitude."""
+    return isinstance(value, int | float) and not isinstance(value, bool) and not abs(value) > 1e300

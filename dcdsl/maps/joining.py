@@ -2,125 +2,134 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from dcdsl.kernels.arrays import Mask
-from dcdsl.maps.courses import (
-    LINK,
-    Courses,
-    Lengths,
-    Numbers,
-    is_lonlat,
-    origin_of,
-    points_in,
-    touching_distance,
-)
-from dcdsl.maps.editing import cut, positions_at, with_links, without_nodes
-from dcdsl.maps.heights import ONE_LEVEL
-from dcdsl.maps.plane import EdgeIndex, shapely
+from dcdsl.maps.cutting import cut
+from dcdsl.maps.nearest import LineIndex, boxes_around, pairs_up_to
+from dcdsl.maps.noding import ONE_LEVEL
+from dcdsl.maps.plane import Lengths, Numbers, ranges, touching_distance
+from dcdsl.maps.tables import Map, Nodes
 from dcdsl.model.geometry import Points, distances
-from dcdsl.model.network import Network
+from dcdsl.tables.limits import FileTooLarge
 
 _SHORT_WAY = 3.0
 """A node is joined to a line already if an edge of at most this many gaps leads there."""
+_MOST_PAIRS = 1_000_000
+_MOST_PAIRS_PER_NODE = 100
+"""Beyond those. A distance that reaches so many lines makes the edges grow with the square."""
 
 
 class Misses(NamedTuple):
-    """Each is a node with one of its own edges, and the nearest spot of an edge that it misses."""
+    """Each is a node with one of its own edges, and the nearest spot of a piece that it misses."""
 
     node: Numbers
     own_edge: Numbers
-    edge: Numbers
+    piece: Numbers
     spot: Lengths
     gap: Lengths
 
 
-def near_misses(network: Network[Any], index: EdgeIndex, nodes: Numbers, reach: float) -> Misses:
-    """Find the edges that pass within reach of these nodes, at their height."""
-    graph, courses, lonlat = network.graph, origin_of(network).courses, is_lonlat(network)
+def street_index(drawn: Map) -> LineIndex:
+    return LineIndex(drawn.edges.courses, drawn.lonlat, drawn.edges.is_street)
+
+
+def near_misses(
+    drawn: Map, index: LineIndex, nodes: Numbers, reach: float, *, sample: int | None = None
+) -> Misses:
+    """Find the streets within reach of these nodes, at their height, or among `sample` pairs."""
+    edges, graph, lonlat = drawn.edges, drawn.graph, drawn.lonlat
     own_edge = graph.arc_edge[graph.first_arc[nodes]].astype(np.intp)
-    is_tail = graph.tail[own_edge] == nodes
-    places = courses.vertices[courses.first[own_edge + ~is_tail] - ~is_tail]
+    nodes, own_edge = nodes[edges.is_street[own_edge]], own_edge[edges.is_street[own_edge]]
+    is_tail = edges.tail[own_edge] == nodes
+    places = edges.courses.vertices[edges.courses.first[own_edge + ~is_tail] - ~is_tail]
     flat, slack = index.plane.flat(places), touching_distance(lonlat)
     radius = 1.01 * reach * index.plane.scale(places) + slack
-    at, edge = index.around(flat, radius)
-    is_own = (graph.tail[edge] == nodes[at]) | (graph.head[edge] == nodes[at])
+    most = _MOST_PAIRS + _MOST_PAIRS_PER_NODE * len(nodes)
+    at, piece = pairs_up_to(sample or most, index.tree, boxes_around(flat, radius))
+    if sample is None and len(at) > most:
+        raise FileTooLarge(
+            f"--join {reach:g} reaches more than {_MOST_PAIRS_PER_NODE} lines from each junction, "
+            "which is past the limit. It is for small gaps, so give a shorter distance."
+        )
+    is_own = (edges.tail[index.line[piece]] == nodes[at]) | (
+        edges.head[index.line[piece]] == nodes[at]
+    )
     away = np.full(len(at), -1.0)
-    away[~is_own] = shapely.distance(shapely.points(flat[at[~is_own]]), index.lines[edge[~is_own]])
+    away[~is_own] = shapely.distance(
+        shapely.points(flat)[at[~is_own]], index.pieces[piece[~is_own]]
+    )
     is_near = away <= radius[at]
     is_near &= np.isin(at, at[is_near & ~is_own])
-    at, edge, away = at[is_near], edge[is_near], away[is_near]
-    is_missed = index.are_closest(flat, at, edge, away) & (away >= 0)
-    at, edge = at[is_missed], edge[is_missed]
+    at, piece, away = at[is_near], piece[is_near], away[is_near]
+    missed = index.passes(edges, flat, at, piece, away)
+    at, piece = at[missed[away[missed] >= 0]], piece[missed[away[missed] >= 0]]
 
-    spot = index.spots(places[at], edge)
-    feet = positions_at(network, spot)
+    spot = index.spots(places[at], piece)
+    feet = edges.courses.positions_at(spot, lonlat)
     gap = distances(places[at, :2], feet[:, :2], lonlat)
     is_kept = (gap <= reach + slack) & ~(abs(places[at, 2] - feet[:, 2]) > max(reach, ONE_LEVEL))
-    is_kept &= ~_have_a_short_way(network, nodes[at], edge, _SHORT_WAY * gap + slack)
-    features = origin_of(network).features  # the edge of a site is no street
-    for side in (own_edge[at], edge):
-        is_kept &= np.array([not features[e].points for e in side.tolist()], np.bool_)
-    return Misses(*(column[is_kept] for column in (nodes[at], own_edge[at], edge, spot, gap)))
+    is_kept &= ~_have_a_short_way(drawn, nodes[at], index.line[piece], _SHORT_WAY * gap + slack)
+    return Misses(*(column[is_kept] for column in (nodes[at], own_edge[at], piece, spot, gap)))
 
 
-def joined(network: Network[Any], reach: float, rate: float) -> Network[Any]:
-    """Make each node meet the edges within reach. A gap becomes an edge that costs its length."""
-    index, degrees = EdgeIndex(network), np.diff(network.graph.first_arc)
-    misses = near_misses(network, index, np.flatnonzero(degrees), reach)
-    if not len(misses.node):
-        return network
-    crosses, crossings = _overshoots(network, index, misses, reach)
+def joined(drawn: Map, reach: float) -> Map:
+    """Make each node meet the streets within reach. A gap becomes an edge."""
+    index = street_index(drawn)
+    misses = near_misses(drawn, index, np.flatnonzero(np.diff(drawn.graph.first_arc)), reach)
+    crosses, own_piece, crossings = _overshoots(drawn, index, misses, reach)
     spots = misses.spot.copy()
-    spots[crosses] = index.spots(crossings, misses.edge[crosses])
-    count, own_spots = len(network.nodes), index.spots(crossings, misses.own_edge[crosses])
-    network, nodes = cut(network, np.append(spots, own_spots))
+    spots[crosses] = index.spots(crossings, misses.piece[crosses])
+    count = len(drawn.nodes.labels)
+    drawn, nodes = cut(drawn, np.append(spots, index.spots(crossings, own_piece)))
     pairs = np.column_stack((misses.node, nodes[: len(spots)]))
     pairs[crosses, 0] = nodes[len(spots) :]
-    network, number = without_nodes(network, _heirs(network, pairs, count), count)
-    pairs = np.unique(np.sort(number[pairs]), axis=0)
-    tail, head = pairs[pairs[:, 0] != pairs[:, 1]].T
-    courses = Courses.straight(points_in(network)[tail], points_in(network)[head])
-    return with_links(network, tail, head, courses, [LINK] * len(tail), rate)
+    return linked_or_merged(drawn, pairs, count)
 
 
-def _have_a_short_way(network: Network[Any], nodes: Numbers, edges: Numbers, most: Lengths) -> Mask:
-    graph, has_one = network.graph, np.zeros(len(nodes), np.bool_)
-    if not len(nodes):
-        return has_one
-    lengths = origin_of(network).courses.lengths(is_lonlat(network))
-    degrees = np.diff(graph.first_arc)[nodes]
-    miss = np.arange(len(nodes)).repeat(degrees)
-    arc = graph.first_arc[nodes][miss] + np.arange(len(miss)) - (degrees.cumsum() - degrees)[miss]
-    other, edge = graph.arc_head[arc], edges[miss]
-    arrives = (other == graph.tail[edge]) | (other == graph.head[edge])
-    has_one[miss[arrives & (lengths[graph.arc_edge[arc]] <= most[miss])]] = True
-    return has_one
-
-
-def _overshoots(
-    network: Network[Any], index: EdgeIndex, misses: Misses, reach: float
-) -> tuple[Numbers, Points]:
-    """Find the misses whose own edge has just crossed the other, and where it did."""
-    places = points_in(network)[misses.node]
-    shared = shapely.intersection(index.lines[misses.own_edge], index.lines[misses.edge])
-    crosses = np.flatnonzero(~shapely.is_empty(shared))
-    ways = shapely.shortest_line(shapely.points(index.plane.flat(places[crosses])), shared[crosses])
-    crossings = index.plane.back(shapely.get_coordinates(ways)[1::2])
-    beyond = distances(places[crosses], crossings, is_lonlat(network))
-    is_close = beyond <= np.maximum(reach, _SHORT_WAY * misses.gap[crosses])
-    return crosses[is_close], crossings[is_close]
-
-
-def _heirs(network: Network[Any], pairs: Numbers, first_new: int) -> Numbers:
-    """A new node yields to the earliest node that it touches. An old one may be a user's own."""
-    points, lonlat = points_in(network), is_lonlat(network)
+def linked_or_merged(drawn: Map, pairs: Numbers, first_new: int) -> Map:
+    """A new node yields to the earliest of its pairs that it touches. Other pairs get a link."""
+    (labels, points, is_leaf), lonlat = drawn.nodes, drawn.lonlat
     early, late = np.sort(pairs).T
     touches = distances(points[early], points[late], lonlat) <= touching_distance(lonlat)
     heir, yields = np.arange(len(points)), touches & (late >= first_new)
     np.minimum.at(heir, late[yields], early[yields])
     while (heir[heir] != heir).any():
         heir = heir[heir]
-    return heir
+    stays = heir == np.arange(len(heir))
+    number = (stays.cumsum() - 1)[heir]
+    nodes = Nodes(tuple(labels[n] for n in np.flatnonzero(stays)), points[stays], is_leaf[stays])
+    edges = drawn.edges._replace(tail=number[drawn.edges.tail], head=number[drawn.edges.head])
+    pairs = np.unique(np.sort(number[pairs]), axis=0)
+    return replace(drawn, nodes=nodes, edges=edges).with_links(*pairs[np.ptp(pairs, axis=1) > 0].T)
+
+
+def _have_a_short_way(drawn: Map, nodes: Numbers, edges: Numbers, most: Lengths) -> Mask:
+    graph = drawn.graph
+    arc, miss = ranges(graph.first_arc[nodes], np.diff(graph.first_arc)[nodes])
+    other, edge = graph.arc_head[arc], edges[miss]
+    arrives = (other == graph.tail[edge]) | (other == graph.head[edge])
+    is_short = drawn.lengths[graph.arc_edge[arc]] <= most[miss]
+    return np.isin(np.arange(len(nodes)), miss[arrives & is_short])
+
+
+def _overshoots(
+    drawn: Map, index: LineIndex, misses: Misses, reach: float
+) -> tuple[Numbers, Numbers, Points]:
+    """Find the misses whose own edge has just crossed the other: with which piece, and where."""
+    places, is_head = (
+        drawn.nodes.points[misses.node],
+        drawn.edges.tail[misses.own_edge] != misses.node,
+    )
+    own = np.searchsorted(index.line, misses.own_edge + is_head) - is_head
+    shared = shapely.intersection(index.pieces[own], index.pieces[misses.piece])
+    crosses = np.flatnonzero(~shapely.is_empty(shared))
+    ways = shapely.shortest_line(shapely.points(index.plane.flat(places[crosses])), shared[crosses])
+    crossings = index.plane.back(shapely.get_coordinates(ways)[1::2])
+    beyond = distances(places[crosses], crossings, drawn.lonlat)
+    is_close = beyond <= np.maximum(reach, _SHORT_WAY * misses.gap[crosses])
+    return crosses[is_close], own[crosses[is_close]], crossings[is_close]

@@ -1,114 +1,83 @@
-"""A map on a plane, where shapely can search it. This module needs the extra `geo`."""
+"""Places: how they are rounded and named, and the plane on which shapely searches them."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property
-from typing import Any
+import math
+from typing import Any, TypeAlias
 
 import numpy as np
+import shapely
+from numpy.typing import NDArray
 
-from dcdsl.kernels.arrays import Mask
-from dcdsl.maps.courses import Lengths, Numbers, is_lonlat, origin_of
-from dcdsl.maps.snapping import nearest_shares
 from dcdsl.model.geometry import EARTH_RADIUS, Points
-from dcdsl.model.network import Network
-from dcdsl.tables.common import optional_module
 
-shapely = optional_module("shapely", "geo")
+Numbers: TypeAlias = NDArray[np.intp]
+Lengths: TypeAlias = NDArray[np.float64]
+Objects: TypeAlias = NDArray[Any]
+"""An array of Python objects, such as shapely's geometries."""
 
+ROUNDING = 0.02
+"""In metres: how far the digits that a file drops can put a point from its line."""
+_DECIMALS = 9
+"""Vertices that agree this far are one. In degrees that is a tenth of a millimetre."""
 _LAST_LATITUDE = 89.999
 
 
 class Plane:
-    """Degrees are projected about the middle of the places, so the antimeridian is no edge.
+    """Mercator's projection about the middle of the places, so the antimeridian is no edge.
 
-    Both projections keep angles, so what is nearest stays nearest. Mercator's keeps the parallels
-    straight, and the stereographic keeps circles, and with them the Delaunay triangles.
+    It keeps angles, so what is nearest stays nearest. Places that are not degrees stay as they are.
     """
 
-    def __init__(self, places: Points, lonlat: bool, projection: str = "merc") -> None:
-        self._project = None
-        if lonlat:
-            middle = np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(places[:, 0])))))
-            latitude = np.nanmean(places[:, 1]) if projection == "stere" else 0
-            self._project = optional_module("pyproj", "geo").Proj(
-                proj=projection, R=EARTH_RADIUS, lon_0=round(middle), lat_0=round(latitude)
-            )
+    def __init__(self, places: Points, lonlat: bool) -> None:
+        self.lonlat = lonlat
+        turn = np.angle(np.nansum(np.exp(1j * np.radians(places[:, 0])))) if lonlat else 0
+        self._middle = np.radians(round(np.degrees(turn)))
 
     def flat(self, places: Points) -> Points:
-        if self._project is None:
+        if not self.lonlat:
             return places[:, :2]
-        latitudes = places[:, 1].clip(-_LAST_LATITUDE, _LAST_LATITUDE)
-        return np.column_stack(self._project(places[:, 0].copy(), latitudes))
+        east, north = self._radians(places)
+        return EARTH_RADIUS * np.column_stack((east, _each(math.asinh, math.tan, north)))
 
     def back(self, points: Points) -> Points:
-        if self._project is None:
+        if not self.lonlat:
             return points
-        return np.column_stack(self._project(*points.T.copy(), inverse=True))
+        east, north = points.T * (1 / EARTH_RADIUS)
+        angles = _wrapped(east + self._middle), _each(math.atan, math.sinh, north)
+        return np.asarray(np.degrees(np.column_stack(angles)))
 
     def scale(self, places: Points) -> Lengths:
-        """Tell how much longer a short step is on Mercator's plane than on the ground."""
-        if self._project is None:
-            return np.ones(len(places))
-        return np.asarray(1 / np.cos(np.radians(np.abs(places[:, 1]).clip(0, _LAST_LATITUDE))))
+        """Tell how much longer a short step is on the plane than on the ground."""
+        north = self._radians(places)[1] if self.lonlat else np.zeros(len(places))
+        return np.asarray(1 / np.cos(north))
+
+    def stereographic(self, places: Points) -> Points:
+        """This projection keeps circles, and with them the Delaunay triangles."""
+        if not self.lonlat:
+            return places[:, :2]
+        (east, north), centre = self._radians(places), np.radians(round(np.mean(places[:, 1])))
+        sin, cos, sin_0, cos_0 = np.sin(north), np.cos(north), np.sin(centre), np.cos(centre)
+        size = 2 / np.maximum(1 + sin_0 * sin + cos_0 * cos * np.cos(east), 1e-10)
+        x, y = size * cos * np.sin(east), size * (cos_0 * sin - sin_0 * cos * np.cos(east))
+        return np.column_stack((EARTH_RADIUS * x, EARTH_RADIUS * y))
+
+    def _radians(self, places: Points) -> tuple[Lengths, Lengths]:
+        north = np.radians(places[:, 1].clip(-_LAST_LATITUDE, _LAST_LATITUDE))
+        return _wrapped(np.radians(places[:, 0]) - self._middle), north
 
 
-class EdgeIndex:
-    """The edges of a map, for finding those that lie near given places."""
-
-    def __init__(self, network: Network[Any]) -> None:
-        self._network, self._courses = network, origin_of(network).courses
-        self.plane = Plane(self._courses.starts, is_lonlat(network))
-        self._flat = np.ascontiguousarray(self.plane.flat(self._courses.vertices))
-        self.lines = shapely.linestrings(self._flat, indices=self._courses.line_of_vertex)
-        self.tree = shapely.STRtree(self.lines)
-
-    def around(self, points: Points, reach: Lengths) -> tuple[Numbers, Numbers]:
-        """Pair points of the plane with the edges whose boxes they reach."""
-        boxes = shapely.box(*(points - reach[:, None]).T, *(points + reach[:, None]).T)
-        point, edge = self.tree.query(boxes)
-        return point, edge
-
-    def spots(self, places: Points, edges: Numbers) -> Lengths:
-        """Find the spot of each edge that is nearest to its place. See `editing.positions_at`."""
-        vertices, first = self._courses
-        points = shapely.points(self.plane.flat(places))
-        along = np.nan_to_num(shapely.line_locate_point(self.lines[edges], points))
-        before = np.searchsorted(self._walked, self._walked[first[edges]] + along, "right") - 1
-        before = before.clip(first[edges], first[edges + 1] - 2)
-        starts, ends = vertices[before, :2], vertices[before + 1, :2]
-        shares = nearest_shares(starts, ends, places[:, :2], is_lonlat(self._network))
-        return np.asarray(before + shares)
-
-    def are_closest(self, points: Points, point: Numbers, edge: Numbers, away: Lengths) -> Mask:
-        """Mark one edge for each pass of a street by a point, given all the edges near it.
-
-        An edge that is nearest at its end yields to a nearer edge there.
-        """
-        graph, first = self._network.graph, self._courses.first
-        order = np.lexsort((edge, away))
-        point, edge, away = point[order], edge[order], away[order]
-        nodes = np.column_stack((graph.tail[edge], graph.head[edge]))
-        keys = (point[:, None] * len(graph.node_cost) + nodes).ravel()
-        _, nearest, key = np.unique(keys, return_index=True, return_inverse=True)
-        yields = (nearest[key] // 2).reshape(-1, 2) != np.arange(len(edge))[:, None]
-        for side, vertex in enumerate((first[edge], first[edge + 1] - 1)):
-            yields[:, side] &= np.hypot(*(self._flat[vertex] - points[point]).T) <= away + 1e-7
-        is_closest = np.zeros(len(edge), np.bool_)
-        is_closest[order] = ~yields.any(axis=1)
-        return is_closest
-
-    @cached_property
-    def _walked(self) -> Lengths:
-        steps = np.hypot(*np.diff(self._flat, axis=0).T)
-        steps[self._courses.first[1:-1] - 1] = 0
-        return np.append(0, steps.cumsum())
+def _each(outer: Any, inner: Any, values: Lengths) -> Lengths:
+    """NumPy's last digit of these functions depends on the processor, and would decide ties."""
+    return np.fromiter(map(outer, map(inner, values.tolist())), np.float64)
 
 
-def centres_of(areas: Sequence[Any]) -> Points:
-    shapes = np.fromiter(areas, object)
-    west, south, east, north = shapely.bounds(shapes).T
+def _wrapped(angles: Lengths) -> Lengths:
+    return np.where(abs(angles) > np.pi + 1e-12, (angles + np.pi) % (2 * np.pi) - np.pi, angles)
+
+
+def centres_of(shapes: Objects) -> Points:
+    west, south, east, north = shapely.bounds(shapes := shapes.copy()).T
     # Such an area is in degrees, and is cut at the antimeridian.
     is_cut = (abs(west + 175) <= 5) & (abs(east - 175) <= 5) & (south >= -90) & (north <= 90)
     shapes[is_cut] = shapely.transform(shapes[is_cut], lambda at: at + (at[:, :1] < 0) * [360, 0])
@@ -117,9 +86,78 @@ def centres_of(areas: Sequence[Any]) -> Points:
     return centres
 
 
+def nearest_shares(starts: Points, ends: Points, places: Points, lonlat: bool) -> Lengths:
+    """Tell how far along each segment it is nearest to its place. The earth is flat there."""
+    (x, y), (to_x, to_y) = _steps(starts, ends, lonlat).T, _steps(starts, places, lonlat).T
+    shrink = np.cos(np.radians(places[:, 1])) ** 2 if lonlat else 1.0
+    squares = x * x * shrink + y * y
+    reached = np.clip(x * to_x * shrink + y * to_y, 0, squares)
+    return np.asarray(reached / np.where(squares > 0, squares, 1))
+
+
+def part_way(starts: Points, ends: Points, share: Lengths, lonlat: bool) -> Points:
+    feet = starts + share[:, None] * _steps(starts, ends, lonlat)
+    if lonlat:
+        is_beyond = (abs(feet[:, 0]) > 180) & (abs(starts[:, 0]) <= 180) & (abs(ends[:, 0]) <= 180)
+        feet[:, 0] -= is_beyond * np.copysign(360, feet[:, 0])
+    return np.where(share[:, None] == 1, ends, feet)
+
+
+def _steps(starts: Points, ends: Points, lonlat: bool) -> Points:
+    """Subtract, going the short way round the earth."""
+    steps = ends - starts
+    if lonlat:
+        steps[:, 0] -= 360 * np.round(steps[:, 0] / 360)
+    return steps
+
+
+def rounded(places: Points) -> Points:
+    """NumPy rounds less exactly than Python, so it only finds the numbers that need it."""
+    result = places[:, :2] + 0.0
+    is_long = (np.round(result, _DECIMALS) != result) | (np.abs(result) > 1e6)
+    values, which = np.unique(result[is_long], return_inverse=True)
+    result[is_long] = np.array([round(value, _DECIMALS) + 0.0 for value in values.tolist()])[which]
+    return result
+
+
+def as_keys(places: Points) -> NDArray[np.complex128]:
+    """Give one number for each place, by which NumPy sorts and compares them."""
+    return np.ascontiguousarray(places[:, :2]).view(np.complex128).ravel()
+
+
+def is_rounding_error(places: Points, others: Points) -> Any:
+    """Tell where a place is off the other by no more than `rounded` can account for."""
+    return np.hypot(*(places - others).T) <= 4e-9 + 4 * np.spacing(abs(places).max(axis=1))
+
+
+def touching_distance(lonlat: bool) -> float:
+    """Places nearer than this are one."""
+    return 1e-3 if lonlat else 1e-6
+
+
+def place_labels(places: Points) -> list[str]:
+    """Name nodes after their places, which are `rounded`."""
+    pairs = zip(places[:, 0].tolist(), places[:, 1].tolist(), strict=True)
+    return [f"{x!r} {y!r} ".replace(".0 ", " ")[:-1] for x, y in pairs]
+
+
+def place_text(place: Points, lonlat: bool) -> str:
+    return place_labels(rounded(place[None].round(7 if lonlat else 3)))[0]
+
+
+def distance_text(distance: float, lonlat: bool) -> str:
+    return (f"{distance:,.0f}" if distance >= 1000 else f"{distance:.4g}") + " m" * lonlat
+
+
 def ranks_within(groups: Numbers, values: Any) -> Numbers:
     """Count for each item those of its group that come before it by value."""
     order = np.lexsort((values, groups))
     ranks = np.empty(len(order), np.intp)
     ranks[order] = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
     return ranks
+
+
+def ranges(starts: Any, counts: Any) -> tuple[Numbers, Numbers]:
+    """List `counts` numbers from each start on, and for each of them which range it is of."""
+    which = np.arange(len(counts)).repeat(counts)
+    return np.arange(len(which)) + (starts - np.cumsum(counts) + counts)[which], which

@@ -1,24 +1,21 @@
-"""Coordinate systems: what a layer says of its own, and bringing layers into one.
-
-A system is held as the "crs" member of GeoJSON. pyproj is loaded only for the uncommon ones.
-"""
+"""Placing all layers in one coordinate system. pyproj is loaded only for the uncommon ones."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
-from itertools import chain
-from operator import attrgetter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import shapely
 
 from dcdsl.errors import InputError
-from dcdsl.maps.features import Layer
-from dcdsl.maps.junctions import as_points
-from dcdsl.model.geometry import Points, distances
-from dcdsl.tables.common import MissingExtra, optional_module
-from dcdsl.tables.text import note
+from dcdsl.maps.layers import Layer, objects
+from dcdsl.maps.options import MapOptions
+from dcdsl.maps.plane import ROUNDING
+from dcdsl.model.geometry import EARTH_RADIUS, Points, distances
+from dcdsl.tables.notes import MissingExtra, Option, OptionError, optional_module
 
 WGS_84 = "urn:ogc:def:crs:EPSG::4326"
 
@@ -28,20 +25,119 @@ _MOST_DISTORTION = 0.02
 """National grids and the zones of UTM stay well within this."""
 
 
-def system_in(members: Mapping[str, Any]) -> str | None:
-    name = members.get("crs")
-    for key in ("properties", "name"):
-        name = name.get(key) if isinstance(name, Mapping) else name
-    return name if isinstance(name, str) else None
+def placed(base: Layer, others: Sequence[Layer], options: MapOptions) -> Layer:
+    """Settle the system of a map's first layer, and whether its positions are degrees."""
+    if options.crs is not None:
+        own, system = base.system, checked_system(options.crs)
+        if own is None and options.lonlat is None and holds_degrees(base):
+            own = None if is_lonlat_system(system) else WGS_84
+        base = _converted(base, own, system) if own else replace(base, system=system)
+    if options.lonlat is not None:
+        return replace(base, lonlat=holds_degrees(base, options.lonlat))
+    known = None if _code(base.system or "4326") in _IN_DEGREES else known_system(base.system)
+    if known and known.is_geographic and "degree" not in known.axis_info[0].unit_name.lower():
+        base = _converted(base, known, WGS_84)  # a few geographic systems count in grads
+    if holds_degrees(base):
+        doubt = (
+            f"{base.name} names no coordinate system, and was taken for longitude and latitude. "
+            "If it is on a plane, give --planar."
+        )
+        is_guess = base.lacks_system and options.crs is None
+        return replace(base, lonlat=True).noting(*[doubt] * is_guess)
+    for other in others if base.system is None else ():
+        if other.system and not is_lonlat_system(other.system) and _overlap(other, base.vertices):
+            return replace(base, system=other.system).noting(
+                f"{base.name} names no coordinate system, and was taken to be in that of "
+                f"{other.name}, {title_of(other.system)}. For another, give --crs."
+            )
+    if base.may_be_degrees or others or options.crs is not None or not _fits_degrees(base):
+        return base
+    doubt = f"{base.name}: x and y were taken for a plane. For degrees, give --crs EPSG:4326."
+    return base.noting(doubt) if (base.vertices % 1).any() else base
 
 
-def with_system(members: Mapping[str, Any], system: Any) -> dict[str, Any]:
-    """Set the system, which is text or whatever else pyproj takes."""
-    if system is None:
-        return dict(members)
+def brought_into(layer: Layer, base: Layer, around: Points, *, planar: bool = False) -> Layer:
+    """Give a layer in the system of `base`, whose map has the places `around`.
+
+    A layer that names no system is in the map's, unless it holds degrees and the map does not.
+    """
+    own, system = layer.system, base.system or (WGS_84 if base.lonlat else None)
+    layer = replace(layer, lonlat=base.lonlat)
+    if own is None and system is not None and not planar:
+        is_small, wants_degrees = _fits_degrees(layer), is_lonlat_system(system)
+        if wants_degrees and not is_small:
+            raise InputError(
+                f"{layer.name} names no coordinate system, and its positions are not degrees as "
+                "the map's are. Name its system with --crs, as in --crs EPSG:25832."
+            )
+        if is_small and not wants_degrees and not _overlap(layer, around):
+            own, doubt = WGS_84, "its positions were taken for longitude and latitude."
+            if layer.lacks_system or not layer.may_be_degrees:
+                layer = layer.noting(layer.prefix + doubt)
+    if own is None or own == system:
+        return layer
+    if system is not None:
+        is_same = {_code(own), _code(system)} <= {"CRS84", "4326", "4979"}
+        return layer if is_same else _converted(layer, own, system)
+    if is_lonlat_system(own) and not planar and not _overlap(layer, around):
+        raise InputError(
+            f"{layer.name} is in degrees, and the map names no coordinate system to bring it "
+            "into. Name the map's with --crs, as in --crs EPSG:25832."
+        )
+    return layer
+
+
+def with_further_lines(base: Layer, layer: Layer) -> Layer:
+    """Add another layer's lines, with the spelling and the vertices of those that are there."""
+    lonlat = is_lonlat_system(base.system) if base.system else _fits_degrees(base)
+    layer = brought_into(layer, replace(base, lonlat=lonlat), base.vertices)
+    if layer.was_converted:  # which has moved shared vertices off by a hair
+        tree = shapely.STRtree(shapely.points(base.vertices))
+        reach = ROUNDING / (np.radians(EARTH_RADIUS) if lonlat else 1)
+
+        def put_back(places: Points) -> Points:
+            own, other = tree.query_nearest(shapely.points(places), reach, all_matches=False)
+            places[own] = base.vertices[other]
+            return places
+
+        layer = _moved(layer, put_back)
+    # A shapefile often has in capitals the columns that another file has in small letters.
+    known = {str(key).lower(): key for key in base.lines.keys}
+    spelled = {key: known.get(str(key).lower(), key) for key in layer.keys}
+    if len(set(spelled.values())) == len(spelled):
+        records = ({spelled[key]: value for key, value in r.items()} for r in layer.records)
+        layer = replace(layer, records=objects(records))
+    layer = replace(layer, files=np.full(len(layer), layer.name, object))
+    return base.followed_by(layer).noting(*layer.notes)
+
+
+def holds_degrees(layer: Layer, asked: bool | None = None) -> bool:
+    declared = is_lonlat_system(layer.system) if asked is None and layer.system else asked
+    if declared is False or not (declared or layer.may_be_degrees):
+        return False
+    if (fits := _fits_degrees(layer)) or not declared:
+        return fits
+    places, row = shapely.get_coordinates(layer.shapes, return_index=True)
+    at = (abs(places) > (360, 90)).any(axis=1).argmax()
+    raise OptionError(
+        f"{layer.title(row[at])} has the position {places[at].tolist()}, not [longitude, "
+        "latitude]. Swap the two, or for coordinates on a plane give ",
+        Option("planar"),
+        ".",
+    )
+
+
+def system_name(system: Any) -> str:
+    """Spell a system, which is text or whatever else pyproj takes, as GeoJSON does."""
     name = system.to_string() if hasattr(system, "to_string") else str(system)
-    name = re.sub(r"(?i)\A(?:(?:\+init=)?epsg:)?([0-9]+)\Z", r"urn:ogc:def:crs:EPSG::\1", name)
-    return {**members, "crs": {"type": "name", "properties": {"name": name}}}
+    return re.sub(r"(?i)\A(?:(?:\+init=)?epsg:)?([0-9]+)\Z", r"urn:ogc:def:crs:EPSG::\1", name)
+
+
+def checked_system(crs: Any) -> str:
+    optional_module("pyproj", "geo")
+    if known_system(system := system_name(crs)) is None:
+        raise InputError(f"--crs {crs} is no known system. Give one as in EPSG:25832.")
+    return system
 
 
 def is_lonlat_system(system: str) -> bool:
@@ -65,107 +161,13 @@ def known_system(system: str | None) -> Any:
         return None
 
 
-def fits_degrees(places: Points) -> bool:
-    return bool((np.abs(places) <= (360, 90)).all())
-
-
-def places_in(layer: Layer) -> Points:
-    lines = chain.from_iterable(map(attrgetter("lines"), layer.lines))
-    return as_points(chain.from_iterable(chain(lines, (f.points for f in layer.points))))
-
-
-def in_degrees_if_geographic(layer: Layer) -> Layer:
-    """A few geographic systems count in grads."""
-    system = system_in(layer.members)
-    known = None if system is None or _code(system) in _IN_DEGREES else known_system(system)
-    if known is None or not known.is_geographic or "degree" in known.axis_info[0].unit_name.lower():
-        return layer
-    return transformed(layer, known, WGS_84)
-
-
-def with_system_of(layer: Layer, others: Sequence[Layer], around: Points) -> Layer:
-    """Give a layer that names no system that of another whose numbers lie among its own."""
-    for other in others if system_in(layer.members) is None else ():
-        system = system_in(other.members)
-        if system and not is_lonlat_system(system) and _overlap(places_in(other), around):
-            note(
-                f"{layer.name} names no coordinate system, and was taken to be in that of "
-                f"{other.name}, {title_of(system)}. For another, give --crs."
-            )
-            return layer._replace(members=with_system(layer.members, system))
-    return layer
-
-
-def brought_into(layer: Layer, system: str | None, around: Points, *, planar: bool) -> Layer:
-    """Give a layer in the system of a map, which has the places `around`.
-
-    A layer that names no system is in the map's, unless it holds degrees and the map does not.
-    """
-    own = system_in(layer.members)
-    if own is None and system is not None and not planar:
-        is_small, wants_degrees = fits_degrees(places := places_in(layer)), is_lonlat_system(system)
-        if wants_degrees and not is_small:
-            raise InputError(
-                f"{layer.name} names no coordinate system, and its positions are not degrees as "
-                "the map's are. Name its system with --crs, as in --crs EPSG:25832."
-            )
-        if is_small and not wants_degrees and not _overlap(places, around):
-            own = WGS_84
-            if layer.lacks_system or not layer.may_be_degrees:
-                note(f"{layer.name}: its positions were taken for longitude and latitude.")
-    if own is None or own == system:
-        return layer
-    if system is not None:
-        is_same = {_code(own), _code(system)} <= {"CRS84", "4326", "4979"}
-        return layer if is_same else transformed(layer, own, system)
-    if is_lonlat_system(own) and not planar and not _overlap(places_in(layer), around):
-        raise InputError(
-            f"{layer.name} is in degrees, and the map names no coordinate system to bring it "
-            "into. Name the map's with --crs, as in --crs EPSG:25832."
-        )
-    return layer
-
-
-def drawn_onto(layer: Layer, vertices: Points, reach: float) -> Layer:
-    """Put back on these vertices the ones that a change of system has moved off by a hair."""
-    shapely, places = optional_module("shapely", "geo"), places_in(layer)
-    tree = shapely.STRtree(shapely.points(vertices))
-    own, other = tree.query_nearest(shapely.points(places), reach, all_matches=False)
-    places[own] = vertices[other]
-    return _moved(layer, places)
-
-
-def _moved(layer: Layer, places: Points) -> Layer:
-    moved = iter(places.tolist())
-
-    def positions(given: Sequence[tuple[float, ...]]) -> list[tuple[float, ...]]:
-        return [(*next(moved), *position[2:]) for position in given]
-
-    lines = [f._replace(lines=list(map(positions, f.lines))) for f in layer.lines]
-    points = [f._replace(points=positions(f.points)) for f in layer.points]
-    return layer._replace(lines=lines, points=points)
-
-
-def transformed(layer: Layer, own: Any, system: str) -> Layer:
-    pyproj, shapely = (optional_module(name, "geo") for name in ("pyproj", "shapely"))
-    try:
-        transformer = pyproj.Transformer.from_crs(own, system, always_xy=True)
-    except pyproj.exceptions.ProjError as error:
-        raise InputError(f"{layer.name}: cannot convert its coordinates ({error}).") from None
-
-    def move(places: Points) -> Points:
-        moved = np.column_stack(transformer.transform(*places.T.copy()))
-        if not (fits := np.isfinite(moved).all(axis=1)).all():
-            raise InputError(
-                f"{layer.name}: the position {places[~fits][0].tolist()} has no place in "
-                f"{title_of(system)}. Is the layer's own system right, and does x come first?"
-            )
-        return moved
-
-    layer = _moved(layer, move(places_in(layer)))
-    shapes = shapely.transform(np.fromiter((f.shape for f in layer.points), object), move)
-    points = [f._replace(shape=shape) for f, shape in zip(layer.points, shapes, strict=True)]
-    return layer._replace(members=with_system(layer.members, system), points=points)
+def unit_of(layer: Layer) -> tuple[str, float]:
+    """Give the name of the unit of length, or "", and how many metres it is."""
+    known = None if layer.lonlat else known_system(layer.system)
+    if known is None or known.is_geographic:
+        return "m" * layer.lonlat, 1.0
+    metres = known.axis_info[0].unit_conversion_factor
+    return "m" if metres == 1 else known.axis_info[0].unit_name, metres
 
 
 def title_of(system: str) -> str:
@@ -174,28 +176,59 @@ def title_of(system: str) -> str:
     return number if known is None else known.name + f" ({number})" * code.isdecimal()
 
 
-def note_on_lengths(system: str | None, places: Points, name: str) -> None:
-    """Say so where a length in this projected system is not the metres on the ground."""
-    if system is None or not len(places := places[~np.isnan(places[:, 0])]):
+def distortions(layer: Layer, places: Points) -> Iterator[str]:
+    """Say so where a length in a projected system is not the metres on the ground."""
+    system, places = layer.system, places[~np.isnan(places[:, 0])]
+    if system is None or layer.lonlat or not len(places):
         return
     advice = "To measure on the ground, give --crs EPSG:4326 or a local system."
     if (known := known_system(system)) is None:
         if _code(system) in _MERCATORS:
-            note(f"{name}{title_of(system)} is a Mercator map, and stretches lengths. {advice}")
-        elif fits_degrees(places):
-            note(
-                f"{name}the system {title_of(system)} is not known, and was taken for a plane. If "
-                "it is in degrees, install dcdsl[geo] or name it by its EPSG code."
+            yield f"{title_of(system)} is a Mercator map, and stretches lengths. {advice}"
+        elif (abs(places) <= (360, 90)).all():
+            yield (
+                f"the system {title_of(system)} is not known, and was taken for a plane. If it is "
+                "in degrees, install dcdsl[geo] or name it by its EPSG code."
             )
-        return
-    if not known.is_projected:
-        return
-    unit = known.axis_info[0]
-    if unit.unit_conversion_factor != 1:
-        note(f"{name}lengths and distances are in the map's own unit, the {unit.unit_name}.")
-    scales = _scales(known, places[:: len(places) // 50 + 1]) * unit.unit_conversion_factor
-    if len(scales) and abs((worst := scales[abs(scales - 1).argmax()]) - 1) > _MOST_DISTORTION:
-        note(f"{name}{title_of(system)} draws lengths here at {worst:.0%} of their size. {advice}")
+    elif known.is_projected:
+        unit, metres = unit_of(layer)
+        if metres != 1:
+            yield f"lengths and distances are in the map's own unit, the {unit}."
+        scales = _scales(known, places[:: len(places) // 50 + 1]) * metres
+        if len(scales) and abs((worst := scales[abs(scales - 1).argmax()]) - 1) > _MOST_DISTORTION:
+            yield f"{title_of(system)} draws lengths here at {worst:.0%} of their size. {advice}"
+
+
+def _converted(layer: Layer, own: Any, system: str) -> Layer:
+    pyproj = optional_module("pyproj", "geo")
+    try:
+        transformer = pyproj.Transformer.from_crs(own, system, always_xy=True)
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(f"{layer.name}: cannot convert its coordinates ({error}).") from None
+
+    def convert(places: Points) -> Points:
+        moved = np.column_stack(transformer.transform(*places.T.copy()))
+        if not (fits := np.isfinite(moved).all(axis=1)).all():
+            raise InputError(
+                f"{layer.name}: the position {places[~fits][0].tolist()} has no place in "
+                f"{title_of(system)}. Is the layer's own system right, and does x come first?"
+            )
+        return moved
+
+    return replace(_moved(layer, convert), system=system, was_converted=True)
+
+
+def _moved(layer: Layer, move: Callable[[Points], Points]) -> Layer:
+    """Heights stay as they are."""
+
+    def moved(positions: Points) -> Points:
+        return np.column_stack((move(positions[:, :2].copy()), positions[:, 2:]))
+
+    places, is_site = layer.places.copy(), ~np.isnan(layer.places[:, 0])
+    places[is_site] = moved(places[is_site])
+    return replace(
+        layer, shapes=shapely.transform(layer.shapes, moved, include_z=None), places=places
+    )
 
 
 def _scales(known: Any, places: Points) -> Points:
@@ -213,11 +246,15 @@ def _scales(known: Any, places: Points) -> Points:
     return np.asarray(scales[np.isfinite(scales)])
 
 
-def _overlap(places: Points, around: Points) -> bool:
-    if not len(around) or not len(places):
+def _fits_degrees(layer: Layer) -> bool:
+    return bool((np.abs(layer.vertices) <= (360, 90)).all())
+
+
+def _overlap(layer: Layer, around: Points) -> bool:
+    if not len(around):
         return False
     low, high = np.nanmin(around, axis=0), np.nanmax(around, axis=0)
-    return bool((abs(places - (low + high) / 2) <= (high - low).max()).all(axis=1).any())
+    return bool((abs(layer.vertices - (low + high) / 2) <= (high - low).max()).all(axis=1).any())
 
 
 def _code(system: str) -> str:

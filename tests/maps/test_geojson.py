@@ -177,7 +177,7 @@ def test_snapping_finds_the_nearest_of_many_lines():
         (line((0, 0), (1, "2")), {}, "finite numbers"),
         (line((0, 0), (52, 130)), {"lonlat": True}, "Swap the two"),
         (CROSSING, {"cost": "prize"}, "No line has the property 'prize'.*'price'"),
-        (CROSSING, {"cost": "street"}, r"features\[0\] has cost 'High'"),
+        (CROSSING, {"cost": "street"}, r"features\[0\], property 'street': 'High' is not a"),
         (CROSSING, {"source": "street"}, "both source and target"),
         (CROSSING, {"snap": -1}, "snap must be"),
         (layer(line((0, 0), (1, 0), cost=1), line((1, 0), (2, 0))), {}, r"\[1\] has no 'cost'"),

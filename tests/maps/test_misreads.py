@@ -120,18 +120,16 @@ def test_names_that_look_alike():
 
 
 def test_plain_geojson_needs_no_extra(monkeypatch, tmp_path):
-    for name in ("shapely", "pyproj", "geopandas", "pyogrio"):
+    for name in ("pyproj", "geopandas", "pyogrio"):
         monkeypatch.setitem(sys.modules, name, None)
-    for name in ("plane", "joining", "service_lines"):
-        monkeypatch.delitem(sys.modules, f"dcdsl.maps.{name}", raising=False)
     roads = collection(street((0, 0), (9, 0)), street((9, 0), (9, 9)))
     network, sites = read_map(roads, collection(site("a", 1, 0), site("b", 9, 2)))
     write_solution(tmp_path / "plan.geojson", solution := solve(network, connect(list(sites))))
     assert solution.cost == 10
     with pytest.warns(UserWarning, match="Mercator"):
         from_geojson(collection(street((0, 0), (9, 0)), epsg=3857))
-    with pytest.raises(InputError, match=r"dcdsl\[geo\]"):
-        read_map(roads, join=1)
+    degrees = collection(line((9, 48), (9.001, 48)), feature("Point", [9, 48.0001]), epsg=None)
+    assert length(read_map(degrees, join=1, service_lines=20)[0]) == pytest.approx(85.5, abs=0.1)
     with pytest.raises(InputError, match=r"dcdsl\[geo\]"):
         write_solution(tmp_path / "plan.gpkg", solution)
 

@@ -9,6 +9,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
@@ -19,7 +20,8 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path
 
 from dcdsl.kernels.arrays import Mask
-from dcdsl.maps.courses import MapOrigin
+from dcdsl.maps.networks import sites_of
+from dcdsl.maps.tables import Map
 from dcdsl.model.budget_solution import BudgetSolution
 from dcdsl.model.geometry import Points
 from dcdsl.model.messages import counted, shown
@@ -166,7 +168,7 @@ def _draw_edges(
 
     chosen, existing = among(solution.edge_ids if solution else ()), among(network.existing_ids)
     removed = among(network.removed_ids)
-    is_service = np.isin(graph.tail, whole.leaf_nodes) & isinstance(whole.origin, MapOrigin)
+    is_service = np.isin(graph.tail, whole.leaf_nodes) & isinstance(whole.origin, Map)
     others, new = ~(chosen | existing | removed | is_service), chosen & ~existing
     thin = 2 * scale if is_service.any() else scale
     lines(others, "not chosen" if solution else "edge", _UNUSED if solution else "#8d939a", thin)
@@ -184,9 +186,8 @@ def _draw_edges(
 
 def _colours(solution: Solution[Any]) -> dict[Hashable, str]:
     """Colour each node by its part, so that parts with an edge between them differ."""
-    network, origin = solution.network.whole, solution.network.origin
-    sites = origin.sites if isinstance(origin, MapOrigin) else {}
-    areas = {node for node, site in sites.items() if site.shape is not None} - network.leaves
+    network, sites = solution.network.whole, sites_of(solution.network)
+    areas = set(sites.labels[sites.is_area]) - network.leaves
     parts = [part for part in solution.components if len(part) > 1 or part <= areas]
     part_of = np.full(len(network.nodes), -1)
     for number, part in enumerate(parts):
@@ -233,8 +234,6 @@ def _draw_areas(
 
 
 def _fill(ax: Axes, scene: Scene, shapes: Mapping[Hashable, Any], label: str, **look: Any) -> None:
-    from dcdsl.maps.plane import shapely
-
     # A hole must turn the other way than its outline.
     areas = shapely.orient_polygons(np.fromiter(shapes.values(), object))
     parts, area_of_part = shapely.get_parts(areas, return_index=True)
@@ -290,8 +289,9 @@ def _worth_naming(scene: Scene, roles: _Roles, solution: Solution[Any] | None) -
         holders = roles.get(marker.role, {})
         if is_few or len(nodes) + len(holders) <= _MOST_NAMED_ROLES:
             nodes += [network.index[label] for label in holders]
-    if isinstance(origin := network.origin, MapOrigin) and not origin.names_its_ends:
-        shown_nodes = [node for node in shown_nodes if network.nodes[node] in origin.sites]
+    if isinstance(origin := network.origin, Map) and not origin.names_its_ends:
+        sites = set(origin.sites.labels)
+        shown_nodes = [node for node in shown_nodes if network.nodes[node] in sites]
     return list(dict.fromkeys([*nodes, *(shown_nodes if is_few else ())]))
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from dcdsl.kernels.arrays import Mask
 from dcdsl.kernels.graph import build_graph
-from dcdsl.maps.courses import Bends, is_lonlat, origin_of
+from dcdsl.maps.courses import Bends
+from dcdsl.maps.networks import edge_courses, is_lonlat, sites_of
 from dcdsl.model.geometry import Points
 from dcdsl.model.network import Network
 from dcdsl.model.roles import nodes_in_use
@@ -59,11 +60,11 @@ class Scene(NamedTuple):
     def shapes(self) -> dict[Hashable, Any]:
         """The footprints and areas of a map. Of very many, only those in the frame."""
         network, is_shown = self.network, self.shows_node
-        sites = origin_of(network).sites if _is_as_read(network) else {}
+        sites = sites_of(network).take(slice(None if _is_as_read(network) else 0))
         return {
-            node: site.shape
-            for node, site in sites.items()
-            if site.shape is not None and (is_shown[network.index[node]] or len(sites) < 5000)
+            node: shape
+            for node, shape, is_area in zip(sites.labels, sites.shapes, sites.is_area, strict=True)
+            if is_area and (is_shown[network.index[node]] or len(sites) < 5000)
         }
 
     def placed(self, vertices: Points) -> Points:
@@ -74,7 +75,8 @@ class Scene(NamedTuple):
     def courses(self, positions: Any) -> Sequence[Points]:
         network = self.network
         if _is_as_read(network):
-            return list(map(self.placed, map(origin_of(network).courses.line, positions.tolist())))
+            courses = edge_courses(network, positions)
+            return [self.placed(courses.line(at)) for at in range(len(positions))]
         ends = np.column_stack((network.graph.tail[positions], network.graph.head[positions]))
         lines, bent = list(self.points[ends]), network.geometry.courses if network.geometry else {}
         for at, position in enumerate(positions.tolist()):
@@ -112,7 +114,7 @@ def scene_of(network: Network[Any], solution: Solution[Any] | None, named: Seque
 def _is_as_read(network: Network[Any]) -> bool:
     """Tell a map from other networks, and from one that was given other coordinates since."""
     bends = network.geometry.courses if network.geometry else None
-    return isinstance(bends, Bends) and bends.courses is origin_of(network).courses
+    return isinstance(bends, Bends)
 
 
 def _cropped(scene: Scene, answer: Points) -> Scene:

@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 
 from dcdsl.errors import InputError
 from dcdsl.formats.json_files.document import parse_json
-from dcdsl.maps.features import Feature, Layer, read_layer
+from dcdsl.maps.geojson import layer_of_geojson
+from dcdsl.maps.layers import Layer, require_single_points
 from dcdsl.tables.columns import Hints, is_usual_name
 from dcdsl.tables.grid import Grid, Row, StoredNumber
+from dcdsl.tables.notes import note
 
 
 class Body(NamedTuple):
@@ -25,10 +27,10 @@ class Body(NamedTuple):
         rows = self.grid.rows()
         return (row for row in rows if row[0] >= self.first_line and any(map(str.strip, row[1])))
 
-    def labelled(self, sites: Sequence[Feature], hints: Hints) -> Grid:
+    def labelled(self, sites: Layer, hints: Hints) -> Grid:
         """Add a column with the sites' labels. The cells stay as they are, doubts and all."""
-        labels, width = {site.number: str(site.label) for site in sites}, len(self.header)
-        title = _node_title(self.grid.name, hints)
+        labels = dict(zip(sites.numbers.tolist(), map(str, sites.labels), strict=True))
+        title, width = _node_title(self.grid.name, hints), len(self.header)
 
         def rows() -> Iterator[Row]:
             others = ("" if _names_nodes(key, hints) else key for key in self.header)
@@ -43,32 +45,33 @@ class Body(NamedTuple):
 def layer_in(text: str, name: str) -> Layer:
     document = parse_json(text, name)
     try:
-        return read_layer(document, name)
+        return layer_of_geojson(document, name)
     except InputError as error:
         raise InputError(f"{name}: expected a table, or a layer of points. {error}") from None
 
 
-def layer_grid(sites: Sequence[Feature], name: str, hints: Hints) -> Grid:
+def layer_grid(sites: Layer, name: str, hints: Hints) -> Grid:
     """Sites that are nodes of a map already go by their labels there."""
     if not sites:
         raise InputError(f"{name}: expected a table, or a layer of points. It has no points.")
-    records = list(map(_record, sites))
+    require_single_points(sites)
+    records = list(map(_record, sites.records, sites.members))
     keys = list(dict.fromkeys(key for record in records for key in record))
     keys = [key for key in keys if not (is_usual_name(key, "x") or is_usual_name(key, "y"))]
-    if are_nodes := all(site.label is not None for site in sites):
+    if are_nodes := all(label is not None for label in sites.labels):
         keys = [key for key in keys if not _names_nodes(key, hints)]
     elif "node" not in hints.columns and "name" in map(str.lower, keys):
         keys = [key for key in keys if key.lower() != "id"]  # on a map, a name comes before an id
+    for doubt in () if are_nodes else sites.notes:  # those of a map's layers have been shown
+        note(doubt)
 
-    def row(site: Feature, record: dict[str, Any]) -> Row:
-        if len(site.points) > 1:
-            raise InputError(f"{name}: {site} has several points. Make a feature of each.")
-        values = [*map(record.get, keys), *site.points[0][:2], *[str(site.label)] * are_nodes]
-        return site.number, list(map(_cell, values))
+    def row(at: int, record: dict[str, Any]) -> Row:
+        place, label = sites.places[at, :2].tolist(), [str(sites.labels[at])] * are_nodes
+        return int(sites.numbers[at]), list(map(_cell, [*map(record.get, keys), *place, *label]))
 
     def rows() -> Iterator[Row]:
         yield -1, [*keys, "x", "y", *([_node_title(name, hints)] if are_nodes else [])]
-        yield from map(row, sites, records)
+        yield from map(row, range(len(sites)), records)
 
     return Grid(name, rows, is_layer=True)
 
@@ -84,10 +87,9 @@ def _node_title(name: str, hints: Hints) -> str:
     return str(hints.columns.get("node", "node"))
 
 
-def _record(point: Feature) -> dict[str, Any]:
-    if "id" not in point.members or "id" in map(str.lower, point.properties):
-        return point.properties
-    return point.properties | {"id": point.members["id"]}
+def _record(record: dict[str, Any], members: dict[str, Any]) -> dict[str, Any]:
+    has_own_id = "id" in members and "id" not in map(str.lower, record)
+    return record | {"id": members["id"]} if has_own_id else record
 
 
 def _cell(value: Any) -> str:

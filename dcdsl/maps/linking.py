@@ -1,0 +1,191 @@
+"""Linking sites to the streets near them, by priced service lines or by a free move."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from dcdsl.kernels.arrays import Mask
+from dcdsl.maps.courses import Courses
+from dcdsl.maps.cutting import cut
+from dcdsl.maps.doubts import moves
+from dcdsl.maps.joining import street_index
+from dcdsl.maps.layers import Layer
+from dcdsl.maps.nearest import boxes_around
+from dcdsl.maps.noding import too_far
+from dcdsl.maps.options import MapOptions
+from dcdsl.maps.plane import (
+    Lengths,
+    Numbers,
+    distance_text,
+    place_labels,
+    ranks_within,
+    rounded,
+    touching_distance,
+)
+from dcdsl.maps.tables import Edges, Kind, Map, parts_of
+from dcdsl.model.messages import counted
+
+_STREETS = 3
+"""A site gets a line to this many of its nearest streets, and to as many separate networks."""
+_SITES_AT_ONCE = 5000
+"""Bounds the memory that pairs of a site and an edge take."""
+_STRIP = 20
+"""How many edges wide the strips are in which sites are taken."""
+_WIDEST_START = 8
+"""In typical edges: how far the first look goes at most, however generous the distance."""
+_ELSEWHERE = 10
+"""A site that lies this many times the length of all lines away is not on the same map."""
+
+
+def linked(drawn: Map, sites: Layer, options: MapOptions, snap: float) -> Map:
+    """Move the points within `snap` onto a street, and give the other sites service lines."""
+    reach, lonlat = options.service_lines, drawn.lonlat
+    search = _StreetSearch(drawn, sites, from_walls=reach is not None)
+    snap += touching_distance(lonlat)
+    site, piece = search.pairs(max(reach or 0, snap))
+    spots, lines = search.ways(site, piece)
+    gap, part = lines.lengths(lonlat), search.rank_of_part[piece]
+    is_move = (ranks_within(site, gap) == 0) & (gap <= snap)
+    is_line = gap <= (-1 if reach is None else max(reach, snap))
+    if reach is not None:
+        # A move must not tie a site to a stray fragment, nor lead a street through a footprint.
+        best = np.full(len(sites), len(drawn.nodes.labels))
+        np.minimum.at(best, site[is_line], part[is_line])
+        is_move &= (part == best[site]) & ~search.is_area[site]
+    is_moved = np.isin(np.arange(len(sites)), site[is_move])
+    kept = np.flatnonzero(is_move | (is_line & ~is_moved[site]))
+    kept = kept[np.lexsort((gap[kept], site[kept]))]
+    notes = [*moves(sites.take(site[is_move]), gap[is_move])] if options.snap else []
+    if len(out := np.setdiff1d(np.arange(len(sites)), site[kept])):
+        notes.append(_out_of_reach(drawn, sites.take(out), search.distances(out), reach))
+    named = len(drawn.nodes.labels) if drawn.names_its_ends else 0
+    drawn, nodes = cut(drawn.noting(*notes), spots[kept])
+    return _with_sites(drawn, sites, is_moved, site[kept], nodes, lines.take(kept), named)
+
+
+def _out_of_reach(drawn: Map, sites: Layer, away: Lengths, reach: float | None) -> str:
+    title = sites.title(away.argmax())
+    cause = f"{distance_text(away.max(), drawn.lonlat)} from the nearest line"
+    if away.max() > _ELSEWHERE * drawn.lengths.sum():
+        cause += ", as if its layer's coordinate system were wrong, or x and y were swapped"
+    if reach is None:
+        raise too_far(title, cause)
+    return (
+        f"no line is within --service-lines {reach:g} of {counted(len(sites), 'site')}, which "
+        f"nothing can serve. At worst, {title} lies {cause}."
+    )
+
+
+def _with_sites(
+    drawn: Map,
+    sites: Layer,
+    is_moved: Mask,
+    site: Numbers,
+    nodes: Numbers,
+    lines: Courses,
+    named: int,
+) -> Map:
+    """A moved site names its node, or hangs from it for nothing if that has a name already.
+
+    The first `named` nodes have one, whatever it looks like.
+    """
+    labels, hangs = list(drawn.nodes.labels), np.ones(len(sites), np.bool_)
+    moved, onto = site[is_moved[site]], nodes[is_moved[site]]
+    places = place_labels(rounded(drawn.nodes.points[onto]))
+    for row, node, place in zip(moved.tolist(), onto.tolist(), places, strict=True):
+        if node >= named and labels[node] == place:
+            labels[node], hangs[row] = sites.labels[row], False
+    _, distinct = np.unique(site * len(labels) + nodes, return_index=True)
+    kept = np.sort(distinct[hangs[site[distinct]]])
+    site, tail = site[kept], (len(labels) + hangs.cumsum() - 1)[site[kept]]
+    kind = np.where(is_moved[site], Kind.MOVE, Kind.SERVICE)
+    factor = np.where(is_moved[site], 0.0, 1.0)
+    edges = Edges.of(kind, tail, nodes[kept], lines.take(kept), feature=site, factor=factor)
+    drawn = replace(drawn, nodes=drawn.nodes._replace(labels=tuple(labels)))
+    drawn = drawn.with_nodes(sites.labels[hangs], sites.places[hangs], ~is_moved[hangs])
+    return drawn.with_edges(edges, sites)
+
+
+class _StreetSearch:
+    """Finds the pieces of street that are worth a service line, on the plane."""
+
+    def __init__(self, drawn: Map, sites: Layer, *, from_walls: bool) -> None:
+        self._index, self._drawn, self._places = street_index(drawn), drawn, sites.places[:, :2]
+        plane, edges = self._index.plane, drawn.edges
+        self._flat, self._scale = plane.flat(self._places), plane.scale(self._places)
+        self._centres = shapely.points(self._flat)
+        self.is_area = sites.is_area & from_walls
+        self._shapes = self._centres.copy()
+        self._shapes[self.is_area] = shapely.transform(sites.shapes[self.is_area], plane.flat)
+        corners = abs(shapely.bounds(self._shapes).reshape(-1, 2, 2) - self._flat[:, None])
+        self._radius = np.hypot(*corners.max(axis=1).T)
+        self._spacing = float(drawn.lengths.sum() / len(self._index.pieces))
+        part = parts_of(len(drawn.nodes.labels), edges.tail, edges.head)[edges.tail]
+        ranks = np.argsort(np.argsort(-np.bincount(part, drawn.lengths), kind="stable"))
+        self.rank_of_part = ranks[part[self._index.line]]
+        """By piece: 0 in the longest connected part of the streets, 1 in the next, and so on."""
+
+    def pairs(self, reach: float) -> tuple[Numbers, Numbers]:
+        """Look twice as far each time, until a site has its few streets and the main network."""
+        found, is_one_line = [], len(self._drawn.edges.tail) < _STREETS
+        enough = len(self._drawn.edges.tail) if is_one_line else _STREETS
+        start = max(float(self._drawn.lengths.mean()), reach / 1024)
+        # Neighbours come together, so that their streets are still in the processor's cache.
+        strips = self._flat[:, 1] // (_STRIP * self._spacing or 1)
+        order = np.lexsort((self._flat[:, 0], strips))
+        for first in range(0, len(order), _SITES_AT_ONCE):
+            waiting = order[first : first + _SITES_AT_ONCE]
+            radius = min(start, _WIDEST_START * self._spacing or reach)
+            while len(waiting):
+                site, piece, away = self._near(waiting, min(radius, reach))
+                settled = waiting
+                if radius < reach:
+                    numbers, streets = np.unique(site, return_counts=True)
+                    on_main = site[self.rank_of_part[piece] == 0]
+                    settled = np.intersect1d(numbers[streets >= enough], on_main)
+                is_done = np.isin(site, settled)
+                found.append(self._few(site[is_done], piece[is_done], away[is_done]))
+                waiting, radius = waiting[~np.isin(waiting, settled)], 2 * radius
+        site, piece = np.concatenate(found, axis=1)
+        return site, piece
+
+    def ways(self, site: Numbers, piece: Numbers) -> tuple[Lengths, Courses]:
+        """Give the spots and the lines to them. These leave a footprint from its nearest wall."""
+        index, starts, is_area = self._index, self._places[site], self.is_area[site]
+        ways = shapely.shortest_line(self._shapes[site[is_area]], index.pieces[piece[is_area]])
+        starts[is_area] = index.plane.back(shapely.get_coordinates(ways)[::2])
+        spots = index.spots(starts, piece)
+        feet = index.courses.positions_at(spots, self._drawn.lonlat)
+        return spots, Courses.straight(np.column_stack((starts, feet[:, 2])), feet)
+
+    def distances(self, site: Numbers) -> Lengths:
+        _, lines = self.ways(site, self._index.tree.nearest(self._shapes[site]))
+        return lines.lengths(self._drawn.lonlat)
+
+    def _near(self, sites: Numbers, reach: float) -> tuple[Numbers, Numbers, Lengths]:
+        """Measure from the centres, which is quick, and from the walls only for what is left."""
+        index, limit = self._index, 1.01 * reach * self._scale + self._drawn.lonlat
+        at, piece = index.tree.query(boxes_around(self._flat[sites], (limit + self._radius)[sites]))
+        site = sites[at]
+        away = shapely.distance(self._centres[site], index.pieces[piece])
+        is_kept = away <= limit[site] + self._radius[site]
+        site, piece, away = site[is_kept], piece[is_kept], away[is_kept]
+        keys = index.pair_keys(site, piece)
+        is_kept = np.isin(
+            keys, keys[index.passes(self._drawn.edges, self._flat, site, piece, away)]
+        )
+        site, piece, away, keys = site[is_kept], piece[is_kept], away[is_kept], keys[is_kept]
+        walls = np.flatnonzero(self.is_area[site])
+        away[walls] = shapely.distance(self._shapes[site[walls]], index.pieces[piece[walls]])
+        is_kept = (away <= limit[site]) & (ranks_within(keys, away) == 0)
+        return site[is_kept], piece[is_kept], away[is_kept]
+
+    def _few(self, site: Numbers, piece: Numbers, away: Lengths) -> Numbers:
+        part = self.rank_of_part[piece]
+        leads = np.flatnonzero(ranks_within(site * len(self._drawn.nodes.labels) + part, away) == 0)
+        is_kept = ranks_within(site, away) < _STREETS
+        is_kept[leads[ranks_within(site[leads], part[leads]) < _STREETS]] = True
+        return np.stack((site[is_kept], piece[is_kept]))

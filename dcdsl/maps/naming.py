@@ -1,0 +1,145 @@
+"""Naming the sites of a map, so that two places never share a name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from dcdsl.errors import InputError
+from dcdsl.maps.layers import Layer, require_single_points
+from dcdsl.maps.options import asked_key
+from dcdsl.maps.plane import place_labels, rounded
+from dcdsl.model.geometry import Points, distances
+from dcdsl.tables.columns import Hints, is_usual_name, spelled_as
+from dcdsl.tables.labels import comparable, label_text
+from dcdsl.tables.notes import Option, OptionError
+from dcdsl.tables.values import is_blank
+
+_SAME_PLACE = 1.0
+"""Two layers that give one name this near to each other mean one node."""
+
+
+def named(sites: Layer, hints: Hints) -> Layer:
+    """Label a layer of sites by the first column that tells them apart, or else by number."""
+    require_single_points(sites)
+    if any(label is None for label in sites.labels):
+        sites = _by_column(sites, asked_key(sites, "node", hints))
+    stem, given = _stem(sites), zip(sites.labels, sites.numbers.tolist(), strict=True)
+    sites = sites.labelled(label or f"{stem}-{number}" for label, number in given)
+    return replace(sites, files=np.full(len(sites), sites.name, object))
+
+
+def named_among_lines(sites: Layer, hints: Hints) -> Layer:
+    """Label the points of a layer of lines. Names keep their type, and may repeat or be missing."""
+    key = asked_key(sites, "node", hints)
+    key = key or spelled_as("name", sites.keys) or spelled_as("id", sites.keys)
+    if key is None:
+        sites = sites.labelled(_label(m.get("id"), sites, r) for r, m in enumerate(sites.members))
+    else:
+        sites = sites.labelled(labels_in(sites, key))
+    require_single_points(sites.take([label is not None for label in sites.labels]))
+    return sites
+
+
+def after_places(sites: Layer) -> Layer:
+    """Call the unnamed sites after their places. No name may stand for two."""
+    places = place_labels(rounded(sites.places))
+    labels = [p if label is None else label for label, p in zip(sites.labels, places, strict=True)]
+    first: dict[Hashable, int] = {}
+    for row, label in enumerate(labels):
+        if places[other := first.setdefault(label, row)] != places[row]:
+            raise two_places(label, sites.title(other), sites.title(row))
+    return sites.labelled(labels)
+
+
+def two_places(label: Hashable, one: str, other: str) -> InputError:
+    return OptionError(
+        f"Two places are called {label!r}: {one} and {other}. Rename one, or name the nodes by "
+        "another property: ",
+        Option("column", "node"),
+        ".",
+    )
+
+
+def settled(
+    layers: Sequence[Layer], known: Layer, nodes: Any = ()
+) -> tuple[list[Layer], list[Layer]]:
+    """Hold layers against the `known` sites and named `nodes`. Give them, and their new sites.
+
+    Layers often number their features alike. Unless its names decide, such a layer is renamed.
+    """
+    places = [*nodes, *zip(known.labels, known.places, strict=True)]
+    taken = {label_text(label): (label, at) for label, at in places if label is not None}
+    whole, new = [], []
+    for sites in layers:
+        same = sites.take([label in taken for label in sites.labels])
+        there: Points = np.reshape([taken[label][1][:2] for label in same.labels], (-1, 2))
+        away = distances(same.places[:, :2], there, known.lonlat)
+        if (away > _SAME_PLACE).any() and not sites.names_decide:
+            clash, prefix = same.labels[away.argmax()], f"{_stem(sites)}-"
+            while any(prefix + label in taken for label in sites.labels):
+                prefix += "-"
+            sites = sites.labelled(prefix + label for label in sites.labels).noting(
+                f"{sites.name}: another place is called {clash!r} already, so the nodes of this "
+                f"layer have its name in front, as in '{prefix}{clash}'."
+            )
+        new.append(fresh := sites.take([label not in taken for label in sites.labels]))
+        taken.update((s, (s, at)) for s, at in zip(fresh.labels, fresh.places, strict=True))
+        whole.append(sites.labelled(taken[label][0] for label in sites.labels))
+    return whole, new
+
+
+def labels_in(layer: Layer, key: Any) -> list[Any]:
+    return [
+        value
+        if type(value) in (int, str) and value != ""
+        else _label(layer.scalar(r, key), layer, r)
+        for r, value in enumerate(layer.column(key))
+    ]
+
+
+def _label(value: Any, layer: Layer, row: int) -> Hashable | None:
+    if is_blank(value) or value == "":
+        return None
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        kind = type(value).__name__
+        raise InputError(f"{layer.title(row)} names a node with a {kind}. Use text.")
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _by_column(sites: Layer, chosen: Any) -> Layer:
+    vague = [spelled_as(word, sites.keys) for word in ("name", "id")]
+    usual = [key for key in sites.keys if is_usual_name(key, "node") and key not in vague]
+    for key in [chosen] if chosen else [*usual, *filter(None, vague), None]:
+        given = (
+            [members.get("id") for members in sites.members] if key is None else sites.column(key)
+        )
+        labels = list(map(_text, given))
+        first: dict[str, int] = {}
+        twins = (at for at, text in enumerate(labels) if text and first.setdefault(text, at) != at)
+        if (twin := next(twins, None)) is None:
+            if any(labels):
+                return sites.labelled(labels)
+            continue
+        both = f"{sites.title(first[labels[twin]])} and {sites.title(twin)}"
+        cause = f"{sites.name}: {both} are both called {labels[twin]!r}"
+        if chosen:
+            raise InputError(f"{cause}. Rename one, or name the nodes by another column.")
+        sites = sites.noting(f"{cause}, so {key or 'id'!r} does not name the nodes.")
+    return sites
+
+
+def _text(value: Any) -> str:
+    if is_blank(value):
+        return ""
+    return comparable(str(int(value) if isinstance(value, float) and value.is_integer() else value))
+
+
+def _stem(layer: Layer) -> str:
+    file, _, inner = layer.name.partition("#")
+    return re.sub(r"[\s,]+", "_", inner or PurePath(file.removesuffix(".gz")).stem)

@@ -1,0 +1,170 @@
+"""A map as tables of nodes and edges: what each step takes and gives, and what a network keeps."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dcdsl.kernels.arrays import Mask
+from dcdsl.kernels.graph import Graph, build_graph
+from dcdsl.maps.courses import Courses
+from dcdsl.maps.layers import Layer
+from dcdsl.maps.plane import Lengths, Numbers, Objects
+from dcdsl.model.geometry import Points
+from dcdsl.spec.values import Exact
+
+
+class Kind(IntEnum):
+    LINE = 0
+    """A stretch of a line that the user drew."""
+    LINK = 1
+    """Nobody drew it: across a gap, or between two points or areas."""
+    SERVICE = 2
+    """From a site to a street."""
+    MOVE = 3
+    """Free, from a site to the node that it was moved to, which has a name already."""
+
+
+class Nodes(NamedTuple):
+    labels: tuple[Hashable, ...]
+    points: Points
+    is_leaf: Mask
+
+
+class Edges(NamedTuple):
+    """Columns, in the order of the edges' ids. Each course runs from its edge's tail."""
+
+    courses: Courses
+    tail: Numbers
+    head: Numbers
+    kind: Numbers
+    feature: Numbers
+    """The row of `Map.features` that the edge came from, or -1."""
+    share: Lengths
+    """How much of that feature's length it has."""
+    stated: Objects
+    """Its own cost, or None where it costs its length."""
+    factor: Lengths
+    """What a unit of that length costs, as a multiple of the usual."""
+    is_existing: Mask
+
+    @staticmethod
+    def of(kind: Any, tail: Any, head: Any, courses: Courses, **columns: Any) -> Edges:
+        """One value stands for a whole column."""
+        usual = {"feature": -1, "share": 1.0, "stated": None, "factor": 1.0, "is_existing": False}
+        given: Any = {"kind": np.asarray(kind, np.int8)} | usual | columns
+        filled = {name: np.broadcast_to(column, len(tail)) for name, column in given.items()}
+        return Edges(courses, np.asarray(tail, np.intp), np.asarray(head, np.intp), **filled)
+
+    @property
+    def is_street(self) -> Mask:
+        """Sites may be linked to these, and other lines joined."""
+        return np.asarray(self.kind <= Kind.LINK)
+
+    def take(self, rows: Any) -> Edges:
+        return Edges(self.courses.take(rows), *(column[rows] for column in self[1:]))
+
+    def followed_by(self, other: Edges) -> Edges:
+        columns = map(np.concatenate, zip(self[1:], other[1:], strict=True))
+        return Edges(self.courses.followed_by(other.courses), *columns)
+
+    def split(self, parent: Numbers, tail: Any, head: Any, courses: Courses, lonlat: bool) -> Edges:
+        """Put stretches in place of the edges. They share their parent's cost by length."""
+        lengths, counts = courses.lengths(lonlat), np.bincount(parent)[parent]
+        total = np.bincount(parent, lengths)[parent]
+        shares = np.where(total > 0, lengths / np.where(total > 0, total, 1), 1 / counts)
+        inherited: Any = (column[parent] for column in self[3:])
+        edges = Edges(courses, tail, head, *inherited)
+        is_shared = (counts > 1) & has_value(edges.stated)
+        edges.stated[is_shared] = edges.stated[is_shared].astype(np.float64) * shares[is_shared]
+        return edges._replace(share=edges.share * shares)
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    features: Layer
+    """What the edges came from. It has the map's name and system."""
+    nodes: Nodes
+    edges: Edges
+    layers: Mapping[str, Layer] = field(default_factory=dict)
+    """The sites of each layer, with the labels of their nodes."""
+    names_its_ends: bool = False
+    is_of_areas: bool = False
+    cost_key: Any = None
+    """The attribute that states the costs of the lines."""
+    costs_are_lengths: bool = True
+    node_costs: Mapping[Hashable, Exact] = field(default_factory=dict)
+    loads: Mapping[Hashable, float] = field(default_factory=dict)
+    """What each site draws from the network, where its layer says."""
+    load_key: str = ""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def lonlat(self) -> bool:
+        return self.features.lonlat
+
+    @cached_property
+    def sites(self) -> Layer:
+        """One row for each node that is a site."""
+        return self.features.emptied().followed_by(*self.layers.values()).each_once()
+
+    @cached_property
+    def lengths(self) -> Lengths:
+        return self.edges.courses.lengths(self.lonlat)
+
+    @cached_property
+    def graph(self) -> Graph:
+        """The arcs at each node, with no costs."""
+        tail, head = self.edges.tail, self.edges.head
+        return build_graph(len(self.nodes.labels), tail, head, np.zeros(len(tail)))
+
+    def noting(self, *notes: str) -> Map:
+        """Keep the notes, under the map's name."""
+        return replace(self, notes=(*self.notes, *(self.features.prefix + n for n in notes)))
+
+    def with_layers(self, *layers: Layer) -> Map:
+        return replace(self, layers={**self.layers, **{sites.name: sites for sites in layers}})
+
+    def with_nodes(self, labels: Iterable[Hashable], points: Points, is_leaf: Any = False) -> Map:
+        old = self.nodes
+        points = np.concatenate((old.points, points[:, :2]))
+        is_leaf = np.append(old.is_leaf, np.broadcast_to(is_leaf, len(points) - len(old.points)))
+        return replace(self, nodes=Nodes((*old.labels, *labels), points, is_leaf))
+
+    def with_edges(self, edges: Edges, features: Layer | None = None) -> Map:
+        """Add edges, which come from the rows of `features`."""
+        if features is None:
+            return replace(self, edges=self.edges.followed_by(edges))
+        feature = np.where(edges.feature < 0, -1, edges.feature + len(self.features))
+        grown = replace(self, features=self.features.followed_by(features))
+        return grown.with_edges(edges._replace(feature=feature))
+
+    def with_links(self, tail: Numbers, head: Numbers) -> Map:
+        courses = Courses.straight(self.nodes.points[tail], self.nodes.points[head])
+        return self.with_edges(Edges.of(Kind.LINK, tail, head, courses))
+
+
+def empty_map(features: Layer) -> Map:
+    nowhere = np.zeros((0, 2))
+    edges = Edges.of(Kind.LINE, [], [], Courses.straight(nowhere, nowhere))
+    return Map(features, Nodes((), nowhere, np.zeros(0, np.bool_)), edges)
+
+
+def has_value(column: Objects) -> Mask:
+    return np.asarray(np.not_equal(column, np.array(None)))
+
+
+def parts_of(count: int, tail: Numbers, head: Numbers) -> Numbers:
+    """Give each node the first node of its connected part, with nothing to compile."""
+    part = np.arange(count)
+    while (is_apart := part[tail] != part[head]).any():
+        tail, head = part[tail[is_apart]], part[head[is_apart]]
+        np.minimum.at(part, np.maximum(tail, head), np.minimum(tail, head))
+        while (part[part] != part).any():
+            part = part[part]
+    return part
