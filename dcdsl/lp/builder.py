@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids, group_by
+from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids, group_by, owners
 from dcdsl.lp.kernels.rows import Rows
 
 Terms: TypeAlias = tuple[ArrayLike, ArrayLike, ArrayLike]
@@ -72,8 +72,17 @@ class LpBuilder:
         self._rows.append((rows_from(count, *terms), equal, lazy))
 
     def matrix(self) -> Matrix:
+        """Return the model, without the terms that are always 0 and the rows that always hold."""
         cost, lower, upper, rank = np.concatenate(self._columns, axis=1)
         blocks, equal, lazy = zip(*self._rows, strict=True)
         counts = [len(block.first) - 1 for block in blocks]
-        flags = np.repeat(equal, counts), np.repeat(lazy, counts)
-        return Matrix(cost, lower, upper, as_ids(rank), stacked([*blocks]), *flags)
+        rows, is_equation = stacked([*blocks]), np.repeat(equal, counts)
+        row = owners(rows.first)
+        counts_in = (rows.value != 0) & (upper[rows.column] > 0)
+        binds = np.zeros(len(is_equation), np.bool_)
+        binds[row[counts_in & (is_equation[row] | (rows.value < 0))]] = True
+        kept = counts_in & binds[row]
+        first = np.append(0, np.cumsum(np.bincount(row[kept], minlength=len(binds))[binds]))
+        rows = Rows(first, rows.column[kept], rows.value[kept])
+        flags = is_equation[binds], np.repeat(lazy, counts)[binds]
+        return Matrix(cost, lower, upper, as_ids(rank), rows, *flags)

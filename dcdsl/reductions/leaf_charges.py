@@ -20,7 +20,7 @@ from dcdsl.reductions.kernels.pair_paths import pair_paths
 _MOST_EDGES_TO_PAIR = 12
 """A leaf with more edges is charged by a landmark alone, since it has too many pairs of them."""
 _ARCS_IN_ALL_SEARCHES = 20_000_000
-_LEAST_PATIENCE = 200
+_LEAST_ARCS_PER_SEARCH = 200
 
 
 class Links(NamedTuple):
@@ -60,9 +60,9 @@ def safe_charges(open_graph: Graph, links: Links) -> Costs:
     rows = as_ids(np.flatnonzero(~is_crowded))
     slot, cheaper = spread(first[links.leaf[rows]], rows)
     dearer = rows[slot]
-    patience = max(_LEAST_PATIENCE, _ARCS_IN_ALL_SEARCHES // max(len(dearer), 1))
+    most_arcs = max(_LEAST_ARCS_PER_SEARCH, _ARCS_IN_ALL_SEARCHES // max(len(dearer), 1))
     ends = links.neighbour[cheaper], links.neighbour[dearer]
-    path = pair_paths(open_graph, *ends, patience)[0] + links.entry[cheaper] + links.entry[dearer]
+    path = pair_paths(open_graph, *ends, most_arcs)[0] + links.entry[cheaper] + links.entry[dearer]
     path = np.minimum(path, around[cheaper] + around[dearer])
     np.maximum.at(charge, links.leaf[dearer], path - links.cost[dearer])
     return charge

@@ -1,8 +1,10 @@
-"""What a root's tree must pay to collect its need nearby, at a price of that root's own.
+"""What a root's tree must pay to collect its need nearby, at a multiplier of that root's own.
 
 The tree either leaves a ball around the root and pays the radius, or finds its need inside. For the
 second case the balls of many roots are laid side by side as one graph. Each node there raises cuts
-with its price until it meets its root, and the root earns the price of its need less what is left.
+with its part of the multiplier m until it meets its root. With w(v) for its share of the need,
+
+    tree >= min(radius, m - sum of what the nodes have left of their m w(v)).
 """
 
 from __future__ import annotations
@@ -12,11 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.engines.bounds.dual import Dual, Links
-from dcdsl.engines.bounds.kernels.owned_cuts import raise_owned_cuts
-from dcdsl.engines.bounds.tuning import Tuning
+from dcdsl.engines.bounds.kernels.owned_cuts import CUT_RATIO, raise_owned_cuts
+from dcdsl.engines.dual_ascent.dual import Dual, Links
 from dcdsl.kernels.arrays import NONE, Costs, Ids, as_ids, columns, spread
+from dcdsl.kernels.rates import RATES
 from dcdsl.streams.precision import ROUNDING
+
+_BALL_MULTIPLIERS = (0.8, 1.1, 1.5)
+"""The multipliers that are tried for a root's whole need, in radii of its ball."""
 
 
 class Balls(NamedTuple):
@@ -27,8 +32,8 @@ class Balls(NamedTuple):
     radius: Costs
 
 
-def priced_reaches(
-    dual: Dual, balls: Balls, weights: Costs, needs: Costs, tuning: Tuning
+def collecting_costs(
+    dual: Dual, balls: Balls, weights: Costs, needs: Costs
 ) -> Generator[tuple[float, float], None, Costs]:
     """Return for each ball a bound on the tree of its root, in the units and lengths of `dual`."""
     is_root = np.diff(balls.ball, prepend=NONE) != 0
@@ -36,20 +41,20 @@ def priced_reaches(
     lack = np.maximum(needs[roots] * (1 - ROUNDING) - weights[roots], ROUNDING)
     worth = np.where(is_root, 0, np.minimum(weights[balls.node] / lack[balls.ball], 1))
     links, lengths = _side_by_side(dual, balls, roots)
-    inner = Dual(links, lengths, float(balls.radius.max()), tuning, unit=1.0)
+    inner = Dual(links, lengths, float(balls.radius.max()), unit=1.0)
     inner.nodes["order"] = ~is_root
-    yield tuning.seconds_per_ball_arc * len(lengths), 0.0
+    yield 8 * RATES.seconds_per_arc * len(lengths), 0.0
     best = np.zeros(len(roots))
-    for factor in tuning.ball_prices:
-        price = np.floor(factor * balls.radius)
+    for factor in _BALL_MULTIPLIERS:
+        multiplier = np.floor(factor * balls.radius)
         inner.take_back(1.0)
-        inner.nodes["funds"] = np.ceil(price[balls.ball] * worth * (1 + ROUNDING))
+        inner.nodes["funds"] = np.ceil(multiplier[balls.ball] * worth * (1 + ROUNDING))
         for work in inner.take_turns(
             as_ids(np.flatnonzero(worth)),
-            lambda steps: raise_owned_cuts(inner.space, 1, tuning.patience, steps),
+            lambda steps: raise_owned_cuts(inner.space, 1, CUT_RATIO, steps),
         ):
             yield work, 0.0
-        best = np.maximum(best, price - np.bincount(balls.ball, inner.nodes["funds"]))
+        best = np.maximum(best, multiplier - np.bincount(balls.ball, inner.nodes["funds"]))
     return np.minimum(best, balls.radius)
 
 
@@ -68,4 +73,4 @@ def _side_by_side(dual: Dual, balls: Balls, roots: Ids) -> tuple[Links, Costs]:
         lengths[rows] += paid["amount"] * (paid["order"] <= order[rows])
         slots = paid["earlier"]
     first_arc = as_ids(np.searchsorted(head, np.arange(len(keys) + 1)))
-    return Links(first_arc, as_ids(tail), None), lengths
+    return Links(first_arc, as_ids(tail)), lengths

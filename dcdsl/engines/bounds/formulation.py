@@ -1,12 +1,16 @@
-"""A linear relaxation that every minimal feasible forest satisfies, for any built-in rule.
+"""The directed cut relaxation, which every minimal feasible forest satisfies, for any rule.
 
-The forest is a *branching*: each tree points away from its first anchor. A branching has a column
-for each arc, then one for each node being touched, then one for each node being a root. Costs lie
-on the branching of the whole forest. It may be split into layers, one for the tree of each leading
-anchor and one for the rest, as Schmidt, Zey and Margot do for Steiner forests. For a rule with
-sources there are also columns that point each edge the way that the supply flows along it.
+The Lagrangian and branch and cut both work on it. The costs lie on one of three forms of the
+forest:
 
-Only short rows are written out. The cuts are described by probes, and found when violated.
+- Where nodes have needs of their own it is a *branching*, in which each tree points away from its
+  first anchor. That may be split into a layer for the tree of each leading anchor and one for the
+  rest, as Schmidt, Zey and Margot do for Steiner forests.
+- Where one charge is the only rule, it is that charge's layer.
+- Otherwise it is a column for each edge.
+
+Each further charge gets a layer within the forest's edges. A constraint with escapes gets one for
+each way to meet it, and these share no node. Rules for which there is no room are left out.
 """
 
 from __future__ import annotations
@@ -14,286 +18,321 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dcdsl.engines.bounds.kernels.proximal_lp import ROUND_UP, Row, Term
-from dcdsl.engines.bounds.kernels.state import CROSSING, ENTERING, LEAVING, Probe
-from dcdsl.engines.bounds.root_order import Anchors, Claims, supplied_constraints
-from dcdsl.kernels.arrays import (
-    NONE,
-    Costs,
-    Ids,
-    Mask,
-    Records,
-    as_ids,
-    columns,
-    group_by,
-    owners,
-    table,
+from dcdsl.engines.bounds.kernels.flow_cuts import CROSSING, LEAVING
+from dcdsl.engines.bounds.layers import (
+    BLANK_RANK,
+    CHOICE_RANK,
+    Builder,
+    Layer,
+    SetSearch,
+    add_branching,
+    share_out,
+    shares,
 )
-from dcdsl.kernels.graph import twin_arcs
-from dcdsl.kernels.rules import members
+from dcdsl.engines.bounds.root_order import Anchors, Claims, own_claims, supplied_constraints
+from dcdsl.engines.bounds.supply_layer import add_supply, charge_of
+from dcdsl.kernels.arrays import Ids, Mask, Records, Sums, as_ids, group_by, spread
+from dcdsl.kernels.rates import RATES
+from dcdsl.kernels.rules import Constraint, build_rules, members
+from dcdsl.lp.builder import Matrix, Terms
+from dcdsl.lp.kernels.rows import ONE
 from dcdsl.model.instance import Instance
-from dcdsl.model.rule_kinds import has_no_escape, is_connect, ties
+from dcdsl.model.rule_kinds import Kind, has_no_escape, is_connect, kinds, ties
+
+_MOST_CHARGES = 4
+"""How many charges get a layer where there is no room for more."""
 
 
 class Formulation(NamedTuple):
-    """Columns between 0 and 1, rows with a right-hand side of 0, and probes for more rows.
+    """The rows that are written out, and the probes and searches that find the others.
 
-    The branching of the whole forest comes first, then its `layers`. `twin` is each arc reversed.
+    Attributes
+    ----------
+    edge_columns
+        An edge is bought where one of `edge_columns[:, edge]` is 1.
+    directed
+        The layer that bears the costs, if any does, and then those into which it is split.
+    origins
+        The nodes at which a path in the first of those may begin.
+    entries, ranks, partner
+        What probes read of the nodes.
     """
 
-    cost: Costs
-    is_forced: Mask
-    is_usable: Mask
-    rows: Records
-    terms: Records
-    flow_probes: Records
-    grown_probes: Records
-    twin: Ids
-    layers: int
+    matrix: Matrix
+    edge_columns: Ids
+    layers: list[Layer]
+    directed: list[Layer]
+    origins: Ids
+    probes: Records
+    searches: list[SetSearch]
+    entries: tuple[Ids, Ids, Sums]
+    ranks: Ids
+    partner: Ids
+
+    @property
+    def work(self) -> float:
+        """The nominal seconds of building it."""
+        terms = len(self.matrix.rows.column)
+        return 30 * RATES.seconds_per_call + RATES.seconds_per_built_edge * terms / 2
+
+
+class _Forest(NamedTuple):
+    """The columns that bear the costs, as `Formulation` has them."""
+
+    edge_columns: Ids
+    touched: Ids
+    directed: list[Layer]
+    origins: Ids
 
 
 def formulate(
-    instance: Instance, claims: Claims, anchors: Anchors, alone: int, flows: int
+    instance: Instance,
+    claims: Claims,
+    anchors: Anchors,
+    alone: int,
+    room: int,
+    *,
+    is_for_simplex: bool = False,
 ) -> Formulation:
-    """Build the relaxation, with a layer of its own for each of the first `alone` anchors."""
-    builder, count = _Builder(instance, claims, anchors), len(anchors.nodes)
-    builder.branching(0, count)
-    spans = [(rank, rank + 1) for rank in range(min(alone, count))] if count > 1 else []
-    if spans:
-        spans += [(alone, count)] if alone < count else []
-        builder.split([builder.branching(*span) for span in spans])
-    builder.undirected_cuts()
-    rules = instance.rules
-    for constraint in np.flatnonzero(supplied_constraints(instance, claims))[:flows].tolist():
-        for sign in (1, -1) if rules.exact[constraint] else (1,):
-            builder.supply_flow(constraint, sign)
-    return builder.finish(len(spans))
+    """Relax an instance without loops.
+
+    The first `alone` anchors get a layer each, and the other rules about `room` layers in all.
+    """
+    builder, rules = Builder(instance, is_for_simplex=is_for_simplex), instance.rules
+    binding, own = np.unique(claims.constraint), own_claims(instance, claims)
+    charges = binding[supplied_constraints(instance, claims)[binding]].tolist()
+    if len(binding) == len(charges) == 1:
+        forest = _supplied_forest(builder, instance.constraints[charges.pop()], claims.node)
+    elif len(own.node):
+        wants = claims.where((has_no_escape(rules) & (rules.need > 0))[claims.constraint])
+        forest = _rooted_forest(builder, wants, anchors, alone)
+        if is_for_simplex and (len(own.node) < len(claims.node) or alone < anchors.leading - 1):
+            forest = forest._replace(edge_columns=_edge_columns(builder, forest.edge_columns))
+    else:
+        forest = _undirected_forest(builder)
+    last = len(builder.layers) + room
+    for row in charges[: max(room, _MOST_CHARGES)]:
+        _add_ways(builder, forest, row, claims.node[claims.constraint == row])
+    for row in binding[~has_no_escape(rules)[binding]].tolist():
+        if len(builder.layers) <= last:
+            _add_ways(builder, forest, row, claims.node[claims.constraint == row])
+
+    if len(builder.entries) > 1:
+        count = instance.feature_count + len(builder.entries)
+        node, feature, value = map(np.concatenate, zip(*builder.entries, strict=True))
+        rules = build_rules(instance.node_count, count, node, feature, value, [])
+    return Formulation(
+        *(builder.matrix(), forest.edge_columns, builder.layers, forest.directed, forest.origins),
+        *(np.concatenate(builder.probes), builder.searches),
+        (rules.first_entry, rules.entry_feature, rules.entry_value),
+        *(np.concatenate(builder.ranks), anchors.partner),
+    )
 
 
-class _Builder:
-    def __init__(self, instance: Instance, claims: Claims, anchors: Anchors) -> None:
-        self._instance, self._claims, self._anchors = instance, claims, anchors
-        graph, rules = instance.graph, instance.rules
-        self._nodes = np.arange(instance.node_count)
-        self._arcs = np.arange(len(graph.arc_head))
-        self._arc_tail = owners(graph.first_arc)
-        self._twin = twin_arcs(graph)
-        self._is_seen = instance.is_core | (np.diff(rules.first_entry) > 0)
-        is_monotone = has_no_escape(rules) & (rules.need > 0)
-        self._needs = claims.where(is_monotone[claims.constraint])
-        self._is_connect = is_connect(rules)
-        self._usable: list[Mask] = []
-        self._terms: list[tuple[Records, ...]] = []
-        self._is_equation: list[Mask] = []
-        self._flow_probes: list[Records] = []
-        self._grown_probes: list[Records] = []
+def _supplied_forest(builder: Builder, constraint: Constraint, claimants: Ids) -> _Forest:
+    instance, charge = builder.instance, charge_of(builder.instance, constraint, claimants)
+    layer = add_supply(builder, charge, is_whole=True, is_waivable=False)
+    builder.columns(1, cost=instance.core_cost, lower=1)
+    column, each = layer.arc.copy(), np.arange(len(charge.shedding))
+    column[charge.shedding] = is_shed = layer.touched[builder.tail[charge.shedding]]
+    is_fed = layer.rooted[builder.head[charge.shedding]]
+    builder.rows(len(each), (each, is_shed, 1), (each, is_fed, 1), (each, ONE, -1), equal=True)
+    sources = as_ids(np.flatnonzero(charge.values > 0))
+    return _Forest(_by_edge(builder, column), layer.touched, [layer], sources)
 
-    def branching(self, first_rank: int, stop_rank: int) -> int:
-        """Add the trees whose roots have these ranks, and return their first column."""
-        graph, rules, anchors = self._instance.graph, self._instance.rules, self._anchors
-        nodes, tail, head = self._nodes, self._arc_tail, graph.arc_head
-        is_open = anchors.last_rank >= first_rank
-        is_root = (first_rank <= anchors.rank) & (anchors.rank < stop_rank)
-        may_enter = is_open[tail] & is_open[head] & (anchors.rank[head] != first_rank)
-        arcs = self._columns(may_enter)
-        touched, rooted = self._columns(is_open), self._columns(is_root)
-        entering = (head, arcs + self._arcs, 1), (nodes, rooted + nodes, 1)
-        self._rows(len(nodes), *entering, (nodes, touched + nodes, -1), is_equation=True)
-        # A root is not alone, and a node that no constraint can see is not a leaf.
-        goes_on = np.where(self._is_seen, rooted, touched) + nodes
-        self._rows(len(nodes), (tail, arcs + self._arcs, 1), (nodes, goes_on, -1))
-        self._totals(touched, rooted, is_root)
-        if arcs > 0:
-            one, other = ties(rules)
-            one, other = one[one != other], other[one != other]
-            row = np.arange(len(one))
-            self._rows(
-                len(one), (row, touched + one, 1), (row, touched + other, -1), is_equation=True
-            )
 
-        seeds = np.flatnonzero(is_open)
-        self._flow_probes.append(
-            _probes(
-                ENTERING,
-                seeds,
-                demand=touched + seeds,
-                arcs=arcs,
-                sinks=rooted,
-                feature=NONE,
-                last_rank=anchors.last_rank[seeds],
-                chance=np.where(self._is_seen[seeds], 1, 0.1),
-            )
+def _rooted_forest(builder: Builder, wants: Claims, anchors: Anchors, alone: int) -> _Forest:
+    rules, count = builder.instance.rules, len(anchors.nodes)
+    spans = [range(rank, rank + 1) for rank in range(min(alone, count))] if count > 1 else []
+    spans += [range(alone, count)] if spans and alone < count else []
+    if spans and builder.is_for_simplex:
+        # Nothing in the whole branching binds beyond its layers, and it would slow each pivot.
+        parts = [_anchored_trees(builder, wants, anchors, span, is_whole=False) for span in spans]
+        nodes, is_core = builder.nodes, builder.instance.is_core
+        touched = builder.columns(len(nodes), lower=is_core, rank=BLANK_RANK)
+        summands = ((nodes, part.touched, 1) for part in parts)
+        builder.rows(len(nodes), *summands, (nodes, touched, -1), equal=True)
+        return _Forest(
+            np.vstack([_by_edge(builder, p.arc) for p in parts]), touched, [], as_ids([])
         )
-        holder, constraint, _ = self._needs
-        if stop_rank == first_rank + 1:
-            # The one tree must meet the needs of every core that it takes in.
-            wanted = is_open[holder] & ~self._is_connect[constraint]
-            roots, demand = (
-                as_ids(np.full(len(holder), anchors.nodes[first_rank])),
-                touched + holder,
-            )
-        else:
-            wanted, roots, demand = is_root[holder], holder, rooted + holder
-        self._need_probes(LEAVING, roots[wanted], wanted, demand[wanted], arcs)
-        return arcs
-
-    def split(self, layers: list[int]) -> None:
-        """Make the whole forest the sum of the layers."""
-        row = np.arange(layers[0])
-        parts = [(row, first + row, 1) for first in layers]
-        self._rows(len(row), *parts, (row, row, -1), is_equation=True)
-
-    def undirected_cuts(self) -> None:
-        """An edge leaves every unsatisfied set."""
-        holder = self._needs.node
-        everyone = np.ones(len(holder), np.bool_)
-        self._need_probes(CROSSING, holder, everyone, len(self._arcs) + holder, 0)
-        node, constraint, _ = self._claims
-        self._grow_from(
-            CROSSING,
-            node[~self._is_connect[constraint]],
-            constraint[~self._is_connect[constraint]],
-            0,
-            1,
+    whole = _anchored_trees(builder, wants, anchors, range(count), is_whole=True)
+    parts = [_anchored_trees(builder, wants, anchors, span, is_whole=False) for span in spans]
+    if parts:
+        total = np.concatenate(whole)
+        row = np.arange(len(total))
+        summands = ((row, np.concatenate(part), 1) for part in parts)
+        builder.rows(len(row), *summands, (row, total, -1), equal=True)
+    if count > 1:
+        # An edge leaves every set that fails a need: in(S) + out(S) >= 1.
+        feature, need = rules.feature[wants.constraint], rules.need[wants.constraint]
+        is_all = is_connect(rules)[wants.constraint]
+        builder.probe_needs(
+            CROSSING, wants.node, whole, is_all, demand=ONE, feature=feature, need=need
         )
-
-    def supply_flow(self, constraint: int, sign: int) -> None:
-        """Point edges along a flow from the sources, which enters every set that lacks supply."""
-        graph, rules = self._instance.graph, self._instance.rules
-        arcs = self._columns(np.ones(len(self._arcs), np.bool_))
-        edge = graph.arc_edge
-        self._rows(len(graph.cost), (edge, self._arcs, 1), (edge, arcs + self._arcs, -1))
-        node, constraints, held = self._claims
-        lack = rules.need[constraint] - sign * held
-        seeds, lack = (
-            node[(constraints == constraint) & (lack > 0)],
-            lack[(constraints == constraint) & (lack > 0)],
-        )
-        touched = len(self._arcs)
-        self._flow_probes.append(
-            _probes(
-                ENTERING,
-                seeds,
-                demand=touched + seeds,
-                arcs=arcs,
-                sinks=touched,
-                need=lack,
-                feature=rules.feature[constraint],
-                sign=sign,
-            )
-        )
-        if rules.need[constraint] == 0:
-            self._grow_from(ENTERING, seeds, np.full(len(seeds), constraint, np.int32), arcs, sign)
-
-    def finish(self, layers: int) -> Formulation:
-        instance, graph = self._instance, self._instance.graph
-        is_usable = np.concatenate(self._usable)
-        cost, is_forced = np.zeros(len(is_usable)), np.zeros(len(is_usable), np.bool_)
-        touched = slice(len(self._arcs), len(self._arcs) + instance.node_count)
-        cost[: touched.start], cost[touched] = graph.arc_cost, graph.node_cost
-        is_forced[touched] = instance.is_core
-
-        row, column, factor = map(np.concatenate, zip(*self._terms, strict=True))
-        is_equation = np.concatenate(self._is_equation)
-        kept = is_usable[column] & (factor != 0)
-        binds = is_equation[row] | (factor < 0)
-        is_needed = np.bincount(row[kept & binds], minlength=len(is_equation)) > 0
-        kept &= is_needed[row]
-        first, order = group_by(row[kept], len(is_equation))
-        rows, terms = columns(table(Row, len(is_equation))), columns(table(Term, len(order)))
-        rows["start"], rows["stop"], rows["is_equation"] = first[:-1], first[1:], is_equation
-        terms["column"], terms["factor"] = column[kept][order], factor[kept][order]
-        probes = np.concatenate(self._flow_probes), np.concatenate(self._grown_probes)
-        return Formulation(
-            cost, is_forced, is_usable, rows[is_needed], terms, *probes, self._twin, layers
-        )
-
-    def _totals(self, touched: int, rooted: int, is_root: Mask) -> None:
-        """Together the trees have no deficit, and hold what their roots need."""
-        rules = self._instance.rules
-        for charge in np.flatnonzero(has_no_escape(rules) & (rules.need == 0)).tolist():
-            nodes, values = members(rules, rules.feature[charge])
-            scaled = values / np.abs(values).max(initial=1)
-            for sign in (1, -1) if rules.exact[charge] else (1,):
-                self._rows(1, (0, touched + nodes, _safe(sign * scaled)))
-        holder, constraint, _ = self._needs
-        wanted = is_root[holder] & ~self._is_connect[constraint]
-        holder, constraint = holder[wanted], constraint[wanted]
-        first, order = group_by(rules.feature[constraint], self._instance.feature_count)
-        for feature in np.flatnonzero(np.diff(first) > 1).tolist():
-            claims = order[first[feature] : first[feature + 1]]
-            roots, slot = np.unique(holder[claims], return_inverse=True)
-            need = np.zeros(len(roots), np.int64)
-            np.maximum.at(need, slot, rules.need[constraint[claims]])
-            nodes, values = members(rules, feature)
-            held = _safe(np.minimum(values / need.max(), 1))
-            self._rows(
-                1, (0, touched + nodes, held), (0, rooted + roots, _safe(-need / need.max()))
-            )
-
-    def _need_probes(self, side: int, seeds: Ids, wanted: Mask, demand: Ids, arcs: int) -> None:
-        rules, constraint = self._instance.rules, self._needs.constraint[wanted]
-        probes = _probes(
-            side,
-            seeds,
-            holder=self._needs.node[wanted],
-            demand=demand,
-            arcs=arcs,
-            sinks=arcs + len(self._arcs),
-            feature=rules.feature[constraint],
-            need=rules.need[constraint],
-        )
-        # Few probes stand for many cuts here, so each is tried with several assumptions.
-        repeats = np.where(
-            self._is_connect[constraint], 1, np.clip(48 // max(len(constraint), 1), 1, 3)
-        )
-        self._flow_probes.append(probes.repeat(repeats))
-
-    def _grow_from(self, side: int, seeds: Ids, constraints: Ids, arcs: int, sign: int) -> None:
-        rules = self._instance.rules
-        sizes = np.bincount(rules.entry_feature, np.abs(rules.entry_value), len(rules.first_member))
-        feature = rules.feature[constraints]
-        typical = sizes[feature] / np.maximum(np.diff(rules.first_member)[feature], 1)
-        self._grown_probes.append(
-            _probes(
-                side,
-                seeds,
-                demand=len(self._arcs) + seeds,
-                arcs=arcs,
-                constraint=constraints,
-                sign=sign,
-                feature=feature,
-                need=np.maximum(typical, 1),
-            )
-        )
-
-    def _columns(self, is_usable: Mask) -> int:
-        first = sum(map(len, self._usable))
-        self._usable.append(is_usable)
-        return first
-
-    def _rows(
-        self, count: int, *parts: tuple[ArrayLike, ArrayLike, ArrayLike], is_equation: bool = False
-    ) -> None:
-        """Add rows from parts of (row among these, column, factor)."""
-        first = sum(map(len, self._is_equation))
-        self._is_equation.append(np.full(count, is_equation))
-        for part in parts:
-            row, column, factor = np.broadcast_arrays(*part)
-            self._terms.append((first + row, column, factor.astype(np.float32)))
+    return _Forest(_by_edge(builder, whole.arc), whole.touched, [whole, *parts], anchors.nodes)
 
 
-def _safe(factors: Costs) -> Costs:
-    """Raise factors by more than rounding can lower them, so that a row stays valid."""
-    return np.where(factors > 0, factors * ROUND_UP, factors / ROUND_UP)
+def _anchored_trees(
+    builder: Builder, wants: Claims, anchors: Anchors, span: range, *, is_whole: bool
+) -> Layer:
+    """Add the trees whose first anchors have these ranks, with what they must hold."""
+    instance, rules = builder.instance, builder.instance.rules
+    is_seen = ~instance.is_blank
+    layer = add_branching(
+        builder,
+        anchors.rank,
+        anchors.last_rank,
+        span,
+        is_seen,
+        is_whole=is_whole,
+        bears_costs=is_whole or builder.is_for_simplex,
+    )
+    if not is_whole:
+        _tie(builder, layer, *ties(rules))
+    for charge in np.flatnonzero(has_no_escape(rules) & (rules.need == 0)).tolist():
+        nodes, values = members(rules, rules.feature[charge])
+        for sign in (1, -1) if rules.exact[charge] else (1,):
+            held = shares(sign * values, abs(values).max(initial=1))
+            builder.rows(1, (0, layer.touched[nodes], held))
+
+    is_all, rank = is_connect(rules)[wants.constraint], anchors.rank[wants.node]
+    is_root = (span.start <= rank) & (rank < span.stop)
+    quotas = wants.where(is_root & ~is_all)
+    first, order = group_by(rules.feature[quotas.constraint], instance.feature_count)
+    for feature in np.flatnonzero(np.diff(first) > 1).tolist():
+        rivals = quotas.where(order[first[feature] : first[feature + 1]])
+        roots, slot = np.unique(rivals.node, return_inverse=True)
+        needs = np.zeros(len(roots), np.int64)
+        np.maximum.at(needs, slot, rules.need[rivals.constraint])
+        share_out(builder, layer, feature, roots, needs)
+
+    # A root's tree leaves every set around it that fails its need: out(S) >= rooted(root).
+    wanted, seeds, demand = is_root, wants.node, layer.rooted[wants.node]
+    if len(span) == 1:
+        # The one tree must meet the needs of every core that it takes in.
+        wanted = (anchors.last_rank[wants.node] >= span.start) & ~is_all
+        seeds, demand = np.full_like(seeds, anchors.nodes[span.start]), layer.touched[wants.node]
+    holder, constraint, _ = wants.where(wanted)
+    if len(span) == 1 and builder.is_for_simplex:
+        _hold(builder, layer, holder, constraint)
+    builder.probe_needs(
+        *(LEAVING, seeds[wanted], layer, is_all[wanted]),
+        holder=holder,
+        demand=demand[wanted],
+        rooted=layer.rooted[0],
+        feature=rules.feature[constraint],
+        need=rules.need[constraint],
+    )
+    return layer
 
 
-def _probes(side: int, seeds: ArrayLike, **fields: ArrayLike) -> Records:
-    probes = columns(table(Probe, np.size(seeds)))
-    usual: dict[str, ArrayLike] = {"holder": seeds, "sign": 1, "chance": 1}
-    probes["side"], probes["seed"] = side, seeds
-    for name, values in (usual | fields).items():
-        probes[name] = values
-    return probes
+def _hold(builder: Builder, layer: Layer, holder: Ids, constraint: Ids) -> None:
+    """One tree has what a holder lacks: sum(min(1, value / lack) touched) >= touched(holder)."""
+    rules = builder.instance.rules
+    feature, need = rules.feature[constraint], rules.need[constraint]
+    row, slot = spread(rules.first_member[feature], rules.first_member[feature + 1])
+    is_own, lack = rules.member_node[slot] == holder[row], need.copy()
+    lack[row[is_own]] -= rules.member_value[slot[is_own]]
+    row, slot = row[~is_own], slot[~is_own]
+    held = shares(np.minimum(rules.member_value[slot], lack[row]), lack[row])
+    wanted = np.arange(len(holder)), layer.touched[holder], -1
+    builder.rows(len(holder), (row, layer.touched[rules.member_node[slot]], held), wanted)
+
+
+def _undirected_forest(builder: Builder) -> _Forest:
+    instance, graph, nodes = builder.instance, builder.instance.graph, builder.nodes
+    bought = builder.columns(instance.edge_count, cost=graph.cost, rank=CHOICE_RANK)
+    is_blank, arcs, at_arc = instance.is_blank, builder.arcs, bought[graph.arc_edge]
+    rank = np.where(is_blank, BLANK_RANK, CHOICE_RANK)
+    touched = builder.columns(len(nodes), cost=graph.node_cost, lower=instance.is_core, rank=rank)
+    builder.rows(len(nodes), (builder.head, at_arc, 1), (nodes, touched, -1 - is_blank), lazy=True)
+    if instance.has_node_costs:
+        builder.rows(len(arcs), (arcs, touched[builder.head], 1), (arcs, at_arc, -1), lazy=True)
+    return _Forest(bought[None], touched, [], as_ids([]))
+
+
+def _add_ways(builder: Builder, forest: _Forest, row: int, claimants: Ids) -> None:
+    """Give each way to meet a constraint a layer. A claimant is in one of them, or else is shed."""
+    instance, nodes, edge = builder.instance, builder.nodes, builder.instance.graph.arc_edge
+    constraint, is_claimant = instance.constraints[row], np.zeros(len(nodes), np.bool_)
+    is_claimant[claimants] = True
+    for feature, need in constraint.escapes:
+        carriers, values = members(instance.rules, feature)
+        is_claimant[carriers[values >= need]] = False
+    if not is_claimant.any():
+        return
+    layers, ways = [], list(constraint.escapes)
+    excuses: list[Terms] = []
+    if constraint.need == 0 or not ways:
+        charge = charge_of(instance, constraint, claimants)
+        excuses += [
+            (builder.head[charge.shedding], forest.edge_columns[:, edge[charge.shedding]], 1)
+        ]
+        if (charge.values > 0).any():
+            layers += [add_supply(builder, charge, is_whole=False, is_waivable=bool(ways))]
+            excuses += [(nodes, layers[0].rooted, is_claimant)]
+    else:
+        ways.append((constraint.feature, constraint.need))
+    is_tied = kinds(instance.rules, ignore_escapes=True)[row] == Kind.CONNECT
+    for feature, need in ways:
+        if members(instance.rules, feature)[1].sum() >= need:
+            is_all = is_tied and (feature, need) == (constraint.feature, constraint.need)
+            layers += [_collecting_trees(builder, is_claimant, feature, need, is_all=is_all)]
+            excuses += [(nodes, layers[-1].touched, is_claimant)]
+    builder.rows(len(nodes), *excuses, (nodes, ONE, -1 * is_claimant))
+    edges = np.arange(instance.edge_count)
+    arcs = ((edge, layer.arc, -1) for layer in layers)
+    builder.rows(len(edges), (edges, forest.edge_columns, 1), *arcs)
+    inner = ((nodes, layer.touched, -1) for layer in layers)
+    builder.rows(len(nodes), (nodes, forest.touched, 1), *inner, lazy=True)
+
+
+def _collecting_trees(
+    builder: Builder, is_claimant: Mask, feature: int, need: int, *, is_all: bool
+) -> Layer:
+    """Add trees that each hold a claimant and reach the need, cut back to those and the carriers.
+
+    A tree is rooted at its heaviest carrier, or at its first claimant if there are fewer of those.
+    """
+    count, claimants = len(is_claimant), as_ids(np.flatnonzero(is_claimant))
+    carriers, values = members(builder.instance.rules, feature)
+    held, rank = np.zeros(count, np.int64), np.full(count, count, np.int32)
+    held[carriers], roots = values, carriers[np.argsort(-values, kind="stable")]
+    if is_all:
+        roots = roots[:1]
+    elif len(claimants) < (values < need).sum() / 2:
+        roots = claimants
+    rank[roots], is_seen = np.arange(len(roots)), is_claimant | (held > 0)
+    layer = add_branching(
+        builder, rank, rank, range(len(roots)), is_seen, is_whole=False, bears_costs=False
+    )
+    if is_all:
+        _tie(builder, layer, np.full_like(carriers, roots[0]), carriers)
+    elif len(light := roots[held[roots] < need]):
+        share_out(builder, layer, feature, roots, np.full(len(roots), need))
+        needs = {"feature": feature, "need": need}
+        builder.probe_needs(LEAVING, light, layer, False, demand=layer.rooted[light], **needs)
+        if len(roots) > 1:
+            demand = layer.touched[claimants]
+            builder.probe_needs(CROSSING, claimants, layer, False, demand=demand, **needs)
+    return layer
+
+
+def _tie(builder: Builder, layer: Layer, one: Ids, other: Ids) -> None:
+    one, other = layer.touched[one[one != other]], layer.touched[other[one != other]]
+    each = np.arange(len(one))
+    builder.rows(len(each), (each, one, 1), (each, other, -1), equal=True)
+
+
+def _edge_columns(builder: Builder, both_ways: Ids) -> Ids:
+    """Add a column for each edge, which is better to branch on where its direction is open."""
+    each = np.arange(both_ways.shape[1])
+    bought = builder.columns(len(each), rank=CHOICE_RANK)
+    builder.rows(len(each), (each, bought, 1), (each, both_ways, -1), equal=True)
+    return bought[None]
+
+
+def _by_edge(builder: Builder, of_arc: Ids) -> Ids:
+    order = group_by(builder.instance.graph.arc_edge, builder.instance.edge_count)[1]
+    return of_arc[order.reshape(-1, 2).T]

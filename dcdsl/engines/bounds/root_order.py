@@ -121,16 +121,16 @@ def without_echoes(instance: Instance, own: Claims) -> Claims:
     return own.where(is_kept)
 
 
-def reaches(instance: Instance, claims: Claims, budget: int) -> Costs:
+def reaches(instance: Instance, claims: Claims) -> Costs:
     """Return how far each node must look to meet its own claims, or -1 if it has none.
 
-    If the searches would visit more than `budget` edges, every reach is 0.
+    If the searches would visit too many edges, every reach is 0.
     """
     rules, reach = instance.rules, np.full(instance.node_count, -1.0)
     own = own_claims(instance, claims)
     reach[own.node] = 0
     own = without_echoes(instance, own)
-    if len(own.node) * (instance.edge_count + 1000) <= budget:
+    if len(own.node) * (instance.edge_count + 1000) <= 1_000_000:
         for node, constraint in zip(own.node, own.constraint, strict=True):
             nodes, values = members(rules, rules.feature[constraint])
             distance = regions(instance.graph, as_ids([node])).distance[nodes]

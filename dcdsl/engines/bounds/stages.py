@@ -1,73 +1,51 @@
-"""Ever better lower bounds for any instance.
+"""What a run has proved by its quick bound, its ascents and the stages of its Lagrangian.
 
-First come the quick bound and the dual ascents. Then come stages of the Lagrangian, each on the
-edges that a forest cheaper than the known one may still use. The first has one branching for the
-whole forest, which converges soonest. Later ones give the leading roots layers of their own, as
-many as the size allows. The larger the graph, the more of the time stays with the ascents.
+Each stage works on the edges that a forest cheaper than the known one may still use. The first has
+one branching for the whole forest, which converges soonest. Later ones give the leading roots
+layers of their own, as many as the size allows.
 """
 
 from __future__ import annotations
 
 import math
-from functools import partial
 from itertools import count
 
 import numpy as np
 
 from dcdsl.engines.bounds.ascents import Ascents
-from dcdsl.engines.bounds.edge_bounds import column_bounds, distance_bounds, edge_bounds
 from dcdsl.engines.bounds.formulation import formulate
 from dcdsl.engines.bounds.lagrangian import Lagrangian
 from dcdsl.engines.bounds.root_order import choose_anchors, claims_of, reaches
-from dcdsl.engines.bounds.tuning import TUNING, Tuning
 from dcdsl.engines.bounds.voronoi import quick_bound, quick_work
 from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
-from dcdsl.model.instance import Instance, project
+from dcdsl.kernels.rates import RATES
+from dcdsl.kernels.shortest_paths import regions
+from dcdsl.model.instance import Instance, Projection, project
 from dcdsl.model.rule_kinds import built_in_part
 from dcdsl.reductions.rewrite import renumbered
-from dcdsl.streams.combine import Cursor, Stage, in_sequence
-from dcdsl.streams.precision import is_closed, rounded_up
+from dcdsl.streams.combine import Cursor
+from dcdsl.streams.precision import is_closed, rounded_down, rounded_up
 from dcdsl.streams.protocol import Known, Progress, Stream
 
-
-def bounds(
-    instance: Instance, known: Known, meanwhile: Stage | None = None, tuning: Tuning = TUNING
-) -> Stream:
-    """Yield rising bounds for a feasible instance, and on its edges. On a large one it has no end.
-
-    Once they rise slowly, most of the time goes to `meanwhile`.
-    Rules written in Python are relaxed away. There are no edge bounds then, since a minimal forest
-    may hold an edge for such a rule alone.
-    """
-    run, edges = Bounds(instance, known, tuning), instance.edge_count
-    yield from run.open()
-    if run.is_closed:
-        return
-    ascents = Ascents(built_in_part(instance), (yield Progress()), tuning)
-    yield from run.follow(ascents.until_stalled())
-    is_large = edges > tuning.most_edges_beside_ascents
-    with (
-        Cursor(run.follow(ascents.endless())) as refining,
-        Cursor(run.stages()) as cutting,
-        Cursor(meanwhile or partial(in_sequence, [])) as other,
-    ):
-        while not (is_large and ascents.see_every_rule) and not cutting.has_ended:
-            yield from cutting.run((yield Progress()), 3 * tuning.slice_seconds)
-            if edges > tuning.most_edges_without_ascents and run.bound <= ascents.height:
-                yield from refining.run(known := (yield Progress()), tuning.slice_seconds)
-                if run.bound > (1 - tuning.narrow_gap) * known.cost:
-                    yield from other.run((yield Progress()), 8 * tuning.slice_seconds)
-        while is_large and not refining.has_ended:
-            yield from refining.run((yield Progress()), tuning.slice_seconds)
-            yield from other.run((yield Progress()), 2 * tuning.slice_seconds)
+_LARGEST_STAGE = 600_000
+"""With more edges than this, and a node counting as three, a stage would take too much memory."""
+_MOST_LAYERED_EDGES = 30_000
+"""How many edges the layers of one stage may have together."""
+_ROUNDS_PER_FIXING = 8
+"""Fixing columns by their reduced costs takes about as long as a round."""
 
 
 class Bounds:
-    """What one stream has proved. Nothing is claimed beyond the cost that there is to beat."""
+    """Nothing is claimed beyond the cost that there is to beat.
 
-    def __init__(self, instance: Instance, known: Known, tuning: Tuning = TUNING) -> None:
-        self._instance, self._known, self._tuning = built_in_part(instance), known, tuning
+    Rules written in Python are relaxed away. There are no edge bounds then, since a minimal forest
+    may hold an edge for such a rule alone.
+    """
+
+    def __init__(self, instance: Instance, known: Known) -> None:
+        self._instance, self._known = built_in_part(instance), known
         self._reports_edges = not instance.own_constraints
+        self._scan = 6 * RATES.seconds_per_arc * instance.edge_count
         self.bound, self._edge_bound = 0.0, np.zeros(instance.edge_count)
 
     @property
@@ -77,12 +55,14 @@ class Bounds:
         return is_free or is_closed(self._known.cost, bound, self._instance.has_whole_costs)
 
     def open(self) -> Stream:
-        instance, tuning = self._instance, self._tuning
-        scan = 2 * tuning.seconds_per_searched_edge * instance.edge_count
-        yield from self._report(quick_bound(instance, tuning), quick_work(instance, tuning))
-        if self.is_closed:
-            return
-        yield from self._report(0.0, scan, self._rounded(distance_bounds(instance)))
+        """Each tree of a minimal forest holds a core, and so pays for the way to an edge."""
+        instance, graph = self._instance, self._instance.graph
+        yield from self._report(quick_bound(instance), quick_work(instance))
+        if not self.is_closed:
+            distance = regions(graph, instance.cores).distance
+            least = np.minimum(distance[graph.tail], distance[graph.head]) + graph.cost
+            least = self._rounded(rounded_down(least, instance.node_count + 8))
+            yield from self._report(0.0, 2 * self._scan, least)
 
     def follow(self, stream: Stream) -> Stream:
         """Pass on the bounds of another stream, until the gap is closed."""
@@ -92,58 +72,46 @@ class Bounds:
 
     def stages(self) -> Stream:
         """Go on while a stage would have more layers than the last, or clearly fewer edges."""
-        instance, last_edges, last_layers, wanted_layers = self._instance, math.inf, 0, 0
-        tuning = self._tuning
+        last_edges, last_layers, wanted_layers = math.inf, 0, 0
         while not self.is_closed:
             usable = self._edge_bound < self._known.cost
-            edges, stays = int(usable.sum()), _touched_or_core(instance, usable)
-            layers = max(min(wanted_layers, tuning.most_layered_edges // max(edges, 1) - 1), 0)
-            is_new = layers > last_layers or edges < 0.8 * last_edges
-            if not is_new or edges + 3 * stays.sum() > tuning.largest_stage:
+            edges = int(usable.sum())
+            room = _MOST_LAYERED_EDGES // max(edges, 1)
+            layers = max(min(wanted_layers, room - 1), 0)
+            if edges > _LARGEST_STAGE or (layers <= last_layers and edges >= 0.8 * last_edges):
                 return
-            part, origin = project(instance, renumbered(stays), keep=usable)
+            part, origin = usable_part(self._instance, usable)
+            if edges + 3 * part.node_count > _LARGEST_STAGE:
+                return
             if not part.is_feasible(as_ids(np.arange(part.edge_count))):
                 yield from self._report(self._known.cost, 0.0)
                 return
             claims = claims_of(part)
-            anchors = choose_anchors(part, claims, reaches(part, claims, tuning.measuring_budget))
-            scan = tuning.seconds_per_searched_edge * instance.edge_count
-            yield from self._report(0.0, tuning.seconds_per_stage + scan)
-            model = formulate(part, claims, anchors, layers, tuning.most_flows)
-            lagrangian = Lagrangian(part, anchors, model, tuning)
-            yield from self._report(
-                0.0, tuning.seconds_per_stage + tuning.seconds_per_column * len(model.cost)
-            )
-            yield from self._converge(part, origin, lagrangian)
+            anchors = choose_anchors(part, claims, reaches(part, claims))
+            yield from self._report(0.0, 30 * RATES.seconds_per_call + self._scan)
+            model = formulate(part, claims, anchors, layers, room)
+            lagrangian = Lagrangian(part, model, self.bound)
+            yield from self._report(0.0, model.work)
+            yield from self._converge(origin, lagrangian)
             last_edges, last_layers = edges, layers
             wanted_layers = anchors.leading if len(anchors.nodes) > 1 else 0
 
-    def _converge(self, part: Instance, origin: Ids, lagrangian: Lagrangian) -> Stream:
+    def _converge(self, origin: Ids, lagrangian: Lagrangian) -> Stream:
         """Ascend until the bound stalls, and fix columns by their bounds on the way."""
-        model, unit = lagrangian.model, _cost_unit(part, self.bound)
-        tuning = self._tuning
-        work, best, period = 0.0, [0.0], tuning.rounds_per_fixing
+        model, best = lagrangian.model, [0.0]
         for rounds in count(1):
-            fewest, most = tuning.rounds_to_fine_steps
-            progress = max(rounds / most, min(work / tuning.work_to_fine_steps, rounds / fewest))
-            stiffness = unit * max(3 * 0.1 ** min(progress, 1) / max(progress, 1), 0.1)
-            for spent in lagrangian.advance(stiffness):
-                work += spent
-                yield from self._report(0.0, spent)
-            proof, edge_bound, spent = lagrangian.proof(), None, lagrangian.take_work()
+            for work in lagrangian.advance():
+                yield from self._report(0.0, work)
+            proof, edge_bound = lagrangian.proof(), None
             best.append(max(best[-1], proof.bound))
-            if rounds % period == 0 and proof.bound > best[-1 - period]:
-                column_bound = self._rounded(
-                    column_bounds(part, model, lagrangian.is_usable, proof)
-                )
-                lagrangian.forbid((column_bound >= self._known.cost) & ~model.is_forced)
+            if rounds % _ROUNDS_PER_FIXING == 0 and proof.bound > best[-1 - _ROUNDS_PER_FIXING]:
+                least = self._rounded(lagrangian.column_bounds(proof))
+                lagrangian.forbid((least >= self._known.cost) & (model.matrix.lower == 0))
                 edge_bound = np.zeros(len(self._edge_bound))
-                edge_bound[origin] = edge_bounds(part, model, column_bound)
-                fixed = len(column_bound) + len(edge_bound) / 5
-                spent += tuning.seconds_per_fixing + tuning.seconds_per_fixed_column * fixed
-            work += spent
-            yield from self._report(proof.bound, spent, edge_bound)
-            if self.is_closed or (progress > 0.5 and _has_stalled(best, self._known.cost)):
+                edge_bound[origin] = least[model.edge_columns].min(axis=0)
+            yield from self._report(proof.bound, lagrangian.take_work(), edge_bound)
+            has_stalled = lagrangian.softness > 0.5 and _has_stalled(best, self._known.cost)
+            if self.is_closed or has_stalled:
                 return
 
     def _report(self, bound: float, work: float, edge_bound: Costs | None = None) -> Stream:
@@ -159,10 +127,11 @@ class Bounds:
         return rounded_up(least_costs, self._instance.has_whole_costs)
 
 
-def _touched_or_core(instance: Instance, edges: Mask) -> Mask:
+def usable_part(instance: Instance, is_usable: Mask) -> Projection:
+    """Keep these edges, their ends and the cores."""
     stays = instance.is_core.copy()
-    stays[instance.graph.tail[edges]] = stays[instance.graph.head[edges]] = True
-    return stays
+    stays[instance.graph.tail[is_usable]] = stays[instance.graph.head[is_usable]] = True
+    return project(instance, renumbered(stays), keep=is_usable)
 
 
 def _has_stalled(best: list[float], cost: float) -> bool:
@@ -171,10 +140,10 @@ def _has_stalled(best: list[float], cost: float) -> bool:
     return len(best) > 45 and gain <= max(0.03 * gap, 1e-6 * best[-1])
 
 
-def _cost_unit(instance: Instance, bound: float) -> float:
-    """Guess by how much the edges that compete for a place in the forest differ in cost."""
-    graph, nodes = instance.graph, instance.node_count
-    costs = graph.cost + (graph.node_cost[graph.tail] + graph.node_cost[graph.head]) / 2
-    cheap = np.sort(costs[costs > 0])[: 2 * nodes]
-    typical = max(float(cheap[len(cheap) // 2]) if len(cheap) else 1.0, 0.3 * bound / nodes)
-    return typical * min(1.0, math.sqrt(8 * nodes / len(costs)))
+def bounds(instance: Instance, known: Known) -> Stream:
+    """Run the quick bound, the ascents and the Lagrangian, one after another."""
+    run = Bounds(instance, known)
+    yield from run.open()
+    if not run.is_closed:
+        yield from run.follow(Ascents(built_in_part(instance), known).until_stalled())
+        yield from run.stages()

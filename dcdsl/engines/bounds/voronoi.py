@@ -19,10 +19,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dcdsl.engines.bounds.tuning import TUNING, Tuning
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Sums, as_ids, frozen, spread
 from dcdsl.kernels.graph import edge_list
 from dcdsl.kernels.partition import failing_parts
+from dcdsl.kernels.rates import RATES
 from dcdsl.kernels.rules import Rules
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.kernels.union_find import leaders, spanning_forest
@@ -30,8 +30,11 @@ from dcdsl.model.instance import Instance
 from dcdsl.model.rule_kinds import built_in_part, has_no_escape, ties
 from dcdsl.streams.precision import rounded_down
 
+_COUNTING_BUDGET = 3_000_000
+"""How many terminals and entries all the counts of one integral may visit."""
 
-def quick_bound(instance: Instance, tuning: Tuning = TUNING) -> float:
+
+def quick_bound(instance: Instance) -> float:
     """Return a proved lower bound on the optimum, in O(m log m) time."""
     instance = built_in_part(instance)
     graph, is_core = instance.graph, instance.is_core
@@ -40,7 +43,7 @@ def quick_bound(instance: Instance, tuning: Tuning = TUNING) -> float:
     # Cores are touched for certain. Another node's cost is shared among all its edges.
     share = np.where(is_core, 0, graph.node_cost) / np.maximum(np.diff(graph.first_arc), 1)
     cost = graph.cost + share[graph.tail] + share[graph.head]
-    terminals = as_ids(np.flatnonzero(is_core | (np.diff(instance.rules.first_entry) > 0)))
+    terminals = as_ids(np.flatnonzero(~instance.is_blank))
     number = np.full(instance.node_count + 1, NONE, np.int32)
     number[terminals] = np.arange(len(terminals))
     distance, region = np.zeros(instance.node_count), number
@@ -50,7 +53,7 @@ def quick_bound(instance: Instance, tuning: Tuning = TUNING) -> float:
 
     borders = np.flatnonzero(region[graph.tail] != region[graph.head])
     tail, head, cost = graph.tail[borders], graph.head[borders], cost[borders]
-    clusters = _Clusters(instance.rules, terminals, number, tuning.counting_budget)
+    clusters = _Clusters(instance.rules, terminals, number)
     ends = region[tail], region[head]
     moats = max(
         clusters.integral(ends, (cost + distance[tail] + distance[head]) / 2, clusters.unsatisfied),
@@ -58,23 +61,23 @@ def quick_bound(instance: Instance, tuning: Tuning = TUNING) -> float:
     )
     # Each edge of a forest may be overcharged by a few roundings of a distance.
     operations = 4 * (instance.node_count + 64)
-    return rounded_down(moats + float(graph.node_cost[is_core].sum()), operations)
+    return rounded_down(moats + instance.core_cost, operations)
 
 
-def quick_work(instance: Instance, tuning: Tuning = TUNING) -> float:
+def quick_work(instance: Instance) -> float:
     """Return the nominal seconds that `quick_bound` takes."""
-    counting = min(tuning.seconds_per_counted_entry * len(instance.rules.entry_value), 0.5)
-    searching = 3 * tuning.seconds_per_searched_edge * instance.edge_count
-    return tuning.seconds_per_quick_bound + searching + counting
+    counted = min(len(instance.rules.entry_value), 62_500)
+    steps = 800_000 + 45 * instance.edge_count + 800 * counted
+    return RATES.seconds_per_step * steps
 
 
 class _Clusters:
     """Counts on partitions of the terminals, which are numbered from 0."""
 
-    def __init__(self, rules: Rules, terminals: Ids, number: Ids, budget: int) -> None:
+    def __init__(self, rules: Rules, terminals: Ids, number: Ids) -> None:
         first_entry = np.append(rules.first_entry[terminals], len(rules.entry_value))
         self._rules = rules._replace(first_entry=frozen(first_entry, np.int32))
-        self._count, self._budget = len(terminals), budget
+        self._count = len(terminals)
         self._ties = [number[column] for column in ties(rules)]
         self._is_plain = has_no_escape(rules)
         self._member = number[rules.member_node]
@@ -92,7 +95,7 @@ class _Clusters:
         counts: dict[int, int] = {}
         moment = len(moments) - 1
         size = self._count + len(self._member)
-        for _ in range(min(max(self._budget // size, 4), 32) if moment else 0):
+        for _ in range(min(max(_COUNTING_BUDGET // size, 4), 32) if moment else 0):
             counts[moment] = count(leaders(tree, np.arange(merged[moment] - 1, dtype=np.int32)))
             if not (moment := _least_known(moments, counts, self._count)):
                 break

@@ -1,24 +1,35 @@
-"""Branch and cut on warm LPs, for every built-in rule and for node costs."""
+"""The open subproblems of branch and cut, and how one or two workers share them."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Generator, Sequence
 from functools import partial
+from itertools import count, cycle
 from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.engines.branch_and_cut.formulation import build_model
-from dcdsl.engines.branch_and_cut.queue import Explorer
-from dcdsl.engines.branch_and_cut.subproblem import Worker, first_columns
-from dcdsl.engines.branch_and_cut.tuning import TUNING, Tuning
-from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids
+from dcdsl.engines.bounds.stages import usable_part
+from dcdsl.engines.branch_and_cut.cuts import simplex_model
+from dcdsl.engines.branch_and_cut.subproblem import Subproblem, Worker, first_columns
+from dcdsl.engines.open_branches import OpenBranches
+from dcdsl.kernels.arrays import Ids, Mask, as_ids
 from dcdsl.kernels.graph import cost_of
-from dcdsl.model.instance import Instance, Projection, project
+from dcdsl.kernels.rates import RATES, SLICE_SECONDS
+from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
 from dcdsl.streams.precision import Cutoff, cutoff_at
 from dcdsl.streams.protocol import Known, Progress, Stream
+
+_SHARED_SLICE = 0.05
+"""The same for two workers, who lose time at each meeting."""
+_DIVE = 30
+"""After this many subproblems on a warm LP, the least bound gets its turn."""
+_DEALT = 4
+"""How many of its best subproblems a worker gives up at a meeting, so that both have some."""
+_MOST_WAITING_BYTES = 2**28
+"""Past this the search only dives, which needs no further memory."""
 
 _SOURCE = "branch and cut"
 
@@ -30,34 +41,32 @@ class SecondCore(NamedTuple):
     after: float = 0.0
 
 
-def branch_and_cut(
-    instance: Instance, known: Known, second: SecondCore | None = None, tuning: Tuning = TUNING
-) -> Stream:
+def branch_and_cut(instance: Instance, known: Known, second: SecondCore | None = None) -> Stream:
     """Yield rising bounds and better forests, and end with the proof that nothing is better.
 
-    The LP is a directed cut relaxation (see `formulation`), solved by HiGHS. No claim rests on
-    its tolerances: bounds are recomputed from the duals with their float error, and forests are
+    The LP is a directed cut relaxation (see `bounds.formulation`), solved by HiGHS. No claim rests
+    on its tolerances: bounds are recomputed from the duals with their float error, and forests are
     judged in integers. `Cutoff` says how exact the proof is. It takes exponential time at worst.
 
     The instance has no own constraints. With a `second` core, the work reported is that of one.
     """
-    forest = known.edges
+    forest, scan = (
+        known.edges,
+        16 * (RATES.seconds_per_call + RATES.seconds_per_arc * instance.edge_count),
+    )
     if forest is None:
         if not instance.is_feasible(_all_edges(instance)):
             yield Progress(lower_bound=known.cost)
             return
         forest = pruned(instance, _all_edges(instance))
-        work = tuning.seconds_per_pass + tuning.seconds_per_pruned_edge * instance.edge_count
-        known = yield Progress(forest, work=work, source="prune")
+        known = yield Progress(forest, work=scan, source="prune")
     cutoff = cutoff_at(instance, min(known.cost, cost_of(instance.graph, forest)))
-    part = _useful_part(instance, _is_useless(instance, known, cutoff))
+    part = usable_part(instance, ~_is_useless(instance, known, cutoff))
     if cutoff.most >= 0 and part.instance.is_feasible(_all_edges(part.instance)):
-        work = tuning.seconds_per_pass + tuning.seconds_per_projected_edge * instance.edge_count
-        yield Progress(work=work)
+        yield Progress(work=scan)
         start = as_ids(np.flatnonzero(np.isin(part.edge_origin, forest)))
-        model = build_model(part.instance, start, tuning)
-        terms = len(model.matrix.rows.column)
-        yield Progress(work=tuning.seconds_per_model + tuning.seconds_per_model_term * terms)
+        model = simplex_model(part.instance, start)
+        yield Progress(work=model.work)
         worker = Worker(part.instance, model, first_columns(part.instance, model, start), cutoff)
         cutoff = yield from _explore(instance, part.edge_origin, worker, second)
     yield Progress(lower_bound=cutoff.proved)
@@ -72,18 +81,11 @@ def _is_useless(instance: Instance, known: Known, cutoff: Cutoff) -> Mask:
     return np.maximum(edge_bound, instance.graph.cost) > cutoff.most
 
 
-def _useful_part(instance: Instance, is_useless: Mask) -> Projection:
-    graph = instance.graph
-    stays = instance.is_core.copy()
-    stays[graph.tail[~is_useless]] = stays[graph.head[~is_useless]] = True
-    return project(instance, as_ids(np.where(stays, np.cumsum(stays) - 1, NONE)), keep=~is_useless)
-
-
 def _explore(
     instance: Instance, origin: Ids, first: Worker, second: SecondCore | None
 ) -> Generator[Progress, Known, Cutoff]:
     """Close every subproblem, and return the last cut-off. `origin` maps the workers' edges."""
-    explorers = [Explorer(first, [first.whole_problem()])]
+    explorers = [_Explorer(first, [first.whole_problem()])]
     cutoff, edge_bound = first.cutoff, None
     known = yield Progress(work=first.work)
     while not all(explorer.is_idle for explorer in explorers):
@@ -95,12 +97,12 @@ def _explore(
                 explorer.worker.forbid(_is_useless(instance, known, cutoff)[origin])
         is_shared = first.work >= (math.inf if second is None else second.after)
         if is_shared and len(explorers) == 1 and explorers[0].has_spare_work:
-            explorers.append(Explorer(first.helper(), []))
+            explorers.append(_Explorer(first.helper(), []))
         if second is None or len(explorers) == 1:
-            work = explorers[0].advance(first.tuning.slice)
+            work = explorers[0].advance(SLICE_SECONDS / 2)
         else:
-            Explorer.share_out(explorers)
-            jobs = [partial(e.advance, first.tuning.shared_slice) for e in explorers]
+            _Explorer.share_out(explorers)
+            jobs = [partial(e.advance, _SHARED_SLICE) for e in explorers]
             work = max(second.together(jobs))
         best = min((explorer.worker for explorer in explorers), key=lambda w: w.cutoff.cost)
         found = origin[best.found] if best.cutoff.cost < cutoff.cost else None
@@ -108,3 +110,65 @@ def _explore(
         bound = min(cutoff.proved, *(explorer.bound for explorer in explorers))
         known = yield Progress(found, bound, work=work, source=_SOURCE)
     return cutoff
+
+
+class _Explorer:
+    """Dives while the LP is warm, then jumps to the least bound."""
+
+    def __init__(self, worker: Worker, problems: list[Subproblem]) -> None:
+        self.worker = worker
+        self._dive = problems
+        self._waiting: OpenBranches[Subproblem] = OpenBranches(_MOST_WAITING_BYTES)
+        self._current: tuple[Subproblem, Generator[None, None, list[Subproblem]]] | None = None
+        self._visits = count(1)
+
+    @property
+    def has_spare_work(self) -> bool:
+        return bool(self._dive or self._waiting)
+
+    @property
+    def is_idle(self) -> bool:
+        return self._current is None and not self.has_spare_work
+
+    @property
+    def bound(self) -> float:
+        """The least bound of the subproblems that are still open."""
+        problems = [*self._dive, *(self._current[:1] if self._current else ())]
+        return min([self._waiting.least_bound, *(problem.bound for problem in problems)])
+
+    def advance(self, work: float) -> float:
+        """Go on for about this many nominal seconds, and return how many it took."""
+        began = self.worker.work
+        while self.worker.work < began + work and not self.is_idle:
+            if self._current is None:
+                problem = self._dive.pop() if self._dive else self._waiting.take()[1]
+                if problem.bound > self.worker.cutoff.most:
+                    continue
+                self._current = problem, self.worker.visit(problem)
+            try:
+                next(self._current[1])
+            except StopIteration as end:
+                self._current = None
+                self._dive += end.value
+                if next(self._visits) % _DIVE == 0:
+                    while self._dive:
+                        self._put_off(self._dive.pop())
+        return self.worker.work - began
+
+    @staticmethod
+    def share_out(explorers: Sequence[_Explorer]) -> None:
+        """Deal the subproblems of least bound round, to the idle explorers first."""
+        in_turn = sorted(explorers, key=lambda explorer: explorer.has_spare_work)
+        is_needed = not in_turn[0].has_spare_work
+        problems = []
+        for explorer in explorers:
+            if is_needed and len(explorer._dive) > 1:
+                problems.append(explorer._dive.pop(0))
+            for _ in range(min(_DEALT, len(explorer._waiting))):
+                problems.append(explorer._waiting.take()[1])
+        problems.sort(key=lambda problem: problem.bound)
+        for problem, explorer in zip(problems, cycle(in_turn)):
+            explorer._put_off(problem)
+
+    def _put_off(self, problem: Subproblem) -> None:
+        self._waiting.put(problem.bound, problem, problem.limits.nbytes + 500)

@@ -7,16 +7,34 @@ from __future__ import annotations
 
 import math
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dcdsl.engines.branch_and_cut.cut_pool import Pool
-from dcdsl.engines.branch_and_cut.tuning import Tuning
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, as_ids, owners
+from dcdsl.kernels.rates import RATES
 from dcdsl.lp.builder import Matrix, rows_from
-from dcdsl.lp.kernels.rows import Rows, activities, dual_bound, taken
+from dcdsl.lp.kernels.rows import Rows, activities, dual_bound, leading, taken
 from dcdsl.lp.session import WARM, Ending, Session
+
+_LP_SLICE = 0.05
+"""Nominal seconds of pivoting without a pause, since each restart costs a factorisation."""
+_MOST_EAGER_ROWS = 20_000
+"""With more, even the model's own rows wait until they are violated."""
+_CUTOFF_BITS = 20
+"""Costs are scaled so that the cost to beat has this many bits, far above LP tolerances."""
+_LEAST_VIOLATION = 1e-4
+"""A row that is violated by less hardly moves the bound."""
+_LEAST_BATCH = 200
+"""Rows and columns enter the LP this many at a time, and more as it grows, to spare solves."""
+_IDLE_SOLVES = 3
+"""A row leaves the LP after this many solves without a dual, to keep pivots cheap."""
+_POOL_TERMS = 200_000
+_POOL_TERMS_PER_LP_TERM = 4
+"""A larger pool forgets its older cuts, since it is scanned in every round."""
+_MOST_PAUSES = 10_000
+"""An LP that pauses this often in a row counts as failed, so that the search goes on."""
 
 _OPTIONS = {
     **WARM,
@@ -24,6 +42,54 @@ _OPTIONS = {
     # Devex, since exact steepest edges are recomputed after every change of the rows.
     "simplex_dual_edge_weight_strategy": 1,
 }
+
+
+class Pool:
+    """All known rows, whether or not the LP holds them. The model's come first, and stay."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.model_count = len(matrix.is_lazy)
+        self.rows = self._store = matrix.rows
+        self._identity = np.arange(len(matrix.cost), dtype=np.int32)
+        self._salt = np.random.default_rng(0).random(len(matrix.cost))
+        self._prints: dict[float, None] = {}
+
+    def __len__(self) -> int:
+        return len(self.rows.first) - 1
+
+    @property
+    def cut_terms(self) -> int:
+        return int(self.rows.first[-1] - self.rows.first[self.model_count])
+
+    def add(self, cuts: Rows) -> None:
+        """Append those of the cuts that are new."""
+        fresh = []
+        for number, fingerprint in enumerate(activities(cuts, self._salt).round(11).tolist()):
+            if fingerprint not in self._prints:
+                self._prints[fingerprint] = None
+                fresh.append(number)
+        cuts = taken(cuts, as_ids(fresh), self._identity)
+        count, end = len(self), self.rows.first[-1]
+        self._store = Rows(
+            _written(self._store.first, count + 1, cuts.first[1:] + end),
+            _written(self._store.column, end, cuts.column),
+            _written(self._store.value, end, cuts.value),
+        )
+        self.rows = leading(self._store, count + len(fresh))
+
+    def keep(self, stays: Mask) -> Ids:
+        """Forget the other cuts, and return the new number of each row that stays."""
+        self.rows = self._store = taken(self.rows, as_ids(np.flatnonzero(stays)), self._identity)
+        prints = activities(self.rows, self._salt)[self.model_count :]
+        self._prints = dict.fromkeys(prints.round(11).tolist())
+        return as_ids(np.cumsum(stays) - 1)
+
+
+def _written(store: NDArray[Any], at: int, values: NDArray[Any]) -> NDArray[Any]:
+    if at + len(values) > len(store):
+        store = np.concatenate((store[:at], np.empty(at + len(values), store.dtype)))
+    store[at : at + len(values)] = values
+    return store
 
 
 class Status(Enum):
@@ -41,13 +107,13 @@ class Outcome(NamedTuple):
     values: Costs
 
 
-class Relaxation:
+class WarmLp:
     """Owns an LP. `work` adds up the nominal seconds that it has taken."""
 
-    def __init__(self, matrix: Matrix, first_columns: Mask, tuning: Tuning) -> None:
+    def __init__(self, matrix: Matrix, first_columns: Mask) -> None:
         self.work = 0.0
         self.pool = Pool(matrix)
-        self._matrix, self._tuning = matrix, tuning
+        self._matrix = matrix
         self._lp = Session(**_OPTIONS)
         self._lower, self._upper = matrix.lower.copy(), matrix.upper.copy()
         self._unit = math.inf
@@ -58,7 +124,7 @@ class Relaxation:
         self._solves = self._pauses = 0
         self._terms = 0
         self._add_columns(as_ids(np.flatnonzero(first_columns & (matrix.upper > 0))))
-        if (~matrix.is_lazy).sum() <= self._tuning.most_eager_rows:
+        if (~matrix.is_lazy).sum() <= _MOST_EAGER_ROWS:
             self._add_rows(as_ids(np.flatnonzero(~matrix.is_lazy)))
 
     def limit(self, lower: Costs, upper: Costs) -> None:
@@ -76,7 +142,7 @@ class Relaxation:
         # HiGHS stops a little late, so that the safe bound passes the cut-off too.
         self._lp.configure(objective_bound=cutoff / self._unit * (1 + 1e-7) + 1e-4)
         # Slices vary in length, lest the same restarts go round in a circle.
-        pivots = int(self._tuning.lp_slice / self._pivot_work())
+        pivots = int(_LP_SLICE / self._pivot_work())
         ending = self._run(pivots + 50 + self._pauses % 64)
         self._pauses = self._pauses + 1 if ending is Ending.PAUSED else 0
         self._solves += 1
@@ -91,10 +157,10 @@ class Relaxation:
         values = np.fmin(np.fmax(values, self._lower), self._upper)
         bound, reduced = self._priced(duals, self._cost)
         outcome = Outcome(Status.UNFINISHED, bound * self._unit, reduced * self._unit, values)
-        if 0 < self._pauses < self._tuning.most_pauses or outcome.bound > cutoff:
+        if 0 < self._pauses < _MOST_PAUSES or outcome.bound > cutoff:
             return outcome
         self._idle = np.where(duals == 0, self._idle + 1, 0)
-        if self._admit(reduced, self._tuning.least_reduced_cost):
+        if self._admit(reduced, 1e-8):
             return outcome
         is_solved = ending in (Ending.OPTIMAL, Ending.CUT_OFF)
         return outcome._replace(status=Status.SOLVED if is_solved else Status.FAILED)
@@ -106,10 +172,9 @@ class Relaxation:
         is_equation = self._matrix.is_equation
         slack[: len(is_equation)][is_equation] = -abs(slack[: len(is_equation)][is_equation])
         slack[self._rows] = 0
-        violated = np.flatnonzero(slack < -self._tuning.least_violation)
-        rates = self._tuning
-        self.work += rates.seconds_per_scan + rates.seconds_per_scanned_term * len(rows.column)
-        if len(violated) > (most := self._tuning.least_batch + len(self._rows) // 4):
+        violated = np.flatnonzero(slack < -_LEAST_VIOLATION)
+        self._spend(0.7, 0.4 * len(rows.column))
+        if len(violated) > (most := _LEAST_BATCH + len(self._rows) // 4):
             length = rows.first[violated + 1] - rows.first[violated]
             order = np.argsort(slack[violated] / np.sqrt(length), kind="stable")
             violated = violated[order[:most]]
@@ -120,8 +185,7 @@ class Relaxation:
 
     def add_cuts(self, cuts: Rows) -> None:
         """Add cuts to the pool, which first forgets the older half if it is large."""
-        tuning = self._tuning
-        if self.pool.cut_terms > tuning.pool_terms + tuning.pool_terms_per_lp_term * self._terms:
+        if self.pool.cut_terms > _POOL_TERMS + _POOL_TERMS_PER_LP_TERM * self._terms:
             self._last_used[self._rows] = self._solves
             stays = self._last_used >= np.median(self._last_used[self.pool.model_count :])
             stays[: self.pool.model_count] = True
@@ -131,7 +195,7 @@ class Relaxation:
         self.pool.add(cuts)
         added = len(self.pool) - len(self._last_used)
         self._last_used = np.append(self._last_used, np.full(added, self._solves))
-        self.work += tuning.seconds_per_pooling + tuning.seconds_per_pooled_term * len(cuts.column)
+        self._spend(1, 2.5 * len(cuts.column))
 
     def held_cuts(self) -> Rows:
         """Return the cuts that the LP holds."""
@@ -165,30 +229,29 @@ class Relaxation:
         lp.limit_columns(slot, self._lower[[column]], self._upper[[column]])
         return estimates[0], estimates[1]
 
+    def _spend(self, calls: float, entries: float) -> None:
+        self.work += calls * RATES.seconds_per_call + entries * RATES.seconds_per_entry
+
     def _pivot_work(self) -> float:
-        rates = self._tuning
-        return rates.seconds_per_pivot + rates.seconds_per_pivot_term * self._terms
+        return 0.75 * RATES.seconds_per_step * (1700 + self._terms)
 
     def _run(self, pivots: int) -> Ending:
         ending, done = self._lp.run(pivots)
-        rates = self._tuning
-        self.work += rates.seconds_per_run + rates.seconds_per_run_row * len(self._rows)
-        self.work += rates.seconds_per_run_term * self._terms + done * self._pivot_work()
+        self._spend(2, 325 * len(self._rows) + 25 * self._terms)  # for the factorisation
+        self.work += done * self._pivot_work()
         return ending
 
     def _rescale(self, cutoff: float) -> None:
-        unit = max(2.0 ** (math.frexp(cutoff)[1] - self._tuning.cutoff_bits), math.ulp(0))
+        unit = max(2.0 ** (math.frexp(cutoff)[1] - _CUTOFF_BITS), math.ulp(0))
         if unit * 16 < self._unit:
             # What costs more than the cut-off is fixed at 0, and would only upset the LP.
             self._unit = unit
-            self._cost = np.minimum(self._matrix.cost / unit, 2.0**self._tuning.cutoff_bits)
+            self._cost = np.minimum(self._matrix.cost / unit, 2.0**_CUTOFF_BITS)
             self._lp.set_costs(self._cost[self.columns])
 
     def _priced(self, duals: Costs, cost: Costs) -> tuple[float, Costs]:
         duals = np.where(self._is_equation(self._rows), duals, np.maximum(duals, 0))
-        rates, lines = self._tuning, len(duals) + len(self.columns)
-        self.work += rates.seconds_per_pricing + rates.seconds_per_priced_lp_line * lines
-        self.work += rates.seconds_per_priced_column * len(cost)
+        self._spend(1.7, 38 * (len(duals) + len(self.columns)) + 2.5 * len(cost))
         return dual_bound(self.pool.rows, self._rows, duals, cost, self._lower, self._upper)
 
     def _refuted(self, values: Costs) -> Outcome:
@@ -198,14 +261,14 @@ class Relaxation:
             bound, reduced = self._priced(ray, np.zeros(len(values)))
             if bound > 0:
                 return Outcome(Status.SOLVED, math.inf, values, values)
-            if self._admit(reduced, self._tuning.least_ray_cost):
+            if self._admit(reduced, 1e-9):
                 return Outcome(Status.UNFINISHED, 0.0, values, values)
         return Outcome(Status.FAILED, 0.0, values, values)
 
     def _admit(self, reduced: Costs, tolerance: float) -> bool:
-        """Add the absent columns of least reduced cost, and tell whether any is negative."""
+        """Add the absent columns of least reduced cost, and tell whether any is worth it."""
         wanted = np.flatnonzero((reduced < -tolerance) & (self._slot == NONE) & (self._upper > 0))
-        most = self._tuning.least_batch + len(self.columns) // 8
+        most = _LEAST_BATCH + len(self.columns) // 8
         best = np.argsort(reduced[wanted], kind="stable")[:most]
         self._add_columns(as_ids(wanted[best]))
         return len(wanted) > 0
@@ -225,9 +288,7 @@ class Relaxation:
         self._slot[columns] = len(self.columns) + np.arange(len(columns))
         self.columns = np.concatenate((self.columns, columns))
         self._terms += len(part.column)
-        rates = self._tuning
-        self.work += rates.seconds_per_widening + rates.seconds_per_widening_term * len(part.column)
-        self.work += rates.seconds_per_widening_pool_term * len(self.pool.rows.column)
+        self._spend(3.3, 25 * len(part.column) + len(self.pool.rows.column) / 4)
 
     def _add_rows(self, rows: Ids) -> None:
         part = taken(self.pool.rows, rows, self._slot)
@@ -235,13 +296,12 @@ class Relaxation:
         self._rows = np.concatenate((self._rows, rows))
         self._idle = np.concatenate((self._idle, np.zeros(len(rows), np.int32)))
         self._terms += len(part.column)
-        rates = self._tuning
-        self.work += rates.seconds_per_deepening + rates.seconds_per_deepening_term * self._terms
+        self._spend(1.7, 5 * self._terms)
 
     def _drop_idle_rows(self) -> None:
         is_lazy = self._matrix.is_lazy
         can_go = is_lazy.take(self._rows, mode="clip") | (self._rows >= len(is_lazy))
-        goes = can_go & (self._idle >= self._tuning.idle_solves)
+        goes = can_go & (self._idle >= _IDLE_SOLVES)
         if goes.sum() > len(goes) // 10:
             self._drop_rows(goes)
 

@@ -11,16 +11,85 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dcdsl.engines.branch_and_cut.branching import PseudoCosts
-from dcdsl.engines.branch_and_cut.formulation import Model
-from dcdsl.engines.branch_and_cut.relaxation import Outcome, Relaxation, Status
-from dcdsl.engines.branch_and_cut.separation import Separator
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, as_ids, owners
+from dcdsl.engines.bounds.formulation import Formulation
+from dcdsl.engines.branch_and_cut.cuts import Cutter
+from dcdsl.engines.branch_and_cut.relaxation import Outcome, Status, WarmLp
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Sums, as_ids, owners
 from dcdsl.kernels.graph import cost_of
+from dcdsl.kernels.rates import RATES
 from dcdsl.kernels.union_find import spanning_forest
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
 from dcdsl.streams.precision import Cutoff, rounded_down
+
+_PROBES = 4
+_PROBE_PIVOTS = 25
+"""Columns with no history are tried out briefly, as a poor branch doubles the work."""
+_FIRST_EDGES_AT_A_NODE = 5
+_MOST_FIRST_EDGES = 30_000
+"""The LP starts from the cheapest edges, since pricing brings in the few others it needs."""
+_WHOLE_STALL = (100, 0.0)
+_ROOT_STALL = (12, 0.02)
+_BRANCH_STALL = (1, 0.3)
+"""Cutting ends once so many rounds close only this share of the gap. Cuts at the root serve
+every branch, and a whole solution leaves nothing good to branch on."""
+_NEARLY_WHOLE = 1e-5
+"""A value this near to 0 or 1 is not worth a branch."""
+_ROUNDED_DEPTH = 4
+_VISITS_PER_ROUNDING = 16
+"""LP solutions are rounded to forests near the root, and seldom below, where they are alike."""
+_ROOT_ROUNDS_PER_ROUNDING = 8
+"""The same between cuts at the root. A better forest fixes columns, which shrinks the LP."""
+
+
+class PseudoCosts:
+    """What moving each column down and up has gained so far, per unit of the move.
+
+    This is reliability branching, the idea of Achterberg, Koch and Martin.
+    """
+
+    def __init__(self, rank: Ids) -> None:
+        self._rank = rank
+        self._gain = np.zeros((2, len(rank)))
+        self._count = np.zeros((2, len(rank)), np.int32)
+        self._rank_gain = np.zeros((2, rank.max() + 1))
+        self._rank_count = np.zeros((2, rank.max() + 1))
+
+    def learn(self, column: int, value: float, side: int, gain: float) -> None:
+        """Note what it gained to move a column from a fractional value to 0 or 1."""
+        rate = max(gain, 0.0) / max(abs(side - value), 0.05)
+        self._gain[side, column] += rate
+        self._count[side, column] += 1
+        self._rank_gain[side, self._rank[column]] += rate
+        self._rank_count[side, self._rank[column]] += 1
+
+    def choose(
+        self, relaxation: WarmLp, outcome: Outcome, columns: Sums, cutoff: float, depth: int
+    ) -> Generator[None, None, int]:
+        """Return the best of the fractional columns, and pause after each probe."""
+        values, rank = outcome.values[columns], self._rank[columns]
+        gap = cutoff - outcome.bound
+        usual = (self._rank_gain + gap * 0.1) / (self._rank_count + 1)
+        count = self._count[:, columns]
+        rate = np.where(count > 0, self._gain[:, columns] / np.maximum(count, 1), usual[:, rank])
+        score = _score(rate * np.stack((values, 1 - values)), gap) * 2.0**rank
+        order = np.argsort(-score, kind="stable")[: 3 * _PROBES]
+        columns, values, rank, score = columns[order], values[order], rank[order], score[order]
+        doubtful = np.flatnonzero(count.min(axis=0)[order] == 0)
+        score[doubtful] = 0
+        for at in doubtful[: _PROBES * (3 if depth < 3 else 1)].tolist():
+            gains = np.minimum(relaxation.probe(columns[at], _PROBE_PIVOTS), cutoff)
+            gains -= outcome.bound
+            for side in (0, 1):
+                self.learn(columns[at], values[at], side, gains[side])
+            score[at] = _score(gains, gap) * 2.0 ** rank[at]
+            yield
+        return int(columns[np.argmax(score)])
+
+
+def _score(gains: Costs, gap: float) -> Costs:
+    shares: Costs = np.clip(gains / (gap or 1), 1e-3, 1).prod(axis=0)
+    return shares
 
 
 class Branch(NamedTuple):
@@ -45,24 +114,23 @@ class Subproblem:
 class Worker:
     """`found` is the last forest with which it lowered its cut-off."""
 
-    def __init__(self, instance: Instance, model: Model, first: Mask, cutoff: Cutoff) -> None:
-        self.cutoff, self.tuning = cutoff, model.tuning
+    def __init__(self, instance: Instance, model: Formulation, first: Mask, cutoff: Cutoff) -> None:
+        self.cutoff = cutoff
         self.found = as_ids([])
         self.root: Outcome | None = None
         self._instance, self._model = instance, model
         self._is_possible = model.matrix.upper > 0
         self._is_binary = model.matrix.rank != NONE
-        self._relaxation = Relaxation(model.matrix, first, model.tuning)
-        self._separator = Separator(instance, model)
-        self._pseudo_costs = PseudoCosts(model.matrix.rank, model.tuning)
-        self._searched = as_ids([])
+        self._relaxation = WarmLp(model.matrix, first)
+        self._cutter = Cutter(instance, model)
+        self._pseudo_costs = PseudoCosts(model.matrix.rank)
         self._fixed_at = math.inf
         self._own_work = 0.0
         self._visits = 0
 
     @property
     def work(self) -> float:
-        return self._own_work + self._relaxation.work + self._separator.work
+        return self._own_work + self._relaxation.work + self._cutter.work
 
     def whole_problem(self) -> Subproblem:
         matrix = self._model.matrix
@@ -80,7 +148,7 @@ class Worker:
 
     def forbid(self, is_useless: Mask) -> None:
         """Rule out edges for good."""
-        self._is_possible[self._model.edge_columns[:, is_useless]] = False
+        self._is_possible[_columns_of(self._instance, self._model, is_useless)] = False
 
     def visit(self, problem: Subproblem) -> Generator[None, None, list[Subproblem]]:
         """Raise the subproblem's bound, with pauses, and return its parts, or none if closed."""
@@ -94,14 +162,14 @@ class Worker:
             return []
         if problem.depth == 0:
             self._drop_impossible()
-        is_due = self._visits % self.tuning.visits_per_rounding == 0
-        if problem.depth < self.tuning.rounded_depth or is_due:
+        is_due = self._visits % _VISITS_PER_ROUNDING == 0
+        if problem.depth < _ROUNDED_DEPTH or is_due:
             self._round(outcome.values)
         if problem.bound > self.cutoff.most:
             return []
         values, is_free = outcome.values, (lower < upper) & self._is_binary
-        fractional = np.flatnonzero(is_free & (abs(values - 0.5) < 0.5 - self.tuning.nearly_whole))
-        self._own_work += self.tuning.seconds_per_branch
+        fractional = np.flatnonzero(is_free & (abs(values - 0.5) < 0.5 - _NEARLY_WHOLE))
+        self._own_work += 7 * RATES.seconds_per_call
         if len(fractional) and outcome.status is Status.SOLVED:
             column = yield from self._pseudo_costs.choose(
                 self._relaxation, outcome, fractional, self.cutoff.most, problem.depth
@@ -121,12 +189,12 @@ class Worker:
         self, problem: Subproblem, lower: Costs, upper: Costs
     ) -> Generator[None, None, Outcome | None]:
         """Cut until that stops paying, and tighten the limits. None closes the subproblem."""
-        relaxation, is_root, rates = self._relaxation, problem.depth == 0, self.tuning
+        relaxation, is_root = self._relaxation, problem.depth == 0
         history: list[float] = []
         while True:
             self._fix_by_root()
             upper *= self._is_possible
-            self._own_work += rates.seconds_per_round + rates.seconds_per_round_column * len(upper)
+            self._own_work += 5 * RATES.seconds_per_call + RATES.seconds_per_arc * len(upper)
             if (lower > upper).any():
                 return None
             relaxation.limit(lower, upper)
@@ -146,43 +214,37 @@ class Worker:
                 upper[is_dear & (outcome.reduced > 0)] = 0
                 lower[is_dear & (outcome.reduced < 0)] = 1
             bought = outcome.values[self._model.edge_columns].sum(axis=0)
-            is_whole = bool((abs(bought - bought.round()) < self.tuning.nearly_whole).all())
+            is_whole = bool((abs(bought - bought.round()) < _NEARLY_WHOLE).all())
             if is_whole and not self._offer(edges := as_ids(np.flatnonzero(bought > 0.5))):
-                relaxation.add_cuts(self._separator.cuts_around(edges))
+                relaxation.add_cuts(self._cutter.cuts_around(edges))
             if problem.bound > self.cutoff.most:
                 return None
             history.append(outcome.bound)
             if self._has_stalled(history, is_root, is_whole):
                 return outcome
-            if is_root and len(history) % self.tuning.root_rounds_per_rounding == 0:
+            if is_root and len(history) % _ROOT_ROUNDS_PER_ROUNDING == 0:
                 self._round(outcome.values)
                 self._drop_impossible()
-            if not any(self._separate(outcome.values, is_root) for _ in range(3 if is_root else 1)):
+            if not any(self._separate(outcome, is_root) for _ in range(3 if is_root else 1)):
                 return outcome
             yield
 
     def _has_stalled(self, bounds: list[float], is_root: bool, is_whole: bool) -> bool:
         """Tell whether the last rounds closed too little of the gap."""
-        stall = self.tuning.root_stall if is_root else self.tuning.branch_stall
-        rounds, share = self.tuning.whole_stall if is_whole else stall
+        stall = _ROOT_STALL if is_root else _BRANCH_STALL
+        rounds, share = _WHOLE_STALL if is_whole else stall
         if len(bounds) <= rounds:
             return False
         before = bounds[-1 - rounds]
         return bounds[-1] - before <= share * min(self.cutoff.most - before, 0.2 * abs(before))
 
-    def _separate(self, values: Costs, is_root: bool) -> bool:
+    def _separate(self, outcome: Outcome, is_root: bool) -> bool:
         relaxation = self._relaxation
-        added = 0 if is_root else relaxation.add_violated(values)
+        added = 0 if is_root else relaxation.add_violated(outcome.values)
         if added > 5:
             return True
-        if relaxation.columns is not self._searched:
-            self._searched = relaxation.columns
-            is_held = np.zeros(len(values), np.bool_)
-            is_held[relaxation.columns] = True
-            self._separator.thin_out(is_held)
-        for cuts in self._separator.cuts(values):
-            relaxation.add_cuts(cuts)
-        return added + relaxation.add_violated(values) > 0
+        relaxation.add_cuts(self._cutter.cuts(outcome, self._is_possible))
+        return added + relaxation.add_violated(outcome.values) > 0
 
     def _is_dear(self, outcome: Outcome) -> Mask:
         """Tell for each column whether leaving its present limit would pass the cut-off."""
@@ -204,11 +266,12 @@ class Worker:
 
     def _offer(self, edges: Ids) -> bool:
         """Tell whether the edges are feasible, and keep them if they beat the cut-off."""
-        instance, rates, count = self._instance, self.tuning, self._instance.node_count
-        self._own_work += rates.seconds_per_check + rates.seconds_per_checked_node * count
+        instance = self._instance
+        check = 2 * RATES.seconds_per_call + 4 * RATES.seconds_per_arc * instance.node_count
+        self._own_work += check
         if not instance.is_feasible(edges):
             return False
-        self._own_work += rates.seconds_per_offer + rates.seconds_per_offered_node * count
+        self._own_work += 2 * check
         forest = pruned(instance, edges)
         if (cost := cost_of(instance.graph, forest)) < self.cutoff.cost:
             self.found, self.cutoff = forest, self.cutoff.lowered(cost)
@@ -219,7 +282,7 @@ class Worker:
         graph = self._instance.graph
         bought = values[self._model.edge_columns].sum(axis=0)
         by_use = graph._replace(cost=graph.cost * (1.001 - bought))
-        in_use = as_ids(np.flatnonzero(bought > self.tuning.nearly_whole))
+        in_use = as_ids(np.flatnonzero(bought > _NEARLY_WHOLE))
         self._offer(spanning_forest(by_use, in_use))
 
     def _undecided_edge(self, values: Costs, lower: Costs, is_free: Mask) -> int:
@@ -235,17 +298,21 @@ def _packed(lower: Costs, upper: Costs) -> NDArray[np.uint8]:
     return np.packbits(np.stack((lower, upper)) > 0, axis=1)
 
 
-def first_columns(instance: Instance, model: Model, forest: Ids) -> Mask:
+def first_columns(instance: Instance, model: Formulation, forest: Ids) -> Mask:
     """Start from the known forest and, if there is room, the cheapest edges at each node."""
-    graph, count, tuning = instance.graph, instance.node_count, model.tuning
+    graph, count = instance.graph, instance.node_count
     waits = np.ones(instance.edge_count, np.bool_)
     waits[forest] = False
-    if cheapest := min(tuning.first_edges_at_a_node, tuning.most_first_edges // count):
+    if cheapest := min(_FIRST_EDGES_AT_A_NODE, _MOST_FIRST_EDGES // count):
         owner = owners(graph.first_arc)
         order = np.lexsort((graph.arc_cost, owner))
         is_cheap = np.arange(len(order)) - graph.first_arc[owner] < cheapest
         waits[graph.arc_edge[order[is_cheap]]] = False
     is_first = np.ones(len(model.matrix.cost), np.bool_)
-    is_first[model.arcs.column[:, waits[graph.arc_edge]]] = False
-    is_first[model.edge_columns[:, waits]] = False
+    is_first[_columns_of(instance, model, waits)] = False
     return is_first
+
+
+def _columns_of(instance: Instance, model: Formulation, edges: Mask) -> Ids:
+    arcs = (layer.arc[edges[instance.graph.arc_edge]] for layer in model.layers)
+    return np.concatenate((model.edge_columns[:, edges].ravel(), *arcs))

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcdsl.engines.districts.tuning import TUNING, Tuning
 from dcdsl.kernels.rules import Constraint, members
 from dcdsl.model.instance import Instance
 
+_LEAST_BOUND_SHARE = 0.6
+"""The bound loses what it costs to join the nodes that a rule spares, so they must be few."""
 
-def district_rules(instance: Instance, tuning: Tuning = TUNING) -> tuple[Constraint, ...]:
+
+def district_rules(instance: Instance) -> tuple[Constraint, ...]:
     """Return the least weights that bind every component, or else one that binds most nodes."""
     rules = instance.rules
     if count := rules.first_constraint[0]:
         return instance.constraints[:count]
-    binds_most = np.diff(rules.first_member) >= tuning.least_bound_share * instance.node_count
+    binds_most = np.diff(rules.first_member) >= _LEAST_BOUND_SHARE * instance.node_count
     # A need of 0 is a charge's, and one of 1 asks only for a way to a source.
     for row in np.flatnonzero(binds_most[rules.trigger] & (rules.need > 1))[:1].tolist():
         is_connect = rules.trigger[row] == rules.feature[row]

@@ -6,29 +6,31 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dcdsl.engines.districts.kernels.cheapest_forest import choose_forest, workspace_for
 from dcdsl.engines.districts.kernels.nested_sets import Weights
-from dcdsl.engines.districts.kernels.priced_forest import choose_forest, workspace_for
 from dcdsl.engines.districts.scope import district_rules
-from dcdsl.engines.districts.tuning import Tuning
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.rules import ALWAYS, members
 from dcdsl.model.instance import Instance
 
+_MOST_WAYS = 8
+"""Weights are held densely, so the bound leaves out the rules beyond this many of them."""
 
-class Relaxation(NamedTuple):
+
+class LeastWeights(NamedTuple):
     """Every feasible forest grows into one that meets the `weights`, for at most `allowance`."""
 
     weights: Weights
     allowance: float
 
 
-def relaxed(instance: Instance, tuning: Tuning) -> Relaxation | None:
+def relaxed(instance: Instance) -> LeastWeights | None:
     """Keep only the districts, if there are any, and let them bind every node."""
     ways: list[tuple[int, int]] = []
-    lasts, constraints = [], district_rules(instance, tuning)
+    lasts, constraints = [], district_rules(instance)
     for constraint in constraints:
-        if len(ways) + len(constraint.escapes) < tuning.most_ways:
+        if len(ways) + len(constraint.escapes) < _MOST_WAYS:
             ways += [(constraint.feature, constraint.need), *constraint.escapes]
             lasts.append(len(ways) - 1)
     if not ways:
@@ -40,7 +42,7 @@ def relaxed(instance: Instance, tuning: Tuning) -> Relaxation | None:
     needs = np.array([need for _, need in ways], np.int64)
     weights = Weights(amount, needs, np.isin(np.arange(len(ways)), lasts))
     if constraints[0].trigger == ALWAYS:
-        return Relaxation(weights, 0.0)
+        return LeastWeights(weights, 0.0)
 
     # Hang the nodes that the rule spares from those that are in heavy components anyway.
     graph, is_served = instance.graph, weights.room(amount) > 0
@@ -49,4 +51,4 @@ def relaxed(instance: Instance, tuning: Tuning) -> Relaxation | None:
     space.reduced[:] = graph.cost
     choose_forest(graph, np.inf, space)
     amount[space.leader != space.leader[is_served.argmax()]] = needs  # they need no edge at all
-    return Relaxation(weights, cost_of(graph, as_ids(np.flatnonzero(space.is_chosen))))
+    return LeastWeights(weights, cost_of(graph, as_ids(np.flatnonzero(space.is_chosen))))

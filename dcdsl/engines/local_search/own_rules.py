@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from dcdsl.engines.local_search.tuning import TUNING
 from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.graph import cost_of
+from dcdsl.kernels.rates import RATES
 from dcdsl.model.family import Family
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
 from dcdsl.model.residual import untouched
 from dcdsl.paper.spider.greedy import greedy
 from dcdsl.streams.protocol import Known, Progress, Stream
+
+_MOST_DROPPED = 12
+"""The edges that one ruin drops under rules in Python, whose repair asks them at each step."""
 
 
 def greedy_from(family: Family[Any], bought: Ids, seed: int) -> Stream:
@@ -34,8 +37,8 @@ def ruin_and_repair(family: Family[Any], known: Known, seed: int) -> Stream:
         *_, last = slices = list(greedy_from(family, kept, seed))
         assert last.edges is not None
         candidate = pruned(instance, last.edges)
-        work = TUNING.seconds_per_kept_edge * len(forest) * (1 + len(forest) / 200)
-        work += TUNING.seconds_per_repair
+        work = 2.5 * RATES.seconds_per_call * len(forest) * (1 + len(forest) / 200)
+        work += 25 * RATES.seconds_per_call
         if is_accepted := (price := cost_of(instance.graph, candidate)) <= cost:
             forest, cost = candidate, price
         found = candidate if is_accepted and price < known.cost else None
@@ -46,7 +49,7 @@ def _ruined(instance: Instance, forest: Ids, rng: random.Random) -> Ids:
     """Drop the chosen edges along a random walk, and force in one of the walk's other edges."""
     graph = instance.graph
     chosen = set(forest.tolist())
-    node, left = int(graph.tail[rng.choice(forest)]), rng.randint(1, TUNING.most_dropped)
+    node, left = int(graph.tail[rng.choice(forest)]), rng.randint(1, _MOST_DROPPED)
     kept, unused = set(chosen), []
     for _ in range(4 * left):
         arcs = range(graph.first_arc[node], graph.first_arc[node + 1])

@@ -9,8 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dcdsl.engines.local_search.tuning import Tuning
-from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids
+from dcdsl.kernels.arrays import NONE, Ids, as_ids
 from dcdsl.kernels.shortest_paths import paths_to_sources, regions
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
@@ -18,19 +17,24 @@ from dcdsl.reductions.blank_nodes import with_chains_bypassed
 from dcdsl.reductions.reduction import Reduction
 from dcdsl.reductions.rewrite import renumbered, rewritten
 
+_LEAST_LANDMARKS = 300
+"""A sketch with fewer has too few places for a tree to branch."""
+_NODES_PER_LANDMARK = 10
+"""With fewer, a sketch is hardly smaller than its graph."""
 
-def is_worth_sketching(instance: Instance, tuning: Tuning) -> bool:
-    seen = max(int(_is_seen(instance).sum()), tuning.least_landmarks)
-    return instance.node_count >= tuning.nodes_per_landmark * seen
+
+def is_worth_sketching(instance: Instance) -> bool:
+    seen = max(int((~instance.is_blank).sum()), _LEAST_LANDMARKS)
+    return instance.node_count >= _NODES_PER_LANDMARK * seen
 
 
-def sketch(instance: Instance, forest: Ids, detail: float, seed: int, tuning: Tuning) -> Reduction:
+def sketch(instance: Instance, forest: Ids, detail: float, seed: int) -> Reduction:
     """Keep the forest, and a shortest path between any two landmarks whose Voronoi regions touch.
 
     The landmarks are the nodes that rules can see, and `detail` times as many random others.
     """
-    graph, count, is_seen = instance.graph, instance.node_count, _is_seen(instance)
-    wanted = (1 + detail) * max(int(is_seen.sum()), tuning.least_landmarks) - is_seen.sum()
+    graph, count, is_seen = instance.graph, instance.node_count, ~instance.is_blank
+    wanted = (1 + detail) * max(int(is_seen.sum()), _LEAST_LANDMARKS) - is_seen.sum()
     is_landmark = is_seen | (np.random.default_rng(seed).random(count) < wanted / count)
     if detail:
         is_landmark |= (
@@ -64,8 +68,3 @@ def differences(instance: Instance, forests: Sequence[Ids]) -> Reduction:
     new_node = renumbered(stays & (leader == np.arange(instance.node_count)))[leader]
     merged = rewritten(instance, new_node=new_node, keep=keep, bought=shared)
     return merged.then(with_chains_bypassed(merged.instance))
-
-
-def _is_seen(instance: Instance) -> Mask:
-    is_seen: Mask = instance.is_core | (np.diff(instance.rules.first_entry) > 0)
-    return is_seen

@@ -2,17 +2,18 @@
 
 import math
 import random
-from dataclasses import replace
 
 import pytest
 
 from dcdsl import Family, Network, all_of, charge, connect, each, root
+from dcdsl.engines.bounds import anchored, balls
 from dcdsl.engines.bounds.ascents import Ascents
-from dcdsl.engines.bounds.stages import bounds
-from dcdsl.engines.bounds.tuning import TUNING
+from dcdsl.engines.dual_ascent.dual import Dual
 from dcdsl.engines.enumeration import cheapest_partition
 from dcdsl.engines.local_search.annealing import search
 from dcdsl.kernels.graph import cost_of
+from dcdsl.methods import general
+from dcdsl.methods.plans import BOUNDS_ALONE
 from dcdsl.model.pruning import pruned
 from dcdsl.streams.combine import Cursor, limited
 from dcdsl.streams.protocol import Known
@@ -20,9 +21,14 @@ from dcdsl.streams.record import last_record
 
 from brute_force import optimum
 from random_problems import KINDS, MONOTONE, random_problem
+from staged import staged
 
-HURRIED = replace(TUNING, slice_seconds=1e-7, searches_per_pass=0, allowance=2.0)
-"""Every turn is a slice of its own, searches are cut short and anchors overspend."""
+
+def hurry(patch):
+    """Every turn is a slice of its own, searches are cut short and anchors overspend."""
+    patch.setattr(Dual.slice_of, "__defaults__", (1e-7,))
+    patch.setattr(anchored, "_SEARCHES_PER_PASS", 0)
+    patch.setattr(anchored, "_USUAL_ALLOWANCE", 2.0)
 
 
 def highest(stream, known):
@@ -30,8 +36,8 @@ def highest(stream, known):
         return max((p.lower_bound for p in iter(lambda: cursor.advance(known), None)), default=0)
 
 
-def proved(instance, known, tuning=TUNING):
-    ascents = Ascents(instance, known, tuning)
+def proved(instance, known):
+    ascents = Ascents(instance, known)
     stalled = highest(ascents.until_stalled(), known)
     return max(stalled, highest(limited(ascents.endless(), 0.004), known))
 
@@ -63,14 +69,17 @@ def demands(kind, nodes, rng, most=30):
 
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in (*MONOTONE, "either")])
-def test_no_bound_passes_the_optimum(kind):
+def test_no_bound_passes_the_optimum(kind, monkeypatch):
     found = total = 0
     for seed in range(16):
         problem = random_problem(kind, seed, node_costs=seed % 3 == 0, float_costs=seed % 2 == 0)
         instance, best = problem.family.instance, optimum(problem)
         if instance.is_core.any():
             known = Known(cost=math.inf if seed == 5 else 1.001 * best + 0.01)
-            bound = proved(instance, known, HURRIED if seed % 4 == 1 else TUNING)
+            with monkeypatch.context() as patch:
+                if seed % 4 == 1:
+                    hurry(patch)
+                bound = proved(instance, known)
             assert bound <= best, seed
             found, total = found + bound, total + best
     assert found > 0.6 * total
@@ -108,14 +117,18 @@ def test_one_pass_comes_close_to_a_good_forest(kind, share):
 
 
 @pytest.mark.parametrize("kind", ["pairs", "supply", "roots"])
-def test_the_bound_rises_with_work_where_the_graph_is_too_large_for_the_lagrangian(kind):
+def test_the_bound_rises_with_work_where_the_graph_is_too_large_for_the_lagrangian(
+    kind, monkeypatch
+):
     instance, good = good_forest(kind)
-    tuning = replace(TUNING, most_edges_beside_ascents=0, largest_stage=0)
-    found = [highest(limited(bounds(instance, good, None, tuning), w), good) for w in (0.02, 0.3)]
+    monkeypatch.setattr(general, "_LARGE", 0)
+    runs = (limited(staged(instance, BOUNDS_ALONE, known=good), work) for work in (0.02, 0.3))
+    found = [highest(run, good) for run in runs]
     assert found[0] < found[1] <= good.cost
 
 
-def test_prices_of_their_own_lift_the_bound_of_many_roots():
+def test_multipliers_of_their_own_lift_the_bound_of_many_roots(monkeypatch):
     instance, good = good_forest("roots")
-    plain, priced = (proved(instance, good, t) for t in (replace(TUNING, ball_prices=()), TUNING))
-    assert 1.01 * plain < priced <= good.cost
+    lifted = proved(instance, good)
+    monkeypatch.setattr(balls, "_BALL_MULTIPLIERS", ())
+    assert 1.01 * proved(instance, good) < lifted <= good.cost

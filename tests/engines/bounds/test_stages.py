@@ -7,8 +7,8 @@ import pytest
 from graphs import grid
 
 from dcdsl import Family, Monotone, Network, all_of, charge, connect, root, size
-from dcdsl.engines.bounds.stages import bounds
 from dcdsl.engines.local_search.annealing import search
+from dcdsl.methods.plans import BOUNDS_ALONE
 from dcdsl.reductions.presolve import presolve
 from dcdsl.streams.combine import limited
 from dcdsl.streams.protocol import Known
@@ -16,12 +16,17 @@ from dcdsl.streams.record import last_record
 
 from brute_force import components, cost, is_feasible, optimum
 from random_problems import KINDS, Rule, random_problem
+from staged import staged
 
 
 def proved(instance, cost_to_beat=math.inf):
     """Run the stream to its end, and return its best bound and edge_bounds."""
     known = Known(cost=cost_to_beat)
-    stream, bound, edge_bound = bounds(instance, known), 0.0, np.zeros(instance.edge_count)
+    stream, bound, edge_bound = (
+        staged(instance, BOUNDS_ALONE, known=known),
+        0.0,
+        np.zeros(instance.edge_count),
+    )
     progress = next(stream)
     while True:
         bound = max(bound, progress.lower_bound)

@@ -7,10 +7,9 @@ import pytest
 from graphs import grid
 
 from dcdsl import Family, Network, all_of, charge, connect, root
-from dcdsl.engines.branch_and_cut.cut_pool import Pool
+from dcdsl.engines.branch_and_cut import cuts, relaxation, subproblem
 from dcdsl.engines.branch_and_cut.driver import SecondCore, branch_and_cut
-from dcdsl.engines.branch_and_cut.relaxation import Relaxation, Status
-from dcdsl.engines.branch_and_cut.tuning import TUNING, Tuning
+from dcdsl.engines.branch_and_cut.relaxation import Pool, Status, WarmLp
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.streams.options import in_turn
 from dcdsl.streams.protocol import Known
@@ -20,9 +19,9 @@ from brute_force import is_feasible, optimum
 from random_problems import KINDS, Problem, random_problem
 
 
-def assert_proves(problem, tuning=TUNING):
+def assert_proves(problem):
     instance, best = problem.family.instance, optimum(problem)
-    known = last_record(instance, branch_and_cut(instance, Known(), tuning=tuning)).known
+    known = last_record(instance, branch_and_cut(instance, Known())).known
     assert is_feasible(problem, known.edges.tolist())
     assert known.cost == pytest.approx(best, rel=1e-10)
     assert known.lower_bound <= best
@@ -45,12 +44,13 @@ def test_it_proves_the_optimum(kind):
         assert_proves(random_problem(kind, seed, nodes=(4, 9), **options))
 
 
-@pytest.mark.parametrize("limit", ["arcs_in_layers", "most_arcs_in_a_layer", "most_first_edges"])
-def test_the_smaller_models_of_large_problems_are_exact(limit):
+@pytest.mark.parametrize("limit", [(cuts, "_ARCS_IN_LAYERS"), (subproblem, "_MOST_FIRST_EDGES")])
+def test_the_smaller_models_of_large_problems_are_exact(limit, monkeypatch):
+    monkeypatch.setattr(*limit, 0)
     for kind in ("forest", "quota", "cover", "supply", "either", "mixed"):
         for seed in range(6):
             problem = random_problem(kind, seed, nodes=(6, 9), node_costs=seed % 2 == 1)
-            assert_proves(problem, Tuning(**{limit: 0}))
+            assert_proves(problem)
 
 
 def test_forgetting_cuts_loses_no_proof(monkeypatch):
@@ -64,19 +64,20 @@ def test_forgetting_cuts_loses_no_proof(monkeypatch):
     instance = tight_supply(1)
     best = last_record(instance, branch_and_cut(instance, Known())).known.cost
     assert not forgotten
-    small = Tuning(pool_terms=500, pool_terms_per_lp_term=0)
-    known = last_record(instance, branch_and_cut(instance, Known(), tuning=small)).known
+    monkeypatch.setattr(relaxation, "_POOL_TERMS", 500)
+    monkeypatch.setattr(relaxation, "_POOL_TERMS_PER_LP_TERM", 0)
+    known = last_record(instance, branch_and_cut(instance, Known())).known
     assert len(forgotten) > 3 and min(forgotten) > 0
     assert known.cost == best and is_settled(instance, known)
 
 
 def test_a_proof_needs_no_help_from_the_lp(monkeypatch):
-    solve = Relaxation.solve
+    solve = WarmLp.solve
 
     def failing(self, cutoff):
         return solve(self, cutoff)._replace(status=Status.FAILED, bound=0.0)
 
-    monkeypatch.setattr(Relaxation, "solve", failing)
+    monkeypatch.setattr(WarmLp, "solve", failing)
     for seed in range(5):
         assert_proves(random_problem("mixed", seed, nodes=(3, 4)))
 

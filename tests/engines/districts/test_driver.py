@@ -1,16 +1,14 @@
 """The districts' bound and search, each alone and with no cost that could cap a wrong bound."""
 
 import random
-from dataclasses import replace
 from math import inf
 
 import pytest
 
 from dcdsl import Family, Network, each, size, solve, weight
-from dcdsl.engines.districts.ascent import Ascent
-from dcdsl.engines.districts.driver import districts, first_districts
-from dcdsl.engines.districts.search import Search, edges_of
-from dcdsl.engines.districts.tuning import TUNING
+from dcdsl.engines.districts import driver, scope
+from dcdsl.engines.districts.ascent import DistrictBound
+from dcdsl.engines.districts.driver import Splits, districts, edges_of, first_districts
 from dcdsl.engines.districts.weights import relaxed
 from dcdsl.reductions.as_weight import as_weight
 from dcdsl.streams.combine import limited
@@ -29,15 +27,15 @@ def towns(side, seed=0):
 
 
 @pytest.mark.parametrize("kind", [*MONOTONE, "mixed"])
-def test_no_prices_prove_more_than_the_optimum(kind):
+def test_no_multipliers_prove_more_than_the_optimum(kind):
     tight = 0
     for seed in range(30):
         options = {"node_costs": seed % 3 == 0, "float_costs": seed % 2 == 0, "nodes": (4, 8)}
         problem = random_problem(kind, seed, **options)
         instance = problem.family.instance
-        if (relaxation := relaxed(instance, TUNING)) is None:
+        if (relaxation := relaxed(instance)) is None:
             continue
-        ascent, best = Ascent(instance.graph, relaxation, TUNING), brute_force.optimum(problem)
+        ascent, best = DistrictBound(instance.graph, relaxation), brute_force.optimum(problem)
         for _ in range(4):
             assert ascent.bound() <= best
             for _ in range(10):
@@ -46,8 +44,9 @@ def test_no_prices_prove_more_than_the_optimum(kind):
     assert tight >= (1 if kind == "mixed" else 15)
 
 
-def test_a_rule_that_spares_some_nodes_is_bounded_too():
-    tuning, positive = replace(TUNING, least_bound_share=0.3), 0
+def test_a_rule_that_spares_some_nodes_is_bounded_too(monkeypatch):
+    monkeypatch.setattr(scope, "_LEAST_BOUND_SHARE", 0.3)
+    positive = 0
     for seed in range(80):
         rng = random.Random(seed)
         problem = random_problem("size", seed, node_costs=seed % 3 == 0, nodes=(5, 8))
@@ -60,8 +59,8 @@ def test_a_rule_that_spares_some_nodes_is_bounded_too():
         spec = each(customers).reaches_any([source]) | (weight(values) >= 8)
         problem = problem._replace(spec=spec, holds=holds)
         instance, best = as_weight(problem.family.instance), brute_force.optimum(problem)
-        if best < inf and (relaxation := relaxed(instance, tuning)) is not None:
-            ascent = Ascent(instance.graph, relaxation, tuning)
+        if best < inf and (relaxation := relaxed(instance)) is not None:
+            ascent = DistrictBound(instance.graph, relaxation)
             for _ in range(20):
                 ascent.step()
             assert ascent.bound() <= best
@@ -74,7 +73,7 @@ def test_huge_weights_do_not_overflow_beside_many_nodes_that_need_no_edge():
     people = {v: 5 * 10**16 + v for v in range(36)}
     spec = each(range(1, 35)).reaches_any([0, 35]) | (weight(people) >= 9 * 10**17)
     instance = as_weight(Family(network, spec).instance)
-    ascent = Ascent(instance.graph, relaxed(instance, TUNING), TUNING)
+    ascent = DistrictBound(instance.graph, relaxed(instance))
     for _ in range(100):
         ascent.step()
     assert 30 < ascent.bound() <= 34
@@ -83,12 +82,13 @@ def test_huge_weights_do_not_overflow_beside_many_nodes_that_need_no_edge():
 def test_a_dear_edge_does_not_drown_the_bound():
     rows = [(0, 1, 3), (1, 2, 10**15), (2, 3, 4)]
     instance = Family(Network.from_edges(rows), size() >= 2).instance
-    assert 6.999 < Ascent(instance.graph, relaxed(instance, TUNING), TUNING).bound() <= 7
+    assert 6.999 < DistrictBound(instance.graph, relaxed(instance)).bound() <= 7
 
 
-@pytest.mark.parametrize("most_options", [2, TUNING.most_options])
-def test_a_tree_is_split_feasibly_and_with_enough_options_optimally(most_options):
-    tuning, missed = replace(TUNING, most_options=most_options), 0
+@pytest.mark.parametrize("most_options", [2, 12])
+def test_a_tree_is_split_feasibly_and_with_enough_options_optimally(most_options, monkeypatch):
+    monkeypatch.setattr(driver, "_MOST_OPTIONS", most_options)
+    missed = 0
     for seed in range(60):
         rng, nodes = random.Random(seed), list(range(9))
         rows = [(v, rng.randrange(v), rng.randint(0, 20)) for v in nodes[1:]]
@@ -100,7 +100,7 @@ def test_a_tree_is_split_feasibly_and_with_enough_options_optimally(most_options
 
         problem = Problem(nodes, rows, {}, weight(values) >= need, holds)
         instance = problem.family.instance
-        search = Search(instance.graph, relaxed(instance, tuning).weights, tuning)
+        search = Splits(instance.graph, relaxed(instance).weights)
         edges = edges_of(search.split(instance.graph.cost)).tolist()
         assert brute_force.is_feasible(problem, edges)
         missed += brute_force.cost(problem, edges) > brute_force.optimum(problem)

@@ -10,7 +10,6 @@ from dcdsl.engines.enumeration import cheapest_partition
 from dcdsl.engines.local_search.annealing import construct, search
 from dcdsl.engines.local_search.kernels.annealer import Annealer
 from dcdsl.engines.local_search.sketch import differences, sketch
-from dcdsl.engines.local_search.tuning import Tuning
 from dcdsl.engines.steiner_forest.search import forest_search
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import cost_of
@@ -55,7 +54,7 @@ def test_thousands_of_moves_and_undos_keep_the_books_right(kind, spare_cells):
             instance.rules,
             instance.is_core,
             random_state(seed),
-            Tuning(spare_cells=spare_cells),
+            spare_cells,
         )
         while annealer.best_cost == math.inf:
             annealer.advance(0.001)
@@ -118,28 +117,37 @@ def test_pairs_that_do_best_apart_are_not_left_in_one_large_tree():
     assert last_record(instance, limited(stream, 0.01)).known.cost == 300
 
 
-SKETCHY = Tuning(least_landmarks=1, nodes_per_landmark=1, least_crossed_paths=0, first_cycle=2e-4)
+@pytest.fixture
+def sketchy(monkeypatch):
+    """Even small graphs are sketched, and small forests crossed."""
+    for name, value in {
+        "sketch._LEAST_LANDMARKS": 1,
+        "sketch._NODES_PER_LANDMARK": 1,
+        "annealing._LEAST_CROSSED_PATHS": 0,
+        "annealing._FIRST_CYCLE": 2e-4,
+    }.items():
+        monkeypatch.setattr(f"dcdsl.engines.local_search.{name}", value)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_sketches_and_crossings_only_report_feasible_forests(kind):
+def test_sketches_and_crossings_only_report_feasible_forests(kind, sketchy):
     for seed in range(3):
         problem = random_problem(kind, seed, node_costs=seed % 2, nodes=(20, 60))
         instance = problem.family.instance
         if not instance.is_core.any():
             continue
-        first = construct(instance, tuning=SKETCHY)
+        first = construct(instance)
         assert is_feasible(problem, first.tolist())
-        with Cursor(limited(search(instance, Known(first), seed, SKETCHY), 0.03)) as cursor:
+        with Cursor(limited(search(instance, Known(first), seed), 0.03)) as cursor:
             while (progress := cursor.advance(Known(first))) is not None:
                 assert progress.edges is None or is_feasible(problem, progress.edges.tolist())
 
 
-def test_a_sketch_is_small_and_holds_its_forest():
+def test_a_sketch_is_small_and_holds_its_forest(sketchy):
     charges = {node: (-2, 3)[node % 2] for node in range(0, 3600, 97)}
     instance = Family(lattice(60), charge(charges) >= 0).instance
     forest = construct(instance)
-    sparse = sketch(instance, forest, 1, 0, SKETCHY)
+    sparse = sketch(instance, forest, 1, 0)
     assert sparse.instance.edge_count < instance.edge_count / 5
     assert sparse.lift(sparse.lower(forest)).tolist() == sorted(forest.tolist())
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from dcdsl.engines.bounds.kernels.turns import (
+from dcdsl.engines.dual_ascent.kernels.turns import (
     Workspace,
     begin_turn,
     end_turn,
@@ -23,7 +23,7 @@ def raise_charged_cuts(
     excess: Sums,
     flow: Sums,
     reluctance: float,
-    patience: float,
+    cut_ratio: float,
     budget: int,
 ) -> None:
     """Raise the arcs into a set that lacks flow, and the arcs out of one that has some to spare.
@@ -34,7 +34,7 @@ def raise_charged_cuts(
     """
     nodes, arcs, counters, inside = space.nodes, space.arcs, space.counters[0], space.inside
     while counters.queued > 0 and counters.steps < budget:
-        seed, largest = begin_turn(space, patience)
+        seed, largest = begin_turn(space, cut_ratio)
         sign, scale = (1, reluctance) if charge[seed] > 0 else (-1, 1.0)
         radius, scanned, imbalance, taken, most_taken = 0.0, 0, 0, 0.0, math.inf
         goes_on, waits = False, False

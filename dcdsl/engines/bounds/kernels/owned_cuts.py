@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from dcdsl.engines.bounds.kernels.turns import (
+from dcdsl.engines.dual_ascent.kernels.turns import (
     Workspace,
     begin_turn,
     end_turn,
@@ -16,16 +16,19 @@ from dcdsl.kernels.arrays import NONE, Costs, Ids, Sums
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import kernel, subroutine
 
+CUT_RATIO = 1.5
+"""How many times the next smallest cut a cut may grow to in one turn. More is faster."""
+
 
 @kernel
-def raise_owned_cuts(space: Workspace, optional: int, patience: float, budget: int) -> None:
+def raise_owned_cuts(space: Workspace, optional: int, cut_ratio: float, budget: int) -> None:
     """Charge each cut to the funds of its first node by `order`, and stop where they run out.
 
     An owner also stops at its `partner`, and one of the order `optional` at any earlier node.
     """
     nodes, counters = space.nodes, space.counters[0]
     while counters.queued > 0 and counters.steps < budget:
-        index, largest = begin_turn(space, patience)
+        index, largest = begin_turn(space, cut_ratio)
         seed = owner = node = nodes[index]
         radius, scanned, order, goes_on, has_met = 0.0, 0, NONE, False, False
         while True:

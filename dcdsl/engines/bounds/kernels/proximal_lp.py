@@ -1,9 +1,10 @@
 """Dual coordinate ascent on a linear program with a proximal term.
 
-The program is min cost @ x over a box, with rows `terms @ x >= 0` or `= 0`. Under prices on the
-rows, a column's value is its `pull` clipped to the box, and pull = centre - ease * reduced cost.
-Setting one price at a time so that its row holds is Hildreth's method; moving the centre to the
-values now and then makes it the proximal method of multipliers, whose prices tend to the duals.
+The program is min cost @ x over a box, with rows `terms @ x >= 0` or `= 0`. Under multipliers on
+the rows, a column's value is its `pull` clipped to the box, and pull = centre - ease * reduced
+cost. Setting one multiplier at a time so that its row holds is Hildreth's method; moving the centre
+to the values now and then makes it the proximal method of multipliers, whose multipliers tend to
+the duals.
 """
 
 from __future__ import annotations
@@ -29,8 +30,8 @@ class Term:
 
 
 class Row:
-    price: float
-    price_sum: float
+    multiplier: float
+    multiplier_sum: float
     start: Int32
     stop: Int32
     idle: Int32
@@ -46,7 +47,7 @@ def value(columns: Table[Column], index: int) -> float:
 
 @subroutine
 def enforce(row: Row, terms: Table[Term], columns: Table[Column]) -> int:
-    """Move the row's price until the row nearly holds, and return the number of terms read."""
+    """Move the row's multiplier until the row nearly holds, and return the number of terms read."""
     step = moved = short_at = over_at = short = over = first = 0.0
     direction, passes = 1.0, 0
     while True:
@@ -59,7 +60,7 @@ def enforce(row: Row, terms: Table[Term], columns: Table[Column]) -> int:
             clipped = value(columns, term.column)
             missing -= term.factor * clipped
             slope += term.factor * rate * (clipped == column.pull)
-        row.price += step
+        row.multiplier += step
         passes += 1
         if passes == 1:
             direction = 1.0 if missing > 0 else -1.0
@@ -68,7 +69,7 @@ def enforce(row: Row, terms: Table[Term], columns: Table[Column]) -> int:
         is_free = direction > 0 or row.is_equation
         if abs(missing) <= 0.3 * first + 1e-7 or passes > 6:
             break
-        if missing > 0 and not is_free and row.price <= 0:
+        if missing > 0 and not is_free and row.multiplier <= 0:
             break
         # Newton's method, kept inside the bracket once there is one.
         if missing > 0:
@@ -83,8 +84,8 @@ def enforce(row: Row, terms: Table[Term], columns: Table[Column]) -> int:
             target = moved + _reach(row, terms, columns, direction, missing)
             passes += 1
         step = (target - moved) * direction
-        if not row.is_equation and row.price + step < 0:
-            step = -row.price
+        if not row.is_equation and row.multiplier + step < 0:
+            step = -row.multiplier
         moved += step * direction
     return int(passes * (row.stop - row.start + 4))
 
@@ -93,7 +94,7 @@ def enforce(row: Row, terms: Table[Term], columns: Table[Column]) -> int:
 def _reach(
     row: Row, terms: Table[Term], columns: Table[Column], direction: float, missing: float
 ) -> float:
-    """Return the least change of price at which one column could supply what is missing."""
+    """Return the least change of multiplier at which one column could supply what is missing."""
     least = 1e3 / columns[terms[row.start].column].ease
     for slot in range(row.start, row.stop):
         column = columns[terms[slot].column]
@@ -113,11 +114,11 @@ def sweep(
     spent = len(order) + len(moving)
     for index in order:
         row = rows[index]
-        # A row that has had no price for a while is looked at less often.
+        # A row that has had no multiplier for a while is looked at less often.
         if row.idle < 2 or row.idle & 3 == 0:
             spent += enforce(row, terms, columns)
-        row.idle = row.idle + 1 if row.price == 0 else 0
-        row.price_sum += row.price
+        row.idle = row.idle + 1 if row.multiplier == 0 else 0
+        row.multiplier_sum += row.multiplier
     for index in moving:
         # A whole step would make the values swing, since one sweep solves too little.
         shift = 0.5 * (value(columns, index) - columns[index].centre)
@@ -127,13 +128,15 @@ def sweep(
 
 
 @kernel
-def charge_columns(rows: Table[Row], terms: Table[Term], prices: Costs, reduced: Costs) -> float:
-    """Take the priced rows off the costs in `reduced`. Return the sum of the sizes taken."""
+def charge_columns(
+    rows: Table[Row], terms: Table[Term], multipliers: Costs, reduced: Costs
+) -> float:
+    """Take the weighted rows off the costs in `reduced`. Return the sum of the sizes taken."""
     mass = 0.0
-    for index in range(len(prices)):
-        if prices[index] != 0:
+    for index in range(len(multipliers)):
+        if multipliers[index] != 0:
             for slot in range(rows[index].start, rows[index].stop):
-                amount = prices[index] * terms[slot].factor
+                amount = multipliers[index] * terms[slot].factor
                 reduced[terms[slot].column] -= amount
                 mass += abs(amount)
     return mass

@@ -1,8 +1,8 @@
-"""The first priced sets: a nested family that follows Kruskal's algorithm.
+"""The first sets: a nested family that follows Kruskal's algorithm.
 
 A node's *level* is the cost of the edge at which Kruskal's cluster around it becomes heavy. The
-sets at time t are the connected pieces of the nodes of a higher level, and a set's price is how
-long it lasts. An edge that can pay for the sets at both its ends does not connect them, which
+sets at time t are the connected pieces of the nodes of a higher level, and a set's multiplier is
+how long it lasts. An edge that can pay for the sets at both its ends does not connect them, which
 keeps the sets small, and so rounds more of their weight away.
 """
 

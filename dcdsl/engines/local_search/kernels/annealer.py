@@ -7,13 +7,17 @@ import math
 import numpy as np
 
 from dcdsl.engines.local_search.kernels.moves import REPAIR_ONLY, work
-from dcdsl.engines.local_search.kernels.records import Branch
-from dcdsl.engines.local_search.kernels.state import empty_forest, path_workspace
-from dcdsl.engines.local_search.tuning import Tuning
+from dcdsl.engines.local_search.kernels.state import Branch, empty_forest, path_workspace
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, columns, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.randomness import RandomState
+from dcdsl.kernels.rates import RATES
 from dcdsl.kernels.rules import Rules
+
+_WINDOW = 160
+"""How many nodes around a change are respanned and pruned. Most trees fit."""
+_CORE_WORTH = 0.5
+"""In a repair that prefers merging, what one unsatisfied part fewer is worth in shortfall."""
 
 
 class Annealer:
@@ -25,14 +29,13 @@ class Annealer:
         rules: Rules,
         is_core: Mask,
         random: RandomState,
-        tuning: Tuning,
+        spare_cells: int = 1 << 16,
     ) -> None:
         self._graph, self._rules, self._is_core, self._random = graph, rules, is_core, random
-        self._tuning = tuning
         self._usable = np.ones(len(graph.cost), np.bool_)
         self._cores = as_ids(np.flatnonzero(is_core))
-        self._window = table(Branch, tuning.window)
-        self._allocate(tuning.spare_cells)
+        self._window = table(Branch, _WINDOW)
+        self._allocate(spare_cells)
         self.restart(as_ids([]))
 
     def restart(self, forest: Ids, *, prefers_merging: bool = True) -> None:
@@ -40,7 +43,7 @@ class Annealer:
 
         With `prefers_merging` a repair joins unsatisfied parts. Otherwise each seeks what it lacks.
         """
-        self._counters["core_worth"] = self._tuning.core_worth if prefers_merging else 0.0
+        self._counters["core_worth"] = _CORE_WORTH if prefers_merging else 0.0
         self._wanted = as_ids(2 * forest)
         self._counters["best_cost"] = math.inf
 
@@ -48,16 +51,14 @@ class Annealer:
         """Look for paths among these edges only. They must hold a feasible forest."""
         if (usable != self._usable).any():
             self._usable = usable
-            self._paths = path_workspace(
-                self._graph, self._forest, usable, self._random, self._tuning
-            )
+            self._paths = path_workspace(self._graph, self._forest, usable, self._random)
 
     def advance(self, seconds: float, temperature: float = REPAIR_ONLY) -> float:
         """Work for about this long, and return the nominal seconds that it took."""
         before = int(self._counters["work"])
-        limit = before + math.ceil(seconds / self._tuning.seconds_per_operation)
+        limit = before + math.ceil(seconds / (1.2 * RATES.seconds_per_step))
         work(self._forest, self._paths, self._window, self._cores, self._wanted, limit, temperature)
-        spent = (int(self._counters["work"]) - before) * self._tuning.seconds_per_operation
+        spent = (int(self._counters["work"]) - before) * (1.2 * RATES.seconds_per_step)
         self._wanted = as_ids([NONE])
         if self._counters["is_full"]:
             self._make_room()
@@ -77,9 +78,7 @@ class Annealer:
 
     def _allocate(self, spare_cells: int) -> None:
         self._forest = empty_forest(self._graph, self._rules, self._is_core, spare_cells)
-        self._paths = path_workspace(
-            self._graph, self._forest, self._usable, self._random, self._tuning
-        )
+        self._paths = path_workspace(self._graph, self._forest, self._usable, self._random)
         self._counters = columns(self._forest.sums.counters)[0]
         self._wanted = as_ids([])
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from dcdsl.engines.local_search.kernels.records import Part
 from dcdsl.engines.local_search.kernels.shortfall import combine, gather, settle
-from dcdsl.engines.local_search.kernels.state import Forest
+from dcdsl.engines.local_search.kernels.state import Forest, Part
 from dcdsl.kernels.arrays import NONE
 from dcdsl.kernels.jit import inlined, subroutine
 

@@ -5,15 +5,24 @@ from __future__ import annotations
 import math
 
 from dcdsl.engines.local_search.kernels.forest import add_up, toggle, undo
-from dcdsl.engines.local_search.kernels.records import Branch
 from dcdsl.engines.local_search.kernels.recreate import MoveParams, grow
 from dcdsl.engines.local_search.kernels.ruin import force_walk, ruin
 from dcdsl.engines.local_search.kernels.shortfall import gather, settle
-from dcdsl.engines.local_search.kernels.state import Forest, PathWorkspace
+from dcdsl.engines.local_search.kernels.state import Branch, Forest, PathWorkspace
 from dcdsl.engines.local_search.kernels.tidy import tidy
 from dcdsl.kernels.arrays import NONE, Ids, Table
 from dcdsl.kernels.jit import inlined, kernel, subroutine
 from dcdsl.kernels.randomness import RandomState, below, uniform
+
+_MOST_CUTS = 32
+"""How many paths a move drops at most. Few are as likely as many, on a log scale."""
+_SECOND_RUIN_CHANCE = 0.1
+"""A second, distant ruin lets a large tree give up one place for another."""
+_FORCING_CHANCE = 0.15
+"""How often a move forces in an unused walk, which no cheapest path would take."""
+_LONGEST_FORCED_WALK = 3
+_MOST_FURTHER_SCANS = 400
+"""How many nodes a search may scan for a better path, once it has a useful one."""
 
 REPAIR_ONLY = -1.0
 """The temperature at which the loop ends as soon as every part is satisfied."""
@@ -34,7 +43,7 @@ def work(
     `is_full` stays set if even a freshly counted forest ran out of room.
     """
     nodes, parts, slots, random = forest.nodes, forest.parts, forest.slots, workspace.random
-    counters, limits = forest.sums.counters[0], workspace.limits[0]
+    counters = forest.sums.counters[0]
     is_fresh = len(wanted) != 1 or wanted[0] != NONE
     if is_fresh:
         _switch_to(forest, cores, wanted)
@@ -62,19 +71,19 @@ def work(
         counters.is_journaling = is_move
         counters.work += 30
         threshold = ceiling = math.inf
-        params = MoveParams(0.0, 1, counters.core_worth, 16, limits.spread)
+        params = MoveParams(0.0, 1, counters.core_worth, 16)
         if is_move:
             # Drawing the threshold first lets a hopeless repair stop early.
             threshold = cost - temperature * math.log(1 - uniform(random))
-            cuts, keeps_pieces = _log_uniform(random, 1, limits.most_cuts), uniform(random) < 0.5
-            for _ in range(2 if uniform(random) < limits.second_ruin_chance else 1):
+            cuts, keeps_pieces = _log_uniform(random, 1, _MOST_CUTS), uniform(random) < 0.5
+            for _ in range(2 if uniform(random) < _SECOND_RUIN_CHANCE else 1):
                 if counters.chosen > 0:
                     half = slots[below(random, counters.chosen)].chosen + below(random, 2)
                     ruin(forest, workspace, forest.halves[half].head, cuts, keeps_pieces)
             ceiling = threshold + uniform(random) * (cost - counters.cost)
-            if uniform(random) < limits.forcing_chance:
+            if uniform(random) < _FORCING_CHANCE:
                 stub = slots[below(random, counters.dirty)].dirty
-                force_walk(forest, workspace, stub, 1 + below(random, limits.longest_forced_walk))
+                force_walk(forest, workspace, stub, 1 + below(random, _LONGEST_FORCED_WALK))
             ceiling += counters.refundable
             for slot in range(counters.dirty):
                 slots[slot].pending = slots[slot].dirty
@@ -85,8 +94,7 @@ def work(
                 noise,
                 salt,
                 core_worth,
-                _log_uniform(random, 8, limits.most_patience),
-                limits.spread,
+                _log_uniform(random, 8, _MOST_FURTHER_SCANS),
             )
 
         while counters.pending > 0 and not counters.is_full:

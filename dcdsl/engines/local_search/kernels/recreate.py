@@ -12,6 +12,11 @@ from dcdsl.kernels.arrays import NONE
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import inlined, subroutine
 
+_SPREAD = 64
+"""How many nodes of a part are reached at once where a path enters it."""
+_SCANS_PER_BOUGHT_EDGE = 128
+"""A long search buys further paths until it has this yield, which keeps growth near-linear."""
+
 
 class MoveParams(NamedTuple):
     """How one move chooses among paths.
@@ -22,17 +27,14 @@ class MoveParams(NamedTuple):
         Costs look up to `noise` times dearer, by a hash of the edge and the salt.
     core_worth
         What one unsatisfied part fewer is worth, in units of shortfall.
-    patience
+    further_scans
         How many nodes are scanned after the first useful path.
-    spread
-        How many nodes of a part are reached at once where a path enters it.
     """
 
     noise: float
     salt: int
     core_worth: float
-    patience: int
-    spread: int
+    further_scans: int
 
 
 @subroutine
@@ -82,11 +84,11 @@ def grow(
                     slots[offers].offer = part.via
                     offers += 1
                     if best == NONE:
-                        last_scan = 2 * scans + params.patience
+                        last_scan = 2 * scans + params.further_scans
                     if best == NONE or part.path_price < best_rate * part.path_gain:
                         best, best_rate = nodes[node].part, part.path_price / part.path_gain
                         reach = min(reach, key - part.path_price + best_rate * part.path_owed)
-        flooded = _flood(forest, node, key, params.spread)
+        flooded = _flood(forest, node, key)
         scans += flooded
         for slot in range(flooded):
             size = _relax(forest, workspace, slots[slot].queue, size, reach, params)
@@ -98,10 +100,9 @@ def grow(
     if best == NONE:
         return False
     bought = _buy(forest, origin, parts[best].via)
-    most_scans = workspace.limits[0].scans_per_bought_edge
     for slot in range(offers):
         home = parts[nodes[origin].part]
-        if bought * most_scans >= scans - params.spread or home.shortfall == 0:
+        if bought * _SCANS_PER_BOUGHT_EDGE >= scans - _SPREAD or home.shortfall == 0:
             break
         part = parts[nodes[halves[slots[slot].offer].head].part]
         cell_top = counters.cell_top
@@ -113,14 +114,14 @@ def grow(
 
 
 @inlined
-def _flood(forest: Forest, node: int, key: float, spread: int) -> int:
+def _flood(forest: Forest, node: int, key: float) -> int:
     """Queue the unscanned nodes that chosen edges join to this one, nearest first; count them."""
     nodes, halves, slots = forest.nodes, forest.halves, forest.slots
     walk = forest.sums.counters[0].walk
     nodes[node].scanned_in, nodes[node].key = walk, key
     slots[0].queue = node
     done, count = 0, 1
-    while done < count < spread:
+    while done < count < _SPREAD:
         half = nodes[slots[done].queue].first_half
         done += 1
         while half != NONE:

@@ -8,6 +8,11 @@ from dcdsl.kernels.arrays import NONE
 from dcdsl.kernels.jit import subroutine
 from dcdsl.kernels.randomness import below, uniform
 
+_NEIGHBOURS = 6
+"""A ruin spreads along this many of a node's cheapest arcs, to stay local in dense graphs."""
+_VISITS_PER_CUT = 12
+"""A ruin gives up after this many nodes for each cut, where chosen edges are sparse."""
+
 
 @subroutine
 def ruin(
@@ -18,10 +23,9 @@ def ruin(
     A piece with no core is dissolved, or with `keeps_pieces` left for another part to take over.
     """
     nodes, slots, counters = forest.nodes, forest.slots, forest.sums.counters[0]
-    limits = workspace.limits[0]
     counters.walk += 1
     slots[0].path = centre
-    frontier, visits = 1, limits.visits_per_cut * cuts
+    frontier, visits = 1, _VISITS_PER_CUT * cuts
     while cuts > 0 and frontier > 0 and visits > 0 and not counters.is_full:
         pick = below(workspace.random, frontier)
         node = nodes[slots[pick].path]
@@ -48,7 +52,7 @@ def ruin(
                 nodes[stub].reached_in = counters.walk
                 slots[frontier].path = stub
                 frontier += 1
-        for index in range(node.first_arc, min(node.end_arc, node.first_arc + limits.neighbours)):
+        for index in range(node.first_arc, min(node.end_arc, node.first_arc + _NEIGHBOURS)):
             head = workspace.arcs[index].head
             if nodes[head].reached_in != counters.walk:
                 nodes[head].reached_in = counters.walk

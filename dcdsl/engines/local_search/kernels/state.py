@@ -1,4 +1,7 @@
-"""The arrays that one search owns, and how they start out."""
+"""The records and arrays that one search owns, and how they start out.
+
+A field named `*_in` holds the last move or walk that marked its record.
+"""
 
 from __future__ import annotations
 
@@ -6,24 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.engines.local_search.kernels.records import (
-    Arc,
-    Cell,
-    Change,
-    Counters,
-    Feature,
-    Half,
-    Limits,
-    Need,
-    Node,
-    Part,
-    Slot,
-)
-from dcdsl.engines.local_search.tuning import Tuning
 from dcdsl.kernels.arrays import (
     NONE,
     Costs,
     Ids,
+    Int32,
     Mask,
     Sums,
     Table,
@@ -36,6 +26,142 @@ from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.randomness import RandomState
 from dcdsl.kernels.rules import ALWAYS, Rules
 from dcdsl.model.rule_kinds import Kind, feature_totals, kinds
+
+
+class Node:
+    """`entry_cost` is its cost while no chosen edge touches it, and then 0."""
+
+    key: float
+    entry_cost: float
+    cost: float
+    reached_in: int
+    scanned_in: int
+    saved_in: int
+    tidied_in: int
+    bought_in: int
+    part: Int32
+    first_half: Int32
+    degree: Int32
+    first_arc: Int32
+    end_arc: Int32
+    via: Int32
+    window_slot: Int32
+    is_blank: bool
+
+
+class Half:
+    """One direction of an edge. `slot` is its place among the chosen, or NONE."""
+
+    cost: float
+    saved_in: int
+    head: Int32
+    next: Int32
+    previous: Int32
+    slot: Int32
+
+
+class Arc:
+    cost: float
+    head: Int32
+    half: Int32
+
+
+class Part:
+    """A component, with its sums in the cells `start:end`. `path_*` is the search's way to it."""
+
+    cost: float
+    shortfall: float
+    path_price: float
+    path_owed: float
+    path_gain: float
+    entered_in: int
+    saved_in: int
+    start: Int32
+    end: Int32
+    size: Int32
+    cores: Int32
+    path_start: Int32
+    path_end: Int32
+    via: Int32
+
+
+class Cell:
+    value: int
+    feature: Int32
+
+
+class Feature:
+    sum: int
+    modulus: int
+    first_constraint: Int32
+    end_constraint: Int32
+    is_listed: bool
+
+
+class Need:
+    """A constraint, or one of its escapes."""
+
+    per_unit: float
+    need: int
+    feature: Int32
+    first_escape: Int32
+    end_escape: Int32
+    exact: bool
+
+
+class Change:
+    kind: Int32
+    index: Int32
+    old: Int32
+
+
+class Slot:
+    """One row of each short work list."""
+
+    queue: Int32
+    other_queue: Int32
+    chosen: Int32
+    best: Int32
+    pending: Int32
+    dirty: Int32
+    path: Int32
+    offer: Int32
+
+
+class Branch:
+    """A node in the window that is tidied, with the sums of what hangs from it."""
+
+    shortfall: float
+    cost: float
+    chain: float
+    node: Int32
+    half: Int32
+    parent: Int32
+    start: Int32
+    end: Int32
+    cores: Int32
+    is_open: bool
+
+
+class Counters:
+    cost: float
+    best_cost: float
+    refundable: float
+    core_worth: float
+    move: int
+    walk: int
+    work: int
+    cell_top: int
+    listed: int
+    part_top: int
+    changes: int
+    chosen: int
+    best: int
+    pending: int
+    dirty: int
+    always_on: int
+    is_journaling: Int32
+    is_full: Int32
 
 
 class SharedSums(NamedTuple):
@@ -69,7 +195,6 @@ class PathWorkspace(NamedTuple):
     keys: Costs
     items: Ids
     random: RandomState
-    limits: Table[Limits]
 
 
 def empty_forest(graph: Graph, rules: Rules, is_core: Mask, spare_cells: int) -> Forest:
@@ -93,7 +218,7 @@ def empty_forest(graph: Graph, rules: Rules, is_core: Mask, spare_cells: int) ->
 
 
 def path_workspace(
-    graph: Graph, forest: Forest, usable: Mask, random: RandomState, tuning: Tuning
+    graph: Graph, forest: Forest, usable: Mask, random: RandomState
 ) -> PathWorkspace:
     """List the usable arcs, and note in the forest's nodes where theirs stand."""
     edges = as_ids(np.flatnonzero(usable & (graph.tail != graph.head)))
@@ -105,8 +230,7 @@ def path_workspace(
     arcs = table(
         Arc, count, cost=graph.cost[arc_edge], head=ends[order ^ 1], half=2 * arc_edge + (order & 1)
     )
-    limits = table(Limits, 1, **{name: getattr(tuning, name) for name in Limits.__annotations__})
-    return PathWorkspace(arcs, np.empty(count + 1), np.empty(count + 1, np.int32), random, limits)
+    return PathWorkspace(arcs, np.empty(count + 1), np.empty(count + 1, np.int32), random)
 
 
 def _shared_sums(rules: Rules, spare_cells: int) -> SharedSums:

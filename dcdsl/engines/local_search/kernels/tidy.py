@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from dcdsl.engines.local_search.kernels.forest import cut, dissolve, exchange
-from dcdsl.engines.local_search.kernels.records import Branch
 from dcdsl.engines.local_search.kernels.shortfall import combine
-from dcdsl.engines.local_search.kernels.state import Forest, PathWorkspace
+from dcdsl.engines.local_search.kernels.state import Branch, Forest, PathWorkspace
 from dcdsl.kernels.arrays import NONE, Table
 from dcdsl.kernels.jit import subroutine
 

@@ -1,4 +1,4 @@
-"""The cheapest forest under the sets' prices, and the step that moves those prices."""
+"""The cheapest forest under the sets' multipliers, and the step that moves those multipliers."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from dcdsl.kernels.jit import kernel
 from dcdsl.kernels.union_find import find
 
 
-class Prices(NamedTuple):
-    """For each set: its price, the running means of that and of its violation, and its stride."""
+class Multipliers(NamedTuple):
+    """For each set: its multiplier, the means of that and of its violation, and its stride."""
 
     now: Costs
     mean: Costs
@@ -60,23 +60,23 @@ def workspace_for(graph: Graph, is_heavy: Mask) -> Workspace:
 
 @kernel
 def reduce_costs(
-    graph: Graph, sets: NestedSets, cuts: Cuts, price: Costs, space: Workspace
+    graph: Graph, sets: NestedSets, cuts: Cuts, multiplier: Costs, space: Workspace
 ) -> tuple[float, float]:
-    """Take each set's price off the edges that meet it. The cuts' prices follow the nested ones.
+    """Take each set's multiplier off the edges that meet it. The cuts follow the nested sets.
 
-    Return what the sets are due at those prices, and a sum that no discount was above.
+    Return what the sets are due at those multipliers, and a sum that no discount was above.
     """
     level, reduced, nested = space.level, space.reduced, len(sets.parent)
     owed = taken = level[nested - 1] = 0.0
     for number in range(nested - 2, -1, -1):
-        level[number] = level[sets.parent[number]] + price[number]
-        owed += price[number] * sets.due[number]
+        level[number] = level[sets.parent[number]] + multiplier[number]
+        owed += multiplier[number] * sets.due[number]
     for edge in range(len(reduced)):
         both = level[graph.tail[edge]] + level[graph.head[edge]]
         reduced[edge] = graph.cost[edge] - (both - level[sets.around[edge]])
         taken += both
     for cut in range(len(cuts.due)):
-        discount = price[nested + cut]
+        discount = multiplier[nested + cut]
         if discount > 0:
             owed += discount * cuts.due[cut]
             taken += discount * (cuts.first[cut + 1] - cuts.first[cut])
@@ -124,16 +124,16 @@ def choose_forest(graph: Graph, below: float, space: Workspace) -> float:
 
 
 @kernel
-def move_prices(
+def move_multipliers(
     graph: Graph,
     sets: NestedSets,
     cuts: Cuts,
-    prices: Prices,
+    multipliers: Multipliers,
     space: Workspace,
     rates: tuple[float, float, float],
 ) -> None:
-    """Move each price by its set's mean violation. `rates` are the step and those of the means."""
-    step, of_violation, of_price = rates
+    """Move each multiplier by its mean violation. `rates` are the step and those of the means."""
+    step, of_violation, of_multiplier = rates
     met, nested = space.met, len(sets.parent)
     for number in range(nested):
         met[number] = 0
@@ -142,7 +142,7 @@ def move_prices(
             met[graph.tail[edge]] += 1
             met[graph.head[edge]] += 1
             met[sets.around[edge]] -= 1
-    for number in range(len(prices.now)):
+    for number in range(len(multipliers.now)):
         if number < nested:
             missing = sets.due[number] - met[number]
             met[sets.parent[number]] += met[number]
@@ -150,7 +150,12 @@ def move_prices(
             missing = cuts.due[number - nested]
             for slot in range(cuts.first[number - nested], cuts.first[number - nested + 1]):
                 missing -= space.is_chosen[cuts.edge[slot]]
-        prices.violation[number] += of_violation * (missing - prices.violation[number])
-        moved = prices.now[number] + step * prices.stride[number] * prices.violation[number]
-        prices.now[number] = max(moved, 0.0)
-        prices.mean[number] += of_price * (prices.now[number] - prices.mean[number])
+        multipliers.violation[number] += of_violation * (missing - multipliers.violation[number])
+        moved = (
+            multipliers.now[number]
+            + step * multipliers.stride[number] * multipliers.violation[number]
+        )
+        multipliers.now[number] = max(moved, 0.0)
+        multipliers.mean[number] += of_multiplier * (
+            multipliers.now[number] - multipliers.mean[number]
+        )

@@ -1,1 +1,0 @@
-"""The hot loops of `branch_and_cut`."""
