@@ -6,14 +6,15 @@ The time is O(3^n), whatever the rules and the costs.
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids
+from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids, owners
+from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.rules import ALWAYS, members
 from dcdsl.model.instance import Instance
 from dcdsl.model.own_rules import OwnConstraint, broken_law
@@ -54,25 +55,36 @@ def cheapest_partition(instance: Instance) -> Ids:
 
 def _cheapest_partition(instance: Instance) -> Generator[Progress, Known, Ids]:
     graph, count = instance.graph, instance.node_count
-    price = np.where(_satisfied(instance), _tree_costs(instance), np.inf)
+    price = np.where(_satisfied(instance), tree_costs(graph, graph.arc_cost), np.inf)
     yield Progress(work=_SECONDS_PER_SET * len(price))
     for own in instance.own_constraints:
         yield from _rule_out(own, price, count)
 
     # The last node is in the first part to be split off, so no other set with it is needed.
+    best = yield from partition_prices(price[: len(price) // 2])
+    part_of = np.zeros(count, np.int64)
+    for part in cheapest_parts(price, best):
+        part_of[_nodes_of(part, count)] = part
+    return as_ids(np.flatnonzero(part_of[graph.tail] == part_of[graph.head]))
+
+
+def partition_prices(price: Costs) -> Generator[Progress, Known, Costs]:
+    """Return for each set the least total price of a partition of it."""
     best = np.zeros(1)
-    for _ in range(count - 1):
+    while len(best) < len(price):
         with_node = yield from _best_splits(price[len(best) : 2 * len(best)], best)
         best = np.concatenate((best, with_node))
+    return best
 
-    part_of, left, sets = np.zeros(count, np.int64), len(price) - 1, np.arange(len(price))
+
+def cheapest_parts(price: Costs, best: Costs) -> Iterator[int]:
+    """List the cheapest partition of everything, given its `partition_prices`."""
+    left, sets = len(price) - 1, np.arange(len(price))
     while left:
         options = sets[1 << left.bit_length() - 1 : left + 1]
         options = options[options & ~left == 0]
-        part = int(options[np.argmin(price[options] + best[left ^ options])])
-        part_of[_nodes_of(part, count)] = part
+        yield (part := int(options[np.argmin(price[options] + best[left ^ options])]))
         left ^= part
-    return as_ids(np.flatnonzero(part_of[graph.tail] == part_of[graph.head]))
 
 
 def _best_splits(one: Costs, other: Costs) -> Generator[Progress, Known, Costs]:
@@ -101,7 +113,7 @@ def _splits(count: int) -> tuple[Sums, Sums, NDArray[np.intp]]:
     return one[order], other[order], np.searchsorted((one | other)[order], np.arange(1 << count))
 
 
-def _over_subsets(combine: np.ufunc, rows: NDArray[ScalarT], empty: float) -> NDArray[ScalarT]:
+def over_subsets(combine: np.ufunc, rows: NDArray[ScalarT], empty: float) -> NDArray[ScalarT]:
     """Fold the rows of each set of nodes. A set is a number, with a bit for each node."""
     folded = np.full((1 << len(rows), *rows.shape[1:]), empty, rows.dtype)
     for node, row in enumerate(rows):
@@ -113,19 +125,19 @@ def _nodes_of(bits: int, count: int) -> list[int]:
     return [node for node in range(count) if bits >> node & 1]
 
 
-def _tree_costs(instance: Instance) -> Costs:
-    """A cheapest tree is one on a node fewer, plus that node's cheapest edge to it."""
-    graph, count = instance.graph, instance.node_count
+def tree_costs(graph: Graph, arc_cost: Costs) -> Costs:
+    """Price each set's cheapest tree: one on a node fewer, plus the cheapest arc to that node."""
+    count = len(graph.node_cost)
     link = np.full((count, count), np.inf)
-    np.minimum.at(link, (graph.tail, graph.head), graph.cost)
-    nearest = _over_subsets(np.minimum, np.minimum(link, link.T), np.inf)
+    np.minimum.at(link, (owners(graph.first_arc), graph.arc_head), arc_cost)
+    nearest = over_subsets(np.minimum, link, np.inf)
     sizes, nodes = np.bitwise_count(np.arange(1 << count)), np.arange(count)
     costs = np.where(sizes > 1, np.inf, 0.0)
     for size in range(2, count + 1):
         sets = np.flatnonzero(sizes == size)
         smaller = sets[:, None] ^ (1 << nodes)  # or larger, and then it has no cost yet
         costs[sets] = (costs[smaller] + nearest[smaller, nodes]).min(axis=1)
-    return costs + np.where(sizes > 1, _over_subsets(np.add, graph.node_cost, 0), 0)
+    return costs + np.where(sizes > 1, over_subsets(np.add, graph.node_cost, 0), 0)
 
 
 def _satisfied(instance: Instance) -> Mask:
@@ -133,7 +145,7 @@ def _satisfied(instance: Instance) -> Mask:
         nodes, values = members(instance.rules, feature)
         of_node = np.zeros(instance.node_count, np.int64)
         of_node[nodes] = values
-        return _over_subsets(np.add, of_node, 0)
+        return over_subsets(np.add, of_node, 0)
 
     satisfied = np.ones(1 << instance.node_count, np.bool_)
     for constraint in instance.constraints:

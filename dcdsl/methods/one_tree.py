@@ -13,12 +13,10 @@ import numpy as np
 from dcdsl.engines.priced_tree.moves import PricedMoves
 from dcdsl.engines.priced_tree.problem import PricedTree
 from dcdsl.engines.priced_tree.quotas import as_quotas
-from dcdsl.engines.priced_tree.tuning import TUNING
 from dcdsl.engines.unrooted.node_bounds import Need
 from dcdsl.engines.unrooted.ranking import trimmed
 from dcdsl.kernels.arrays import Ids, Sums, as_ids
 from dcdsl.kernels.graph import build_graph
-from dcdsl.methods import priced
 from dcdsl.methods.job import started
 from dcdsl.methods.plans import pipeline
 from dcdsl.model.family import Family
@@ -78,7 +76,7 @@ def tree_records(
     network: Network[Any], problem: PricedTree, method: str, options: Options, first: Known
 ) -> Generator[Record, None, None]:
     """Yield records in the network's own edges, or raise `NoTree`. `first` may hold a tree."""
-    edge_count, inner = len(network.graph.cost), priced.objective(problem)
+    edge_count, inner = len(network.graph.cost), problem.objective
     tidied = _tidying(problem)
 
     def appraise(edges: Ids) -> Appraisal | None:
@@ -113,7 +111,7 @@ def budget_records(
         cost = network.cost_at(tree := np.sort(tidied(edges)))
         if was_too_dear := not fits(cost, budget):
             return None
-        return Appraisal(tree, loose.total_weight - loose.plan(tree).weight, cost)
+        return Appraisal(tree, loose.total_weight - loose.answer(tree).weight, cost)
 
     def within_tight(method: str, options: Options) -> Stream:
         for progress in _stream(tight, method, options, Known()):
@@ -137,23 +135,23 @@ def _stream(problem: PricedTree, method: str, options: Options, first: Known) ->
     """Run the plan with a record of its own, so that it sees its trees as it found them."""
     same = Reduction(problem, Ways(np.asarray, np.asarray))
     solver = partial(started, pipeline, problem, method, options)
-    return apart(same, priced.objective(problem), solver, first)
+    return apart(same, problem.objective, solver, first)
 
 
 def _tidying(problem: PricedTree) -> Callable[[Ids], Ids]:
     """Return what drops from a tree the edges that gain nothing."""
-    moves = PricedMoves(problem, TUNING, np.random.default_rng(0))
+    moves = PricedMoves(problem, np.random.default_rng(0))
 
     def for_prizes(edges: Ids) -> Ids:
         # Spanning from a new root leaves no edge between sources.
-        is_member = problem.plan(edges).is_member
+        is_member = problem.answer(edges).is_member
         inner = np.flatnonzero(is_member & ~problem.is_leaf)
-        plan = moves.span(is_member, int(inner[-1])) if len(edges) and len(inner) else None
-        return edges if plan is None else plan.edges
+        answer = moves.span(is_member, int(inner[-1])) if len(edges) and len(inner) else None
+        return edges if answer is None else answer.edges
 
     def for_weights(edges: Ids) -> Ids:
         weighed, required = np.flatnonzero(problem.weight), np.flatnonzero(problem.is_required)
-        amount = problem.plan(edges).weight if problem.has_budget else problem.need
+        amount = problem.answer(edges).weight if problem.has_budget else problem.need
         needs = [
             Need(as_ids(weighed), problem.weight[weighed], amount),
             Need(as_ids(required), np.ones(len(required), np.int64), len(required)),

@@ -10,22 +10,20 @@ import numpy as np
 
 from dcdsl.engines.priced_tree import presolve
 from dcdsl.engines.priced_tree.branching import branch_and_bound
-from dcdsl.engines.priced_tree.construct import first_plan, opening
+from dcdsl.engines.priced_tree.construct import first_answer, opening, quick_work
 from dcdsl.engines.priced_tree.moves import PricedMoves
-from dcdsl.engines.priced_tree.problem import Plan, PricedTree
+from dcdsl.engines.priced_tree.problem import Answer, PricedTree
 from dcdsl.engines.priced_tree.quotas import Quotas, quota_forest
 from dcdsl.engines.priced_tree.search import search as tree_search
 from dcdsl.engines.priced_tree.subsets import all_subsets
-from dcdsl.engines.priced_tree.tuning import TUNING
 from dcdsl.kernels.arrays import Ids
 from dcdsl.kernels.union_find import leaders
 from dcdsl.methods import job as jobs
 from dcdsl.methods.classify import quotas_of
 from dcdsl.methods.job import Stage
 from dcdsl.model.instance import Instance
-from dcdsl.reductions.reduction import Reduction, Ways, apart
+from dcdsl.reductions.reduction import apart
 from dcdsl.streams.protocol import Known, Progress, Stream
-from dcdsl.streams.record import Appraisal, Objective
 
 Job: TypeAlias = jobs.Job[PricedTree]
 
@@ -34,31 +32,15 @@ class NoTree(Exception):
     """The leaves allow no tree."""
 
 
-def objective(problem: PricedTree) -> Objective:
-    """Minimise the cost, or under a budget the weight left out and then the cost."""
-
-    def appraise(edges: Ids) -> Appraisal | None:
-        value, cost = problem.rank(problem.plan(edges))
-        return Appraisal(edges, float(value), cost) if value < math.inf else None
-
-    return Objective(appraise, problem.has_budget or problem.cost_step > 0)
-
-
 def presolved(stage: Stage[PricedTree]) -> Stage[PricedTree]:
     """Run a stage on what the presolve leaves. A start could not be carried over to that."""
 
     def run(job: Job) -> Stream:
-        problem = job.problem
         if job.options.start is not None:
             return stage(job)
-        small, lift, lower, operations = presolve.presolved(problem, TUNING)
-        if small is problem:
+        if (small := (reduction := presolve.presolved(job.problem)).instance) is job.problem:
             return stage(job)
-        ways = Ways(lift, lower) if problem.has_weights else Ways(lift)
-        reduction = Reduction(
-            small, ways, operations=0 if objective(problem).is_whole else operations
-        )
-        return apart(reduction, objective(small), partial(job.inner, stage, small), job.known)
+        return apart(reduction, small.objective, partial(job.inner, stage, small), job.known)
 
     return run
 
@@ -70,7 +52,7 @@ def _one_round(job: Job) -> float:
 
 def first_look(edge_count: int) -> float:
     """Return the work that effort 0 spends on weights, whose multiplier takes ascents to find."""
-    return 8 * (TUNING.quick_seconds + TUNING.quick_seconds_per_edge * edge_count)
+    return 8 * quick_work(edge_count)
 
 
 def rounds(job: Job) -> float:
@@ -85,36 +67,33 @@ def half_a_round(job: Job) -> float:
 def first_tree(job: Job) -> Stream:
     """Report a tree that no `trivial` one beats, as the later stages take for granted."""
     problem, start = job.problem, job.options.start
-    if (plan := first_plan(problem, TUNING)) is None:
+    if (answer := first_answer(problem)) is None:
         raise NoTree
     if start is not None and (started := _started(problem, start)) is not None:
         yield Progress(started.edges, source="start")
-    yield Progress(plan.edges, ratio=None if len(problem.roots) else 1, source="construct")
+    yield Progress(answer.edges, ratio=None if len(problem.roots) else 1, source="construct")
 
 
-def _started(problem: PricedTree, start: Ids) -> Plan | None:
+def _started(problem: PricedTree, start: Ids) -> Answer | None:
     """Make the best of the user's edges: their most valuable tree, as it is or grown further."""
     if not len(problem.roots):
         return None
-    part, moves = (
-        leaders(problem.graph, start),
-        PricedMoves(problem, TUNING, np.random.default_rng(0)),
-    )
+    part, moves = leaders(problem.graph, start), PricedMoves(problem, np.random.default_rng(0))
     is_member = part == np.bincount(part, problem.prize).argmax()
     kept = moves.span(is_member, moves.root_in(is_member))
     return moves.better(kept, moves.extended(start, is_member))
 
 
 def first_ascent(job: Job) -> Stream:
-    return opening(job.problem, job.known, TUNING)
+    return opening(job.problem, job.known)
 
 
 def search(job: Job) -> Stream:
-    return tree_search(job.problem, job.known, job.options.seed, TUNING)
+    return tree_search(job.problem, job.known, job.options.seed)
 
 
 def branching(job: Job) -> Stream:
-    return branch_and_bound(job.problem, job.known, job.options.seed, TUNING)
+    return branch_and_bound(job.problem, job.known, job.options.seed)
 
 
 def work_before_lps(job: Job) -> float:
@@ -124,7 +103,7 @@ def work_before_lps(job: Job) -> float:
 
 
 def branching_with_lps(job: Job) -> Stream:
-    return branch_and_bound(job.problem, job.known, job.options.seed + 1, TUNING, hands_over=True)
+    return branch_and_bound(job.problem, job.known, job.options.seed + 1, hands_over=True)
 
 
 def suits_subsets(job: Job) -> bool:
@@ -133,7 +112,7 @@ def suits_subsets(job: Job) -> bool:
 
 
 def subsets(job: Job) -> Stream:
-    return all_subsets(job.problem, job.known, TUNING)
+    return all_subsets(job.problem, job.known)
 
 
 # Quotas at a few roots, as such trees
@@ -159,9 +138,9 @@ def has_one_root(job: jobs.Job[Instance]) -> bool:
 
 def quota_search(job: jobs.Job[Instance]) -> Stream:
     problem = _quotas(job).tree(1)
-    plan = first_plan(problem, TUNING) if job.known.edges is None else problem.plan(job.known.edges)
-    assert plan is not None
-    return tree_search(problem, Known(plan.edges, plan.cost), job.options.seed, TUNING)
+    answer = first_answer(problem) if job.known.edges is None else problem.answer(job.known.edges)
+    assert answer is not None
+    return tree_search(problem, Known(answer.edges, answer.cost), job.options.seed)
 
 
 def suits_cuts(job: jobs.Job[Instance]) -> bool:

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcdsl.kernels.arrays import NONE, Mask, as_ids
-from dcdsl.kernels.graph import build_graph
+from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids
+from dcdsl.kernels.graph import Graph, build_graph
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.kernels.depth_first import depth_first
@@ -22,18 +22,21 @@ def without_dead_ends(instance: Instance) -> Reduction:
 
     These include blank leaves, to any depth. There is no precondition.
     """
-    tree = depth_first(instance.graph, instance.cores)
+    keep = live_nodes(instance.graph, instance.cores, ~instance.is_blank)
+    return unchanged(instance) if keep.all() else rewritten(instance, new_node=renumbered(keep))
+
+
+def live_nodes(graph: Graph, starts: Ids, is_seen: Mask) -> Mask:
+    """Mark what the starts reach, but for the parts with no seen node that hang from one node."""
+    tree, count = depth_first(graph, starts), len(is_seen)
     is_reached = tree.place != NONE
-    seen_places = tree.place[is_reached & ~_is_blank(instance)]
-    seen_before = np.cumsum(np.bincount(seen_places + 1, minlength=instance.node_count + 1))
+    seen_before = np.cumsum(np.bincount(tree.place[is_reached & is_seen] + 1, minlength=count + 1))
     hangs = (tree.parent != NONE) & (tree.low >= tree.place[tree.parent])
     is_dead = hangs & (seen_before[tree.stop] == seen_before[tree.place])
     opened, closed = (
-        np.bincount(bound[is_dead], minlength=instance.node_count + 1)
-        for bound in (tree.place, tree.stop)
+        np.bincount(bound[is_dead], minlength=count + 1) for bound in (tree.place, tree.stop)
     )
-    keep = is_reached & (np.cumsum(opened - closed)[tree.place] == 0)
-    return unchanged(instance) if keep.all() else rewritten(instance, new_node=renumbered(keep))
+    return np.asarray(is_reached & (np.cumsum(opened - closed)[tree.place] == 0))
 
 
 def with_chains_bypassed(instance: Instance) -> Reduction:
@@ -41,10 +44,19 @@ def with_chains_bypassed(instance: Instance) -> Reduction:
 
     There is no precondition. The new edge's cost is a sum, and so rounded like one.
     """
-    graph, edge_count = instance.graph, instance.edge_count
-    is_inner = _is_blank(instance) & (np.diff(graph.first_arc) == 2)
+    is_inner = instance.is_blank & (np.diff(instance.graph.first_arc) == 2)
     if not is_inner.any():
         return unchanged(instance)
+    bundles = bypassed_chains(instance.graph, is_inner)
+    return rewritten(instance, new_node=renumbered(~is_inner), bundles=bundles)
+
+
+def bypassed_chains(graph: Graph, is_inner: Mask) -> tuple[Graph, Ids]:
+    """Return a graph in which each chain's first edge spans it, and that edge for every edge.
+
+    The inner nodes have degree 2. The other edges of a chain become loops.
+    """
+    edge_count = len(graph.cost)
     arcs = graph.first_arc[:-1][is_inner]
     one, other = graph.arc_edge[arcs], graph.arc_edge[arcs + 1]
     links = build_graph(edge_count, one, other, np.zeros(len(arcs)))
@@ -58,12 +70,4 @@ def with_chains_bypassed(instance: Instance) -> Reduction:
     tail, head = np.zeros((2, edge_count), np.int32)
     np.maximum.at(head, owners, ends)
     np.add.at(tail, owners, ends)
-    bypassed = build_graph(instance.node_count, tail - head, head, cost, graph.node_cost)
-    return rewritten(instance, new_node=renumbered(~is_inner), bundles=(bypassed, chain))
-
-
-def _is_blank(instance: Instance) -> Mask:
-    if instance.own_constraints:
-        return np.zeros(instance.node_count, np.bool_)
-    is_blank: Mask = (np.diff(instance.rules.first_entry) == 0) & ~instance.is_core
-    return is_blank
+    return build_graph(len(is_inner), tail - head, head, cost, graph.node_cost), chain

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.engines.priced_tree.duals import Choices
-from dcdsl.engines.priced_tree.presolve import Presolved, presolved
+from dcdsl.engines.priced_tree.duals import Choices, Duals
+from dcdsl.engines.priced_tree.presolve import presolved
 from dcdsl.engines.priced_tree.problem import PricedTree
-from dcdsl.engines.priced_tree.tuning import Tuning
+from dcdsl.engines.steiner_tree.kernels.construct import Tree
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids
 from dcdsl.kernels.graph import build_graph
+from dcdsl.kernels.shortest_paths import regions
+from dcdsl.reductions.reduction import Reduction, Ways
 from dcdsl.streams.precision import is_exact, rounded_down
 
 
@@ -21,16 +23,16 @@ class Branch(NamedTuple):
     """Some trees of the whole problem, on a graph of their own.
 
     Edge e stands for `origin[e]` of the whole. An edge with no origin is free, and leads to a
-    required leaf that stands for "any of these nodes". `price` is the best known on weight.
+    required leaf that stands for "any of these nodes". `multiplier` is the best known on weight.
     """
 
     choices: Choices
     origin: Ids
-    price: float = 0.0
+    multiplier: float = 0.0
     depth: int = 0
     favourite: Mask | None = None
     """The nodes of the best tree found on the way to this branch."""
-    outer: Presolved | None = None
+    outer: Reduction[PricedTree] | None = None
     """Where the graph comes from a presolve, `origin` names that one's edges, and this goes on."""
 
     @staticmethod
@@ -48,15 +50,15 @@ class Branch(NamedTuple):
         prize[roots[: int(len(roots) == 1)]] = np.inf
         return replace(problem, prize=prize)
 
-    def reduced(self, smaller: Presolved) -> Branch:
+    def reduced(self, smaller: Reduction[PricedTree]) -> Branch:
         """Go on with a reduction of `own_problem`."""
-        outer = self.outer or Presolved(smaller.problem)
-        outer = outer.then(Presolved(smaller.problem, self.origin.take)).then(smaller)
-        return Branch.of(smaller.problem)._replace(depth=self.depth, outer=outer)
+        own = Reduction(smaller.instance, Ways(self.origin.take)).then(smaller)
+        outer = own if self.outer is None else self.outer.then(own)
+        return Branch.of(smaller.instance)._replace(depth=self.depth, outer=outer)
 
-    def presolved(self, tuning: Tuning) -> Branch:
-        smaller = presolved(own := self.own_problem(), tuning)
-        return self if smaller.problem is own else self.reduced(smaller)
+    def presolved(self) -> Branch:
+        smaller = presolved(own := self.own_problem())
+        return self if smaller.instance is own else self.reduced(smaller)
 
     def open_edges(self) -> Mask:
         graph = self.choices.problem.graph
@@ -85,7 +87,7 @@ class Branch(NamedTuple):
     def compacted(self, group: Ids | None = None) -> Branch:
         """Drop the closed edges and the nodes that they leave bare, and add a leaf for a group."""
         problem, is_open, is_required, roots = self.choices
-        graph, edges = problem.graph, np.flatnonzero(self.open_edges())
+        graph, edges = problem.graph, np.flatnonzero(is_kept := self.open_edges())
         group, extra = as_ids([] if group is None else group), int(group is not None)
         stays = is_required.copy()
         stays[graph.tail[edges]] = stays[graph.head[edges]] = stays[roots] = stays[group] = True
@@ -107,15 +109,11 @@ class Branch(NamedTuple):
             if is_exact(forgone, problem.cost_step > 0)
             else rounded_down(forgone, 1),
         )
-        by_side = np.zeros((len(graph.cost), 2), np.bool_)
-        by_side.ravel()[problem.arc_side] = is_open
-        by_side = np.concatenate((by_side[edges], np.tile([True, False], (len(group), 1))))
-        choices = Choices(
-            smaller,
-            by_side.take(smaller.arc_side),
-            np.append(is_required[stays], np.ones(extra, np.bool_)),
-            as_ids(number[roots]),
-        )
+        # The old arcs keep their order, and the new ones lead to the new leaf only.
+        stays_open = smaller.is_passable.copy()
+        stays_open[smaller.graph.arc_edge < len(edges)] = is_open[is_kept.take(graph.arc_edge)]
+        is_required = np.append(is_required[stays], np.ones(extra, np.bool_))
+        choices = Choices(smaller, stays_open, is_required, as_ids(number[roots]))
         origin = as_ids(np.append(self.origin[edges], np.full(len(group), NONE)))
         favourite = None if self.favourite is None or extra else self.favourite[stays]
         return self._replace(choices=choices, origin=origin, favourite=favourite)
@@ -134,5 +132,51 @@ def rooted(choices: Choices) -> Choices:
     if len(others) >= len(roots):
         return choices
     # An arc was closed for the old roots only. From a new one it may be needed.
-    is_open = (is_open | is_open.take(problem.opposite)) & problem.is_passable
+    is_open = (is_open | is_open.take(problem.twin)) & problem.is_passable
     return Choices(problem, is_open, is_required, others)
+
+
+def pivot(branch: Branch, is_free: Mask, tree: Tree, duals: Duals) -> int:
+    """Choose the dearest root, or else the free node at which the duals' tree branches most.
+
+    A node that the best tree does without is more in doubt, and one with funds left is less so.
+    """
+    choices, problem = branch.choices, branch.choices.problem
+    if len(roots := choices.roots[is_free[choices.roots]]) and len(choices.roots) > 1:
+        worth = problem.prize[roots] + problem.weight[roots]
+        return int(roots[np.lexsort((worth, duals.is_reached[roots]))[-1]])
+    is_paid = (duals.leaving == 0) & choices.is_open
+    score = np.bincount(problem.arc_tail[is_paid], minlength=len(is_free)) / len(is_paid)
+    score[tree.nodes] += 1 + np.bincount(tree.parent[1:], minlength=len(tree.nodes))
+    if branch.favourite is not None:
+        score[tree.nodes[~branch.favourite[tree.nodes]]] += len(score)
+    score[duals.ascent.funds > 0] /= len(score)
+    return int(np.where(is_free, score, -1).argmax())
+
+
+def disputed_cluster(
+    choices: Choices, is_free: Mask, light: Duals | None, heavy: Duals
+) -> Mask | None:
+    """Mark a ball in what only the higher multiplier reaches, halfway out to what both do."""
+    problem = choices.problem
+    is_agreed = choices.is_required.copy()
+    if light is not None and (len(choices.roots) == 1 or is_agreed.any()):
+        is_agreed |= light.is_reached
+    if len(choices.roots) == 1:
+        is_agreed[choices.roots] = True
+    weight = np.where(heavy.is_reached & is_free & ~is_agreed, heavy.weight, 0)
+    if not weight.any():
+        return None
+    arc_cost = np.where(
+        choices.is_open | choices.is_open.take(problem.twin), problem.graph.arc_cost, np.inf
+    )
+    centre = int(weight.argmax())
+    distance = regions(problem.graph, as_ids([centre]), arc_cost).distance
+    nodes = np.flatnonzero(weight)
+    nodes = nodes[np.argsort(distance[nodes], kind="stable")]
+    half = nodes[np.searchsorted(np.cumsum(weight[nodes]), weight.sum() / 2)]
+    radius = min(distance[half], distance[is_agreed].min(initial=np.inf) / 2)
+    is_near = (distance < radius) & is_free & ~problem.is_leaf
+    if problem.is_leaf[centre] or not is_near.any():
+        return np.asarray(np.arange(len(is_free)) == centre)
+    return np.asarray(is_near)

@@ -1,15 +1,15 @@
 """Branch and bound for one priced tree, on dual ascent.
 
 A branch is bounded, narrowed by its reduced costs, and split on whether the tree holds a node.
-With weights, the duals at two prices disagree about whole clusters, so it is split on whether the
-tree enters such a cluster.
+With weights, the duals at two multipliers disagree about whole clusters, so it is split on whether
+the tree enters such a cluster.
 """
 
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Generator, Iterable
-from dataclasses import replace
 from functools import partial
 from itertools import count
 from typing import NamedTuple, TypeAlias, TypeVar
@@ -18,30 +18,52 @@ import numpy as np
 
 from dcdsl.engines.dual_ascent.dual import refined
 from dcdsl.engines.open_branches import OpenBranches
-from dcdsl.engines.priced_tree.blocks import without_hanging_parts
-from dcdsl.engines.priced_tree.branches import Branch, rooted
-from dcdsl.engines.priced_tree.construct import first_plan
+from dcdsl.engines.priced_tree.branches import Branch, disputed_cluster, pivot, rooted
+from dcdsl.engines.priced_tree.construct import first_answer
 from dcdsl.engines.priced_tree.duals import Duals, Goal
 from dcdsl.engines.priced_tree.moves import PricedMoves
-from dcdsl.engines.priced_tree.pivots import disputed_cluster, pivot
-from dcdsl.engines.priced_tree.problem import Plan, PricedTree
+from dcdsl.engines.priced_tree.presolve import without_hanging_parts
+from dcdsl.engines.priced_tree.problem import Answer, PricedTree
 from dcdsl.engines.priced_tree.restated import as_steiner_tree
-from dcdsl.engines.priced_tree.subtrees import marginal_price
-from dcdsl.engines.priced_tree.tuning import Tuning
+from dcdsl.engines.priced_tree.subtrees import marginal_multiplier
 from dcdsl.engines.steiner_tree.kernels.construct import Tree
+from dcdsl.engines.steiner_tree.prover import prove_tree
 from dcdsl.kernels.arrays import Ids, as_ids
-from dcdsl.kernels.graph import cost_of
+from dcdsl.kernels.rates import RATES, SLICE_SECONDS
+from dcdsl.reductions.reduction import through
 from dcdsl.streams.combine import Cursor
 from dcdsl.streams.options import Options
 from dcdsl.streams.precision import ROUNDING, Cutoff, is_exact, rounded_down
 from dcdsl.streams.protocol import Known, Progress, Stream
 
+_WORTH_REPEATING = 0.15
+"""A branch is bounded again if its tests closed this share of the arcs."""
+_WORTH_COMPACTING = 0.6
+"""A branch gets a graph of its own once no more than this share of the edges is open."""
+_SEEKING_SHARE = 0.25
+"""Polishing gets this much work for each unit of branching. Good trees close more branches."""
+_LARGE_TREE = 500
+"""Beyond this many edges that share grows in step, since a split then gains little."""
+_PROMISING_GAPS = 4
+"""A branch's tree is polished if it is dearer than the best by no more than this many gaps."""
+_LEAST_ARCS_FOR_LPS = 400
+"""On fewer arcs, branching ends before the LPs would."""
+_MOST_OPEN_BYTES = 2**27
+"""With more memory in open branches than this, the newest go first, which frees it."""
+_MULTIPLIER_STEP = 1.15
+"""The first step from one multiplier on weight to the next. Each further one is larger."""
+_FIRST_BISECTIONS = 2
+"""Bisections of the multiplier in the first branch. Later ones start from its result."""
+_LATER_BISECTIONS = 1
+"""The same in later branches, where branching again gains more than a finer multiplier."""
+POOL_SIZE = 6
+"""How many trees are recombined. A union of more is nearly as hard as the whole graph."""
 T = TypeVar("T")
 Step: TypeAlias = Generator[Progress, Known, T]
 
 
 class _Relaxed(NamedTuple):
-    """The strongest duals of a branch, and those at the nearest prices on each side of the need."""
+    """The strongest duals of a branch, and the nearest on each side of the need."""
 
     best: Duals
     light: Duals | None = None
@@ -52,8 +74,6 @@ def branch_and_bound(
     problem: PricedTree,
     known: Known,
     seed: int,
-    tuning: Tuning,
-    start: Branch | None = None,
     *,
     hands_over: bool = False,
 ) -> Stream:
@@ -63,53 +83,52 @@ def branch_and_bound(
     With `hands_over`, a branch that has its root is solved by its hanging parts, or by the prover
     of Steiner trees. The problem must then have neither weights nor node costs.
     """
-    return _Search(problem, known, seed, tuning, hands_over).run(start or Branch.of(problem))
+    return _Branching(problem, known, seed, hands_over, POOL_SIZE).run(Branch.of(problem))
 
 
 def recombined(
     problem: PricedTree,
-    best: Plan,
+    best: Answer,
     trees: Iterable[Ids],
     work: float,
     random: np.random.Generator,
-    tuning: Tuning,
-) -> Step[tuple[Plan, float]]:
+) -> Step[tuple[Answer, float]]:
     """Branch on the edges of a few trees, a far easier problem. Return the best, and the work."""
     whole, is_used = Branch.of(problem), np.zeros(len(problem.graph.cost), np.bool_)
     is_used[np.concatenate((best.edges, *trees))] = True
     is_open = whole.choices.is_open & is_used.take(problem.graph.arc_edge)
     union = whole._replace(choices=whole.choices._replace(is_open=is_open)).compacted()
-    union = union if problem.has_weights else union.presolved(tuning)
-    yield Progress(work=(spent := 2 * tuning.seconds_per_arc * len(is_open)))
+    union = union if problem.has_weights else union.presolved()
+    yield Progress(work=(spent := 2 * RATES.seconds_per_arc * len(is_open)))
     known, seed = Known(best.edges, problem.value(best)), int(random.integers(2**32))
-    once = replace(tuning, pool_size=0)
-    with Cursor(branch_and_bound(problem, known, seed, once, union)) as cursor:
+    stream = _Branching(problem, known, seed, hands_over=False, pool_size=0).run(union)
+    with Cursor(stream) as cursor:
         while spent < work and (progress := cursor.advance(known)) is not None:
-            best = best if progress.edges is None else problem.plan(progress.edges)
+            best = best if progress.edges is None else problem.answer(progress.edges)
             spent += progress.work
             yield Progress(work=progress.work)
     return best, spent
 
 
-class _Search:
+class _Branching:
     def __init__(
-        self, problem: PricedTree, known: Known, seed: int, tuning: Tuning, hands_over: bool
+        self, problem: PricedTree, known: Known, seed: int, hands_over: bool, pool_size: int
     ) -> None:
         self._seed, self._hands_over = seed, hands_over
-        self._problem, self._tuning, self._known = problem, tuning, Known()
+        self._problem, self._known = problem, Known()
         self._random = np.random.default_rng([seed, 1])
-        self._value, self._best = known.cost, problem.plan(as_ids([]))
+        self._value, self._best = known.cost, problem.answer(as_ids([]))
         self._learn(known)
-        self._moves = PricedMoves(problem, tuning, self._random)
-        self._open = OpenBranches[Branch](tuning.most_open_bytes)
+        self._moves = PricedMoves(problem, self._random)
+        self._open = OpenBranches[Branch](_MOST_OPEN_BYTES)
         self._bound, self._work = 0.0, 0.0
         """The bound of the branch in hand, and the work not yet reported."""
         self._spent = self._seeking = 0.0
         """The work of branching so far, and that of polishing trees on the way."""
-        self._pool: list[Ids] = []
+        self._pool: deque[Ids] = deque(maxlen=pool_size)
         self._operations = 0
         """The most float operations that a presolve has spent on one number."""
-        self._news: Plan | None = None
+        self._news: Answer | None = None
 
     def run(self, branch: Branch) -> Stream:
         while True:
@@ -138,12 +157,12 @@ class _Search:
 
     def _learn(self, known: Known) -> None:
         if known.edges is not None and known.edges is not self._known.edges:
-            self._best = min(self._best, self._problem.plan(known.edges), key=self._problem.rank)
+            self._best = min(self._best, self._problem.answer(known.edges), key=self._problem.rank)
         self._known, self._value = known, min(self._value, known.cost)
 
     def _report(self, *, at_once: bool = False) -> Stream:
         self._work += self._moves.take_work()
-        if not (at_once or self._news or self._work > self._tuning.slice_seconds / 4):
+        if not (at_once or self._news or self._work > SLICE_SECONDS / 4):
             return
         bound = min(self._bound, self._cutoff.proved, self._open.least_bound)
         bound = bound if self._cutoff.is_exact else rounded_down(bound, self._operations)
@@ -152,42 +171,40 @@ class _Search:
         self._spent, self._work, self._news = self._spent + self._work, 0.0, None
         self._learn((yield progress))
 
-    def _offer(self, branch: Branch, plan: Plan | None) -> None:
+    def _offer(self, branch: Branch, answer: Answer | None) -> None:
         own, problem = branch.choices.problem, self._problem
-        if plan is None or (not own.has_budget and plan.cost > self._value * (1 + ROUNDING)):
+        if answer is None or (not own.has_budget and answer.cost > self._value * (1 + ROUNDING)):
             return
-        plan = problem.plan(branch.lift(plan.edges))
-        if problem.rank(plan) < problem.rank(self._best) and problem.value(plan) <= self._value:
-            self._best = self._news = plan
-            self._value = problem.value(plan)
+        answer = problem.answer(branch.lift(answer.edges))
+        if problem.rank(answer) < problem.rank(self._best) and problem.value(answer) <= self._value:
+            self._best = self._news = answer
+            self._value = problem.value(answer)
 
     def _split(self, branch: Branch) -> Step[list[Branch]]:
         """Bound and narrow a branch while that pays, and return its halves if it is still open."""
         for turn in count():
-            moves = PricedMoves(branch.choices.problem, self._tuning, self._random)
-            relax = self._priced if self._problem.has_weights else self._ascended
+            moves = PricedMoves(branch.choices.problem, self._random)
+            relax = self._weighed if self._problem.has_weights else self._ascended
             duals, light, heavy = yield from relax(branch, branch.depth == 0 and turn == 0)
             if self._is_beaten(self._bound):
                 return []
             tree = moves.along(heavy or duals)
-            plan = yield from self._follow(branch, moves, tree)
-            if plan is not None and (branch.favourite is None or plan.cost <= self._value):
-                branch = branch._replace(favourite=plan.is_member)
+            answer = yield from self._follow(branch, moves, tree)
+            if answer is not None and (branch.favourite is None or answer.cost <= self._value):
+                branch = branch._replace(favourite=answer.is_member)
             if branch.depth == 0:
                 yield from refined(partial(self._climb, duals), duals.bound, self._target, tries=1)
             if self._is_beaten(self._bound):
                 return []
             wide, narrow = branch.choices, rooted(duals.narrowed(self._goal.most))
-            branch = branch._replace(choices=narrow, price=duals.price)
+            branch = branch._replace(choices=narrow, multiplier=duals.multiplier)
             self._work += duals.take_work()
             if not len(narrow.roots):
                 return []
             closed = np.count_nonzero(wide.is_open) - np.count_nonzero(narrow.is_open)
-            is_news = bool(closed > self._tuning.worth_repeating * np.count_nonzero(wide.is_open))
+            is_news = bool(closed > _WORTH_REPEATING * np.count_nonzero(wide.is_open))
             is_news |= len(narrow.roots) == 1 < len(wide.roots)
-            if branch.depth == 0 or (
-                is_news and branch.open_edges().mean() < self._tuning.worth_compacting
-            ):
+            if branch.depth == 0 or (is_news and branch.open_edges().mean() < _WORTH_COMPACTING):
                 smaller = self._shrunk(branch)
                 if is_news or smaller.outer is not branch.outer:
                     branch, is_news = smaller, True
@@ -204,122 +221,112 @@ class _Search:
         if self._hands_over and len(narrow.roots) == 1:
             if (rest := (yield from self._by_parts(branch.compacted()))) is not None:
                 return [rest]
-            if len(narrow.is_open) >= self._tuning.least_arcs_for_lps:
+            if len(narrow.is_open) >= _LEAST_ARCS_FOR_LPS:
                 yield from self._hand_over(branch.compacted())
             if self._is_beaten(self._bound):
                 return []
         is_chosen = None
         if heavy is not None:
             is_chosen = disputed_cluster(narrow, is_free, light, heavy)
-            self._work += self._tuning.seconds_per_call * 4 + 2 * duals.scan_work
+            self._work += RATES.seconds_per_call * 4 + 2 * duals.scan_work
         if is_chosen is None:
             is_chosen = np.arange(len(is_free)) == pivot(branch, is_free, tree, duals)
-        self._work += 2 * self._tuning.seconds_per_call + 0.5 * duals.scan_work
+        self._work += 2 * RATES.seconds_per_call + 0.5 * duals.scan_work
         return [branch.without(is_chosen), branch.with_any(is_chosen)]
 
     def _by_parts(self, branch: Branch) -> Step[Branch | None]:
         """Solve the hanging parts apart. With floats, their tolerances would add up."""
         if not self._cutoff.is_exact:
             return None
-        root, least = int(branch.choices.roots[0]), self._tuning.least_hanging
-        smaller = yield from without_hanging_parts(branch.own_problem(), root, self._solved, least)
+        root = int(branch.choices.roots[0])
+        smaller = yield from without_hanging_parts(branch.own_problem(), root, self._solved)
         if smaller is None:
             return None
         branch = branch.reduced(smaller)
-        self._offer(branch, smaller.problem.trivial())
+        self._offer(branch, smaller.instance.trivial())
         return branch
 
-    def _solved(self, problem: PricedTree) -> Step[Plan | None]:
-        plan = first_plan(problem, self._tuning)
-        if plan is None or not is_exact(plan.cost, problem.cost_step > 0):
+    def _solved(self, problem: PricedTree) -> Step[Answer | None]:
+        answer = first_answer(problem)
+        if answer is None or not is_exact(answer.cost, problem.cost_step > 0):
             return None
-        known = Known(plan.edges, plan.cost)
-        with Cursor(branch_and_bound(problem, known, 0, self._tuning, hands_over=True)) as cursor:
+        known = Known(answer.edges, answer.cost)
+        with Cursor(branch_and_bound(problem, known, 0, hands_over=True)) as cursor:
             while (progress := cursor.advance(known)) is not None:
-                plan = plan if progress.edges is None else problem.plan(progress.edges)
+                answer = answer if progress.edges is None else problem.answer(progress.edges)
                 self._work += progress.work
                 yield from self._report()
-        return plan
+        return answer
 
     def _hand_over(self, branch: Branch) -> Stream:
         """Its LPs close gaps that would take dual ascent too many branches."""
-        from dcdsl.engines.steiner_tree.prover import prove_tree
-
         if (restated := as_steiner_tree(branch.choices)) is None:
             self._bound = math.inf
             return
-        moves = PricedMoves(branch.choices.problem, self._tuning, self._random)
-        known = Known(cost=restated.cost_for(self._value))
-        prover = prove_tree(restated.instance, known, Options(seed=self._seed))
-        with Cursor(prover) as cursor:
+        own, root = branch.choices.problem, int(branch.choices.roots[0])
+        moves = PricedMoves(own, self._random)
+        prover = partial(prove_tree, restated.instance, options=Options(seed=self._seed))
+        with Cursor(partial(through, restated, prover)) as cursor:
             while not self._is_beaten(self._bound):
-                known = known._replace(cost=min(known.cost, restated.cost_for(self._value)))
-                if (progress := cursor.advance(known)) is None:
+                if (progress := cursor.advance(Known(cost=self._value))) is None:
                     return
                 if progress.edges is not None:
-                    cost = cost_of(restated.instance.graph, progress.edges)
-                    known = Known(progress.edges, cost) if cost < known.cost else known
-                    self._offer(
-                        branch,
-                        moves.span(restated.members(progress.edges), int(branch.choices.roots[0])),
-                    )
-                self._bound = max(self._bound, restated.bound_from(progress.lower_bound))
+                    self._offer(branch, moves.span(own.answer(progress.edges).is_member, root))
+                self._bound = max(self._bound, progress.lower_bound)
                 self._work += progress.work
                 yield from self._report()
 
     def _shrunk(self, branch: Branch) -> Branch:
-        tuning, arcs = self._tuning, len(branch.choices.is_open)
-        self._work += 4 * tuning.seconds_per_call + 2 * tuning.seconds_per_arc * arcs
+        arcs = len(branch.choices.is_open)
+        self._work += 4 * RATES.seconds_per_call + 2 * RATES.seconds_per_arc * arcs
         branch = branch.compacted()
         if not self._problem.has_weights:
-            self._work += 4 * tuning.seconds_per_arc * len(branch.choices.is_open)
-            branch = branch.presolved(tuning)
+            self._work += 4 * RATES.seconds_per_arc * len(branch.choices.is_open)
+            branch = branch.presolved()
         if branch.outer is not None:
             self._operations = max(self._operations, branch.outer.operations)
             # Bypassing a chain can join two leaves, and such a tree holds no root.
             self._offer(branch, branch.choices.problem.trivial())
         return branch
 
-    def _follow(self, branch: Branch, moves: PricedMoves, tree: Tree) -> Step[Plan | None]:
+    def _follow(self, branch: Branch, moves: PricedMoves, tree: Tree) -> Step[Answer | None]:
         """Seek a better tree where the duals lead. In later branches that has a fixed share."""
-        tuning, problem = self._tuning, self._problem
-        share = tuning.seeking_share * max(len(self._best.edges) / tuning.large_tree, 1)
+        problem = self._problem
+        share = _SEEKING_SHARE * max(len(self._best.edges) / _LARGE_TREE, 1)
         is_due = branch.depth == 0 or self._seeking < share * self._spent
-        plan = moves.harvest(tree) if is_due else moves.part_of(tree)
-        self._offer(branch, plan)
-        reach = self._value + tuning.promising_gaps * (self._value - self._bound)
+        answer = moves.harvest(tree) if is_due else moves.part_of(tree)
+        self._offer(branch, answer)
+        reach = self._value + _PROMISING_GAPS * (self._value - self._bound)
         if (
-            plan is not None
+            answer is not None
             and is_due
-            and (branch.depth == 0 or problem.has_budget or plan.cost < reach)
+            and (branch.depth == 0 or problem.has_budget or answer.cost < reach)
         ):
             yield from self._report()
-            plan = yield from moves.polished(plan)
+            answer = yield from moves.polished(answer)
             if branch.depth > 0 and not problem.has_weights:
-                plan = yield from moves.polished(
-                    (yield from moves.rerouted(plan, tuning.slice_seconds))
+                answer = yield from moves.polished(
+                    (yield from moves.rerouted(answer, SLICE_SECONDS))
                 )
-            self._offer(branch, plan)
+            self._offer(branch, answer)
             self._seeking += moves.spent * (branch.depth > 0)
-            if tuning.pool_size and not problem.has_weights:
-                yield from self._recombine(branch.lift(plan.edges), moves.spent)
+            if self._pool.maxlen and not problem.has_weights:
+                yield from self._recombine(branch.lift(answer.edges), moves.spent)
         self._work += moves.take_work()
         yield from self._report()
-        return plan
+        return answer
 
     def _recombine(self, tree: Ids, work: float) -> Stream:
         """The trees of different branches err in different places."""
-        problem, tuning = self._problem, self._tuning
-        self._pool = [tree, *self._pool[: tuning.pool_size - 1]]
+        problem = self._problem
+        self._pool.append(tree)
         if len(self._pool) > 1 and problem.value(self._best) <= self._value:
-            best, spent = yield from recombined(
-                problem, self._best, self._pool, work, self._random, tuning
-            )
+            best, spent = yield from recombined(problem, self._best, self._pool, work, self._random)
             self._offer(Branch.of(problem), best)
             self._seeking += spent
 
-    def _ascend(self, branch: Branch, price: float) -> Step[Duals]:
-        duals = Duals(branch.choices, self._goal, price, self._random)
+    def _ascend(self, branch: Branch, multiplier: float) -> Step[Duals]:
+        duals = Duals(branch.choices, self._goal, multiplier, self._random)
         yield from self._climb(duals)
         return duals
 
@@ -328,7 +335,7 @@ class _Search:
             duals.ascent.take_back(share)
             self._work += duals.scan_work
         while True:
-            duals.advance(self._tuning.slice_seconds)
+            duals.advance(SLICE_SECONDS)
             self._bound = max(self._bound, self._value_bound(duals))
             self._work += duals.take_work()
             yield from self._report()
@@ -342,9 +349,10 @@ class _Search:
             return bound
         if bound > duals.goal.most:
             return math.inf
-        if not duals.price:
+        if not duals.multiplier:
             return 0.0
-        heaviest = duals.goal.need + (duals.goal.most - bound) / duals.price
+        # most >= cost >= bound + multiplier * (weight - need)
+        heaviest = duals.goal.need + (duals.goal.most - bound) / duals.multiplier
         return self._problem.total_weight * (1 - ROUNDING) - heaviest * (1 + ROUNDING)
 
     def _ascended(self, branch: Branch, is_first: bool) -> Step[_Relaxed]:
@@ -355,38 +363,40 @@ class _Search:
             -math.inf if self._is_beaten(self._bound) else self._goal.most + self._problem.cost_step
         )
 
-    def _first_price(self) -> float:
-        """Take the price at the margin of the best tree grown to all nodes, or else its mean."""
+    def _first_multiplier(self) -> float:
+        """Take the margin of the best tree grown to all nodes, or else its mean cost of weight."""
         problem, moves, best = self._problem, self._moves, self._best
         tree = moves.grown(best.edges, best.is_member)
         mean = max(self._goal.most, 1e-100) / self._goal.need
-        return min(max(marginal_price(problem, tree), mean / 100), mean * 1e6)
+        return min(max(marginal_multiplier(problem, tree), mean / 100), mean * 1e6)
 
-    def _priced(self, branch: Branch, is_first: bool) -> Step[_Relaxed]:
-        """Seek the price on weight at which the duals just pay to reach enough of it."""
-        tuning = self._tuning
-        price = branch.price or self._first_price()
-        step, finer = tuning.price_step, tuning.first_prices if is_first else tuning.later_prices
+    def _weighed(self, branch: Branch, is_first: bool) -> Step[_Relaxed]:
+        """Seek the multiplier on weight at which the duals just pay to reach enough of it."""
+        multiplier = branch.multiplier or self._first_multiplier()
+        step, finer = _MULTIPLIER_STEP, _FIRST_BISECTIONS if is_first else _LATER_BISECTIONS
         best = light = heavy = None
         for _ in range(10 + finer):
-            duals = yield from self._ascend(branch, price)
+            duals = yield from self._ascend(branch, multiplier)
             if best is None or duals.full_bound > best.full_bound:
                 best = duals
             if self._is_beaten(self._bound):
                 break
             light, heavy = (light, duals) if duals.is_heavy else (duals, heavy)
-            hint = price
+            hint = multiplier
             if is_first and duals.is_heavy:
-                # The first tree was a guess. This one is better, and so is the price at its margin.
-                moves = PricedMoves(branch.choices.problem, tuning, self._random)
+                # The first tree was a guess. This one is better, and so is its margin.
+                moves = PricedMoves(branch.choices.problem, self._random)
                 self._offer(branch, moves.harvest(tree := moves.along(duals)))
-                hint = max(marginal_price(moves.problem, tree), price / 8)
+                hint = max(marginal_multiplier(moves.problem, tree), multiplier / 8)
                 self._work += moves.take_work()
             if light is None or heavy is None:
-                price, step = min(price / step, hint) if light is None else price * step, step**1.8
+                multiplier, step = (
+                    min(multiplier / step, hint) if light is None else multiplier * step,
+                    step**1.8,
+                )
             elif (finer := finer - 1) < 0:
                 break
             else:
-                price = math.sqrt(light.price) * math.sqrt(heavy.price)
+                multiplier = math.sqrt(light.multiplier) * math.sqrt(heavy.multiplier)
         assert best is not None
         return _Relaxed(best, light, heavy)

@@ -6,24 +6,28 @@ import numpy as np
 
 from dcdsl.engines.priced_tree.duals import Choices, Duals, Goal
 from dcdsl.engines.priced_tree.moves import PricedMoves
-from dcdsl.engines.priced_tree.problem import Plan, PricedTree
-from dcdsl.engines.priced_tree.tuning import Tuning
+from dcdsl.engines.priced_tree.problem import Answer, PricedTree
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.union_find import leaders
 from dcdsl.streams.protocol import Known, Progress, Stream
 
+_POOR_GAP = 0.2
+"""From this gap on, even effort 0 inserts nodes: the paths miss a node to branch at."""
+FLAT_GAP = 0.015
+"""From this gap after the first ascent on, the duals are a poor guide to trees."""
 
-def first_plan(problem: PricedTree, tuning: Tuning) -> Plan | None:
-    """Return a plan that no `trivial` one beats, or None if no tree is feasible."""
-    moves = PricedMoves(problem, tuning, np.random.default_rng(0))
-    plan: Plan | None = problem.trivial()
-    if problem.has_weights or problem.value(plan) == np.inf:
+
+def first_answer(problem: PricedTree) -> Answer | None:
+    """Return an answer that no `trivial` one beats, or None if no tree is feasible."""
+    moves = PricedMoves(problem, np.random.default_rng(0))
+    answer: Answer | None = problem.trivial()
+    if problem.has_weights or problem.value(answer) == np.inf:
         for root in _root_of_each_piece(problem):
             tree = moves.paths(problem.arc_cost, root, problem.is_wanted)
-            plan = moves.better(plan, moves.harvest(tree))
-            if problem.value(plan) < np.inf:
+            answer = moves.better(answer, moves.harvest(tree))
+            if problem.value(answer) < np.inf:
                 break
-    return plan if problem.value(plan) < np.inf else None
+    return answer if problem.value(answer) < np.inf else None
 
 
 def _root_of_each_piece(problem: PricedTree) -> list[int]:
@@ -44,17 +48,22 @@ def _root_of_each_piece(problem: PricedTree) -> list[int]:
     return list(roots[np.argsort(-weight[piece[roots]], kind="stable")].tolist())
 
 
-def opening(problem: PricedTree, known: Known, tuning: Tuning) -> Stream:
+def quick_work(edge_count: int) -> float:
+    """Return what effort 0 spends on its bound, which allows one whole ascent on most graphs."""
+    return 0.004 + 4e-7 * edge_count
+
+
+def opening(problem: PricedTree, known: Known) -> Stream:
     """Ascend once on the prizes, and build a tree where the duals lead."""
-    moves = PricedMoves(problem, tuning, np.random.default_rng(0))
+    moves = PricedMoves(problem, np.random.default_rng(0))
     duals = Duals(Choices.of(problem), Goal(0, known.cost), 0.0, cut_ratio=3)
-    duals.advance(tuning.quick_seconds + tuning.quick_seconds_per_edge * len(problem.graph.cost))
-    plan = moves.harvest(moves.along(duals))
-    if plan is None or duals.bound < (1 - tuning.flat_gap) * plan.cost:
+    duals.advance(quick_work(len(problem.graph.cost)))
+    answer = moves.harvest(moves.along(duals))
+    if answer is None or duals.bound < (1 - FLAT_GAP) * answer.cost:
         tree = moves.paths(moves.inward_cost, duals.best_root, problem.is_wanted)
-        plan = moves.better(plan, moves.harvest(tree))
+        answer = moves.better(answer, moves.harvest(tree))
     work, bound = duals.take_work() + moves.take_work(), min(max(duals.bound, 0), known.cost)
-    yield Progress(None if plan is None else plan.edges, bound, work=work, source="construct")
-    if plan is not None and bound < (1 - tuning.poor_gap) * plan.cost:
-        plan = yield from moves.rerouted(plan, 0)
-        yield Progress(plan.edges, work=moves.take_work(), source="search")
+    yield Progress(None if answer is None else answer.edges, bound, work=work, source="construct")
+    if answer is not None and bound < (1 - _POOR_GAP) * answer.cost:
+        answer = yield from moves.rerouted(answer, 0)
+        yield Progress(answer.edges, work=moves.take_work(), source="search")

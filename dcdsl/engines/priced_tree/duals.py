@@ -47,23 +47,23 @@ class Goal(NamedTuple):
 
 
 class Duals:
-    """A dual solution for the trees that meet a goal, with a `price` on each unit of weight.
+    """A dual solution for the trees that meet a goal, with a `multiplier` on each unit of weight.
 
     A tree that weighs enough leaves out no more than the spare weight. So if each prize is raised
-    by price * weight, then cost >= cost with the raised prizes - price * spare weight, and a
-    `RootedAscent` bounds that. All numbers lie on its grid, where the arithmetic is exact.
+    by multiplier * weight, then cost >= cost with the raised prizes - multiplier * spare weight,
+    and a `RootedAscent` bounds that. All numbers lie on its grid, where the arithmetic is exact.
     """
 
     def __init__(
         self,
         choices: Choices,
         goal: Goal,
-        price: float,
+        multiplier: float,
         random: np.random.Generator | None = None,
         cut_ratio: float = CUT_RATIO,
     ) -> None:
         problem, graph = choices.problem, choices.problem.graph
-        self.choices, self.goal, self.price = choices, goal, price
+        self.choices, self.goal, self.multiplier = choices, goal, multiplier
         self.weight = problem.weight
         spare = 0
         if goal.need > 0:
@@ -75,14 +75,18 @@ class Duals:
                     choices.is_required, self.weight, np.minimum(self.weight, lacking)
                 )
             spare = int(self.weight.sum()) - goal.need
-        refund = price * max(spare, 0) * (1 + 4 * EPSILON)
+        refund = multiplier * max(spare, 0) * (1 + 4 * EPSILON)
         ceiling = math.ldexp(1, math.frexp(max(2 * (goal.most + refund), 1e-280))[1])
         self._unit = unit = grid_unit(ceiling)
 
         def on_grid(values: Costs) -> Costs:
             return in_units(np.minimum(values, ceiling), ceiling, unit) * unit
 
-        prize = problem.prize + price * self.weight * (1 - 4 * EPSILON) if price else problem.prize
+        prize = (
+            problem.prize + multiplier * self.weight * (1 - 4 * EPSILON)
+            if multiplier
+            else problem.prize
+        )
         prize = np.where(choices.is_required, np.inf, on_grid(prize))
         entering, root_cost = on_grid(graph.arc_cost), None
         self._offset = math.floor(min(problem.forgone, ceiling) / unit) * unit
@@ -95,7 +99,7 @@ class Duals:
             self._offset += min(float(certain.sum()), ceiling)
             entering += node_cost.take(problem.arc_tail)
             root_cost = node_cost[choices.roots]
-        entering[~choices.is_open.take(problem.opposite)] = np.inf
+        entering[~choices.is_open.take(problem.twin)] = np.inf
         self.ascent = RootedAscent(
             *(graph, entering, prize, choices.roots if spare >= 0 else choices.roots[:0], ceiling),
             root_cost=root_cost if spare >= 0 else None,
@@ -108,13 +112,13 @@ class Duals:
 
     @property
     def bound(self) -> float:
-        """A tree that meets the goal costs this, plus its reduced costs and `price` for each
+        """A tree that meets the goal costs this, plus its reduced costs and `multiplier` for each
         unit that it weighs above the need. With no root, or too little weight, it is infinite."""
         return self.ascent.lower_bound + self._offset
 
     @cached_property
     def leaving(self) -> Costs:
-        return self.ascent.entering.take(self.choices.problem.opposite)
+        return self.ascent.entering.take(self.choices.problem.twin)
 
     @property
     def best_root(self) -> int:
@@ -157,7 +161,11 @@ class Duals:
         return work
 
     def narrowed(self, most: float) -> Choices:
-        """Close the arcs that no tree within this cost has, and require the nodes that all have."""
+        """Close the arcs that no tree within this cost has, and require the nodes that all have.
+
+        With the arc from u to v, cost >= bound + from_root(u) + reduced(u, v) + onward(v).
+        Without the node v, cost >= bound + funds(v).
+        """
         problem, is_open, is_required, roots = self.choices
         graph, room = problem.graph, most - self.bound + self._unit
         ends = as_ids(np.flatnonzero(problem.is_wanted | is_required))

@@ -11,33 +11,43 @@ from typing import TypeAlias
 import numpy as np
 
 from dcdsl.engines.priced_tree.duals import Duals
-from dcdsl.engines.priced_tree.problem import Plan, PricedTree
-from dcdsl.engines.priced_tree.subtrees import best_part
-from dcdsl.engines.priced_tree.tuning import Tuning
+from dcdsl.engines.priced_tree.kernels.annealing import annealed
+from dcdsl.engines.priced_tree.problem import Answer, PricedTree
+from dcdsl.engines.priced_tree.subtrees import best_part, part_work
 from dcdsl.engines.steiner_tree.kernels.construct import Tree, shortest_path_tree, spanning_tree
+from dcdsl.engines.steiner_tree.moves import TreeMoves
+from dcdsl.engines.steiner_tree.search import tree_search
 from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids, frozen
-from dcdsl.kernels.graph import Graph
-from dcdsl.model.instance import Instance
+from dcdsl.kernels.graph import Graph, cost_of
+from dcdsl.kernels.rates import RATES, SLICE_SECONDS
 from dcdsl.reductions.as_tree import tree_instance
-from dcdsl.streams.combine import Cursor
+from dcdsl.streams.combine import limited
 from dcdsl.streams.protocol import Known, Progress, Stream
+from dcdsl.streams.record import Appraisal, Objective, Record, folded
 
-Move: TypeAlias = Generator[Progress, Known, Plan]
-"""A part of a stream that reports its work, and returns a plan no worse than it was given."""
+_HEAT = (0.17, 0.025)
+"""The first and last temperature of annealing, as shares of the tree's median edge."""
+_BONUS = 0.05
+"""The mean of a prize's random bonus, as a share of the temperature."""
+_ANNEALING_SLICE = 0.008
+"""Ties and bonuses are drawn again after this long."""
+_CHEAP = 1.2
+"""Up to this share of that edge, a new node takes over a neighbour."""
+Move: TypeAlias = Generator[Progress, Known, Answer]
+"""A part of a stream that reports its work, and returns an answer no worse than it was given."""
 
 
 class PricedMoves:
     """The moves on one problem, with their random state and the work not yet reported."""
 
-    def __init__(self, problem: PricedTree, tuning: Tuning, random: np.random.Generator) -> None:
-        self.problem, self.random, self._tuning, self._work = problem, random, tuning, 0.0
-        self.spent = 0.0
+    def __init__(self, problem: PricedTree, random: np.random.Generator) -> None:
+        self.problem, self.random, self._work, self.spent = problem, random, 0.0, 0.0
 
     def take_work(self) -> float:
         work, self._work, self.spent = self._work, 0.0, self.spent + self._work
         return work
 
-    def better(self, one: Plan | None, other: Plan | None) -> Plan | None:
+    def better(self, one: Answer | None, other: Answer | None) -> Answer | None:
         return min(one, other, key=self.problem.rank)
 
     def paths(self, arc_cost: Costs, root: int, is_wanted: Mask) -> Tree:
@@ -45,7 +55,7 @@ class PricedMoves:
         is_wanted = is_wanted.copy()
         is_wanted[root] = True
         tree, work, _ = shortest_path_tree(self.problem.graph, is_wanted, root, arc_cost)
-        self._work += work + self._tuning.seconds_per_call
+        self._work += work + RATES.seconds_per_call
         return tree
 
     def along(self, duals: Duals) -> Tree:
@@ -54,7 +64,7 @@ class PricedMoves:
         arc_cost = np.where(duals.leaving == 0, problem.arc_cost, np.inf)
         return self.paths(arc_cost, duals.best_root, problem.is_wanted | duals.choices.is_required)
 
-    def span(self, is_member: Mask, root: int) -> Plan | None:
+    def span(self, is_member: Mask, root: int) -> Answer | None:
         """Return the best part of a cheapest tree on the members that the root can reach."""
         is_wanted = self.problem.is_wanted.copy()
         is_wanted[root] = True
@@ -62,27 +72,22 @@ class PricedMoves:
         self._work += work
         return self.part_of(tree)
 
-    def part_of(self, tree: Tree) -> Plan | None:
-        tuning = self._tuning
-        self._work += tuning.seconds_per_call + tuning.seconds_per_node * self.problem.node_count
-        if self.problem.has_weights:
-            items = min(len(tree.nodes), 3 * tuning.knapsack_items)
-            self._work += 2 * tuning.seconds_per_call + tuning.seconds_per_ordered_node * len(
-                tree.nodes
-            )
-            self._work += tuning.seconds_per_state * items * tuning.knapsack_buckets
-        return best_part(self.problem, tree, tuning)
+    def part_of(self, tree: Tree) -> Answer | None:
+        self._work += part_work(self.problem, tree)
+        return best_part(self.problem, tree)
 
-    def harvest(self, tree: Tree) -> Plan | None:
+    def harvest(self, tree: Tree) -> Answer | None:
         """Return the best that pruning and spanning anew make of a tree, in either order."""
         is_member = np.zeros(self.problem.node_count, np.bool_)
         is_member[tree.nodes] = True
-        plan = self.part_of(tree)
-        if plan is not None and len(plan.edges) > 1:
-            plan = self.better(plan, self.span(plan.is_member, self.root_in(plan.is_member)))
-        return self.better(plan, self.span(is_member, int(tree.nodes[0])))
+        answer = self.part_of(tree)
+        if answer is not None and len(answer.edges) > 1:
+            answer = self.better(
+                answer, self.span(answer.is_member, self.root_in(answer.is_member))
+            )
+        return self.better(answer, self.span(is_member, int(tree.nodes[0])))
 
-    def extended(self, tree: Ids, is_member: Mask, arc_cost: Costs | None = None) -> Plan | None:
+    def extended(self, tree: Ids, is_member: Mask, arc_cost: Costs | None = None) -> Answer | None:
         """Grow a tree to all wanted nodes, and choose among them again."""
         return self.harvest(self.grown(tree, is_member, arc_cost))
 
@@ -105,91 +110,80 @@ class PricedMoves:
                 return int(nodes[self.random.integers(len(nodes))])
         raise AssertionError("A problem with no root has only trivial trees.")
 
-    def polished(self, plan: Plan) -> Move:
+    def polished(self, answer: Answer) -> Move:
         """Route the served nodes better, and choose them again, for as long as that gains."""
         while True:
-            before = plan
-            plan = yield from self.rerouted(plan, None)
-            plan = self.better(plan, self.extended(plan.edges, plan.is_member)) or plan
+            before = answer
+            answer = yield from self.rerouted(answer, None)
+            answer = self.better(answer, self.extended(answer.edges, answer.is_member)) or answer
             yield Progress(work=self.take_work())
-            if plan.is_member is before.is_member or not self._serves_others(before, plan):
-                return plan
+            if answer.is_member is before.is_member or not self._serves_others(before, answer):
+                return answer
 
-    def rerouted(self, plan: Plan, work: float | None) -> Move:
+    def rerouted(self, answer: Answer, work: float | None) -> Move:
         """Treat the served nodes as a Steiner tree: search for this much work, or else descend.
 
         With a work of 0, only try once to insert each other node.
         """
-        from dcdsl.engines.steiner_tree.moves import TreeMoves
-        from dcdsl.engines.steiner_tree.search import tree_search
-
-        served = as_ids(np.flatnonzero(plan.is_member & self.problem.is_wanted))
+        served = as_ids(np.flatnonzero(answer.is_member & self.problem.is_wanted))
         if len(served) < 2:
-            return plan
+            return answer
         instance, seed = tree_instance(self._on_edges, served), int(self.random.integers(2**32))
-        known = Known(plan.edges, float(instance.graph.cost.take(plan.edges).sum()))
+        known = Known(answer.edges, cost_of(instance.graph, answer.edges))
 
         def descent() -> Stream:
             moves = TreeMoves(instance, known, seed)
             move = moves.descend if work is None else moves.insert
             yield from move((yield from moves.best()))
 
-        tuning, arcs = self._tuning, len(self.problem.arc_cost)
-        self._work += 6 * tuning.seconds_per_call + tuning.seconds_per_arc * arcs
+        arcs = len(self.problem.arc_cost)
+        self._work += 6 * RATES.seconds_per_call + RATES.seconds_per_arc * arcs
         stream = tree_search(instance, known, seed) if work else descent()
-        edges = yield from self._best_edges(instance, stream, known, work or np.inf)
-        if edges is plan.edges:
-            return plan
-        is_member = self.problem.plan(edges).is_member
-        return self.better(plan, self.span(is_member, self.root_in(is_member))) or plan
+        # The moves report pruned trees only, so there is nothing to tidy.
+        by_cost = Objective(lambda edges: Appraisal(edges, cost_of(instance.graph, edges)), False)
+        for record, progress in folded(by_cost, limited(stream, work or np.inf), Record(known)):
+            known, self._work = record.known, self._work + progress.work
+            if self._work > SLICE_SECONDS:
+                yield Progress(work=self.take_work())
+        if (edges := known.edges) is answer.edges or edges is None:
+            return answer
+        is_member = self.problem.answer(edges).is_member
+        return self.better(answer, self.span(is_member, self.root_in(is_member))) or answer
 
-    def annealed(self, plan: Plan, work: float) -> Move:
+    def annealed(self, answer: Answer, work: float) -> Move:
         """Anneal the set of nodes of a tree for prizes, for this much work."""
-        from dcdsl.engines.priced_tree.kernels.annealing import annealed
-
-        problem, graph, tuning = self.problem, self.problem.graph, self._tuning
-        if not len(plan.edges):
-            return plan
-        ends = graph.tail[plan.edges], graph.head[plan.edges]
+        problem, graph = self.problem, self.problem.graph
+        if not len(answer.edges):
+            return answer
+        ends = graph.tail[answer.edges], graph.head[answer.edges]
         scale = float(
-            np.median(graph.cost[plan.edges] + graph.node_cost[ends[0]] + graph.node_cost[ends[1]])
+            np.median(
+                graph.cost[answer.edges] + graph.node_cost[ends[0]] + graph.node_cost[ends[1]]
+            )
         )
-        gain = np.minimum(problem.prize, 2 * plan.cost + graph.node_cost) - graph.node_cost
-        is_member, slices = plan.is_member, math.ceil(work / tuning.annealing_slice)
-        steps = int(work / slices / tuning.seconds_per_annealing_step)
-        heat = scale * np.linspace(*tuning.heat, slices + 1)
+        gain = np.minimum(problem.prize, 2 * answer.cost + graph.node_cost) - graph.node_cost
+        is_member, slices = answer.is_member, math.ceil(work / _ANNEALING_SLICE)
+        steps = int(work / slices / (0.7 * RATES.seconds_per_step))
+        heat = scale * np.linspace(*_HEAT, slices + 1)
         for span in pairwise(heat.tolist()):
             # A small bonus keeps the branches that just break even, from which others can grow.
-            bonus = (gain > 0) * self.random.exponential(tuning.bonus * span[1], len(gain))
+            bonus = (gain > 0) * self.random.exponential(_BONUS * span[1], len(gain))
             is_member, is_best = annealed(
                 graph,
                 gain + bonus,
                 problem.is_leaf,
                 is_member,
                 span,
-                tuning.cheap * scale,
+                _CHEAP * scale,
                 steps,
                 self.random,
             )
-            plan = self.better(self.span(is_best, self.root_in(is_best)), plan) or plan
-            self._work += work / slices + 2 * tuning.seconds_per_arc * len(graph.arc_head)
+            answer = self.better(self.span(is_best, self.root_in(is_best)), answer) or answer
+            self._work += work / slices + 2 * RATES.seconds_per_arc * len(graph.arc_head)
             yield Progress(work=self.take_work())
-        return plan
+        return answer
 
-    def _best_edges(
-        self, instance: Instance, stream: Stream, known: Known, work: float
-    ) -> Generator[Progress, Known, Ids]:
-        with Cursor(stream) as cursor:
-            while work > 0 and (progress := cursor.advance(known)) is not None:
-                work, self._work = work - progress.work, self._work + progress.work
-                if progress.edges is not None:
-                    known = Known(progress.edges, float(instance.graph.cost[progress.edges].sum()))
-                if self._work > self._tuning.slice_seconds:
-                    yield Progress(work=self.take_work())
-        assert known.edges is not None
-        return known.edges
-
-    def _serves_others(self, one: Plan, other: Plan) -> bool:
+    def _serves_others(self, one: Answer, other: Answer) -> bool:
         return bool(((one.is_member != other.is_member) & self.problem.is_wanted).any())
 
     @cached_property

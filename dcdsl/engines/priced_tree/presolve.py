@@ -1,94 +1,93 @@
-"""Smaller priced trees with the same optimum: without chains, and with sure edges contracted."""
+"""Smaller priced trees with the same optimum: without chains, sure edges and hanging parts."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcdsl.engines.priced_tree.problem import PricedTree
-from dcdsl.engines.priced_tree.tuning import Tuning
-from dcdsl.kernels.arrays import Ids, Mask, as_ids
-from dcdsl.kernels.graph import build_graph
-from dcdsl.kernels.rules import Constraint, build_rules
+from dcdsl.engines.priced_tree.problem import Answer, PricedTree
+from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, group_by
+from dcdsl.kernels.graph import build_graph, cheapest_of_parallels
 from dcdsl.kernels.union_find import leaders
-from dcdsl.model.instance import Instance
+from dcdsl.reductions.blank_nodes import bypassed_chains, live_nodes
+from dcdsl.reductions.kernels.depth_first import depth_first
+from dcdsl.reductions.reduction import Reduction, Ways
+from dcdsl.streams.precision import is_exact
+from dcdsl.streams.protocol import Known, Progress
+
+_LEAST_PRESOLVED = 1000
+"""On fewer edges the reductions take longer than they save."""
+_WORTH_PRESOLVING = 0.08
+"""The share of the nodes that a reduction must remove to repay a new graph."""
+_LEAST_HANGING = 8
+"""A hanging part with fewer nodes is not worth a search of its own."""
+Solver = Callable[[PricedTree], Generator[Progress, Known, Answer | None]]
+"""Returns an optimal answer, or None if it has no proof."""
 
 
-class Presolved(NamedTuple):
-    """A problem with the same optimum. Each of its numbers took this many float operations."""
+def presolved(problem: PricedTree) -> Reduction[PricedTree]:
+    """Reduce for as long as that removes a fair share of the nodes, in near-linear time.
 
-    problem: PricedTree
-    lift: Callable[[Ids], Ids] = np.copy
-    lower: Callable[[Ids], Ids] = np.copy
-    """For a problem with weights, and a tree that ends at wanted nodes only."""
-    operations: int = 0
-
-    def then(self, later: Presolved) -> Presolved:
-        return Presolved(
-            later.problem,
-            lambda tree: self.lift(later.lift(tree)),
-            lambda tree: later.lower(self.lower(tree)),
-            self.operations + later.operations,
-        )
-
-
-def presolved(problem: PricedTree, tuning: Tuning) -> Presolved:
-    """Reduce for as long as that removes a fair share of the nodes, in near-linear time."""
-    whole = Presolved(problem)
-    while len(whole.problem.graph.cost) >= tuning.least_presolved:
+    Only a problem with weights can `lower` a tree, which must end at wanted nodes.
+    """
+    whole = Reduction(problem, Ways(np.asarray, np.asarray))
+    while len(whole.instance.graph.cost) >= _LEAST_PRESOLVED:
         before = whole
         for step in (_without_chains, _with_sure_edges):
-            if (later := step(whole.problem, tuning.worth_presolving)) is not None:
+            if (later := step(whole.instance)) is not None:
                 whole = whole.then(later)
         if whole is before or problem.has_weights:
             break
-    return whole
+    graph, prizes = problem.graph, problem.prize[~problem.is_required]
+    total = graph.cost.sum() + graph.node_cost.sum() + prizes.sum() + problem.forgone
+    is_safe = problem.has_budget or is_exact(total, problem.cost_step > 0)
+    return whole._replace(operations=0) if is_safe else whole
 
 
-def _without_chains(problem: PricedTree, least_share: float) -> Presolved | None:
+def _without_chains(problem: PricedTree) -> Reduction[PricedTree] | None:
     """Drop and bypass the nodes that a tree could only pass through, as streets have many."""
     graph = problem.graph
     is_seen = (problem.prize > 0) | (problem.weight > 0) | problem.is_leaf
     is_plain = ~is_seen & (np.diff(graph.first_arc) <= 2)
-    if not is_seen.any() or is_plain.mean() <= least_share:
+    if not is_seen.any() or is_plain.mean() <= _WORTH_PRESOLVING:
         return None
-    from dcdsl.reductions.blank_nodes import with_chains_bypassed, without_dead_ends
-
-    # The reductions keep the nodes that carry a feature, so each carries its own number.
-    seen = np.flatnonzero(is_seen)
-    rules = build_rules(len(is_seen), 1, seen, 0 * seen, seen + 1, [Constraint(0, 0, 2**61)])
-    first = without_dead_ends(Instance(graph, rules))
-    reduction = first.then(with_chains_bypassed(first.instance))
-    small, fate = reduction.instance, np.asarray(reduction.fate)
-    nodes, old = small.rules.member_node, small.rules.member_value - 1
-    columns: dict[str, Any] = {}
-    for name in ("prize", "is_leaf", "weight"):
-        columns[name] = np.zeros(small.node_count, getattr(problem, name).dtype)
-        columns[name][nodes] = getattr(problem, name)[old]
-    return Presolved(
-        replace(problem, graph=small.graph, **columns),
-        reduction.lift,
-        lambda tree: as_ids(np.unique(fate[tree])),
-        2 * int(np.bincount(fate[fate >= 0]).max(initial=0)),
+    is_live = live_nodes(graph, as_ids(np.flatnonzero(is_seen)), is_seen)
+    head = np.where(is_live[graph.tail] & is_live[graph.head], graph.head, graph.tail)
+    graph = build_graph(len(is_live), graph.tail, head, graph.cost, graph.node_cost)
+    is_inner = ~is_seen & (np.diff(graph.first_arc) == 2)
+    graph, chain = bypassed_chains(graph, is_inner)
+    stays, is_kept = is_live & ~is_inner, graph.tail != graph.head
+    number, fate = np.cumsum(stays) - 1, np.where(is_kept, np.cumsum(is_kept) - 1, NONE)[chain]
+    ends = number[graph.tail[is_kept]], number[graph.head[is_kept]]
+    smaller = replace(
+        problem,
+        graph=build_graph(int(stays.sum()), *ends, graph.cost[is_kept], graph.node_cost[stays]),
+        prize=problem.prize[stays],
+        is_leaf=problem.is_leaf[stays],
+        weight=problem.weight[stays],
     )
+    ways = Ways(
+        lambda tree: as_ids(np.flatnonzero(np.isin(fate, tree, kind="table"))),
+        lambda tree: as_ids(np.unique(fate[tree])) if problem.has_weights else None,
+    )
+    return Reduction(smaller, ways, operations=2 * int(np.bincount(chain).max(initial=0)))
 
 
-def _with_sure_edges(problem: PricedTree, least_share: float) -> Presolved | None:
+def _with_sure_edges(problem: PricedTree) -> Reduction[PricedTree] | None:
     graph, prize = problem.graph, problem.prize
     repaid = graph.cost <= np.minimum(prize.take(graph.tail), prize.take(graph.head))
     at_most = np.count_nonzero(repaid) + np.count_nonzero(np.diff(graph.first_arc) == 1)
-    if problem.has_weights or at_most <= least_share * problem.node_count:
+    if problem.has_weights or at_most <= _WORTH_PRESOLVING * problem.node_count:
         return None
     is_sure, is_dropped = _sure_edges(problem)
-    if is_sure.sum() + is_dropped.sum() <= least_share * problem.node_count:
+    if is_sure.sum() + is_dropped.sum() <= _WORTH_PRESOLVING * problem.node_count:
         return None
     return contracted(problem, is_sure, is_dropped)
 
 
-def contracted(problem: PricedTree, is_sure: Mask, is_dropped: Mask) -> Presolved:
+def contracted(problem: PricedTree, is_sure: Mask, is_dropped: Mask) -> Reduction[PricedTree]:
     """Contract a forest of edges that some optimal tree has if it holds an end, and drop nodes.
 
     A merged node's prize is those of its parts less their edges, which are paid either way.
@@ -100,9 +99,7 @@ def contracted(problem: PricedTree, is_sure: Mask, is_dropped: Mask) -> Presolve
     part, parts = (np.cumsum(stays) - 1)[leader], int(stays.sum())
     tail, head, sure_part = part[graph.tail], part[graph.head], part[graph.tail[sure]]
     edges = np.flatnonzero((tail != head) & ~is_dropped[graph.tail] & ~is_dropped[graph.head])
-    pair = np.minimum(tail, head)[edges] * parts + np.maximum(tail, head)[edges]
-    order = np.lexsort((graph.cost[edges], pair))
-    edges = np.sort(edges[order][np.diff(pair[order], prepend=-1) != 0])
+    edges = np.sort(edges[cheapest_of_parallels(tail[edges], head[edges], graph.cost[edges])])
 
     kept = part[~is_dropped]
     size = np.bincount(kept, minlength=parts)
@@ -117,9 +114,9 @@ def contracted(problem: PricedTree, is_sure: Mask, is_dropped: Mask) -> Presolve
     )
 
     def lift(tree: Ids) -> Ids:
-        return as_ids(np.append(edges[tree], sure[smaller.plan(tree).is_member[sure_part]]))
+        return as_ids(np.append(edges[tree], sure[smaller.answer(tree).is_member[sure_part]]))
 
-    return Presolved(smaller, lift, operations=4 * int(size.max()) + 64)
+    return Reduction(smaller, Ways(lift), operations=4 * int(size.max()) + 64)
 
 
 def _sure_edges(problem: PricedTree) -> tuple[Mask, Mask]:
@@ -152,3 +149,49 @@ def _sure_edges(problem: PricedTree) -> tuple[Mask, Mask]:
         pays = prize[ends] >= graph.arc_cost[arcs]
         is_sure[edge[arcs[is_hung & pays]]] = is_dropped[ends[~pays]] = True
     return is_sure & is_free[graph.tail] & is_free[graph.head], is_dropped
+
+
+def without_hanging_parts(
+    problem: PricedTree, root: int, solve: Solver
+) -> Generator[Progress, Known, Reduction[PricedTree] | None]:
+    """Contract the optimal tree of each part with up to half of the nodes, and drop its rest.
+
+    If the tree holds the node that a part hangs from, it may as well hold the part's best tree.
+    Small gaps in many parts would multiply the branches of one search over them all.
+    The root is required, and there are no node costs.
+    """
+    graph, count = problem.graph, problem.node_count
+    tree = depth_first(graph, as_ids([root]))
+    size = tree.stop - tree.place
+    hangs = (tree.parent != NONE) & (tree.low >= tree.place[tree.parent])
+    hangs &= (size >= _LEAST_HANGING) & (2 * size <= count) & ~problem.is_leaf[tree.parent]
+    at_place, tops, end = np.zeros(count, np.int32), [], 0
+    reached = np.flatnonzero(tree.place != NONE)
+    at_place[tree.place[reached]] = reached
+    part = np.zeros(count, np.int32)
+    for top in sorted(np.flatnonzero(hangs).tolist(), key=tree.place.__getitem__):
+        if tree.place[top] >= end:
+            tops.append(top)
+            part[at_place[tree.place[top] : (end := tree.stop[top])]] = len(tops)
+
+    first, by_part = group_by(np.maximum(part[graph.tail], part[graph.head]), len(tops) + 1)
+    is_sure, is_dropped = np.zeros(len(graph.cost), np.bool_), np.zeros(count, np.bool_)
+    for number, top in enumerate(tops, 1):
+        nodes, edges = (
+            at_place[tree.place[top] : tree.stop[top]],
+            by_part[first[number] : first[number + 1]],
+        )
+        # The node that the part hangs from comes before it, and becomes node 0.
+        tail, head = (
+            np.maximum(tree.place[ends[edges]] - tree.place[top] + 1, 0)
+            for ends in (graph.tail, graph.head)
+        )
+        own = PricedTree(
+            build_graph(len(nodes) + 1, tail, head, graph.cost[edges]),
+            np.append(np.inf, problem.prize[nodes]),
+            np.append(False, problem.is_leaf[nodes]),
+            np.zeros(len(nodes) + 1, np.int64),
+        )
+        if (answer := (yield from solve(own))) is not None:
+            is_sure[edges[answer.edges]] = is_dropped[nodes[~answer.is_member[1:]]] = True
+    return contracted(problem, is_sure, is_dropped) if is_sure.any() or is_dropped.any() else None

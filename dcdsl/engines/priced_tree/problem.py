@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Sums, as_ids, owners
-from dcdsl.kernels.graph import Graph
+from dcdsl.kernels.graph import Graph, twin_arcs
+from dcdsl.model.instance import are_whole
+from dcdsl.streams.record import Appraisal, Objective
 
 
-class Plan(NamedTuple):
+class Answer(NamedTuple):
     """A tree, which may be a single node. `cost` includes the prizes that it forgoes."""
 
     is_member: Mask
@@ -76,24 +78,16 @@ class PricedTree:
     @cached_property
     def cost_step(self) -> int:
         """1 if every tree's cost is a whole number, and else 0."""
-        numbers = self.graph.cost, self.graph.node_cost, self.prize, np.array(self.forgone)
-        return int(all((np.floor(values) == values).all() for values in numbers))
+        graph = self.graph
+        return int(are_whole(graph.cost, graph.node_cost, self.prize, np.array([self.forgone])))
 
     @cached_property
     def arc_tail(self) -> Ids:
         return owners(self.graph.first_arc)
 
     @cached_property
-    def arc_side(self) -> Ids:
-        """2e for the arc along edge e, and 2e + 1 for the one against it."""
-        graph = self.graph
-        return as_ids(2 * graph.arc_edge + (graph.head.take(graph.arc_edge) != graph.arc_head))
-
-    @cached_property
-    def opposite(self) -> Ids:
-        arc_at = np.empty(2 * len(self.graph.cost), np.int32)
-        arc_at[self.arc_side] = np.arange(len(self.arc_side))
-        return arc_at.take(self.arc_side ^ 1)
+    def twin(self) -> Ids:
+        return twin_arcs(self.graph)
 
     @cached_property
     def is_passable(self) -> Mask:
@@ -126,7 +120,7 @@ class PricedTree:
         beside = np.unique(graph.arc_head[graph.first_arc[leaf] : graph.first_arc[leaf + 1]])
         return as_ids(beside[~self.is_leaf[beside]])
 
-    def plan(self, edges: Ids) -> Plan:
+    def answer(self, edges: Ids) -> Answer:
         """Price a tree. With no edges it is the best single node."""
         graph, is_member = self.graph, np.zeros(self.node_count, np.bool_)
         is_member[graph.tail.take(edges)] = is_member[graph.head.take(edges)] = True
@@ -137,9 +131,11 @@ class PricedTree:
             )
             is_member[alone.argmax()] = True
         cost += self.prize[~is_member].sum() + self.forgone
-        return Plan(is_member, edges, float(cost), int(self.weight[is_member].sum()))
+        return Answer(is_member, edges, float(cost), int(self.weight[is_member].sum()))
 
-    def trivial(self) -> Plan:
+    plan = answer
+
+    def trivial(self) -> Answer:
         """Return the best tree with none of the `roots`: one node, or an edge between leaves."""
         graph = self.graph
         pairs = np.flatnonzero(self.is_leaf[graph.tail] & self.is_leaf[graph.head])
@@ -157,15 +153,29 @@ class PricedTree:
             for node in dearest:
                 cost += np.where((ends == node).any(axis=0), 0, self.prize[node])
         ranked = np.lexsort((cost[fits], -weight[fits] * self.has_budget))
-        plans = [self.plan(as_ids(pairs[fits][ranked[:count]])) for count in (0, 1)]
-        return min(plans, key=self.rank)
+        answers = [self.answer(as_ids(pairs[fits][ranked[:count]])) for count in (0, 1)]
+        return min(answers, key=self.rank)
 
-    def rank(self, plan: Plan | None) -> tuple[float, float]:
-        """Order plans from the best. The first number is `value`, and infinite if infeasible."""
-        if plan is None or plan.weight < self.need or not plan.cost <= min(self.budget, 1e308):
+    def rank(self, answer: Answer | None) -> tuple[float, float]:
+        """Order answers from the best. The first number is `value`, and infinite if infeasible."""
+        if (
+            answer is None
+            or answer.weight < self.need
+            or not answer.cost <= min(self.budget, 1e308)
+        ):
             return math.inf, math.inf
-        return (self.total_weight - plan.weight if self.has_budget else plan.cost), plan.cost
+        return (self.total_weight - answer.weight if self.has_budget else answer.cost), answer.cost
 
-    def value(self, plan: Plan | None) -> float:
+    def value(self, answer: Answer | None) -> float:
         """What is minimised and bounded: the cost, or under a budget the weight left out."""
-        return float(self.rank(plan)[0])
+        return float(self.rank(answer)[0])
+
+    @property
+    def objective(self) -> Objective:
+        """Minimise the `value`, and then the cost."""
+
+        def appraise(edges: Ids) -> Appraisal | None:
+            value, cost = self.rank(self.answer(edges))
+            return Appraisal(edges, float(value), cost) if value < math.inf else None
+
+        return Objective(appraise, self.has_budget or self.cost_step > 0)

@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dcdsl.engines.enumeration import cheapest_parts, partition_prices
 from dcdsl.engines.priced_tree.branching import branch_and_bound
-from dcdsl.engines.priced_tree.construct import first_plan
+from dcdsl.engines.priced_tree.construct import first_answer
 from dcdsl.engines.priced_tree.problem import PricedTree
-from dcdsl.engines.priced_tree.tuning import TUNING, Tuning
 from dcdsl.kernels.arrays import Ids, Sums, as_ids
 from dcdsl.kernels.graph import Graph
+from dcdsl.kernels.rates import RATES, SLICE_SECONDS
 from dcdsl.kernels.rules import members
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.model.instance import Instance
@@ -26,6 +27,10 @@ from dcdsl.model.rule_kinds import Kind, kinds
 from dcdsl.streams.combine import Cursor
 from dcdsl.streams.precision import cutoff_at, is_closed, rounded_down, rounded_up
 from dcdsl.streams.protocol import Known, Progress, Stream
+from dcdsl.streams.record import Record, with_progress
+
+_MOST_ROOTS = 8
+"""With more roots than this there are too many ways to split them into trees."""
 
 
 class Quotas(NamedTuple):
@@ -42,16 +47,16 @@ class Quotas(NamedTuple):
         is_leaf = np.zeros(len(prize), np.bool_)
         return PricedTree(self.graph, prize, is_leaf, self.weight, int(self.needs[chosen].max()))
 
-    def first_forest(self, tuning: Tuning = TUNING) -> Ids:
+    def first_forest(self) -> Ids:
         """Unite a tree for each root. Each quota must be within reach."""
-        plans = (first_plan(self.tree(1 << slot), tuning) for slot in range(len(self.roots)))
-        return as_ids(np.unique(np.concatenate([plan.edges for plan in plans if plan])))
+        answers = (first_answer(self.tree(1 << slot)) for slot in range(len(self.roots)))
+        return as_ids(np.unique(np.concatenate([answer.edges for answer in answers if answer])))
 
 
-def as_quotas(instance: Instance, tuning: Tuning = TUNING) -> Quotas | None:
+def as_quotas(instance: Instance) -> Quotas | None:
     """Read the rules as quotas of one weight at a few roots, if that is all that they say."""
     rules = instance.rules
-    if instance.own_constraints or not 0 < len(instance.cores) <= tuning.most_roots:
+    if instance.own_constraints or not 0 < len(instance.cores) <= _MOST_ROOTS:
         return None
     kind = kinds(rules)
     rows = np.flatnonzero(kind != Kind.IDLE)
@@ -67,26 +72,28 @@ def as_quotas(instance: Instance, tuning: Tuning = TUNING) -> Quotas | None:
     return Quotas(instance.graph, weight, instance.cores, need[instance.cores])
 
 
-def quota_forest(
-    instance: Instance, quotas: Quotas, known: Known, seed: int, tuning: Tuning = TUNING
-) -> Stream:
+def quota_forest(instance: Instance, quotas: Quotas, known: Known, seed: int) -> Stream:
     """Raise the bound until it meets the known cost, which is finite, and report better forests."""
     graph, count = quotas.graph, len(quotas.roots)
     cutoff, is_whole = cutoff_at(instance, known.cost), instance.has_whole_costs
-    bounds, costs = _distance_bounds(quotas), [0.0] + [math.inf] * (2**count - 1)
+    bounds, costs = np.array(_distance_bounds(quotas)), np.full(2**count, np.inf)
     blocks: dict[int, _Block] = {}
-    work = (count + 1) * tuning.seconds_per_arc * len(graph.arc_head)
+    work = (count + 1) * RATES.seconds_per_arc * len(graph.arc_head)
     with ExitStack() as stack:
         edges = None
         while True:
-            least, first = _cheapest_splits(bounds)
+            least = yield from partition_prices(bounds)
             bound = min(
                 least[-1] if cutoff.is_exact else rounded_down(least[-1], count), cutoff.cost
             )
-            work += tuning.seconds_per_split * 3**count
-            known = yield Progress(edges, bound, work=work, source="quotas")
+            work += count * RATES.seconds_per_call
+            known = yield Progress(edges, float(bound), work=work, source="quotas")
             cutoff, edges = cutoff.lowered(known.cost), None
-            split = [b for b in _blocks_of(first) if b not in blocks or not blocks[b].is_closed]
+            split = [
+                b
+                for b in cheapest_parts(bounds, least)
+                if b not in blocks or not blocks[b].is_closed
+            ]
             if not split or is_closed(cutoff.cost, bound, is_whole):
                 return
             # Large blocks are seldom best, and the bounds of small ones count for them too.
@@ -94,31 +101,30 @@ def quota_forest(
             # A dearer tree is in no better forest.
             limit = rounded_up(cutoff.cost - least[-1 - block], is_whole)
             if block not in blocks:
-                blocks[block] = stack.enter_context(
-                    closing(_Block(quotas.tree(block), seed, tuning))
-                )
+                blocks[block] = stack.enter_context(closing(_Block(quotas.tree(block), seed)))
             work = blocks[block].advance(limit)
             found = blocks[block].known
-            for larger in range(block, len(bounds)):
-                if larger & block == block:
-                    bounds[larger] = max(bounds[larger], rounded_up(found.lower_bound, is_whole))
+            larger = np.arange(len(bounds)) & block == block
+            bounds[larger] = np.maximum(bounds[larger], rounded_up(found.lower_bound, is_whole))
             if found.cost < costs[block]:
                 costs[block] = found.cost
-                total, first = _cheapest_splits(costs)
+                total = yield from partition_prices(costs)
                 if total[-1] < 1.5 * cutoff.cost:
-                    trees = [blocks[part].known.edges for part in _blocks_of(first)]
+                    trees = [blocks[part].known.edges for part in cheapest_parts(costs, total)]
                     edges = as_ids(np.unique(np.concatenate([t for t in trees if t is not None])))
 
 
 class _Block:
     """The best tree and bound for one set of roots, and the search that improves them."""
 
-    def __init__(self, problem: PricedTree, seed: int, tuning: Tuning) -> None:
-        self._problem, self._tuning = problem, tuning
-        self._cursor = Cursor(lambda known: branch_and_bound(problem, known, seed, tuning))
-        plan = first_plan(problem, tuning)
-        self.known = Known(lower_bound=math.inf) if plan is None else Known(plan.edges, plan.cost)
-        self._work = 3 * tuning.seconds_per_arc * len(problem.graph.arc_head)
+    def __init__(self, problem: PricedTree, seed: int) -> None:
+        self._objective = problem.objective
+        self._cursor = Cursor(lambda known: branch_and_bound(problem, known, seed))
+        answer = first_answer(problem)
+        self.known = (
+            Known(lower_bound=math.inf) if answer is None else Known(answer.edges, answer.cost)
+        )
+        self._work = 3 * RATES.seconds_per_arc * len(problem.graph.arc_head)
 
     @property
     def is_closed(self) -> bool:
@@ -127,19 +133,11 @@ class _Block:
     def advance(self, limit: float) -> float:
         """Seek trees below the limit for one slice, and return the work."""
         work, self._work = self._work, 0.0
-        while work < self._tuning.slice_seconds / 2 and not self.is_closed:
+        while work < SLICE_SECONDS / 2 and not self.is_closed:
             known = self.known
-            progress = self._cursor.advance(known._replace(cost=min(known.cost, limit)))
-            if progress is not None:
+            if progress := self._cursor.advance(known._replace(cost=min(known.cost, limit))):
                 work += progress.work
-                if (
-                    progress.edges is not None
-                    and (plan := self._problem.plan(progress.edges)).cost < known.cost
-                ):
-                    known = known._replace(edges=plan.edges, cost=plan.cost)
-                self.known = known._replace(
-                    lower_bound=max(known.lower_bound, progress.lower_bound)
-                )
+                self.known = with_progress(self._objective, Record(known), progress).known
         return work
 
     def close(self) -> None:
@@ -161,23 +159,3 @@ def _distance_bounds(quotas: Quotas) -> list[float]:
             for block, bound in enumerate(bounds)
         ]
     return bounds
-
-
-def _cheapest_splits(prices: list[float]) -> tuple[list[float], list[int]]:
-    """Return for each set of roots its least price as a union of blocks, and one of those."""
-    least, first = list(prices), list(range(len(prices)))
-    for whole in range(1, len(prices)):
-        rest = others = whole & (whole - 1)
-        while rest:
-            if (price := prices[whole ^ rest] + least[rest]) <= least[whole]:
-                least[whole], first[whole] = price, whole ^ rest
-            rest = (rest - 1) & others
-    return least, first
-
-
-def _blocks_of(first: list[int]) -> list[int]:
-    blocks, rest = [], len(first) - 1
-    while rest:
-        blocks.append(first[rest])
-        rest ^= first[rest]
-    return blocks

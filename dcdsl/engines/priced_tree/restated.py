@@ -7,43 +7,18 @@ so that no tree gains by passing through it. A bound carries over whatever the s
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dcdsl.engines.priced_tree.duals import Choices
-from dcdsl.kernels.arrays import Ids, Mask, as_ids
+from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
 from dcdsl.kernels.shortest_paths import regions
-from dcdsl.model.instance import Instance
 from dcdsl.reductions.as_tree import tree_instance
+from dcdsl.reductions.reduction import Reduction, Ways
 from dcdsl.streams.precision import EPSILON, is_exact
 
 
-class Restated(NamedTuple):
-    """A tree of the instance costs `shift` more than its first `edge_count` edges with the prizes
-    that they forgo. Floats may err by `doubt`."""
-
-    instance: Instance
-    node_count: int
-    edge_count: int
-    shift: float
-    doubt: float
-
-    def cost_for(self, value: float) -> float:
-        return value + self.shift
-
-    def bound_from(self, bound: float) -> float:
-        return bound * (1 - self.doubt) - self.shift - abs(self.shift) * self.doubt
-
-    def members(self, edges: Ids) -> Mask:
-        graph, is_member = self.instance.graph, np.zeros(self.node_count, np.bool_)
-        real = edges[edges < self.edge_count]
-        is_member[graph.tail[real]] = is_member[graph.head[real]] = True
-        return is_member
-
-
-def as_steiner_tree(choices: Choices) -> Restated | None:
+def as_steiner_tree(choices: Choices) -> Reduction | None:
     """Restate the choices at their one root, or return None if it cannot reach a required node."""
     problem, (root,) = choices.problem, choices.roots
     graph, count = problem.graph, problem.node_count
@@ -77,11 +52,7 @@ def as_steiner_tree(choices: Choices) -> Restated | None:
     terminals = as_ids(np.append(np.flatnonzero(is_required | problem.is_leaf), own))
     surcharges = float(surcharge[hung].sum() + on_leaf.sum())
     is_whole = is_exact(4 * float(larger.cost.sum()) + problem.forgone, bool(problem.cost_step))
-    doubt = 0.0 if is_whole else 64 * EPSILON
-    return Restated(
-        tree_instance(larger, terminals),
-        count,
-        len(graph.cost),
-        surcharges - problem.forgone,
-        doubt,
-    )
+    operations, shift = 0 if is_whole else 64, surcharges - problem.forgone
+    offset = -shift - abs(shift) * operations * EPSILON
+    ways = Ways(lambda edges: edges[edges < len(graph.cost)])
+    return Reduction(tree_instance(larger, terminals), ways, offset, operations=operations)

@@ -7,44 +7,55 @@ from functools import cached_property
 
 import numpy as np
 
-from dcdsl.engines.priced_tree.branching import Step, recombined
+from dcdsl.engines.priced_tree.branching import POOL_SIZE, Step, recombined
+from dcdsl.engines.priced_tree.construct import FLAT_GAP
 from dcdsl.engines.priced_tree.moves import Move, PricedMoves
-from dcdsl.engines.priced_tree.problem import Plan, PricedTree
-from dcdsl.engines.priced_tree.tuning import Tuning
+from dcdsl.engines.priced_tree.problem import Answer, PricedTree
 from dcdsl.streams.protocol import Known, Progress, Stream
 
+_SHARES = (1, 3, 3)
+"""Of the search's time for restarts, for rerouting the served nodes, and for annealing."""
+_TIGHT_SHARES = (3, 1)
+"""The first two of those where the duals are nearly tight, and recombining gains most."""
+_FIRST_TURN = 0.08
+"""Turns start short, so that a short run tries every way."""
+_GROWTH = 1.5
+"""Each turn is this much longer, since slower cooling finds better trees."""
+_LONGEST_TURN = 3.0
+"""Longer turns would hold back their news."""
+_MOST_ANNEALED = 700
+"""On trees with more edges than this, annealing makes too few moves."""
 
-def search(problem: PricedTree, known: Known, seed: int, tuning: Tuning) -> Stream:
+
+def search(problem: PricedTree, known: Known, seed: int) -> Stream:
     """Report ever better trees, without end. It takes up the trees that others find."""
-    yield from _Search(problem, known, seed, tuning).run()
+    yield from _Portfolio(problem, known, seed).run()
 
 
-class _Search:
-    def __init__(self, problem: PricedTree, known: Known, seed: int, tuning: Tuning) -> None:
+class _Portfolio:
+    def __init__(self, problem: PricedTree, known: Known, seed: int) -> None:
         assert known.edges is not None
-        self._problem, self._tuning, self._known = problem, tuning, known
+        self._problem, self._known = problem, known
         self._random = np.random.default_rng([seed, 2])
-        self._moves = PricedMoves(problem, tuning, self._random)
-        self._best, self._recombining = problem.plan(known.edges), 0.0
-        self._pool: deque[Plan] = deque(maxlen=tuning.pool_size - 1)
+        self._moves = PricedMoves(problem, self._random)
+        self._best, self._recombining = problem.answer(known.edges), 0.0
+        self._pool: deque[Answer] = deque(maxlen=POOL_SIZE - 1)
 
     def run(self) -> Stream:
         """Give each way of searching a share of the time, which grows with each gain."""
-        problem, tuning = self._problem, self._tuning
+        problem = self._problem
         yield from self._taken(self._moves.polished(self._best))
         ways = [self._restart, self._reroute]
-        shares = list(tuning.shares[:2]) if self._is_flat else list(tuning.tight_shares)
+        shares = list(_SHARES[:2]) if self._is_flat else list(_TIGHT_SHARES)
         # Annealing reads the whole tree in each move. It pays where the duals are of little help.
-        if self._is_flat and len(self._best.edges) <= tuning.most_annealed:
+        if self._is_flat and len(self._best.edges) <= _MOST_ANNEALED:
             ways.append(self._anneal)
-            shares.append(tuning.shares[2])
+            shares.append(_SHARES[2])
         spent, gains, turns = np.zeros((3, len(ways)))
         while True:
             way = int(np.argmin((spent + 0.01) / (shares * np.sqrt(1 + gains))))
             before, began = self._best, self._work
-            work = min(
-                tuning.first_turn * tuning.growth ** min(turns[way], 99), tuning.longest_turn
-            )
+            work = min(_FIRST_TURN * _GROWTH ** min(turns[way], 99), _LONGEST_TURN)
             yield from ways[way](work * shares[way] / max(shares))
             spent[way] += self._work - began
             gains[way] += problem.rank(self._best) < problem.rank(before)
@@ -57,35 +68,35 @@ class _Search:
     def _restart(self, _: float) -> Stream:
         began = self._work
         for _ in range(2):
-            if (plan := self._perturbed()) is not None:
-                self._pool.append((yield from self._taken(self._moves.polished(plan))))
+            if (answer := self._perturbed()) is not None:
+                self._pool.append((yield from self._taken(self._moves.polished(answer))))
         yield from self._taken(self._recombined(max(self._work - began, 1e-3)))
 
     def _reroute(self, work: float) -> Stream:
-        plan = yield from self._taken(self._moves.rerouted(self._best, work))
-        yield from self._taken(self._moves.polished(plan))
+        answer = yield from self._taken(self._moves.rerouted(self._best, work))
+        yield from self._taken(self._moves.polished(answer))
 
     def _anneal(self, work: float) -> Stream:
-        plan = yield from self._taken(self._moves.annealed(self._best, work))
-        self._pool.append((yield from self._taken(self._moves.polished(plan))))
+        answer = yield from self._taken(self._moves.annealed(self._best, work))
+        self._pool.append((yield from self._taken(self._moves.polished(answer))))
 
-    def _taken(self, move: Move) -> Step[Plan]:
-        """Run a move, report its plan if that is the best, and learn what others have found."""
+    def _taken(self, move: Move) -> Step[Answer]:
+        """Run a move, report its answer if that is the best, and learn what others have found."""
         problem, seen = self._problem, self._known.edges
-        plan = yield from move
-        is_best = problem.rank(plan) < problem.rank(self._best)
-        self._best, work = min(plan, self._best, key=problem.rank), self._moves.take_work()
-        self._known = yield Progress(plan.edges if is_best else None, work=work, source="search")
+        answer = yield from move
+        is_best = problem.rank(answer) < problem.rank(self._best)
+        self._best, work = min(answer, self._best, key=problem.rank), self._moves.take_work()
+        self._known = yield Progress(answer.edges if is_best else None, work=work, source="search")
         if self._known.edges is not None and self._known.edges is not seen:
-            self._best = min(self._best, problem.plan(self._known.edges), key=problem.rank)
-        return plan
+            self._best = min(self._best, problem.answer(self._known.edges), key=problem.rank)
+        return answer
 
     @cached_property
     def _is_flat(self) -> bool:
-        is_wide = self._known.lower_bound < (1 - self._tuning.flat_gap) * self._known.cost
+        is_wide = self._known.lower_bound < (1 - FLAT_GAP) * self._known.cost
         return is_wide and not self._problem.has_weights
 
-    def _perturbed(self) -> Plan | None:
+    def _perturbed(self) -> Answer | None:
         """Build a tree to some of the wanted nodes at noisy costs, and then choose among all."""
         problem, moves, random = self._problem, self._moves, self._random
         noise = random.uniform(1, random.uniform(1.1, 2), problem.node_count)
@@ -102,9 +113,7 @@ class _Search:
         return moves.extended(tree.edges, is_member, arc_cost)
 
     def _recombined(self, work: float) -> Move:
-        problem, trees = self._problem, [plan.edges for plan in self._pool]
-        best, spent = yield from recombined(
-            problem, self._best, trees, work, self._random, self._tuning
-        )
+        problem, trees = self._problem, [answer.edges for answer in self._pool]
+        best, spent = yield from recombined(problem, self._best, trees, work, self._random)
         self._recombining += spent
         return best

@@ -5,42 +5,55 @@ from __future__ import annotations
 import numpy as np
 
 from dcdsl.engines.priced_tree.kernels.subtrees import by_ratio, most_profitable, packed
-from dcdsl.engines.priced_tree.problem import Plan, PricedTree
-from dcdsl.engines.priced_tree.tuning import Tuning
+from dcdsl.engines.priced_tree.problem import Answer, PricedTree
 from dcdsl.engines.steiner_tree.kernels.construct import Tree
 from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids
+from dcdsl.kernels.rates import RATES
 
-_PRICE_ROUNDS = 8
+_KNAPSACK_ITEMS = 128
+"""Slots on each side of the break that the knapsack decides. Others follow their ratio."""
+_KNAPSACK_BUCKETS = 96
+"""More buckets than this seldom find a better subtree."""
+_SECANTS = 8
 """Each round takes the secant of the two best parts, and few are ever needed."""
 
 
-def best_part(problem: PricedTree, tree: Tree, tuning: Tuning) -> Plan | None:
+def best_part(problem: PricedTree, tree: Tree) -> Answer | None:
     """Return a good feasible subtree, if one is found. For prizes it is the best one."""
     graph, is_required = problem.graph, problem.is_required.take(tree.nodes)
     if np.count_nonzero(is_required) < np.count_nonzero(problem.is_required):
         return None
     if problem.has_weights:
-        is_kept = _by_weight(problem, tree, tuning)
+        is_kept = _by_weight(problem, tree)
     else:
         cost = np.append(0.0, graph.cost.take(tree.edges))
         node_cost, prize = graph.node_cost.take(tree.nodes), problem.prize.take(tree.nodes)
         is_kept = most_profitable(tree.parent, tree.end, cost, node_cost, prize)
-    plan = problem.plan(tree.edges[is_kept[1:] & is_kept.take(tree.parent[1:])])
-    return plan if problem.value(plan) < np.inf else None
+    answer = problem.answer(tree.edges[is_kept[1:] & is_kept.take(tree.parent[1:])])
+    return answer if problem.value(answer) < np.inf else None
 
 
-def marginal_price(problem: PricedTree, tree: Tree) -> float:
-    """Return the price on weight at which the tree's best part just reaches the need or budget."""
+def part_work(problem: PricedTree, tree: Tree) -> float:
+    """Return the nominal seconds of `best_part`."""
+    calls, steps = 1, problem.node_count
+    if problem.has_weights:
+        items = min(len(tree.nodes), 3 * _KNAPSACK_ITEMS)
+        calls, steps = 3, steps + 20 * len(tree.nodes) + items * _KNAPSACK_BUCKETS
+    return calls * RATES.seconds_per_call + steps * RATES.seconds_per_step
+
+
+def marginal_multiplier(problem: PricedTree, tree: Tree) -> float:
+    """Return the multiplier at which the tree's best part just reaches the need or budget."""
     order, _, cost, weight = _in_order(problem, tree)
     weighed, paid = np.cumsum(weight.take(order)), np.cumsum(cost.take(order))
-    stop, price = _stop(problem, weighed, paid) - (not problem.has_budget), 0.0
+    stop, multiplier = _stop(problem, weighed, paid) - (not problem.has_budget), 0.0
     if not 0 < stop < len(order):
-        return price
-    for _ in range(_PRICE_ROUNDS):
-        gain = price * weighed - paid
+        return multiplier
+    for _ in range(_SECANTS):
+        gain = multiplier * weighed - paid
         light, heavy = gain[:stop].argmax(), stop + gain[stop:].argmax()
-        price = float((paid[heavy] - paid[light]) / max(weighed[heavy] - weighed[light], 1))
-    return price
+        multiplier = float((paid[heavy] - paid[light]) / max(weighed[heavy] - weighed[light], 1))
+    return multiplier
 
 
 def _in_order(problem: PricedTree, tree: Tree) -> tuple[Ids, int, Costs, Sums]:
@@ -59,12 +72,12 @@ def _stop(problem: PricedTree, weighed: Sums, paid: Costs) -> int:
     return int(np.searchsorted(weighed, problem.need)) + 1
 
 
-def _by_weight(problem: PricedTree, tree: Tree, tuning: Tuning) -> Mask:
+def _by_weight(problem: PricedTree, tree: Tree) -> Mask:
     """Take slots by their ratio, and let a knapsack decide those around the last that counts."""
     order, forced, cost, weight = _in_order(problem, tree)
     weighed, paid = np.cumsum(weight.take(order)), np.cumsum(cost.take(order))
     stop = _stop(problem, weighed, paid)
-    is_kept, reach = np.zeros(len(cost), np.bool_), tuning.knapsack_items
+    is_kept, reach = np.zeros(len(cost), np.bool_), _KNAPSACK_ITEMS
     low = max(stop - reach, forced, 1)
     high = min(stop + 2 * reach, len(order))
     is_kept[order[: max(stop, forced)]] = True
@@ -84,10 +97,10 @@ def _by_weight(problem: PricedTree, tree: Tree, tuning: Tuning) -> Mask:
     rate = min(float(amounts[0]) / float(amounts[1]), 1e300) if amounts[1] > 0 else 0.0
     is_packed = np.zeros(len(cost), np.bool_)
     is_packed[order[:low]] = True
-    is_packed[slots] = packed(beyond, sizes, values, float(capacity), rate, tuning.knapsack_buckets)
+    is_packed[slots] = packed(beyond, sizes, values, float(capacity), rate, _KNAPSACK_BUCKETS)
 
     def rank(is_in: Mask) -> tuple[float, float]:
-        return problem.rank(Plan(is_in, slots, cost[is_in].sum(), int(weight[is_in].sum())))
+        return problem.rank(Answer(is_in, slots, cost[is_in].sum(), int(weight[is_in].sum())))
 
     return min(is_kept, is_packed, key=rank)
 

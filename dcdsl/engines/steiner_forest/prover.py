@@ -29,11 +29,10 @@ from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
 from dcdsl.model.rule_kinds import Kind, kinds, ties
 from dcdsl.reductions.as_tree import tree_instance
-from dcdsl.streams.combine import Cursor
 from dcdsl.streams.options import Options
 from dcdsl.streams.precision import is_exact
 from dcdsl.streams.protocol import Known, Progress, Stream
-from dcdsl.streams.record import Record, with_progress
+from dcdsl.streams.record import Record, folded, with_progress
 
 _MOST_PARTS, _MOST_CHARGED_PARTS = 80, 9
 """Beyond these the prover rarely ends. Charges tie no cores together, so they prune late."""
@@ -221,10 +220,10 @@ class _PartitionSearch:
         first, work, _ = shortest_path_tree(graph, instance.is_core, terminals[0])
         yield from self._spend(work)
         record = with_progress(instance, Record(Known(cost=limit)), Progress(first.edges))
-        with Cursor(prove_tree(instance, record.known, self._options, alone=True)) as cursor:
-            while (progress := cursor.advance(record.known)) is not None:
-                record = with_progress(instance, record, progress)
-                yield from self._spend(progress.work)
+        prover = prove_tree(instance, record.known, self._options, alone=True)
+        for latest, progress in folded(instance, prover, record):
+            record = latest
+            yield from self._spend(progress.work)
         self._prices[block] = record.known
 
     def _spend(self, work: float, edges: Ids | None = None) -> Stream:

@@ -13,10 +13,10 @@ from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
-from dcdsl.model.pruning import pruned
 from dcdsl.reductions.as_tree import tree_instance
-from dcdsl.streams.combine import Cursor
+from dcdsl.streams.combine import limited
 from dcdsl.streams.protocol import Known, Progress, Stream
+from dcdsl.streams.record import Record, folded
 
 _LEAST_CORES = 4
 """A tree with fewer cores is as good as the general search leaves it."""
@@ -46,13 +46,9 @@ def _reshape(
     """Search for a tree on the cores, and report each gain together with the other edges."""
     graph, problem = instance.graph, tree_instance(instance.graph, cores)
     known = Known() if tree is None else Known(tree, cost_of(graph, tree))
-    with Cursor(tree_search(problem, known, seed)) as cursor:
-        while (progress := cursor.advance(known)) is not None:
-            found = None
-            if progress.edges is not None:
-                tree = pruned(problem, progress.edges)
-                if (cost := cost_of(graph, tree)) < known.cost:
-                    known, found = Known(tree, cost), np.concatenate((others, tree))
-            yield Progress(found, work=progress.work, source="tree search")
-            if (work := work - progress.work) <= 0:
-                return
+    stream = limited(tree_search(problem, known, seed), work)
+    for record, progress in folded(problem, stream, Record(known)):
+        found = None
+        if record.known.edges is not tree and (tree := record.known.edges) is not None:
+            found = np.concatenate((others, tree))
+        yield Progress(found, work=progress.work, source="tree search")

@@ -25,7 +25,7 @@ from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.reduction import Reduction, unchanged
-from dcdsl.streams.combine import Cursor, Stage, in_sequence, side_by_side
+from dcdsl.streams.combine import Cursor, Stage, side_by_side
 from dcdsl.streams.options import Options
 from dcdsl.streams.protocol import Known, Progress, Stream
 
@@ -138,7 +138,8 @@ class _Race:
             if not (stages := self._next_round(work)):
                 return
             if self._means.alone:
-                yield from in_sequence(stages, known)
+                for stage in stages:
+                    yield from stage((yield Progress()))
             else:
                 lanes = [stage(known) for stage in stages]
                 yield from side_by_side(lanes, self._means.options.together, known)

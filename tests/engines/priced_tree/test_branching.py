@@ -10,20 +10,20 @@ import pytest
 
 from dcdsl import Network, k_mst
 from dcdsl.engines.dual_ascent import rooted
-from dcdsl.engines.priced_tree import branching
+from dcdsl.engines.priced_tree import branching, presolve
 from dcdsl.engines.priced_tree.branches import Branch
-from dcdsl.engines.priced_tree.construct import first_plan
-from dcdsl.engines.priced_tree.driver import priced_tree, tracked
+from dcdsl.engines.priced_tree.construct import first_answer
 from dcdsl.engines.priced_tree.duals import Choices, Duals, Goal
 from dcdsl.engines.priced_tree.moves import PricedMoves
 from dcdsl.engines.priced_tree.presolve import presolved
 from dcdsl.engines.priced_tree.problem import PricedTree
 from dcdsl.engines.priced_tree.subsets import all_subsets
-from dcdsl.engines.priced_tree.tuning import TUNING
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
-from dcdsl.streams.options import Options
 from dcdsl.streams.protocol import Known
+from dcdsl.streams.record import Record, folded, is_settled
+
+from staged import staged
 
 KINDS = ("prizes", "quota", "budget")
 COSTS = (
@@ -112,15 +112,17 @@ def assert_is_a_tree(problem, edges):
 
 
 def assert_solves(problem, stream_of):
-    best, plan = optimum(problem), first_plan(problem, TUNING)
-    assert (plan is None) == (best == math.inf)
-    if plan is None or not len(problem.roots):
-        assert problem.value(plan) == pytest.approx(best)
+    best, answer = optimum(problem), first_answer(problem)
+    assert (answer is None) == (best == math.inf)
+    if answer is None or not len(problem.roots):
+        assert problem.value(answer) == pytest.approx(best)
         return
-    known = Known(plan.edges, problem.value(plan))
-    for known, progress in tracked(problem, stream_of(known), known):  # noqa: B020
+    known = Known(answer.edges, problem.value(answer))
+    for (known, *_), progress in folded(problem.objective, stream_of(known), Record(known)):  # noqa: B020
         assert progress.lower_bound <= best * (1 + 1e-13)
         assert_is_a_tree(problem, known.edges)
+        if is_settled(problem.objective, known):
+            break
     assert known.cost == pytest.approx(best)
     assert known.lower_bound > (
         best - 1 if problem.cost_step or problem.has_budget else best - 1e-8
@@ -131,14 +133,14 @@ def assert_solves(problem, stream_of):
 def test_the_whole_run_ends_at_the_optimum(kind):
     for seed in range(40):
         problem = random_problem(kind, seed)
-        assert_solves(problem, lambda k, p=problem: priced_tree(p, k, Options(math.inf)))
+        assert_solves(problem, lambda k, p=problem: staged(p, method="exact"))
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_trying_all_sets_alone_finds_the_optimum(kind):
     for seed in range(400, 440):
         problem = random_problem(kind, seed)
-        assert_solves(problem, partial(all_subsets, problem, tuning=TUNING))
+        assert_solves(problem, partial(all_subsets, problem))
 
 
 def test_huge_tied_costs_on_few_nodes_end_in_a_proof():
@@ -149,16 +151,19 @@ def test_huge_tied_costs_on_few_nodes_end_in_a_proof():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("tuning", [TUNING, replace(TUNING, most_open_bytes=0, least_presolved=1)])
-def test_branching_alone_finds_the_optimum(kind, tuning, monkeypatch):
+@pytest.mark.parametrize("is_cramped", [False, True])
+def test_branching_alone_finds_the_optimum(kind, is_cramped, monkeypatch):
     """With no heuristic to find it first, a wrong bound or test would cut the optimum off."""
     splits, with_any = [], Branch.with_any
-    monkeypatch.setattr(rooted, "_CROWD", tuning.most_open_bytes)
+    if is_cramped:
+        monkeypatch.setattr(rooted, "_CROWD", 0)
+        monkeypatch.setattr(branching, "_MOST_OPEN_BYTES", 0)
+        monkeypatch.setattr(presolve, "_LEAST_PRESOLVED", 1)
     monkeypatch.setattr(branching, "PricedMoves", Blind)
     monkeypatch.setattr(Branch, "with_any", lambda b, m: splits.append(m.sum()) or with_any(b, m))
     for seed in range(100, 150):
         problem = random_problem(kind, seed)
-        assert_solves(problem, lambda k, p=problem: branching.branch_and_bound(p, k, 0, tuning))
+        assert_solves(problem, lambda k, p=problem: branching.branch_and_bound(p, k, 0))
     assert len(splits) > 30
     assert kind == "prizes" or max(splits) > 1
 
@@ -173,8 +178,8 @@ def test_duals_hold_for_every_tree_at_any_price_and_moment(kind):
             for nodes, edges, cost in trees(problem)
             if edges and problem.weight[nodes].sum() >= problem.need and {*nodes} & {*problem.roots}
         ]
-        for price in (0.03, 0.4, 7.0) if costs else ():
-            duals = Duals(Choices.of(problem), Goal(problem.need, 2 * min(costs) + 9), price)
+        for multiplier in (0.03, 0.4, 7.0) if costs else ():
+            duals = Duals(Choices.of(problem), Goal(problem.need, 2 * min(costs) + 9), multiplier)
             for halvings in (1, 2, 3):
                 while not duals.ascent.is_done:
                     duals.advance(0)
@@ -186,20 +191,23 @@ def test_duals_hold_for_every_tree_at_any_price_and_moment(kind):
 
 
 @pytest.mark.parametrize("spacing", [1, 3])
-def test_presolve_keeps_the_optimum_and_lifts_its_tree(spacing):
+def test_presolve_keeps_the_optimum_and_lifts_its_tree(spacing, monkeypatch):
     """With a prize on each node edges are contracted, and with few of them chains are bypassed."""
-    shrunk, always = 0, replace(TUNING, least_presolved=1, worth_presolving=0)
+    monkeypatch.setattr(presolve, "_LEAST_PRESOLVED", 1)
+    monkeypatch.setattr(presolve, "_WORTH_PRESOLVING", 0)
+    shrunk = 0
     for seed in range(45):
         problem = random_problem("prizes", seed)
         problem = replace(
             problem, prize=np.where(np.arange(10) % spacing, 0, spacing * problem.prize)
         )
-        small, lift, *_ = presolved(problem, always)
+        reduction = presolved(problem)
+        small, lift = reduction.instance, reduction.lift
         _, edges, cost = min(trees(small), key=lambda tree: tree[2], default=(0, [], math.inf))
         assert cost == pytest.approx(optimum(problem))
         if cost < math.inf:
             assert_is_a_tree(problem, lift(as_ids(edges)))
-            assert cost == pytest.approx(problem.plan(lift(as_ids(edges))).cost)
+            assert cost == pytest.approx(problem.answer(lift(as_ids(edges))).cost)
             shrunk += small.node_count < problem.node_count
     assert shrunk > 20
 
@@ -208,28 +216,30 @@ def test_the_tree_prover_closes_rooted_branches(monkeypatch):
     handed, restate = [], branching.as_steiner_tree
     monkeypatch.setattr(branching, "PricedMoves", Blind)
     monkeypatch.setattr(branching, "as_steiner_tree", lambda c: handed.append(c) or restate(c))
-    eager = replace(TUNING, least_arcs_for_lps=0)
+    monkeypatch.setattr(branching, "_LEAST_ARCS_FOR_LPS", 0)
     for seed in range(300, 360):
         problem = random_problem("prizes", seed)
         if not problem.graph.node_cost.any():
-            proving = partial(branching.branch_and_bound, problem, seed=0, tuning=eager)
+            proving = partial(branching.branch_and_bound, problem, seed=0)
             assert_solves(problem, partial(proving, hands_over=True))
     assert len(handed) > 15
     assert any(choices.problem.is_leaf.any() for choices in handed)
 
 
 def test_hanging_parts_are_solved_apart(monkeypatch):
-    parts, solved = [], branching._Search._solved
+    parts, solved = [], branching._Branching._solved
     monkeypatch.setattr(branching, "PricedMoves", Blind)
-    monkeypatch.setattr(branching._Search, "_solved", lambda s, p: parts.append(p) or solved(s, p))
+    monkeypatch.setattr(
+        branching._Branching, "_solved", lambda s, p: parts.append(p) or solved(s, p)
+    )
     rings = [(0, 1, 2), (2, 3, 4, 5), (0, 6, 7), (7, 8, 9)]
     ends = [(ring[at - 1], ring[at]) for ring in rings for at in range(len(ring))]
     for seed in range(40):
         random, problem = Random(seed), random_problem("prizes", seed)
         graph = build_graph(10, *zip(*ends, strict=True), [random.randint(1, 9) for _ in ends])
         problem = replace(problem, graph=graph, prize=np.ceil(problem.prize))
-        tuning = replace(TUNING, least_hanging=2)
-        proving = partial(branching.branch_and_bound, problem, seed=0, tuning=tuning)
+        monkeypatch.setattr(presolve, "_LEAST_HANGING", 2)
+        proving = partial(branching.branch_and_bound, problem, seed=0)
         assert_solves(problem, partial(proving, hands_over=True))
     assert len(parts) > 15
 
@@ -238,7 +248,7 @@ def test_annealing_alone_improves_a_poor_tree():
     gains = 0
     for seed in range(0, 90, 3):
         problem = random_problem("prizes", seed)
-        moves = PricedMoves(problem, TUNING, np.random.default_rng(seed))
+        moves = PricedMoves(problem, np.random.default_rng(seed))
         if len(problem.roots) and not problem.is_leaf.any():
             start = moves.span(np.ones(10, np.bool_), int(problem.roots[0]))
             if start is not None and len(start.edges):
@@ -256,5 +266,5 @@ def test_a_huge_edge_does_not_hide_the_cheapest_edge_of_a_leaf():
     graph = build_graph(4, [0, 0, 1, 1], [1, 2, 2, 3], [1, 3, 2, 1e18])
     prize, is_leaf = np.array([np.inf, 9, 9, 0]), np.arange(4) == 2
     problem = PricedTree(graph, prize, is_leaf, np.zeros(4, np.int64))
-    moves = PricedMoves(problem, TUNING, np.random.default_rng(0))
+    moves = PricedMoves(problem, np.random.default_rng(0))
     assert moves.span(prize > 0, 0).cost == 3

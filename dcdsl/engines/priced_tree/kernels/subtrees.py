@@ -57,7 +57,7 @@ def _prune(
 
 
 def by_ratio(parent: Ids, cost: Costs, weight: Costs, is_forced: Mask) -> Ids:
-    """Order the slots as a rising price on weight takes them in, parents first (Horn's rule).
+    """Order the slots as a rising multiplier on weight takes them in, parents first (Horn's rule).
 
     The forced slots lead. They hold the root and each other's parents. Parts with no weight
     are left out.
