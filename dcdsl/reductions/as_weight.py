@@ -58,7 +58,9 @@ class _Features:
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
         self._added: list[tuple[Ids, Sums]] = []
-        self._budget = _READINGS * (len(instance.rules.entry_value) + instance.node_count + 10_000)
+        self._allowance = _READINGS * (
+            len(instance.rules.entry_value) + instance.node_count + 10_000
+        )
         self._simplified = cache(self._fewest_ways)
 
     def vector(self, feature: int) -> tuple[Ids, Sums]:
@@ -68,7 +70,7 @@ class _Features:
             if feature < given
             else self._added[feature - given]
         )
-        self._budget -= len(vector[0]) + 100
+        self._allowance -= len(vector[0]) + 100
         return vector
 
     def restated(self, constraint: Constraint) -> Constraint:
@@ -76,7 +78,7 @@ class _Features:
             return constraint
         ways = self._simplified(((constraint.feature, constraint.need), *constraint.escapes))
         trigger = constraint.trigger
-        if trigger != ALWAYS and self._budget > 0:
+        if trigger != ALWAYS and self._allowance > 0:
             bound, values = self.vector(trigger)
             settled = np.unique(np.concatenate((bound, *map(self._enough_alone, ways))))
             if len(settled) == self._instance.node_count and (values > 0).all():
@@ -88,13 +90,13 @@ class _Features:
         left = list(dict.fromkeys(ways))
         for way in ways:
             others = [other for other in left if other != way]
-            if self._budget <= 0 or not others:
+            if self._allowance <= 0 or not others:
                 break
             if any(self._implies(way, other) for other in others):
                 left = others
         for way in list(left):
             others = [other for other in left if other != way]
-            if self._budget <= 0 or not others:
+            if self._allowance <= 0 or not others:
                 break
             nodes = self._enough_alone(way)
             is_any_one = way in left and len(nodes) == len(self.vector(way[0])[0])

@@ -13,21 +13,23 @@ from dcdsl.kernels.rules import ALWAYS, build_rules
 from dcdsl.model.compiler import renumbered
 from dcdsl.model.instance import Instance, Projection, project
 from dcdsl.model.whole_graph import components
-from dcdsl.reductions.tuning import TUNING, Tuning
 from dcdsl.streams.combine import LEAST_TURN, Cursor
 from dcdsl.streams.precision import is_exact, rounded_down, rounded_up
 from dcdsl.streams.protocol import Known, Progress, Stream
 from dcdsl.streams.record import Record, is_settled, with_progress
 
+_MOST_PARTS = 32
+"""Cutting out a part reads the whole network, so any further components share a part."""
 
-def independent_parts(instance: Instance, tuning: Tuning = TUNING) -> list[Projection]:
+
+def independent_parts(instance: Instance) -> list[Projection]:
     """Return the components that hold a core, or nothing if there is only one."""
     component = components(instance.graph)
     with_cores = np.unique(component[instance.cores])
     if len(with_cores) < 2:
         return []
     with_cores = with_cores[np.argsort(-np.bincount(component)[with_cores], kind="stable")]
-    part_of, most = np.full(instance.node_count, NONE), tuning.most_parts
+    part_of, most = np.full(instance.node_count, NONE), _MOST_PARTS
     part_of[with_cores] = np.arange(len(with_cores)) % most
     inside = (part_of[component] == part for part in range(min(len(with_cores), most)))
     parts = (project(instance, as_ids(np.where(m, np.cumsum(m) - 1, NONE))) for m in inside)

@@ -9,12 +9,12 @@ from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.model.pruning import pruned
 from dcdsl.reductions.blank_nodes import with_chains_bypassed, without_dead_ends
-from dcdsl.reductions.forced_edges import with_bridges_folded
-from dcdsl.reductions.needless_edges import (
+from dcdsl.reductions.presolve import (
+    presolve,
+    with_bridges_folded,
     without_long_edges,
     without_parallel_edges,
 )
-from dcdsl.reductions.presolve import presolve
 from dcdsl.reductions.reduction import unchanged
 
 from brute_force import cost, is_feasible, optimum

@@ -17,20 +17,20 @@ class _Label:
     beside: Int32
 
 
-def has_detour(graph: Graph, patience: int) -> Mask:
-    """Search from each node, over `patience` times as many arcs as it has, and mark the edges.
+def has_detour(graph: Graph, scans: int) -> Mask:
+    """Search from each node, over `scans` times as many arcs as it has, and mark the edges.
 
     A path pays for its inner nodes. Of parallel edges only one is looked at.
     """
     labels = table(_Label, len(graph.node_cost), reached=NONE, beside=NONE)
     room, found = len(graph.arc_head) + 1, np.zeros(len(graph.cost), np.bool_)
-    _search(graph, patience, labels, np.empty(room), np.empty(room, np.int32), found)
+    _search(graph, scans, labels, np.empty(room), np.empty(room, np.int32), found)
     return found
 
 
 @kernel
 def _search(
-    graph: Graph, patience: int, labels: Table[_Label], keys: Costs, items: Ids, found: Mask
+    graph: Graph, scans: int, labels: Table[_Label], keys: Costs, items: Ids, found: Mask
 ) -> None:
     for source in range(len(labels)):
         radius = 0.0
@@ -38,15 +38,15 @@ def _search(
             label = labels[graph.arc_head[arc]]
             label.beside, label.edge = source, graph.arc_edge[arc]
             radius = graph.arc_cost[arc] if graph.arc_cost[arc] > radius else radius
-        budget = patience * (graph.first_arc[source + 1] - graph.first_arc[source])
+        scans_left = scans * (graph.first_arc[source + 1] - graph.first_arc[source])
         labels[source].reached, labels[source].distance = source, 0.0
         keys[0], items[0], size = 0.0, source, 1
-        while size > 0 and budget > 0:
+        while size > 0 and scans_left > 0:
             distance, node = keys[0], items[0]
             size = pop(keys, items, size)
             if distance > labels[node].distance:
                 continue
-            budget -= graph.first_arc[node + 1] - graph.first_arc[node]
+            scans_left -= graph.first_arc[node + 1] - graph.first_arc[node]
             for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
                 head, step = graph.arc_head[arc], graph.arc_cost[arc]
                 label = labels[head]

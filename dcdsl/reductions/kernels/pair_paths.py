@@ -16,15 +16,15 @@ class _Label:
     edge: Int32
 
 
-def pair_paths(graph: Graph, one: Ids, other: Ids, patience: int) -> tuple[Costs, Ids]:
+def pair_paths(graph: Graph, one: Ids, other: Ids, scans: int) -> tuple[Costs, Ids]:
     """Return each pair's distance, and the edges of all the paths.
 
-    The distance is infinite where a search over `patience` arcs finds no path.
+    The distance is infinite where a search over `scans` arcs finds no path.
     """
     labels, room = table(_Label, len(graph.node_cost), pair=NONE), len(graph.arc_head) + 1
     distance, is_used = np.full(len(one), np.inf), np.zeros(len(graph.cost), np.bool_)
     heap = np.empty(room), np.empty(room, np.int32)
-    _search(graph, as_ids(one), as_ids(other), patience, labels, *heap, distance, is_used)
+    _search(graph, as_ids(one), as_ids(other), scans, labels, *heap, distance, is_used)
     return distance, as_ids(np.flatnonzero(is_used))
 
 
@@ -33,7 +33,7 @@ def _search(
     graph: Graph,
     one: Ids,
     other: Ids,
-    patience: int,
+    scans: int,
     labels: Table[_Label],
     keys: Costs,
     items: Ids,
@@ -41,15 +41,15 @@ def _search(
     is_used: Mask,
 ) -> None:
     for pair in range(len(one)):
-        source, target, budget = one[pair], other[pair], patience
+        source, target, scans_left = one[pair], other[pair], scans
         labels[source].pair, labels[source].distance = pair, 0.0
         keys[0], items[0], size = 0.0, source, 1
-        while size > 0 and budget > 0 and items[0] != target:
+        while size > 0 and scans_left > 0 and items[0] != target:
             reach, node = keys[0], items[0]
             size = pop(keys, items, size)
             if reach > labels[node].distance:
                 continue
-            budget -= graph.first_arc[node + 1] - graph.first_arc[node]
+            scans_left -= graph.first_arc[node + 1] - graph.first_arc[node]
             for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
                 head = graph.arc_head[arc]
                 further = reach + graph.arc_cost[arc]
