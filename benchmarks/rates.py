@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import importlib
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,16 +21,17 @@ import numpy as np
 import dcdsl
 from benchmarks.cases import generated
 from dcdsl import Family, Network, Spec, all_of, connect, each, root
-from dcdsl.engines.bounds.stages import bounds
-from dcdsl.engines.branch_and_cut.driver import branch_and_cut
-from dcdsl.engines.steiner_forest.prover import forest_exact, forest_parts
-from dcdsl.kernels.arrays import Costs, as_ids
+from dcdsl.kernels.arrays import Costs
+from dcdsl.kernels.rates import RATES
+from dcdsl.methods.general import branch_and_cut
+from dcdsl.methods.job import Stage, started
+from dcdsl.methods.plans import BOUNDS_ALONE
 from dcdsl.methods.registry import MethodName
 from dcdsl.methods.run import run
 from dcdsl.model.instance import Instance
 from dcdsl.streams.combine import Cursor
 from dcdsl.streams.options import Options
-from dcdsl.streams.protocol import Known, Progress, Stream
+from dcdsl.streams.protocol import Known, Progress
 
 _NUDGE = 1e-9
 """So small that it rarely changes where a slice ends, and so large that floats can see it."""
@@ -49,30 +50,30 @@ class Workload(NamedTuple):
     edge_count: int
     method: MethodName = "auto"
     spec: Spec[int] | None = None
-    stage: Callable[[Instance, Known], Stream] | None = None
+    stage: Stage[Instance] | None = None
 
     def family(self) -> Family[int]:
         case = generated(self.kind, self.edge_count).make()
         return Family(Network.from_edges(case.edges), case.spec if self.spec is None else self.spec)
 
 
-def _partitions(instance: Instance, known: Known) -> Stream:
-    known = yield Progress(as_ids(range(instance.edge_count)))
-    yield from forest_exact(instance, forest_parts(instance) or [], known, Options())
-
-
 _GROUPS = all_of(root(0).reaches([v, 4000 - v]) for v in range(9, 1900, 47))
 _PAIRS = all_of(connect([v, v + 27]) for v in range(0, 140, 11))
 _PRICED = each(range(1, 2500, 7)).reaches_any([0]).or_pay(70)
 
+_TREES = [Workload("tree", 40_000), Workload("tree", 8000, "exact", _GROUPS)]
+_ENGINES = [
+    *(Workload(kind, 5000, stage=BOUNDS_ALONE) for kind in ("supply", "roots")),
+    Workload("supply", 3000, stage=branch_and_cut),
+    Workload("districts", 5000),
+    Workload("supply", 20_000),
+    Workload("forest", 300, "exact", _PAIRS),
+    Workload("tree", 5000, "exact", _PRICED),
+    *_TREES,
+]
+
 WORKLOADS = {
-    "bounds": [Workload("supply", 5000, stage=bounds), Workload("roots", 5000, stage=bounds)],
-    "branch_and_cut": [
-        Workload("supply", 3000, stage=branch_and_cut),
-        Workload("districts", 200, stage=branch_and_cut),
-    ],
-    "districts": [Workload("districts", 5000)],
-    "local_search": [Workload("supply", 20_000), Workload("roots", 5000)],
+    "kernels": _ENGINES,
     "paper": [
         Workload("supply", 900, "low_surplus"),
         *(Workload(kind, 40_000, "primal_dual") for kind in ("forest", "districts")),
@@ -82,8 +83,7 @@ WORKLOADS = {
     ],
     "priced_tree": [Workload("tree", 5000, "exact", _PRICED)],
     "reductions": [Workload("supply", 20_000)],
-    "steiner_forest": [Workload("forest", 300, "exact", _PAIRS, _partitions)],
-    "steiner_tree": [Workload("tree", 40_000), Workload("tree", 8000, "exact", _GROUPS)],
+    "steiner_tree": _TREES,
 }
 
 
@@ -97,8 +97,9 @@ class Rate(NamedTuple):
 
 
 def tunings() -> dict[str, Any]:
-    """Return the `Tuning` record of each folder that has nominal rates."""
-    package, found = Path(dcdsl.__file__).parent, {}
+    """Return the `Tuning` record of each folder that has nominal rates, and the shared ones."""
+    package = Path(dcdsl.__file__).parent
+    found: dict[str, Any] = {"kernels": RATES}
     for path in sorted(package.rglob("tuning.py")):
         module = ".".join(path.relative_to(package.parent).with_suffix("").parts)
         if _rates_of(tuning := importlib.import_module(module).TUNING):
@@ -175,8 +176,9 @@ def _slices(workload: Workload, work: float) -> tuple[Costs, Costs]:
             total += progress.work
         return progress
 
-    stream = workload.stage(family.instance, Known()) if workload.stage else None
-    records = run(family, workload.method, Options(effort=np.inf), stream)
+    options, stage = Options(effort=np.inf), workload.stage
+    stream = started(stage, family.instance, "auto", options, Known()) if stage else None
+    records = run(family, workload.method, options, stream)
     with patch.object(Cursor, "advance", timed), closing(records):
         for _ in records:
             if total >= work:
