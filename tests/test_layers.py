@@ -12,21 +12,31 @@ import dcdsl
 
 PACKAGE = Path(dcdsl.__file__).parent
 LAYERS = [
-    {"errors"},
-    {"kernels"},
-    {"spec"},
-    {"model"},
-    {"verify"},
-    {"streams"},
-    {"reductions"},
-    {"lp"},
-    {"paper"},
-    {"engines"},
-    {"methods"},
-    {"shell", "tables", "maps", "adapters", "reports", "formats", "cli"},
-    {"testing", "__init__", "__main__"},
+    "errors",
+    "kernels",
+    "spec",
+    "model",
+    "verify",
+    "streams",
+    "reductions",
+    "lp",
+    "paper",
+    "engines",
+    "methods",
+    "shell",
+    "tables",
+    "maps",
+    "adapters",
+    "reports",
+    "formats",
+    "cli",
+    "testing",
+    "__init__",
+    "__main__",
 ]
-LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
+WITH_EFFECTS = {"shell", "formats", "cli"}
+NOTEBOOK_HOOK = "dcdsl.model.solution", "dcdsl.reports"
+"""The one import that points up: a notebook displays a Solution by its report."""
 EFFECTS = {
     "time",
     "threading",
@@ -53,16 +63,45 @@ def modules():
         yield path, path.relative_to(PACKAGE).with_suffix("").parts[0]
 
 
+def name_of(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    )
+
+
+def needs_by_module():
+    """Follow every import, also those inside functions and those for type checkers alone."""
+    paths = {name_of(path): path for path, _ in modules()}
+    needs = {}
+    for module, path in paths.items():
+        named = (name for name in imports(path) if name.startswith("dcdsl."))
+        used = {
+            n if n in paths else n.rpartition(".")[0] for n in named if n != "dcdsl.__version__"
+        }
+        is_hook = module == NOTEBOOK_HOOK[0]
+        needs[module] = {n for n in used if not (is_hook and n.startswith(NOTEBOOK_HOOK[1]))}
+    return needs
+
+
+def level(module):
+    return LAYERS.index((*module.split("."), "__init__")[1])
+
+
 def test_imports_point_down_the_layers():
-    upward = [
-        (path.name, name)
-        for path, layer in modules()
-        for name in imports(path)
-        if name.startswith("dcdsl.")
-        and name != "dcdsl.__version__"
-        and LEVEL.get(name.split(".")[1], len(LAYERS) - 1) > LEVEL[layer]
-    ]
-    assert upward == []
+    needs = needs_by_module()
+    assert [(m, used) for m in needs for used in needs[m] if level(used) > level(m)] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    needs = needs_by_module()
+    assert set(TopologicalSorter(needs).static_order()) == set(needs)
+
+
+def test_no_module_is_imported_by_its_name_in_a_string():
+    by_string = {
+        name_of(path) for path, _ in modules() if 'import_module(f"dcdsl' in path.read_text("utf-8")
+    }
+    assert by_string == {"dcdsl"}
 
 
 def test_no_algorithm_depends_on_itself_through_another():
@@ -89,7 +128,7 @@ def test_effects_live_in_the_shell_and_numba_in_the_kernels():
         (path.name, name)
         for path, layer in modules()
         for name in (full.split(".")[0] for full in imports(path))
-        if LEVEL[layer] < LEVEL["shell"]
+        if layer not in WITH_EFFECTS
         and (name in EFFECTS or (name == "numba" and path.parent.name != "kernels"))
     ]
     assert misplaced == []
