@@ -90,7 +90,7 @@ def budget_or_stop(
     stream = budget_records(network, problem, limit, name, options)
     best, was_cut, is_interrupted = watched(stream, run, began, shown=_by_cost)
     assert best.known.edges is not None
-    plan = problem.plan(best.known.edges)
+    plan = problem.answer(best.known.edges)
     held = [
         value for node, value in zip(nodes, amounts.values, strict=True) if plan.is_member[node]
     ]

@@ -105,18 +105,3 @@ def limited(stream: Stream, work: float) -> Stream:
             known = yield progress
             if (work := work - progress.work) <= 0:
                 return
-
-
-def in_turns(cursors: Sequence[Cursor], known: Known) -> Stream:
-    """Share one lane evenly among streams, until all have ended."""
-    while live := [cursor for cursor in cursors if not cursor.has_ended]:
-        for cursor in live:
-            yield from cursor.run(known, TICK)
-            known = yield Progress()
-
-
-def in_sequence(stages: Sequence[Stage], known: Known) -> Stream:
-    """Run each stage to its end, starting it from what is known by then."""
-    for stage in stages:
-        yield from stage(known)
-        known = yield Progress()
