@@ -10,7 +10,6 @@ from functools import cache, partial
 
 import pytest
 
-from dcdsl.engines.bounds.stages import bounds
 from dcdsl.engines.branch_and_cut.driver import branch_and_cut
 from dcdsl.engines.enumeration import enumerating
 from dcdsl.engines.steiner_forest.prover import forest_exact, forest_parts
@@ -26,6 +25,7 @@ from dcdsl.engines.steiner_tree.prover import prove_tree
 from dcdsl.engines.steiner_tree.reductions import dropping
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import cost_of
+from dcdsl.methods import plans
 from dcdsl.model.pruning import pruned
 from dcdsl.reductions.as_proper import as_proper
 from dcdsl.reductions.as_tree import as_tree
@@ -37,6 +37,7 @@ from dcdsl.streams.protocol import Known, Progress
 from dcdsl.streams.record import last_record
 
 from random_problems import KINDS, PROPER, random_problem
+from staged import staged
 from tree_problems import hamming_tree, random_tree, result_of, tree_optimum, with_leaves
 
 NOISE = 1 + 1e-13
@@ -98,6 +99,9 @@ def exactly(instance, _):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_general_bounds(kind):
+    def bounds(instance, known):
+        return staged(instance, plans.BOUNDS_ALONE, known=known)
+
     for instance, best in solved_problems(kind):
         assert run_alone(instance, bounds, best.cost, best.edges, 0.1)[0] > best.cost / 2
 
