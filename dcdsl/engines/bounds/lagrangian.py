@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdsl.engines.bounds.formulation import Formulation
-from dcdsl.engines.bounds.kernels.flow_cuts import ROW_COUNT, SPENT, TERM_COUNT
+from dcdsl.engines.bounds.kernels.flow_cuts import ROW_COUNT, SPENT, TERM_COUNT, CutStyle
 from dcdsl.engines.bounds.kernels.proximal_lp import ROUND_UP, Row, Term, charge_columns, sweep
-from dcdsl.engines.bounds.separation import CutStyle, Separator
+from dcdsl.engines.bounds.separation import Separator
 from dcdsl.kernels.arrays import NONE, Costs, Mask, as_ids, spread, table
 from dcdsl.kernels.graph import twin_arcs
 from dcdsl.kernels.rates import RATES

@@ -6,8 +6,6 @@ That opens the arcs of least reduced cost, and the next cut is sought beyond the
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dcdsl.engines.bounds.formulation import Formulation
@@ -17,6 +15,7 @@ from dcdsl.engines.bounds.kernels.flow_cuts import (
     SPENT,
     TERM_COUNT,
     Arc,
+    CutStyle,
     Member,
     Node,
     Pool,
@@ -35,17 +34,6 @@ _MOST_WALKS = 2000
 """How many tabu searches one call begins. The budget mostly ends it sooner."""
 _LEAST_LINK = 0.01
 """A tabu search follows no edge with less on its two arcs together."""
-
-
-class CutStyle(NamedTuple):
-    """A cut must be violated by `violation`, and one flow yields `depth` nested cuts at most.
-
-    `creep` is added to every arc, so that a minimum cut has few arcs: an idea of Koch and Martin.
-    """
-
-    violation: float
-    creep: float
-    depth: int
 
 
 class Separator:
@@ -109,10 +97,9 @@ class Separator:
 
     def _flow(self, probes: Records, steps: int) -> int:
         pool = Pool(self.rows, self.terms, self.columns, self.is_usable, self.counters)
-        read = self._members, self._model.entries, self._model.ranks
-        budget = int(self.counters[SPENT]) + steps
-        space = self._nodes, self._arcs, self._queue, pool, self._random
-        return add_flow_cuts(probes, *read, *space, *self._style, budget)
+        model, style, budget = self._model, self._style, int(self.counters[SPENT]) + steps
+        read = probes, self._members, model.entries, model.ranks, self._nodes, self._arcs
+        return add_flow_cuts(*read, self._queue, pool, self._random, style, budget)
 
     def _found_sets(self, search: SetSearch, sites: Records, steps: int) -> Records:
         graph, probe = self._graph, search.probe[0]

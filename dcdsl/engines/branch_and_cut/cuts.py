@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from dcdsl.engines.bounds.formulation import Formulation, formulate
-from dcdsl.engines.bounds.kernels.flow_cuts import ROW_COUNT, SPENT, TERM_COUNT
+from dcdsl.engines.bounds.kernels.flow_cuts import ROW_COUNT, SPENT, TERM_COUNT, CutStyle
 from dcdsl.engines.bounds.root_order import choose_anchors, claims_of, own_claims, reaches
-from dcdsl.engines.bounds.separation import CutStyle, Separator
+from dcdsl.engines.bounds.separation import Separator
 from dcdsl.engines.branch_and_cut.relaxation import Outcome
 from dcdsl.kernels.arrays import Ids, Mask
 from dcdsl.kernels.rates import RATES

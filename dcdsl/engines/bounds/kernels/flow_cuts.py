@@ -80,6 +80,17 @@ class Arc:
     twin: Int32
 
 
+class CutStyle(NamedTuple):
+    """A cut must be violated by `violation`, and one flow yields `depth` nested cuts at most.
+
+    `creep` is added to every arc, so that a minimum cut has few arcs: an idea of Koch and Martin.
+    """
+
+    violation: float
+    creep: float
+    depth: int
+
+
 class Pool(NamedTuple):
     """The rows so far, and the point that they are held against. No term has an unusable column."""
 
@@ -101,13 +112,12 @@ def add_flow_cuts(
     queue: Ids,
     pool: Pool,
     random: RandomState,
-    violation: float,
-    creep: float,
-    depth: int,
+    style: CutStyle,
     budget: int,
 ) -> int:
-    """Add up to `depth` cuts for each probe until the budget is spent. Return the probes done."""
+    """Add cuts for each probe until the budget is spent. Return the probes done."""
     columns, counters = pool.columns, pool.counters
+    violation, creep, depth = style
     for number in range(len(probes)):
         probe = probes[number]
         if counters[SPENT] > budget:
