@@ -106,6 +106,12 @@ def priced_rule(rng, kind, nodes, amounts, bits, room=BITS):
             b = {node: rng.choice((-5, -3, -2, -1, 0, 0, 0, 2, 6)) for node in nodes}
             spec, left = priced(charge(b) >= 0, [n for n in nodes if b[n] < 0], rng.randint(4, 9))
             return spec, lambda part: left(part, b) + sum(max(b[n], 0) for n in part) >= 0
+        case "shedding_apart":
+            made = {node: rng.choice((0, 0, 0, 2, 3, 6)) for node in nodes}
+            used = {node: rng.choice((0, 1, 2, 3, 5)) for node in nodes}
+            rule = charge(made, demands=used) >= 0
+            spec, left = priced(rule, [n for n in nodes if used[n]], rng.randint(6, 9))
+            return spec, lambda part: left(part, used) <= sum(made[n] for n in part)
         case "lapsing_quota":
             needs = [(top, rng.randint(1, 2 + sum(weights.values()) // 2)) for top in some(1, 3)]
             rules = [(root(r).collects(weights, at_least=q), r, weights, q) for r, q in needs]

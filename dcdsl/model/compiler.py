@@ -93,11 +93,10 @@ class Features:
         return self._of_table[key]
 
     def on(self, nodes: ArrayLike, values: ArrayLike) -> int:
-        """Return the feature that has these values at these nodes."""
-        nodes, values = np.asarray(nodes, np.int64), np.asarray(values, np.int64)
-        order = nodes.argsort()
-        order = order[values[order] != 0]
-        return self._number(Vector(tuple(nodes[order].tolist()), tuple(values[order].tolist())))
+        """Return the feature that has these values at these nodes. Those of one node add up."""
+        nodes, slots = np.unique(np.asarray(nodes, np.int64), return_inverse=True)
+        np.add.at(sums := np.zeros(len(nodes), np.int64), slots, np.asarray(values, np.int64))
+        return self._number(Vector(*(tuple(some[sums != 0].tolist()) for some in (nodes, sums))))
 
     def _number(self, vector: Vector) -> int:
         number = self._numbers.setdefault(vector, len(self.vectors))

@@ -1,8 +1,8 @@
 """A spec with prices, compiled as one without them on a graph with helper nodes.
 
 A priced node gets a helper, which hangs from it by an edge at its price and gives it what it lacks.
-No other node can draw on that: the helper's charge cancels its own node's and no more, or else it
-counts towards a quota that only its own node has.
+No other node can draw on that: the helper's charge cancels its own node's demand and no more, or
+else it counts towards a quota that only its own node has.
 """
 
 from __future__ import annotations
@@ -121,10 +121,9 @@ class _Builder:
                 slots = slots[~np.isin(listed.nodes[slots], carriers)]
                 return self._served(listed, slots, listed.required, carriers, edges), edges
             case syntax.NoDeficit():
-                slots = slots[np.isin(listed.nodes[slots], carriers[values < 0])]
-                demands = -values[np.searchsorted(carriers, listed.nodes[slots])]
+                slots = slots[listed.loads[slots] > 0]
                 nodes = np.append(carriers, self._hang(listed, slots, edges))
-                return [(self._charge(nodes, np.append(values, demands)),)], edges
+                return [(self._charge(nodes, np.append(values, listed.loads[slots])),)], edges
             case syntax.MinWeight() | syntax.MinSize():
                 heavy = carriers[values >= plain.need]
                 slots = slots[~np.isin(listed.nodes[slots], heavy)]

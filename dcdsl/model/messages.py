@@ -60,6 +60,11 @@ def shown(number: float) -> str:
     return f"{number:,}" if isinstance(number, int) else f"{number:,.10g}"
 
 
+def printable(text: object) -> str:
+    """Spell out control characters, with which a label could drive a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
 def first_of(items: Sequence[object], noun: str) -> str:
     lines = list(map(str, items[:_MOST_PRINTED]))
     if len(items) > _MOST_PRINTED:

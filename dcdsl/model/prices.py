@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from dcdsl.errors import SpecError
-from dcdsl.kernels.arrays import Costs, Ids
+from dcdsl.kernels.arrays import Costs, Ids, Sums
 from dcdsl.model.network import Network
+from dcdsl.model.scales import Scales
 from dcdsl.model.unknown_nodes import numbers_of
 from dcdsl.spec import syntax
 from dcdsl.spec.values import Exact, Prices
@@ -31,6 +32,7 @@ class PriceList:
         Those of `reaches_any`. Other rules have none.
     """
 
+    network: Network[Any]
     priced: syntax.Priced
     nodes: Ids
     prices: Costs
@@ -45,6 +47,23 @@ class PriceList:
     @cached_property
     def has_int_prices(self) -> bool:
         return set(map(type, self.given)) <= {int}
+
+    @cached_property
+    def charges(self) -> tuple[Sums, Sums]:
+        """Of a rule on charges: each node's supply and its demand, as the instance's integers."""
+        rule = self.rule
+        assert isinstance(rule, syntax.NoDeficit)
+        values = np.array(Scales(self.network).of(rule.charges).values, np.int64)
+        nodes = numbers_of(self.network, rule.charges.labels, rule)
+        supply, demand = np.zeros((2, len(self.network.nodes)), np.int64)
+        np.add.at(supply, nodes, values.clip(min=0))
+        np.add.at(demand, nodes, -values.clip(max=0))
+        return supply, demand
+
+    @property
+    def loads(self) -> Sums:
+        """The demand that each of `nodes` drops if it is let off."""
+        return self.charges[1][self.nodes]
 
 
 def price_lists(network: Network[Any], expression: syntax.Expression) -> tuple[PriceList, ...]:
@@ -71,7 +90,7 @@ def _price_list(network: Network[Any], priced: syntax.Priced, seen: set[int]) ->
         numbers_of(network, counted.labels, priced)
     if len(nodes) < len(demanding):
         required = np.setdiff1d(demanding, nodes)
-    return PriceList(priced, nodes, _as_floats(priced, given), given, required, sources)
+    return PriceList(network, priced, nodes, _as_floats(priced, given), given, required, sources)
 
 
 def _as_floats(priced: syntax.Priced, given: tuple[Exact, ...]) -> Costs:

@@ -82,7 +82,7 @@ class Charge(_Unfinished, Generic[N]):
         )
 
     def __repr__(self) -> str:
-        return f"charge({self._charges})"
+        return syntax.charge_as_written(self._charges)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -161,15 +161,23 @@ class Each(_Unfinished, Generic[N]):
         return f"each({self._customers})"
 
 
-def charge(charges: NumberByNode[N]) -> Charge[N]:
+def charge(charges: NumberByNode[N], *, demands: NumberByNode[N] | None = None) -> Charge[N]:
     """Start a rule on supplies (positive) and demands (negative). Missing nodes count 0.
+
+    Further `demands`, from 0 up, are taken from the charges. Use them where a node has a supply as
+    well as a demand: `or_pay` then sheds the demand, and the supply stays.
 
     Examples
     --------
     >>> charge({"plant": 9, "mill": -5}) >= 0
     charge({'plant': 9, 'mill': -5}) >= 0
+    >>> charge({"works": 5}, demands={"works": 8, "farm": 4}) >= 0
+    charge({'works': 5, 'farm': -4}, demands={'works': 8}) >= 0
     """
-    return Charge(Amounts.of(charges, "charge", signed=True))
+    given = Amounts.of(charges, "charge", signed=True)
+    if demands is None:
+        return Charge(given)
+    return Charge(given.less(Amounts.of(demands, "demand", signed=False)))
 
 
 def connect(nodes: Iterable[N], *more: Never) -> Proper[N]:

@@ -14,7 +14,7 @@ from types import MappingProxyType
 from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 from dcdsl.errors import TooLarge
-from dcdsl.spec.values import Amounts, Exact, Nodes, Prices, shortened
+from dcdsl.spec.values import Amounts, Exact, Nodes, Prices, shortened, written
 
 Law: TypeAlias = Literal["plain", "proper", "monotone"]
 
@@ -76,7 +76,7 @@ class _Stated:
 @dataclass(frozen=True)
 class NoDeficit(_Stated):
     charges: Amounts
-    is_comparison, demanding_in_words = True, "nodes of negative charge"
+    is_comparison, demanding_in_words = True, "nodes with a demand"
 
     @property
     def condition(self) -> Condition:
@@ -87,7 +87,7 @@ class NoDeficit(_Stated):
         return Roles(supplies=self.charges.positive, demands=self.charges.negative)
 
     def __str__(self) -> str:
-        return f"charge({self.charges}) >= 0"
+        return f"{charge_as_written(self.charges)} >= 0"
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class Balanced(_Stated):
         return Roles(supplies=self.charges.positive, demands=self.charges.negative)
 
     def __str__(self) -> str:
-        return f"charge({self.charges}).balanced()"
+        return f"{charge_as_written(self.charges)}.balanced()"
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,7 @@ class Collects(_Stated):
         return Roles(roots={self.root: 1}, weights=self.weights.positive)
 
     def __str__(self) -> str:
-        return f"root({self.root!r}).collects({self.weights}, at_least={self.at_least!r})"
+        return f"root({self.root!r}).collects({self.weights}, at_least={written(self.at_least)})"
 
 
 @dataclass(frozen=True)
@@ -211,7 +211,7 @@ class MinWeight(_Stated):
         return Roles(weights=self.weights.positive)
 
     def __str__(self) -> str:
-        return f"weight({self.weights}) >= {self.at_least!r}"
+        return f"weight({self.weights}) >= {written(self.at_least)}"
 
 
 @dataclass(frozen=True)
@@ -268,7 +268,7 @@ class Priced:
     law: ClassVar[Law] = "plain"
 
     def __str__(self) -> str:
-        return f"{_as_operand(self.rule)}.or_pay({self.prices!r})"
+        return f"{_as_operand(self.rule)}.or_pay({written(self.prices)})"
 
 
 Rule: TypeAlias = BuiltIn | OwnRule | Priced
@@ -380,6 +380,11 @@ def without_prices(expression: Expression) -> Expression:
     if isinstance(expression, Junction):
         return type(expression)(tuple(map(without_prices, expression.parts)))
     return expression.rule if isinstance(expression, Priced) else expression
+
+
+def charge_as_written(charges: Amounts) -> str:
+    signed, demands = charges.apart()
+    return f"charge({signed}, demands={demands})" if demands.labels else f"charge({signed})"
 
 
 def _as_operand(expression: Expression) -> str:

@@ -50,13 +50,15 @@ def in_stable_order(items: Iterable[T]) -> list[T]:
 
 def plain_number(value: Any) -> Exact | None:
     """Return a finite real number as an int, float or Fraction, and anything else as None."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
     if isinstance(value, int | np.integer | np.bool_):
         return int(value)
     if isinstance(value, Decimal):
         return plain_number(Fraction(value)) if value.is_finite() else None
     if isinstance(value, Fraction):
         return value.numerator if value.denominator == 1 else value
-    if not isinstance(value, float | np.floating) or not math.isfinite(value):
+    if not isinstance(value, np.floating) or not math.isfinite(value):
         return None
     if isinstance(value, np.float32 | np.float16):
         # Widening would turn 0.1 into 0.10000000149 and a third into 0.33333334.
@@ -88,6 +90,11 @@ def label(value: Any, role: str) -> Hashable:
         ) from None
     found: Hashable = plain_label(value)
     return found
+
+
+def written(value: object) -> str:
+    """Give the `repr`, but of a float the one without noise: 0.1 + 0.2 is written 0.3."""
+    return repr(float(f"{value:.14g}") if isinstance(value, float) and value % 1 else value)
 
 
 def shortened(items: Iterable[T], total: int, show: Callable[[T], str], joint: str = ", ") -> str:
@@ -136,7 +143,10 @@ class Nodes:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Amounts:
-    """A number for each of some labels. Order and zeros do not count in comparisons."""
+    """A number for each of some labels. Order and zeros do not count in comparisons.
+
+    Among charges a label may stand twice: with its supply, and with a demand that can be shed.
+    """
 
     labels: tuple[Hashable, ...]
     values: tuple[Exact, ...]
@@ -153,11 +163,32 @@ class Amounts:
                 node = labels[values.index(None)]
                 number(by_label[node], f"The {role} of node {node!r}")
         if not signed and (least := min(values, default=0)) < 0:
+            advice = (
+                "Give its size"
+                if role == "demand"
+                else "For supply and demand, write charge(...) >= 0"
+            )
+            node = labels[values.index(least)]
             raise SpecError(
-                f"The {role} of node {labels[values.index(least)]!r} is {least}, and weights "
-                "cannot be negative. For supply and demand, write charge(...) >= 0."
+                f"The {role} of node {node!r} is {least}, and {role}s cannot be negative. {advice}."
             )
         return Amounts(labels, values)
+
+    def less(self, demands: Amounts) -> Amounts:
+        """Take the demands from these charges. A node's supply stays apart from its demand."""
+        rows, apart = dict(self.items()), {}
+        for node, demand in demands.items():
+            if (held := rows.get(node, 0)) <= 0:
+                rows[node] = held - demand
+            elif demand:
+                apart[node] = -demand
+        return Amounts((*rows, *apart), (*rows.values(), *apart.values()))
+
+    def apart(self) -> tuple[Amounts, Amounts]:
+        """Undo `less`. The second part is empty unless some node has a supply and a demand."""
+        count = len(set(self.labels))
+        demands = Amounts(self.labels[count:], tuple(-value for value in self.values[count:]))
+        return Amounts(self.labels[:count], self.values[:count]), demands
 
     def items(self) -> Iterable[tuple[Hashable, Exact]]:
         return zip(self.labels, self.values, strict=True)
@@ -189,7 +220,7 @@ class Amounts:
         return Amounts, (self.labels, self.values)  # a hash is good in one process only
 
     def __repr__(self) -> str:
-        shown = shortened(self.items(), len(self.labels), lambda i: f"{i[0]!r}: {i[1]!r}")
+        shown = shortened(self.items(), len(self.labels), lambda i: f"{i[0]!r}: {written(i[1])}")
         return f"{{{shown}}}"
 
 

@@ -119,7 +119,7 @@ class Partition:
         """Judge `charge(...) >= 0` once the demands of these nodes are dropped."""
         gone = {self.network.nodes[node] for node in dropped.tolist()}
         # They stay in the sum, as a demand and its cancelling, to keep the doubt of the others.
-        rows = [*charges.items(), *((node, -b) for node, b in charges.items() if node in gone)]
+        rows = [*charges.items(), *((n, -b) for n, b in charges.items() if b < 0 and n in gone)]
         names = self._names(node for node, _ in rows)
         return _deficits(ExactSums([value for _, value in rows], names, self._strict))
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from dcdsl.kernels.arrays import Mask, group_by
 from dcdsl.model.prices import PriceList
-from dcdsl.model.scales import Scales
 from dcdsl.spec import syntax
 from dcdsl.spec.values import Amounts
 from dcdsl.verify.check import Partition
@@ -101,11 +100,8 @@ def _outside_the_kept_tree(partition: Partition, prices: PriceList, binds: Mask)
 
 
 def _shed(partition: Partition, prices: PriceList, charges: Amounts, binds: Mask) -> Mask:
-    network, names = partition.network, partition.name[prices.nodes]
-    charge, net = np.zeros((2, len(binds)), np.int64)
-    charge[[network.index[node] for node in charges.labels]] = Scales(network).of(charges).values
-    np.add.at(net, partition.name, charge)
-    demand = -charge[prices.nodes]
+    names, demand = partition.name[prices.nodes], prices.loads
+    np.add.at(net := np.zeros(len(binds), np.int64), partition.name, np.subtract(*prices.charges))
     first, order = group_by(names, len(binds))
     is_short = binds & (net < 0)
     is_shed: Mask = is_short[names] & (demand > 0)

@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 
 from dcdsl import Network, charge, check, connect, each
+from dcdsl.verify import shedding
 from dcdsl.verify.shedding import cheapest_shedding
 
 from brute_force import cost
 from priced_problems import PRICED, feasible_choices, priced_problem
 
 
-@pytest.mark.parametrize("kind", PRICED)
+@pytest.mark.parametrize("kind", [*PRICED, "shedding_apart"])
 def test_any_edges_pay_the_least_that_makes_them_feasible(kind):
     verdicts = []
     for seed in range(25):
@@ -45,6 +46,40 @@ def test_shedding_among_thousands_of_loads_meets_the_deficit_exactly():
     demands = np.random.default_rng(2).integers(1, 10**4, 3000)
     shed = cheapest_shedding(demands, demands * 0.3, deficit := int(demands.sum()) // 3)
     assert demands[shed].sum() == deficit
+
+
+@pytest.mark.parametrize("style", ["proportional", "two rates", "float"])
+def test_states_that_are_paired_with_the_next_loads_miss_no_choice(style, monkeypatch):
+    pairings, best_pair = [], shedding._best_pair
+    monkeypatch.setattr(
+        shedding, "_best_pair", lambda *a: pairings.append(len(a[2])) or best_pair(*a)
+    )
+    rng, choices = np.random.default_rng(3), np.arange(1 << 16)[:, None] >> np.arange(16) & 1
+    for _ in range(10):
+        demands = rng.integers(10**8, 10**9, 16)
+        rates = {
+            "proportional": 1,
+            "two rates": rng.integers(1, 3, 16),
+            "float": rng.uniform(1, 1.01, 16),
+        }
+        price, deficit = demands * rates[style] / 7, int(demands.sum() * rng.uniform(0.2, 0.8))
+        least = (choices @ price)[choices @ demands >= deficit].min()
+        shed = cheapest_shedding(demands, price, deficit)
+        assert demands[shed].sum() >= deficit and price[shed].sum() == pytest.approx(least, 1e-12)
+    assert max(pairings) > 5
+
+
+@pytest.mark.parametrize("step", [1, 10**8])
+def test_one_price_for_each_unit_takes_few_states(step, monkeypatch):
+    """The loads have many digits, or have few beside a supply that has many."""
+    states, undominated = [], shedding._undominated
+    monkeypatch.setattr(
+        shedding, "_undominated", lambda *a: states.append(len(a[0])) or undominated(*a)
+    )
+    demands = np.random.default_rng(4).integers(10**10, 10**12, 1000) // step * step
+    shed = cheapest_shedding(demands, demands / 7e8, deficit := int(demands.sum()) // 5 + 1)
+    assert 0 <= demands[shed].sum() - deficit < max(step, 1e-9 * deficit)
+    assert sum(states) < 100_000
 
 
 def test_float_loads_that_just_fit_are_kept():

@@ -174,11 +174,13 @@ class RuleReaders:
 
     def _waived(self, rule: syntax.Priced) -> Waived:
         plain, (triggering, counted, *_) = self._reader(rule.rule), rule.rule.condition
-        demands = {node: self.features[node].get(plain.trigger, 0) for node in self._let_off[rule]}
         labels = self._network.nodes if triggering is None else triggering.labels
-        nodes = map(self._index.__getitem__, labels)
-        values = (0 if n in demands else self.features[n].get(plain.trigger, 0) for n in nodes)
-        reader = replace(plain, expression=rule, trigger=self._feature(rule, labels, tuple(values)))
+        values = self._scales.of(triggering).values if triggering else (1,) * len(labels)
+        demands, kept = dict.fromkeys(self._let_off[rule], 0), list(values)
+        for slot, node in enumerate(map(self._index.__getitem__, labels)):
+            if node in demands and (values[slot] < 0 or not isinstance(triggering, Amounts)):
+                demands[node], kept[slot] = values[slot], 0
+        reader = replace(plain, expression=rule, trigger=self._feature(rule, labels, tuple(kept)))
         if counted is not None and counted is triggering:
             need = plain.need - len(demands) * isinstance(counted, Nodes)
             reader = replace(reader, feature=reader.trigger, need=need, asked=need)
@@ -195,7 +197,8 @@ class RuleReaders:
             self._numbers[key] = feature = len(self._numbers) + 1
             for label, value in zip(labels, values, strict=True):
                 if value:
-                    self.features[self._index[label]][feature] = value
+                    held = self.features[self._index[label]]
+                    held[feature] = held.get(feature, 0) + value
         return self._numbers[key]
 
 
