@@ -8,13 +8,14 @@ its length. This is a plan of the topology only: it runs no power flow.
 """
 
 import sys
+from typing import Any
 
 import pandapower.networks
 import pandas as pd
 
 import dcdsl
 
-grid = pandapower.networks.case118()
+grid: Any = pandapower.networks.case118()
 
 base_ohms = grid.bus.vn_kv**2 / grid.sn_mva
 lines = grid.line.assign(
@@ -51,9 +52,9 @@ extra = {}
 for branch, result in enumerate(results):
     name = "{} {}".format(*branches.index[branch])
     if isinstance(result, dcdsl.Infeasible):
-        print(f"Without {name}, buses {sorted(result.component)} cannot be supplied")
+        print(f"Without {name}, buses {sorted(result.component, key=str)} cannot be supplied")
     elif isinstance(result, dcdsl.Solution) and branch in plan.edge_ids:
         extra[name] = result.cost / plan.cost - 1
 print(f"Of {len(results)} outages, {len(extra)} need another plan. The dearest:")
-for name in sorted(extra, key=extra.get, reverse=True)[:5]:
+for name in sorted(extra, key=extra.__getitem__, reverse=True)[:5]:
     print(f"  without {name}, at most {extra[name]:.1%} more")

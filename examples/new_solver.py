@@ -10,6 +10,7 @@ import sys
 from itertools import pairwise
 
 import rustworkx as rx
+from rustworkx.generators import grid_graph
 
 from dcdsl import Network, Residual, charge, plot, solve, spider, to_rustworkx
 
@@ -34,7 +35,7 @@ def nearest_help(network, spec):
     return spider(residual)
 
 
-lattice = rx.generators.grid_graph(6, 6)
+lattice = grid_graph(6, 6)
 network = Network.from_edges([(u, v, 1 + (u * v) % 7) for u, v in lattice.edge_list()])
 spec = charge({0: 6, 17: 4, 32: 5, 3: -3, 14: -4, 24: -2, 35: -4}) >= 0
 plan = nearest_help(network.with_coordinates({v: divmod(v, 6) for v in network.nodes}), spec)

@@ -24,7 +24,7 @@ network = dcdsl.from_networkx(graph, cost="metres", merge_arcs=True)
 litres_a_day = {name: round(node.base_demand * 86_400_000) for name, node in model.junctions()}
 
 # Which pipes should be made earthquake-proof, so that the largest users keep some source?
-largest_users = sorted(litres_a_day, key=litres_a_day.get)[-40:]
+largest_users = sorted(litres_a_day, key=litres_a_day.__getitem__)[-40:]
 sources = model.tank_name_list + model.reservoir_name_list
 zones = dcdsl.solve(network, dcdsl.each(largest_users).reaches_any(sources))
 print(zones)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -20,12 +21,18 @@ from dcdsl.spec.algebra import Monotone, Proper, Spec, checked_spec
 
 N = TypeVar("N", bound=Hashable)
 
+_DEFAULT_COSTS = (
+    "The graph names no costs, so each edge costs 1 beside these prices. "
+    "Give cost= where you convert it: an attribute's name, or one number such as 0."
+)
+
 
 @dataclass(frozen=True)
 class Family(Generic[N]):
     """The non-empty sets of nodes that break a spec. A forest must have an edge out of each.
 
-    Of a spec with prices, they are the sets that break it while no node is let off.
+    Of a spec with prices, they are the sets that break it while no node is let off. Required
+    edges are taken as paid for: in the family's `network` they exist already.
 
     Examples
     --------
@@ -40,9 +47,12 @@ class Family(Generic[N]):
 
     network: Network[N]
     spec: Spec[N]
+    stated: Network[N] = field(init=False, repr=False)
+    """The network as it was given. Internal."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "network", as_network(self.network))
+        stated = as_network(self.network)
+        vars(self).update(stated=stated, network=stated.prepaid())
         checked_spec(self.spec)
         try:
             if not self.is_one_priced_rule:
@@ -50,6 +60,8 @@ class Family(Generic[N]):
         except SpecError:
             require_known_nodes(self.network, self.spec.expression)  # names them all
             raise
+        if self.network.has_default_costs and self.prices:
+            warnings.warn(_DEFAULT_COSTS, stacklevel=4)
 
     @cached_property
     def instance(self) -> Instance:
@@ -111,11 +123,11 @@ class Family(Generic[N]):
             raise InputError(f"The set holds {culprit}") from None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Family, (self.network, self.spec)
+        return Family, (self.stated, self.spec)
 
 
 def already_compiled(network: Network[N], spec: Spec[Any], instance: Instance) -> Family[N]:
     """Return a family of this instance. The spec only tells methods of what kind it is."""
     family: Family[N] = object.__new__(Family)
-    vars(family).update(network=network, spec=spec, instance=instance, prices=())
+    vars(family).update(network=network, stated=network, spec=spec, instance=instance, prices=())
     return family

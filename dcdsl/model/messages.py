@@ -5,7 +5,14 @@ from __future__ import annotations
 import difflib
 from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import fields
 from textwrap import indent
+from typing import Any
+
+from dcdsl.spec.values import written
+
+DIGITS = 10
+"""Of a cost or a bound. A bound allows for float error in the digits after these."""
 
 _MOST_COMPARED = 200_000
 _MOST_NAMED = 100
@@ -57,7 +64,13 @@ def _hint(label: object, labels: Sequence[Hashable]) -> str:
 
 def shown(number: float) -> str:
     """Format a number for people, without float noise."""
-    return f"{number:,}" if isinstance(number, int) else f"{number:,.10g}"
+    return f"{number:,}" if isinstance(number, int) else f"{number:,.{DIGITS}g}"
+
+
+def fields_shown(record: Any) -> str:
+    """Give a dataclass's usual `repr`, without float noise."""
+    members = (f"{f.name}={written(getattr(record, f.name), DIGITS)}" for f in fields(record))
+    return f"{type(record).__name__}({', '.join(members)})"
 
 
 def printable(text: object) -> str:

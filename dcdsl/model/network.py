@@ -4,34 +4,48 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import compress
-from typing import Any, Generic, TypeVar
+from itertools import chain, compress
+from typing import TYPE_CHECKING, Any, Generic, Protocol, SupportsIndex, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from dcdsl.errors import InputError
+from dcdsl.errors import Infeasible, InputError
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, frozen
 from dcdsl.kernels.graph import Graph, build_graph
 from dcdsl.model.geometry import Geometry, as_point, distances, points_of
-from dcdsl.model.inputs.edges import edge_columns
+from dcdsl.model.inputs.edges import EdgeColumns, array_columns, edge_columns
 from dcdsl.model.inputs.nodes import node_numbers, priced_nodes, with_further_nodes
 from dcdsl.model.messages import counted, missing_node
-from dcdsl.spec.values import Exact, Number, in_stable_order
+from dcdsl.spec.algebra import MYPY
+from dcdsl.spec.values import Column, Exact, Number, in_stable_order
 
 N = TypeVar("N", bound=Hashable)
+M = TypeVar("M", bound=Hashable)
+N_co = TypeVar("N_co", bound=Hashable, covariant=True)
+
+_PUBLIC = """coordinates edge_ids edges existing_ids from_arrays from_edges ids_between leaves
+nearest_node node_costs nodes required_ids with_coordinates with_existing with_leaves with_required
+without"""
+
+
+class EdgeRows(Protocol[N_co]):
+    """Any iterable of (u, v, cost). From an `Iterable`, pyright would infer the very labels."""
+
+    def __iter__(self) -> Iterator[tuple[N_co, N_co, Number]]: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network(Generic[N]):
     """An undirected network with non-negative costs, on node labels of type N.
 
-    Build one with `Network.from_edges`. It is a snapshot: it neither changes the caller's
-    objects nor follows their later changes. Members that the manual's reference does not list,
-    such as `graph` and `positions`, serve the solvers and may change.
+    Build one with `Network.from_edges` or `Network.from_arrays`. It is a snapshot: it neither
+    changes the caller's objects nor follows their later changes. The members that `dir` does not
+    list, such as `graph` and `positions`, serve the solvers and may change.
 
     Attributes
     ----------
@@ -39,6 +53,8 @@ class Network(Generic[N]):
         The labels, in order of first appearance.
     existing_ids
         The edges that are built already, ascending. See `with_existing`.
+    required_ids
+        The edges that must be built, ascending. See `with_required`.
     """
 
     nodes: tuple[N, ...]
@@ -53,40 +69,82 @@ class Network(Generic[N]):
     """A copy of the graph or table that this was made from, to give answers in its form."""
     leaf_numbers: tuple[int, ...] = ()
     """Where the `leaves` stand in `nodes`, ascending."""
+    required_ids: tuple[int, ...] = ()
+    has_default_costs: bool = False
+    """Whether each edge costs 1 only because the graph that this was made from named no cost."""
+
+    if not TYPE_CHECKING:
+
+        def __new__(cls, *fields, **named):
+            if cls is Network and len(fields) < 3 and "given_costs" not in named:
+                raise TypeError("Build a network with Network.from_edges([(u, v, cost), ...]).")
+            return object.__new__(cls)
+
+    # mypy infers the class's own N, also in `Network[str | int].from_edges`. pyright does not.
+    if MYPY:
+
+        @staticmethod
+        def from_edges(
+            edges: Iterable[tuple[N, N, Number]],
+            *,
+            nodes: Iterable[N] = (),
+            node_costs: Mapping[N, Number] | Column | None = None,
+        ) -> Network[N]: ...
+
+    else:
+
+        @staticmethod
+        def from_edges(
+            edges: EdgeRows[M],
+            *,
+            nodes: Iterable[M] = (),
+            node_costs: Mapping[M, Number] | Column | None = None,
+        ) -> Network[M]:
+            """Build a network from (u, v, cost) rows. An edge's id is its position.
+
+            Parameters
+            ----------
+            edges
+                Parallel edges and loops are allowed. A set is put in a fixed order first.
+            nodes
+                Further nodes, for those that no edge touches.
+            node_costs
+                What a node costs, once, if a chosen edge touches it.
+
+            Examples
+            --------
+            >>> Network.from_edges([("plant", "mill", 4.5)], nodes=["depot"])
+            <Network of 3 nodes and 1 edge>
+            """
+            columns = edge_columns(edges)
+            labels = with_further_nodes(columns.labels, nodes)
+            return _network(columns._replace(labels=labels), node_costs)
 
     @staticmethod
-    def from_edges(
-        edges: Iterable[tuple[N, N, Number]],
+    def from_arrays(
+        ends: ArrayLike,
+        costs: ArrayLike,
+        node_count: SupportsIndex | None = None,
         *,
-        nodes: Iterable[N] = (),
-        node_costs: Mapping[N, Number] | None = None,
-    ) -> Network[N]:
-        """Build a network from (u, v, cost) rows. An edge's id is its position.
+        node_costs: Mapping[int, Number] | Column | None = None,
+    ) -> Network[int]:
+        """Build a network on the nodes 0, 1, 2, ... from arrays. An edge's id is its row.
 
         Parameters
         ----------
-        edges
-            Parallel edges and loops are allowed. A set is put in a fixed order first.
-        nodes
-            Further nodes, for those that no edge touches.
+        ends, costs
+            For each of m edges its two nodes, as an (m, 2) array of whole numbers, and its cost.
+        node_count
+            By default one more than the highest node in `ends`.
         node_costs
-            What a node costs, once, if a chosen edge touches it.
+            What a node costs, once, if a chosen edge touches it. An array has one for each node.
 
         Examples
         --------
-        >>> Network.from_edges([("plant", "mill", 4.5)], nodes=["depot"])
-        <Network of 3 nodes and 1 edge>
+        >>> Network.from_arrays([[0, 2], [2, 1]], [1.5, 4], 4)
+        <Network of 4 nodes and 2 edges>
         """
-        columns = edge_columns(edges)
-        labels = with_further_nodes(columns.labels, nodes)
-        priced = priced_nodes(labels, node_costs)
-        node_cost = np.zeros(len(labels))
-        node_cost[[node for node, _ in priced]] = [float(cost) for _, cost in priced]
-        with np.errstate(over="ignore"):
-            if not columns.costs.sum() + node_cost.sum() < 1e300:
-                raise InputError("The costs add up to more than 1e300. Use a larger unit.")
-        graph = build_graph(len(labels), columns.tail, columns.head, columns.costs, node_cost)
-        return Network(labels, graph, columns.given_costs, priced)
+        return _network(array_columns(ends, costs, node_count), node_costs)
 
     @cached_property
     def edges(self) -> tuple[tuple[N, N, float], ...]:
@@ -121,7 +179,7 @@ class Network(Generic[N]):
         arcs = slice(graph.first_arc[one], graph.first_arc[one + 1])
         return self.ids(graph.arc_edge[arcs][graph.arc_head[arcs] == other])
 
-    def without(self, edge_ids: Iterable[int]) -> Network[N]:
+    def without(self, edge_ids: Iterable[SupportsIndex]) -> Network[N]:
         """Return the network with these edges out of service. The others keep their ids.
 
         Nothing is copied until the result is solved, so thousands of outages take little room.
@@ -135,7 +193,7 @@ class Network(Generic[N]):
         removed = {*self.removed_ids, *whole.ids(whole.positions(edge_ids))}
         return _Outage(whole, tuple(sorted(removed))) if removed else self
 
-    def with_existing(self, edge_ids: Iterable[int]) -> Network[N]:
+    def with_existing(self, edge_ids: Iterable[SupportsIndex]) -> Network[N]:
         """Return the network with these edges built already: they and their ends cost nothing.
 
         A solution lists those that it relies on, and its `new_edges` are what is left to build.
@@ -159,6 +217,45 @@ class Network(Generic[N]):
             given_node_costs=tuple(pair for pair in whole.given_node_costs if node_cost[pair[0]]),
             existing_ids=tuple(sorted({*whole.existing_ids, *whole.ids(built)})),
         ).without(self.removed_ids)
+
+    def with_required(self, edge_ids: Iterable[SupportsIndex]) -> Network[N]:
+        """Return the network in which these edges must be built and paid for, useful or not.
+
+        Every solution lists them, and its cost and bound include them. They may close a cycle,
+        which no other chosen edge does. An edge that `without` takes out is no longer required.
+
+        Examples
+        --------
+        >>> from dcdsl import connect, solve
+        >>> ring = Network.from_edges([("a", "b", 1), ("b", "c", 2), ("a", "c", 4)])
+        >>> solve(ring.with_required([2]), connect(["b", "c"])).edges
+        (('a', 'b', 1), ('a', 'c', 4))
+        """
+        ids = tuple(sorted({*self.whole.required_ids, *self.ids(self.positions(edge_ids))}))
+        return replace(self.whole, required_ids=ids).without(self.removed_ids)
+
+    @cached_property
+    def required_cost(self) -> float:
+        return self.cost_at(self.positions(self.required_ids)) if self.required_ids else 0
+
+    def prepaid(self) -> Network[N]:
+        """Return the network whose optimum is `required_cost` less, and which requires no edge.
+
+        The required edges exist there, and a leaf that has one has no other.
+        """
+        if not self.required_ids:
+            return self
+        graph, required = self.graph, self.positions(self.required_ids)
+        tail, head = graph.tail[required], graph.head[required]
+        degree = np.bincount(np.append(tail, head[head != tail]), minlength=len(self.nodes))
+        for leaf in self.leaf_nodes[degree[self.leaf_nodes] > 1].tolist():
+            fault = f"The leaf {self.nodes[leaf]!r} has {degree[leaf]} required edges"
+            raise Infeasible(f"{fault}, and may have 1.", frozenset([self.nodes[leaf]]))
+        taken = self.leaf_nodes[degree[self.leaf_nodes] > 0]
+        at_taken = np.flatnonzero(np.isin(graph.tail, taken) | np.isin(graph.head, taken))
+        rivals = self.ids(as_ids(np.setdiff1d(at_taken, required)))
+        paid = replace(self.whole, required_ids=()).with_existing(self.required_ids)
+        return paid.without([*self.removed_ids, *rivals])
 
     def with_leaves(self, nodes: Iterable[N]) -> Network[N]:
         """Return the network in which nothing passes through these nodes, nor through its `leaves`.
@@ -184,7 +281,7 @@ class Network(Generic[N]):
         return frozen(self.leaf_numbers, np.int32)
 
     def with_coordinates(
-        self, coordinates: Mapping[N, Sequence[float]], *, lonlat: bool = False
+        self, coordinates: Mapping[N, Sequence[float] | NDArray[Any]], *, lonlat: bool = False
     ) -> Network[N]:
         """Return the network with places for its nodes, or for some of them.
 
@@ -253,7 +350,7 @@ class Network(Generic[N]):
     @cached_property
     def has_int_costs(self) -> bool:
         node_costs = (cost for _, cost in self.given_node_costs)
-        return {*map(type, self.given_costs), *map(type, node_costs)} <= {int}
+        return {int}.issuperset(map(type, chain(self.given_costs, node_costs)))
 
     def rows(self, positions: Ids) -> tuple[tuple[N, N, float], ...]:
         ends = (self.graph.tail[positions].tolist(), self.graph.head[positions].tolist())
@@ -267,11 +364,16 @@ class Network(Generic[N]):
         listed = positions.tolist()
         return tuple(listed if self.given_ids is None else (self.given_ids[p] for p in listed))
 
-    def positions(self, edge_ids: Iterable[int]) -> Ids:
+    def positions(self, edge_ids: Iterable[SupportsIndex]) -> Ids:
         """Return where the edges with these ids stand in `graph`."""
         if not isinstance(edge_ids, Iterable):
             raise InputError(f"Give a collection of edge ids, such as [0, 3], not {edge_ids!r}.")
         return as_ids([self._position(edge_id) for edge_id in in_stable_order(edge_ids)])
+
+    def start_positions(self, edge_ids: Iterable[SupportsIndex]) -> Ids:
+        """Do as `positions` does, but pass over the edges that `without` took out."""
+        named, removed = self.whole.ids(self.whole.positions(edge_ids)), set(self.removed_ids)
+        return self.positions([edge_id for edge_id in named if edge_id not in removed])
 
     def cost_at(self, positions: Ids) -> float:
         """Add up the caller's own numbers for distinct edges and the nodes that they touch."""
@@ -305,7 +407,7 @@ class Network(Generic[N]):
 
     def _content(self) -> tuple[object, ...]:
         ends = (self.graph.tail.tobytes(), self.graph.head.tobytes())
-        ids = self.edge_ids, self.existing_ids
+        ids = self.edge_ids, self.existing_ids, self.required_ids
         return self.nodes, ends, self.given_costs, self.given_node_costs, ids, self.leaf_numbers
 
     def __eq__(self, other: object) -> bool:
@@ -320,8 +422,11 @@ class Network(Generic[N]):
     def __reduce__(self) -> tuple[Any, ...]:
         columns = self.graph.tail, self.graph.head, self.graph.cost, self.graph.node_cost
         given = self.given_costs, self.given_node_costs, self.given_ids, self.existing_ids
-        marks = self.geometry, self.origin, self.leaf_numbers
-        return _unpickled, (self.nodes, columns, (*given, *marks))
+        marks = self.geometry, self.origin, self.leaf_numbers, self.required_ids
+        return _unpickled, (self.nodes, columns, (*given, *marks, self.has_default_costs))
+
+    def __dir__(self) -> list[str]:
+        return [*_PUBLIC.split(), *(name for name in super().__dir__() if name.startswith("__"))]
 
     def __repr__(self) -> str:
         nodes, edges = counted(len(self.nodes), "node"), counted(len(self.given_costs), "edge")
@@ -338,6 +443,7 @@ class _Outage(Network[N]):
         shared = ("nodes", "index", "given_node_costs", "geometry", "origin", "leaf_numbers")
         vars(self).update({name: getattr(whole, name) for name in shared})
         vars(self).update(_whole=whole, _removed_ids=removed_ids)
+        vars(self).update(has_default_costs=whole.has_default_costs)
 
     @property
     def whole(self) -> Network[N]:
@@ -366,6 +472,10 @@ class _Outage(Network[N]):
         return tuple(sorted(set(self._whole.existing_ids).difference(self._removed_ids)))
 
     @cached_property
+    def required_ids(self) -> tuple[int, ...]:
+        return tuple(sorted(set(self._whole.required_ids).difference(self._removed_ids)))
+
+    @cached_property
     def _is_kept(self) -> Mask:
         is_kept = np.ones(len(self._whole.given_costs), np.bool_)
         is_kept[self._whole.positions(self._removed_ids)] = False
@@ -378,6 +488,17 @@ class _Outage(Network[N]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Network.without, (self._whole, self._removed_ids)
+
+
+def _network(columns: EdgeColumns, node_costs: object) -> Network[Any]:
+    labels, node_cost = tuple(columns.labels), np.zeros(len(columns.labels))
+    for node, cost in (priced := priced_nodes(labels, node_costs)):
+        node_cost[node] = cost
+    with np.errstate(over="ignore"):
+        if not columns.costs.sum() + node_cost.sum() < 1e300:
+            raise InputError("The costs add up to more than 1e300. Use a larger unit.")
+    graph = build_graph(len(labels), columns.tail, columns.head, columns.costs, node_cost)
+    return Network(labels, graph, columns.given_costs, priced)
 
 
 def _shown(cost: Exact) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from itertools import chain
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, SupportsIndex, TypeVar
 
 import numpy as np
 from pyrsistent import PMap, PVector, pmap, pvector
@@ -16,13 +16,14 @@ from dcdsl.kernels.arrays import Costs, Ids, as_ids
 from dcdsl.kernels.rules import ALWAYS, Constraint
 from dcdsl.model.family import Family
 from dcdsl.model.instance import breaks
-from dcdsl.model.messages import counted
+from dcdsl.model.messages import counted, shown
 from dcdsl.model.network import Network
 from dcdsl.model.own_rules import Summaries, all_pass, merged, summarised
 from dcdsl.model.step import Step
 from dcdsl.spec.algebra import Spec
 
 N = TypeVar("N", bound=Hashable)
+M = TypeVar("M", bound=Hashable)
 
 _MOST_COPIED_SUMS = 200
 """Up to this many, copying a dict is faster than one update of a persistent map."""
@@ -85,13 +86,13 @@ class Residual(Generic[N]):
     """By leader, for the components that a bought edge touches."""
 
     @staticmethod
-    def of(network: Network[N], spec: Spec[N]) -> Residual[N]:
-        """Return the problem with nothing bought."""
+    def of(network: Network[M], spec: Spec[M]) -> Residual[M]:
+        """Return the problem with only its required edges bought, which `cost` leaves out."""
         if not (family := Family(network, spec)).is_plain:
             raise Unsupported("A Residual takes neither prices nor leaves. Use solve or spider.")
-        return untouched(family)
+        return untouched(family).contract(family.stated.required_ids)
 
-    def contract(self, edges: Iterable[int]) -> Residual[N]:
+    def contract(self, edges: Iterable[SupportsIndex]) -> Residual[N]:
         """Buy the edges with these ids. Those that are bought already cost nothing more."""
         return self.contract_at(self.family.network.positions(edges))
 
@@ -116,7 +117,7 @@ class Residual(Generic[N]):
 
     def __repr__(self) -> str:
         bought, cores = counted(len(self.bought), "edge"), counted(self.core_count, "core")
-        return f"<Residual with {bought} bought for {self.cost}, and {cores} left>"
+        return f"<Residual with {bought} bought for {shown(self.cost)}, and {cores} left>"
 
     def positions(self) -> Ids:
         return as_ids(sorted(self.bought))

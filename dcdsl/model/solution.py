@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Generic, TypeVar, overload
+from typing import Any, Generic, SupportsIndex, TypeVar, overload
 
 from dcdsl.errors import InputError
 from dcdsl.model.explain.reports import (
@@ -19,18 +19,21 @@ from dcdsl.model.explain.reports import (
     explain_node,
 )
 from dcdsl.model.explain.unserved import NodeReport
-from dcdsl.model.messages import counted, shown
+from dcdsl.model.messages import DIGITS, counted, printable, shown
 from dcdsl.model.network import Network
 from dcdsl.model.step import Step
+from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Spec
-from dcdsl.spec.values import shortened, stable_key
+from dcdsl.spec.values import shortened, stable_key, written
 
-N = TypeVar("N", bound=Hashable)
+N_co = TypeVar("N_co", bound=Hashable, covariant=True)
 
 
 @dataclass(frozen=True, repr=False)
-class Solution(Generic[N]):
+class Solution(Generic[N_co]):
     """A feasible forest from which no edge can be dropped without letting off another node.
+
+    Only edges that the network requires may be needless, or close a cycle.
 
     Attributes
     ----------
@@ -50,11 +53,14 @@ class Solution(Generic[N]):
     network, spec
         The problem.
     cut_short
-        Whether the time limit or Ctrl-C ended the run early. Only such a run may not repeat.
+        Whether the time limit or an interrupt ended the run early. Any other run gives the same
+        answer when it is repeated.
     unserved
         The nodes that are let off a rule. See `Spec.or_pay`.
     penalty
         The prices paid for them.
+    effort, seed
+        What the run was given, or None where it took none.
     """
 
     edge_ids: tuple[int, ...]
@@ -63,13 +69,15 @@ class Solution(Generic[N]):
     guarantee: float | None
     method: str
     steps: tuple[Step, ...] = field(compare=False)
-    network: Network[N]
-    spec: Spec[N]
+    network: Network[N_co]
+    spec: Spec[N_co]
     cut_short: bool = field(default=False, compare=False)
-    unserved: frozenset[N] = frozenset()
+    unserved: frozenset[N_co] = frozenset()
     penalty: float = 0
     let_off: tuple[tuple[int, ...], ...] = field(default=(), compare=False)
     """For each priced rule in written order, the numbers of its unserved nodes. Internal."""
+    effort: float | None = field(default=None, compare=False)
+    seed: int | None = field(default=None, compare=False)
 
     @property
     def optimal(self) -> bool:
@@ -82,10 +90,30 @@ class Solution(Generic[N]):
         return (self.cost - self.lower_bound) / self.cost if self.cost else 0.0
 
     @cached_property
-    def edges(self) -> tuple[tuple[N, N, float], ...]:
+    def edges(self) -> tuple[tuple[N_co, N_co, float], ...]:
         """The chosen edges as (u, v, cost), in the order of `edge_ids`."""
         whole = self.network.whole
         return whole.rows(whole.positions(self.edge_ids))
+
+    @cached_property
+    def nodes(self) -> frozenset[N_co]:
+        """The ends of the chosen edges, and the nodes that meet their rules without an edge.
+
+        So a tree of a single node has that node. A source counts if its rule has no other.
+
+        Examples
+        --------
+        >>> from dcdsl import connect, solve
+        >>> network = Network.from_edges([("a", "b", 9)])
+        >>> solve(network, connect(["a", "b"]).or_pay({"a": 1, "b": 2})).nodes
+        frozenset({'b'})
+        """
+        served: set[Any] = set()
+        for rule in syntax.built_in_rules(self.spec.expression):
+            served.update(self.network.nodes if (some := rule.demanding) is None else some)
+            if isinstance(rule, syntax.Served) and len(rule.sources.labels) == 1:
+                served.update(rule.sources.labels)
+        return frozenset(served - self.unserved).union(*(edge[:2] for edge in self.edges))
 
     @cached_property
     def new_edge_ids(self) -> tuple[int, ...]:
@@ -93,13 +121,13 @@ class Solution(Generic[N]):
         return tuple(sorted(set(self.edge_ids).difference(self.network.whole.existing_ids)))
 
     @cached_property
-    def new_edges(self) -> tuple[tuple[N, N, float], ...]:
+    def new_edges(self) -> tuple[tuple[N_co, N_co, float], ...]:
         """The edges to build as (u, v, cost), in the order of `new_edge_ids`."""
         whole = self.network.whole
         return whole.rows(whole.positions(self.new_edge_ids))
 
     @cached_property
-    def components(self) -> tuple[frozenset[N], ...]:
+    def components(self) -> tuple[frozenset[N_co], ...]:
         """The forest's parts, largest first. A node that no chosen edge touches is one too."""
         from dcdsl.model.whole_graph import components
 
@@ -110,14 +138,14 @@ class Solution(Generic[N]):
         return tuple(map(frozenset, sorted(parts.values(), key=len, reverse=True)))
 
     @overload
-    def explain(self) -> Explanation[N]: ...
+    def explain(self) -> Explanation[N_co]: ...
     @overload
-    def explain(self, edge_id: int) -> EdgeReport[N]: ...
+    def explain(self, edge_id: SupportsIndex) -> EdgeReport[N_co]: ...
     @overload
-    def explain(self, *, node: N) -> NodeReport[N]: ...
+    def explain(self, *, node: N_co) -> NodeReport[N_co]: ...  # type: ignore[misc]
     def explain(
-        self, edge_id: int | None = None, *, node: Any = ...
-    ) -> Explanation[N] | EdgeReport[N] | NodeReport[N]:
+        self, edge_id: Any = None, *, node: Any = ...
+    ) -> Explanation[N_co] | EdgeReport[N_co] | NodeReport[N_co]:
         """Say with what slack each component meets its rules, and why each edge is there.
 
         Each edge gets one rule that would fail without it. Given an edge id, the report is on
@@ -147,23 +175,33 @@ class Solution(Generic[N]):
 
     def __repr__(self) -> str:
         edges = counted(len(self.edge_ids), "edge")
-        return f"<Solution of {edges}: cost {self.cost}, lower bound {self.lower_bound}>"
+        claims = (
+            f"cost {written(self.cost, DIGITS)}, lower bound {written(self.lower_bound, DIGITS)}"
+        )
+        return f"<Solution of {edges}: {claims}>"
 
     def __str__(self) -> str:
-        trees = len({end for u, v, _ in self.edges for end in (u, v)}) - len(self.edges)
+        ends = {end for u, v, _ in self.edges for end in (u, v)}
+        trees = len(ends) - len(self.edges)
+        if self.network.required_ids:
+            trees = sum(not ends.isdisjoint(part) for part in self.components)
         size = f"{counted(len(self.edges), 'edge')} in {counted(trees, 'tree')}"
         if existing := len(self.edges) - len(self.new_edges):
             size += f", of which {existing:,} existing and {len(self.new_edges):,} to build"
         listed = self.new_edges
-        rows = shortened(listed, len(listed), lambda e: f"{e[0]} - {e[1]}: {shown(e[2])}", "\n  ")
-        summary = f"Cost {shown(self.cost)}: {size}\n{self._quality()}, by method {self.method}"
+        rows = shortened(listed, len(listed), _edge_text, "\n  ")
+        summary = f"Cost {shown(self.cost)}: {size}\n{self.quality}, by method {self.method}"
         if self.unserved:
-            names = shortened(sorted(self.unserved, key=stable_key), len(self.unserved), str)
+            names = shortened(sorted(self.unserved, key=stable_key), len(self.unserved), printable)
             unserved = counted(len(self.unserved), "node")
             summary += f"\n{unserved} unserved, for {shown(self.penalty)} of that cost: {names}"
         return f"{summary}\n  {rows}" if rows else summary
 
     def _quality(self) -> str:
+        return self.quality
+
+    @property
+    def quality(self) -> str:
         if self.optimal:
             return "Proved optimal"
         quality = f"Lower bound {shown(self.lower_bound)} (gap {self.gap:.2%})"
@@ -173,7 +211,7 @@ class Solution(Generic[N]):
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class BudgetSolution(Solution[N]):
+class BudgetSolution(Solution[N_co]):
     """A `Solution` from `budget_tree`, whose `optimal` and `gap` speak of the weight.
 
     Its `spec` asks for that weight at one node of the tree. Nothing is proved about the cost, so
@@ -205,10 +243,18 @@ class BudgetSolution(Solution[N]):
 
     def __repr__(self) -> str:
         edges = counted(len(self.edge_ids), "edge")
-        return f"<BudgetSolution of {edges}: weight {self.weight} of at most {self.weight_bound}>"
+        claims = (
+            f"weight {written(self.weight, DIGITS)} of at most {written(self.weight_bound, DIGITS)}"
+        )
+        return f"<BudgetSolution of {edges}: {claims}>"
 
-    def _quality(self) -> str:
+    @property
+    def quality(self) -> str:
         weight = f"Weight {shown(self.weight)} for a budget of {shown(self.budget)}"
         if self.optimal:
             return f"{weight}. Proved the most"
         return f"{weight}. At most {shown(self.weight_bound)} is possible (gap {self.gap:.2%})"
+
+
+def _edge_text(edge: tuple[Any, Any, float]) -> str:
+    return f"{printable(edge[0])} - {printable(edge[1])}: {shown(edge[2])}"

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from dcdsl.model.messages import fields_shown
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class Step:
     """A change to the chosen edges. Replaying a solution's steps gives its `edge_ids`.
 
@@ -23,3 +25,5 @@ class Step:
     added: tuple[int, ...]
     cost: float
     dropped: tuple[int, ...] = ()
+
+    __repr__ = fields_shown

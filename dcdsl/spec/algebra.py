@@ -4,22 +4,59 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, Never, NoReturn, TypeVar, assert_never, overload
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    Generic,
+    Never,
+    NoReturn,
+    Protocol,
+    TypeAlias,
+    TypeVar,
+    assert_never,
+    overload,
+)
 
 from dcdsl.errors import SpecError
 from dcdsl.spec import syntax
 from dcdsl.spec.syntax import AllOf, AnyOf, Expression, Law, OwnRule, rules_in, simplified
-from dcdsl.spec.values import Amounts, Number, Prices, in_stable_order, number
+from dcdsl.spec.values import Amounts, Column, Number, Prices, in_stable_order, number
 
 N = TypeVar("N", bound=Hashable)
 N_co = TypeVar("N_co", bound=Hashable, covariant=True)
+N_contra = TypeVar("N_contra", bound=Hashable, contravariant=True)
 S = TypeVar("S")
+if TYPE_CHECKING:
+    import typing_extensions
+
+    L = typing_extensions.TypeVar("L", bound=Hashable, default=Any)
+    """The labels of a user's rule, whose type a lambda does not tell."""
+else:
+    L = TypeVar("L", bound=Hashable)
+
+_Prices: TypeAlias = "_Keyed[N] | _Lookup[N] | Iterable[tuple[N, Number]]"
+MYPY = False
+"""True to mypy alone."""
 
 _UNFINISHED = "Finish it, in parentheses, as in (charge(b) >= 0) or (weight(w) >= k)."
 _NOT_NEGATIVE = (
     "and prices cannot be negative. What it costs to use a node "
     "belongs in the network's node_costs."
 )
+
+
+class _Keyed(Protocol[N_co]):
+    """A mapping whose keys are of a narrower type than the labels."""
+
+    def items(self) -> Iterable[tuple[N_co, Number]]: ...
+    def values(self) -> Iterable[Number]: ...
+
+
+class _Lookup(Protocol[N_contra]):
+    """A mapping whose keys are of a wider type than the labels, as from `Series.to_dict`."""
+
+    def __getitem__(self, node: N_contra, /) -> Number: ...
+    def values(self) -> Iterable[Number]: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +76,7 @@ class Spec(Generic[N_co]):
     expression: Expression
 
     @staticmethod
-    def from_predicate(holds: Callable[[frozenset[N]], bool], *, name: str = "") -> Spec[N]:
+    def from_predicate(holds: Callable[[frozenset[L]], bool], *, name: str = "") -> Spec[L]:
         """Make a rule from a test on a component's nodes.
 
         The law: if two disjoint sets pass, so does their union.
@@ -48,12 +85,12 @@ class Spec(Generic[N_co]):
 
     @staticmethod
     def from_summary(
-        of_node: Callable[[N], S],
+        of_node: Callable[[L], S],
         merge: Callable[[S, S], S],
         holds: Callable[[S], bool],
         *,
         name: str = "",
-    ) -> Spec[N]:
+    ) -> Spec[L]:
         """Make a rule from a summary of each node, a way to merge two, and a test on the result.
 
         `merge` is associative and commutative, and changes neither of its arguments.
@@ -61,7 +98,15 @@ class Spec(Generic[N_co]):
         """
         return Spec(_own_rule("plain", name, holds, of_node, merge))
 
-    def or_pay(self, prices: Mapping[Any, Number] | Number) -> Spec[N_co]:
+    @overload
+    def or_pay(self, prices: Number | Column) -> Spec[N_co]: ...
+    @overload
+    def or_pay(self: Spec[Never], prices: Mapping[N, Number]) -> Spec[N]: ...
+    @overload
+    def or_pay(self, prices: Mapping[N_co, Number]) -> Spec[N_co]: ...
+    @overload
+    def or_pay(self, prices: _Prices[N_co]) -> Spec[N_co]: ...
+    def or_pay(self, prices: Any) -> Spec[Any]:
         """Let any priced node off this rule, at its price. The others must still be served.
 
         `prices` maps nodes to numbers, or is one number for all of the rule's demanding nodes.
@@ -88,6 +133,17 @@ class Spec(Generic[N_co]):
     def __or__(self, other: Monotone[N_co]) -> Spec[N_co]: ...
     def __or__(self, other: Spec[Any]) -> Spec[Any]:
         return _either(self, other)
+
+    # mypy fixes a variable's type at its first value, and `spec &= ...` may make a Proper plain.
+    if MYPY:
+
+        def __iand__(self, other: Spec[N_co]) -> Any: ...
+        def __ior__(self, other: Monotone[N_co]) -> Any: ...
+
+    elif TYPE_CHECKING:  # pyright falls back on & and |
+
+        def __iand__(self, other: Never) -> Any: ...
+        def __ior__(self, other: Never) -> Any: ...
 
     # Hidden from type checkers, so that they reject these operands too.
     if not TYPE_CHECKING:
@@ -123,18 +179,18 @@ class Proper(Spec[N_co]):
     """A spec that a set meets exactly when the rest of the nodes do."""
 
     @staticmethod
-    def from_predicate(holds: Callable[[frozenset[N]], bool], *, name: str = "") -> Proper[N]:
+    def from_predicate(holds: Callable[[frozenset[L]], bool], *, name: str = "") -> Proper[L]:
         """Make a proper rule: if two of A, B and their disjoint union pass, so does the third."""
         return Proper(_own_rule("proper", name, holds))
 
     @staticmethod
     def from_summary(
-        of_node: Callable[[N], S],
+        of_node: Callable[[L], S],
         merge: Callable[[S, S], S],
         holds: Callable[[S], bool],
         *,
         name: str = "",
-    ) -> Proper[N]:
+    ) -> Proper[L]:
         """Make a proper rule from a summary, as `Spec.from_summary` does."""
         return Proper(_own_rule("proper", name, holds, of_node, merge))
 
@@ -150,18 +206,18 @@ class Monotone(Spec[N_co]):
     """A spec that stays met when nodes are added to a set."""
 
     @staticmethod
-    def from_predicate(holds: Callable[[frozenset[N]], bool], *, name: str = "") -> Monotone[N]:
+    def from_predicate(holds: Callable[[frozenset[L]], bool], *, name: str = "") -> Monotone[L]:
         """Make a monotone rule: if a set passes, so does every superset."""
         return Monotone(_own_rule("monotone", name, holds))
 
     @staticmethod
     def from_summary(
-        of_node: Callable[[N], S],
+        of_node: Callable[[L], S],
         merge: Callable[[S, S], S],
         holds: Callable[[S], bool],
         *,
         name: str = "",
-    ) -> Monotone[N]:
+    ) -> Monotone[L]:
         """Make a monotone rule from a summary, as `Spec.from_summary` does."""
         return Monotone(_own_rule("monotone", name, holds, of_node, merge))
 

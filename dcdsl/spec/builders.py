@@ -4,16 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, Never, NoReturn, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Never, NoReturn, TypeAlias, TypeVar, overload
+
+from numpy.typing import NDArray
 
 from dcdsl.errors import SpecError
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Monotone, Proper, Spec
-from dcdsl.spec.values import Amounts, Nodes, Number, count, label, number
+from dcdsl.spec.values import Amounts, Column, Nodes, Number, count, label, number
 
 N = TypeVar("N", bound=Hashable)
+M = TypeVar("M", bound=Hashable)
 
-NumberByNode: TypeAlias = "Mapping[N, Number] | Iterable[tuple[N, Number]]"
+_Array: TypeAlias = "NDArray[Any]"
+"""An array of labels, whose NumPy numbers become Python's."""
+NumberByNode: TypeAlias = "Mapping[N, Number] | Iterable[tuple[N, Number]] | Column"
+"""A number for each of some nodes: a mapping, pairs, a pandas Series or an array."""
 
 
 class _Unfinished:
@@ -120,7 +126,15 @@ class Root(_Unfinished, Generic[N]):
 
     _node: Hashable
 
-    def collects(self, weights: NumberByNode[N] | Weight[N], *, at_least: Number) -> Spec[N]:
+    @overload
+    def collects(self, weights: Column, *, at_least: Number) -> Spec[N]: ...
+    @overload
+    def collects(self, weights: Mapping[M, Number], *, at_least: Number) -> Spec[N | M]: ...
+    @overload
+    def collects(
+        self, weights: NumberByNode[M] | Weight[M], *, at_least: Number
+    ) -> Spec[N | M]: ...
+    def collects(self, weights: Any, *, at_least: Number) -> Spec[Any]:
         """The root's component weighs at least this much (Quota Tree).
 
         Many roots can share one copy of their weights: pass the same `weight(w)` to each.
@@ -132,7 +146,11 @@ class Root(_Unfinished, Generic[N]):
         """The root's component has at least this many nodes (k-MST)."""
         return Spec(syntax.Spans(self._node, count(at_least, "spans")))
 
-    def reaches(self, group: Iterable[N], *, at_least: Number = 1) -> Spec[N]:
+    @overload
+    def reaches(self, group: _Array, *, at_least: Number = 1) -> Spec[N]: ...
+    @overload
+    def reaches(self, group: Iterable[M], *, at_least: Number = 1) -> Spec[N | M]: ...
+    def reaches(self, group: Any, *, at_least: Number = 1) -> Spec[Any]:
         """The root's component has this many members of the group (Group, Covering Steiner)."""
         members = Nodes.of(group, "reaches")
         return Spec(syntax.Reaches(self._node, members, count(at_least, "reaches")))
@@ -150,7 +168,11 @@ class Each(_Unfinished, Generic[N]):
 
     _customers: Nodes
 
-    def reaches_any(self, sources: Iterable[N]) -> Spec[N]:
+    @overload
+    def reaches_any(self, sources: _Array) -> Spec[N]: ...
+    @overload
+    def reaches_any(self, sources: Iterable[M]) -> Spec[N | M]: ...
+    def reaches_any(self, sources: Any) -> Spec[Any]:
         """A component with a customer has a source, which serves any number of them."""
         return Spec(syntax.Served(self._customers, Nodes.of(sources, "reaches_any")))
 
@@ -161,7 +183,15 @@ class Each(_Unfinished, Generic[N]):
         return f"each({self._customers})"
 
 
-def charge(charges: NumberByNode[N], *, demands: NumberByNode[N] | None = None) -> Charge[N]:
+@overload
+def charge(charges: Column, *, demands: NumberByNode[Any] | None = None) -> Charge[Never]: ...
+@overload
+def charge(
+    charges: Mapping[N, Number], *, demands: Mapping[N, Number] | None = None
+) -> Charge[N]: ...
+@overload
+def charge(charges: NumberByNode[N], *, demands: NumberByNode[N] | None = None) -> Charge[N]: ...
+def charge(charges: Any, *, demands: Any = None) -> Charge[Any]:
     """Start a rule on supplies (positive) and demands (negative). Missing nodes count 0.
 
     Further `demands`, from 0 up, are taken from the charges. Use them where a node has a supply as
@@ -180,7 +210,11 @@ def charge(charges: NumberByNode[N], *, demands: NumberByNode[N] | None = None) 
     return Charge(given.less(Amounts.of(demands, "demand", signed=False)))
 
 
-def connect(nodes: Iterable[N], *more: Never) -> Proper[N]:
+@overload
+def connect(nodes: _Array) -> Proper[Any]: ...
+@overload
+def connect(nodes: Iterable[N]) -> Proper[N]: ...
+def connect(nodes: Any, *more: Any) -> Proper[Any]:
     """Ask that the nodes lie in one component (Steiner Tree; joined with `&`, Steiner Forest).
 
     Examples
@@ -205,7 +239,11 @@ def root(node: N) -> Root[N]:
     return Root(label(node, "The root"))
 
 
-def each(customers: Iterable[N]) -> Each[N]:
+@overload
+def each(customers: _Array) -> Each[Any]: ...
+@overload
+def each(customers: Iterable[N]) -> Each[N]: ...
+def each(customers: Any) -> Each[Any]:
     """Start the rule that each of these customers reaches some source.
 
     Examples
@@ -216,7 +254,13 @@ def each(customers: Iterable[N]) -> Each[N]:
     return Each(Nodes.of(customers, "each"))
 
 
-def weight(weights: NumberByNode[N]) -> Weight[N]:
+@overload
+def weight(weights: Column) -> Weight[Never]: ...
+@overload
+def weight(weights: Mapping[N, Number]) -> Weight[N]: ...
+@overload
+def weight(weights: NumberByNode[N]) -> Weight[N]: ...
+def weight(weights: Any) -> Weight[Any]:
     """Start a rule on the least weight of every component. Missing nodes count 0.
 
     Examples

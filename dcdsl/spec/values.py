@@ -9,7 +9,7 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from itertools import islice
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,13 @@ Exact: TypeAlias = int | float | Fraction
 Number: TypeAlias = "float | Fraction | Decimal | np.integer[Any] | np.floating[Any]"
 
 SHOWN_ITEMS = 8
+
+
+class Column(Protocol):
+    """A pandas Series, or an array with a number for each of the nodes 0, 1, 2, ..."""
+
+    def __array__(self) -> object: ...
+    def argmax(self) -> object: ...
 
 
 def plain_label(label: Any) -> Any:
@@ -92,9 +99,9 @@ def label(value: Any, role: str) -> Hashable:
     return found
 
 
-def written(value: object) -> str:
+def written(value: object, digits: int = 14) -> str:
     """Give the `repr`, but of a float the one without noise: 0.1 + 0.2 is written 0.3."""
-    return repr(float(f"{value:.14g}") if isinstance(value, float) and value % 1 else value)
+    return repr(float(f"{value:.{digits}g}") if isinstance(value, float) and value % 1 else value)
 
 
 def shortened(items: Iterable[T], total: int, show: Callable[[T], str], joint: str = ", ") -> str:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar, overload
+from typing import TYPE_CHECKING, Any, SupportsIndex, TypeVar, overload
 
 import numpy as np
 
 from dcdsl.errors import InputError
 from dcdsl.model.inputs.pygraph import as_network
-from dcdsl.model.messages import counted, shown
+from dcdsl.model.messages import counted, fields_shown, shown
 from dcdsl.model.network import Network
 from dcdsl.model.prices import price_lists
 from dcdsl.model.unknown_nodes import require_known_nodes
@@ -22,20 +22,22 @@ if TYPE_CHECKING:
 N = TypeVar("N", bound=Hashable)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Verdict:
     """What `check` found. It is true if the answer is feasible.
 
     Attributes
     ----------
     feasible
-        Whether every component meets the spec, and no leaf has two edges.
+        Whether every component meets the spec, no leaf has two edges, and every required
+        edge is there.
     cost
         The cost of the edges and of the nodes that they touch, and the `penalty`.
     is_forest
         Whether the edges are free of cycles and loops.
     reason
-        A component that breaks a rule and by how much, a leaf with two edges, or None.
+        A component that breaks a rule and by how much, a leaf with two edges, a missing edge,
+        or None.
     unserved, penalty
         The cheapest nodes to let off so that the edges are feasible, and their prices.
     """
@@ -47,24 +49,28 @@ class Verdict:
     unserved: frozenset[Any] = frozenset()
     penalty: float = 0
 
+    __repr__ = fields_shown
+
     def __bool__(self) -> bool:
         return self.feasible
 
     def __str__(self) -> str:
         if not self.feasible:
             return f"Not feasible: {self.reason}."
-        cycle = "" if self.is_forest else " The edges hold a cycle, so one can be dropped."
+        cycle = "" if self.is_forest else " The edges hold a cycle, so the rules can spare one."
         unserved = counted(len(self.unserved), "unserved node")
         paid = f", of which {shown(self.penalty)} for {unserved}" if self.unserved else ""
         return f"Feasible, at cost {shown(self.cost)}{paid}.{cycle}"
 
 
 @overload
-def check(network: Network[N], spec: Spec[N], edge_ids: Iterable[int]) -> Verdict: ...
+def check(network: Network[N], spec: Spec[N], edge_ids: Iterable[SupportsIndex]) -> Verdict: ...
 @overload
-def check(network: rx.PyGraph[Any, Any], spec: Spec[int], edge_ids: Iterable[int]) -> Verdict: ...
 def check(
-    network: Network[Any] | rx.PyGraph[Any, Any], spec: Spec[Any], edge_ids: Iterable[int]
+    network: rx.PyGraph[Any, Any], spec: Spec[int], edge_ids: Iterable[SupportsIndex]
+) -> Verdict: ...
+def check(
+    network: Network[Any] | rx.PyGraph[Any, Any], spec: Spec[Any], edge_ids: Iterable[SupportsIndex]
 ) -> Verdict:
     """Judge some edges against the spec as it was written, with no solver involved.
 
@@ -97,6 +103,10 @@ def check(
     chosen = in_place = Partition(network, distinct, prices)
     if network.existing_ids:
         in_place = Partition(network, with_existing_edges(network, distinct), prices)
+    if missing := set(network.required_ids).difference(network.ids(distinct), network.existing_ids):
+        ((u, v, _),) = network.rows(network.positions([min(missing)]))
+        reason = f"the required edge {min(missing)} ({u!r} - {v!r}) is missing"
+        return Verdict(False, cost, chosen.is_forest, reason)
     if fault := chosen.passed_leaf() or in_place.first_breach(expression):
         return Verdict(False, cost, chosen.is_forest, str(fault))
     paid = least_penalty(in_place, expression, prices)

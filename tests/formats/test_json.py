@@ -31,6 +31,7 @@ from random_problems import problems
 
 VERSION_1 = Path(__file__).parent / "version_1"
 VERSION_2 = Path(__file__).parent / "version_2"
+VERSION_3 = Path(__file__).parent / "version_3"
 PRICED = {"rule": "connect", "nodes": ["a", "b"], "prices": 1}
 
 labels = st.recursive(
@@ -101,6 +102,21 @@ def test_version_2_opens_for_good():
     assert dcdsl.check(problem.network, problem.spec, answer.edge_ids).cost == 4
 
 
+def test_version_3_opens_for_good(tmp_path):
+    network = Network.from_edges([("works", "farm", 1), ("works", "depot", 2)]).with_required([1])
+    rule = charge({"works": 5}, demands={"works": 8, "farm": 4}) >= 0
+    problem = Problem(network, rule.or_pay({"works": 80, "farm": 500}))
+    assert read_problem(VERSION_3 / "problem.json") == problem
+    for changed in (
+        problem,
+        Problem(network, size() >= 1),
+        Problem(network.without([1]), rule | (size() >= 2)),
+    ):
+        dcdsl.write_problem(tmp_path / "p.json", changed)
+        assert json.loads((tmp_path / "p.json").read_text())["version"] == 3
+        assert read_problem(tmp_path / "p.json") == changed
+
+
 def test_a_file_has_the_earliest_version_that_holds_it(tmp_path):
     def written(write, value):
         write(tmp_path / "a.json", value)
@@ -116,7 +132,8 @@ def test_a_file_has_the_earliest_version_that_holds_it(tmp_path):
     )
     assert written(dcdsl.write_solution, dcdsl.solve(new.network, size() >= 1))["version"] == 1
     stored = json.loads((VERSION_2 / "solution.json").read_text("utf-8"))
-    assert written(dcdsl.write_solution, dcdsl.solve(new)) == stored
+    fresh = written(dcdsl.write_solution, dcdsl.solve(new))
+    assert fresh.items() >= stored.items() and fresh["dcdsl_version"] == dcdsl.__version__
 
 
 @pytest.mark.parametrize("kind", PRICED_KINDS)
@@ -182,7 +199,14 @@ def test_code_is_neither_written_nor_run(tmp_path, file):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "format version 3.*Upgrade"),
+        ({"version": 4}, "format version 4.*Upgrade"),
+        ({"version": 2, "required": [0]}, '"required" needs "version": 3'),
+        ({"version": 3, "required": [1]}, "1 is not the id"),
+        (
+            {"rules": [{"rule": "balanced", "charges": {}, "demands": {}}]},
+            '"demands" needs "version": 3',
+        ),
+        ({"version": 3, "rules": [PRICED | {"demands": {}}]}, 'no key "demands"'),
         ({"leaves": ["a"]}, '"leaves" needs "version": 2'),
         ({"rules": [PRICED]}, r'rules\[0\]: the key "prices" needs "version": 2'),
         ({"version": 2, "leaves": ["c"]}, "at leaves: it names node 'c'"),

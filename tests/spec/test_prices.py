@@ -23,6 +23,8 @@ from dcdsl import (
     weight,
 )
 
+from priced_problems import assert_sound, optimum, priced_problem
+
 TREE = connect(["a", "b", "c"])
 LOADS = charge({"plant": 5, "mill": -2, "shed": 0}) >= 0
 
@@ -40,7 +42,7 @@ LOADS = charge({"plant": 5, "mill": -2, "shed": 0}) >= 0
         (TREE, None, "not None"),
         (TREE, [1, 2, 3], "in a mapping from node to number"),
         (TREE, {"d": 1}, "'d' has a price, but demands nothing"),
-        (LOADS, {"plant": 1}, "'plant' has a price.*negative charge"),
+        (LOADS, {"plant": 1}, "'plant' has a price.*nodes with a demand"),
         (LOADS, {"shed": 0}, "'shed' has a price"),
         (each(["a"]).reaches_any(["s"]), {"s": 1}, "'s' has a price.*customers"),
         (root("r").reaches(["a"]), {"a": 1}, "'a' has a price.*root"),
@@ -95,3 +97,39 @@ def test_prices_come_in_any_kind_of_number():
     ]:
         solution = solve(network, pair.or_pay(prices))
         assert (solution.cost, type(solution.cost), solution.optimal) == (paid, type(paid), True)
+
+
+def test_a_shed_load_leaves_the_supply_at_its_node():
+    network = Network.from_edges([("works", "farm", 1)])
+    rule = charge({"works": 5}, demands={"works": 8, "farm": 4}) >= 0
+    solution = solve(network, rule.or_pay({"works": 80, "farm": 500}))
+    assert (solution.cost, solution.unserved, solution.optimal) == (81, {"works"}, True)
+    explanation = solution.explain()
+    assert explanation.components[0].readings[0].slack == 1
+    assert explanation.unserved[0].waivers[0].reading.slack == -7
+
+
+def test_demands_at_other_nodes_are_plain_charges():
+    assert (charge({"a": 2, "c": -1}, demands={"b": 1, "a": 0, "c": 2}) >= 0) == (
+        charge({"a": 2, "b": -1, "c": -3}) >= 0
+    )
+    with pytest.raises(SpecError, match="demand of node 'b' is -1"):
+        charge({"a": 2}, demands={"b": -1})
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_supplies_beside_demands_against_brute_force(seed):
+    options = {"leaves": 3 * (seed % 2), "node_costs": seed % 3 == 0, "float_costs": seed > 3}
+    while (
+        best := optimum(
+            problem := priced_problem("shedding_apart", seed, nodes=(13, 13), **options)
+        )
+    ) == float("inf"):
+        seed += 100
+    assert "demands=" in repr(problem.spec)
+    for method in ("auto", "exact"):
+        solution = solve(
+            problem.network, problem.spec, method=method, effort=0 if method == "auto" else None
+        )
+        assert_sound(problem, solution, best)
+    assert solution.cost == pytest.approx(best)

@@ -11,12 +11,13 @@ from typing import Any
 from dcdsl.errors import InputError
 from dcdsl.tables import limits
 
-VERSION = 2
+VERSION = 3
 """Raise it for any new key or kind of value, and keep reading every earlier version.
 
-A file gets the earliest version that can hold it. Version 2 only adds keys, for prices and leaves,
-so a file of version 1 is read as one of version 2 that has none of them.
+A file gets the earliest version that can hold it. Later versions only add keys, so an earlier file
+is read as one that has none of them.
 """
+FIRST_VERSION_OF = {"leaves": 2, "prices": 2, "required": 3, "demands": 3}
 JSON_SUFFIXES = (".json", ".geojson")
 
 _OPENING = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{]|\[[\s\d,]*\]\s*\Z)')
@@ -78,9 +79,11 @@ def require_format(document: Any, kind: str) -> int:
     return version
 
 
-def require_version_2(version: int, value: Any, key: str) -> None:
-    if version < 2 and isinstance(value, dict) and key in value:
-        raise Malformed(f'the key "{key}" needs "version": 2, and the file has version {version}')
+def require_version(version: int, value: dict[str, Any]) -> None:
+    for key, first in FIRST_VERSION_OF.items():
+        if version < first and key in value:
+            needs = f'the key "{key}" needs "version": {first}'
+            raise Malformed(f"{needs}, and the file has version {version}")
 
 
 def require_keys(value: Any, required: Collection[str], optional: Collection[str] = ()) -> None:

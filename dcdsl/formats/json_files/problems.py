@@ -14,12 +14,13 @@ import numpy as np
 
 from dcdsl.errors import InputError, SpecError, TooLarge
 from dcdsl.formats.json_files.document import (
+    FIRST_VERSION_OF,
     Malformed,
     as_list,
     brief,
     require_format,
     require_keys,
-    require_version_2,
+    require_version,
 )
 from dcdsl.formats.json_files.values import (
     amounts_from_json,
@@ -51,7 +52,7 @@ FORMAT = "dcdsl-problem"
 _REQUIRED = ("format", "version", "edges", "rules")
 _OPTIONAL = (
     *("edge_ids", "existing", "nodes", "node_costs"),
-    *("coordinates", "courses", "lonlat", "weights", "leaves"),
+    *("coordinates", "courses", "lonlat", "weights", "leaves", "required"),
 )
 
 
@@ -75,19 +76,22 @@ def problem_to_json(problem: Problem[Any]) -> dict[str, Any]:
         "courses": [[e, courses[e].tolist()] for e in network.edge_ids if e in courses],
         "lonlat": network.geometry is not None and network.geometry.lonlat,
         "leaves": [labels[leaf] for leaf in network.leaf_numbers],
+        "required": list(network.required_ids),
     }
-    version = 2 if network.leaf_numbers or syntax.priced_rules(problem.spec.expression) else 1
-    return (
-        {"format": FORMAT, "version": version, "edges": edges}
-        | {key: value for key, value in optional.items() if value}
-        | _spec_to_json(problem.spec)
-    )
+    members = {key: value for key, value in optional.items() if value} | _spec_to_json(problem.spec)
+    head = {"format": FORMAT, "version": _version_for(members), "edges": edges}
+    return head | members
+
+
+def _version_for(members: dict[str, Any]) -> int:
+    inner = map(_version_for, members.get("rules") or members.get("of") or ())
+    return max([*(FIRST_VERSION_OF.get(key, 1) for key in members), *inner])
 
 
 def problem_from_json(document: Any, name: str) -> Problem[Any]:
     try:
         version = require_format(document, FORMAT)
-        require_version_2(version, document, "leaves")
+        require_version(version, document)
         require_keys(document, _REQUIRED, _OPTIONAL)
         problem = Problem(_network(document, name), _spec_from_json(document, name, version))
         require_known_nodes(problem.network, problem.spec.expression)
@@ -118,6 +122,8 @@ def _network(document: dict[str, Any], name: str) -> Network[Any]:
         network = replace(network, given_ids=tuple(ids))
     if existing := member(document, "existing", ids_from_json):
         network = network.with_existing(existing)
+    if required := member(document, "required", ids_from_json):
+        network = network.with_required(required)
     if leaves := member(document, "leaves", labels_from_json):
         try:
             network = network.with_leaves(leaves)
@@ -199,8 +205,8 @@ def _any_of(parts: list[Spec[Any]]) -> Spec[Any]:
 
 
 _FORMS = {
-    "no_deficit": _Form(("charges",), lambda b: charge(b) >= 0),
-    "balanced": _Form(("charges",), lambda b: charge(b).balanced()),
+    "no_deficit": _Form(("charges",), lambda b, d=None: charge(b, demands=d) >= 0),
+    "balanced": _Form(("charges",), lambda b, d=None: charge(b, demands=d).balanced()),
     "connect": _Form(("nodes",), connect),
     "collects": _Form(
         ("root", "weights", "at_least"), lambda r, w, k: root(r).collects(w, at_least=k)
@@ -247,10 +253,10 @@ def _rule_to_json(rule: syntax.Expression, names: Mapping[Amounts, str]) -> dict
         case syntax.Priced(bare, prices):
             listed = _amounts(prices) if isinstance(prices, Amounts) else number_to_json(prices)
             return _rule_to_json(bare, names) | {"prices": listed}
-        case syntax.NoDeficit(charges):
-            return made("no_deficit", _amounts(charges))
-        case syntax.Balanced(charges):
-            return made("balanced", _amounts(charges))
+        case syntax.NoDeficit(charges) | syntax.Balanced(charges):
+            signed, demands = map(_amounts, charges.apart())
+            kind = "balanced" if rule.condition.exact else "no_deficit"
+            return made(kind, signed) | ({"demands": demands} if demands else {})
         case syntax.Connect(nodes):
             return made("connect", _nodes(nodes))
         case syntax.Collects(top, weights, at_least):
@@ -321,11 +327,13 @@ class _RuleReader:
             found = "" if kind is None else f", not {brief(kind)}"
             raise Malformed(f'expected an object whose "rule" is one of {", ".join(_FORMS)}{found}')
         rule = {"at_least": 1} | rule if kind == "reaches" else rule
-        require_version_2(self._version, rule, "prices")
+        require_version(self._version, rule)
         keys, build = _FORMS[kind]
+        keys += ("demands",) * ("charges" in keys and "demands" in rule)
         require_keys(rule, ("rule", *keys), ("prices",) if self._version > 1 else ())
         readers: dict[str, Any] = {
             "charges": amounts_from_json,
+            "demands": amounts_from_json,
             "weights": self._weights,
             "root": label_from_json,
             "at_least": number_from_json,

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from typing import Any
 
+from dcdsl import __version__
 from dcdsl.errors import InputError
 from dcdsl.formats.answers import Answer, EdgeFinder, Unmatched
 from dcdsl.formats.json_files.document import (
@@ -43,7 +45,11 @@ def solution_to_json(solution: Solution[Any]) -> dict[str, Any]:
         "gap": solution.gap,
         "optimal": solution.optimal,
         "guarantee": solution.guarantee,
+        "dcdsl_version": __version__,
         "method": solution.method,
+        "effort": "inf" if solution.effort == math.inf else solution.effort,
+        "seed": solution.seed,
+        "cut_short": solution.cut_short,
         "edge_ids": list(solution.edge_ids),
         "edges": [[_end(u), _end(v), cost] for u, v, cost in solution.edges],
     }

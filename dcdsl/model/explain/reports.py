@@ -58,16 +58,20 @@ class Failure(Generic[N]):
 
 @dataclass(frozen=True, repr=False)
 class EdgeReport(Generic[N]):
-    """A chosen edge as (u, v, cost), and what would fail without it."""
+    """A chosen edge as (u, v, cost), and what would fail without it, unless it is `required`."""
 
     edge_id: int
     edge: tuple[N, N, float]
     failures: tuple[Failure[N], ...]
+    required: bool = False
 
     def __repr__(self) -> str:
         u, v, cost = self.edge
         heading = f"Without edge {self.edge_id} ({u!r} - {v!r}, cost {shown(cost)})"
-        return listing(heading, self.failures or ["nothing fails"])
+        return listing(
+            heading,
+            self.failures or ["a required edge is missing" if self.required else "nothing fails"],
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,19 +101,28 @@ class Explanation(Generic[N]):
 def explain(asked: Explained[N]) -> Explanation[N]:
     network, edge_of = asked.network.whole, asked.edge_of
     readers = RuleReaders(network, asked.expression, asked.let_off)
-    components, edges = [], {}
+    components, edges = (
+        [],
+        {e: EdgeReport(e, edge_of[e], (), True) for e in asked.network.required_ids},
+    )
+    required_at: dict[Hashable, list[int]] = {}
+    for edge_id in edges:
+        required_at.setdefault(edge_of[edge_id][0], []).append(edge_id)
     for tree in _trees(network, edge_of, range(len(network.nodes))):
         cuts = Cuts(tree, network.nodes, readers.features)
         if not (rules := readers.binding(cuts.sums)) and len(tree.nodes) == 1:
             continue
-        ids = tuple(sorted(tree.edge_ids[1:]))
         nodes = tuple(network.nodes[node] for node in sorted(tree.nodes))
+        ids = tuple(
+            sorted({*tree.edge_ids[1:], *(e for n in nodes for e in required_at.get(n, ()))})
+        )
+        cost = network.cost_at(network.positions(ids)) if ids else 0
         readings = tuple(rule.reading(cuts.whole) for rule in rules)
-        components.append(ComponentReport(nodes, ids, _cost(network, tree), readings))
+        components.append(ComponentReport(nodes, ids, cost, readings))
         for cut in cuts.each(rules):
             edge_id = tree.edge_ids[cut.place]
             failures = _failures(network, tree, cut, [cut.witness] if cut.witness else [])
-            edges[edge_id] = EdgeReport(edge_id, edge_of[edge_id], failures)
+            edges.setdefault(edge_id, EdgeReport(edge_id, edge_of[edge_id], failures))
     components.sort(key=lambda component: -len(component.nodes))
     unserved = sorted({node for nodes in asked.let_off for node in nodes})
     left_out = node_reports(asked.network, readers, list(edge_of), unserved)
@@ -136,6 +149,8 @@ def explain_edge(asked: Explained[N], edge_id: int) -> EdgeReport[N]:
             f"Edge {edge_id} ({u!r}, {v!r}) is not in the solution, so nothing fails without it. "
             "Ask about one of solution.edge_ids."
         )
+    if edge_id in asked.network.required_ids:
+        return EdgeReport(int(edge_id), edge_of[edge_id], (), required=True)
     readers = RuleReaders(network, asked.expression, asked.let_off)
     (tree,) = _trees(network, edge_of, [network.index[u]])
     cuts = Cuts(tree, network.nodes, readers.features)
@@ -158,16 +173,14 @@ def _trees(
         tree, stack = Preorder([], [], []), [(start, NONE, NONE)]
         while stack:
             node, parent, above = stack.pop()
+            if node in seen:  # required edges close a cycle
+                continue
+            seen.add(node)
             stack += [(to, len(tree.nodes), by) for to, by in arcs.get(node, ()) if by != above]
             tree.nodes.append(node)
             tree.parent.append(parent)
             tree.edge_ids.append(above)
-        seen.update(tree.nodes)
         yield tree
-
-
-def _cost(network: Network[Any], tree: Preorder) -> float:
-    return network.cost_at(network.positions(tree.edge_ids[1:])) if len(tree.nodes) > 1 else 0
 
 
 def _failures(

@@ -14,12 +14,14 @@ from dcdsl.kernels.arrays import Costs, Ids, Sums
 from dcdsl.spec.values import Exact, in_stable_order, plain_label, plain_number
 
 _LARGEST_COST = 1e300
+_MOST_NODES = 2**28
+"""A higher number is more likely an id of some other kind, and would exhaust the memory."""
 
 
 class EdgeColumns(NamedTuple):
-    """Nodes are numbered by first appearance, so that renaming them changes no answer."""
+    """The nodes of rows are numbered by first appearance, so that renaming changes no answer."""
 
-    labels: list[Any]
+    labels: Sequence[Any]
     tail: Ids
     head: Ids
     costs: Costs
@@ -52,6 +54,37 @@ def edge_columns(edges: Any, ids: Sequence[int] | None = None) -> EdgeColumns:
         ]
         costs = np.array(given, dtype=np.float64)
     return EdgeColumns(labels, ends[::2], ends[1::2], costs + 0.0, tuple(given))  # -0.0 becomes 0
+
+
+def array_columns(ends: Any, costs: Any, node_count: Any) -> EdgeColumns:
+    """Read arrays of numbers. Python looks at single edges only to name a fault."""
+    try:
+        ends, costs = np.asarray(ends), np.asarray(costs)
+    except ValueError as error:
+        raise InputError(f"ends and costs must be arrays: {error}") from None
+    ends = ends.reshape(0, 2) if ends.shape == (0,) else ends
+    if ends.ndim != 2 or ends.shape[1] != 2 or costs.shape != ends.shape[:1]:
+        shapes = f"not {ends.shape} and {costs.shape}"
+        raise InputError(f"ends must have the shape (m, 2) and costs (m,), {shapes}.")
+    kind = ends.dtype.kind
+    if kind not in "iu" and not (kind == "f" and (np.floor(ends) == ends).all()):
+        raise InputError("ends must hold whole numbers. For other labels, use Network.from_edges.")
+    if node_count is not None and not (
+        isinstance(node_count, int | np.integer) and 0 <= node_count <= _MOST_NODES
+    ):
+        raise InputError(f"node_count must be a whole number from 0 to 2**28, not {node_count!r}.")
+    limit = _MOST_NODES if node_count is None else int(node_count)
+    if ends.min(initial=0) < 0 or (ends.size and ends.max() >= limit):
+        row = int(((ends < 0) | (ends >= limit)).any(axis=1).argmax())
+        raise InputError(f"Edge {row} is {ends[row].tolist()}. Nodes go from 0 to {limit - 1:,}.")
+    labels = range(int(ends.max()) + 1 if node_count is None and ends.size else node_count or 0)
+    floats = costs + 0.0 if costs.dtype.kind in "iuf" else np.array([np.nan])  # -0.0 becomes 0
+    if floats.min(initial=0) >= 0 and floats.max(initial=0) < np.float64(_LARGEST_COST):
+        given = tuple(costs.tolist())
+    else:
+        given = tuple(checked_cost(cost, f"Edge {row}") for row, cost in enumerate(costs.tolist()))
+        floats = np.array(given)
+    return EdgeColumns(labels, ends[:, 0], ends[:, 1], floats.astype(np.float64, copy=False), given)
 
 
 def checked_cost(cost: Any, owner: str) -> Exact:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from dcdsl.errors import InputError
 from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.messages import missing_node
@@ -37,6 +39,8 @@ def node_numbers(index: Mapping[Any, int], nodes: Iterable[Any], role: str) -> l
 def priced_nodes(labels: tuple[Any, ...], costs: Any) -> tuple[tuple[int, Exact], ...]:
     if costs is None:
         return ()
+    if isinstance(costs, np.ndarray) and costs.ndim == 1:
+        costs = dict(enumerate(costs))
     if not hasattr(costs, "items"):
         raise InputError(f"node_costs takes a mapping from node to cost, not {costs!r:.80}.")
     if not (given := list(costs.items())):

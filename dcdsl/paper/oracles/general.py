@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ _OWN_RULE_SEARCHES = 12
 """Paths bought one at a time, each after a new search, before one sweep chooses the rest."""
 
 
-def general_oracle(halo: Halo[Hashable], /) -> Cover:
+def general_oracle(halo: Halo[Any], /) -> Cover:
     """Cover any core, and state only the ratio that a lower bound gives.
 
     A core that lacks one quota goes to `quota_oracle`. For any other, a tree grows by the path

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,7 +25,7 @@ _ROUNDING_RUNS = 8
 _Rounding: TypeAlias = Callable[[RootedTree, Sequence[Group], np.random.Generator], Mask]
 
 
-def group_oracle(halo: Halo[Hashable], /) -> Cover:
+def group_oracle(halo: Halo[Any], /) -> Cover:
     """Cover a core that lacks one member of each of some groups (Garg, Konjevod and Ravi).
 
     On a tree with g groups of at most N members the expected ratio is O(log g log N). Any other
@@ -56,7 +56,7 @@ def group_oracle(halo: Halo[Hashable], /) -> Cover:
     return _best_run(halo, quotas, hit_groups)
 
 
-def covering_oracle(halo: Halo[Hashable], /) -> Cover:
+def covering_oracle(halo: Halo[Any], /) -> Cover:
     """Cover a core that lacks several members of each of some groups (Gupta and Srinivasan).
 
     Members have weights, so a contracted component counts for all that it holds, and any quota is

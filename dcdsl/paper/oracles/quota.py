@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -29,7 +28,7 @@ _LIKELY_MULTIPLIERS = (0.25, 0.35, 0.5, 0.7, 1.0, 1.5)
 """Lagrangian multipliers that are always tried, in units of the cost over the quota."""
 
 
-def quota_oracle(halo: Halo[Hashable], /) -> Cover:
+def quota_oracle(halo: Halo[Any], /) -> Cover:
     """Cover a core that lacks one quota, at most 3 times as dear as the best cover.
 
     This serves `charge(b) >= 0`, `spans`, `reaches_any`, `weight` and `collects` with one weight
@@ -155,7 +154,7 @@ def _third_of(tree: Tree) -> float:
     return tree.cost / RATIO * (1 + 1e-10)
 
 
-def multi_quota_oracle(halo: Halo[Hashable], /) -> Cover:
+def multi_quota_oracle(halo: Halo[Any], /) -> Cover:
     """Cover a core that lacks q quotas, at most 3q times as dear as the best cover.
 
     Each quota is met alone, as by `quota_oracle`, and the trees are united. Where `|` offers a

@@ -65,13 +65,13 @@ check_laws(Proper.from_predicate(is_even), towns)
 assert_type(networks(["a", "b"]), SearchStrategy[Network[str]])
 assert_type(specs(["a", "b"], Monotone), SearchStrategy[Monotone[str]])
 
-primal_dual(towns, supply)  # type: ignore[call-overload]
-primal_dual(towns, pair & heavy)  # type: ignore[call-overload]
-primal_dual(towns, pair | heavy)  # type: ignore[call-overload]
-primal_dual(towns, Spec.from_predicate(is_even))  # type: ignore[call-overload]
-primal_dual(towns, connect([1, 2]))  # type: ignore[misc]
-primal_dual(graph, pair)  # type: ignore[arg-type]
-subset_dp(towns, charge({"a": 1}))  # type: ignore[call-overload]
-subset_dp(towns, supply, oracle=for_numbers)  # type: ignore[misc]
-subset_dp(towns, supply, oracle="quota")  # type: ignore[call-overload]
-low_surplus(graph, supply)  # type: ignore[arg-type]
+primal_dual(towns, supply)  # type: ignore
+primal_dual(towns, pair & heavy)  # type: ignore
+primal_dual(towns, pair | heavy)  # type: ignore
+primal_dual(towns, Spec.from_predicate(is_even))  # type: ignore
+primal_dual(towns, connect([1, 2]))  # type: ignore
+primal_dual(graph, pair)  # type: ignore
+subset_dp(towns, charge({"a": 1}))  # type: ignore
+subset_dp(towns, supply, oracle=for_numbers)  # type: ignore
+subset_dp(towns, supply, oracle="quota")  # type: ignore
+low_surplus(graph, supply)  # type: ignore
