@@ -23,6 +23,7 @@ from dcdsl.streams.precision import ROUNDING, is_closed, is_exact, is_refuted
 from dcdsl.streams.record import Record
 from dcdsl.verify.check import Partition, breach_of_whole
 from dcdsl.verify.penalty import Penalty, least_penalty
+from dcdsl.verify.required import with_required_edges
 from dcdsl.verify.stranded import stranded_nodes, why_infeasible
 
 N = TypeVar("N", bound=Hashable)
@@ -82,7 +83,8 @@ def finish(family: Family[N], record: Record, method: str) -> Solution[N]:
     edge_ids = network.ids(forest)
     steps = _steps(family, record, method, edge_ids, cost)
     answer = edge_ids, cost, bound, guarantee, method, steps, network, family.spec
-    return Solution(*answer, unserved=paid.unserved, penalty=paid.total, let_off=paid.nodes)
+    found = Solution(*answer, unserved=paid.unserved, penalty=paid.total, let_off=paid.nodes)
+    return with_required_edges(found, family.stated)
 
 
 def _steps(

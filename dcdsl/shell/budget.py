@@ -11,16 +11,18 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from dcdsl.errors import InputError, Unsupported
+from dcdsl.errors import Infeasible, InputError, Unsupported
 from dcdsl.methods.registry import PLANNED
 from dcdsl.model.family import Family
 from dcdsl.model.inputs.pygraph import as_network
+from dcdsl.model.messages import shown
 from dcdsl.model.network import Network
 from dcdsl.model.scales import Scales
 from dcdsl.model.solution import BudgetSolution
 from dcdsl.shell.solve import Run, Status, checked_options, marked, watched
 from dcdsl.spec import builders
 from dcdsl.spec.builders import NumberByNode
+from dcdsl.spec.scaling import recovered
 from dcdsl.spec.values import Number, plain_number
 
 if TYPE_CHECKING:
@@ -85,25 +87,44 @@ def budget_or_stop(
     scale, nodes = Scales(network).of(amounts), [network.index[label] for label in amounts.labels]
     weight = np.zeros(len(network.nodes), np.int64)
     weight[nodes] = scale.values
+    stated, network, left = network, network.prepaid(), _left_of(limit, network)
     problem = weighed_tree(network, weight, root=None if root is None else network.index[root])
-    problem = replace(problem, budget=float(limit))
-    stream = budget_records(network, problem, limit, name, options)
-    best, was_cut, is_interrupted = watched(stream, run, began, shown=_by_cost)
+    problem = replace(problem, budget=float(left))
+    stream = budget_records(network, problem, left, name, options)
+    best, was_cut, is_interrupted = watched(
+        stream, run, began, shown=_by_cost, prepaid=stated.required_cost
+    )
     assert best.known.edges is not None
     plan = problem.answer(best.known.edges)
     held = [
         value for node, value in zip(nodes, amounts.values, strict=True) if plan.is_member[node]
     ]
-    collected: Any = math.fsum(held) if any(isinstance(v, float) for v in held) else sum(held)
+    collected = _total(held)
     at = network.nodes[plan.is_member.argmax()] if root is None else root
-    family = Family(network, builders.root(at).collects(shared, at_least=collected))
+    family = Family(stated, builders.root(at).collects(shared, at_least=collected))
     found = finish(family, best._replace(known=_by_cost(best)), name)
+    if stated.required_ids:  # they may join further nodes to the tree
+        part = next(part for part in found.components if at in part)
+        collected = _total([value for node, value in amounts.items() if node in part])
     most = problem.total_weight - _whole_below(best.known.lower_bound)
     is_best = most <= plan.weight
-    bound = collected if is_best else _as_given(most * scale.unit, amounts.values)
+    bound = collected if is_best else max(_as_given(most * scale.unit, amounts.values), collected)
     answer = {field.name: getattr(found, field.name) for field in fields(found)}
     answer |= {"budget": _plain(limit), "weight": _plain(collected), "weight_bound": _plain(bound)}
     return marked(BudgetSolution(**answer), was_cut), is_interrupted
+
+
+def _left_of(budget: Any, network: Network[Any]) -> Any:
+    """Take the required edges from the budget, without the error of a float difference."""
+    if not (paid := network.required_cost):
+        return budget
+    if (left := (recovered(budget) or budget) - (recovered(paid) or paid)) < 0:
+        raise Infeasible(f"The required edges cost {shown(paid)}, which is more than the budget.")
+    return int(left) if left == int(left) else float(left)
+
+
+def _total(weights: list[Any]) -> Any:
+    return math.fsum(weights) if any(isinstance(w, float) for w in weights) else sum(weights)
 
 
 def _by_cost(record: Record) -> Known:

@@ -179,7 +179,7 @@ def solve_or_stop(
     began = time.monotonic()
     name, limit, options = checked_options(asked)
     family = Family(as_network(network), spec)
-    first_edges = None if start is None else family.network.positions(start)
+    first_edges = None if start is None else family.network.start_positions(start)
 
     from dcdsl.methods.finish import finish
     from dcdsl.methods.run import run
@@ -187,8 +187,11 @@ def solve_or_stop(
     timed = None if asked.oracle is None else _TimedOracle(asked.oracle, began + limit)
     stream = run(family, name, options._replace(start=first_edges, oracle=timed))
     runs_own_code = timed is not None or family.has_own_rules
+    paid = family.stated.required_cost
     try:
-        best, was_cut, interrupted = watched(stream, asked, began, runs_own_code, has_fallback=True)
+        best, was_cut, interrupted = watched(
+            stream, asked, began, runs_own_code, has_fallback=True, prepaid=paid
+        )
     except Infeasible as error:
         raise with_gap(error, family.network) from None
     with supervised(is_quiet=asked.survive_interrupt):
@@ -205,6 +208,7 @@ def watched(
     runs_own_code: bool = False,
     *,
     has_fallback: bool = False,
+    prepaid: float = 0,
     shown: Callable[[Record], Known] = lambda record: record.known,
 ) -> tuple[Record, bool, bool]:
     """Run under the clock. Return the last record, whether it came early, and whether by Ctrl-C.
@@ -227,6 +231,7 @@ def watched(
                 seconds, has_answer = time.monotonic() - began, best.known.edges is not None
                 if asked.progress is not None:
                     _, cost, bound, _ = shown(best)
+                    cost, bound = cost + prepaid, bound + prepaid
                     asked.progress(Status(cost if has_answer else None, min(bound, cost), seconds))
                 may_end = has_answer or (has_fallback and supervisor.is_compiling)
                 if may_end and seconds >= limit and supervisor.gives_up_builds():

@@ -121,10 +121,11 @@ def unrooted_or_stop(
 
     from dcdsl.methods.any_root import AnyRoot
     from dcdsl.methods.finish import finish
+    from dcdsl.verify.required import with_required_edges
 
-    problem = AnyRoot(network, spec_at)
-    best, was_cut, is_interrupted = watched(problem.records(method, options), run, began)
+    problem = AnyRoot(network.prepaid(), spec_at)
+    stream = problem.records(method, options)
+    best, was_cut, is_interrupted = watched(stream, run, began, prepaid=network.required_cost)
     assert best.known.edges is not None
-    return marked(
-        finish(problem.family_of(best.known.edges), best, method), was_cut
-    ), is_interrupted
+    found = finish(problem.family_of(best.known.edges), best, method)
+    return marked(with_required_edges(found, network), was_cut), is_interrupted
