@@ -144,7 +144,9 @@ class Network(Generic[N]):
         >>> Network.from_arrays([[0, 2], [2, 1]], [1.5, 4], 4)
         <Network of 4 nodes and 2 edges>
         """
-        return _network(array_columns(ends, costs, node_count), node_costs)
+        network = _network(array_columns(ends, costs, node_count), node_costs)
+        vars(network)["is_numbered"] = True
+        return network
 
     @cached_property
     def edges(self) -> tuple[tuple[N, N, float], ...]:
@@ -346,6 +348,11 @@ class Network(Generic[N]):
     @cached_property
     def index(self) -> Mapping[N, int]:
         return dict(zip(self.nodes, range(len(self.nodes)), strict=True))
+
+    @cached_property
+    def is_numbered(self) -> bool:
+        """Whether each label is known to be its node's number, so that `index` can be spared."""
+        return False
 
     @cached_property
     def has_int_costs(self) -> bool:

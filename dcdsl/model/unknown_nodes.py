@@ -15,7 +15,10 @@ from dcdsl.spec import syntax
 from dcdsl.spec.values import Amounts, Nodes
 
 
-def numbers_of(network: Network[Any], labels: Sequence[Hashable], rule: syntax.Rule) -> Ids:
+def numbers_of(network: Network[Any], labels: Sequence[Any], rule: syntax.Rule) -> Ids:
+    is_numbered = network.is_numbered and {int}.issuperset(map(type, labels))
+    if is_numbered and 0 <= min(labels, default=0) <= max(labels, default=0) < len(network.nodes):
+        return np.array(labels, np.int32)
     try:
         return np.fromiter(map(network.index.__getitem__, labels), np.int32, len(labels))
     except KeyError as error:

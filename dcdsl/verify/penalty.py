@@ -93,9 +93,8 @@ def _outside_the_kept_tree(partition: Partition, prices: PriceList, binds: Mask)
     if required.size:
         choices += [names != required[0]] if (required == required[0]).all() else []
     elif names.size:
-        distinct, part = np.unique(names, return_inverse=True)
-        worth = np.bincount(part, prices.prices)
-        choices.append(names != distinct[np.argmax(np.bincount(part) * (worth == worth.max()))])
+        worth = np.bincount(names, prices.prices)
+        choices.append(names != (np.bincount(names) * (worth == worth.max())).argmax())
     return min(choices, key=lambda mask: (prices.prices[mask].sum(), np.count_nonzero(mask)))
 
 

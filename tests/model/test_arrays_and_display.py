@@ -11,6 +11,7 @@ from dcdsl import (
     InputError,
     Network,
     Residual,
+    SpecError,
     budget_tree,
     charge,
     check,
@@ -37,6 +38,12 @@ def test_arrays_give_the_network_that_their_rows_give(kind):
     )
     cost = solve(network, connect([0, 2])).cost
     assert cost == 8 and isinstance(cost, float) == (kind in (np.float32, float))
+
+
+@pytest.mark.parametrize("node", [-1, 2, 2**70, "1"])
+def test_a_rule_on_arrays_may_name_no_other_node(node):
+    with pytest.raises(SpecError, match="not in the network"):
+        solve(Network.from_arrays([[0, 1]], [1]), connect([0, node]).or_pay(1))
 
 
 def test_nodes_are_numbered_from_0_whatever_edges_there_are():

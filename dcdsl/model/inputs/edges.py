@@ -74,17 +74,19 @@ def array_columns(ends: Any, costs: Any, node_count: Any) -> EdgeColumns:
     ):
         raise InputError(f"node_count must be a whole number from 0 to 2**28, not {node_count!r}.")
     limit = _MOST_NODES if node_count is None else int(node_count)
-    if ends.min(initial=0) < 0 or (ends.size and ends.max() >= limit):
+    lowest, highest = (ends.min(), ends.max()) if ends.size else (0, -1)
+    if lowest < 0 or highest >= limit:
         row = int(((ends < 0) | (ends >= limit)).any(axis=1).argmax())
         raise InputError(f"Edge {row} is {ends[row].tolist()}. Nodes go from 0 to {limit - 1:,}.")
-    labels = range(int(ends.max()) + 1 if node_count is None and ends.size else node_count or 0)
-    floats = costs + 0.0 if costs.dtype.kind in "iuf" else np.array([np.nan])  # -0.0 becomes 0
-    if floats.min(initial=0) >= 0 and floats.max(initial=0) < np.float64(_LARGEST_COST):
-        given = tuple(costs.tolist())
+    labels = range(int(highest) + 1 if node_count is None else limit)
+    is_numeric = costs.dtype.kind in "iuf"
+    floats = np.add(costs, 0.0, dtype=np.float64) if is_numeric else np.array([np.nan])  # no -0.0
+    if floats.min(initial=0) >= 0 and floats.max(initial=0) < _LARGEST_COST:
+        given = tuple((costs if costs.dtype.kind in "iu" else floats).tolist())
     else:
         given = tuple(checked_cost(cost, f"Edge {row}") for row, cost in enumerate(costs.tolist()))
-        floats = np.array(given)
-    return EdgeColumns(labels, ends[:, 0], ends[:, 1], floats.astype(np.float64, copy=False), given)
+        floats = np.array(given, np.float64)
+    return EdgeColumns(labels, ends[:, 0], ends[:, 1], floats, given)
 
 
 def checked_cost(cost: Any, owner: str) -> Exact:
