@@ -1,7 +1,7 @@
 """The caller's own charges and weights, added exactly in each component.
 
 Nothing here is scaled or rounded, so a fault in the compiler's integers cannot hide. A float counts
-as the decimal that it prints as. What docs/problems.md lets its reading differ by is its doubt.
+as the decimal that it prints as. What docs/limits.md lets its reading differ by is its doubt.
 """
 
 from __future__ import annotations
