@@ -59,8 +59,8 @@ class Solution(Generic[N_co]):
         The nodes that are let off a rule. See `Spec.or_pay`.
     penalty
         The prices paid for them.
-    effort, seed
-        What the run was given, or None where it took none.
+    effort, seed, gap_sought
+        The `effort`, `seed` and `gap` that the run was given, or None where it took none.
     """
 
     edge_ids: tuple[int, ...]
@@ -78,6 +78,7 @@ class Solution(Generic[N_co]):
     """For each priced rule in written order, the numbers of its unserved nodes. Internal."""
     effort: float | None = field(default=None, compare=False)
     seed: int | None = field(default=None, compare=False)
+    gap_sought: float | None = field(default=None, compare=False)
 
     @property
     def optimal(self) -> bool:

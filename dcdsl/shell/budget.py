@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Hashable
 from dataclasses import fields, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, SupportsIndex, TypeVar
 
 import numpy as np
 
@@ -39,8 +39,8 @@ def budget_tree(
     budget: Number,
     root: N | None = None,
     method: str = "auto",
-    effort: int | None = None,
-    seed: int = 0,
+    effort: SupportsIndex | None = None,
+    seed: SupportsIndex = 0,
     time_limit: float | None = None,
     progress: Callable[[Status], object] | None = None,
 ) -> BudgetSolution[N]:

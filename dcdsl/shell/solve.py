@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Generator, Hashable, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex, TypeVar, overload
 
 from dcdsl.errors import Infeasible, InputError, SpecError
 from dcdsl.methods.registry import PLANNED, MethodName, checked_method
@@ -58,8 +58,8 @@ class Run(NamedTuple):
     """The options of `solve`, and whether Ctrl-C gives the best answer so far."""
 
     method: str = "auto"
-    effort: int | None = None
-    seed: int = 0
+    effort: SupportsIndex | None = None
+    seed: SupportsIndex = 0
     time_limit: float | None = None
     progress: Callable[[Status], object] | None = None
     survive_interrupt: bool = False
@@ -72,10 +72,10 @@ def solve(
     spec: Spec[N],
     *,
     method: str = ...,
-    effort: int | None = ...,
-    seed: int = ...,
+    effort: SupportsIndex | None = ...,
+    seed: SupportsIndex = ...,
     time_limit: float | None = ...,
-    start: Iterable[int] | None = ...,
+    start: Iterable[SupportsIndex] | None = ...,
     progress: Callable[[Status], object] | None = ...,
     oracle: Oracle[N] | None = ...,
 ) -> Solution[N]: ...
@@ -84,10 +84,10 @@ def solve(
     network: Problem[N],
     *,
     method: str = ...,
-    effort: int | None = ...,
-    seed: int = ...,
+    effort: SupportsIndex | None = ...,
+    seed: SupportsIndex = ...,
     time_limit: float | None = ...,
-    start: Iterable[int] | None = ...,
+    start: Iterable[SupportsIndex] | None = ...,
     progress: Callable[[Status], object] | None = ...,
     oracle: Oracle[N] | None = ...,
 ) -> Solution[N]: ...
@@ -97,10 +97,10 @@ def solve(
     spec: Spec[int],
     *,
     method: str = ...,
-    effort: int | None = ...,
-    seed: int = ...,
+    effort: SupportsIndex | None = ...,
+    seed: SupportsIndex = ...,
     time_limit: float | None = ...,
-    start: Iterable[int] | None = ...,
+    start: Iterable[SupportsIndex] | None = ...,
     progress: Callable[[Status], object] | None = ...,
     oracle: Oracle[int] | None = ...,
 ) -> Solution[int]: ...
@@ -109,10 +109,10 @@ def solve(
     spec: Spec[Any] | None = None,
     *,
     method: str = "auto",
-    effort: int | None = None,
-    seed: int = 0,
+    effort: SupportsIndex | None = None,
+    seed: SupportsIndex = 0,
     time_limit: float | None = None,
-    start: Iterable[int] | None = None,
+    start: Iterable[SupportsIndex] | None = None,
     progress: Callable[[Status], object] | None = None,
     oracle: Oracle[Any] | None = None,
 ) -> Solution[Any]:
@@ -173,7 +173,7 @@ def solve_or_stop(
     network: Network[Any] | rx.PyGraph[Any, Any],
     spec: Spec[Any],
     asked: Run,
-    start: Iterable[int] | None,
+    start: Iterable[SupportsIndex] | None,
 ) -> tuple[Solution[Any], bool]:
     """Solve, and tell whether Ctrl-C ended the run, which only `survive_interrupt` allows."""
     began = time.monotonic()

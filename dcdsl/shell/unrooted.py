@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any, SupportsIndex, TypeVar
 
 from dcdsl.errors import Infeasible, SpecError
 from dcdsl.model.inputs.pygraph import as_network
@@ -21,11 +21,11 @@ N = TypeVar("N", bound=Hashable)
 
 def k_mst(
     network: Network[N],
-    k: int,
+    k: Number,
     *,
     method: str = "auto",
-    effort: int | None = None,
-    seed: int = 0,
+    effort: SupportsIndex | None = None,
+    seed: SupportsIndex = 0,
     time_limit: float | None = None,
     progress: Callable[[Status], object] | None = None,
 ) -> Solution[N]:
@@ -48,8 +48,8 @@ def quota_tree(
     *,
     at_least: Number,
     method: str = "auto",
-    effort: int | None = None,
-    seed: int = 0,
+    effort: SupportsIndex | None = None,
+    seed: SupportsIndex = 0,
     time_limit: float | None = None,
     progress: Callable[[Status], object] | None = None,
 ) -> Solution[N]:
@@ -83,8 +83,8 @@ def group_steiner(
     groups: Iterable[Iterable[N]] | Mapping[Any, Iterable[N]],
     *,
     method: str = "auto",
-    effort: int | None = None,
-    seed: int = 0,
+    effort: SupportsIndex | None = None,
+    seed: SupportsIndex = 0,
     time_limit: float | None = None,
     progress: Callable[[Status], object] | None = None,
 ) -> Solution[N]:

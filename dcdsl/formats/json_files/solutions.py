@@ -49,6 +49,7 @@ def solution_to_json(solution: Solution[Any]) -> dict[str, Any]:
         "method": solution.method,
         "effort": "inf" if solution.effort == math.inf else solution.effort,
         "seed": solution.seed,
+        "gap_sought": solution.gap_sought,
         "cut_short": solution.cut_short,
         "edge_ids": list(solution.edge_ids),
         "edges": [[_end(u), _end(v), cost] for u, v, cost in solution.edges],
