@@ -64,6 +64,8 @@ def _hint(label: object, labels: Sequence[Hashable]) -> str:
 
 def shown(number: float) -> str:
     """Format a number for people, without float noise."""
+    if isinstance(number, float) and 10**DIGITS <= abs(number) < 1e15:
+        number = round(number)
     return f"{number:,}" if isinstance(number, int) else f"{number:,.{DIGITS}g}"
 
 

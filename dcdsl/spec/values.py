@@ -101,7 +101,9 @@ def label(value: Any, role: str) -> Hashable:
 
 def written(value: object, digits: int = 14) -> str:
     """Give the `repr`, but of a float the one without noise: 0.1 + 0.2 is written 0.3."""
-    return repr(float(f"{value:.{digits}g}") if isinstance(value, float) and value % 1 else value)
+    if isinstance(value, float) and value % 1:
+        value = float(f"{value:.{digits}g}" if abs(value) < 10**digits else f"{value:.0f}")
+    return repr(value)
 
 
 def shortened(items: Iterable[T], total: int, show: Callable[[T], str], joint: str = ", ") -> str:

@@ -57,7 +57,7 @@ class Verdict:
     def __str__(self) -> str:
         if not self.feasible:
             return f"Not feasible: {self.reason}."
-        cycle = "" if self.is_forest else " The edges hold a cycle, so the rules can spare one."
+        cycle = "" if self.is_forest else " The edges hold a cycle."
         unserved = counted(len(self.unserved), "unserved node")
         paid = f", of which {shown(self.penalty)} for {unserved}" if self.unserved else ""
         return f"Feasible, at cost {shown(self.cost)}{paid}.{cycle}"

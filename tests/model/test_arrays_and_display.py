@@ -46,6 +46,17 @@ def test_a_rule_on_arrays_may_name_no_other_node(node):
         solve(Network.from_arrays([[0, 1]], [1]), connect([0, node]).or_pay(1))
 
 
+def test_narrow_floats_are_read_as_they_print():
+    costs = [0.1, 0, 1234.567, 3e-7, 2**30]
+    network = Network.from_arrays([[0, 1]] * 5, np.float32(costs))
+    assert [cost for *_, cost in network.edges] == costs
+
+
+def test_a_large_cost_keeps_its_whole_digits():
+    plan = solve(Network.from_edges([(0, 1, 123_456_789_012.25)]), connect([0, 1]))
+    assert "123,456,789,012:" in str(plan) and "123456789012.0," in repr(plan)
+
+
 def test_nodes_are_numbered_from_0_whatever_edges_there_are():
     assert Network.from_arrays([[3, 1]], [0.5]).nodes == (0, 1, 2, 3)
     assert Network.from_arrays([], []).nodes == ()

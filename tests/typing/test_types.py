@@ -4,6 +4,7 @@ A mistake in programs/ bears a `type: ignore`, and an ignore that silences nothi
 """
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -51,6 +52,8 @@ def folder(tmp_path_factory):
 
 @pytest.mark.parametrize("checker", ["mypy", "pyright"])
 def test_the_checker_accepts_all_but_the_marked_mistakes(checker, folder):
+    if not os.environ.get("CI"):
+        pytest.importorskip(checker)
     options = {
         "mypy": ["--cache-dir", ROOT / ".mypy_cache/programs"],
         "pyright": ["--pythonpath", sys.executable],

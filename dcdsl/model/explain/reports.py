@@ -41,7 +41,7 @@ class ComponentReport(Generic[N]):
     def __repr__(self) -> str:
         nodes = shortened(self.nodes, len(self.nodes), repr)
         size = f"{counted(len(self.nodes), 'node')}, cost {shown(self.cost)}"
-        return listing(f"Component {{{nodes}}} ({size})", self.readings)
+        return listing(f"Component {{{nodes}}} ({size})", self.readings or ["no rule applies"])
 
 
 @dataclass(frozen=True, repr=False)

@@ -82,6 +82,10 @@ def array_columns(ends: Any, costs: Any, node_count: Any) -> EdgeColumns:
     is_numeric = costs.dtype.kind in "iuf"
     floats = np.add(costs, 0.0, dtype=np.float64) if is_numeric else np.array([np.nan])  # no -0.0
     if floats.min(initial=0) >= 0 and floats.max(initial=0) < _LARGEST_COST:
+        if costs.dtype == np.float32:  # widening alone would turn 0.1 into 0.10000000149
+            scale = 10 ** (6 - np.floor(np.log10(floats.clip(1e-16, 1e6))))
+            short = np.round(floats * scale) / scale
+            floats = np.where(short.astype(np.float32) == costs, short, floats)
         given = tuple((costs if costs.dtype.kind in "iu" else floats).tolist())
     else:
         given = tuple(checked_cost(cost, f"Edge {row}") for row, cost in enumerate(costs.tolist()))
