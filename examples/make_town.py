@@ -1,7 +1,8 @@
-"""Write the map of the made-up town of the tutorial, as three GeoJSON layers.
+"""Write the map of the made-up town of the tutorial, as three GeoJSON layers and a table.
 
 streets.geojson has its streets, buildings.geojson its footprints with their yearly heat demand,
-and plant.geojson the site of a heating plant. The same town comes out every time.
+and plant.geojson the site of a heating plant. sizes.csv lists pipes with their capacity and their
+cost for a metre. The same town comes out every time.
 
     python examples/make_town.py [FOLDER]
 """
@@ -18,6 +19,7 @@ ROWS = ["Tannery Lane", "Mill Road", "Chapel Street", "High Street", "Orchard Wa
 COLUMNS = ["West Walk", "Kiln Lane", "Well Street", "Market Street", "Forge Lane", "Elm Avenue"]
 COLUMNS += ["Park Road", "East Walk"]
 LANDMARKS = {"Town hall": (3.5, 3), "School": (5.5, 4), "Pool": (6.5, 1), "Care home": (1.5, 2)}
+SIZES = "size,capacity,cost\nDN25,150,310\nDN50,900,420\nDN100,5000,640\nDN150,15000,850\n"
 
 rng = random.Random(4)
 
@@ -112,3 +114,4 @@ footprints = [([[*map(degrees, ring)]], facts) for ring, facts in build(streets)
 write(folder / "streets.geojson", "LineString", lines)
 write(folder / "buildings.geojson", "Polygon", footprints)
 write(folder / "plant.geojson", "Point", [(degrees(place(3.9, -1.1)), {"name": "Plant"})])
+(folder / "sizes.csv").write_text(SIZES)
