@@ -8,12 +8,12 @@ from typing import Any
 from dcdsl.maps.frames import frame_of
 from dcdsl.maps.geojson import geojson_of, layer_of_geojson
 from dcdsl.maps.options import MapOptions, asked_key, checked_distance, line_keys
-from dcdsl.maps.pipeline import map_of_lines, network_of_map
+from dcdsl.maps.pipeline import Further, map_of_lines, network_of_map
 from dcdsl.maps.plans import LINE_COLUMNS, plan_lines, plan_unserved
 from dcdsl.maps.systems import placed, system_name
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
-from dcdsl.tables.columns import Hints
+from dcdsl.tables.columns import Hints, spelled_as
 from dcdsl.tables.node_states import checked_solution
 from dcdsl.tables.notes import in_python, note
 
@@ -77,13 +77,13 @@ def from_geojson(
     words = {"from": "source", "to": "target", "node": "name", "planar": "lonlat=False"}
     with in_python(**{role: role for role in asked} | words):
         layer = placed(layer, (), MapOptions(lonlat=lonlat))
-        keys, reach = line_keys(layer.lines, hints, by_place=False), checked_distance(snap, "snap")
+        keys = line_keys(layer.lines, hints, by_place=False, finds_existing=False)
+        reach = checked_distance(snap, "snap")
         asked_key(layer.sites, "node", hints, "point")
-        if existing is None and (mark := keys.existing):
+        if existing is None and (mark := spelled_as("existing", layer.lines.keys)):
             note(f"The lines have {mark!r}, which is not used. To use it, pass existing={mark!r}.")
-            keys = keys._replace(existing=None)
         options = MapOptions(snap=None if keys.ends else reach or None, split=split)
-        drawn = map_of_lines(layer, (), keys, options, hints)
+        drawn = map_of_lines(layer, (), keys, options, hints, Further())
         for doubt in drawn.notes:
             note(doubt)
         return network_of_map(drawn)

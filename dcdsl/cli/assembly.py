@@ -12,9 +12,19 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
+import click
+
 from dcdsl.cli.budget import Budgeted
 from dcdsl.cli.idle_flags import point_out_idle_flags
-from dcdsl.cli.layers import is_file, looks_like_a_file, with_layers, with_loads, with_places
+from dcdsl.cli.layers import (
+    is_file,
+    looks_like_a_file,
+    what_was_read,
+    with_layers,
+    with_loads,
+    with_node_costs,
+    with_places,
+)
 from dcdsl.cli.prices import priced
 from dcdsl.cli.request import Request
 from dcdsl.cli.rootless import Rootless
@@ -24,8 +34,11 @@ from dcdsl.formats import node_tables
 from dcdsl.formats.reading import read_any
 from dcdsl.formats.storage import suffix_of
 from dcdsl.formats.stp.demands import RootlessGroups
+from dcdsl.maps.gaps import gap_words
 from dcdsl.maps.layers import Layer
+from dcdsl.maps.networks import counted_sites
 from dcdsl.maps.tables import Map
+from dcdsl.model.messages import counted
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.spec.algebra import Spec, all_of
@@ -39,6 +52,7 @@ from dcdsl.tables.numbers import Mark
 
 ANSWER_ROLES = {"edge_id", "chosen", "unserved"}
 
+_TO_STDERR = partial(click.echo, err=True)
 _MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
 _EDGE_ROLES = {"from", "to", "cost", "existing"}
 _ON_A_MAP = "A map's nodes are named by its points or by --points, or are given as '@x y'."
@@ -57,7 +71,10 @@ def hints_of(request: Request) -> Hints:
     )
 
 
-def assemble(request: Request, *, has_answer: bool) -> Problem[Any] | Rootless | Budgeted:
+def assemble(
+    request: Request, *, has_answer: bool, tell: Callable[[str], object] = _TO_STDERR
+) -> Problem[Any] | Rootless | Budgeted:
+    """`tell` is given the account of a map's layers, line by line."""
     request.require_coherent()
     hints = hints_of(request)
     if not has_answer and (idle := hints.columns.keys() & ANSWER_ROLES):
@@ -67,6 +84,8 @@ def assemble(request: Request, *, has_answer: bool) -> Problem[Any] | Rootless |
         own = {r: n for r, n in hints.columns.items() if r != "node_cost" or not request.node_costs}
         found = stated or read_any(request.file, replace(hints, columns=own), request.edges)
         flags = _Flags(request, hints, found.network if isinstance(found, Problem) else found)
+    for line in what_was_read(flags.network, request, hints) if stated is None else ():
+        tell(line)
     found = flags.network if isinstance(found, Layer) else found
     unused = hints.columns.keys() & ({"existing"} if has_answer else _EDGE_ROLES)
     if unused and isinstance(found, Problem):
@@ -118,7 +137,11 @@ class _Flags:
         self.network = with_loads(self.network, request, self._hints)
         if request.node_costs:
             costs = self._amounts(request.node_costs, "node_cost")
-            self.network = with_nodes(self.network, self.network.nodes, costs)
+            self.network = with_node_costs(self.network, costs)
+        if (geometry := self.network.geometry) and not (
+            geometry.gap_words or self.network.removed_ids
+        ):
+            self.network = replace(self.network, geometry=replace(geometry, gap_words=gap_words))
 
     def priced_rules(self) -> list[Spec[Any]]:
         rules = list(self._rules())
@@ -175,6 +198,8 @@ class _Flags:
             customers = self._sites(request.customers, "--customers")
             yield each(customers).reaches_any(self._sites(request.sources, "--sources"))
         if request.min_size is not None:
+            if counted_sites(self.network):
+                note("--min-size counts the junctions of the lines too. --min-weight does not.")
             yield size() >= request.min_size
         if request.min_weight is not None and self._weights is not None:
             yield self._weights >= request.min_weight
@@ -229,8 +254,14 @@ class _Flags:
 
     @cached_property
     def _weighed(self) -> dict[Hashable, float]:
-        paths = self._request.weights
-        return self._amounts(paths, "weight") if paths else {}
+        """With no --weights, a map counts its sites and not the junctions of its streets."""
+        if paths := self._request.weights:
+            return self._amounts(paths, "weight")
+        if (sites := counted_sites(self.network)) is None:
+            return {}
+        what = f"each of the {counted(len(sites), 'site')} counts 1, and no junction of the lines"
+        note(f"With no --weights, {what if sites else 'each junction of the lines counts 1'}.")
+        return dict.fromkeys(sites, 1)
 
     @cached_property
     def _weights(self) -> Weight[Any] | None:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from dcdsl.model.messages import shown
 from dcdsl.model.network import Network
+from dcdsl.shell.parcels import affordable, best_parcel
 from dcdsl.spec.algebra import all_of
 from dcdsl.streams.precision import fits
 from dcdsl.verify.verdict import Verdict, check
@@ -24,6 +25,8 @@ class Budgeted(NamedTuple):
     def check(self, edge_ids: tuple[int, ...]) -> Verdict:
         """Accept any edges within the budget. `weight_of` tells how good they are."""
         verdict = check(self.network, all_of([]), edge_ids)
+        if not edge_ids and self.root is None:  # the tree is one node, which pays if it is a parcel
+            verdict = replace(verdict, cost=best_parcel(self.network, self.weights, self.budget)[1])
         if not verdict or fits(verdict.cost, self.budget):
             return verdict
         reason = f"the edges cost {shown(verdict.cost)}, and the budget is {shown(self.budget)}"
@@ -35,7 +38,10 @@ class Budgeted(NamedTuple):
 
         network, held = self.network, defaultdict(list)
         part = Partition(network, with_existing_edges(network, network.positions(edge_ids))).name
-        for node, weight in self.weights.items():
+        weights = (
+            affordable(network, self.weights, self.budget) if self.root is None else self.weights
+        )
+        for node, weight in weights.items():
             held[part[network.index[node]]].append(weight)
         trees = held.values() if self.root is None else [held[part[network.index[self.root]]]]
         is_whole = all(isinstance(weight, int) for weight in self.weights.values())

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, TypeVar
+from itertools import pairwise
+from typing import Any, TypeAlias
 
 import click
 
@@ -14,7 +15,8 @@ from dcdsl.cli.console import Console
 from dcdsl.cli.request import Request, Settings
 from dcdsl.methods.registry import METHODS
 
-F = TypeVar("F", bound=Callable[..., Any])
+_Flag: TypeAlias = Callable[[Any], Any]
+_Flags: TypeAlias = list[_Flag]
 
 
 def _amount(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
@@ -27,12 +29,8 @@ def _amount(_: click.Context, __: click.Parameter, text: str | None) -> float | 
     raise click.BadParameter(f"{text!r} is not a number from 0 up, such as 1500 or 2.5.")
 
 
-def _table(flag: str, text: str) -> Callable[[F], F]:
-    return click.option(flag, metavar="TABLE", multiple=True, callback=_once, help=text)
-
-
-def _tables(flag: str, text: str) -> Callable[[F], F]:
-    return click.option(flag, metavar="TABLE", multiple=True, help=f"{text} Repeatable.")
+def _tables(flag: str, text: str, metavar: str = "TABLE") -> _Flag:
+    return click.option(flag, metavar=metavar, multiple=True, help=f"{text} Repeatable.")
 
 
 def _once(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> str | None:
@@ -42,105 +40,178 @@ def _once(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> str 
     return given[0] if given else None
 
 
-def _number(flag: str, metavar: str, text: str) -> Callable[[F], F]:
+def _number(flag: str, metavar: str, text: str) -> _Flag:
     def parse(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
         return _amount(context, option, _once(context, option, given))
 
     return click.option(flag, metavar=metavar, multiple=True, callback=parse, help=text)
 
 
-def _nodes(flag: str, text: str) -> Callable[[F], F]:
-    return click.option(flag, metavar="A,B,...", multiple=True, help=f"{text} Repeatable.")
+def _nodes(flag: str, text: str) -> _Flag:
+    return _tables(flag, text, "A,B,...")
 
 
-def _problem_flags(command: F) -> F:
-    option = click.option
-    flags: list[Callable[[F], F]] = [
-        _nodes("--connect", "Join these nodes."),
-        _tables("--terminals", "Join these nodes (node), or those of each group (node, group)."),
-        _tables("--charges", "No part has a deficit (node, charge; or node, supply, demand)."),
-        option("--balanced", is_flag=True, help="With --charges: no part has a surplus either."),
-        _nodes("--customers", "Each of these, or of a table or layer, reaches one of --sources."),
-        _nodes("--sources", "What serves --customers: nodes, a table or a layer."),
-        _tables(
-            "--prices",
-            "A demand may be left unserved at its price (node, price). Or name a column of the "
-            "demands' own layer, or give one number for all.",
-        ),
-        option(
-            "--root",
-            metavar="NODE",
-            multiple=True,
-            callback=_once,
-            help="Where the tree of --quota, --budget or the groups starts. Without it, anywhere.",
-        ),
-        _number("--quota", "Q", "One tree collects this much of --weights, or this many nodes."),
-        _number(
-            "--budget", "COST", "For this cost, one tree collects the most --weights, or nodes."
-        ),
-        _table("--quotas", "The same for several roots (root, quota)."),
-        _nodes("--group", "One tree reaches one of these nodes."),
-        _table("--groups", "The same for several groups (node, group[, root][, at_least])."),
-        _number("--min-size", "K", "Every part has at least this many nodes."),
-        _number("--min-weight", "W", "Every part has at least this much of --weights."),
-        _tables("--weights", "For quotas, --budget and --min-weight (node, weight)."),
-        _tables("--node-costs", "Paid once for each node that an edge touches (node, cost)."),
-        _table("--coordinates", "For --plot and maps (node, x, y)."),
-        _nodes("--isolated", "Add nodes that no edge touches."),
-        option("--sum", is_flag=True, help="Add up the rows that tables have for one node."),
-        option("--skip-unknown", is_flag=True, help="Leave out nodes that the network lacks."),
-        _tables("--edges", "Further edges or lines, whose ids follow those of FILE."),
-        _number("--default-cost", "COST", "Of each edge for which its file gives no cost."),
-        option(
-            "--confidence",
-            type=click.Choice(["complement", "log"], case_sensitive=False),
-            help="Edges have confidences p, not costs. Each costs 1 - p, or -ln p.",
-        ),
-        option(
-            "--column",
-            metavar="ROLE=NAME",
-            multiple=True,
-            help="Name a column or an attribute, or give its number: from=Start, to=3, "
-            "cost=Price, existing=Built, node=Site, ... Repeatable.",
-        ),
-        option(
-            "--decimal",
-            type=click.Choice(["point", "comma"], case_sensitive=False),
-            help="The decimal mark, where a table does not show it.",
-        ),
-        option("--encoding", metavar="NAME", help="Of files not in UTF-8, UTF-16 or Windows-1252."),
-        _tables("--points", "Maps: add these places (node, x, y) or footprints as nodes."),
-        _number(
-            "--service-lines",
-            "DISTANCE",
-            "Maps: join each point or footprint to the streets this near, at a cost.",
-        ),
-        _number("--snap", "DISTANCE", "Maps: move points this far onto a line, for free."),
-        _number("--join", "DISTANCE", "Maps: make lines meet that miss each other by this much."),
-        _number("--cost-per-length", "COST", "Maps: what a unit of length costs. By default 1."),
-        option("--by-place", is_flag=True, help="Maps: lines meet as drawn, not by from and to."),
-        option("--heights", is_flag=True, help="Maps: lines meet at one height only, and climb."),
-        option(
-            "--crs",
-            metavar="SYSTEM",
-            multiple=True,
-            callback=_once,
-            help="Maps: the system to measure and answer in, such as EPSG:25832.",
-        ),
-        option("--planar", is_flag=True, help="Maps: positions are not degrees."),
-    ]
-    for flag in reversed(flags):
-        command = flag(command)
-    return command
+def _value(flag: str, metavar: str, text: str) -> _Flag:
+    return click.option(flag, metavar=metavar, multiple=True, callback=_once, help=text)
+
+
+def _switch(flag: str, text: str) -> _Flag:
+    return click.option(flag, is_flag=True, help=text)
+
+
+def _choice(flag: str, choices: Sequence[str], text: str) -> _Flag:
+    return click.option(flag, type=click.Choice(choices, case_sensitive=False), help=text)
+
+
+_DEMANDS: _Flags = [
+    _nodes("--connect", "Join these nodes."),
+    _tables("--terminals", "Join these nodes (node), or those of each group (node, group)."),
+    _nodes("--customers", "Each of these, or of a table or layer, reaches one of --sources."),
+    _nodes("--sources", "What serves --customers: nodes, a table, or a layer of sites or lines."),
+    _tables("--charges", "No part has a deficit (node, charge; or node, supply, demand)."),
+    _switch("--balanced", "With --charges: no part has a surplus either."),
+    _tables(
+        "--prices",
+        "A demand may be left unserved at its price (node, price). Or name a column of the "
+        "demands' own layer, or give one number for all.",
+    ),
+    _number("--min-size", "K", "Every part has at least this many nodes."),
+    _number("--min-weight", "W", "Every part has at least this much of --weights."),
+    _tables("--weights", "For quotas, --budget and --min-weight (node, weight)."),
+]
+_ONE_TREE: _Flags = [
+    _number("--quota", "Q", "Collect this much of --weights, or this many nodes or sites."),
+    _number("--budget", "COST", "For this cost, collect the most --weights, nodes or sites."),
+    _nodes("--group", "Reach one of these nodes."),
+    _value("--root", "NODE", "Where the tree starts. Without it, anywhere."),
+    _value("--quotas", "TABLE", "A quota for each of several roots (root, quota)."),
+    _value("--groups", "TABLE", "Several groups (node, group[, root][, at_least])."),
+]
+_NETWORK: _Flags = [
+    _tables("--edges", "Further edges or lines, whose ids follow those of FILE."),
+    _number("--default-cost", "COST", "Of each edge for which its file gives no cost."),
+    _choice(
+        "--confidence",
+        ["complement", "log"],
+        "Edges have confidences p, not costs. Each costs 1 - p, or -ln p.",
+    ),
+    _tables("--node-costs", "Paid once for each node that an edge touches (node, cost)."),
+    _value("--coordinates", "TABLE", "For --plot and maps (node, x, y)."),
+    _nodes("--isolated", "Add nodes that no edge touches."),
+]
+_TABLES: _Flags = [
+    _tables(
+        "--column",
+        "Name a column, or give its number: from=Start, to=3, cost=Price, node=Site, ... With a "
+        "file in front, as in homes.csv:x=East, it holds for that file alone.",
+        "ROLE=NAME",
+    ),
+    _choice("--decimal", ["point", "comma"], "The decimal mark, where a table does not show it."),
+    click.option(
+        "--encoding", metavar="NAME", help="Of files not in UTF-8, UTF-16 or Windows-1252."
+    ),
+    _switch("--sum", "Add up the rows that tables have for one node."),
+    _switch("--skip-unknown", "Leave out nodes that the network lacks."),
+]
+_MAPS: _Flags = [
+    _tables("--points", "Add these places (node, x, y) or footprints as nodes.", "LAYER"),
+    _number("--service-lines", "DISTANCE", "Link each site to the streets this near, at a cost."),
+    _number(
+        "--spurs",
+        "FACTOR",
+        "Lines off the street are shared, go round buildings, and cost this many times as much.",
+    ),
+    _tables("--obstacles", "Areas and lines that the edges which dcdsl makes go round.", "LAYER"),
+    _number("--snap", "DISTANCE", "Move points this far onto a line, for free."),
+    _number("--join", "DISTANCE", "Make lines or areas meet that miss each other by this much."),
+    _switch("--join-crossings", "Make lines meet where they cross."),
+    _number("--cost-per-length", "COST", "What a unit of length costs. By default 1."),
+    _switch("--by-place", "Lines meet as drawn, not by from and to."),
+    _switch("--heights", "Lines meet at one height only, and climb."),
+    _value("--crs", "SYSTEM", "The system to measure and answer in, such as EPSG:25832."),
+    _switch("--planar", "Positions are not degrees."),
+]
+_PROBLEM = {
+    "Demands": _DEMANDS,
+    "Demands on one tree": _ONE_TREE,
+    "The network": _NETWORK,
+    "Reading tables": _TABLES,
+    "Maps": _MAPS,
+}
+_SEARCH: _Flags = [
+    click.option(
+        "--method",
+        type=click.Choice(METHODS, case_sensitive=False),
+        default="auto",
+        show_default=True,
+    ),
+    click.option("--effort", type=click.IntRange(0), help="Rounds of search. By default 1."),
+    click.option(
+        "--time-limit",
+        metavar="SECONDS",
+        callback=_amount,
+        help="Then give the best answer so far.",
+    ),
+    _number("--gap", "SHARE", "Stop once the answer is proved this near the best, as in 0.01."),
+    click.option("--seed", type=click.IntRange(0), default=0, help="Starts every random choice."),
+    click.option("--start", metavar="ANSWER", help="Begin from the edges in this file."),
+    click.option(
+        "--progress/--no-progress",
+        default=None,
+        help="Show the cost and bound on stderr. By default they are shown on a terminal.",
+    ),
+]
+_JSON = click.option(
+    "--json",
+    is_flag=True,
+    expose_value=False,
+    help="Print one JSON object, and nothing else, on stdout.",
+)
+_ANSWER: _Flags = [
+    click.option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        multiple=True,
+        help="Write the answer as .csv, .tsv, .xlsx, .json, .sol (PACE), .html (a page to explore) "
+        "or a map: .gpkg, .geojson, .shp, .zip, .fgb, .gml, .kml. Repeatable.",
+    ),
+    _tables("--parts", "List each node, its part and whether it is served.", "FILE"),
+    _tables("--plot", "Draw the answer as .png, .svg or .pdf.", "FILE"),
+    _value(
+        "--sizes",
+        "TABLE",
+        "Give each line the smallest size that carries its flow (size, capacity[, cost]). It does "
+        "not change the plan.",
+    ),
+    _switch("--explain", "Say how each part meets its rules."),
+    _JSON,
+]
+
+
+class _InSections(click.Command):
+    """A command whose help has its flags under headings."""
+
+    def __init__(self, name: str, sections: Mapping[str, _Flags], **settings: Any) -> None:
+        super().__init__(name, **settings)
+        self._first_of = {}
+        for title, flags in sections.items():
+            self._first_of[title] = len(self.params)
+            for flag in flags:
+                flag(self)
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        flags, bounds = self.get_params(ctx), pairwise([*self._first_of.values(), None])
+        for title, (first, last) in zip(self._first_of, bounds, strict=True):
+            with formatter.section(title):
+                rows = (flag.get_help_record(ctx) for flag in flags[first:last])
+                formatter.write_dl(list(filter(None, rows)))
 
 
 def _show_version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
     if wanted:
         click.echo(f"dcdsl {__version__}")
         context.exit()
-
-
-_JSON_HELP = "Print one JSON object, and nothing else, on stdout."
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -166,51 +237,20 @@ def dcdsl() -> None:
     """
 
 
-@dcdsl.command(short_help="Solve a problem from a file.")
+@dcdsl.command(
+    cls=_InSections,
+    sections=_PROBLEM | {"The search": _SEARCH, "The answer": _ANSWER},
+    short_help="Solve a problem from a file.",
+)
 @click.argument("file")
-@_problem_flags
-@click.option(
-    "--method", type=click.Choice(METHODS, case_sensitive=False), default="auto", show_default=True
-)
-@click.option(
-    "--effort",
-    type=click.IntRange(0),
-    help="Rounds of search, each about a second or, on large networks, longer.",
-)
-@click.option("--seed", type=click.IntRange(0), default=0, help="Starts every random choice.")
-@click.option(
-    "--time-limit", metavar="SECONDS", callback=_amount, help="Then give the best answer so far."
-)
-@click.option("--start", metavar="ANSWER", help="Begin from the edges in this file.")
-@click.option("--json", is_flag=True, expose_value=False, help=_JSON_HELP)
-@click.option(
-    "--output",
-    "-o",
-    metavar="FILE",
-    multiple=True,
-    help="Write the answer as .csv, .tsv, .xlsx, .json, .sol (PACE), or a map: .gpkg, .geojson, "
-    ".shp, .zip, .fgb, .gml, .kml. Repeatable.",
-)
-@click.option(
-    "--parts",
-    metavar="FILE",
-    multiple=True,
-    help="List each node, its part and whether it is served, as a table or a map. Repeatable.",
-)
-@click.option("--plot", metavar="FILE", multiple=True, help="Draw it as .png, .svg or .pdf.")
-@click.option("--explain", is_flag=True, help="Say how each part meets its rules.")
-@click.option(
-    "--progress/--no-progress",
-    default=None,
-    help="Show the cost and bound on stderr. The default is to, if that is a terminal.",
-)
 @click.pass_obj
 def solve(console: Console, /, **flags: Any) -> int:
     """Solve the problem in FILE, with any further demands that the flags add.
 
     FILE is a Python spec file that defines `network` and `spec`, an STP or .gr file, a JSON
     problem, GraphML, .sif, a table of edges (from, to, cost), or a map of lines, points or areas.
-    A table is CSV, TSV or .xlsx. A map is GeoJSON, a GIS file, or a table with x and y.
+    A table is CSV, TSV or .xlsx. A map is GeoJSON, a GIS file, a table with x and y, or a GeoTIFF
+    of costs.
 
     Ctrl-C gives the best answer so far.
     """
@@ -220,11 +260,13 @@ def solve(console: Console, /, **flags: Any) -> int:
     return solve_file(Request(**flags), settings, console)
 
 
-@dcdsl.command(short_help="Judge an answer from any source.")
+@dcdsl.command(
+    cls=_InSections,
+    sections=_PROBLEM | {"The verdict": [_JSON]},
+    short_help="Judge an answer from any source.",
+)
 @click.argument("file")
 @click.argument("answer")
-@_problem_flags
-@click.option("--json", is_flag=True, expose_value=False, help=_JSON_HELP)
 @click.pass_obj
 def check(console: Console, /, answer: str, **flags: Any) -> int:
     """Judge the edges in ANSWER against the problem that FILE and the flags state.

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import warnings
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -15,18 +17,30 @@ from dcdsl.formats.maps import network_from_map
 from dcdsl.formats.node_tables import read_amounts, read_coordinates
 from dcdsl.formats.sites import is_layer_file, layer_from, read_layer_file
 from dcdsl.formats.storage import suffix_of
+from dcdsl.maps import naming
 from dcdsl.maps.layers import Layer
+from dcdsl.maps.mixing import with_private_nodes
 from dcdsl.maps.networks import loads_of, map_of
 from dcdsl.maps.options import MapOptions, line_keys
-from dcdsl.maps.pipeline import network_of_map
-from dcdsl.maps.systems import holds_degrees
+from dcdsl.maps.pipeline import network_of_map, slack_of
+from dcdsl.maps.readings import account, unused_columns
+from dcdsl.maps.systems import brought_into, holds_degrees
 from dcdsl.maps.tables import Map
 from dcdsl.model.network import Network
-from dcdsl.tables.columns import Hints
+from dcdsl.tables.columns import Hints, column_for
 from dcdsl.tables.header import NoTable
 from dcdsl.tables.labels import Spellings
+from dcdsl.tables.networks import with_nodes
 from dcdsl.tables.notes import note
 
+_AS_SITES = ("customers", "sources", "terminals")
+_AS_AMOUNTS = {
+    "charges": ("charge", "supply", "demand"),
+    "weights": ("weight",),
+    "node_costs": ("node_cost",),
+    "prices": ("price",),
+}
+"""By flag, the columns that it takes from a layer."""
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx")
 
 
@@ -70,7 +84,8 @@ def with_loads(network: Network[Any], request: Request, hints: Hints) -> Network
             loads |= read_amounts(path, "weight", hints, Spellings(network.nodes), is_all=True)
     if not loads:
         raise InputError(f"No layer has numbers in a column {name!r}.")
-    return network_of_map(replace(map_of(network), loads=loads, load_key=str(name)))
+    drawn = map_of(network, name=request.file * isinstance(network.origin, Map))
+    return network_of_map(replace(drawn, loads=loads, load_key=str(name)))
 
 
 def with_layers(
@@ -91,7 +106,9 @@ def with_layers(
     own = {r: n for r, n in hints.columns.items() if r != "node_cost" or not request.node_costs}
     own_hints = replace(hints, columns=own)
     sites, lines = _layers(base, request, own_hints), request.edges * isinstance(base, Layer)
-    network = network_from_map(base, request.file, own_hints, options, lines, sites)
+    network = network_from_map(
+        base, request.file, own_hints, options, lines, sites, request.obstacles
+    )
     drawn, grids = network.origin, {}
     assert isinstance(drawn, Map)
     if request.snap is not None and not drawn.sites:
@@ -102,7 +119,61 @@ def with_layers(
         if nodes.labels.tolist() != layer.sites.labels.tolist():
             grid = table.labelled(nodes, hints) if table else layer_grid(nodes, layer.name, hints)
             grids[os.path.abspath(layer.name)] = grid
+    _require_rows_in_place(drawn, request, own_hints)
     return network, replace(hints, layers=grids)
+
+
+def with_node_costs(network: Network[Any], costs: Mapping[Hashable, float]) -> Network[Any]:
+    network = with_nodes(network, network.nodes, costs)
+    if not isinstance(network.origin, Map) or network.origin.mounted.isdisjoint(costs):
+        return network
+    drawn = map_of(network, name=network.origin.features.name)
+    drawn = replace(drawn, node_costs={**drawn.node_costs, **costs})
+    return network_of_map(with_private_nodes(drawn))
+
+
+def what_was_read(network: Network[Any], request: Request, hints: Hints) -> Iterator[str]:
+    """Say what each layer of a map became, and note the columns that may have been meant too."""
+    if not isinstance(drawn := network.origin, Map) or not drawn.features.name:
+        return
+    roles, used = {}, set[Any]([*request.prices, *hints.columns.values()])
+    for name, sites in drawn.layers.items():
+        words = [word for word in ("node_cost", "price") if word in hints.columns]
+        for flag in (flag for flag in _AS_AMOUNTS if name in getattr(request, flag)):
+            words += _AS_AMOUNTS[flag]
+        keys = {"demand": drawn.load_key} | {w: column_for(w, sites.keys, hints) for w in words}
+        keys.update(("price", key) for key in request.prices if key in sites.keys)
+        keys = {word.replace("_", " "): key for word, key in keys.items() if key in sites.keys}
+        flags = " and ".join(flag for flag in _AS_SITES if name in getattr(request, flag))
+        amounts = " and ".join(f"the {word} in {key!r}" for word, key in keys.items())
+        roles[name] = f", as the {flags}" * bool(flags) + f", with {amounts}" * bool(keys)
+        used.update(keys.values())
+    yield from account(drawn, roles)
+    for doubt in unused_columns(
+        replace(drawn, node_costs=network.node_costs), used, request.sources
+    ):
+        note(doubt)
+
+
+def _require_rows_in_place(drawn: Map, request: Request, hints: Hints) -> None:
+    """A table of demands may give places too. They must be those of the nodes that it names."""
+    named = zip(*drawn.nodes[:2], strict=True) if drawn.names_its_ends else ()
+    paths = [path for flag in ("terminals", *_AS_AMOUNTS) for path in getattr(request, flag)]
+    paths, nodes = [*paths, *filter(None, (request.quotas, request.groups))], list(named)
+    for path in dict.fromkeys(p for p in paths if is_file(p) and p not in drawn.layers):
+        sites = None
+        with (
+            warnings.catch_warnings(action="ignore"),
+            suppress(InputError),
+        ):  # as a table, it may do
+            if layer := read_layer_file(path, "sites", hints, must=False):
+                layer = naming.named(layer.sites, hints)
+                sites = brought_into(
+                    layer, drawn.features, drawn.nodes.points, planar=request.planar
+                )
+        if sites:
+            sites = replace(sites, names_decide=True)
+            naming.require_in_place(sites, drawn.sites, nodes, slack_of(drawn))
 
 
 def _layers(base: Layer | Network[Any], request: Request, hints: Hints) -> list[Layer]:
@@ -127,4 +198,7 @@ def _layers(base: Layer | Network[Any], request: Request, hints: Hints) -> list[
     if request.service_lines is not None or not has_names:
         paths += [*request.terminals, *request.charges, *request.weights]
         paths += filter(None, (request.quotas, request.groups))
-    return points + read(paths, must=False)
+    layers = points + read(paths, must=False)
+    for layer in (one for one in layers if not one.sites and one.name not in request.sources):
+        raise InputError(f"{layer.name} has no points or footprints.")
+    return layers

@@ -11,6 +11,7 @@ _NEEDS = {
     "customers": ("sources",),
     "sources": ("customers",),
     "min_weight": ("weights",),
+    "spurs": ("service_lines",),
     "weights": ("quota", "quotas", "budget", "min_weight"),
     "sum": ("charges", "weights", "node_costs", "quotas", "prices"),
 }
@@ -37,6 +38,9 @@ _MAP_FLAGS = (
     "service_lines",
     "snap",
     "join",
+    "join_crossings",
+    "spurs",
+    "obstacles",
     "cost_per_length",
     "heights",
     "by_place",
@@ -80,6 +84,9 @@ class Request(NamedTuple):
     service_lines: float | None
     snap: float | None
     join: float | None
+    join_crossings: bool
+    spurs: float | None
+    obstacles: tuple[str, ...]
     cost_per_length: float | None
     heights: bool
     by_place: bool
@@ -87,7 +94,7 @@ class Request(NamedTuple):
     planar: bool
 
     def tables(self) -> list[str]:
-        given = (getattr(self, flag) for flag in (*_ROLES, "edges") if self._has(flag))
+        given = (getattr(self, flag) for flag in (*_ROLES, "edges", "obstacles") if self._has(flag))
         named = (path for paths in given for path in ([paths] if isinstance(paths, str) else paths))
         lists = (*self.customers, *self.sources, *self.prices)
         return [path for path in named if path not in lists or "." in path]
@@ -131,7 +138,9 @@ class Settings(NamedTuple):
     effort: int | None
     seed: int
     time_limit: float | None
+    gap: float | None
     start: str | None
+    sizes: str | None
     output: tuple[str, ...]
     parts: tuple[str, ...]
     plot: tuple[str, ...]

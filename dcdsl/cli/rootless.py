@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from dcdsl.model.network import Network
+from dcdsl.shell.parcels import enough_alone, parcel_costs
 from dcdsl.spec.algebra import Spec
 from dcdsl.verify.verdict import Verdict, check
 
@@ -20,7 +22,10 @@ class Rootless(NamedTuple):
         """Accept the edges if one of their trees will do, or else report on the largest."""
         import rustworkx as rx
 
-        network = self.network
+        network, costs = self.network, parcel_costs(self.network)
+        if costs and not edge_ids and (enough := enough_alone(network, self.spec_at)):
+            price = min(costs.get(node, 0) for node in enough)
+            return replace(check(network, self.spec_at(enough[0]), ()), cost=price)
         positions = network.positions({*edge_ids, *network.existing_ids})
         ends = network.graph.tail[positions].tolist(), network.graph.head[positions].tolist()
         chosen: rx.PyGraph[None, None] = rx.PyGraph()

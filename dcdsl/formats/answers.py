@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, pairwise
@@ -14,6 +15,7 @@ import numpy as np
 
 from dcdsl.errors import InputError
 from dcdsl.maps.plane import is_rounding_error, nearest_shares, part_way, place_labels, rounded
+from dcdsl.maps.tables import Map
 from dcdsl.model.network import Network
 from dcdsl.tables.labels import Spellings, comparable, label_text
 
@@ -68,7 +70,7 @@ class EdgeFinder:
         Of parallel edges this is the cheapest, unless a cost tells them apart.
         """
         if edge_id is not None:
-            candidates = [self._position(edge_id, u, v)]
+            candidates = self._by_id(edge_id, u, v, cost)
         elif u is None or v is None:
             raise Unmatched("an edge with such ends needs its id.")
         else:
@@ -89,6 +91,19 @@ class EdgeFinder:
             free = fitting
         self._taken.add(position := min(free, key=costs.__getitem__))
         return self._id(position)
+
+    def take_drawn(
+        self, edge_id: int, u: str, v: str, line: Sequence[Sequence[float]]
+    ) -> list[int]:
+        """Find a line of a plan by its id and ends, or else by its vertices, or its ends alone."""
+        try:
+            self._position(edge_id, u, v)
+        except Unmatched:
+            before = set(self._taken)
+            with suppress(Unmatched):
+                return self.take_along(line) if line else [self.take(edge_id, u, v)]
+            self._taken = before
+        return [self.take(edge_id, u, v)]
 
     def take_along(self, line: Sequence[Sequence[float]]) -> list[int]:
         """Find the edges that make up a line of a map, which has their very vertices."""
@@ -119,6 +134,18 @@ class EdgeFinder:
             if at := next((place for place in onward if _lies_between(at, place, end)), None):
                 yield at
         yield end
+
+    def _by_id(self, edge_id: int, u: str | None, v: str | None, cost: float | None) -> list[int]:
+        """A map's ids shift with its layers, so there the ends count if they leave no doubt."""
+        try:
+            return [self._position(edge_id, u, v)]
+        except Unmatched:
+            if not (isinstance(self._network.origin, Map) and u and v):
+                raise
+            found = self._between(u, v) if self.has_node(u) and self.has_node(v) else []
+            if not found or (len(found) > 1 and cost is None):
+                raise
+            return found
 
     def _position(self, edge_id: int, u: str | None, v: str | None) -> int:
         try:

@@ -6,8 +6,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from dcdsl.errors import InputError
-from dcdsl.formats.sites import is_layer_file, is_path, layer_from
-from dcdsl.formats.storage import name_of
+from dcdsl.formats.sites import (
+    is_path,
+    layer_from,
+    layer_of_object,
+    read_layer_file,
+    table_of_edges,
+)
 from dcdsl.maps.layers import Layer
 from dcdsl.maps.networks import is_lonlat, map_of, system_of
 from dcdsl.maps.options import MapOptions
@@ -28,13 +33,22 @@ def network_from_map(
     options: MapOptions,
     lines: Sequence[Any] = (),
     sites: Sequence[Layer] = (),
+    obstacles: Sequence[Any] = (),
 ) -> Network[Any]:
-    """Build the network of a layer, or add to one that has places. `lines` are yet to be read."""
-    if lines and not (isinstance(base, Layer) and base.lines):
-        raise InputError(f"Further lines add to a layer of lines, which {name} is not.")
-    if isinstance(base, Layer) and (hints.confidence or not base.lines):
+    """Build the network of a layer, or add to one that has places.
+
+    `lines` and `obstacles` are yet to be read.
+    """
+    if isinstance(base, Layer) and (hints.confidence or not (base.lines or lines)):
         hints.require_own_costs(name)
-    further = Further([_lines(given, at, hints) for at, given in enumerate(lines, 1)], sites)
+    further = Further(
+        [_lines(given, at, hints) for at, given in enumerate(lines, 1)],
+        sites,
+        [
+            layer_from(each, "sites", f"obstacles{at}", hints)
+            for at, each in enumerate(obstacles, 1)
+        ],
+    )
     with located(name):
         start = base if isinstance(base, Layer) else _as_map(base, name, options)
         drawn = map_of_layers(start, further, options, hints)
@@ -48,9 +62,12 @@ def network_from_map(
 
 
 def _lines(given: Any, number: int, hints: Hints) -> Layer:
-    if is_path(given) and not is_layer_file(given):
-        raise InputError(f"{name_of(given)}: the further edges of a map are a layer of lines.")
-    layer = layer_from(given, "lines", f"lines{number}", hints)
+    if not is_path(given):
+        layer = layer_of_object(given, f"lines{number}")
+    elif (found := read_layer_file(given, "lines", hints, must=False)) is None:
+        return table_of_edges(given, hints)
+    else:
+        layer = found
     if layer.sites or not layer.lines:
         raise InputError(f"{layer.name}: a layer of further edges holds lines, and only those.")
     return layer

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -16,9 +17,9 @@ from dcdsl.errors import InputError
 from dcdsl.formats.gis_files import Wanted, is_gis_file, read_gis
 from dcdsl.formats.json_files.document import JSON_SUFFIXES
 from dcdsl.formats.layer_tables import Body, layer_in
-from dcdsl.formats.loading import load
+from dcdsl.formats.loading import load, read_table
 from dcdsl.formats.storage import name_of, suffix_of
-from dcdsl.maps.frames import is_frame, layer_of_frame, layer_of_shapes
+from dcdsl.maps.frames import is_frame, layer_of_frame, layer_of_shapes, named_by_index
 from dcdsl.maps.geojson import layer_of_geojson
 from dcdsl.maps.layers import Layer, layer_of
 from dcdsl.tables import limits
@@ -33,14 +34,17 @@ from dcdsl.tables.table import Table
 _PLACES = Layout(("x", "y"), ("node",))
 _WITHOUT_HEADER = Layout(("node", "x", "y"))
 _EDGES = Layout(("from", "to"))
-_SHAPES = re.compile(r"(?i)\s*(wkt|geometry|(the_)?geom|shape)\s*")
+_SHAPES = re.compile(r"(?i)\s*(wkt(_geom)?|geometry|(the_)?geom|shape)\s*")
 _WKT = re.compile(r"(?i)\s*(multi)?(point|linestring|polygon)[ zm]*\(.*\)\s*\Z")
+_TOTAL = re.compile(r"(?i)((grand )?total|sum|mean|average):?")
 _IN_DEGREES = re.compile(r"(?i)^lat|deg|°")
 
 
-def layer_of_object(given: Any, name: str) -> Layer:
+def layer_of_object(given: Any, name: str, hints: Hints | None = None) -> Layer:
     if is_frame(given):
-        return layer_of_frame(given, name)
+        layer, asked = layer_of_frame(given, name), hints and hints.columns.get("node")
+        is_by_index = asked == "index" and "index" not in layer.keys and layer.sites
+        return named_by_index(layer, given) if is_by_index else layer
     if not (isinstance(given, Mapping) or hasattr(given, "__geo_interface__")):
         raise InputError(
             f"A layer is a path, a GeoDataFrame or parsed GeoJSON, not a {type(given).__name__}."
@@ -74,7 +78,7 @@ def read_layer_file(path: Any, wanted: Wanted, hints: Hints, *, must: bool) -> L
 def layer_from(given: Any, wanted: Wanted, name: str, hints: Hints) -> Layer:
     """`name` is for a layer that is no file."""
     if not is_path(given):
-        return layer_of_object(given, name)
+        return layer_of_object(given, name, hints)
     layer = read_layer_file(given, wanted, hints, must=True)
     assert layer is not None
     return layer
@@ -130,13 +134,36 @@ def layer_of_table(
     records = _records(body, plan.columns.get("node"), hints)
     facts = {"may_be_degrees": bool(_IN_DEGREES.search(table.title("y")))}
     layer = layer_of(name, shapely.points(places), records, **facts).labelled(labels)
-    return replace(layer, table=body if plan.header else None)
+    key = (table.title("node") or None) if any(labels) else None
+    return replace(layer, name_key=key, table=body if plan.header else None)
+
+
+def table_of_edges(path: Any, hints: Hints) -> Layer:
+    """Read edges between the nodes of a map, as a layer with no shapes."""
+    roles = ("from", "to", "cost", "existing")
+    table = read_table(path, Layout(roles[:2], roles[2:], unnamed=("cost",), lenient=roles), hints)
+    if not table:
+        raise InputError(f"{table.name}: the table has a header but no rows.")
+    columns: dict[str, Any] = {end: composed(table.labels(end)) for end in roles[:2]}
+    if "cost" in table:
+        columns["cost"] = table.numbers("cost", gap=hints.default_cost)
+    if "existing" in table:
+        columns["existing"] = table.flags("existing")
+    return layer_of(name_of(path), [None] * len(table), [{}] * len(table)).with_columns(columns)
 
 
 def _labels(table: Table, places: Sequence[tuple[float, float]]) -> list[str]:
     """Villages share names. As in a layer, such a column names nothing, unless it was chosen."""
     unnamed = [""] * len(table)
     labels = composed(table.labels("node", may_be_empty=True)) if "node" in table else unnamed
+    *others, (x, _) = places
+    sums = (total := math.fsum(x for x, _ in others)), total / max(len(others), 1)
+    if (
+        _TOTAL.fullmatch(labels[-1])
+        and len(others) > 1
+        and any(math.isclose(x, s, rel_tol=1e-4) for s in sums)
+    ):
+        table.fail(len(others), "node", f"the row {labels[-1]!r} adds up the others. Delete it")
     first_rows: dict[str, int] = {}
     for row, label in enumerate(labels):
         if label and (first := first_rows.setdefault(label, row)) != row:

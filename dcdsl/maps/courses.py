@@ -78,12 +78,13 @@ class Courses(NamedTuple):
             shapely.linestrings(self.vertices[at], indices=line[at], out=shapes)
         return shapes
 
-    def lengths(self, lonlat: bool, *, climbing: bool = False) -> Lengths:
+    def lengths(self, lonlat: bool, *, climbing: float = 0) -> Lengths:
+        """`climbing` is the length of a unit of height, or 0 to leave heights out."""
         if not len(self.vertices):
             return np.zeros(0)
         steps = distances(self.vertices[:-1, :2], self.vertices[1:, :2], lonlat)
         if climbing:
-            steps = np.hypot(steps, np.nan_to_num(np.diff(self.vertices[:, 2])))
+            steps = np.hypot(steps, climbing * np.nan_to_num(np.diff(self.vertices[:, 2])))
         steps = np.append(steps, 0.0)
         steps[self.first[1:] - 1] = 0
         return np.add.reduceat(steps, self.first[:-1])

@@ -6,15 +6,19 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
+import shapely
 
-from dcdsl.maps.joining import near_misses, street_index
+from dcdsl.maps.joining import crossings, near_misses, street_index
 from dcdsl.maps.layers import Layer, as_numbers
+from dcdsl.maps.nearest import LineIndex
 from dcdsl.maps.noding import ONE_LEVEL, end_heights
 from dcdsl.maps.plane import Lengths, distance_text, place_text, touching_distance
-from dcdsl.maps.systems import unit_of
-from dcdsl.maps.tables import Kind, Map
+from dcdsl.maps.systems import unit_of, unit_of_heights
+from dcdsl.maps.tables import Kind, Map, parts_of
+from dcdsl.model.geometry import distances
 from dcdsl.model.messages import counted
 from dcdsl.tables.columns import spelled_as
+from dcdsl.tables.values import is_blank
 
 _LENGTH = re.compile(r"(?i)(shape_|st_)?(len|leng|length)(_?(k?m|ft|mi)| ?[(\[]\w+[)\]])?")
 _MAY_BE_A_COST = re.compile(r"(?i)cost|price|\Aweight\Z")
@@ -61,6 +65,41 @@ def gaps_between_lines(drawn: Map) -> Iterator[str]:
     )
 
 
+def unjoined_crossings(drawn: Map) -> Iterator[str]:
+    if drawn.names_its_ends or not len(spots := crossings(drawn, sample=_PAIRS_PER_LINE)):
+        return
+    courses, lonlat = drawn.edges.courses, drawn.lonlat
+    places = courses.positions_at(spots[:, 0], lonlat)[:, :2]
+    rows = drawn.edges.feature[courses.line_of_vertex[spots[0].astype(np.intp)]]
+    yield (
+        f"lines cross at {counted(len(np.unique(places.round(6), axis=0)), 'place')} with no "
+        f"shared vertex, as {' and '.join(map(drawn.features.title, rows))} do at "
+        f"{place_text(places[0], lonlat)}. Unless those are bridges, give --join-crossings."
+    )
+
+
+def unused_existing_lines(drawn: Map) -> Iterator[str]:
+    """A pipe is seldom drawn on the very vertices of the street that it lies under."""
+    edges, lonlat = drawn.edges, drawn.lonlat
+    is_new = edges.is_street & ~edges.is_existing
+    if drawn.names_its_ends or not (is_new.any() and edges.is_existing.any()):
+        return
+    part = parts_of(len(drawn.nodes.labels), edges.tail, edges.head)[edges.tail]
+    if not (is_apart := edges.is_existing & ~np.isin(part, part[is_new])).any():
+        return
+    index = LineIndex(edges.courses, lonlat, is_new)
+    ends = drawn.nodes.points[np.append(edges.tail[is_apart], edges.head[is_apart])]
+    spots = index.spots(ends, index.tree.nearest(shapely.points(index.plane.flat(ends))))
+    gaps = distances(ends, edges.courses.positions_at(spots, lonlat)[:, :2], lonlat)
+    rows = np.unique(edges.feature[is_apart])
+    yield (
+        f"no other line meets {counted(len(rows), 'existing line')}, such as "
+        f"{drawn.features.title(rows[0])}, so new lines cannot branch off there. The nearest "
+        f"passes {distance_text(gaps.min(), lonlat)} from an end. To link them, give --join with "
+        "more than that distance."
+    )
+
+
 def unused_heights(drawn: Map) -> Iterator[str]:
     courses, lonlat = drawn.edges.courses, drawn.lonlat
     if np.isnan(courses.vertices[:, 2]).all():
@@ -75,7 +114,8 @@ def unused_heights(drawn: Map) -> Iterator[str]:
             f"{apart.max():.4g} at {place_text(drawn.nodes.points[apart.argmax()], lonlat)}. "
             "If those are bridges or tunnels, give --heights."
         )
-    flat, steep = drawn.lengths.sum(), courses.lengths(lonlat, climbing=True).sum()
+    flat = drawn.lengths.sum()
+    steep = courses.lengths(lonlat, climbing=unit_of_heights(drawn.features)).sum()
     if drawn.cost_key is None and steep > (1 + _MOST_CLIMB) * flat:
         yield (
             f"lengths leave out the heights, with which the lines would measure {steep:,.6g} and "
@@ -87,7 +127,10 @@ def unused_costs(drawn: Map, lines: Layer) -> Iterator[str]:
     """`lines` are the first of the map's features."""
     if drawn.cost_key is not None:
         return
-    if other := next(filter(_MAY_BE_A_COST.search, map(str, lines.keys)), None):
+    is_new = np.isin(np.arange(len(lines)), drawn.edges.feature[~drawn.edges.is_existing])
+    new = lines.take(is_new)
+    keys = (key for key in map(str, new.keys) if _MAY_BE_A_COST.search(key))
+    if other := next((key for key in keys if not all(map(is_blank, new.column(key)))), None):
         use = "If the cost of a whole line is" if _MAY_BE_A_RATE.search(other) else "To use"
         yield f"lines cost their length. {use} {other!r}, give --column cost={other}."
     if (key := next(filter(is_length, lines.keys), None)) is None:
@@ -96,8 +139,8 @@ def unused_costs(drawn: Map, lines: Layer) -> Iterator[str]:
     length = np.bincount(drawn.edges.feature[is_line], drawn.lengths[is_line], len(lines))
     # Half a unit is what rounding to whole numbers may take.
     excess = abs(stated - length) - _MOST_DISAGREEMENT * length - 0.5 * (stated % 1 == 0)
-    if count := int((excess > 0).sum()):
-        worst = np.nanargmax(excess)
+    if count := int((excess * is_new > 0).sum()):
+        worst = np.nanargmax(excess * is_new)
         yield (
             f"lines cost their length as drawn, and {key!r} disagrees on "
             f"{counted(count, 'line')}: {lines.title(worst)} is drawn "

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,11 @@ import shapely
 from dcdsl.errors import InputError
 from dcdsl.maps.layers import Layer, as_read, layer_of
 from dcdsl.maps.systems import WGS_84, known_system, system_name
+from dcdsl.spec.values import plain_label
 from dcdsl.tables.notes import optional_module
 from dcdsl.tables.values import is_blank
+
+_NO_SYSTEM = re.compile(r"(?i)undefined|unknown|unnamed")
 
 
 def is_frame(given: Any) -> bool:
@@ -21,9 +26,22 @@ def is_frame(given: Any) -> bool:
 
 
 def layer_of_frame(frame: Any, name: str) -> Layer:
-    # A GeoPackage calls the lack of a system an engineering one.
-    system = None if frame.crs is None or frame.crs.is_engineering else system_name(frame.crs)
-    return layer_of_shapes(name, frame.geometry.to_numpy(), _records(frame), system)
+    crs, shapes = frame.crs, frame.geometry.to_numpy()
+    system = None if crs is None or crs.is_engineering else system_name(crs)
+    layer = layer_of_shapes(name, shapes, _records(frame), system)
+    # A GeoPackage calls the lack of a system an engineering one. A site's own grid has a name.
+    if crs is not None and crs.is_engineering and not _NO_SYSTEM.search(crs.name):
+        return replace(layer, may_be_degrees=False, lacks_system=False)
+    return layer
+
+
+def named_by_index(layer: Layer, frame: Any) -> Layer:
+    """The labels keep their type, so that `frame.loc` takes them."""
+    if not frame.index.is_unique:
+        twin = plain_label(frame.index[frame.index.duplicated()][0])
+        raise InputError(f"{layer.name}: its index has {twin!r} twice, so it cannot name nodes.")
+    labels = map(plain_label, frame.index[layer.numbers])
+    return replace(layer.labelled(labels), name_key="index")
 
 
 def layer_of_shapes(name: str, shapes: Any, records: Any, system: str | None = None) -> Layer:

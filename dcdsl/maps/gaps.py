@@ -41,10 +41,13 @@ def gap_words(network: Network[Any], error: Infeasible) -> str:
     way = shapely.shortest_line(shapes[one], others[other])
     near, far = index.plane.back(shapely.get_coordinates(way))
     [gap] = distances(near[None], far[None], lonlat)
+    if gap <= touching_distance(lonlat) and not len(own):
+        return ""
     if gap <= touching_distance(lonlat):
         return (
             f"On the map, the stranded lines cross the others at {place_text(near, lonlat)}"
-            " and share no node with them. --join DISTANCE joins a line that ends near there."
+            " and share no node with them. --join DISTANCE joins a line that ends near there, "
+            "and --join-crossings joins lines that run on."
         )
     flag = "--join" if len(own) else "--service-lines"
     return (
@@ -66,7 +69,8 @@ def _sides(network: Network[Any], is_street: Mask, error: Infeasible) -> tuple[M
         is_in[head[spreads & is_in[tail]]] = True
         return np.isin(part, part[is_in])
 
-    is_stranded = around(error.component)
+    # A leaf leads to all its streets, though the component holds one of them at most.
+    is_stranded = around(error.component - network.leaves or error.component)
     is_wanted = around([*roles.supplies, *roles.terminals, *roles.members, *roles.weights])
     is_wanted = is_wanted & ~is_stranded if (is_wanted & ~is_stranded).any() else ~is_stranded
     if is_stranded.sum() > is_wanted.sum():

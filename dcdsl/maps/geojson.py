@@ -113,6 +113,11 @@ def _area(geometry: Any, number: int) -> Any:
         shape = shapely.geometry.shape(geometry)
         if (abs(shapely.get_coordinates(shape)) < 1e12).all() and not shape.is_empty:
             return shape
+    with suppress(LookupError, TypeError):
+        polygons = geometry["coordinates"]
+        rings = chain(*polygons) if geometry["type"] == "MultiPolygon" else polygons
+        if all(as_point(position) for ring in rings for position in ring):
+            return None  # too few corners, as where the edge of an extract has cut an outline
     raise InputError(f"The area of features[{number}] is not made of rings of positions [x, y].")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,15 +11,17 @@ import shapely
 
 from dcdsl.kernels.arrays import Mask
 from dcdsl.maps.cutting import cut
+from dcdsl.maps.layers import Layer
 from dcdsl.maps.nearest import LineIndex, boxes_around, pairs_up_to
 from dcdsl.maps.noding import ONE_LEVEL
-from dcdsl.maps.plane import Lengths, Numbers, ranges, touching_distance
+from dcdsl.maps.plane import Lengths, Numbers, as_keys, ranges, touching_distance
 from dcdsl.maps.tables import Map, Nodes
 from dcdsl.model.geometry import Points, distances
 from dcdsl.tables.limits import FileTooLarge
 
 _SHORT_WAY = 3.0
 """A node is joined to a line already if an edge of at most this many gaps leads there."""
+_OTHER_TAG = re.compile(r'"(bridge|tunnel)"=>"([^"]*)"')
 _MOST_PAIRS = 1_000_000
 _MOST_PAIRS_PER_NODE = 100
 """Beyond those. A distance that reaches so many lines makes the edges grow with the square."""
@@ -77,10 +80,12 @@ def near_misses(
     return Misses(*(column[is_kept] for column in (nodes[at], own_edge[at], piece, spot, gap)))
 
 
-def joined(drawn: Map, reach: float) -> Map:
-    """Make each node meet the streets within reach. A gap becomes an edge."""
-    index = street_index(drawn)
-    misses = near_misses(drawn, index, np.flatnonzero(np.diff(drawn.graph.first_arc)), reach)
+def joined(drawn: Map, reach: float, of_edges: Mask | slice = slice(None)) -> Map:
+    """Make the ends of these edges meet the streets within reach. A gap becomes an edge."""
+    index, edges = street_index(drawn), drawn.edges
+    is_arc = edges.tail != edges.head
+    ends = np.union1d(*(end[of_edges][is_arc[of_edges]] for end in (edges.tail, edges.head)))
+    misses = near_misses(drawn, index, ends, reach)
     crosses, own_piece, crossings = _overshoots(drawn, index, misses, reach)
     spots = misses.spot.copy()
     spots[crosses] = index.spots(crossings, misses.piece[crosses])
@@ -89,6 +94,62 @@ def joined(drawn: Map, reach: float) -> Map:
     pairs = np.column_stack((misses.node, nodes[: len(spots)]))
     pairs[crosses, 0] = nodes[len(spots) :]
     return linked_or_merged(drawn, pairs, count)
+
+
+def crossings(drawn: Map, *, sample: int | None = None) -> Lengths:
+    """Give a pair of spots for each place where two streets cross at one level, with no node."""
+    edges, lonlat = drawn.edges, drawn.lonlat
+    index = LineIndex(edges.courses, lonlat, edges.is_street, size=1)
+    most = _MOST_PAIRS + _MOST_PAIRS_PER_NODE * len(index.pieces)
+    one, other = pairs_up_to(
+        most if sample is None else sample * len(index.pieces), index.tree, index.pieces
+    )
+    if sample is None and len(one) > most:
+        raise FileTooLarge(
+            f"--join-crossings: each straight stretch passes more than {_MOST_PAIRS_PER_NODE} "
+            "others, which is past the limit. Are these lines streets?"
+        )
+    before = np.column_stack((index.start[one], index.start[other]))
+    before = before[before[:, 0] + 1 < before[:, 1]]
+    points = as_keys(index.flat)
+    (step, other_step), apart = (
+        (points[before + 1] - points[before]).T,
+        np.diff(points[before])[:, 0],
+    )
+    with np.errstate(all="ignore"):  # parallel segments have no shares
+        areas = [(a.conj() * b).imag for a, b in ((apart, other_step), (apart, step))]
+        shares = np.column_stack(areas) / (step.conj() * other_step).imag[:, None]
+    is_met = ((shares >= 0) & (shares <= 1)).all(axis=1)
+    spots = (before + shares)[is_met]
+    edge, here = edges.courses.line_of_vertex[before[is_met]], edges.courses.positions_at
+    places, heights = here(spots[:, 0], lonlat), here(spots[:, 1], lonlat)[:, 2]
+    is_kept = ~(abs(places[:, 2] - heights) > ONE_LEVEL)
+    for tips in (edges.courses.starts, edges.courses.ends):  # a line that ends there is for --join
+        for side in edge.T:
+            is_kept &= distances(tips[side, :2], places[:, :2], lonlat) > touching_distance(lonlat)
+    levels = [
+        [_level(drawn.features, row) for row in edges.feature[pair]] for pair in edge[is_kept]
+    ]
+    return np.asarray(spots[is_kept][[one == other for one, other in levels]])
+
+
+def joined_at_crossings(drawn: Map, of_edges: Mask | None = None) -> Map:
+    """Make streets meet where they cross, or only where one of these edges does."""
+    spots, count = crossings(drawn), len(drawn.nodes.labels)
+    if of_edges is not None:
+        spots = spots[
+            of_edges[drawn.edges.courses.line_of_vertex[spots.astype(np.intp)]].any(axis=1)
+        ]
+    drawn, nodes = cut(drawn, spots.ravel())
+    return linked_or_merged(drawn, nodes.reshape(-1, 2), count)
+
+
+def _level(lines: Layer, row: int) -> tuple[str, ...]:
+    """OpenStreetMap tells a bridge or a tunnel from what it crosses by these tags."""
+    record = lines.records[row] if row >= 0 else {}
+    tags = dict(_OTHER_TAG.findall(str(record.get("other_tags")))) | record
+    words = (str(tags.get(key)).lower() for key in ("bridge", "tunnel"))
+    return tuple("" if word in ("none", "nan", "no", "f", "false", "0") else word for word in words)
 
 
 def linked_or_merged(drawn: Map, pairs: Numbers, first_new: int) -> Map:

@@ -53,6 +53,8 @@ class Layer:
     was_converted: bool = False
     names_decide: bool = False
     """A site whose name the map has already is that node."""
+    name_key: Any = None
+    """The attribute that names the sites."""
     table: Any = None
     """The rows of the table that it was read from."""
     notes: tuple[str, ...] = ()
@@ -70,7 +72,7 @@ class Layer:
 
     @cached_property
     def lines(self) -> Layer:
-        return self.take(shapely.get_dimensions(self.shapes) == 1)
+        return self.take(np.isnan(self.places[:, 0]))
 
     @cached_property
     def sites(self) -> Layer:

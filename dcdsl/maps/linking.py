@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 import shapely
@@ -19,8 +19,10 @@ from dcdsl.maps.options import MapOptions
 from dcdsl.maps.plane import (
     Lengths,
     Numbers,
+    as_keys,
     distance_text,
     place_labels,
+    ranges,
     ranks_within,
     rounded,
     touching_distance,
@@ -45,7 +47,7 @@ def linked(drawn: Map, sites: Layer, options: MapOptions, snap: float) -> Map:
     reach, lonlat = options.service_lines, drawn.lonlat
     search = _StreetSearch(drawn, sites, from_walls=reach is not None)
     snap += touching_distance(lonlat)
-    site, piece = search.pairs(max(reach or 0, snap))
+    site, piece, is_crowded = search.pairs(max(reach or 0, snap))
     spots, lines = search.ways(site, piece)
     gap, part = lines.lengths(lonlat), search.rank_of_part[piece]
     is_move = (ranks_within(site, gap) == 0) & (gap <= snap)
@@ -61,9 +63,36 @@ def linked(drawn: Map, sites: Layer, options: MapOptions, snap: float) -> Map:
     notes = [*moves(sites.take(site[is_move]), gap[is_move])] if options.snap else []
     if len(out := np.setdiff1d(np.arange(len(sites)), site[kept])):
         notes.append(_out_of_reach(drawn, sites.take(out), search.distances(out), reach))
+    if reach is not None:
+        is_service = ~is_moved[site[kept]]
+        notes += _detours_wanted(
+            sites, site[kept][is_service], lines.take(kept[is_service]), is_crowded
+        )
     named = len(drawn.nodes.labels) if drawn.names_its_ends else 0
     drawn, nodes = cut(drawn.noting(*notes), spots[kept])
     return _with_sites(drawn, sites, is_moved, site[kept], nodes, lines.take(kept), named)
+
+
+def _detours_wanted(sites: Layer, site: Numbers, lines: Courses, is_crowded: Mask) -> Iterator[str]:
+    """Count what a straight line to each of a few streets does badly."""
+    areas, shapes = np.flatnonzero(sites.is_area), lines.shapes()
+    area, line = shapely.STRtree(shapes).query(sites.shapes[areas], "crosses")
+    through = site[np.unique(line[areas[area] != site[line]])]
+    crowded, causes = np.intersect1d(np.flatnonzero(is_crowded), site), []
+    if len(through):
+        count, example = counted(len(through), "possible service line"), sites.title(through[0])
+        causes.append(f"{count} would cross another building, as one of {example} does")
+    if len(crowded):
+        count, example = counted(len(crowded), "site"), sites.title(crowded[0])
+        causes.append(
+            f"the {_STREETS} nearest streets of {count}, such as {example}, crowd out one on "
+            "the other side"
+        )
+    if causes:
+        yield (
+            f"{', and '.join(causes)}. With --spurs FACTOR, lines off the street go round "
+            "buildings, are shared, and may lead to any street."
+        )
 
 
 def _out_of_reach(drawn: Map, sites: Layer, away: Lengths, reach: float | None) -> str:
@@ -104,8 +133,9 @@ def _with_sites(
     kind = np.where(is_moved[site], Kind.MOVE, Kind.SERVICE)
     factor = np.where(is_moved[site], 0.0, 1.0)
     edges = Edges.of(kind, tail, nodes[kept], lines.take(kept), feature=site, factor=factor)
-    drawn = replace(drawn, nodes=drawn.nodes._replace(labels=tuple(labels)))
-    drawn = drawn.with_nodes(sites.labels[hangs], sites.places[hangs], ~is_moved[hangs])
+    drawn = drawn.renamed(labels).with_nodes(
+        sites.labels[hangs], sites.places[hangs], ~is_moved[hangs]
+    )
     return drawn.with_edges(edges, sites)
 
 
@@ -128,10 +158,13 @@ class _StreetSearch:
         self.rank_of_part = ranks[part[self._index.line]]
         """By piece: 0 in the longest connected part of the streets, 1 in the next, and so on."""
 
-    def pairs(self, reach: float) -> tuple[Numbers, Numbers]:
-        """Look twice as far each time, until a site has its few streets and the main network."""
-        found, is_one_line = [], len(self._drawn.edges.tail) < _STREETS
-        enough = len(self._drawn.edges.tail) if is_one_line else _STREETS
+    def pairs(self, reach: float) -> tuple[Numbers, Numbers, Mask]:
+        """Look twice as far each time, until a site has its few streets and the main network.
+
+        The mask marks the sites that lose a street which lies the other way from those they keep.
+        """
+        found, is_crowded = [], np.zeros(len(self._flat), np.bool_)
+        enough = min(len(self._drawn.edges.tail), _STREETS)
         start = max(float(self._drawn.lengths.mean()), reach / 1024)
         # Neighbours come together, so that their streets are still in the processor's cache.
         strips = self._flat[:, 1] // (_STRIP * self._spacing or 1)
@@ -147,10 +180,14 @@ class _StreetSearch:
                     on_main = site[self.rank_of_part[piece] == 0]
                     settled = np.intersect1d(numbers[streets >= enough], on_main)
                 is_done = np.isin(site, settled)
-                found.append(self._few(site[is_done], piece[is_done], away[is_done]))
+                site, piece, away = site[is_done], piece[is_done], away[is_done]
+                is_kept = self._few(site, piece, away)
+                found.append(np.stack((site[is_kept], piece[is_kept])))
+                is_near = is_kept | (away <= reach * self._scale[site])
+                is_crowded[self._crowded(site[is_near], piece[is_near], is_kept[is_near])] = True
                 waiting, radius = waiting[~np.isin(waiting, settled)], 2 * radius
         site, piece = np.concatenate(found, axis=1)
-        return site, piece
+        return site, piece, is_crowded
 
     def ways(self, site: Numbers, piece: Numbers) -> tuple[Lengths, Courses]:
         """Give the spots and the lines to them. These leave a footprint from its nearest wall."""
@@ -183,9 +220,19 @@ class _StreetSearch:
         is_kept = (away <= limit[site]) & (ranks_within(keys, away) == 0)
         return site[is_kept], piece[is_kept], away[is_kept]
 
-    def _few(self, site: Numbers, piece: Numbers, away: Lengths) -> Numbers:
+    def _few(self, site: Numbers, piece: Numbers, away: Lengths) -> Mask:
         part = self.rank_of_part[piece]
         leads = np.flatnonzero(ranks_within(site * len(self._drawn.nodes.labels) + part, away) == 0)
         is_kept = ranks_within(site, away) < _STREETS
         is_kept[leads[ranks_within(site[leads], part[leads]) < _STREETS]] = True
-        return np.stack((site[is_kept], piece[is_kept]))
+        return is_kept
+
+    def _crowded(self, site: Numbers, piece: Numbers, is_kept: Mask) -> Numbers:
+        ways = shapely.shortest_line(self._centres[site], self._index.pieces[piece])
+        heading = np.diff(as_keys(shapely.get_coordinates(ways)))[::2]
+        kept, lost = np.flatnonzero(is_kept), np.flatnonzero(~is_kept)
+        kept = kept[np.argsort(site[kept], kind="stable")]
+        first = np.searchsorted(site[kept], site[lost])
+        rival, which = ranges(first, np.searchsorted(site[kept], site[lost], "right") - first)
+        is_alike = (heading[kept[rival]].conj() * heading[lost[which]]).real >= 0
+        return site[np.delete(lost, which[is_alike])]

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
+import shapely
 
 from dcdsl.errors import InputError
-from dcdsl.maps.layers import Layer, require_single_points
+from dcdsl.maps.layers import Layer, objects, require_single_points
 from dcdsl.maps.options import asked_key
-from dcdsl.maps.plane import place_labels, rounded
+from dcdsl.maps.plane import Lengths, distance_text, place_labels, rounded
 from dcdsl.model.geometry import Points, distances
 from dcdsl.tables.columns import Hints, is_usual_name, spelled_as
 from dcdsl.tables.labels import comparable, label_text
@@ -30,18 +31,20 @@ def named(sites: Layer, hints: Hints) -> Layer:
     if any(label is None for label in sites.labels):
         sites = _by_column(sites, asked_key(sites, "node", hints))
     stem, given = _stem(sites), zip(sites.labels, sites.numbers.tolist(), strict=True)
-    sites = sites.labelled(label or f"{stem}-{number}" for label, number in given)
+    sites = sites.labelled(f"{stem}-{n}" if label in (None, "") else label for label, n in given)
     return replace(sites, files=np.full(len(sites), sites.name, object))
 
 
 def named_among_lines(sites: Layer, hints: Hints) -> Layer:
     """Label the points of a layer of lines. Names keep their type, and may repeat or be missing."""
+    if sites.name_key is not None:
+        return sites
     key = asked_key(sites, "node", hints)
     key = key or spelled_as("name", sites.keys) or spelled_as("id", sites.keys)
     if key is None:
         sites = sites.labelled(_label(m.get("id"), sites, r) for r, m in enumerate(sites.members))
     else:
-        sites = sites.labelled(labels_in(sites, key))
+        sites = replace(sites.labelled(labels_in(sites, key)), name_key=key)
     require_single_points(sites.take([label is not None for label in sites.labels]))
     return sites
 
@@ -67,31 +70,59 @@ def two_places(label: Hashable, one: str, other: str) -> InputError:
 
 
 def settled(
-    layers: Sequence[Layer], known: Layer, nodes: Any = ()
+    layers: Sequence[Layer], known: Layer, nodes: Any = (), slack: float = np.inf
 ) -> tuple[list[Layer], list[Layer]]:
     """Hold layers against the `known` sites and named `nodes`. Give them, and their new sites.
 
-    Layers often number their features alike. Unless its names decide, such a layer is renamed.
+    Layers often number their features alike, and then the later one is renamed. Where its names
+    decide, a site may lie as far as `slack` from the node of its name.
     """
-    places = [*nodes, *zip(known.labels, known.places, strict=True)]
-    taken = {label_text(label): (label, at) for label, at in places if label is not None}
-    whole, new = [], []
+    taken, whole, new = _by_text(known, nodes), [], []
     for sites in layers:
-        same = sites.take([label in taken for label in sites.labels])
-        there: Points = np.reshape([taken[label][1][:2] for label in same.labels], (-1, 2))
-        away = distances(same.places[:, :2], there, known.lonlat)
-        if (away > _SAME_PLACE).any() and not sites.names_decide:
-            clash, prefix = same.labels[away.argmax()], f"{_stem(sites)}-"
-            while any(prefix + label in taken for label in sites.labels):
+        texts, away = list(map(label_text, sites.labels)), _away(sites, taken)
+        if away.max(initial=0) > max(_SAME_PLACE, slack if sites.names_decide else 0):
+            clash, prefix = texts[away.argmax()], f"{_stem(sites)}-"
+            while any(prefix + text in taken for text in texts):
                 prefix += "-"
-            sites = sites.labelled(prefix + label for label in sites.labels).noting(
+            sites = sites.labelled(texts := [prefix + text for text in texts]).noting(
                 f"{sites.name}: another place is called {clash!r} already, so the nodes of this "
                 f"layer have its name in front, as in '{prefix}{clash}'."
             )
-        new.append(fresh := sites.take([label not in taken for label in sites.labels]))
-        taken.update((s, (s, at)) for s, at in zip(fresh.labels, fresh.places, strict=True))
-        whole.append(sites.labelled(taken[label][0] for label in sites.labels))
+        new.append(fresh := sites.take([text not in taken for text in texts]))
+        taken |= _by_text(fresh)
+        whole.append(sites.labelled(taken[text][0] for text in texts))
     return whole, new
+
+
+def require_in_place(sites: Layer, known: Layer, nodes: Any, slack: float) -> None:
+    """Refuse a table that speaks of nodes by name, and gives one of them another place."""
+    if (away := _away(sites, _by_text(known, nodes))).max(initial=0) > max(_SAME_PLACE, slack):
+        raise InputError(
+            f"{sites.title(away.argmax())} lies {distance_text(away.max(), sites.lonlat)} from "
+            "the node of that name. If it is another place, add it to the map with --points "
+            f"{sites.name}. If it is the same, correct its position or take that out."
+        )
+
+
+def _by_text(sites: Layer, nodes: Any = ()) -> dict[str, tuple[Hashable, Points, Any]]:
+    areas = np.where(sites.is_area, sites.shapes, np.array(None))
+    rows = [
+        *((*node, None) for node in nodes),
+        *zip(sites.labels, sites.places, areas, strict=True),
+    ]
+    return {label_text(row[0]): row for row in rows if row[0] is not None}
+
+
+def _away(sites: Layer, taken: Mapping[str, tuple[Hashable, Points, Any]]) -> Lengths:
+    """Measure from each site to the node of its name. A point within that node's area is there."""
+    rows = zip(sites.labels, sites.places, strict=True)
+    found = [taken.get(label_text(label), (label, at, None)) for label, at in rows]
+    there = np.reshape([at[:2] for _, at, _ in found], (-1, 2))
+    is_within = shapely.intersects_xy(objects(area for *_, area in found), sites.places[:, :2])
+    is_within &= sites.names_decide
+    return np.where(
+        is_within, 0, np.nan_to_num(distances(sites.places[:, :2], there, sites.lonlat))
+    )
 
 
 def labels_in(layer: Layer, key: Any) -> list[Any]:
@@ -124,7 +155,7 @@ def _by_column(sites: Layer, chosen: Any) -> Layer:
         twins = (at for at, text in enumerate(labels) if text and first.setdefault(text, at) != at)
         if (twin := next(twins, None)) is None:
             if any(labels):
-                return sites.labelled(labels)
+                return replace(sites.labelled(labels), name_key=key or "id")
             continue
         both = f"{sites.title(first[labels[twin]])} and {sites.title(twin)}"
         cause = f"{sites.name}: {both} are both called {labels[twin]!r}"
@@ -141,5 +172,5 @@ def _text(value: Any) -> str:
 
 
 def _stem(layer: Layer) -> str:
-    file, _, inner = layer.name.partition("#")
+    file, _, inner = PurePath(layer.name).name.partition("#")
     return re.sub(r"[\s,]+", "_", inner or PurePath(file.removesuffix(".gz")).stem)

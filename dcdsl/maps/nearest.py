@@ -21,7 +21,7 @@ class LineIndex:
 
     def __init__(self, courses: Courses, lonlat: bool, is_held: Any = True, size: int = 64) -> None:
         self.courses, self.plane = courses, Plane(courses.starts, lonlat)
-        self._flat = self.plane.flat(courses.vertices)
+        self.flat = self.plane.flat(courses.vertices)
         line, first = courses.line_of_vertex, courses.first
         vertex = np.arange(len(line))
         is_start = ((vertex - first[line]) % size == 0) & (vertex < first[line + 1] - 1)
@@ -29,7 +29,7 @@ class LineIndex:
         self.line = line[self.start]
         """By piece, as is its first vertex `start`."""
         self._last = np.minimum(self.start + size, first[self.line + 1] - 1)
-        self.pieces = Courses.between(with_heights(self._flat), self.start, self._last).shapes()
+        self.pieces = Courses.between(with_heights(self.flat), self.start, self._last).shapes()
         self.tree = shapely.STRtree(self.pieces)
 
     def spots(self, places: Points, pieces: Numbers) -> Lengths:
@@ -57,7 +57,7 @@ class LineIndex:
         _, nearest, key = np.unique(keys, return_index=True, return_inverse=True)
         yields = (nearest[key] // 2).reshape(-1, 2) != np.arange(len(edge))[:, None]
         for side, vertex in enumerate((self.courses.first[edge], self.courses.first[edge + 1] - 1)):
-            yields[:, side] &= np.hypot(*(self._flat[vertex] - points[point]).T) <= away + 1e-7
+            yields[:, side] &= np.hypot(*(self.flat[vertex] - points[point]).T) <= away + 1e-7
         return np.sort(pairs[~yields.any(axis=1)])
 
     def pair_keys(self, point: Numbers, piece: Numbers) -> Numbers:
@@ -66,7 +66,7 @@ class LineIndex:
 
     @cached_property
     def _walked(self) -> Lengths:
-        steps = np.hypot(*np.diff(self._flat, axis=0).T)
+        steps = np.hypot(*np.diff(self.flat, axis=0).T)
         steps[self.courses.first[1:-1] - 1] = 0
         return np.append(0, steps.cumsum())
 

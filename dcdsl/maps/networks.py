@@ -13,7 +13,7 @@ from dcdsl.errors import InputError
 from dcdsl.maps.courses import Courses
 from dcdsl.maps.doubts import is_length
 from dcdsl.maps.layers import Layer, layer_of, objects
-from dcdsl.maps.plane import Lengths, Objects, touching_distance
+from dcdsl.maps.plane import Lengths, Objects, cut_at_antimeridian, touching_distance
 from dcdsl.maps.systems import is_lonlat_system, system_name, unit_of
 from dcdsl.maps.tables import Edges, Kind, Map, Nodes, parts_of
 from dcdsl.model.geometry import Points
@@ -21,7 +21,7 @@ from dcdsl.model.network import Network
 
 _AS_DRAWN = 0.05
 """Costs whose sum is this close to that of the drawn lengths are those lengths."""
-_KINDS = {Kind.LINE: "line", Kind.LINK: "link", Kind.SERVICE: "service", Kind.MOVE: "service"}
+_KINDS = {kind: kind.name.lower() for kind in Kind} | {Kind.MOVE: "service"}
 
 
 def map_of(network: Network[Any], system: str | None = None, name: str = "") -> Map:
@@ -42,7 +42,8 @@ def map_of(network: Network[Any], system: str | None = None, name: str = "") -> 
     if system is not None:
         features = replace(features, system=system, lonlat=is_lonlat_system(system))
     node_costs = {whole.nodes[node]: cost for node, cost in whole.given_node_costs}
-    edges = drawn.edges._replace(stated=objects(network.given_costs))
+    is_required = np.isin(network.edge_ids, network.required_ids)
+    edges = drawn.edges._replace(stated=objects(network.given_costs), is_required=is_required)
     return replace(drawn, features=features, edges=edges, node_costs=node_costs)
 
 
@@ -75,6 +76,15 @@ def loads_of(network: Network[Any]) -> Mapping[Hashable, float]:
 
 def load_column(network: Network[Any]) -> str:
     return network.origin.load_key if isinstance(network.origin, Map) else ""
+
+
+def counted_sites(network: Network[Any]) -> list[Hashable] | None:
+    """Give the sites of a map whose other nodes are mere junctions, and None for other networks."""
+    drawn = network.origin
+    if not isinstance(drawn, Map) or len(drawn.sites) == len(drawn.nodes.labels):
+        return None
+    has_junctions = not drawn.names_its_ends or drawn.mounted or drawn.nodes.is_leaf.any()
+    return drawn.sites.labels.tolist() if has_junctions else None
 
 
 def has_places(network: Network[Any], positions: Any) -> bool:
@@ -127,6 +137,8 @@ def edge_shapes(network: Network[Any], positions: Any) -> Objects:
         is_there = (abs(vertices[vertex, :2] - points[node]) <= slack).all(axis=1)
         vertices[vertex[is_there], :2] = points[node[is_there]]
     shapes = Courses(vertices, first).shapes()
+    for line in np.flatnonzero(np.ptp(shapely.bounds(shapes)[:, ::2], axis=1) > 180):
+        shapes[line] = cut_at_antimeridian(shapes[line]) if drawn.lonlat else shapes[line]
     shapes[is_nothing | ~shapely.is_valid(shapes)] = None
     return shapes
 

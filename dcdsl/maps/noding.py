@@ -160,8 +160,8 @@ def _with_names(drawn: Map, sites: Layer, site_node: Numbers) -> tuple[Map, Laye
     hung, head = sites.take(hanging), site_node[hanging]
     tail, courses = len(labels) + np.arange(len(hung)), Courses.straight(hung.places, points[head])
     edges = Edges.of(Kind.MOVE, tail, head, courses, feature=np.arange(len(hung)), stated=0)
-    drawn = replace(drawn, nodes=drawn.nodes._replace(labels=tuple(labels)))
-    return drawn.with_nodes(hung.labels, rounded(hung.places)).with_edges(edges, hung), sites
+    drawn = drawn.renamed(labels).with_nodes(hung.labels, rounded(hung.places))
+    return drawn.with_edges(edges, hung), sites
 
 
 def end_heights(drawn: Map) -> tuple[Numbers, Lengths]:

@@ -9,7 +9,10 @@ from dcdsl.maps.layers import OWN_ENDS, Layer
 from dcdsl.spec.values import plain_number
 from dcdsl.tables.columns import Hints, end_names, spelled_as
 from dcdsl.tables.notes import Option, OptionError, listed
-from dcdsl.tables.values import is_blank
+from dcdsl.tables.values import is_blank, yes_or_no
+
+SOURCE_MARK = "dcdsl_source"
+"""The attribute of a line that is a source, and so exists."""
 
 
 class MapOptions(NamedTuple):
@@ -19,6 +22,8 @@ class MapOptions(NamedTuple):
     snap: float | None = None
     join: float | None = None
     cost_per_length: float | None = None
+    spurs: float | None = None
+    join_crossings: bool = False
     heights: bool = False
     by_place: bool = False
     crs: Any = None
@@ -34,7 +39,9 @@ class LineKeys(NamedTuple):
     existing: Any
 
 
-def line_keys(lines: Layer, hints: Hints, *, by_place: bool) -> LineKeys:
+def line_keys(
+    lines: Layer, hints: Hints, *, by_place: bool, finds_existing: bool = True
+) -> LineKeys:
     tail, head, cost, existing = (
         asked_key(lines, role, hints, "line") for role in ("from", "to", "cost", "existing")
     )
@@ -44,8 +51,14 @@ def line_keys(lines: Layer, hints: Hints, *, by_place: bool) -> LineKeys:
     if tail is not None and by_place:
         raise InputError("--by-place leaves no use for the columns that name a line's ends.")
     ends = (tail, head) if tail is not None else None if by_place else _usual_ends(lines)
-    cost = cost or spelled_as("dcdsl_cost", lines.keys) or spelled_as("cost", lines.keys)
-    return LineKeys(ends, cost, existing or spelled_as("existing", lines.keys))
+    existing = existing or (spelled_as("existing", lines.keys) if finds_existing else None)
+    # What an existing line once cost asks nothing of the others.
+    marks = zip(lines.column(existing), lines.column(SOURCE_MARK), strict=True)
+    new = lines.take([not (is_source or (mark and yes_or_no(mark))) for mark, is_source in marks])
+    for key in (spelled_as(word, lines.keys) for word in ("dcdsl_cost", "cost") if cost is None):
+        if key and (len(new) == len(lines) or not all(map(is_blank, new.column(key)))):
+            return LineKeys(ends, key, existing)
+    return LineKeys(ends, cost, existing)
 
 
 def asked_key(layer: Layer, role: str, hints: Hints, kind: str | None = None) -> Any:
@@ -68,6 +81,8 @@ def checked_distance(given: Any, option: str) -> float:
 
 def _usual_ends(lines: Layer) -> Any:
     pair = OWN_ENDS if set(OWN_ENDS) <= set(lines.keys) else end_names(lines.keys)
+    if pair is None:
+        return None
     # A map may use "from" for something else on a few lines, such as the start of a bus route.
-    named = sum(not is_blank(name) for name in lines.column(pair[0])) if pair else 0
-    return pair if 2 * named > len(lines) else None
+    named = lines.take([not is_blank(name) for name in lines.column(pair[0])])
+    return pair if 2 * len(named) > len(lines) and set(named.files) == set(lines.files) else None

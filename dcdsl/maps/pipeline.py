@@ -12,53 +12,85 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from dcdsl.errors import InputError
+from dcdsl.kernels.arrays import Mask
 from dcdsl.kernels.graph import build_graph
-from dcdsl.maps import doubts, naming, pricing, systems
+from dcdsl.maps import doubts, mixing, naming, pricing, systems
 from dcdsl.maps.courses import Bends
 from dcdsl.maps.gaps import gap_words
-from dcdsl.maps.joining import joined
+from dcdsl.maps.joining import joined, joined_at_crossings
 from dcdsl.maps.layers import OWN_ENDS, Layer
 from dcdsl.maps.linking import linked
 from dcdsl.maps.named_ends import end_labels, misfits, noded_by_name
-from dcdsl.maps.neighbours import neighbours
+from dcdsl.maps.neighbours import lone_areas, neighbours
 from dcdsl.maps.noding import levelled, noded
-from dcdsl.maps.options import LineKeys, MapOptions, asked_key, line_keys
+from dcdsl.maps.options import SOURCE_MARK, LineKeys, MapOptions, asked_key, line_keys
 from dcdsl.maps.plane import ROUNDING, place_labels
-from dcdsl.maps.tables import Map
-from dcdsl.model.geometry import Geometry
+from dcdsl.maps.readings import sorted_out
+from dcdsl.maps.tables import Kind, Map
+from dcdsl.model.geometry import Geometry, Points, distances
 from dcdsl.model.network import Network
 from dcdsl.tables.columns import Hints
 from dcdsl.tables.networks import with_nodes
+from dcdsl.tables.values import is_blank
+
+_NEAR = 0.1
 
 
 class Further(NamedTuple):
     """The layers that come with a map."""
 
     lines: Sequence[Layer] = ()
+    """Further lines, or tables of edges, whose rows have no shapes."""
     sites: Sequence[Layer] = ()
+    """Points and footprints. A layer of lines alone is existing lines that are sources."""
+    obstacles: Sequence[Layer] = ()
 
 
 def map_of_layers(base: Layer | Map, further: Further, options: MapOptions, hints: Hints) -> Map:
     """`base` is the first layer, or a network that has its edges already."""
+    if options.spurs is not None and options.service_lines is None:
+        raise InputError("--spurs needs --service-lines, the longest stretch off the street.")
+    tables = [layer for layer in further.lines if layer.shapes[0] is None]
+    lines = [sorted_out(layer, "highway") for layer in further.lines if layer not in tables]
+    given = [sorted_out(layer, "building") for layer in further.sites]
+    features = base.features if isinstance(base, Map) else base
+    for at, layer in enumerate(given):
+        if layer.lines and not layer.sites and layer.name != features.name:
+            sources, given[at] = mixing.as_sources(layer)
+            lines = [*(other for other in lines if other.name != layer.name), sources]
     if isinstance(base, Map):
-        sites = _placed_and_named(further.sites, base.features, base.nodes.points, options, hints)
+        for layer in lines:
+            raise InputError(f"{layer.name}: lines add to the layers of a map, not to a network.")
+        sites = _placed_and_named(given, base.features, base.nodes.points, options, hints)
         drawn = replace(base, layers={"": base.sites})
-        return _finished(*_with_sites(drawn, base.sites.emptied(), sites, options), options, hints)
-    base = pricing.with_default_cost(reduce(systems.with_further_lines, further.lines, base), hints)
-    base = systems.placed(base, further.sites, options)
-    sites = _placed_and_named(further.sites, base, base.vertices, options, hints)
-    if "node" in hints.columns and hints.position("node") is None:
+        drawn = _with_obstacles(drawn, further.obstacles, base.nodes.points, options)
+        drawn, rate = _with_sites(drawn, base.sites.emptied(), sites, options)
+        return _finished(drawn, rate, options, hints, tables)
+    if base.lines:
+        base, lines = reduce(systems.with_further_lines, lines, sorted_out(base, "highway")), []
+        base = pricing.with_default_cost(base, hints)
+    base = systems.placed(base, given, options)
+    sites = _placed_and_named(given, base, base.vertices, options, hints)
+    is_by_index = any(layer.name_key == "index" for layer in (base, *sites))
+    if "node" in hints.columns and hints.position("node") is None and not is_by_index:
         asked_key(base.sites.followed_by(*sites), "node", hints, "point")
-    if not base.lines:
-        return _finished(*_between_sites(base, sites, options, hints), options, hints)
-    keys = line_keys(base.lines, hints, by_place=options.by_place)
-    return map_of_lines(base, sites, keys, options, hints)
+    if base.lines:
+        keys = line_keys(base.lines, hints, by_place=options.by_place)
+        return map_of_lines(base, sites, keys, options, hints, further._replace(lines=tables))
+    lines = [systems.brought_into(layer, base, base.vertices) for layer in lines]
+    return _map_of_sites(base, sites, options, hints, further._replace(lines=[*lines, *tables]))
 
 
 def map_of_lines(
-    base: Layer, sites: Sequence[Layer], keys: LineKeys, options: MapOptions, hints: Hints
+    base: Layer,
+    sites: Sequence[Layer],
+    keys: LineKeys,
+    options: MapOptions,
+    hints: Hints,
+    further: Further,
 ) -> Map:
     lines, own = base.lines, naming.named_among_lines(base.sites, hints)
     drawn, is_loose = pricing.whole_lines(lines, keys, hints), np.zeros(len(own), np.bool_)
@@ -78,7 +110,12 @@ def map_of_lines(
         drawn = drawn.with_layers(own.take(~is_loose).followed_by(loose))
     drawn = drawn.noting(*doubts.unused_costs(drawn, lines))
     drawn = drawn.noting(*(() if "cost" in hints.columns else doubts.stale_costs(lines)))
-    return _finished(*_with_sites(drawn, loose.each_once(), sites, options), options, hints)
+    first = lines.take(lines.files == "") if lines.files.any() else lines.emptied()
+    if first and not keys.ends and line_keys(first, hints, by_place=options.by_place).ends:
+        drawn = drawn.noting("some layers do not name their ends, so all lines meet as drawn.")
+    drawn = _with_obstacles(drawn, further.obstacles, base.vertices, options)
+    drawn, rate = _with_sites(drawn, loose.each_once(), sites, options)
+    return _finished(drawn, rate, options, hints, further.lines)
 
 
 def _placed_and_named(
@@ -94,6 +131,20 @@ def _placed_and_named(
     return found
 
 
+def _with_obstacles(drawn: Map, layers: Sequence[Layer], around: Any, options: MapOptions) -> Map:
+    for layer in layers:
+        if not layer or (shapely.get_dimensions(layer.shapes) == 0).any():
+            raise InputError(f"{layer.name}: obstacles are areas and lines, and not points.")
+    planar = options.lonlat is False
+    placed = [
+        systems.brought_into(layer, drawn.features, around, planar=planar) for layer in layers
+    ]
+    if not placed:
+        return drawn
+    obstacles = placed[0].followed_by(*placed[1:]).noting(*(n for p in placed[1:] for n in p.notes))
+    return replace(drawn, obstacles=obstacles)
+
+
 def _noded_at_sites(drawn: Map, own: Layer, others: Sequence[Layer], options: MapOptions) -> Map:
     """With no service lines the sites are places on the lines, which are cut there at once."""
     layers, new = naming.settled(others, own)
@@ -102,6 +153,9 @@ def _noded_at_sites(drawn: Map, own: Layer, others: Sequence[Layer], options: Ma
     snap = _snap(options, others)
     drawn, sites, moved = noded(drawn, own.followed_by(*listed), snap, split=options.split)
     drawn = drawn.with_layers(sites.take(slice(len(own))), *layers)
+    added = (fresh for fresh in new if not fresh.names_decide)
+    mounted = sites if options.snap is not None else own.emptied().followed_by(*added)
+    drawn = replace(drawn, mounted=frozenset(mounted.labels))
     return drawn.noting(*doubts.moves(sites, moved)) if options.snap else drawn
 
 
@@ -111,14 +165,9 @@ def _with_sites(
     """Settle how the lines meet, and link sites to them. Give the rate for new edges too."""
     labels, points, _ = drawn.nodes
     named = zip(labels, points, strict=True) if drawn.names_its_ends else ()
-    layers, new = naming.settled(others, drawn.sites, named)
-    drawn = levelled(drawn) if options.heights else drawn.noting(*doubts.unused_heights(drawn))
-    drawn = pricing.measured(drawn, climbing=options.heights)
-    rate, notes = pricing.rate_of_new_edges(drawn, options)
-    if options.join is not None:
-        drawn = joined(drawn, options.join)
-    elif options.split:
-        notes += doubts.gaps_between_lines(drawn)
+    layers, new = naming.settled(others, drawn.sites, named, slack_of(drawn))
+    rate, notes = pricing.rate_of_new_edges(drawn := _measured(drawn, options), options)
+    drawn = _meeting(drawn, options)
     if options.service_lines is None and options.snap is None:
         # Where lines name their ends, a further named point is a node that no edge touches.
         for sites in (sites for sites in new if sites.names_decide):
@@ -126,6 +175,7 @@ def _with_sites(
         new = [sites for sites in new if not sites.names_decide]
     if sites := loose.followed_by(*new):
         drawn = linked(drawn, sites, options, _snap(options, others))
+        drawn = replace(drawn, mounted=drawn.mounted.union(sites.labels))
     elif options.service_lines is not None:
         raise InputError(
             "--service-lines has no points or footprints to join. Give a layer of them with "
@@ -134,31 +184,96 @@ def _with_sites(
     return drawn.noting(*notes).with_layers(*layers), rate
 
 
-def _between_sites(
-    base: Layer, others: Sequence[Layer], options: MapOptions, hints: Hints
-) -> tuple[Map, float]:
+def _measured(drawn: Map, options: MapOptions) -> Map:
+    drawn = levelled(drawn) if options.heights else drawn.noting(*doubts.unused_heights(drawn))
+    return pricing.measured(drawn, climbing=options.heights)
+
+
+def _meeting(drawn: Map, options: MapOptions) -> Map:
+    """Join the lines as far as the user asks, and say where more may be meant."""
+
+    def edges_with(key: str) -> Mask:
+        is_marked = np.array([not is_blank(value) for value in drawn.features.column(key)])
+        return np.asarray(
+            np.append(is_marked & (drawn.features.files != ""), False)[drawn.edges.feature]
+        )
+
+    if options.join_crossings:
+        drawn = joined_at_crossings(drawn)
+    elif edges_with(SOURCE_MARK).any():
+        drawn = joined_at_crossings(drawn, edges_with(SOURCE_MARK))
+    # The lines of an earlier plan branch off between the vertices of the streets.
+    is_laid_over = edges_with("dcdsl_edge") | edges_with(SOURCE_MARK)
+    if options.join is not None:
+        drawn = joined(drawn, options.join)
+    elif is_laid_over.any() and not drawn.names_its_ends:
+        drawn = joined(drawn, ROUNDING / systems.unit_of(drawn.features)[1], is_laid_over)
+    if not options.split:
+        return drawn
+    drawn = drawn.noting(*(doubts.gaps_between_lines(drawn) if options.join is None else ()))
+    drawn = drawn.noting(*(() if options.join_crossings else doubts.unjoined_crossings(drawn)))
+    return drawn.noting(*doubts.unused_existing_lines(drawn))
+
+
+def _map_of_sites(
+    base: Layer, others: Sequence[Layer], options: MapOptions, hints: Hints, further: Further
+) -> Map:
+    """Link points or areas to their neighbours, and to any further lines."""
     if not base:
         raise InputError("the layer has no lines, points or areas.")
-    for role in sorted(hints.columns.keys() & {"from", "to", "cost", "existing"}):
-        raise InputError(f"--column {role}=... is for lines, and the layer has none.")
     idle = {"service-lines": options.service_lines, "snap": options.snap}
-    idle |= {"heights": options.heights or None, "by-place": options.by_place or None}
-    idle |= {} if base.is_area.any() else {"join": options.join}
+    if not further.lines:
+        for role in sorted(hints.columns.keys() & {"from", "to", "cost", "existing"}):
+            raise InputError(f"--column {role}=... is for lines, and the layer has none.")
+        idle |= {"heights": options.heights or None, "by-place": options.by_place or None}
+        idle |= {"join-crossings": options.join_crossings or None}
+        idle |= {} if base.is_area.any() else {"join": options.join}
     for flag in (flag for flag, value in idle.items() if value is not None):
         raise InputError(f"--{flag} is for a map of lines, and {base.name} has none.")
     own = naming.named(base, hints)
-    layers, new = naming.settled(others, own)
-    drawn = neighbours(own, own.emptied().followed_by(*new), options.join)
-    rate = 1 if options.cost_per_length is None else options.cost_per_length
-    return drawn.with_layers(own, *layers), rate
+    layers, new = naming.settled(others, own, (), _spacing(own.places[:, :2], own.lonlat))
+    drawn = neighbours(own, own.emptied().followed_by(*new), options.join).with_layers(own, *layers)
+    drawn = _with_obstacles(drawn, further.obstacles, base.vertices, options)
+    rate, ferries = pricing.rate_of_new_edges(drawn, options)[0], list(further.lines)
+    if not drawn.is_of_areas and (drawn_lines := [f for f in ferries if f.shapes[0] is not None]):
+        ferries = [layer for layer in ferries if layer not in drawn_lines]
+        lines = reduce(systems.with_further_lines, drawn_lines[1:], drawn_lines[0])
+        lines = replace(lines, files=np.where(lines.files == "", lines.name, lines.files))
+        keys = line_keys(lines := pricing.with_default_cost(lines, hints), hints, by_place=True)
+        beside = noded(pricing.whole_lines(lines, keys, hints), own.emptied(), 0, split=True)[0]
+        rate, notes = pricing.rate_of_new_edges(beside := _measured(beside, options), options, True)
+        beside = _meeting(beside, options).noting(*doubts.unused_costs(beside, lines), *notes)
+        drawn = mixing.with_lines_beside(drawn, replace(beside, notes=lines.notes + beside.notes))
+    drawn = _finished(drawn, rate, options, hints, ferries)
+    return drawn.noting(*lone_areas(drawn, own))
 
 
-def _finished(drawn: Map, rate: float, options: MapOptions, hints: Hints) -> Map:
+def _finished(
+    drawn: Map, rate: float, options: MapOptions, hints: Hints, ferries: Sequence[Layer]
+) -> Map:
     drawn = pricing.with_loads(pricing.with_node_costs(drawn, hints), hints)
+    drawn = pricing.priced(drawn, options, rate)
+    for layer in ferries:
+        drawn = mixing.with_ferries(drawn, layer, hints, rate)
     drawn = drawn.noting(*systems.distortions(drawn.features, drawn.nodes.points))
-    layers = drawn.features, *drawn.layers.values()
+    layers = drawn.features, *drawn.layers.values(), drawn.obstacles or drawn.features
     notes = dict.fromkeys([*(note for layer in layers for note in layer.notes), *drawn.notes])
-    return replace(pricing.priced(drawn, options, rate), notes=tuple(notes))
+    return replace(mixing.with_private_nodes(drawn), notes=tuple(notes))
+
+
+def slack_of(drawn: Map) -> float:
+    """Tell how far from a node a site of its name may lie, and still be that node."""
+    if (is_line := drawn.edges.kind == Kind.LINE).any() and drawn.names_its_ends:
+        return float(np.median(drawn.lengths[is_line]))
+    return _spacing(drawn.sites.places[:, :2], drawn.lonlat)
+
+
+def _spacing(places: Points, lonlat: bool) -> float:
+    """Give a share of how far apart these places would be, if they were spread evenly."""
+    if not len(places):
+        return 0.0
+    [across] = distances(places.min(axis=0)[None], places.max(axis=0)[None], lonlat)
+    return float(_NEAR * across / np.sqrt(len(places)))
 
 
 def _snap(options: MapOptions, layers: Sequence[Layer]) -> float:
@@ -183,7 +298,10 @@ def network_of_map(drawn: Map) -> Network[Any]:
         build_graph(len(labels), edges.tail, edges.head, costs),
         tuple(edges.stated),
         existing_ids=tuple(np.flatnonzero(edges.is_existing).tolist()),
-        geometry=Geometry(points, drawn.lonlat, Bends(edges.courses, is_bent), gap_words),
+        required_ids=tuple(np.flatnonzero(edges.is_required).tolist()),
+        geometry=Geometry(
+            points, drawn.lonlat, Bends(edges.courses, is_bent), gap_words, drawn.is_of_areas
+        ),
         origin=replace(drawn, notes=()),
         leaf_numbers=tuple(np.flatnonzero(is_leaf).tolist()),
     )

@@ -111,6 +111,20 @@ def _steps(starts: Points, ends: Points, lonlat: bool) -> Points:
     return steps
 
 
+def cut_at_antimeridian(line: Any) -> Any:
+    """A GIS would draw a step across it the long way round the earth."""
+    parts: list[list[Points]] = [[]]
+    for position in shapely.get_coordinates(line, include_z=line.has_z):
+        if parts[-1] and abs(position[0] - (last := parts[-1][-1])[0]) > 180:
+            step, edge = _steps(last[None], position[None], True)[0], math.copysign(180, last[0])
+            crossing = last + step * ((edge - last[0]) / step[0] if step[0] else 0)
+            parts[-1].append(np.array([edge, *crossing[1:]]))
+            parts.append([np.array([-edge, *crossing[1:]])])
+        parts[-1].append(position)
+    lines = [drawn for part in parts if (drawn := shapely.LineString(part)).length]
+    return lines[0] if len(lines) == 1 else shapely.MultiLineString(lines)
+
+
 def rounded(places: Points) -> Points:
     """NumPy rounds less exactly than Python, so it only finds the numbers that need it."""
     result = places[:, :2] + 0.0

@@ -11,8 +11,9 @@ import numpy as np
 from dcdsl.errors import InputError
 from dcdsl.maps.doubts import is_length
 from dcdsl.maps.layers import Layer, as_numbers, objects
-from dcdsl.maps.options import LineKeys, MapOptions, asked_key
+from dcdsl.maps.options import SOURCE_MARK, LineKeys, MapOptions, asked_key
 from dcdsl.maps.plane import distance_text
+from dcdsl.maps.systems import unit_of_heights
 from dcdsl.maps.tables import Edges, Kind, Map, empty_map, has_value
 from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.spec.values import Exact
@@ -26,7 +27,7 @@ _SAME_UNIT = 1.5
 def whole_lines(lines: Layer, keys: LineKeys, hints: Hints) -> Map:
     """Give each line a row of edges with what it states. Noding adds the ends and the courses."""
     marks = enumerate(lines.column(keys.existing)) if keys.existing else ()
-    is_existing = np.zeros(len(lines), np.bool_)
+    is_existing = np.array([mark is True for mark in lines.column(SOURCE_MARK)], np.bool_)
     is_existing[[row for row, mark in marks if is_yes(mark, lines.title(row))]] = True
     stated = np.full(len(lines), None)
     if keys.cost is not None:
@@ -44,7 +45,8 @@ def whole_lines(lines: Layer, keys: LineKeys, hints: Hints) -> Map:
 def measured(drawn: Map, *, climbing: bool) -> Map:
     """Let the lines that state no cost state their length, which their stretches will share."""
     edges = drawn.edges
-    lengths = edges.courses.lengths(drawn.lonlat, climbing=climbing).astype(object)
+    climb = unit_of_heights(drawn.features) if climbing else 0
+    lengths = edges.courses.lengths(drawn.lonlat, climbing=climb).astype(object)
     stated = np.where(has_value(edges.stated) | (edges.kind != Kind.LINE), edges.stated, lengths)
     return replace(drawn, edges=edges._replace(stated=stated))
 
@@ -61,10 +63,12 @@ def with_default_cost(layer: Layer, hints: Hints) -> Layer:
     return lines.with_columns({key: costs}).followed_by(layer.sites)
 
 
-def rate_of_new_edges(drawn: Map, options: MapOptions) -> tuple[float, list[str]]:
+def rate_of_new_edges(
+    drawn: Map, options: MapOptions, adds_links: bool = False
+) -> tuple[float, list[str]]:
     """Give what a unit of their length costs. Lines may state theirs in kilometres or feet."""
     rate = 1 if options.cost_per_length is None else options.cost_per_length
-    adds_edges = options.service_lines is not None or options.join is not None
+    adds_edges = adds_links or options.service_lines is not None or options.join is not None
     if not drawn.costs_are_lengths:
         if options.cost_per_length is not None and not adds_edges:
             raise InputError(

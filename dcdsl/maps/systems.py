@@ -35,6 +35,7 @@ def placed(base: Layer, others: Sequence[Layer], options: MapOptions) -> Layer:
     if options.lonlat is not None:
         return replace(base, lonlat=holds_degrees(base, options.lonlat))
     known = None if _code(base.system or "4326") in _IN_DEGREES else known_system(base.system)
+    _require_surface(known)
     if known and known.is_geographic and "degree" not in known.axis_info[0].unit_name.lower():
         base = _converted(base, known, WGS_84)  # a few geographic systems count in grads
     if holds_degrees(base):
@@ -50,7 +51,7 @@ def placed(base: Layer, others: Sequence[Layer], options: MapOptions) -> Layer:
                 f"{base.name} names no coordinate system, and was taken to be in that of "
                 f"{other.name}, {title_of(other.system)}. For another, give --crs."
             )
-    if base.may_be_degrees or others or options.crs is not None or not _fits_degrees(base):
+    if base.may_be_degrees or base.lines or others or options.crs or not _fits_degrees(base):
         return base
     doubt = f"{base.name}: x and y were taken for a plane. For degrees, give --crs EPSG:4326."
     return base.noting(doubt) if (base.vertices % 1).any() else base
@@ -135,9 +136,18 @@ def system_name(system: Any) -> str:
 
 def checked_system(crs: Any) -> str:
     optional_module("pyproj", "geo")
-    if known_system(system := system_name(crs)) is None:
+    if (known := known_system(system := system_name(crs))) is None:
         raise InputError(f"--crs {crs} is no known system. Give one as in EPSG:25832.")
+    _require_surface(known)
     return system
+
+
+def _require_surface(known: Any) -> None:
+    if known is not None and (known.is_geocentric or len(known.axis_info) < 2):
+        raise InputError(
+            f"{known.name} is a {known.type_name}, in which nothing can be drawn on a map. Give "
+            "a projected or a geographic system, as in EPSG:25832."
+        )
 
 
 def is_lonlat_system(system: str) -> bool:
@@ -168,6 +178,12 @@ def unit_of(layer: Layer) -> tuple[str, float]:
         return "m" * layer.lonlat, 1.0
     metres = known.axis_info[0].unit_conversion_factor
     return "m" if metres == 1 else known.axis_info[0].unit_name, metres
+
+
+def unit_of_heights(layer: Layer) -> float:
+    """Give it in units of length. They are the same, unless the system says otherwise."""
+    axes = known.axis_info if (known := known_system(layer.system)) else []
+    return float(axes[2].unit_conversion_factor / unit_of(layer)[1]) if len(axes) > 2 else 1.0
 
 
 def title_of(system: str) -> str:

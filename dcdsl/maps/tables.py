@@ -28,6 +28,8 @@ class Kind(IntEnum):
     """From a site to a street."""
     MOVE = 3
     """Free, from a site to the node that it was moved to, which has a name already."""
+    SPUR = 4
+    """Off the street, and open to any site."""
 
 
 class Nodes(NamedTuple):
@@ -52,11 +54,13 @@ class Edges(NamedTuple):
     factor: Lengths
     """What a unit of that length costs, as a multiple of the usual."""
     is_existing: Mask
+    is_required: Mask
 
     @staticmethod
     def of(kind: Any, tail: Any, head: Any, courses: Courses, **columns: Any) -> Edges:
         """One value stands for a whole column."""
-        usual = {"feature": -1, "share": 1.0, "stated": None, "factor": 1.0, "is_existing": False}
+        usual = {"feature": -1, "share": 1.0, "stated": None, "factor": 1.0}
+        usual |= {"is_existing": False, "is_required": False}
         given: Any = {"kind": np.asarray(kind, np.int8)} | usual | columns
         filled = {name: np.broadcast_to(column, len(tail)) for name, column in given.items()}
         return Edges(courses, np.asarray(tail, np.intp), np.asarray(head, np.intp), **filled)
@@ -102,6 +106,10 @@ class Map:
     loads: Mapping[Hashable, float] = field(default_factory=dict)
     """What each site draws from the network, where its layer says."""
     load_key: str = ""
+    mounted: frozenset[Hashable] = frozenset()
+    """The sites that were put onto lines, which may go on past them."""
+    obstacles: Layer | None = None
+    """What the edges that nobody drew go round."""
     notes: tuple[str, ...] = ()
 
     @property
@@ -126,6 +134,9 @@ class Map:
     def noting(self, *notes: str) -> Map:
         """Keep the notes, under the map's name."""
         return replace(self, notes=(*self.notes, *(self.features.prefix + n for n in notes)))
+
+    def renamed(self, labels: Iterable[Hashable]) -> Map:
+        return replace(self, nodes=self.nodes._replace(labels=tuple(labels)))
 
     def with_layers(self, *layers: Layer) -> Map:
         return replace(self, layers={**self.layers, **{sites.name: sites for sites in layers}})

@@ -31,6 +31,8 @@ class Geometry:
     courses: Mapping[int, Points] = field(default_factory=dict)
     gap_words: Callable[[Any, Infeasible], str] | None = None
     """Given the network, says where a stranded part comes nearest to the rest. Maps can."""
+    has_parcels: bool = False
+    """The nodes are areas, so one that is chosen alone pays its cost too."""
 
 
 def with_gap(error: Infeasible, network: Any) -> Infeasible:

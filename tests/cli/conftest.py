@@ -24,6 +24,10 @@ class Outcome(NamedTuple):
     def json(self):
         return json.loads(self.out)
 
+    @property
+    def notes(self):
+        return [line for line in self.err.splitlines() if line.startswith(("Note", "Error"))]
+
 
 @pytest.fixture
 def dcdsl(tmp_path, monkeypatch, capsys):

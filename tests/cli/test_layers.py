@@ -26,7 +26,7 @@ def town(dcdsl):
 
 def test_layers_in_three_formats_and_two_systems(town):
     solved = town(f"solve {HEAT} --column demand=kw -o plan.gpkg --plot plan.png --parts parts.csv")
-    assert solved.err == "" and 105 <= round(solved.json["cost"]) <= 115
+    assert not solved.notes and 105 <= round(solved.json["cost"]) <= 115
     plan = geopandas.read_file("plan.gpkg", layer=0)
     assert plan.crs == UTM and plan.length.sum() == pytest.approx(solved.json["cost"])
     streets = plan[plan.dcdsl_kind == "line"]
@@ -122,7 +122,7 @@ def test_labels_stay_text_and_a_plan_reads_back(dcdsl, suffix):
     road = street((0, 0), (100, 0), fid=1, name="High", NAME="B 1", tags=["a", 1], lanes=None)
     save("m.geojson", road, *(site(name, 10 + 20 * at, 4) for at, name in enumerate(names)))
     flags = f"--service-lines 9 --connect '{','.join(names)}' --json"
-    assert dcdsl(f"solve m.geojson {flags} -o plan.{suffix} --parts parts.{suffix}").err == ""
+    assert not dcdsl(f"solve m.geojson {flags} -o plan.{suffix} --parts parts.{suffix}").notes
     assert set(names) <= set(geopandas.read_file(f"plan.{suffix}", layer=0).dcdsl_from)
     assert set(names) <= set(geopandas.read_file(f"parts.{suffix}").node)
     assert dcdsl(f"check m.geojson plan.{suffix} {flags}").json["cost"] == pytest.approx(76)

@@ -78,7 +78,7 @@ def test_sites_in_a_file_of_their_own(dcdsl, sites):
 
 
 def test_a_place_far_from_the_map_is_pointed_out(dcdsl):
-    assert dcdsl(f"solve {ROUTE}", streets()).err == ""
+    assert not dcdsl(f"solve {ROUTE}", streets()).notes
     assert "@0 90 lies 90 from the nearest" in dcdsl(f"solve {ROUTE} --connect '@0 90,@9 0'").err
 
 

@@ -31,7 +31,7 @@ def test_a_named_line_may_be_drawn_either_way(town, first, second):
     lines = street(*first, u="a", v="b"), street(*second, u="c", v="a")
     save("roads.gpkg", *lines, street((100, 0), (0, 0), u="b", v="a"))
     solved = town("solve roads.gpkg --customers houses.gpkg --sources c --service-lines 20 --json")
-    assert solved.err == "" and solved.json["cost"] == 80 + 30 + 10
+    assert not solved.notes and solved.json["cost"] == 80 + 30 + 10
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_house_numbers_are_no_names_of_nodes(town, course, first, cause):
     noted = town(f"solve roads.gpkg {SERVE}").err
     assert cause in noted and "--by-place" in noted
     solved = town(f"solve roads.gpkg {SERVE} --by-place")
-    assert solved.err == "" and solved.json["cost"] == 45
+    assert not solved.notes and solved.json["cost"] == 45
 
 
 def test_new_edges_are_measured_in_the_unit_of_the_stated_lengths(town):
@@ -64,7 +64,7 @@ def test_further_lines_meet_across_systems_and_spellings(town):
     save("roads.gpkg", street((0, 0), (40, 0), cost=3, existing=0))
     save("more.shp", street((40, 0), (100, 0), COST=9, EXISTING=1), saved_in=4326)
     solved = town(f"solve roads.gpkg --edges more.shp {ENDS}")
-    assert solved.err == "" and solved.json["cost"] == 3
+    assert not solved.notes and solved.json["cost"] == 3
 
 
 def test_one_file_holds_the_lines_and_the_sites(town):
@@ -214,3 +214,67 @@ def test_a_table_of_unnamed_points_keeps_its_ambiguous_numbers(dcdsl):
     )
     assert "line 2, column 3 (pop): '1.200' is ambiguous" in dcdsl(line, files).json["error"]
     assert dcdsl(f"{line} --decimal comma").json["cost"] == 7
+
+
+def test_a_run_says_what_each_layer_became(town):
+    save("houses.gpkg", site("house", 30, 10, demand=4), square(50, 5, 5, name="shed", demand=1))
+    save("plant.geojson", site("plant", 0, -5, cost=9, capacity=3))
+    solved = town(f"solve roads.gpkg {SERVE}")
+    for words in (
+        "roads.gpkg: 1 line, priced by length.",
+        "1 footprint and 1 point, named by 'name', as the customers, with the demand in 'demand'.",
+        "dcdsl drew 3 service lines. Lengths are in m, in ETRS89",
+        "plant.geojson: 'cost' is not used",
+        "'capacity' is not used, so a source has no limit",
+    ):
+        assert words in solved.err
+
+
+VILLAGES = {
+    "villages.csv": "id,x,y,demand\n1,1000,1000,0\n2,2000,1050,0\n3,3000,1000,5\n",
+    "plants.csv": "id,x,y,supply\n1,3100,1000,9\n",
+}
+
+
+def test_a_supply_stays_at_its_place_when_ids_clash(dcdsl):
+    line = "solve villages.csv --charges villages.csv --charges plants.csv --sum --json"
+    assert "'1' in plants.csv lies 2,100 from the node" in dcdsl(line, VILLAGES).json["error"]
+    assert dcdsl(f"{line} --points plants.csv").json["cost"] == 100
+
+
+def test_a_row_of_totals_is_no_place(dcdsl):
+    files = {"p.csv": "name,x,y\nplant,1000,1000\nmill,1030,1040\nTotal,2030,2040\n"}
+    assert "'Total' adds up the others" in dcdsl("solve p.csv --min-size 2", files).err
+
+
+@pytest.mark.parametrize("demand", ["--quota 2", "--budget 46"])
+def test_sites_count_and_junctions_do_not(town, demand):
+    save("roads.gpkg", HIGH, *(street((-x, 0), (-x - 1, 0)) for x in range(9)))
+    flags = "--points houses.gpkg --points plant.geojson --root plant --service-lines 20 --json"
+    assert town(f"solve roads.gpkg {flags} {demand}").json["cost"] == 45
+
+
+def test_a_table_of_node_costs_makes_no_toll_either(town):
+    save("plant.geojson", site("west", 0, 0), site("mid", 20, 0))
+    files = {"capex.csv": "node,cost\nwest,5\nmid,900\n"}
+    assert town(f"solve roads.gpkg {SERVE} --node-costs capex.csv", files).json["cost"] == 45
+
+
+def test_a_table_adds_edges_between_the_nodes_of_a_map(dcdsl):
+    save(
+        "areas.gpkg",
+        square(0, 0, 10, name="a"),
+        square(10, 0, 10, name="b"),
+        square(90, 0, 10, name="c"),
+    )
+    line = "solve areas.gpkg --edges ferry.csv --connect a,c --json"
+    assert dcdsl(line, {"ferry.csv": "from,to,cost\nb,c,7\n"}).json["cost"] == 17
+    assert dcdsl(line, {"ferry.csv": "from,to\nb,c\n"}).json["cost"] == 90
+    assert "no node 'd'" in dcdsl(line, {"ferry.csv": "from,to\nb,d\n"}).err
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "csv", "json"])
+def test_a_plan_whose_ids_have_shifted_is_found_by_its_ends(town, suffix):
+    town(f"solve roads.gpkg {SERVE} -o plan.{suffix}")
+    save("roads.gpkg", street((100, 0), (100, 90)), HIGH)
+    assert town(f"check roads.gpkg plan.{suffix} {SERVE}").json["cost"] == pytest.approx(45)

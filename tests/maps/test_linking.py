@@ -12,7 +12,7 @@ import dcdsl
 from dcdsl import Infeasible, InputError, connect, each, read_map, solve, to_geopandas
 from dcdsl.model.geometry import distances
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*(--join-crossings|--spurs)")
 
 HIGH = street((0, 0), (100, 0), street="High", length=100)
 

@@ -137,7 +137,10 @@ def _of_features(features: Any, finder: EdgeFinder) -> list[int]:
     def edges(feature: Any) -> list[int]:
         match feature:
             case {"properties": {"dcdsl_edge": edge_id, "dcdsl_from": str(u), "dcdsl_to": str(v)}}:
-                return [finder.take(id_from_json(edge_id), u, v)]  # other flags give other ids
+                drawn = feature.get("geometry")  # other flags give other ids, and the same lines
+                is_line = isinstance(drawn, dict) and drawn.get("type") == "LineString"
+                line = _line(drawn.get("coordinates")) if is_line else []
+                return finder.take_drawn(id_from_json(edge_id), u, v, line)
             case {"properties": {"dcdsl_edge": edge_id}}:
                 return [finder.take(id_from_json(edge_id))]
             case {"geometry": {"type": "Point" | "MultiPoint"}}:

@@ -1,0 +1,134 @@
+"""A tree with no root may be one node alone, which no edge touches and which so costs nothing.
+
+On a map of areas that node is a parcel that is bought, and it pays. Elsewhere it gets a warning.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+from dcdsl.errors import Infeasible
+from dcdsl.model.messages import shown
+from dcdsl.model.network import Network
+from dcdsl.model.solution import BudgetSolution, Solution
+from dcdsl.spec import syntax
+from dcdsl.spec.algebra import Spec, all_of
+from dcdsl.spec.builders import root, weight
+from dcdsl.streams.precision import fits
+
+SpecAt: TypeAlias = Callable[[Any], Spec[Any]]
+
+
+def parcel_costs(network: Network[Any]) -> Mapping[Hashable, float]:
+    """Give the node costs of a map of areas, and none for any other network."""
+    return network.node_costs if network.geometry and network.geometry.has_parcels else {}
+
+
+def affordable(network: Network[Any], weights: Mapping[Any, Any], budget: float) -> dict[Any, Any]:
+    """No tree within the budget holds a parcel that costs more, so its weight is out of reach."""
+    costs = parcel_costs(network)
+    return {node: w if fits(costs.get(node, 0), budget) else 0 * w for node, w in weights.items()}
+
+
+def best_parcel(
+    network: Network[Any], weights: Mapping[Any, Any], budget: float
+) -> tuple[Any, Any]:
+    """Give the heaviest parcel that the budget buys alone, and its cost: 0 if it buys none."""
+    costs, within = parcel_costs(network), affordable(network, weights, budget)
+    best = max(within, key=lambda node: (within[node], -costs.get(node, 0)), default=None)
+    return (best, costs.get(best, 0)) if within.get(best) else (None, 0)
+
+
+def heaviest_tree(
+    network: Network[Any],
+    weights: Mapping[Any, Any],
+    budget: float,
+    solve: Callable[[Mapping[Any, Any]], tuple[BudgetSolution[Any], bool]],
+) -> tuple[BudgetSolution[Any], bool]:
+    """Spend a budget at any root, with `solve`, which takes a lone node to be free."""
+    if not parcel_costs(network):
+        found, was_stopped = solve(weights)
+        _warn_if_free(found)
+        return found, was_stopped
+    found, was_stopped = solve(within := affordable(network, weights, budget))
+    best, cost = best_parcel(network, weights, budget)
+    if found.edge_ids or best is None:
+        return found, was_stopped
+    spec, heavy = root(best).collects(within, at_least=within[best]), _plain(within[best])
+    return replace(found, spec=spec, cost=cost, weight=heavy), was_stopped
+
+
+def cheapest_tree(
+    network: Network[Any], spec_at: SpecAt, solve: Callable[[SpecAt], tuple[Solution[Any], bool]]
+) -> tuple[Solution[Any], bool]:
+    """Meet a quota or groups at any root, with `solve`, which takes a lone node to be free.
+
+    A tree that holds a parcel which is enough alone costs no less than that parcel. So the optimum
+    is the lesser of the cheapest such parcel and the best tree that counts on none of them.
+    """
+    costs = parcel_costs(network)
+    if not costs or not (enough := enough_alone(network, spec_at)):
+        found, was_stopped = solve(spec_at)
+        if not costs:
+            _warn_if_free(found)
+        return found, was_stopped
+    best, was_stopped = min(enough, key=lambda node: costs.get(node, 0)), False
+    price = bound = costs.get(best, 0)
+    try:
+        found, was_stopped = solve(_without(set(enough), spec_at))
+        bound = min(price, found.lower_bound)
+    except Infeasible:
+        found, _ = solve(spec_at)  # a lone node, as it is free there
+    top = next(iter(syntax.roles_in(found.spec.expression).roots))
+    if not found.edge_ids or price <= found.cost:
+        found, top = replace(found, edge_ids=(), steps=(), cost=price), best
+    guarantee = 1.0 if fits(found.cost, bound) else found.cost / bound if bound else None
+    return replace(found, spec=spec_at(top), lower_bound=bound, guarantee=guarantee), was_stopped
+
+
+def enough_alone(network: Network[Any], spec_at: SpecAt) -> list[Hashable]:
+    """List the nodes that meet a demand with no edge. A demand of nothing needs no node."""
+    rules = _rules(spec_at, network.nodes[0])
+    enough = set(network.nodes if any(rule.at_least > 0 for rule in rules) else ())
+    for rule in (rule for rule in rules if rule.at_least > 0):
+        if isinstance(rule, syntax.Collects):
+            need: Any = rule.at_least
+            enough &= {n for n, w in rule.weights.items() if w >= need or fits(need, float(w))}
+        elif rule.at_least > 1:
+            return []
+        elif isinstance(rule, syntax.Reaches):
+            enough &= set(rule.group.labels)
+    return [node for node in network.nodes if node in enough]
+
+
+def _warn_if_free(found: Solution[Any]) -> None:
+    for node in () if found.edge_ids else syntax.roles_in(found.spec.expression).roots:
+        if cost := found.network.node_costs.get(node):
+            warnings.warn(
+                f"The tree is the node {node!r} alone. No edge touches it, so its node cost of "
+                f"{shown(cost)} is not paid.",
+                stacklevel=5,
+            )
+
+
+def _plain(number: Any) -> float:
+    return number if isinstance(number, int) else float(number)
+
+
+def _without(nodes: set[Hashable], spec_at: SpecAt) -> SpecAt:
+    """State the same demand with no help from these nodes."""
+    rules = _rules(spec_at, None)
+    if isinstance(quota := rules[0], syntax.Collects):
+        rest = weight({node: 0 if node in nodes else w for node, w in quota.weights.items()})
+        return lambda top: root(top).collects(rest, at_least=quota.at_least)
+    listed = (rule.group.labels if isinstance(rule, syntax.Reaches) else () for rule in rules)
+    if not all(groups := [[node for node in group if node not in nodes] for group in listed]):
+        raise Infeasible("Only those nodes meet the demand.")
+    return lambda top: all_of(map(root(top).reaches, groups))
+
+
+def _rules(spec_at: SpecAt, top: Hashable) -> list[syntax.Rooted]:
+    return [r for r in syntax.rules_in(spec_at(top).expression) if isinstance(r, syntax.Rooted)]
