@@ -4,51 +4,40 @@ from __future__ import annotations
 
 import os
 import re
-import warnings
-import zipfile
-import zlib
-from collections.abc import Iterator
+import sqlite3
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from pathlib import Path, PurePosixPath
-from tempfile import TemporaryDirectory
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from shapely.errors import ShapelyError
 
 from dcdsl.errors import InputError
-from dcdsl.formats.storage import FilePath, name_of, read_bytes, suffix_of
+from dcdsl.formats import gdal, geopackages
+from dcdsl.formats.storage import FilePath, name_of, suffix_of
 from dcdsl.maps.frames import layer_of_frame
 from dcdsl.maps.geojson import geojson_of
 from dcdsl.maps.layers import Layer, as_numbers
 from dcdsl.tables import limits
+from dcdsl.tables.grid import Grid, StoredNumber
 from dcdsl.tables.notes import listed, note, optional_module
 
-Wanted = Literal["lines", "sites"]
+Wanted = Literal["lines", "plan", "sites"]
+"""Of a file with lines of both kinds, "plan" takes those that dcdsl wrote and "lines" the rest."""
 
-_XML = rb"(\xef\xbb\xbf)?\s*<"
-_OPENINGS = {
-    ".gpkg": rb"SQLite format 3\0",
-    ".sqlite": rb"SQLite format 3\0",
-    ".shp": rb"\0\0\x27\x0a",
-    ".fgb": rb"fgb",
-    ".zip": rb"PK",
-    ".kmz": rb"PK",
-    ".gml": _XML,
-    ".kml": _XML,
-    ".gpx": _XML,
-    ".osm": _XML,
-    ".pbf": rb"(?s).{,16}OSMHeader",
-    ".dxf": rb"\s*[0-9]|AutoCAD",
-    ".mif": rb"(?i)\s*version",
-    ".tab": rb"(?i)\s*!table",
-    ".geojsonl": rb"\s*\{",
-    ".geojsons": rb"\x1e?\s*\{",
-    ".topojson": rb"\s*\{",
-    ".gdb": rb"",
-}
-"""GDAL goes by the content, so that must be what the name says."""
-_POINTS_ELSEWHERE = re.compile(rb"<OGRVRT|<OGRWFS|WFS_Capabilities|<GDAL_|gdal_streamed_alg")
-"""Such a file holds no features, and makes GDAL open other files or addresses."""
-_COMPANIONS = (".dbf", ".shx", ".dat", ".map", ".mid")
-_LAYER = re.compile(rf"(?is)(.*?(?:{'|'.join(map(re.escape, _OPENINGS))})(?:\.gz)?)#(.*)")
+PLAN_LAYERS = ("lines", "runs", "areas", "points")
+
+_LAYER = re.compile(rf"(?is)(.*?(?:{'|'.join(map(re.escape, gdal.OPENINGS))})(?:\.gz)?)#(.*)")
+_ANNOTATIONS = re.compile(r"AcDb(M?Text|Attribute|M?Leader|\w*Dimension|Tolerance)")
+
+
+class _Found(NamedTuple):
+    source: Path
+    layer: str
+    kind: str | None
+    """Of its shapes. A plain table has none."""
+    title: str
 
 
 def file_and_layer(path: FilePath) -> tuple[str, str | None]:
@@ -58,50 +47,9 @@ def file_and_layer(path: FilePath) -> tuple[str, str | None]:
     return (found[1], found[2]) if found else (name, None)
 
 
-def is_gis_file(path: FilePath) -> bool:
-    file, _ = file_and_layer(path)
-    if (suffix := suffix_of(file)) in (".tab", ".gml"):  # also text with tabs, and a graph
-        return re.match(_OPENINGS[suffix], _opening(file)) is not None
-    return suffix in _OPENINGS
-
-
-def read_gis(path: FilePath, wanted: Wanted, encoding: str | None) -> Layer:
-    """Read the layer that the path names, or else the only one of the wanted kind."""
-    name, (file, chosen) = name_of(path), file_and_layer(path)
-    pyogrio = optional_module("pyogrio", "geo")
-    optional_module("geopandas", "geo")
-    with TemporaryDirectory() as folder, _gdal_reported(name):
-        found = [
-            (source, layer, kind)
-            for source in _sources(file, Path(folder))
-            for layer, kind in pyogrio.list_layers(source).tolist()
-            if kind is not None
-        ]
-        if chosen is None and suffix_of(file) == ".gpx":  # GDAL lists five layers for every one
-            found = [
-                (source, layer, kind)
-                for source, layer, kind in found
-                if "_points" not in layer
-                and len(pyogrio.read_dataframe(source, layer, max_features=1))
-            ]
-        source, layer = _choice(found, chosen, wanted, file)
-        options: dict[str, Any] = {"layer": layer}
-        if suffix_of(source) == ".shp" and encoding:
-            options["encoding"] = encoding
-        elif suffix_of(source) == ".gml":
-            options |= {"DOWNLOAD_SCHEMA": "NO", "WRITE_GFS": "NO"}
-        facts = pyogrio.read_info(source, **options)
-        limits.require_at_most(limits.MAX_EDGES, facts["features"], "features", name)
-        # A GeoPackage may keep the user's own column of ids as its key.
-        key = facts["fid_column"] if facts["fid_column"] not in ("fid", *facts["fields"]) else ""
-        frame = pyogrio.read_dataframe(source, fid_as_index=bool(key), **options)
-    limits.require_at_most(limits.MAX_EDGES, len(frame), "features", name)
-    return layer_of_frame(frame.rename_axis(key or None), name)
-
-
 def read_gis_answer(path: FilePath, encoding: str | None) -> dict[str, Any]:
     """Give the lines as GeoJSON. Some formats, and some programs, keep an id as text or a float."""
-    lines = read_gis(path, "lines", encoding).lines
+    lines = read_gis(path, "plan", encoding).lines
     document, ids = geojson_of(lines), as_numbers(lines.column("dcdsl_edge")).tolist()
     for line, edge_id in zip(document["features"], ids, strict=True):
         line["properties"].pop("dcdsl_edge", None)
@@ -109,98 +57,138 @@ def read_gis_answer(path: FilePath, encoding: str | None) -> dict[str, Any]:
     return document
 
 
-def _choice(
-    found: list[tuple[str, str, str]], chosen: str | None, wanted: Wanted, file: str
-) -> tuple[str, str]:
-    fitting = [layer for layer in found if chosen is None or layer[1].lower() == chosen.lower()]
+def is_gis_file(path: FilePath) -> bool:
+    """A plain table in a GeoPackage is none."""
+    file, chosen = file_and_layer(path)
+    return gdal.is_map(file) and not (chosen and geopackages.is_plain_table(file, chosen))
+
+
+def survives_a_plan(path: FilePath) -> bool:
+    """Tell whether this input is a layer of a GeoPackage that writing a plan there would keep."""
+    file, chosen = file_and_layer(path)
+    if suffix_of(file) != ".gpkg":
+        return False
+    return chosen.lower() not in PLAN_LAYERS if chosen else geopackages.has_other_maps(file)
+
+
+def read_gis(path: FilePath, wanted: Wanted, encoding: str | None) -> Layer:
+    """Read the layer that the path names, or else the only one of the wanted kind."""
+    name = name_of(path)
+    if not hasattr(frame := _read_frame(name, wanted, encoding), "to_crs"):
+        raise InputError(f"{name} is a table with no shapes.")
+    return layer_of_frame(frame, name)
+
+
+def plain_table(name: str) -> Grid:
+    def cell(value: Any) -> str:
+        is_number = type(value) in (int, float)
+        return StoredNumber(repr(value).removesuffix(".0")) if is_number else str(value)
+
+    frame = _read_frame(name, "sites", None)
+    frame = frame.reset_index() if frame.index.name else frame
+    rows = [[*frame.columns], *frame.astype(object).where(frame.notna(), "").values.tolist()]
+    return Grid(name, lambda: enumerate(([*map(cell, row)] for row in rows), -1), is_layer=True)
+
+
+def _read_frame(name: str, wanted: Wanted, encoding: str | None) -> Any:
+    file, chosen = file_and_layer(name)
+    with _reported(name), gdal.workspace() as folder:
+        found = _layers(gdal.copies_of(file, folder, encoding))
+        if not found and wanted == "plan":  # GML with no feature has no layer
+            return optional_module("geopandas", "geo").GeoDataFrame(geometry=[])
+        sources = [source.suffix for source in {each.source for each in found}]
+        if chosen is None and sources == [".gpx"]:
+            return _gpx(found, wanted, name)
+        frame = _frame(best := _choice(found, chosen, wanted, file), encoding, name)
+    return _drawing(frame, wanted, name) if best.source.suffix == ".dxf" else frame
+
+
+def _layers(copies: Mapping[Path, str]) -> list[_Found]:
+    """In an archive, layers of one name go by the paths of their files."""
+    listed_in = optional_module("pyogrio", "geo").list_layers
+    found = [(file, layer, kind) for file in copies for layer, kind in listed_in(file).tolist()]
+    uses = Counter(layer.lower() for _, layer, _ in found)
+
+    paths = (copies[file] + f"/{layer}" * (layer != file.stem) for file, layer, _ in found)
+    return [
+        _Found(file, layer, kind, layer if uses[layer.lower()] == 1 else path)
+        for (file, layer, kind), path in zip(found, paths, strict=True)
+    ]
+
+
+def _choice(found: list[_Found], chosen: str | None, wanted: Wanted, file: str) -> _Found:
+    fitting = [f for f in found if (f.title.lower() == chosen.lower() if chosen else f.kind)]
     if not fitting:
         asked = "layer with geometry" if chosen is None else f"layer {chosen!r}"
-        raise InputError(f"{file} has no {asked}. It has {listed(n for _, n, _ in found)}.")
-    kinds = "Line|Curve" if wanted == "lines" else "Point|Polygon|Surface"
-    for pattern in (f"{kinds}|Unknown|Geometry", ""):
-        if suited := [layer for layer in fitting if re.search(pattern, layer[2])]:
-            break
-    if len(suited) > 1:
-        names = " or ".join(f"{file}#{name}" for _, name, _ in suited[:10])
+        raise InputError(f"{file} has no {asked}. It has {listed(f.title for f in found)}.")
+    kinds = "Point|Polygon|Surface" if wanted == "sites" else "Line|Curve"
+    suited = [f for f in fitting if re.search(f"{kinds}|Unknown|Geometry", f.kind or "")]
+    fitting = suited or fitting
+    own = [f for f in fitting if len(fitting) > 1 and _is_own(f)]
+    others, own = [f for f in fitting if f not in own], [f for f in own if f.layer != "runs"] or own
+    best = (own or others) if wanted == "plan" else (others or own)
+    if len(best) > 1:
+        names = " or ".join(f"{file}#{each.title}" for each in best[:10])
         raise InputError(f"{file} has several layers that could be meant. Name one: {names}.")
-    return suited[0][:2]
+    if own and others:
+        note(f"{file} holds a plan and other layers, of which {best[0].title!r} was taken.")
+    return best[0]
 
 
-def _sources(file: str, folder: Path) -> list[str]:
-    """Give paths for GDAL that are within the limits. Archives are unpacked into the folder."""
-    path, suffix = Path(file).absolute(), suffix_of(file)
-    if file.lower().endswith(".gz"):
-        (path := folder / Path(file).name[:-3]).write_bytes(read_bytes(file))
-    _require_as_named(path, file)
-    if suffix not in (".zip", ".kmz"):
-        beside = [path.with_suffix(case(end)) for end in _COMPANIONS for case in (str, str.upper)]
-        parts = list(path.iterdir()) if path.is_dir() else [path]
-        parts += beside if suffix in (".shp", ".tab", ".mif") else []
-        sizes = {part.name.lower(): part.stat().st_size for part in parts if part.exists()}
-        limits.require_at_most(limits.MAX_BYTES, sum(sizes.values()), "bytes", file)
-        if "!" in str(path):  # pyogrio takes that for the way into an archive
-            for part in filter(Path.exists, [*parts, *map(path.with_suffix, (".prj", ".cpg"))]):
-                (folder / part.name.replace("!", "_")).write_bytes(part.read_bytes())
-            path = folder / path.name.replace("!", "_")
-        _note_lost_companion(path, file)
-        return [str(path)]
-    try:
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-            limits.require_at_most(limits.MAX_BYTES, size, "bytes", file)
-            own = [n for n in archive.namelist() if "__MACOSX" not in PurePosixPath(n).parts]
-            archive.extractall(folder / "unpacked", own)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError) as error:
-        raise InputError(f"{file}: the archive is damaged or locked ({error}).") from None
-    inner = sorted((folder / "unpacked").rglob("*"))
-    inner = [p for p in inner if is_gis_file(p) and suffix_of(p) not in (".zip", ".kmz")]
-    if not inner:
-        raise InputError(
-            f"{file}: this is a zip archive with no shapefile or other map. Unpack it."
-        )
-    for part in inner:
-        _require_as_named(part, f"{file}, {part.name}")
-        _note_lost_companion(part, file)
-    return list(map(str, inner))
+def _is_own(found: _Found) -> bool:
+    facts = optional_module("pyogrio", "geo").read_info(found.source, found.layer)
+    return found.layer in PLAN_LAYERS and any(key.startswith("dcdsl_") for key in facts["fields"])
 
 
-def _require_as_named(path: Path, name: str) -> None:
-    if path.is_dir() and suffix_of(path) == ".gdb":
-        return
-    if not path.is_file():
-        raise InputError(f"Cannot read {name}: no such file.")
-    opening, suffix = _opening(path), suffix_of(path)
-    if not re.match(_OPENINGS[suffix], opening) or _POINTS_ELSEWHERE.search(opening):
-        raise InputError(
-            f"{name}: this is not the {suffix} file that its name says, or is damaged."
-        )
+def _frame(found: _Found, encoding: str | None, name: str) -> Any:
+    def read(**options: Any) -> Any:
+        facts = optional_module("pyogrio", "geo").read_info(found.source, found.layer, **options)
+        limits.require_at_most(limits.MAX_EDGES, facts["features"], "features", name)
+        frame = gdal.frame_in(found.source, found.layer, facts, **options)
+        limits.require_at_most(limits.MAX_EDGES, len(frame), "features", name)
+        # A GeoPackage may keep the user's own column of ids as its key.
+        is_own = facts["fid_column"] not in ("", "fid", *facts["fields"])
+        return frame.rename_axis(facts["fid_column"]) if is_own else frame.reset_index(drop=True)
+
+    if not encoding or found.source.suffix != ".shp":
+        return read()
+    with suppress(UnicodeError):  # the option may be meant for another file
+        if found.source.with_suffix(".cpg").exists():
+            return read()
+    return read(encoding=encoding)
 
 
-def _note_lost_companion(path: Path, name: str) -> None:
-    def has(end: str) -> bool:
-        return path.with_suffix(end).exists() or path.with_suffix(end.upper()).exists()
+def _gpx(found: list[_Found], wanted: Wanted, name: str) -> Any:
+    """GDAL lists five layers for every such file. Routes and tracks are lines alike."""
+    frames = {each.layer: _frame(each, None, name) for each in found if "_points" not in each.layer}
+    sites, lines = frames.pop("waypoints"), [frame for frame in frames.values() if len(frame)]
+    if not lines or (wanted == "sites" and len(sites)):
+        return sites
+    return optional_module("pandas", "geo").concat(lines, ignore_index=True)
 
-    if suffix_of(path) == ".shp" and not has(".shx"):
-        raise InputError(f"{name}: a shapefile needs its .shx file beside it, and there is none.")
-    if suffix_of(path) == ".shp" and not has(".dbf"):
-        note(f"{name}: there is no .dbf file beside it, so its features have no attributes.")
 
-
-def _opening(path: FilePath) -> bytes:
-    with suppress(OSError, ValueError), open(path, "rb") as file:
-        return file.read(1 << 14)
-    return b""
+def _drawing(frame: Any, wanted: Wanted, name: str) -> Any:
+    """GDAL gives a drawing's texts as points, and its dimensions as lines."""
+    is_remark = frame["SubClasses"].fillna("").map(_ANNOTATIONS.search).notna()
+    is_remark |= frame["Text"].notna() & (frame.geom_type == "Point")  # older drawings lack classes
+    is_drawn = frame.geom_type.fillna("").str.contains("Line")
+    # Among lines, a hatch or a symbol is no site. With no lines, the texts may be the sites.
+    if wanted != "sites" and (is_drawn & ~is_remark).any():
+        is_remark |= ~is_drawn & (frame.geom_type != "Point")
+    if is_remark.all() or not is_remark.any():
+        return frame
+    note(f"{name}: its texts, dimensions, hatches and symbols are left out.")
+    return frame[~is_remark]
 
 
 @contextmanager
-def _gdal_reported(name: str) -> Iterator[None]:
-    shapely, pyproj = (optional_module(module, "geo") for module in ("shapely", "pyproj"))
-    faults = RuntimeError, OSError, ValueError, LookupError, shapely.errors.ShapelyError
+def _reported(name: str) -> Iterator[None]:
+    pyproj = optional_module("pyproj", "geo")
+    faults = RuntimeError, OSError, ValueError, LookupError, sqlite3.Error, ShapelyError
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", r"Measured \(M\)")
-            yield
+        yield
     except UnicodeError:
         raise InputError(f"{name}: its text is in another encoding. Give --encoding.") from None
     except (*faults, pyproj.exceptions.CRSError) as error:
-        raise InputError(f"Cannot read {name}: {str(error).strip()[:300]}") from None
+        cause = re.sub(r"'\S*dcdsl-[^']*'", "it is", str(error)).partition("; It might help")[0]
+        raise InputError(f"Cannot read {name}: {cause.strip()[:300]}") from None

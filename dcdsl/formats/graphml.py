@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Hashable
 from typing import Any
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 from dcdsl.adapters.networkx_graphs import build_network
 from dcdsl.errors import InputError
@@ -23,8 +26,14 @@ from dcdsl.tables.labels import note_look_alikes
 from dcdsl.tables.notes import Option, OptionError, listed, located, note, optional_module
 from dcdsl.tables.values import columns_of, is_plain_number, may_be_number, number_in
 
-_OPENING = re.compile(r"(?s)\s*(?=<).{0,2000}?<graphml\b")
-_NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
+_OPENING = re.compile(r"(?s)\s*(?=<).{0,2000}?<(\w+:)?graphml\b")
+_TYPES = {
+    **dict.fromkeys(("int", "long", "integer"), re.compile(r"[+-]?[0-9]{1,200}")),
+    **dict.fromkeys(
+        ("float", "double"), re.compile(r"(?i)[+-]?(nan|inf(inity)?|(\d+\.?\d*|\.\d+)(e[+-]?\d+)?)")
+    ),
+    "boolean": re.compile("(?i)true|false|0|1"),
+}
 _NUMBERS = ("x", "y", "lon", "lat", "length")
 """OSMnx stores even these as text."""
 
@@ -59,20 +68,67 @@ def _graph(text: str, name: str) -> Any:
         raise InputError(f"{name}: it declares XML entities, which can blow a small file up.")
     reader = optional_module("networkx", "networkx").GraphMLReader(force_multigraph=True)
     try:
-        graphs = list(reader(string=text.replace("<graphml>", f'<graphml xmlns="{_NAMESPACE}">')))
-    except MemoryError:
+        root = _tidied(ElementTree.fromstring(text.lstrip()), name)
+        if len(graphs := root.findall(_tag("graph"))) != 1:
+            raise InputError(f"{name}: expected one graph, not {len(graphs)}.")
+        keys, defaults = reader.find_graphml_keys(root)
+        graph, edges = reader.make_graph(graphs[0], keys, defaults), [*root.iter(_tag("edge"))]
+        if graph.number_of_edges() < len(edges):  # parallel edges share an id, or a `key`
+            for at, edge in enumerate(edges):
+                edge.set("id", str(at))
+            graph = reader.make_graph(graphs[0], keys, defaults)
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # XML, networkx and each conversion have their own errors
         raise InputError(f"{name}: this is not readable GraphML ({error!s:.100}).") from None
-    if len(graphs) != 1:
-        raise InputError(f"{name}: expected one graph, not {len(graphs)}.")
-    stored, read = len(reader.xml.findall(f".//{{{_NAMESPACE}}}edge")), graphs[0].number_of_edges()
-    if read != stored:
-        raise InputError(
-            f"{name}: only {read:,} of its {stored:,} edges can be read. Give parallel edges "
-            "different ids, and put no graph inside a node."
-        )
-    return graphs[0]
+    if (read := graph.number_of_edges()) != len(edges):
+        raise InputError(f"{name}: only {read:,} of its {len(edges):,} edges can be read.")
+    for key, value in defaults.items():
+        for kind in ("node", "edge") if keys[key]["for"] in ("all", None) else ():
+            graph.graph[f"{kind}_default"].setdefault(keys[key]["name"], value)
+    return graph
+
+
+def _tidied(root: Element, name: str) -> Element:
+    """Put what other programs write into the form that networkx reads."""
+    own = root.tag.removesuffix("graphml")  # any namespace, or none
+    for element in root.iter() if root.tag != _tag("graphml") else ():
+        if "}" not in (local := element.tag.removeprefix(own)):
+            element.tag = _tag(local)
+    for node in root.iter(_tag("node")):  # networkx reads a graph inside a node only for yEd
+        node.set("yfiles.foldertype", "" if node.find(_tag("graph")) is None else "group")
+    marks = set()
+    for edge in root.iter(_tag("edge")):
+        marks.add(edge.attrib.pop("directed", None))
+        if not {"source", "target"} <= edge.attrib.keys():
+            raise InputError(f"{name}: the edge {edge.attrib} lacks a source or a target.")
+    if "true" in marks and root.find(_tag("graph[@edgedefault='directed']")) is None:
+        note(f"{name} has directed edges. Their directions are ignored.")
+    values = defaultdict(list)
+    for owner in root.iter():
+        for data in owner.findall(_tag("data")):
+            values[data.get("key")].append((owner, data))
+    for key in root.findall(_tag("key")):
+        _tidy_key(key, values[key.get("id")])
+    return root
+
+
+def _tidy_key(key: Element, values: list[tuple[Element, Element]]) -> None:
+    """A value that does not fit its stated type stays text, since it may never be used."""
+    key.set("attr.name", key.get("attr.name") or key.get("id", ""))
+    fits = _TYPES.get(key.get("attr.type", ""))
+    for owner, data in [*values, *((key, default) for default in key.findall(_tag("default")))]:
+        data.text = (data.text or "").strip() if fits else data.text
+        if (fits or owner is key) and not data.text:
+            owner.remove(data)
+        elif fits and not fits.fullmatch(data.text or ""):
+            key.set("attr.type", "string")
+    if not fits:
+        key.set("attr.type", "string")
+
+
+def _tag(name: str) -> str:
+    return f"{{http://graphml.graphdrawing.org/xmlns}}{name}"
 
 
 def _restore_types(graph: Any) -> None:

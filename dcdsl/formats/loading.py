@@ -7,7 +7,7 @@ import re
 from typing import Any
 
 from dcdsl.errors import InputError
-from dcdsl.formats.gis_files import file_and_layer, is_gis_file, read_gis
+from dcdsl.formats.gis_files import file_and_layer, is_gis_file, plain_table, read_gis
 from dcdsl.formats.graphml import looks_like_graphml
 from dcdsl.formats.json_files.document import JSON_SUFFIXES
 from dcdsl.formats.layer_tables import layer_grid, layer_in
@@ -86,7 +86,6 @@ _BY_KEYS = {
     ("geometryType", "features"): f"Esri JSON. {_AS_MAP}",
     ("nodes", "links"): f"a graph of nodes and links. {_AS_GRAPH}",
 }
-_XML_ENCODING = re.compile(rb"<\?xml[^>]{0,100}encoding=.([-\w]{1,30})")
 
 
 def file_and_sheet(path: FilePath) -> tuple[str, str | None]:
@@ -100,11 +99,11 @@ def file_and_sheet(path: FilePath) -> tuple[str, str | None]:
 
 def load(path: FilePath, encoding: str | None) -> str | list[Grid]:
     name, sheet = file_and_sheet(path)
+    if sheet is not None and suffix_of(name) == ".gpkg":
+        return [plain_table(name_of(path))]
     data = read_bytes(name)
     if not looks_like_graphml(data[:4096].decode("latin-1").removeprefix("\xef\xbb\xbf")):
         _require_known_kind(data, name)
-    elif declared := _XML_ENCODING.match(data):
-        encoding = encoding or declared[1].decode()
     if data.startswith(b"PK\x03\x04"):
         return sheet_grids(data, name, sheet)
     # Only the comments of an STP file hold text, so no code page is a reason to refuse it.

@@ -4,23 +4,39 @@ from __future__ import annotations
 
 import io
 import math
+import os
+import re
+import sqlite3
+import struct
 import warnings
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext, suppress
+from itertools import chain, count
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
+from xml.parsers import expat
 
 from dcdsl.errors import InputError
+from dcdsl.formats import gdal, geopackages
+from dcdsl.formats.gis_files import PLAN_LAYERS
 from dcdsl.formats.json_files.document import document_bytes
-from dcdsl.formats.storage import FilePath, name_of, require_writable, suffix_of, write_whole
+from dcdsl.formats.storage import (
+    FilePath,
+    name_of,
+    require_writable,
+    suffix_of,
+    write_whole,
+    writing_reported,
+)
 from dcdsl.maps.frames import frame_of
 from dcdsl.maps.geojson import geojson_of
 from dcdsl.maps.layers import Layer
-from dcdsl.maps.networks import is_lonlat, system_of
 from dcdsl.maps.plans import LINE_COLUMNS, plan_lines, plan_nodes, plan_sites, plan_unserved
 from dcdsl.model.solution import Solution
+from dcdsl.spec.values import shortened
 from dcdsl.tables.notes import note, optional_module
+from dcdsl.tables.values import number_in
 
 _DRIVERS = {
     ".gpkg": "GPKG",
@@ -32,12 +48,23 @@ _DRIVERS = {
 }
 MAP_SUFFIXES = (".geojson", *_DRIVERS)
 
+_OPTIONS = {
+    ".gpkg": {"VERSION": "1.2"},  # for older readers
+    ".fgb": {"SPATIAL_INDEX": "NO"},  # an index would shuffle the rows, and wants a shape in each
+    ".gml": {"XSISCHEMA": "OFF"},
+}
+_STALE = {
+    ".shp": (".shx", ".dbf", ".prj", ".cpg", ".qpj", ".qix", ".sbn", ".sbx", ".idm", ".ind"),
+    ".gml": (".xsd", ".gfs"),
+}
+"""These would describe the file that was there before."""
 _RESERVED = ("fid", "geom", "geometry")
-_STALE = (".prj", ".qix", ".sbn", ".sbx")
-"""These would describe the shapefile that was there before."""
+_RESERVED_IN_GML = ("gml_id", "geometryproperty", "boundedby", "featuremember", *PLAN_LAYERS)
+_UNSTORABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_XSI = b' xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"'
 
 
-def require_map_file(path: FilePath, plan_has_system: bool) -> None:
+def require_map_file(path: FilePath, plan_has_system: bool, layers: Sequence[str] = ()) -> None:
     if (suffix := suffix_of(path)) in _DRIVERS:
         for module in ("geopandas", "pyogrio"):
             optional_module(module, "geo")
@@ -45,6 +72,8 @@ def require_map_file(path: FilePath, plan_has_system: bool) -> None:
         raise InputError(f"Cannot write {name_of(path)}: a packed shapefile ends in .zip.")
     if suffix == ".kml" and not plan_has_system:
         raise InputError(f"Cannot write {name_of(path)}: KML needs the map's system. Give --crs.")
+    if suffix == ".gpkg":
+        geopackages.require_free(name_of(path), layers)
 
 
 def write_plan(path: FilePath, plan: Solution[Any]) -> None:
@@ -55,7 +84,7 @@ def write_plan(path: FilePath, plan: Solution[Any]) -> None:
         layers |= _site_layers(plan_sites(plan))
     elif plan.unserved:
         note(f"{name_of(path)} holds the lines only. --parts or a .gpkg file lists the unserved.")
-    return _write_layers(path, plan, layers)
+    return write_layers(path, layers)
 
 
 def write_nodes(path: FilePath, plan: Solution[Any]) -> None:
@@ -64,7 +93,7 @@ def write_nodes(path: FilePath, plan: Solution[Any]) -> None:
         return _write_geojson(path, nodes)
     if suffix != ".gpkg" and not nodes.is_area.all():
         nodes = plan_nodes(plan, areas=False)  # one layer has one kind of shape
-    return _write_layers(path, plan, _site_layers(nodes))
+    return write_layers(path, _site_layers(nodes))
 
 
 def _site_layers(sites: Layer) -> dict[str, Any]:
@@ -79,59 +108,134 @@ def _write_geojson(path: FilePath, layer: Layer) -> None:
         raise InputError("The map's properties are nested too deeply to write.") from None
 
 
-def _write_layers(path: FilePath, plan: Solution[Any], layers: Mapping[str, Any]) -> None:
-    """GDAL writes into a folder of its own, so that a failure leaves the user's files alone."""
-    name, suffix, pyogrio = name_of(path), suffix_of(path), optional_module("pyogrio", "geo")
-    require_map_file(path, is_lonlat(plan.network) or system_of(plan.network) is not None)
-    with TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "'crs' was not provided|Normalized/laundered")
-        for layer, frame in layers.items():
-            file = Path(folder, f"{layer}.shp" if suffix == ".zip" else f"plan{suffix}")
-            frame = _with_storable_names(frame, is_shapefile=suffix in (".shp", ".zip"))
-            options = {"geometry_type": "LineString"} if frame.empty else {}
-            options |= {"VERSION": "1.2"} if suffix == ".gpkg" else {}  # for older readers
-            options |= {"XSISCHEMA": "OFF"} if suffix == ".gml" else {}
-            try:
-                frame = frame.to_crs(4326) if suffix == ".kml" else frame
-                pyogrio.write_dataframe(frame, file, layer, _DRIVERS[suffix], **options)
-            except (RuntimeError, ValueError, OSError) as error:
-                raise InputError(f"Cannot write {name}: {error}") from None
-        files = {file: file.read_bytes() for file in sorted(Path(folder).iterdir())}
-    if suffix == ".zip":
-        return write_whole(path, _zipped(files))
-    targets = {
-        Path(name) if file.suffix == suffix else Path(name).with_suffix(file.suffix): data
-        for file, data in files.items()
-    }
-    for target in targets:
-        require_writable(target)
-    for target, data in targets.items():
-        write_whole(target, data)
-    for stale in {Path(name).with_suffix(end) for end in _STALE if suffix == ".shp"} - {*targets}:
-        stale.unlink(missing_ok=True)
-    return None
+def write_layers(path: FilePath, layers: Mapping[str, Any]) -> None:
+    """Let GDAL write GeoDataFrames into a folder of its own, read them back, and store them."""
+    name, suffix = name_of(path), suffix_of(path)
+    require_map_file(path, all(frame.crs is not None for frame in layers.values()))
+    require_writable(path)
+    losses: list[str] = []
+    with writing_reported(name, RuntimeError, sqlite3.Error), gdal.workspace() as folder:
+        draft = folder / f"plan{suffix}"
+        # A file of the nodes alone replaces no lines.
+        old = PLAN_LAYERS if "lines" in layers else ("areas", "points")
+        with geopackages.edited(name, draft, layers, old) if suffix == ".gpkg" else nullcontext():
+            for layer, frame in layers.items():
+                file = folder / f"{layer}.shp" if suffix == ".zip" else draft
+                losses += _write_layer(
+                    frame.to_crs(4326) if suffix == ".kml" else frame, file, layer
+                )
+        if suffix == ".zip":
+            write_whole(name, _zipped(f for n in layers for f in sorted(folder.glob(f"{n}.*"))))
+        elif suffix != ".gpkg":
+            stem = os.path.splitext(name[:-3] if name.lower().endswith(".gz") else name)[0]
+            parts = folder.glob("plan.*") if suffix == ".shp" else ()
+            beside = {stem + part.suffix: part.read_bytes() for part in parts if part != draft}
+            ends = _STALE.get(suffix, ())
+            stale = dict.fromkeys(stem + spelled for end in ends for spelled in (end, end.upper()))
+            write_whole(name, draft.read_bytes(), stale | beside)
+    if losses:
+        kept = "A .geojson file keeps all" if suffix == ".gpkg" else "A .gpkg file keeps more"
+        shown = shortened(list(dict.fromkeys(losses)), len(set(losses)), str, "; ")
+        note(f"{name} cannot hold everything as it is: {shown}. {kept}.")
 
 
-def _with_storable_names(frame: Any, *, is_shapefile: bool) -> Any:
+def _write_layer(frame: Any, file: Path, layer: str) -> list[str]:
+    """Write one layer and read it back. Return what the format has changed."""
+    pyogrio, suffix = optional_module("pyogrio", "geo"), file.suffix
+    names = _storable_names([key for key in frame.columns if key != "geometry"], suffix)
+    stored = frame.rename(columns=names)
+    stored.loc[stored.is_empty, "geometry"] = None
+    for key in (key for key in names.values() if stored[key].dtype.kind == "O"):
+        stored[key] = stored[key].map(_storable_text, na_action="ignore").astype(object)
+    options = _OPTIONS.get(suffix, {}) | ({"geometry_type": "LineString"} if frame.empty else {})
+    with warnings.catch_warnings(action="ignore"):  # the comparison below says it better
+        pyogrio.write_dataframe(stored, file, layer, _DRIVERS[suffix], **options)
+        if suffix == ".gml":  # GDAL marks empty values in a namespace that it does not declare
+            file.write_bytes(file.read_bytes().replace(b" xmlns:gml=", _XSI + b" xmlns:gml=", 1))
+        read = _read_back(file, file.stem if suffix == ".shp" else layer, stored)
+    cut = [key for key in names if not (key.startswith("dcdsl_") or names[key].startswith(key))]
+    losses = [f"{key!r} is called {names[key]!r}" for key in cut]
+    for key, new in names.items():
+        # KML has columns of its own, such as id, and calls ours of that name id2.
+        twins = [read[c] for c in read.columns if c.lower() in (new.lower(), f"{new.lower()}2")]
+        if changed := min((_changes(frame[key], twin) for twin in twins), default=0):
+            losses.append(f"{key!r} is cut or changed in {changed:,} of {len(frame):,} rows")
+    return losses
+
+
+def _read_back(file: Path, layer: str, frame: Any) -> Any:
+    """GDAL does not report the writes that fail as it closes a file."""
+    with suppress(RuntimeError, ValueError, expat.ExpatError, struct.error):
+        if file.suffix in (".gml", ".kml"):
+            expat.ParserCreate(namespace_separator=" ").Parse(file.read_bytes(), True)
+            if frame.empty:
+                return frame
+        facts = optional_module("pyogrio", "geo").read_info(file, layer)
+        read = gdal.frame_in(file, layer, facts)
+        is_whole = read.geometry.isna().tolist() == frame.geometry.isna().tolist()
+        if file.suffix == ".gpkg":  # the index is written last
+            is_whole &= facts["capabilities"]["fast_spatial_filter"]
+        elif file.suffix == ".shp":  # GDAL reads rows that are missing as empty
+            table = file.with_suffix(".dbf").read_bytes()
+            rows, header, width = struct.unpack_from("<IHH", table, 4)
+            is_whole &= read.shape == frame.shape and len(table) >= header + rows * width
+        if is_whole:
+            return read
+    raise OSError(f"its draft in {file.parents[1]} cannot be read back. That disk may be full")
+
+
+def _changes(given: Any, read: Any) -> int:
+    """Count the values that came back otherwise, but for their type and spaces."""
+
+    def differ(one: Any, other: Any) -> bool:
+        if isinstance(one, str):
+            is_number = not isinstance(other, str | None)
+            return not is_number and one.split() != (other or "").split()
+        if isinstance(other, str) and type(one) in (int, float):
+            other = number_in(other)
+        if isinstance(one, float) and isinstance(other, int | float):
+            return not math.isclose(one, other, rel_tol=1e-9, abs_tol=1e-15)
+        return other is None or (type(one) is int and one != other)
+
+    ones, others = (c.astype(object).where(c.notna(), None).tolist() for c in (given, read))
+    return sum(a is not None and a != b and differ(a, b) for a, b in zip(ones, others, strict=True))
+
+
+def _storable_text(value: Any) -> Any:
+    return _UNSTORABLE.sub("\ufffd", value) if isinstance(value, str) else value
+
+
+def _storable_names(keys: Sequence[str], suffix: str) -> dict[str, str]:
     """A GIS takes `Name` and `name` for one column, and keeps a few names for itself."""
-    taken, names = set(_RESERVED), {}
-    columns = [key for key in frame.columns if key != "geometry"]
-    for key in sorted(columns, key=lambda key: not key.startswith("dcdsl_")):
-        width = 10 if is_shapefile else len(key) + 10
-        name, number = key[:width] or "field", 1
-        while name.lower() in taken:
-            number += 1
-            name = f"{key[: width - len(str(number)) - 1]}_{number}"
+    taken, names = {*_RESERVED, *(_RESERVED_IN_GML if suffix == ".gml" else ())}, {}
+    for key in sorted(keys, key=lambda key: not key.startswith("dcdsl_")):
+        plain = re.sub(r"[\t\n\r\ufffd]", "_", _storable_text(key)).strip() or "field"
+        if suffix == ".gml":
+            plain = "".join(letter if _is_xml_name(f"_{letter}_") else "_" for letter in plain)
+            plain = plain if _is_xml_name(plain) else f"_{plain}"
+        elif marks := {".shp": "[:]", ".kml": '[&<>"]'}.get(suffix):
+            plain = re.sub(marks, "_", plain)
+        for ending in chain([""], map("_{}".format, count(2))):
+            width = 10 - len(ending) if suffix == ".shp" else None  # in bytes
+            name = plain.encode()[:width].decode(errors="ignore").rstrip() + ending
+            if name.lower() not in taken:
+                break
         taken.add(name.lower())
         names[key] = name
-    return frame.rename(columns=names)
+    return names
 
 
-def _zipped(files: Mapping[Path, bytes]) -> bytes:
+def _is_xml_name(text: str) -> bool:
+    with suppress(expat.ExpatError):
+        return bool(expat.ParserCreate(namespace_separator=" ").Parse(f"<{text}/>", True))
+    return False
+
+
+def _zipped(files: Iterable[Path]) -> bytes:
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
-        for file in sorted(files, key=lambda file: file.stem != "lines"):
-            archive.writestr(zipfile.ZipInfo(file.name), files[file], zipfile.ZIP_DEFLATED)
+        for file in files:
+            archive.writestr(zipfile.ZipInfo(file.name), file.read_bytes(), zipfile.ZIP_DEFLATED)
     return packed.getvalue()
 
 

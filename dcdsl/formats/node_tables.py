@@ -11,7 +11,7 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import compress
 from pathlib import Path
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 from dcdsl.errors import InputError
 from dcdsl.formats.loading import load, read_table
@@ -25,8 +25,11 @@ from dcdsl.tables.notes import note
 from dcdsl.tables.numbers import is_number, plain_value
 from dcdsl.tables.table import Table, require_found
 
-Quantity: TypeAlias = Literal["charge", "weight", "node_cost", "price"]
+T = TypeVar("T")
+Quantity: TypeAlias = Literal["charge", "weight", "node_cost", "price", "supply", "demand"]
 
+_NO_PRICE = math.inf
+"""What an empty cell stands for: the node must be served."""
 _TOTALS = ("total", "grand total", "sum")
 _ADD_IT = "Add a node that no edge touches with --isolated."
 _POWER = re.compile(r"(?<![a-z])([kmg]?(?:wh?|va))(?![a-z])", re.I)
@@ -53,28 +56,59 @@ def read_amounts(
 
     `is_all` says that no other table adds to these.
     """
+    if quantity in ("supply", "demand"):
+        sign, parts = (
+            1 if quantity == "supply" else -1,
+            _parts(paths, "charge", hints, spellings)[0],
+        )
+        sides = {node: [sign * p for p in each if sign * p > 0] for node, each in parts.items()}
+        return {node: _exact_sum(side) for node, side in sides.items() if side}
+    parts, last = _parts(paths, quantity, hints, spellings)
+    amounts = {node: _exact_sum(each) for node, each in parts.items() if _NO_PRICE not in each}
+    if quantity == "charge" and is_all:
+        _note_one_sided(last, list(amounts.values()))
+    return amounts
+
+
+def read_charges(
+    paths: Sequence[FilePath], hints: Hints, spellings: Spellings
+) -> tuple[dict[Hashable, float], dict[Hashable, float]]:
+    """Give the two arguments of `charge`. A node with a supply has its demand in the second."""
+    parts, last = _parts(paths, "charge", hints, spellings)
+    _note_one_sided(last, [part for each in parts.values() for part in each])
+    both = {node: each for node, each in parts.items() if min(each) < 0 < max(each)}
+    parts |= {node: [part for part in each if part > 0] for node, each in both.items()}
+    demands = {
+        node: -_exact_sum([part for part in each if part < 0]) for node, each in both.items()
+    }
+    return {node: _exact_sum(each) for node, each in parts.items()}, demands
+
+
+def _parts(
+    paths: FilePath | Sequence[FilePath], quantity: str, hints: Hints, spellings: Spellings | None
+) -> tuple[dict[Hashable, list[float]], Table]:
+    """List the numbers that add up to each node's amount. The last table comes with them."""
     paths = as_paths(paths)
     roles = (quantity, "supply", "demand") if quantity == "charge" else (quantity,)
     # One of several tables may lack a column that is named for another.
     lenient = ("node", *roles) if len(paths) > 1 else ("node",)
     layout = Layout(("node", quantity), instead=roles[1:], lenient=lenient)
-    amounts: dict[Hashable, float] = {}
+    parts: dict[Hashable, list[float]] = {}
     tables = []
     for path in paths:
-        table, values = _amounts(path, layout, hints)
-        nodes, values = _known_rows(table, "node", values, hints, spellings)
+        table, *columns = _amounts(path, layout, hints)
+        nodes, rows = _known_rows(table, "node", [*zip(*columns, strict=True)], hints, spellings)
         # With a network, such a row is an unknown node.
         is_total = spellings is None and len(nodes) > 1 and _is_total(str(nodes[-1]))
-        if is_total and math.isclose(values[-1], sum(values[:-1]), abs_tol=1e-6):
+        above = (value for row in rows[:-1] for value in row if value != _NO_PRICE)
+        if is_total and math.isclose(sum(rows[-1]), sum(above), abs_tol=1e-6):
             table.fail(len(nodes) - 1, "node", "this row adds up the others. Delete it")
-        _collect(amounts, table, "node", nodes, values, quantity, hints)
+        _collect(parts, table, "node", nodes, rows, quantity, hints)
         tables.append(table)
     require_found(roles, tables, hints, " or ".join(map(name_of, paths)))
     if spellings is None:
-        note_look_alikes(list(amounts), tables[-1].name)
-    if quantity == "charge" and is_all:
-        _note_one_sided(tables[-1], list(amounts.values()))
-    return amounts
+        note_look_alikes(list(parts), tables[-1].name)
+    return parts, tables[-1]
 
 
 def as_paths(paths: FilePath | Sequence[FilePath]) -> list[FilePath]:
@@ -91,11 +125,11 @@ def as_paths(paths: FilePath | Sequence[FilePath]) -> list[FilePath]:
 
 def read_quotas(path: FilePath, hints: Hints, spellings: Spellings) -> dict[Hashable, float]:
     table = read_table(path, Layout(("root", "quota")), hints)
-    roots, values = _known_rows(table, "root", table.numbers("quota"), hints, spellings)
+    roots, rows = _known_rows(table, "root", [*zip(table.numbers("quota"))], hints, spellings)
     limits.require_at_most(limits.MAX_RULES, len(roots), "rules", str(path))
-    quotas: dict[Hashable, float] = {}
-    _collect(quotas, table, "root", roots, values, "quota", hints)
-    return quotas
+    parts: dict[Hashable, list[float]] = {}
+    _collect(parts, table, "root", roots, rows, "quota", hints)
+    return {root: _exact_sum(each) for root, each in parts.items()}
 
 
 def read_terminals(
@@ -166,7 +200,10 @@ def read_coordinates(
     return placed, table.title("y").lower().startswith("lat") or _is_in_degrees(Path(name_of(path)))
 
 
-def _amounts(path: FilePath, layout: Layout, hints: Hints) -> tuple[Table, list[float]]:
+def _amounts(
+    path: FilePath, layout: Layout, hints: Hints
+) -> tuple[Table, *tuple[list[float], ...]]:
+    """Give a table with its column of amounts, or with its supplies and negated demands."""
     quantity = layout.required[-1]
     try:
         table = read_table(path, layout, hints)
@@ -175,39 +212,39 @@ def _amounts(path: FilePath, layout: Layout, hints: Hints) -> tuple[Table, list[
             with suppress(NoTable):
                 return _pypsa_charges(Path(name_of(path)), hints)
         raise
+    if quantity == "price":
+        for row, cell in enumerate(table.labels("price", may_be_empty=True)):
+            if cell and not any(map(str.isalnum, cell)):
+                table.fail(row, "price", f"write 0 for {cell!r}, or nothing if it must be served")
+        return table, table.numbers("price", gap=_NO_PRICE)
     if quantity in table:
         return table, table.numbers(quantity, signed=quantity == "charge")
     if "supply" in table and "demand" in table:
         _require_one_unit(table)
         supplies, demands = table.numbers("supply", gap=0), table.numbers("demand", gap=0)
-        return table, [_exact_sum([s, -d]) for s, d in zip(supplies, demands, strict=True)]
+        return table, supplies, [-demand for demand in demands]
     if "supply" in table:
-        return table, table.numbers("supply", signed=True)
-    return table, [-demand for demand in table.numbers("demand")]
+        return table, table.numbers("supply", signed=True, gap=0)
+    return table, [-demand for demand in table.numbers("demand", gap=0)]
 
 
 def _collect(
-    amounts: dict[Hashable, float],
+    parts: dict[Hashable, list[float]],
     table: Table,
     role: str,
     nodes: list[Hashable],
-    values: list[float],
+    rows: Sequence[Sequence[float]],
     quantity: str,
     hints: Hints,
 ) -> None:
-    """Add a table's rows to the amounts of the tables before it."""
+    """Add a table's rows to those of the tables before it."""
     has_value = f"has a {quantity.replace('_', ' ')}"
     if not hints.add_up:
         _require_distinct(table, role, nodes, has_value, _ADD_THEM_UP)
-    parts: dict[Hashable, list[float]] = {}
-    for row, (node, value) in enumerate(zip(nodes, values, strict=True)):
-        if node not in amounts:
-            amounts[node] = value
-        elif hints.add_up:
-            parts.setdefault(node, [amounts[node]]).append(value)
-        else:
+    for row, (node, values) in enumerate(zip(nodes, rows, strict=True)):
+        if node in parts and not hints.add_up:
             table.fail(row, role, f"node {node!r} {has_value} in another table. {_ADD_THEM_UP}")
-    amounts.update((node, _exact_sum(values)) for node, values in parts.items())
+        parts.setdefault(node, []).extend(values)
 
 
 def _groups_to_join(table: Table) -> list[str]:
@@ -265,8 +302,8 @@ def _nodes(table: Table, role: str, hints: Hints, spellings: Spellings | None) -
 
 
 def _known_rows(
-    table: Table, role: str, values: list[float], hints: Hints, spellings: Spellings | None
-) -> tuple[list[Hashable], list[float]]:
+    table: Table, role: str, values: list[T], hints: Hints, spellings: Spellings | None
+) -> tuple[list[Hashable], list[T]]:
     """Give the node and value of each row. Rows that are skipped leave the table."""
     texts = composed(_labels(table, role))
     if spellings is None:
@@ -304,6 +341,8 @@ def _is_total(label: str) -> bool:
 
 def _exact_sum(values: list[float]) -> float:
     """Add the decimals as they were written: 0.3 less 0.1 is 0.2."""
+    if len(values) == 1:
+        return values[0]
     exact = sum(value if isinstance(value, int) else Fraction(str(value)) for value in values)
     return exact.numerator if exact.denominator == 1 else float(exact)
 

@@ -71,6 +71,26 @@ def read_problem(path: FilePath, *, encoding: str | None = None) -> Problem[Any]
     )
 
 
+@overload
+def read_network(
+    path: FilePath | Sequence[FilePath],
+    *,
+    columns: Mapping[str, str | int] | None = ...,
+    decimal: Literal[".", ","] | None = ...,
+    encoding: str | None = ...,
+    default_cost: float | None = ...,
+    confidence: Literal["complement", "log"],
+) -> Network[str]: ...
+@overload
+def read_network(
+    path: FilePath | Sequence[FilePath],
+    *,
+    columns: Mapping[str, str | int] | None = ...,
+    decimal: Literal[".", ","] | None = ...,
+    encoding: str | None = ...,
+    default_cost: float | None = ...,
+    confidence: Literal["complement", "log"] | None = ...,
+) -> Network[Any]: ...
 def read_network(
     path: FilePath | Sequence[FilePath],
     *,
@@ -157,6 +177,8 @@ def read_node_values(
     ----------
     quantity
         "charge", "weight", "price" or "node_cost". Charges may come as columns supply and demand.
+        "supply" and "demand" give each side of the same tables alone, from 0 up. A node with an
+        empty price is left out, so that it must be served.
     network
         Makes the keys this network's own labels, and an unknown node an error at its line.
     add_up

@@ -159,7 +159,7 @@ def _solution_bytes(solution: Solution[Any], suffix: str) -> bytes:
 
 def _rows_bytes(rows: list[list[Any]], suffix: str) -> bytes:
     if suffix == ".xlsx":
-        return workbook_bytes(rows)
+        return workbook_bytes({"Sheet": rows})
     return table_bytes(rows, "\t" if suffix == ".tsv" else ",")
 
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import glob
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import chain
+from pathlib import PurePath
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 from dcdsl.errors import InputError
@@ -44,6 +47,8 @@ USUAL_NAMES = {
 }
 """By role. The names after a | count only where none before it is found."""
 
+ANSWER_COLUMNS = ("edge_id", "from", "to", "cost")
+"""The first columns of every answer that dcdsl writes as a table."""
 IDENTIFIERS = ("", "id", "edgeid", "index", "key", "name")
 """Numbers under such a title are no costs."""
 NUMBER_ROLES = frozenset(USUAL_NAMES).difference(
@@ -80,7 +85,7 @@ class Layout(NamedTuple):
     """Any of these makes up for the last required column."""
     unnamed: tuple[str, ...] = ()
     """The optional columns that may also come without a header."""
-    lenient: tuple[str, ...] = ("node",)
+    lenient: tuple[str, ...] = ("node", "x", "y")
     """Roles that fall back on the usual names, since one hint serves several tables."""
     doubts_header: bool = False
     """With no column of numbers, a row such as "u,v" is data if its labels come up again."""
@@ -102,11 +107,13 @@ class Hints:
     """Rows about nodes that the network lacks are left out."""
     layers: Mapping[str, Grid] = field(default_factory=dict)
     """By absolute path, the layers of a map that are read already, with their nodes' labels."""
+    file_columns: Mapping[str, Mapping[str, str | int]] = field(default_factory=dict)
+    """The columns that are named for one file alone, by its path or the last parts of that."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Mapping):
             raise InputError("columns takes a mapping, such as {'cost': 'Price'}.")
-        for role in self.columns:
+        for role in chain(self.columns, *self.file_columns.values()):
             if role not in USUAL_NAMES:
                 roles = ", ".join(USUAL_NAMES)
                 raise InputError(f"No column has the role {role!r}. The roles are {roles}.")
@@ -118,6 +125,16 @@ class Hints:
             raise InputError(f"confidence is 'complement' or 'log', not {self.confidence!r}.")
         if "confidence" in self.columns and not self.confidence:
             raise InputError("A column of confidences needs --confidence complement or log.")
+
+    def for_file(self, name: str) -> Hints:
+        """Add the columns of this file, sheet or layer to those that hold for all."""
+        columns = dict(self.columns)
+        for given, own in self.file_columns.items():
+            if any(
+                PurePath(path).match(glob.escape(given)) for path in (name, name.rsplit("#", 1)[0])
+            ):
+                columns.update(own)
+        return replace(self, columns=columns) if self.file_columns else self
 
     def require_own_costs(self, name: str) -> None:
         """Refuse the options for lists of edges, where the file is of another kind."""
@@ -138,6 +155,8 @@ def named_columns(cells: list[str], layout: Layout, hints: Hints) -> dict[str, l
     """Read a row as a header. Give each role that it names with all the columns that fit."""
     exact = [_folded(cell) for cell in cells]
     keys = _with_ends_named(list(map(_key, exact)))
+    if tuple(exact[:4]) == ANSWER_COLUMNS:  # a length further on is no rival of the cost
+        keys[4:] = ["" if key in ("length", "distance") else key for key in keys[4:]]
     roles = (*layout.required, *layout.optional, *layout.instead)
     found: dict[str, list[int]] = {}
     for role in (role for role in roles if role in hints.columns):

@@ -27,6 +27,8 @@ from dcdsl.tables.values import is_number_as_text
 _ENDS = ("from", "to")
 _NETWORKX_LINE = re.compile(r"^(\S++ \S++) \{(?:'(?:weight|cost|length)':( [0-9.e+-]++))?\}$", re.M)
 """As `write_edgelist` gives an edge that has one number or none."""
+_TABBED_LINK = re.compile(r"\S *+\t[^\t\n]*+\t[ \t]*+\S")
+_ONE_WAY = ("direction", "directed", "directionality", "isdirected", "oneway", "reversecost")
 _LENGTH_UNIT = re.compile(r"(?i)[\W_](k?m|mi|ft)\W*$")
 _GIVE_A_COST = "If the table has no costs, give one for all its edges: --default-cost 1."
 
@@ -97,6 +99,10 @@ def _edges(source: Source, role: str, lenient: tuple[str, ...], hints: Hints) ->
         table = _table_of_ends(Source(content, name), layout, hints, refusal)
     if not table:
         raise InputError(f"{name}: the table has a header but no edges.")
+    for title in (title for title in table.titles if key_of(title) in _ONE_WAY):
+        note(
+            f"{table.name}: {title!r} is not used. Every edge serves both directions, at one cost."
+        )
     tails, heads = (composed(table.labels(end)) for end in _ENDS)
     return _Edges(name, tails, heads, _column(table, role, hints) if role in table else None, table)
 
@@ -131,7 +137,7 @@ def _is_about_nodes(table: Table) -> bool:
 
 def _interactions(text: str, name: str) -> _Edges:
     """Read Cytoscape's SIF: a node, a kind of link, and any number of nodes that it links to."""
-    separator = "\t" if "\t" in text else None
+    separator = "\t" if _TABBED_LINK.search(text) else None
     tails: list[str] = []
     heads: list[str] = []
     lone = []

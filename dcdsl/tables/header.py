@@ -10,6 +10,7 @@ from typing import NamedTuple, NoReturn
 from dcdsl.errors import InputError
 from dcdsl.spec.values import shortened
 from dcdsl.tables.columns import (
+    ANSWER_COLUMNS,
     NUMBER_ROLES,
     Hints,
     Layout,
@@ -59,11 +60,12 @@ def find_table(grids: list[Grid], layout: Layout, hints: Hints) -> Extent:
         samples += [sample for sample in spaced if any(sample.merit[:2]) or not samples]
     best = max(samples, key=lambda sample: sample.merit)
     if best.grid.separator is None:
-        rivals = [s.grid.name for s in samples if s.merit[0] == best.merit[0] and any(s.merit[:2])]
-        if len(rivals) > 1:
-            raise InputError(
-                f"Several sheets could hold the table. Name one: {' or '.join(rivals)}."
-            )
+        rivals = [s for s in samples if s.merit[0] == best.merit[0] and any(s.merit[:2])]
+        if rivals[:1] == samples[:1] and rivals[0].is_an_answer:
+            best = rivals[0]  # its further sheets only add it up
+        elif len(rivals) > 1:
+            names = " or ".join(sample.grid.name for sample in rivals)
+            raise InputError(f"Several sheets could hold the table. Name one: {names}.")
     try:
         return best.extent()
     except NoTable as error:
@@ -96,6 +98,10 @@ class _Sample:
             self.merit = False, fitting, widths[len(widths) // 2]
         else:
             self.merit = True, 0, len(self._rows[self._header_at][1])
+
+    @property
+    def is_an_answer(self) -> bool:
+        return self._rows[0][1][:4] == list(ANSWER_COLUMNS)
 
     def extent(self) -> Extent:
         if self._error is not None:
@@ -154,12 +160,12 @@ class _Sample:
                 self._note_title(above, cells)
         if all(self._hints.position(role) is not None for role in columns):
             self._note_title(line, header)
-        for role in (r for r in columns if r == "node" and r in self._hints.columns):
+        for role in (r for r in columns if r in ("node", "x", "y") and r in self._hints.columns):
             title = header[columns[role]]
             if self._hints.position(role) is None and not self._hints.names(role, title):
                 note(
                     f"{self.grid.name} has no column {self._hints.columns[role]!r}, "
-                    f"so {title[:40]!r} was taken for the nodes."
+                    f"so {title[:40]!r} was taken for {'the nodes' if role == 'node' else role}."
                 )
         return self._extent(line + 1, columns, header, self._width(header_at))
 

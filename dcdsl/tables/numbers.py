@@ -19,6 +19,9 @@ _EXACT_DIGITS = 15
 _MINUS = "\u2212\u2012\u2013\u2014\u2010\u2011\ufe63\uff0d"
 _GROUPERS = "\u00a0\u202f\u2009\u2007'\u2019"
 _SPELLINGS = dict.fromkeys(_MINUS, "-") | dict.fromkeys(_GROUPERS, " ")
+_SPELLINGS |= {
+    chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,"
+}  # East Asian, full width
 _CURRENCY = re.compile(r" ?([$€£¥₪₹]) ?")
 _NO_CENTS = re.compile(r"(\d[.,])--?(?=$| ?[$€£])")
 _BEYOND_DIGITS = re.compile(r"[^0-9\n]")
@@ -101,7 +104,7 @@ def _digits(text: str, mark: Mark) -> str:
 
 
 def _unified(text: str) -> str:
-    """Unify the spellings of minus and of the gap between thousands."""
+    """Unify the spellings of digits, of minus and of the gap between thousands."""
     for odd, plain in _SPELLINGS.items():
         text = text.replace(odd, plain)
     return text

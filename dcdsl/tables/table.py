@@ -31,8 +31,9 @@ class Table:
 
     def __init__(self, content: str | list[Grid], name: str, layout: Layout, hints: Hints) -> None:
         grids = text_grids(content, name) if isinstance(content, str) else content
-        self._extent, self._hints = find_table(grids, layout, hints), hints
-        self.name = self._extent.grid.name
+        self._hints = hints.for_file(name)
+        self._extent = find_table(grids, layout, self._hints)
+        self.name, self.titles = self._extent.grid.name, self._extent.header or []
         self._lines = array("q")
         self._cells = self._read_columns()
         _settle_doubts(self._extent, self._lines, self._cells)
@@ -158,6 +159,16 @@ class Table:
         if header:
             raise InputError(
                 f"{place}: the row has {len(cells)} cells and the header {len(header)}. {quoting}."
+            )
+        if (
+            line == self._extent.first_line
+            and last_role == "node"
+            and not any(map(is_number, cells))
+        ):
+            raise InputError(
+                f"{grid.place(line)}: if this is a header, say which column names the nodes: "
+                "--column node=NAME. For places, give --column x=NAME --column y=NAME. If it is "
+                f"none, choose by number: --column node={last + 1}."
             )
         raise InputError(
             f"{place}: there is no header to say what this column is. Add one, or choose by "

@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_XML_ENCODING = re.compile(rb"<\?xml[^>]{0,100}encoding=.([-\w]{1,30})")
 _UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]")
 _NAME_THE_ENCODING = "Save it as UTF-8, or name its encoding with --encoding."
 _CHUNK = 1 << 18
@@ -27,6 +28,8 @@ _CHUNK = 1 << 18
 
 def decoded(data: bytes, name: str, encoding: str | None = None) -> str:
     """Decode, and end every line in "\\n". `encoding` is for what is not plainly Unicode."""
+    if declared := _XML_ENCODING.match(data):
+        encoding = encoding or declared[1].decode()
     try:
         "a".encode(encoding or "ascii")
     except (LookupError, TypeError, ValueError):

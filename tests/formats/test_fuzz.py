@@ -170,7 +170,9 @@ def test_any_bytes(attempt, start, rest, name):
 
 @pytest.fixture(scope="module")
 def workbook():
-    return zipfile.ZipFile(io.BytesIO(workbook_bytes([["from", "to", "cost"], ["a", 7, 1.5]])))
+    return zipfile.ZipFile(
+        io.BytesIO(workbook_bytes({"Sheet": [["from", "to", "cost"], ["a", 7, 1.5]]}))
+    )
 
 
 @settings(max_examples=settings().max_examples // 2)

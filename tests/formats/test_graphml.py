@@ -53,7 +53,7 @@ def test_guesses_are_announced(file):
     [
         (streets()[:-30], "not readable GraphML"),
         (streets().replace(">10<", ">ten<"), r"Edge \('2', '3', 0\) has cost 'ten'"),
-        (streets().replace('source="2" target="1"', 'source="1" target="2"'), "only 2 of its 3"),
+        (streets().replace('source="2" ', ""), "lacks a source"),
         ('<!DOCTYPE g [<!ENTITY a "b">]>' + streets(), "XML entities"),
         ("<graphml></graphml>", "one graph, not 0"),
     ],

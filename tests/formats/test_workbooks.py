@@ -134,7 +134,7 @@ def test_plain_rows_go_past_the_parser(monkeypatch):
         feed(self, block, **options)
 
     rows = [[f"n{n}", n, n + 0.5] for n in range(1000)]
-    data = workbook_bytes(rows)
+    data = workbook_bytes({"Sheet": rows})
     monkeypatch.setattr(markup, "_BLOCK", 2000)
     monkeypatch.setattr(markup.Scanner, "feed", counting)
     assert [row for _, row in rows_of(data)] == [list(map(str, row)) for row in rows]
@@ -218,4 +218,6 @@ def test_merged_cells(file):
 
 
 def test_a_label_that_looks_like_an_escape_comes_back():
-    assert rows_of(workbook_bytes([["_x000A_", "_x0041_"]])) == [(1, ["_x000A_", "_x0041_"])]
+    assert rows_of(workbook_bytes({"Sheet": [["_x000A_", "_x0041_"]]})) == [
+        (1, ["_x000A_", "_x0041_"])
+    ]

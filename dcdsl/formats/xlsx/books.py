@@ -5,7 +5,8 @@ from __future__ import annotations
 import io
 import posixpath
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from functools import partial
@@ -14,6 +15,7 @@ from urllib.parse import unquote
 from zipfile import ZipFile
 
 from dcdsl.errors import InputError
+from dcdsl.formats.storage import writing_reported
 from dcdsl.formats.xlsx.cells import (
     Values,
     escaped,
@@ -32,6 +34,7 @@ _OTHER_DOCUMENTS = {
     "document.xml": "a Word document",
     "presentation.xml": "a PowerPoint presentation",
 }
+_WIDEST_COLUMN = 50
 _LONGEST_CELL = 32_767
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -139,20 +142,30 @@ def require_storable(texts: Iterable[str]) -> None:
             raise InputError(f"A workbook cannot hold the label {text[:60]!r}. Write a .json file.")
 
 
-def workbook_bytes(rows: Sequence[Sequence[str | float]]) -> bytes:
-    """Make a workbook in which every string is a text cell, never a formula."""
-    openpyxl = optional_module("openpyxl", "excel")
-    if len(rows) > limits.MAX_SHEET_ROWS:
-        raise InputError(
-            f"A sheet holds at most {limits.MAX_SHEET_ROWS:,} rows. Write a .csv file."
-        )
-    require_storable(cell for row in rows for cell in row if isinstance(cell, str))
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    for line, row in enumerate(rows, 1):
-        for column, value in enumerate(row, 1):
-            is_text = isinstance(value, str)
-            cell = book.active.cell(line, column, escaped(str(value)) if is_text else value)
-            if is_text:
-                cell.data_type, cell.quotePrefix = "s", True
-    book.save(file)
+def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[str | float | None]]]) -> bytes:
+    """Make a sheet of each table, whose first row is its header. No string becomes a formula."""
+    openpyxl, file = optional_module("openpyxl", "excel"), io.BytesIO()
+    book, bold = openpyxl.Workbook(), openpyxl.styles.Font(bold=True)
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        if len(rows) > (most := limits.MAX_SHEET_ROWS):
+            raise InputError(f"A sheet holds at most {most:,} rows. Write a .csv file.")
+        require_storable(cell for row in rows for cell in row if isinstance(cell, str))
+        sheet, widths = book.create_sheet(title), defaultdict[str, int](int)
+        sheet.freeze_panes = "A2"
+        for line, row in enumerate(rows, 1):
+            for column, value in ((at, v) for at, v in enumerate(row, 1) if v is not None):
+                cell = sheet.cell(line, column, escaped(value) if isinstance(value, str) else value)
+                if isinstance(shown := value, str):
+                    cell.data_type, cell.quotePrefix = "s", True
+                elif 1 <= abs(shown) < 1e15 and not (column == 1 and rows[0][0] == "edge_id"):
+                    cell.number_format = "#,##0" if shown % 1 == 0 else "#,##0.00"
+                    shown = f"{float(shown):,.2f}"
+                widths[cell.column_letter] = max(widths[cell.column_letter], len(str(shown)))
+                if line == 1:
+                    cell.font = bold
+        for letter, width in widths.items():
+            sheet.column_dimensions[letter].width = min(width + 2, _WIDEST_COLUMN)
+    with writing_reported("the workbook"):  # openpyxl goes by way of temporary files
+        book.save(file)
     return file.getvalue()
