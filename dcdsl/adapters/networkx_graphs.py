@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import zip_longest
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from dcdsl.maps.systems import is_lonlat_system
 from dcdsl.model.geometry import Geometry, as_point, points_of
 from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.network import Network
-from dcdsl.model.roles import nodes_in_use
 from dcdsl.model.solution import Solution
 from dcdsl.spec.values import Exact, Number
 from dcdsl.tables.costs import (
@@ -37,6 +36,30 @@ from dcdsl.tables.values import (
     number_in,
 )
 
+N = TypeVar("N", bound=Hashable)
+N_co = TypeVar("N_co", bound=Hashable, covariant=True)
+
+if TYPE_CHECKING:
+    import networkx
+
+    class AnyGraph(networkx.MultiDiGraph[N]):  # type: ignore[misc, unused-ignore]
+        """Passes for each class of graph, since only the run knows which it returns."""
+
+        adj: Any
+        edges: Any
+        get_edge_data: Any
+
+        def __getitem__(self, node: N) -> Any: ...
+
+
+class NetworkxGraph(Protocol[N_co]):
+    """A networkx graph of any class, whose labels are known even where its stubs are missing."""
+
+    def __iter__(self) -> Iterator[N_co]: ...
+    def is_directed(self) -> bool: ...
+    def is_multigraph(self) -> bool: ...
+
+
 Attributes: TypeAlias = dict[Any, Any]
 Arc: TypeAlias = tuple[Any, ...]
 """(u, v, attributes), or in a multigraph (u, v, key, attributes)."""
@@ -54,13 +77,13 @@ class _Origin(NamedTuple):
 
 
 def from_networkx(
-    graph: Any,
+    graph: NetworkxGraph[N],
     *,
-    cost: str | Callable[[Any, Any, Attributes], Number] | None = None,
+    cost: str | Number | Callable[[Any, Any, Attributes], Number] | None = None,
     node_cost: str | None = None,
     existing: str | None = None,
     merge_arcs: bool = False,
-) -> Network[Any]:
+) -> Network[N]:
     """Build a network from a networkx graph. An edge's id is its position in `graph.edges`.
 
     Nodes are placed by their attributes x and y, lon and lat, or pos, and edges follow their
@@ -69,9 +92,10 @@ def from_networkx(
     Parameters
     ----------
     cost
-        An edge attribute, or a function of (u, v, attributes). The default is whichever one of
-        cost, weight and length the edges have. Edges that carry no numbers at all cost 1 each.
-        Text that is a plain number, as in GraphML from OSMnx, counts as that number.
+        An edge attribute, a function of (u, v, attributes), or one number for every edge. The
+        default is whichever one of cost, weight and length the edges have, or else distance, price
+        or the like. Edges that carry no numbers at all cost 1 each. Text that is a plain number,
+        as in GraphML from OSMnx, counts as that number.
     node_cost
         A node attribute. Nodes without it are free.
     existing
@@ -95,7 +119,9 @@ def from_networkx(
         )
     network = build_network(graph, cost, node_cost, existing)
     if existing is None:
-        note_unused_existing(columns_of(given for *_, given in graph.edges(data=True)))
+        note_unused_existing(columns_of(given for *_, given in cast(Any, graph).edges(data=True)))
+    if network.has_default_costs and node_cost is not None:
+        note("Each edge costs 1, beside the node costs. Pass cost=0 for free edges, or cost=1.")
     note_look_alikes(network.nodes, "The graph")
     return network
 
@@ -112,7 +138,11 @@ def build_network(
     _require("node", nodes.values(), node_cost)
     built = [existing is not None and is_yes(arc[-1].get(existing), _name(arc)) for arc in arcs]
     cost = _guess(columns_of(arc[-1] for arc in arcs)) if cost is None else cost
-    costs = [0 if is_built else _cost(arc, cost) for arc, is_built in zip(arcs, built, strict=True)]
+    is_constant = cost is None or (is_plain_number(cost) and not any(cost in a[-1] for a in arcs))
+    price = (lambda *_: 1 if cost is None else cost) if is_constant else cost
+    costs = [
+        0 if is_built else _cost(arc, price) for arc, is_built in zip(arcs, built, strict=True)
+    ]
     edges = _twins(arcs, costs) if graph.is_directed() else [[at] for at in range(len(arcs))]
     network = Network.from_edges(
         [(arcs[edge[0]][0], arcs[edge[0]][1], min(costs[at] for at in edge)) for edge in edges],
@@ -122,16 +152,17 @@ def build_network(
     class_name = f"{'Multi' * is_multi}{'Di' * graph.is_directed()}Graph"
     merged = [tuple(arcs[at] for at in edge) for edge in edges]
     origin = _Origin(class_name, dict(graph.graph), nodes, merged)
-    network = replace(network, geometry=_geometry(network, origin), origin=origin)
+    geometry = _geometry(network, origin)
+    network = replace(network, geometry=geometry, origin=origin, has_default_costs=cost is None)
     return with_marked(network, [any(built[at] for at in edge) for edge in edges])
 
 
-def to_networkx(solution: Solution[Any], *, all_nodes: bool = False) -> Any:
+def to_networkx(solution: Solution[N], *, all_nodes: bool = False) -> AnyGraph[N]:
     """Return the chosen edges as a networkx graph. Needs the extra `dcdsl[networkx]`.
 
     After `from_networkx` it has the kind, keys and attributes of that graph, with both arcs of a
-    merged street. Otherwise it is a Graph whose edges have a weight and an edge_id. It holds the
-    ends of the edges and the spec's roots, terminals and demands, or with `all_nodes` every node.
+    merged street. Otherwise it is a Graph whose edges have a weight and an edge_id. It holds
+    `solution.nodes`, or with `all_nodes` every node.
 
     Examples
     --------
@@ -142,28 +173,29 @@ def to_networkx(solution: Solution[Any], *, all_nodes: bool = False) -> Any:
     [(1, 2), (2, 3)]
     """
     nx, network = optional_module("networkx", "networkx"), checked_solution(solution).network
-    kept = network.index if all_nodes else nodes_in_use(solution)
+    kept = network.index if all_nodes else solution.nodes
     if not isinstance(origin := network.origin, _Origin):
-        plain = nx.Graph()
+        pairs = {frozenset(edge[:2]) for edge in solution.edges}  # required edges may be parallel
+        plain: AnyGraph[N] = nx.Graph() if len(pairs) == len(solution.edges) else nx.MultiGraph()
         plain.add_nodes_from((node, {}) for node in network.nodes if node in kept)
         for edge_id, (u, v, cost) in zip(solution.edge_ids, solution.edges, strict=True):
             plain.add_edge(u, v, weight=cost, edge_id=edge_id)
         return plain
-    graph = getattr(nx, origin.class_name)()
+    graph: AnyGraph[N] = getattr(nx, origin.class_name)()
     graph.graph.update(origin.attributes)
     graph.add_nodes_from(item for item in origin.nodes.items() if item[0] in kept)
     graph.add_edges_from(arc for edge_id in solution.edge_ids for arc in origin.arcs[edge_id])
     return graph
 
 
-def _guess(columns: Columns) -> Any:
+def _guess(columns: Columns) -> Hashable | None:
     numeric = columns_with(columns, is_plain_number)
     if numeric or not columns.keys().isdisjoint(("cost", "weight", "length")):
         with in_python(cost="cost="):
             return guessed_cost(columns, "edge attribute", numeric)
     if texts := columns_with(columns, is_number_as_text):
         note(f"Each edge costs 1. If {listed(texts)} holds the costs, pass cost={texts[0]!r}.")
-    return lambda *_: 1
+    return None
 
 
 def _name(arc: Arc) -> str:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from itertools import zip_longest
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from dcdsl.errors import InputError
 from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
-from dcdsl.spec.values import Number
+from dcdsl.spec.values import Column, Number
 from dcdsl.tables.columns import Hints, columns_for, end_names, spelled_as
 from dcdsl.tables.costs import (
     columns_with,
@@ -23,18 +23,21 @@ from dcdsl.tables.labels import note_look_alikes
 from dcdsl.tables.networks import with_marked
 from dcdsl.tables.node_states import checked_solution
 from dcdsl.tables.notes import in_python, listed, note, optional_module
-from dcdsl.tables.values import is_yes, may_be_number, number_in, numbers_in
+from dcdsl.tables.values import is_plain_number, is_yes, may_be_number, number_in, numbers_in
+
+if TYPE_CHECKING:
+    import pandas
 
 
 def from_pandas(
-    table: Any,
+    table: pandas.DataFrame,
     *,
     source: Hashable | None = None,
     target: Hashable | None = None,
     cost: Hashable | None = None,
     existing: Hashable | None = None,
     nodes: Iterable[Any] = (),
-    node_costs: Mapping[Any, Number] | None = None,
+    node_costs: Mapping[Any, Number] | Column | None = None,
 ) -> Network[Any]:
     """Build a network from a DataFrame. An edge's id is its row's position, whatever the index.
 
@@ -44,8 +47,9 @@ def from_pandas(
         The columns, or levels of the index, with an edge's ends. By default they are found as
         `read_network` finds them: from and to, source and target, bus0 and bus1 and the like.
     cost
-        The column of costs. By default whichever one of cost, weight and length there is, or
-        else distance, price or the like. In a table with no further numbers, each edge costs 1.
+        The column of costs, or one number for every edge. By default whichever one of cost,
+        weight and length there is, or else distance, price or the like. In a table with no
+        further numbers, each edge costs 1.
     existing
         A column that is true for edges that are built already. Their cost may be empty.
     nodes, node_costs
@@ -66,7 +70,10 @@ def from_pandas(
         note_unused_existing({key: _column(table, key, names)})
     marks = [] if existing is None else _column(table, existing, names)
     built = [is_yes(mark, f"Row {row!r}") for row, mark in zip(table.index, marks, strict=False)]
-    given = [1] * len(table) if cost is None else _column(table, cost, names)
+    is_constant = cost is None or (is_plain_number(cost) and cost not in names)
+    given = (
+        [1 if cost is None else cost] * len(table) if is_constant else _column(table, cost, names)
+    )
     costs = _costs([0 if free else c for c, free in zip_longest(given, built)], table.index)
     tails, heads = (_column(table, end, names) for end in ends)
     for end, labels in zip(ends, (tails, heads), strict=True):
@@ -84,7 +91,7 @@ def from_pandas(
     return with_marked(replace(network, origin=table.copy()), built)
 
 
-def to_pandas(solution: Solution[Any]) -> Any:
+def to_pandas(solution: Solution[Any]) -> pandas.DataFrame:
     """Return the chosen edges as a DataFrame. Needs the extra `dcdsl[pandas]`.
 
     After `from_pandas` these are the table's own rows, with their index and every column.

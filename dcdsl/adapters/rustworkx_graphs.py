@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias, overload
 
 import numpy as np
 import rustworkx as rx
@@ -15,24 +15,43 @@ from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
 from dcdsl.model.residual import Residual
-from dcdsl.model.roles import nodes_in_use
 from dcdsl.model.solution import Solution
 from dcdsl.spec.values import Number, plain_label
 from dcdsl.tables.costs import note_unused_existing
 from dcdsl.tables.labels import note_look_alikes
 from dcdsl.tables.networks import with_marked
 from dcdsl.tables.node_states import checked_solution
-from dcdsl.tables.values import columns_of, is_yes, number_in
+from dcdsl.tables.values import columns_of, is_plain_number, is_yes, number_in
+
+_Costs: TypeAlias = "str | Callable[[Any], Number]"
 
 _MOST_UNUSED_IDS = 10_000_000
 
 
+@overload
 def from_rustworkx(
     graph: rx.PyGraph[Any, Any],
     *,
-    cost: str | Callable[[Any], Number] | None = None,
+    cost: _Costs | Number | None = ...,
+    label: None = ...,
+    node_cost: _Costs | None = ...,
+    existing: str | Callable[[Any], bool] | None = ...,
+) -> Network[int]: ...
+@overload
+def from_rustworkx(
+    graph: rx.PyGraph[Any, Any],
+    *,
+    cost: _Costs | Number | None = ...,
+    label: str | Callable[[Any], Hashable] | None,
+    node_cost: _Costs | None = ...,
+    existing: str | Callable[[Any], bool] | None = ...,
+) -> Network[Any]: ...
+def from_rustworkx(
+    graph: rx.PyGraph[Any, Any],
+    *,
+    cost: _Costs | Number | None = None,
     label: str | Callable[[Any], Hashable] | None = None,
-    node_cost: str | Callable[[Any], Number] | None = None,
+    node_cost: _Costs | None = None,
     existing: str | Callable[[Any], bool] | None = None,
 ) -> Network[Any]:
     """Build a network from a PyGraph. An edge's id is its index in the graph.
@@ -43,7 +62,7 @@ def from_rustworkx(
     Parameters
     ----------
     cost
-        An edge's cost. By default the payload is the cost.
+        An edge's cost, which may also be one number for all. By default the payload is the cost.
     label
         A node's label in specs and answers. By default that is its index.
     node_cost
@@ -99,8 +118,7 @@ def to_rustworkx(
         whose payload is the frozenset of its labels. It has every edge between two parts, parallel
         ones included, and the payload of each is its id.
     all_nodes
-        Keep every node of a solution, and not just the ends of its edges and the spec's roots,
-        terminals and demands. The other graphs always have every node.
+        Keep every node, and not just `solution.nodes`. The other graphs always have every node.
 
     Examples
     --------
@@ -121,7 +139,7 @@ def to_rustworkx(
         )
     network = solution if isinstance(solution, Network) else solution.network
     is_part = isinstance(solution, Solution) and not all_nodes
-    kept = nodes_in_use(checked_solution(solution)) if is_part else network.index
+    kept = checked_solution(solution).nodes if is_part else network.index
     match network.origin:
         case rx.PyGraph() as original:
             labels = {at: at for at in original.node_indices()}
@@ -175,7 +193,9 @@ def _contracted(residual: Residual[Any]) -> rx.PyGraph[frozenset[Any], int]:
     return graph
 
 
-def _read(payload: Any, how: str | Callable[[Any], Any] | None, owner: str) -> Any:
+def _read(payload: Any, how: Any, owner: str) -> Any:
+    if is_plain_number(how) and not (isinstance(payload, Mapping) and how in payload):
+        return how
     if how is None or callable(how):
         return payload if how is None else how(payload)
     try:

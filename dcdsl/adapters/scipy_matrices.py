@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from itertools import repeat
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +14,17 @@ from dcdsl.errors import InputError
 from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
-from dcdsl.spec.values import Number
+from dcdsl.spec.values import Column, Number
 from dcdsl.tables.node_states import checked_solution
 from dcdsl.tables.notes import note, optional_module
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+    class AnySparse(csr_array):  # type: ignore[misc, type-arg, unused-ignore]
+        """Has the members of every format, since only the run knows which it returns."""
+
+        def __getattr__(self, name: str) -> Any: ...
 
 
 class _Origin(NamedTuple):
@@ -27,7 +36,11 @@ class _Origin(NamedTuple):
 
 
 def from_scipy(
-    matrix: Any, *, node_costs: Mapping[int, Number] | None = None, merge_arcs: bool = False
+    matrix: Any,
+    *,
+    cost: Number | None = None,
+    node_costs: Mapping[int, Number] | Column | None = None,
+    merge_arcs: bool = False,
 ) -> Network[int]:
     """Build a network on the nodes 0..n-1 from a square sparse matrix of costs.
 
@@ -36,6 +49,8 @@ def from_scipy(
 
     Parameters
     ----------
+    cost
+        One number for every edge, whatever its entry.
     node_costs
         As in `Network.from_edges`.
     merge_arcs
@@ -57,6 +72,7 @@ def from_scipy(
     entries, count = matrix.tocoo(copy=True), matrix.shape[0]
     entries.sum_duplicates()
     row, column, value = entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
+    value = value if cost is None else np.ones(len(value), np.int8)
     for at in np.flatnonzero(np.iscomplexobj(value) | ~np.isfinite(value) | (value < 0))[:1]:
         checked_cost(value[at], f"Entry ({row[at]}, {column[at]})")
     pairs = np.minimum(row, column) * count + np.maximum(row, column)
@@ -80,12 +96,12 @@ def from_scipy(
             "meant, pass merge_arcs=True."
         )
     tails, heads = (ends.tolist() for ends in np.divmod(pairs, count))
-    rows = list(zip(tails, heads, costs.tolist(), strict=True))
+    rows = list(zip(tails, heads, costs.tolist() if cost is None else repeat(cost), strict=False))
     network = Network.from_edges(rows, nodes=range(count), node_costs=node_costs)
     return replace(network, origin=_Origin(entries, matrix.format, edge_of))
 
 
-def to_scipy(solution: Solution[Any]) -> Any:
+def to_scipy(solution: Solution[Any]) -> AnySparse:
     """Return the chosen edges as a sparse matrix. Needs the extra `dcdsl[scipy]`.
 
     After `from_scipy` it is that matrix with only their entries left. Otherwise it is a symmetric
@@ -103,8 +119,10 @@ def to_scipy(solution: Solution[Any]) -> Any:
     if isinstance(origin := network.origin, _Origin):
         entries, kept = origin.entries, np.isin(origin.edge_of, solution.edge_ids)
         places = entries.row[kept], entries.col[kept]
-        return type(entries)((entries.data[kept], places), entries.shape).asformat(origin.format)
+        part = type(entries)((entries.data[kept], places), entries.shape)
+        return cast("AnySparse", part.asformat(origin.format))
     graph, chosen = network.whole.graph, network.whole.positions(solution.edge_ids)
     tail, head = graph.tail[chosen], graph.head[chosen]
     places = np.append(tail, head), np.append(head, tail)
-    return sparse.csr_array((np.tile(graph.cost[chosen], 2), places), (len(network.nodes),) * 2)
+    shape = (len(network.nodes),) * 2
+    return cast("AnySparse", sparse.csr_array((np.tile(graph.cost[chosen], 2), places), shape))

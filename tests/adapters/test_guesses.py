@@ -4,8 +4,19 @@ import networkx as nx
 import pandas as pd
 import pytest
 import rustworkx as rx
+from scipy.sparse import csr_array
 
-from dcdsl import from_networkx, from_pandas, from_rustworkx, from_scipy
+from dcdsl import (
+    InputError,
+    Network,
+    connect,
+    from_networkx,
+    from_pandas,
+    from_rustworkx,
+    from_scipy,
+    solve,
+    to_networkx,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -73,3 +84,35 @@ def test_a_matrix_that_looks_directed():
     with pytest.warns(UserWarning, match="looks directed"):
         assert from_scipy(cycle) == from_scipy(cycle, merge_arcs=True)
     assert len(from_scipy(nx.to_scipy_sparse_array(nx.DiGraph([(0, 1), (1, 2)]))).edges) == 2
+
+
+@ALL
+@pytest.mark.parametrize("cost", [0, 2.5])
+def test_one_cost_for_every_edge(read, cost):
+    assert read([("a", "b", {"km": 3})], cost=cost).edges == (("a", "b", cost),)
+    with pytest.raises(InputError, match="negative"):
+        read([("a", "b", {"km": 3})], cost=-1)
+
+
+def test_a_number_that_names_a_column_is_that_column():
+    assert from_pandas(pd.DataFrame([("a", "b", 3)]), cost=2).edges == (("a", "b", 3),)
+    assert of_networkx([("a", "b", {2: 3})], cost=2).edges == (("a", "b", 3),)
+
+
+def test_one_cost_for_every_entry():
+    assert from_scipy(csr_array([[0, -3], [4, 0]]), cost=0).edges == ((0, 1, 0),)
+
+
+def test_unit_costs_are_pointed_out_beside_node_costs_or_prices():
+    graph, spec = nx.path_graph("xyz"), connect(["x", "z"]).or_pay(3)
+    graph.nodes["y"]["loss"] = 1
+    with pytest.warns(UserWarning, match="cost=0"):
+        from_networkx(graph, node_cost="loss")
+    with pytest.warns(UserWarning, match="cost="):
+        solve(from_networkx(graph), spec)
+    assert solve(from_networkx(graph, cost=0, node_cost="loss"), spec).cost == 1
+
+
+def test_required_edges_that_are_parallel_both_come_back():
+    network = Network.from_edges([("a", "b", 1), ("a", "b", 2)]).with_required([0, 1])
+    assert to_networkx(solve(network, connect(["a", "b"]))).size("weight") == 3
