@@ -53,5 +53,5 @@ lost_output = {
     "quarry": 20,
 }
 
-supplied = charge(generation | {bus: -megawatts for bus, megawatts in load.items()}) >= 0
+supplied = charge(generation, demands=load) >= 0
 spec = supplied.or_pay(lost_output)

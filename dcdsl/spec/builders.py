@@ -22,6 +22,10 @@ NumberByNode: TypeAlias = "Mapping[N, Number] | Iterable[tuple[N, Number]] | Col
 """A number for each of some nodes: a mapping, pairs, a pandas Series or an array."""
 
 
+class OneStringInPlaceOfAList:
+    """A label type that no network has, by which a checker names this mistake."""
+
+
 class _Unfinished:
     """The first half of a rule. Whatever does not finish it says what would."""
 
@@ -171,6 +175,8 @@ class Each(_Unfinished, Generic[N]):
     @overload
     def reaches_any(self, sources: _Array) -> Spec[N]: ...
     @overload
+    def reaches_any(self, sources: str) -> Spec[OneStringInPlaceOfAList]: ...
+    @overload
     def reaches_any(self, sources: Iterable[M]) -> Spec[N | M]: ...
     def reaches_any(self, sources: Any) -> Spec[Any]:
         """A component with a customer has a source, which serves any number of them."""
@@ -212,6 +218,8 @@ def charge(charges: Any, *, demands: Any = None) -> Charge[Any]:
 
 @overload
 def connect(nodes: _Array) -> Proper[Any]: ...
+@overload
+def connect(nodes: str) -> Proper[OneStringInPlaceOfAList]: ...
 @overload
 def connect(nodes: Iterable[N]) -> Proper[N]: ...
 def connect(nodes: Any, *more: Any) -> Proper[Any]:

@@ -82,3 +82,5 @@ towns.with_leaves([1])  # type: ignore
 towns.with_required([("a", "b")])  # type: ignore
 plan.explain(node=1)  # type: ignore
 grown &= connect([1, 2])  # type: ignore
+solve(towns, connect("ab"))  # type: ignore
+solve(towns, each(["a"]).reaches_any("b"))  # type: ignore
