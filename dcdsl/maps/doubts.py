@@ -29,8 +29,6 @@ _NEAR_MISS = 2.0
 """In metres. A wider gap between two lines is more often meant than not."""
 _NEAR_MISS_SHARE = 0.02
 """Of a typical edge, where the unit is not known."""
-_PAIRS_PER_LINE = 30
-"""A note is worth no more looks than these, which a tangle of long lines would far exceed."""
 
 
 def is_length(key: object) -> bool:
@@ -45,7 +43,7 @@ def gaps_between_lines(drawn: Map) -> Iterator[str]:
     index, reach = street_index(drawn), _NEAR_MISS / unit_of(lines)[1]
     if not lonlat and lines.system is None:
         reach = min(reach, _NEAR_MISS_SHARE * float(np.median(drawn.lengths)))
-    misses = near_misses(drawn, index, ends, reach, sample=_PAIRS_PER_LINE * len(index.pieces))
+    misses = near_misses(drawn, index, ends, reach, is_sample=True)
     # A way may well pass close by another, unless it ends there or touches it.
     is_suspect = (degrees[misses.node] == 1) | (misses.gap <= reach / 20)
     if not is_suspect.any():
@@ -66,7 +64,7 @@ def gaps_between_lines(drawn: Map) -> Iterator[str]:
 
 
 def unjoined_crossings(drawn: Map) -> Iterator[str]:
-    if drawn.names_its_ends or not len(spots := crossings(drawn, sample=_PAIRS_PER_LINE)):
+    if drawn.names_its_ends or not len(spots := crossings(drawn, is_sample=True)):
         return
     courses, lonlat = drawn.edges.courses, drawn.lonlat
     places = courses.positions_at(spots[:, 0], lonlat)[:, :2]

@@ -12,19 +12,17 @@ import shapely
 from dcdsl.kernels.arrays import Mask
 from dcdsl.maps.cutting import cut
 from dcdsl.maps.layers import Layer
-from dcdsl.maps.nearest import LineIndex, boxes_around, pairs_up_to
+from dcdsl.maps.nearest import LineIndex, boxes_around, few_pairs, pairs_up_to
 from dcdsl.maps.noding import ONE_LEVEL
-from dcdsl.maps.plane import Lengths, Numbers, as_keys, ranges, touching_distance
+from dcdsl.maps.plane import Lengths, Numbers, Objects, as_keys, ranges, touching_distance
 from dcdsl.maps.tables import Map, Nodes
 from dcdsl.model.geometry import Points, distances
-from dcdsl.tables.limits import FileTooLarge
 
 _SHORT_WAY = 3.0
 """A node is joined to a line already if an edge of at most this many gaps leads there."""
 _OTHER_TAG = re.compile(r'"(bridge|tunnel)"=>"([^"]*)"')
-_MOST_PAIRS = 1_000_000
-_MOST_PAIRS_PER_NODE = 100
-"""Beyond those. A distance that reaches so many lines makes the edges grow with the square."""
+_SAMPLE = 20
+"""A note is worth so many looks for each piece, which a tangle of long lines would far exceed."""
 
 
 class Misses(NamedTuple):
@@ -42,9 +40,9 @@ def street_index(drawn: Map) -> LineIndex:
 
 
 def near_misses(
-    drawn: Map, index: LineIndex, nodes: Numbers, reach: float, *, sample: int | None = None
+    drawn: Map, index: LineIndex, nodes: Numbers, reach: float, *, is_sample: bool = False
 ) -> Misses:
-    """Find the streets within reach of these nodes, at their height, or among `sample` pairs."""
+    """Find the streets within reach of these nodes, at their height."""
     edges, graph, lonlat = drawn.edges, drawn.graph, drawn.lonlat
     own_edge = graph.arc_edge[graph.first_arc[nodes]].astype(np.intp)
     nodes, own_edge = nodes[edges.is_street[own_edge]], own_edge[edges.is_street[own_edge]]
@@ -52,16 +50,9 @@ def near_misses(
     places = edges.courses.vertices[edges.courses.first[own_edge + ~is_tail] - ~is_tail]
     flat, slack = index.plane.flat(places), touching_distance(lonlat)
     radius = 1.01 * reach * index.plane.scale(places) + slack
-    most = _MOST_PAIRS + _MOST_PAIRS_PER_NODE * len(nodes)
-    at, piece = pairs_up_to(sample or most, index.tree, boxes_around(flat, radius))
-    if sample is None and len(at) > most:
-        raise FileTooLarge(
-            f"--join {reach:g} reaches more than {_MOST_PAIRS_PER_NODE} lines from each junction, "
-            "which is past the limit. It is for small gaps, so give a shorter distance."
-        )
-    is_own = (edges.tail[index.line[piece]] == nodes[at]) | (
-        edges.head[index.line[piece]] == nodes[at]
-    )
+    at, piece = _pairs(index, boxes_around(flat, radius), f"--join {reach:g}", is_sample)
+    edge = index.line[piece]
+    is_own = (edges.tail[edge] == nodes[at]) | (edges.head[edge] == nodes[at])
     away = np.full(len(at), -1.0)
     away[~is_own] = shapely.distance(
         shapely.points(flat)[at[~is_own]], index.pieces[piece[~is_own]]
@@ -96,19 +87,11 @@ def joined(drawn: Map, reach: float, of_edges: Mask | slice = slice(None)) -> Ma
     return linked_or_merged(drawn, pairs, count)
 
 
-def crossings(drawn: Map, *, sample: int | None = None) -> Lengths:
+def crossings(drawn: Map, *, is_sample: bool = False) -> Lengths:
     """Give a pair of spots for each place where two streets cross at one level, with no node."""
     edges, lonlat = drawn.edges, drawn.lonlat
     index = LineIndex(edges.courses, lonlat, edges.is_street, size=1)
-    most = _MOST_PAIRS + _MOST_PAIRS_PER_NODE * len(index.pieces)
-    one, other = pairs_up_to(
-        most if sample is None else sample * len(index.pieces), index.tree, index.pieces
-    )
-    if sample is None and len(one) > most:
-        raise FileTooLarge(
-            f"--join-crossings: each straight stretch passes more than {_MOST_PAIRS_PER_NODE} "
-            "others, which is past the limit. Are these lines streets?"
-        )
+    one, other = _pairs(index, index.pieces, "--join-crossings", is_sample)
     before = np.column_stack((index.start[one], index.start[other]))
     before = before[before[:, 0] + 1 < before[:, 1]]
     points = as_keys(index.flat)
@@ -127,10 +110,9 @@ def crossings(drawn: Map, *, sample: int | None = None) -> Lengths:
     for tips in (edges.courses.starts, edges.courses.ends):  # a line that ends there is for --join
         for side in edge.T:
             is_kept &= distances(tips[side, :2], places[:, :2], lonlat) > touching_distance(lonlat)
-    levels = [
-        [_level(drawn.features, row) for row in edges.feature[pair]] for pair in edge[is_kept]
-    ]
-    return np.asarray(spots[is_kept][[one == other for one, other in levels]])
+    rows, which = np.unique(edges.feature[edge[is_kept]], return_inverse=True)
+    levels = np.array([_level(drawn.features, row) for row in rows], str)[which.reshape(-1, 2)]
+    return np.asarray(spots[is_kept][levels[:, 0] == levels[:, 1]])
 
 
 def joined_at_crossings(drawn: Map, of_edges: Mask | None = None) -> Map:
@@ -144,12 +126,22 @@ def joined_at_crossings(drawn: Map, of_edges: Mask | None = None) -> Map:
     return linked_or_merged(drawn, nodes.reshape(-1, 2), count)
 
 
-def _level(lines: Layer, row: int) -> tuple[str, ...]:
+def _pairs(
+    index: LineIndex, shapes: Objects, flag: str, is_sample: bool
+) -> tuple[Numbers, Numbers]:
+    if is_sample:
+        return pairs_up_to(_SAMPLE * len(index.pieces), index.tree, shapes)
+    return few_pairs(index.tree, shapes, flag)
+
+
+def _level(lines: Layer, row: int) -> str:
     """OpenStreetMap tells a bridge or a tunnel from what it crosses by these tags."""
     record = lines.records[row] if row >= 0 else {}
     tags = dict(_OTHER_TAG.findall(str(record.get("other_tags")))) | record
     words = (str(tags.get(key)).lower() for key in ("bridge", "tunnel"))
-    return tuple("" if word in ("none", "nan", "no", "f", "false", "0") else word for word in words)
+    return " ".join(
+        "" if word in ("none", "nan", "no", "f", "false", "0") else word for word in words
+    )
 
 
 def linked_or_merged(drawn: Map, pairs: Numbers, first_new: int) -> Map:

@@ -13,7 +13,7 @@ from dcdsl.maps.cutting import cut
 from dcdsl.maps.doubts import moves
 from dcdsl.maps.joining import street_index
 from dcdsl.maps.layers import Layer
-from dcdsl.maps.nearest import boxes_around
+from dcdsl.maps.nearest import boxes_around, pairs_up_to
 from dcdsl.maps.noding import too_far
 from dcdsl.maps.options import MapOptions
 from dcdsl.maps.plane import (
@@ -36,7 +36,9 @@ _SITES_AT_ONCE = 5000
 """Bounds the memory that pairs of a site and an edge take."""
 _STRIP = 20
 """How many edges wide the strips are in which sites are taken."""
-_WIDEST_START = 8
+_FREE_PAIRS, _PAIRS_EACH = 100_000, 400
+"""Sites that would see more pieces than these are far off, and get their nearest streets only."""
+_WIDEST_START = 4
 """In typical edges: how far the first look goes at most, however generous the distance."""
 _ELSEWHERE = 10
 """A site that lies this many times the length of all lines away is not on the same map."""
@@ -171,9 +173,13 @@ class _StreetSearch:
         order = np.lexsort((self._flat[:, 0], strips))
         for first in range(0, len(order), _SITES_AT_ONCE):
             waiting = order[first : first + _SITES_AT_ONCE]
+            most = _FREE_PAIRS + _PAIRS_EACH * len(waiting)
             radius = min(start, _WIDEST_START * self._spacing or reach)
             while len(waiting):
-                site, piece, away = self._near(waiting, min(radius, reach))
+                if (near := self._near(waiting, min(radius, reach), most)) is None:
+                    found.append(self._nearest(waiting))
+                    break
+                site, piece, away = near
                 settled = waiting
                 if radius < reach:
                     numbers, streets = np.unique(site, return_counts=True)
@@ -202,10 +208,22 @@ class _StreetSearch:
         _, lines = self.ways(site, self._index.tree.nearest(self._shapes[site]))
         return lines.lengths(self._drawn.lonlat)
 
-    def _near(self, sites: Numbers, reach: float) -> tuple[Numbers, Numbers, Lengths]:
+    def _nearest(self, sites: Numbers) -> Numbers:
+        """Pair each site with its nearest piece, and with that of the main network."""
+        main, shapes = np.flatnonzero(self.rank_of_part == 0), self._shapes[sites]
+        on_main = main[shapely.STRtree(self._index.pieces[main]).nearest(shapes)]
+        pieces = np.append(self._index.tree.nearest(shapes), on_main)
+        return np.unique(np.stack((np.tile(sites, 2), pieces)), axis=1)
+
+    def _near(
+        self, sites: Numbers, reach: float, most: int
+    ) -> tuple[Numbers, Numbers, Lengths] | None:
         """Measure from the centres, which is quick, and from the walls only for what is left."""
         index, limit = self._index, 1.01 * reach * self._scale + self._drawn.lonlat
-        at, piece = index.tree.query(boxes_around(self._flat[sites], (limit + self._radius)[sites]))
+        boxes = boxes_around(self._flat[sites], (limit + self._radius)[sites])
+        at, piece = pairs_up_to(most, index.tree, boxes)
+        if len(at) > most:
+            return None
         site = sites[at]
         away = shapely.distance(self._centres[site], index.pieces[piece])
         is_kept = away <= limit[site] + self._radius[site]

@@ -12,8 +12,10 @@ from dcdsl.maps.courses import Courses, with_heights
 from dcdsl.maps.plane import Lengths, Numbers, Objects, Plane, nearest_shares, ranks_within
 from dcdsl.maps.tables import Edges
 from dcdsl.model.geometry import Points
+from dcdsl.tables.limits import FileTooLarge
 
-_SHAPES_AT_ONCE = 256
+_FIRST_SHAPES, _SHAPES_AT_ONCE = 8, 256
+_FREE_PAIRS, _PAIRS_EACH = 200_000, 100
 
 
 class LineIndex:
@@ -77,10 +79,21 @@ def boxes_around(points: Points, reach: Lengths) -> Objects:
 
 def pairs_up_to(most: int, tree: Any, shapes: Objects) -> tuple[Numbers, Numbers]:
     """Pair shapes with those of the tree whose boxes they meet, and stop once past `most` pairs."""
-    found, count = [np.zeros((2, 0), np.intp)], 0
-    for first in range(0, len(shapes), _SHAPES_AT_ONCE):
-        found.append(tree.query(shapes[first : first + _SHAPES_AT_ONCE]) + np.array([[first], [0]]))
-        if (count := count + found[-1].shape[1]) > most:
-            break
+    found, count, done = [np.zeros((2, 0), np.intp)], 0, 0
+    while done < len(shapes) and count <= most:
+        step = min(max(done, _FIRST_SHAPES), _SHAPES_AT_ONCE)
+        found.append(tree.query(shapes[done : done + step]) + np.array([[done], [0]]))
+        count, done = count + found[-1].shape[1], done + step
     one, other = np.concatenate(found, axis=1)
+    return one, other
+
+
+def few_pairs(tree: Any, shapes: Objects, flag: str) -> tuple[Numbers, Numbers]:
+    """Give all such pairs, or refuse a flag under which they grow with the square of the map."""
+    one, other = pairs_up_to(most := _FREE_PAIRS + _PAIRS_EACH * len(shapes), tree, shapes)
+    if len(one) > most:
+        raise FileTooLarge(
+            f"with {flag}, each feature would be held against more than {_PAIRS_EACH} others, "
+            "which is past the limit. Give a shorter distance, or lines that are less tangled."
+        )
     return one, other

@@ -12,6 +12,7 @@ import shapely
 
 from dcdsl.kernels.arrays import Mask
 from dcdsl.maps.layers import Layer
+from dcdsl.maps.nearest import few_pairs
 from dcdsl.maps.plane import Lengths, Numbers, Objects, Plane, as_keys
 from dcdsl.maps.systems import unit_of
 from dcdsl.maps.tables import Map, empty_map
@@ -57,12 +58,17 @@ def _between_areas(
     """Pair the areas that share more than a corner, and each other site with its nearest area."""
     plane, points = Plane(sites.places, sites.lonlat), np.setdiff1d(np.arange(len(sites)), areas)
     shapes = shapely.make_valid(shapely.transform(sites.shapes[areas], plane.flat))
+    shapely.prepare(shapes)
     tree, scale = shapely.STRtree(shapes), plane.scale(sites.places[areas])
     sizes = np.sqrt(shapely.area(shapes))
     sliver = np.minimum(_SLIVER / unit_of(sites)[1] * scale, _SLIVER_SHARE * np.median(sizes))
     reach = (sliver if join is None else join * scale) + _HAIR
-    near = tree.query(shapes, "dwithin", reach)
-    near = near[:, near[0] < near[1]].T
+    boxes = shapely.box(*(shapely.bounds(shapes) + reach[:, None] * [-1, -1, 1, 1]).T)
+    near = np.column_stack(
+        few_pairs(tree, boxes, f"--join {join:g}") if join else tree.query(boxes)
+    )
+    near = near[near[:, 0] < near[:, 1]]
+    near = near[shapely.dwithin(*shapes[near].T, reach[near[:, 0]])]
     one, other = shapes[near].T
     touch = shapely.dwithin(one, other, _HAIR)
     is_border = touch.copy()

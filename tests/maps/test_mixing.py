@@ -145,7 +145,7 @@ def test_a_link_is_cut_at_the_antimeridian():
 
 def test_a_generous_join_is_refused_and_a_long_line_is_searched_in_pieces():
     ways = [street((x, y), (x + 9, y + 1)) for x in range(0, 400, 10) for y in range(0, 300, 10)]
-    with pytest.raises(TooLarge, match="give a shorter distance"):
+    with pytest.raises(TooLarge, match="Give a shorter distance"):
         read_map(collection(*ways), join=1e5)
     x = np.arange(1000.0)
     wavy = frame(street(*np.column_stack((x, 3 * np.sin(x / 50))).tolist()))
@@ -153,6 +153,15 @@ def test_a_generous_join_is_refused_and_a_long_line_is_searched_in_pieces():
     network, found = read_map(wavy, houses, service_lines=1e7)
     lengths = [length for tail, _, length in network.edges if tail in found]
     assert lengths == pytest.approx(houses.distance(wavy.geometry[0]).tolist())
+
+
+def test_sites_far_from_a_large_map_get_their_nearest_street():
+    ends = [(x, y) for x in range(0, 400, 10) for y in range(0, 400, 10)]
+    roads = frame(*(street((x, y), (x + a, y + 10 - a)) for x, y in ends for a in (0, 10)))
+    far = frame(*(site(str(x), x + 0.5, 9000) for x in range(100)))
+    network, found = read_map(roads, far, service_lines=1e7)
+    lengths = [length for tail, _, length in network.edges if tail in found]
+    assert lengths == pytest.approx(far.distance(roads.union_all()).tolist())
 
 
 def test_required_edges_stay_required_when_sites_cut_them():
