@@ -31,6 +31,7 @@ from dcdsl.cli.rootless import Rootless
 from dcdsl.cli.spec_file import run_spec_file
 from dcdsl.errors import InputError
 from dcdsl.formats import node_tables
+from dcdsl.formats.maps import with_file_columns
 from dcdsl.formats.reading import read_any
 from dcdsl.formats.storage import suffix_of
 from dcdsl.formats.stp.demands import RootlessGroups
@@ -60,8 +61,8 @@ _PLACE = re.compile(r"@\s*(-?[0-9]+\.?[0-9]*)\s+(-?[0-9]+\.?[0-9]*)")
 
 
 def hints_of(request: Request) -> Hints:
-    return Hints(
-        request.columns(),
+    hints = Hints(
+        {},
         _MARKS.get(request.decimal),
         request.encoding,
         request.default_cost,
@@ -69,6 +70,7 @@ def hints_of(request: Request) -> Hints:
         request.sum,
         request.skip_unknown,
     )
+    return with_file_columns(hints, request.columns(), [request.file, *request.tables()])
 
 
 def assemble(
@@ -145,9 +147,11 @@ class _Flags:
 
     def priced_rules(self) -> list[Spec[Any]]:
         rules = list(self._rules())
-        if not self._request.prices and "price" not in self._hints.columns:
-            return rules
-        return priced(rules, self._request, *self._context)
+        return priced(rules, self._request, *self._context) if self._has_prices else rules
+
+    @property
+    def _has_prices(self) -> bool:
+        return bool(self._request.prices) or "price" in self._request.roles()
 
     def budgeted(self, budget: float) -> Budgeted:
         given = self._request.root
@@ -192,7 +196,11 @@ class _Flags:
         if request.terminals:
             yield from map(connect, node_tables.read_terminals(request.terminals, *self._context))
         if request.charges:
-            charges = charge(self._amounts(request.charges, "charge"))
+            if self._has_prices:  # a node that is let off its demand keeps its supply
+                supplies, demands = node_tables.read_charges(request.charges, *self._context)
+                charges = charge(supplies, demands=demands)
+            else:
+                charges = charge(self._amounts(request.charges, "charge"))
             yield charges.balanced() if request.balanced else charges >= 0
         if request.customers:
             customers = self._sites(request.customers, "--customers")

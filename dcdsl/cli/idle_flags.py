@@ -30,7 +30,7 @@ def point_out_idle_flags(
     has_attributes = not isinstance(found, Problem) and (
         network.geometry is not None or suffix_of(request.file) == ".graphml"
     )
-    named = () if has_attributes else request.columns()
+    named = () if has_attributes else request.roles()
     files = [request.file, *request.tables()]
     is_all_layers = not has_answer and all(map(is_layer_file, files))
     is_idle = {
@@ -40,7 +40,7 @@ def point_out_idle_flags(
         "--skip-unknown": request.skip_unknown and not (has_tables or has_lists),
         "--decimal": request.decimal is not None and not has_numbers,
         "--column node=...": "node" in named and not has_tables,
-        "--column x=...": bool({"x", "y"} & set(request.columns()))
+        "--column x=...": bool({"x", "y"} & request.roles())
         and (is_all_layers or not (has_attributes or has_tables)),
         "--column node_cost=...": "node_cost" in named and not request.node_costs,
     }

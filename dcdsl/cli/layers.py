@@ -72,16 +72,20 @@ def with_places(network: Network[Any], path: str, hints: Hints) -> Network[Any]:
 
 def with_loads(network: Network[Any], request: Request, hints: Hints) -> Network[Any]:
     """The demand that `--column` names may also stand in a table of customers with no places."""
-    if "demand" not in hints.columns or request.charges or loads_of(network):
+    if "demand" not in request.roles() or request.charges or loads_of(network):
         return network
-    name, loads = hints.columns["demand"], dict[Any, float]()
     if network.geometry is None:
         note("--column demand=... has no effect, since only a map shows what its lines carry.")
         return network
-    hints = replace(hints, columns={**hints.columns, "weight": name})
+    name, loads = hints.columns.get("demand"), dict[Any, float]()
     for path in filter(is_file, request.customers):
+        own = hints.for_file(path).columns
         with suppress(NoTable):
-            loads |= read_amounts(path, "weight", hints, Spellings(network.nodes), is_all=True)
+            if "demand" in own:
+                as_weight = replace(hints, columns={**own, "weight": (name := own["demand"])})
+                loads |= read_amounts(
+                    path, "weight", as_weight, Spellings(network.nodes), is_all=True
+                )
     if not loads:
         raise InputError(f"No layer has numbers in a column {name!r}.")
     drawn = map_of(network, name=request.file * isinstance(network.origin, Map))
@@ -136,12 +140,13 @@ def what_was_read(network: Network[Any], request: Request, hints: Hints) -> Iter
     """Say what each layer of a map became, and note the columns that may have been meant too."""
     if not isinstance(drawn := network.origin, Map) or not drawn.features.name:
         return
-    roles, used = {}, set[Any]([*request.prices, *hints.columns.values()])
+    roles, used = {}, set[Any]([*request.prices, *request.columns().values()])
     for name, sites in drawn.layers.items():
-        words = [word for word in ("node_cost", "price") if word in hints.columns]
+        own = hints.for_file(name)
+        words = [word for word in ("node_cost", "price") if word in own.columns]
         for flag in (flag for flag in _AS_AMOUNTS if name in getattr(request, flag)):
             words += _AS_AMOUNTS[flag]
-        keys = {"demand": drawn.load_key} | {w: column_for(w, sites.keys, hints) for w in words}
+        keys = {"demand": drawn.load_key} | {w: column_for(w, sites.keys, own) for w in words}
         keys.update(("price", key) for key in request.prices if key in sites.keys)
         keys = {word.replace("_", " "): key for word, key in keys.items() if key in sites.keys}
         flags = " and ".join(flag for flag in _AS_SITES if name in getattr(request, flag))

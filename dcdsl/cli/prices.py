@@ -53,15 +53,16 @@ def _prices(request: Request, hints: Hints, spellings: Spellings) -> float | dic
     others = [given for given in request.prices if not is_file(given)]
     if request.prices and not others:
         return node_tables.read_amounts(request.prices, "price", hints, spellings, is_all=True)
-    if others and "price" in hints.columns:
+    if others and "price" in request.roles():
         raise InputError(f"--prices {others[0]} is no file, so --column price=... has no use.")
     if len(request.prices) > 1:
         raise InputError(f"--prices {others[0]}: there is no such file.")
-    column = others[0] if others else hints.columns["price"]
+    named = request.columns().items()
+    column = others[0] if others else next(n for k, n in named if k.endswith("price"))
     with suppress(ValueError):
         if others and math.isfinite(number := float(column)):
             return int(column) if str(column).isdecimal() else number
-    hints = replace(hints, columns={**hints.columns, "price": column})
+    hints = replace(hints, columns={"price": column, **hints.columns}) if others else hints
     paths = [*filter(is_file, request.customers), *request.terminals, *request.charges]
     paths += [*request.weights, *filter(None, [request.quotas])]
     is_own_table = os.path.abspath(request.file) in hints.layers or is_table_file(request.file)
@@ -70,10 +71,12 @@ def _prices(request: Request, hints: Hints, spellings: Spellings) -> float | dic
         lacking = []
         for path in dict.fromkeys(group):
             try:
+                if "price" not in hints.for_file(path).columns:
+                    raise NoTable
                 prices |= node_tables.read_amounts(path, "price", hints, spellings, is_all=True)
             except NoTable:
                 lacking.append(path)
-        if prices:
+        if len(lacking) < len(set(group)):
             for path in (
                 path for path in lacking if path in (*request.customers, *request.terminals)
             ):

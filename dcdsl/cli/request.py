@@ -104,15 +104,21 @@ class Request(NamedTuple):
         return next((_typed(flag) for flag in _MAP_FLAGS if self._has(flag)), None)
 
     def columns(self) -> dict[str, str]:
+        """Give the names by role, or by "file:role"."""
         names: dict[str, str] = {}
         for given in self.column:
-            role, _, name = given.partition("=")
-            role = role.strip().lower().replace("-", "_")
+            key, _, name = given.partition("=")
+            file, colon, role = key.strip().rpartition(":")
+            key = file + colon + role.strip().lower().replace("-", "_")
             if not name.strip():
                 raise InputError(f"--column takes ROLE=NAME, as in cost=Price, not {given!r}.")
-            if names.setdefault(role, name) != name:
-                raise InputError(f"--column names the {role!r} column twice.")
+            if names.setdefault(key, name) != name:
+                raise InputError(f"--column names the {key!r} column twice.")
         return names
+
+    def roles(self) -> set[str]:
+        """Those for which a column is named, in any file."""
+        return {key.rpartition(":")[2] for key in self.columns()}
 
     def require_coherent(self) -> None:
         for flag, partners in _NEEDS.items():
@@ -121,7 +127,7 @@ class Request(NamedTuple):
         if self.budget is not None and (other := next(filter(self._has, _DEMANDS), None)):
             raise InputError(f"--budget stands alone, and cannot be joined with {_typed(other)}.")
         # These are also properties of a map's points.
-        for role in sorted(self.columns().keys() - {"node", "node_cost", "price", "x", "y"}):
+        for role in sorted(self.roles() - {"node", "node_cost", "price", "x", "y"}):
             owners = [flag for flag, roles in _ROLES.items() if role in roles]
             if owners and not any(map(self._has, owners)):
                 raise InputError(f"--column {role}=... needs {' or '.join(map(_typed, owners))}.")

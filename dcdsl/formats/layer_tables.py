@@ -29,6 +29,7 @@ class Body(NamedTuple):
 
     def labelled(self, sites: Layer, hints: Hints) -> Grid:
         """Add a column with the sites' labels. The cells stay as they are, doubts and all."""
+        hints = hints.for_file(sites.name)
         labels = dict(zip(sites.numbers.tolist(), map(str, sites.labels), strict=True))
         title, width = _node_title(self.grid.name, hints), len(self.header)
 
@@ -55,6 +56,7 @@ def layer_grid(sites: Layer, name: str, hints: Hints) -> Grid:
     if not sites:
         raise InputError(f"{name}: expected a table, or a layer of points. It has no points.")
     require_single_points(sites)
+    hints = hints.for_file(name)
     records = list(map(_record, sites.records, sites.members))
     keys = list(dict.fromkeys(key for record in records for key in record))
     keys = [key for key in keys if not (is_usual_name(key, "x") or is_usual_name(key, "y"))]

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
 from dcdsl.errors import InputError
-from dcdsl.formats.maps import network_from_map
+from dcdsl.formats.maps import network_from_map, with_file_columns
 from dcdsl.formats.reading import read_any
 from dcdsl.formats.sites import is_path, layer_from, layer_of_object
 from dcdsl.formats.storage import name_of
@@ -144,8 +144,11 @@ def read_map(
     >>> network.edges
     (('0 0', '30 0', 30.0), ('30 0', '100 0', 70.0), ('layer1-0', '30 0', 8.0))
     """
-    hints = Hints(columns or {}, decimal, encoding, default_cost)
-    for role in sorted(hints.columns.keys() - set(_ROLES)):
+    base, *more = _listed(base) or [base]
+    files = map(name_of, filter(is_path, (base, *sites, *more, *_listed(edges), *_listed(points))))
+    names = [*files, *(f"layer{at}" for at, each in enumerate((base, *sites)) if not is_path(each))]
+    hints = with_file_columns(Hints({}, decimal, encoding, default_cost), columns or {}, names)
+    for role in sorted(set(hints.columns).union(*hints.file_columns.values()) - set(_ROLES)):
         raise InputError(f"A map has no column {role!r}. The roles are {', '.join(_ROLES)}.")
     given = zip(
         MapOptions._fields, (service_lines, snap, join, cost_per_length, spurs), strict=False
@@ -153,7 +156,6 @@ def read_map(
     amounts: Any = [None if value is None else checked_distance(value, key) for key, value in given]
     options = MapOptions(*amounts)._replace(join_crossings=join_crossings, heights=heights)
     options = options._replace(by_place=by_place, crs=crs, lonlat=False if planar else None)
-    base, *more = _listed(base) or [base]
     name = name_of(base) if is_path(base) else "layer0"
     with limits.within_memory(name):
         found = base
@@ -172,7 +174,7 @@ def read_map(
     assert isinstance(drawn, Map)
     if "demand" in hints.columns and not drawn.loads:
         raise InputError(f"No layer has numbers in a column {hints.columns['demand']!r}.")
-    for doubt in unused_columns(drawn, hints.columns.values(), ()):
+    for doubt in unused_columns(drawn, (columns or {}).values(), ()):
         note(doubt)
     names = [name] * (isinstance(found, Layer) and not found.lines)
     listed = (drawn.layers[name] for name in (*names, *(layer.name for layer in layers)))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from dcdsl.errors import InputError
@@ -23,7 +25,7 @@ from dcdsl.model.network import Network
 from dcdsl.tables import limits
 from dcdsl.tables.columns import Hints
 from dcdsl.tables.labels import note_look_alikes
-from dcdsl.tables.notes import located, note
+from dcdsl.tables.notes import listed, located, note
 
 
 def network_from_map(
@@ -61,10 +63,24 @@ def network_from_map(
     return network
 
 
+def with_file_columns(hints: Hints, given: Any, names: Sequence[str]) -> Hints:
+    """Take the `given` columns. A key such as "homes.csv:x" is for one of the `names` alone."""
+    columns: dict[str, dict[str, Any]] = defaultdict(dict)
+    for key, column in given.items() if isinstance(given, Mapping) else ():
+        file, _, role = str(key).rpartition(":")
+        columns[file][role] = column
+    hints = replace(hints, columns=columns.pop("", {} if columns else given), file_columns=columns)
+    for file, own in columns.items():
+        alone = Hints(file_columns={file: own})
+        if not any(alone.for_file(name).columns for name in names):
+            raise InputError(f"A column is named for {file}, which is none of {listed(names)}.")
+    return hints
+
+
 def _lines(given: Any, number: int, hints: Hints) -> Layer:
     if not is_path(given):
         layer = layer_of_object(given, f"lines{number}")
-    elif (found := read_layer_file(given, "lines", hints, must=False)) is None:
+    elif (found := read_layer_file(given, "plan", hints, must=False)) is None:
         return table_of_edges(given, hints)
     else:
         layer = found

@@ -42,7 +42,10 @@ _IN_DEGREES = re.compile(r"(?i)^lat|deg|°")
 
 def layer_of_object(given: Any, name: str, hints: Hints | None = None) -> Layer:
     if is_frame(given):
-        layer, asked = layer_of_frame(given, name), hints and hints.columns.get("node")
+        layer, asked = (
+            layer_of_frame(given, name),
+            hints and hints.for_file(name).columns.get("node"),
+        )
         is_by_index = asked == "index" and "index" not in layer.keys and layer.sites
         return named_by_index(layer, given) if is_by_index else layer
     if not (isinstance(given, Mapping) or hasattr(given, "__geo_interface__")):
@@ -86,6 +89,7 @@ def layer_from(given: Any, wanted: Wanted, name: str, hints: Hints) -> Layer:
 
 def layer_in_table(content: str | list[Grid], name: str, hints: Hints) -> Layer | None:
     """Read a table as a layer if it has x and y, or shapes as text (WKT), and is no edge list."""
+    hints = hints.for_file(name)
     if _holds_places(content, name, hints):
         return layer_of_table(content, name, hints)
     for grid in _grids(content, name):
@@ -124,7 +128,7 @@ def _holds_places(content: str | list[Grid], name: str, hints: Hints) -> bool:
 def layer_of_table(
     content: str | list[Grid], name: str, hints: Hints, layout: Layout = _PLACES
 ) -> Layer:
-    table = Table(content, name, layout, hints)
+    table = Table(content, name, layout, hints := hints.for_file(name))
     if not table:
         raise InputError(f"{table.name}: the table has a header but no rows.")
     places = [*zip(table.numbers("x", signed=True), table.numbers("y", signed=True), strict=True)]

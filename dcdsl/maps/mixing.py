@@ -61,7 +61,7 @@ def with_ferries(drawn: Map, ferries: Layer, hints: Hints, rate: float) -> Map:
         raise InputError(f"{ferries.name}: lines cannot be the sources of a map of areas.")
     ferries, is_table = with_default_cost(ferries, hints), ferries.shapes[0] is None
     ferries = replace(ferries, files=np.full(len(ferries), ferries.name, object))
-    hints = replace(hints, columns={}) if is_table else hints
+    hints = replace(hints, columns={}, file_columns={}) if is_table else hints
     keys, points = line_keys(ferries, hints, by_place=False), drawn.nodes.points
     known = Spellings(drawn.nodes.labels)
     names = [[label_text(name) for name in labels_in(ferries, key)] for key in keys.ends or ()]

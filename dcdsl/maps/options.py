@@ -63,14 +63,26 @@ def line_keys(
 
 def asked_key(layer: Layer, role: str, hints: Hints, kind: str | None = None) -> Any:
     """Give the attribute that the user names for a role. Features of a `kind` must have it."""
-    if role not in hints.columns:
+    if role not in (columns := hints.for_file(layer.name).columns):
         return None
-    name = str(hints.columns[role])
+    name = str(columns[role])
+    if role not in hints.columns and len(layer):  # it is named for this layer alone
+        kind = f"feature of {layer.name}"
     key = name if name in layer.keys else spelled_as(name.strip().lower(), layer.keys)
     if key is None and kind is not None:
         lacks, has = f"No {kind} has the property {name!r}, given as ", listed(layer.keys)
         raise OptionError(lacks, Option("column", role), f". They have {has}.")
     return key
+
+
+def with_columns_of(base: Layer, lines: Layer, hints: Hints) -> Layer:
+    """Repeat the columns of further lines under the names that are given for the first layer."""
+    for role in ("from", "to", "cost", "existing"):
+        wanted, own = (hints.for_file(one.name).columns.get(role) for one in (base, lines))
+        key = asked_key(lines, role, hints) if own else spelled_as(role, lines.keys)
+        if own != wanted and key is not None:
+            lines = lines.with_columns({str(wanted or role): lines.column(key)})
+    return lines
 
 
 def checked_distance(given: Any, option: str) -> float:

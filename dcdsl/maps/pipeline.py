@@ -26,7 +26,14 @@ from dcdsl.maps.linking import linked
 from dcdsl.maps.named_ends import end_labels, misfits, noded_by_name
 from dcdsl.maps.neighbours import lone_areas, neighbours
 from dcdsl.maps.noding import levelled, noded
-from dcdsl.maps.options import SOURCE_MARK, LineKeys, MapOptions, asked_key, line_keys
+from dcdsl.maps.options import (
+    SOURCE_MARK,
+    LineKeys,
+    MapOptions,
+    asked_key,
+    line_keys,
+    with_columns_of,
+)
 from dcdsl.maps.plane import ROUNDING, place_labels
 from dcdsl.maps.readings import sorted_out
 from dcdsl.maps.tables import Kind, Map
@@ -70,6 +77,7 @@ def map_of_layers(base: Layer | Map, further: Further, options: MapOptions, hint
         drawn, rate = _with_sites(drawn, base.sites.emptied(), sites, options)
         return _finished(drawn, rate, options, hints, tables)
     if base.lines:
+        lines = [with_columns_of(base, layer, hints) for layer in lines]
         base, lines = reduce(systems.with_further_lines, lines, sorted_out(base, "highway")), []
         base = pricing.with_default_cost(base, hints)
     base = systems.placed(base, given, options)
@@ -99,7 +107,7 @@ def map_of_lines(
         if options.service_lines is not None or options.snap is not None:
             is_loose = ~np.fromiter(map(set(ends).__contains__, own.labels), np.bool_)
         drawn = noded_by_name(drawn, ends, own.take(~is_loose))
-        if keys.ends != OWN_ENDS and "from" not in hints.columns:
+        if keys.ends != OWN_ENDS and not asked_key(lines, "from", hints):
             drawn = drawn.noting(*misfits(drawn, keys.ends))
     elif options.service_lines is None:
         drawn, sites = _noded_at_sites(drawn, own, sites, options), ()
@@ -109,7 +117,7 @@ def map_of_lines(
     if base.name not in drawn.layers:
         drawn = drawn.with_layers(own.take(~is_loose).followed_by(loose))
     drawn = drawn.noting(*doubts.unused_costs(drawn, lines))
-    drawn = drawn.noting(*(() if "cost" in hints.columns else doubts.stale_costs(lines)))
+    drawn = drawn.noting(*(() if asked_key(lines, "cost", hints) else doubts.stale_costs(lines)))
     first = lines.take(lines.files == "") if lines.files.any() else lines.emptied()
     if first and not keys.ends and line_keys(first, hints, by_place=options.by_place).ends:
         drawn = drawn.noting("some layers do not name their ends, so all lines meet as drawn.")
@@ -193,10 +201,9 @@ def _meeting(drawn: Map, options: MapOptions) -> Map:
     """Join the lines as far as the user asks, and say where more may be meant."""
 
     def edges_with(key: str) -> Mask:
-        is_marked = np.array([not is_blank(value) for value in drawn.features.column(key)])
-        return np.asarray(
-            np.append(is_marked & (drawn.features.files != ""), False)[drawn.edges.feature]
-        )
+        rows = np.flatnonzero(drawn.features.files != "")
+        marks = drawn.features.take(rows).column(key)
+        return np.isin(drawn.edges.feature, rows[[not is_blank(mark) for mark in marks]])
 
     if options.join_crossings:
         drawn = joined_at_crossings(drawn)

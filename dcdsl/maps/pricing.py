@@ -17,7 +17,7 @@ from dcdsl.maps.systems import unit_of_heights
 from dcdsl.maps.tables import Edges, Kind, Map, empty_map, has_value
 from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.spec.values import Exact
-from dcdsl.tables.columns import Hints, is_usual_name
+from dcdsl.tables.columns import Hints, is_usual_name, spelled_as
 from dcdsl.tables.values import is_blank, is_yes, numbers_in
 
 _SAME_UNIT = 1.5
@@ -54,13 +54,12 @@ def measured(drawn: Map, *, climbing: bool) -> Map:
 def with_default_cost(layer: Layer, hints: Hints) -> Layer:
     if hints.default_cost is None:
         return layer
-    asked = replace(hints, columns={"cost": "cost", **hints.columns})
-    key = asked_key(layer.lines, "cost", asked, "line" if "cost" in hints.columns else None)
-    key, lines = key or "cost", layer.lines
+    lines = layer.lines
+    key = asked_key(lines, "cost", hints, "line") or spelled_as("cost", lines.keys) or "cost"
     if not any(map(is_blank, lines.column(key))):
         return layer.noting("--default-cost has no effect, since every line has a cost of its own.")
     costs = (hints.default_cost if is_blank(cost) else cost for cost in lines.column(key))
-    return lines.with_columns({key: costs}).followed_by(layer.sites)
+    return lines.with_columns({str(key): costs}).followed_by(layer.sites)
 
 
 def rate_of_new_edges(
@@ -106,16 +105,18 @@ def priced(drawn: Map, options: MapOptions, rate: float) -> Map:
 
 
 def with_node_costs(drawn: Map, hints: Hints) -> Map:
-    sites = drawn.features.emptied().followed_by(*drawn.layers.values())
-    if (key := asked_key(sites, "node_cost", hints, "point")) is None:
-        return drawn
+    if "node_cost" in hints.columns:
+        every = drawn.features.emptied().followed_by(*drawn.layers.values())
+        asked_key(replace(every, name=""), "node_cost", hints, "point")
     costs: dict[Hashable, Exact] = {}
-    for row, cost in enumerate(_costs(sites, key, hints, "The point of ")):
-        if cost is not None and costs.setdefault(label := sites.labels[row], cost) != cost:
-            raise InputError(
-                f"{sites.title(row)} gives node {label!r} the cost {cost}, and another point gives "
-                f"it {costs[label]}. Keep one, or give each point a name of its own."
-            )
+    for sites in drawn.layers.values():
+        key = asked_key(sites, "node_cost", hints)
+        for row, cost in enumerate(_costs(sites, key, hints, "The point of ") if key else ()):
+            if cost is not None and costs.setdefault(label := sites.labels[row], cost) != cost:
+                raise InputError(
+                    f"{sites.title(row)} gives node {label!r} the cost {cost}, and another point "
+                    f"gives it {costs[label]}. Keep one, or give each point a name of its own."
+                )
     return replace(drawn, node_costs={**drawn.node_costs, **costs})
 
 

@@ -278,3 +278,33 @@ def test_a_plan_whose_ids_have_shifted_is_found_by_its_ends(town, suffix):
     town(f"solve roads.gpkg {SERVE} -o plan.{suffix}")
     save("roads.gpkg", street((100, 0), (100, 90)), HIGH)
     assert town(f"check roads.gpkg plan.{suffix} {SERVE}").json["cost"] == pytest.approx(45)
+
+
+def test_a_column_may_be_named_for_one_file(town):
+    save("roads.gpkg", street((0, 0), (40, 0), Preis=8))
+    save("more.gpkg", street((40, 0), (100, 0), cost=6))
+    files = {
+        "a.csv": "x,y,E,N,kw,worth\n1,1,500070,5400010,7,99\n",
+        "b.csv": "E,x,y,worth\n1,500090,5400010,0\n",
+    }
+    line = "solve roads.gpkg --edges more.gpkg --customers a.csv --customers b.csv -o plan.gpkg"
+    line += " --sources plant.geojson --service-lines 20 --json --column roads.gpkg:cost=Preis"
+    line += " --column a.csv:x=E --column a.csv:y=N --column a.csv:demand=kw"
+    solved = town(f"{line} --column a.csv:price=worth", files)
+    assert solved.json["cost"] == pytest.approx(5 + 8 + 5 + 10 + 10)
+    assert "b.csv has no column 'worth'" in solved.err and "the demand in 'kw'" in solved.err
+    assert "named for c.csv, which is none of" in town(f"{line} --column c.csv:x=E").err
+    assert "of b.csv has the property 'kw'" in town(f"{line} --column b.csv:demand=kw").err
+
+
+@pytest.mark.parametrize(("prices", "cost"), [((None, 1), 46), ((None, None), 115)])
+def test_a_site_with_a_blank_price_must_be_served(town, prices, cost):
+    save("houses.gpkg", site("a", 30, 10, worth=prices[0]), site("b", 90, 10, worth=prices[1]))
+    assert town(f"solve roads.gpkg {SERVE} --prices worth").json["cost"] == pytest.approx(cost)
+
+
+def test_a_node_that_sheds_its_demand_keeps_its_supply(dcdsl):
+    files = {"buses.csv": "node,supply,demand,price\nb,5,9,1\nc,0,5,99\n"}
+    assert (
+        dcdsl("solve edges.csv --charges buses.csv --prices price --json", files).json["cost"] == 2
+    )

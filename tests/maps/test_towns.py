@@ -68,7 +68,7 @@ def optimum(*layers, **options):
 @given(
     awkward_towns(),
     LINKINGS,
-    st.sampled_from(["gpkg", "geojson", "shp", "gml", "kml", "csv"]),
+    st.sampled_from(["gpkg", "geojson", "shp", "fgb", "gml", "kml", "csv"]),
 )
 def test_a_plan_is_written_read_back_and_checked(layers, options, suffix):
     plan = None
