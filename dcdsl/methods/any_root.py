@@ -200,7 +200,7 @@ class AnyRoot:
             options = options._replace(start=rooted.lower(self._known.edges))
         with closing(run(family, method, options)) as slices:
             for record in slices:
-                forest, cost, bound, _ = record.known
+                forest, cost, bound, *_ = record.known
                 if forest is not None and forest is not before.edges:
                     bounds.visit(tree := rooted.lift(forest))
                     self._known = yield Progress(tree, source=method)

@@ -70,6 +70,10 @@ BOUNDS, BOUNDS_ALONE = bounds(general.search(1)), bounds(nothing)
 BRIEF_BOUNDS = within(general.bounding_work, BOUNDS_ALONE)
 LAST = when(general.suits_lps, general.branch_and_cut, general.search(1))
 COOLING = lanes(general.first_cooling, general.first_ascents)
+FOREST_LANES = when(general.is_rich_in_steiner_nodes,
+    lanes(sequence(within(0.3, general.search(0)), general.reshaping, general.search(2)),
+          sequence(BOUNDS, within(general.one_round, general.search(3)), LAST)),
+    search_and_bound(BOUNDS))
 
 CELLS = sequence(within(trees.work_before_cells, trees.ascents), trees.cells)
 TREE_BOUNDS = when(trees.is_soon_proved, sequence(trees.prover, trees.ascents),
@@ -114,17 +118,14 @@ PLANS: Mapping[ProblemClass, Plan] = {
         exact=prove(sequence(general.districts, BOUNDS_ALONE))),
     ProblemClass.PROPER: Plan(
         opening=sequence(general.construct, COOLING),
-        auto=when(general.is_rich_in_steiner_nodes,
-            lanes(sequence(within(0.3, general.search(0)), general.reshaping, general.search(2)),
-                  sequence(BOUNDS, within(general.one_round, general.search(3)), LAST)),
-            search_and_bound(BOUNDS)),
+        auto=FOREST_LANES,
         exact=when(general.has_few_parts,
             lanes(sequence(BRIEF_BOUNDS, general.branch_and_cut),
                   sequence(within(general.work_before_parts, general.search()), general.by_parts)),
             prove(BOUNDS_ALONE))),
     ProblemClass.GENERAL: Plan(
         opening=sequence(general.construct, COOLING),
-        auto=search_and_bound(BOUNDS), exact=prove(BOUNDS_ALONE)),
+        auto=FOREST_LANES, exact=prove(BOUNDS_ALONE)),
 }
 # fmt: on
 
