@@ -43,6 +43,7 @@ def test_stray_fragments_strand_nobody_however_many_are_nearer():
     assert cost(network, "plant", "on", "beside") == pytest.approx(56 + 10 + 12)
 
 
+@pytest.mark.filterwarnings("ignore:.*(--join-crossings|--spurs)")
 @pytest.mark.parametrize("epsg", [UTM, 4326])
 def test_each_footprint_gets_the_shortest_line_from_its_wall(epsg):
     rng = np.random.default_rng(0)
@@ -112,6 +113,7 @@ def test_names_that_repeat_do_not_merge_buildings():
         assert len(read_map(collection(HIGH), shops, service_lines=9)[1]) == 3
 
 
+@pytest.mark.filterwarnings("ignore:.*--join-crossings")
 @pytest.mark.parametrize("epsg", [UTM, 4326])
 @pytest.mark.parametrize(
     ("side", "length"),
@@ -135,6 +137,7 @@ def test_near_misses_are_noted_and_joined_on_request(side, length, epsg):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*--join-crossings")
 def test_a_join_leaves_bridges_and_true_junctions_alone():
     bridge, stub = street((30, -20), (30, 20)), street((100, 0), (99.8, 1))
     chain = [street((-x - 0.2, 0), (-x, 0)) for x in (0, 0.2, 0.4, 0.6)]
