@@ -32,7 +32,7 @@ def place(column, row):
 
 def lay_streets():
     """Return each street's name and corners. The country roads leave the plan at its edge."""
-    streets = []
+    streets: list[tuple[str, list[tuple[float, float]]]] = []
     for row, name in enumerate(ROWS):
         first, last = {0: (1, 6), 5: (2, 6)}.get(row, (0, 7))
         streets.append((name, [(step / 2, row) for step in range(2 * first, 2 * last + 1)]))
@@ -68,7 +68,7 @@ def moved(point, angle, along, aside):
 def build(streets):
     """Return footprints with their facts. The centre is dense, tall and draughty."""
     waypoints = [corner for _, corners in streets for corner in corners[::2]]
-    buildings, taken, numbers = [], [], Counter()
+    buildings, taken, numbers = [], [], Counter[str]()
 
     def add(name, centre, angle, width, depth, mwh):
         signs = [(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]

@@ -15,6 +15,7 @@ from dcdsl.formats.layer_tables import layer_grid
 from dcdsl.formats.loading import file_and_sheet
 from dcdsl.formats.maps import network_from_map
 from dcdsl.formats.node_tables import read_amounts, read_coordinates
+from dcdsl.formats.rasters import is_raster_file
 from dcdsl.formats.sites import is_layer_file, layer_from, read_layer_file
 from dcdsl.formats.storage import suffix_of
 from dcdsl.maps import naming
@@ -200,7 +201,7 @@ def _layers(base: Layer | Network[Any], request: Request, hints: Hints) -> list[
     has_names = (
         not lines or points or paths or line_keys(lines, hints, by_place=request.by_place).ends
     )
-    if request.service_lines is not None or not has_names:
+    if request.service_lines is not None or not has_names or is_raster_file(request.file):
         paths += [*request.terminals, *request.charges, *request.weights]
         paths += filter(None, (request.quotas, request.groups))
     layers = points + read(paths, must=False)

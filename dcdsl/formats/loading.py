@@ -42,7 +42,7 @@ _BY_OPENING = {
     rb"%PDF-\d": f"a PDF document. {_AS_EDGES}",
     rb"\{\\rtf1": "a document in rich text. Save it as plain text",
     rb"\x89PNG\r\n|\xff\xd8\xff[\xdb\xe0-\xef]|GIF8[79]a|II[*+]\0|MM\0[*+]": (
-        "a picture or a raster. Give the network as lines, or as a table of edges"
+        "a picture or a raster. A raster of costs is a GeoTIFF, whose name ends in .tif"
     ),
     rb"AC10\d\d\0|\s*0\r?\nSECTION\r?\n": f"a CAD drawing. {_AS_MAP}",
     rb"(?s)\0\0\0.\n\tOSMHeader": f"OpenStreetMap data. {_AS_STREETS}",

@@ -15,6 +15,7 @@ from dcdsl.formats.json_files.solutions import answer_from_json
 from dcdsl.formats.loading import load, require_known_json
 from dcdsl.formats.maps import network_from_map
 from dcdsl.formats.node_tables import Quantity, as_paths, read_amounts
+from dcdsl.formats.rasters import is_raster_file, read_raster
 from dcdsl.formats.sites import layer_in_table, layer_of_object
 from dcdsl.formats.storage import FilePath, name_of, suffix_of
 from dcdsl.formats.stp import STP_SUFFIXES, looks_like_stp, parse_stp
@@ -248,6 +249,8 @@ def read_any(
         stated: Problem[Any] | Network[Any] | Layer | None
         if is_gis_file(name):
             stated = read_gis(name, "lines", hints.encoding)
+        elif is_raster_file(name):
+            stated = read_raster(name)
         else:
             content = load(path, hints.encoding)
             if isinstance(content, str) and looks_like_graphml(content) and not more:

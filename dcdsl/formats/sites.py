@@ -18,6 +18,7 @@ from dcdsl.formats.gis_files import Wanted, is_gis_file, read_gis
 from dcdsl.formats.json_files.document import JSON_SUFFIXES
 from dcdsl.formats.layer_tables import Body, layer_in
 from dcdsl.formats.loading import load, read_table
+from dcdsl.formats.rasters import is_raster_file, read_raster
 from dcdsl.formats.storage import name_of, suffix_of
 from dcdsl.maps.frames import is_frame, layer_of_frame, layer_of_shapes, named_by_index
 from dcdsl.maps.geojson import layer_of_geojson
@@ -61,7 +62,7 @@ def is_path(given: Any) -> bool:
 
 
 def is_layer_file(path: str) -> bool:
-    return is_gis_file(path) or suffix_of(path) in JSON_SUFFIXES
+    return is_gis_file(path) or is_raster_file(path) or suffix_of(path) in JSON_SUFFIXES
 
 
 def read_layer_file(path: Any, wanted: Wanted, hints: Hints, *, must: bool) -> Layer | None:
@@ -69,6 +70,8 @@ def read_layer_file(path: Any, wanted: Wanted, hints: Hints, *, must: bool) -> L
     with limits.within_memory(name := name_of(path)):
         if is_gis_file(name):
             return read_gis(name, wanted, hints.encoding)
+        if is_raster_file(name):
+            return read_raster(name, as_sites=True)
         content = load(name, hints.encoding)
         if isinstance(content, str) and suffix_of(name) in JSON_SUFFIXES:
             return layer_in(content, name)

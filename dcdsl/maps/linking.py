@@ -10,6 +10,7 @@ import shapely
 from dcdsl.kernels.arrays import Mask
 from dcdsl.maps.courses import Courses
 from dcdsl.maps.cutting import cut
+from dcdsl.maps.detouring import service_detours
 from dcdsl.maps.doubts import moves
 from dcdsl.maps.joining import street_index
 from dcdsl.maps.layers import Layer
@@ -51,6 +52,9 @@ def linked(drawn: Map, sites: Layer, options: MapOptions, snap: float) -> Map:
     snap += touching_distance(lonlat)
     site, piece, is_crowded = search.pairs(max(reach or 0, snap))
     spots, lines = search.ways(site, piece)
+    if drawn.obstacles and reach is not None:
+        ways = site, piece, spots, lines
+        site, piece, spots, lines = service_detours(drawn, search.index, search.shapes, ways)
     gap, part = lines.lengths(lonlat), search.rank_of_part[piece]
     is_move = (ranks_within(site, gap) == 0) & (gap <= snap)
     is_line = gap <= (-1 if reach is None else max(reach, snap))
@@ -64,7 +68,7 @@ def linked(drawn: Map, sites: Layer, options: MapOptions, snap: float) -> Map:
     kept = kept[np.lexsort((gap[kept], site[kept]))]
     notes = [*moves(sites.take(site[is_move]), gap[is_move])] if options.snap else []
     if len(out := np.setdiff1d(np.arange(len(sites)), site[kept])):
-        notes.append(_out_of_reach(drawn, sites.take(out), search.distances(out), reach))
+        notes.append(out_of_reach(drawn, sites.take(out), search.distances(out), reach))
     if reach is not None:
         is_service = ~is_moved[site[kept]]
         notes += _detours_wanted(
@@ -72,7 +76,7 @@ def linked(drawn: Map, sites: Layer, options: MapOptions, snap: float) -> Map:
         )
     named = len(drawn.nodes.labels) if drawn.names_its_ends else 0
     drawn, nodes = cut(drawn.noting(*notes), spots[kept])
-    return _with_sites(drawn, sites, is_moved, site[kept], nodes, lines.take(kept), named)
+    return with_sites(drawn, sites, is_moved, site[kept], nodes, lines.take(kept), named)
 
 
 def _detours_wanted(sites: Layer, site: Numbers, lines: Courses, is_crowded: Mask) -> Iterator[str]:
@@ -97,20 +101,22 @@ def _detours_wanted(sites: Layer, site: Numbers, lines: Courses, is_crowded: Mas
         )
 
 
-def _out_of_reach(drawn: Map, sites: Layer, away: Lengths, reach: float | None) -> str:
+def out_of_reach(drawn: Map, sites: Layer, away: Lengths, reach: float | None) -> str:
     title = sites.title(away.argmax())
     cause = f"{distance_text(away.max(), drawn.lonlat)} from the nearest line"
     if away.max() > _ELSEWHERE * drawn.lengths.sum():
         cause += ", as if its layer's coordinate system were wrong, or x and y were swapped"
     if reach is None:
         raise too_far(title, cause)
+    if away.max() <= reach:
+        cause += ", but behind or within an obstacle"
     return (
         f"no line is within --service-lines {reach:g} of {counted(len(sites), 'site')}, which "
         f"nothing can serve. At worst, {title} lies {cause}."
     )
 
 
-def _with_sites(
+def with_sites(
     drawn: Map,
     sites: Layer,
     is_moved: Mask,
@@ -145,19 +151,19 @@ class _StreetSearch:
     """Finds the pieces of street that are worth a service line, on the plane."""
 
     def __init__(self, drawn: Map, sites: Layer, *, from_walls: bool) -> None:
-        self._index, self._drawn, self._places = street_index(drawn), drawn, sites.places[:, :2]
-        plane, edges = self._index.plane, drawn.edges
+        self.index, self._drawn, self._places = street_index(drawn), drawn, sites.places[:, :2]
+        plane, edges = self.index.plane, drawn.edges
         self._flat, self._scale = plane.flat(self._places), plane.scale(self._places)
         self._centres = shapely.points(self._flat)
         self.is_area = sites.is_area & from_walls
-        self._shapes = self._centres.copy()
-        self._shapes[self.is_area] = shapely.transform(sites.shapes[self.is_area], plane.flat)
-        corners = abs(shapely.bounds(self._shapes).reshape(-1, 2, 2) - self._flat[:, None])
+        self.shapes = self._centres.copy()
+        self.shapes[self.is_area] = shapely.transform(sites.shapes[self.is_area], plane.flat)
+        corners = abs(shapely.bounds(self.shapes).reshape(-1, 2, 2) - self._flat[:, None])
         self._radius = np.hypot(*corners.max(axis=1).T)
-        self._spacing = float(drawn.lengths.sum() / len(self._index.pieces))
+        self._spacing = float(drawn.lengths.sum() / len(self.index.pieces))
         part = parts_of(len(drawn.nodes.labels), edges.tail, edges.head)[edges.tail]
         ranks = np.argsort(np.argsort(-np.bincount(part, drawn.lengths), kind="stable"))
-        self.rank_of_part = ranks[part[self._index.line]]
+        self.rank_of_part = ranks[part[self.index.line]]
         """By piece: 0 in the longest connected part of the streets, 1 in the next, and so on."""
 
     def pairs(self, reach: float) -> tuple[Numbers, Numbers, Mask]:
@@ -197,29 +203,29 @@ class _StreetSearch:
 
     def ways(self, site: Numbers, piece: Numbers) -> tuple[Lengths, Courses]:
         """Give the spots and the lines to them. These leave a footprint from its nearest wall."""
-        index, starts, is_area = self._index, self._places[site], self.is_area[site]
-        ways = shapely.shortest_line(self._shapes[site[is_area]], index.pieces[piece[is_area]])
+        index, starts, is_area = self.index, self._places[site], self.is_area[site]
+        ways = shapely.shortest_line(self.shapes[site[is_area]], index.pieces[piece[is_area]])
         starts[is_area] = index.plane.back(shapely.get_coordinates(ways)[::2])
         spots = index.spots(starts, piece)
         feet = index.courses.positions_at(spots, self._drawn.lonlat)
         return spots, Courses.straight(np.column_stack((starts, feet[:, 2])), feet)
 
     def distances(self, site: Numbers) -> Lengths:
-        _, lines = self.ways(site, self._index.tree.nearest(self._shapes[site]))
+        _, lines = self.ways(site, self.index.tree.nearest(self.shapes[site]))
         return lines.lengths(self._drawn.lonlat)
 
     def _nearest(self, sites: Numbers) -> Numbers:
         """Pair each site with its nearest piece, and with that of the main network."""
-        main, shapes = np.flatnonzero(self.rank_of_part == 0), self._shapes[sites]
-        on_main = main[shapely.STRtree(self._index.pieces[main]).nearest(shapes)]
-        pieces = np.append(self._index.tree.nearest(shapes), on_main)
+        main, shapes = np.flatnonzero(self.rank_of_part == 0), self.shapes[sites]
+        on_main = main[shapely.STRtree(self.index.pieces[main]).nearest(shapes)]
+        pieces = np.append(self.index.tree.nearest(shapes), on_main)
         return np.unique(np.stack((np.tile(sites, 2), pieces)), axis=1)
 
     def _near(
         self, sites: Numbers, reach: float, most: int
     ) -> tuple[Numbers, Numbers, Lengths] | None:
         """Measure from the centres, which is quick, and from the walls only for what is left."""
-        index, limit = self._index, 1.01 * reach * self._scale + self._drawn.lonlat
+        index, limit = self.index, 1.01 * reach * self._scale + self._drawn.lonlat
         boxes = boxes_around(self._flat[sites], (limit + self._radius)[sites])
         at, piece = pairs_up_to(most, index.tree, boxes)
         if len(at) > most:
@@ -234,7 +240,7 @@ class _StreetSearch:
         )
         site, piece, away, keys = site[is_kept], piece[is_kept], away[is_kept], keys[is_kept]
         walls = np.flatnonzero(self.is_area[site])
-        away[walls] = shapely.distance(self._shapes[site[walls]], index.pieces[piece[walls]])
+        away[walls] = shapely.distance(self.shapes[site[walls]], index.pieces[piece[walls]])
         is_kept = (away <= limit[site]) & (ranks_within(keys, away) == 0)
         return site[is_kept], piece[is_kept], away[is_kept]
 
@@ -246,7 +252,7 @@ class _StreetSearch:
         return is_kept
 
     def _crowded(self, site: Numbers, piece: Numbers, is_kept: Mask) -> Numbers:
-        ways = shapely.shortest_line(self._centres[site], self._index.pieces[piece])
+        ways = shapely.shortest_line(self._centres[site], self.index.pieces[piece])
         heading = np.diff(as_keys(shapely.get_coordinates(ways)))[::2]
         kept, lost = np.flatnonzero(is_kept), np.flatnonzero(~is_kept)
         kept = kept[np.argsort(site[kept], kind="stable")]

@@ -19,6 +19,7 @@ from dcdsl.kernels.arrays import Mask
 from dcdsl.kernels.graph import build_graph
 from dcdsl.maps import doubts, mixing, naming, pricing, systems
 from dcdsl.maps.courses import Bends
+from dcdsl.maps.detouring import detoured
 from dcdsl.maps.gaps import gap_words
 from dcdsl.maps.joining import joined, joined_at_crossings
 from dcdsl.maps.layers import OWN_ENDS, Layer
@@ -35,8 +36,10 @@ from dcdsl.maps.options import (
     with_columns_of,
 )
 from dcdsl.maps.plane import ROUNDING, place_labels
+from dcdsl.maps.rasters import Raster, with_cells
 from dcdsl.maps.readings import sorted_out
-from dcdsl.maps.tables import Kind, Map
+from dcdsl.maps.spurring import spurred
+from dcdsl.maps.tables import Kind, Map, empty_map
 from dcdsl.model.geometry import Geometry, Points, distances
 from dcdsl.model.network import Network
 from dcdsl.tables.columns import Hints
@@ -60,6 +63,8 @@ def map_of_layers(base: Layer | Map, further: Further, options: MapOptions, hint
     """`base` is the first layer, or a network that has its edges already."""
     if options.spurs is not None and options.service_lines is None:
         raise InputError("--spurs needs --service-lines, the longest stretch off the street.")
+    if options.spurs == 0:
+        raise InputError("--spurs is what a length off the street costs, and must be above 0.")
     tables = [layer for layer in further.lines if layer.shapes[0] is None]
     lines = [sorted_out(layer, "highway") for layer in further.lines if layer not in tables]
     given = [sorted_out(layer, "building") for layer in further.sites]
@@ -76,6 +81,10 @@ def map_of_layers(base: Layer | Map, further: Further, options: MapOptions, hint
         drawn = _with_obstacles(drawn, further.obstacles, base.nodes.points, options)
         drawn, rate = _with_sites(drawn, base.sites.emptied(), sites, options)
         return _finished(drawn, rate, options, hints, tables)
+    if isinstance(base.table, Raster):
+        return _map_of_raster(
+            base, given, options, hints, further._replace(lines=[*lines, *tables])
+        )
     if base.lines:
         lines = [with_columns_of(base, layer, hints) for layer in lines]
         base, lines = reduce(systems.with_further_lines, lines, sorted_out(base, "highway")), []
@@ -175,14 +184,17 @@ def _with_sites(
     named = zip(labels, points, strict=True) if drawn.names_its_ends else ()
     layers, new = naming.settled(others, drawn.sites, named, slack_of(drawn))
     rate, notes = pricing.rate_of_new_edges(drawn := _measured(drawn, options), options)
-    drawn = _meeting(drawn, options)
+    drawn = detoured(_meeting(drawn, options))
     if options.service_lines is None and options.snap is None:
         # Where lines name their ends, a further named point is a node that no edge touches.
         for sites in (sites for sites in new if sites.names_decide):
             drawn = drawn.with_nodes(sites.labels, sites.places)
         new = [sites for sites in new if not sites.names_decide]
     if sites := loose.followed_by(*new):
-        drawn = linked(drawn, sites, options, _snap(options, others))
+        if options.spurs is None:
+            drawn = linked(drawn, sites, options, _snap(options, others))
+        else:
+            drawn = spurred(drawn, sites, options, rate)
         drawn = replace(drawn, mounted=drawn.mounted.union(sites.labels))
     elif options.service_lines is not None:
         raise InputError(
@@ -242,6 +254,7 @@ def _map_of_sites(
     drawn = neighbours(own, own.emptied().followed_by(*new), options.join).with_layers(own, *layers)
     drawn = _with_obstacles(drawn, further.obstacles, base.vertices, options)
     rate, ferries = pricing.rate_of_new_edges(drawn, options)[0], list(further.lines)
+    points = 0 if drawn.is_of_areas else len(drawn.nodes.labels)
     if not drawn.is_of_areas and (drawn_lines := [f for f in ferries if f.shapes[0] is not None]):
         ferries = [layer for layer in ferries if layer not in drawn_lines]
         lines = reduce(systems.with_further_lines, drawn_lines[1:], drawn_lines[0])
@@ -251,8 +264,28 @@ def _map_of_sites(
         rate, notes = pricing.rate_of_new_edges(beside := _measured(beside, options), options, True)
         beside = _meeting(beside, options).noting(*doubts.unused_costs(beside, lines), *notes)
         drawn = mixing.with_lines_beside(drawn, replace(beside, notes=lines.notes + beside.notes))
-    drawn = _finished(drawn, rate, options, hints, ferries)
+    drawn = _finished(detoured(drawn, points), rate, options, hints, ferries)
     return drawn.noting(*lone_areas(drawn, own))
+
+
+def _map_of_raster(
+    base: Layer, given: Sequence[Layer], options: MapOptions, hints: Hints, further: Further
+) -> Map:
+    for flag in ("service_lines", "join", "join_crossings", "heights", "by_place"):
+        if getattr(options, flag):
+            raise InputError(f"--{flag.replace('_', '-')} is for lines, and this is a raster.")
+    for role in sorted(hints.columns.keys() & {"cost", "existing"}):
+        raise InputError(f"--column {role}=... is for lines, and this is a raster.")
+    for layer in (layer for layer in further.lines if layer.shapes[0] is not None):
+        raise InputError(f"{layer.name}: a raster takes no lines. Give their cells a cost of 0.")
+    if (base := systems.placed(base, given, options)).was_converted:
+        raise InputError("--crs cannot move a raster. Warp it to that system first.")
+    sites = _placed_and_named(given, base, base.vertices, options, hints)
+    (layers, new), nothing = naming.settled(sites, base.emptied()), base.emptied()
+    drawn = _with_obstacles(empty_map(nothing), further.obstacles, base.vertices, options)
+    drawn = with_cells(drawn, nothing.followed_by(*new), options.snap).with_layers(nothing, *layers)
+    rate = 1 if options.cost_per_length is None else options.cost_per_length
+    return _finished(drawn, rate, options, hints, further.lines)
 
 
 def _finished(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dcdsl.maps.layers import Layer
+from dcdsl.maps.rasters import Raster
 from dcdsl.maps.systems import title_of, unit_of
 from dcdsl.maps.tables import Kind, Map
 from dcdsl.model.messages import counted
@@ -79,6 +80,13 @@ def account(drawn: Map, roles: Mapping[str, str]) -> Iterator[str]:
         facts += [f"priced {cost}"] * (built < len(own)) + ["with named ends"] * is_named
         is_source = file in drawn.layers and file != ""
         yield f"{file or features.name}: {', '.join(facts)}{roles.get(file, '') * is_source}."
+    if isinstance(features.table, Raster):
+        costs, (rows, columns) = features.table.values, features.table.values.shape
+        costs = costs[costs < np.inf]
+        yield (
+            f"{features.name}: {columns:,} by {rows:,} cells, of which {len(costs):,} have data. A "
+            f"unit of length costs from {costs.min():g} to {costs.max():g} in them."
+        )
     for name, sites in drawn.layers.items():
         if name and sites and name not in lines.files:
             areas, kind = int(sites.is_area.sum()), "area" if drawn.is_of_areas else "footprint"
@@ -86,7 +94,8 @@ def account(drawn: Map, roles: Mapping[str, str]) -> Iterator[str]:
             what = " and ".join(counted(count, kind) for kind, count in counts.items() if count)
             names = f"by {sites.name_key!r}" if sites.name_key else f"like {sites.labels[0]!r}"
             yield f"{name}: {what}, named {names}{roles.get(name, '')}."
-    counts = {word: int((edges.kind == kind).sum()) for kind, word in _MADE.items()}
+    kinds = edges.kind[drawn.lengths > 0]
+    counts = {word: int((kinds == kind).sum()) for kind, word in _MADE.items()}
     made = " and ".join(counted(count, word) for word, count in counts.items() if count)
     system = f", in {title_of(features.system)}" if features.system else ""
     yield (
