@@ -25,19 +25,24 @@ _LEAST_CORES = 4
 def forest_search(instance: Instance, known: Known, seed: int, work: float) -> Stream:
     """Spend this much on one tree for all cores, and then on the known forest's dearest tree.
 
-    The instance is proper and has no node costs.
+    The instance has no node costs.
     """
-    component = leaders(instance.graph, np.arange(instance.edge_count, dtype=np.int32))
-    if len(np.unique(component[instance.cores])) == 1:
-        yield from _reshape(instance, instance.cores, as_ids([]), None, seed, work / 2)
-    forest = (yield Progress()).edges
-    if forest is None:
+    if (forest := known.edges) is None:
         return
-    graph, tree_of = instance.graph, leaders(instance.graph, forest)
-    dearest = np.bincount(tree_of[graph.tail[forest]], graph.cost[forest]).argmax()
-    cores, inside = instance.cores, tree_of[graph.tail[forest]] == dearest
-    if len(cores := cores[tree_of[cores] == dearest]) >= _LEAST_CORES:
-        yield from _reshape(instance, cores, forest[~inside], forest[inside], seed, work / 2)
+    graph, seen = instance.graph, _seen_nodes(instance, forest)
+    component = leaders(graph, np.arange(instance.edge_count, dtype=np.int32))
+    if len(np.unique(component[seen])) == 1:
+        yield from _reshape(instance, seen, as_ids([]), None, seed, work / 2)
+    forest = latest if (latest := (yield Progress()).edges) is not None else forest
+    tree_of = leaders(graph, forest)[graph.tail[forest]]
+    inside = tree_of == np.bincount(tree_of, graph.cost[forest]).argmax()
+    if len(seen := _seen_nodes(instance, forest[inside])) >= _LEAST_CORES:
+        yield from _reshape(instance, seen, forest[~inside], forest[inside], seed, work / 2)
+
+
+def _seen_nodes(instance: Instance, edges: Ids) -> Ids:
+    ends = np.union1d(instance.graph.tail[edges], instance.graph.head[edges])
+    return as_ids(ends[~instance.is_blank[ends]])
 
 
 def _reshape(
