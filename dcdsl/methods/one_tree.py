@@ -92,12 +92,18 @@ def tree_records(
 
 
 def budget_records(
-    network: Network[Any], problem: PricedTree, budget: float, method: str, options: Options
+    network: Network[Any],
+    problem: PricedTree,
+    budget: float,
+    method: str,
+    options: Options,
+    first: Ids | None = None,
 ) -> Generator[Record, None, None]:
     """Yield records of the weight left out, whose `tie` is the cost.
 
     The solvers add floats in any order. So only their run at a loose limit gives a bound, and each
     of its trees is judged by an exact sum. Where one proves too dear, a tight limit is tried too.
+    `first` is a tidied tree that fits.
     """
     is_whole = network.has_int_costs
     limits = limits_for_sums(
@@ -119,7 +125,7 @@ def budget_records(
 
     def stream() -> Stream:
         has_missed = is_last_a_miss = False
-        for progress in _stream(loose, method, options, Known()):
+        for progress in _stream(loose, method, options, Known(first)):
             yield progress
             is_last_a_miss = is_last_a_miss if progress.edges is None else was_too_dear
             if is_last_a_miss and not has_missed:
