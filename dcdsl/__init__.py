@@ -11,8 +11,6 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from dcdsl.adapters.map_layers import from_geojson as from_geojson
-    from dcdsl.adapters.map_layers import to_geojson as to_geojson
-    from dcdsl.adapters.map_layers import to_geopandas as to_geopandas
     from dcdsl.adapters.networkx_graphs import from_networkx as from_networkx
     from dcdsl.adapters.networkx_graphs import to_networkx as to_networkx
     from dcdsl.adapters.pandas_tables import from_pandas as from_pandas
@@ -62,7 +60,11 @@ if TYPE_CHECKING:
     from dcdsl.paper.oracles.protocol import Oracle as Oracle
     from dcdsl.paper.oracles.quota import multi_quota_oracle as multi_quota_oracle
     from dcdsl.paper.oracles.quota import quota_oracle as quota_oracle
+    from dcdsl.reports.bill import Quantities as Quantities
+    from dcdsl.reports.layers import to_geojson as to_geojson
+    from dcdsl.reports.layers import to_geopandas as to_geopandas
     from dcdsl.reports.pictures.plot import plot as plot
+    from dcdsl.reports.quantities import quantities as quantities
     from dcdsl.shell.budget import budget_tree as budget_tree
     from dcdsl.shell.scenarios import solve_many as solve_many
     from dcdsl.shell.solve import Status as Status
@@ -102,7 +104,7 @@ _EXPORTS = {
     "paper.oracles.quota": "multi_quota_oracle quota_oracle",
     "methods.functions": "low_surplus primal_dual spider spider_steps subset_dp",
     "formats.map_reading": "read_map",
-    "adapters.map_layers": "from_geojson to_geojson to_geopandas",
+    "adapters.map_layers": "from_geojson",
     "adapters.networkx_graphs": "from_networkx to_networkx",
     "adapters.pandas_tables": "from_pandas to_pandas",
     "adapters.rustworkx_graphs": "from_rustworkx to_rustworkx",
@@ -111,7 +113,10 @@ _EXPORTS = {
     "formats.answers": "Answer",
     "formats.reading": "read_network read_node_values read_problem read_solution",
     "formats.writing": "write_problem write_solution",
+    "reports.bill": "Quantities",
+    "reports.layers": "to_geojson to_geopandas",
     "reports.pictures.plot": "plot",
+    "reports.quantities": "quantities",
     "model.problem": "Problem",
     "shell.scenarios": "solve_many",
     "shell.solve": "Status solve",

@@ -2,14 +2,16 @@
 
     python docs/make_pictures.py [NAME...]
 
-A name is that of a file in specs/ or examples/, or "tutorial". The README's picture is drawn only
-if its name is given as "heide=FOLDER", with heide_streets.geojson and heide_buildings.geojson from
-the tests of oemof/DHNx in that folder.
+A name is that of a file in specs/ or examples/, or "tutorial", or "page", which needs Chromium.
+The README's picture is drawn only if its name is given as "heide=FOLDER", with
+heide_streets.geojson and heide_buildings.geojson from the tests of oemof/DHNx in that folder.
 """
 
 import os
 import re
 import runpy
+import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -23,6 +25,11 @@ import dcdsl
 
 DOCS = Path(__file__).resolve().parent
 SPECS, EXAMPLES = DOCS.parent / "specs", DOCS.parent / "examples"
+PLACE_OF_SCHOOL = """() => {
+  const school = groups.get("Served").find((mark) => plan.texts[mark.details[0]] === "School");
+  const { x, y } = map.latLngToContainerPoint(L.geoJSON(school).getBounds().getCenter());
+  return [x + map.getContainer().offsetLeft, y];
+}"""
 
 
 def keep(drawn, name, width):
@@ -56,6 +63,24 @@ def draw_tutorial():
         keep(drawn, f"town_{drawn.stem}", 1100)
 
 
+def draw_page():
+    """Run the command of plans.md, and photograph its page after a click on one building."""
+    from playwright.sync_api import sync_playwright
+
+    subprocess.run([sys.executable, EXAMPLES / "make_town.py"], check=True)
+    [command] = re.findall(r"^\$ (dcdsl .*)", (DOCS / "plans.md").read_text("utf-8"), re.M)
+    subprocess.run([sys.executable, "-m", *shlex.split(command)], check=True)
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        page = browser.new_page(viewport={"width": 1400, "height": 730}, offline=True)
+        page.goto(Path("plan.html").resolve().as_uri())
+        page.mouse.click(*page.evaluate(PLACE_OF_SCHOOL))
+        page.wait_for_timeout(1000)
+        page.screenshot(path="drawn.png")
+    keep("drawn.png", "page", 1400)
+
+
 def draw_heide(folder):
     """Turn the quarter on its side, to fit the page, and heat it from its largest building."""
     layers = [Path(folder, f"heide_{name}.geojson") for name in ("streets", "buildings")]
@@ -75,13 +100,13 @@ def draw_heide(folder):
 def main(names):
     specs = sorted(path.stem for path in SPECS.glob("*.py"))
     examples = sorted(p.stem for p in EXAMPLES.glob("*.py") if "[PICTURE]" in p.read_text("utf-8"))
-    for name in names or [*specs, *examples, "tutorial"]:
+    for name in names or [*specs, *examples, "tutorial", "page"]:
         folder = os.path.abspath(name.partition("=")[2])
         with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
             if name.startswith("heide="):
                 draw_heide(folder)
-            elif name == "tutorial":
-                draw_tutorial()
+            elif name in ("tutorial", "page"):
+                (draw_tutorial if name == "tutorial" else draw_page)()
             else:
                 (draw_spec if name in specs else draw_example)(name)
 

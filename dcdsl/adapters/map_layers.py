@@ -5,16 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from dcdsl.maps.frames import frame_of
-from dcdsl.maps.geojson import geojson_of, layer_of_geojson
+from dcdsl.maps.geojson import layer_of_geojson
 from dcdsl.maps.options import MapOptions, asked_key, checked_distance, line_keys
 from dcdsl.maps.pipeline import Further, map_of_lines, network_of_map
-from dcdsl.maps.plans import LINE_COLUMNS, plan_lines, plan_unserved
 from dcdsl.maps.systems import placed, system_name
 from dcdsl.model.network import Network
-from dcdsl.model.solution import Solution
 from dcdsl.tables.columns import Hints, spelled_as
-from dcdsl.tables.node_states import checked_solution
 from dcdsl.tables.notes import in_python, note
 
 
@@ -87,37 +83,3 @@ def from_geojson(
         for doubt in drawn.notes:
             note(doubt)
         return network_of_map(drawn)
-
-
-def to_geojson(solution: Solution[Any]) -> dict[str, Any]:
-    """Return the chosen edges as a FeatureCollection with one LineString each.
-
-    Lines keep their properties, and gain those of `to_geopandas`. A Point follows for each node
-    that is left unserved. The network must have coordinates.
-
-    Examples
-    --------
-    >>> from dcdsl import connect, solve
-    >>> network = from_geojson({"type": "LineString", "coordinates": [[0, 0], [3, 4]]})
-    >>> to_geojson(solve(network, connect(network.nodes)))["features"][0]["geometry"]
-    {'type': 'LineString', 'coordinates': [[0.0, 0.0], [3.0, 4.0]]}
-    """
-    return geojson_of(plan_lines(checked_solution(solution)).followed_by(plan_unserved(solution)))
-
-
-def to_geopandas(solution: Solution[Any]) -> Any:
-    """Return the chosen edges as a GeoDataFrame, in the map's system. Needs `dcdsl[geo]`.
-
-    Lines keep their attributes, and one that was cut has its share of its length and cost. They
-    gain dcdsl_edge (the id), dcdsl_from, dcdsl_to, dcdsl_cost, dcdsl_len (as drawn), dcdsl_kind,
-    dcdsl_part and dcdsl_flow (the amount that the edge carries).
-
-    Examples
-    --------
-    >>> from dcdsl import each, from_geojson, solve
-    >>> street = {"type": "LineString", "coordinates": [[0, 0], [3, 4]]}
-    >>> plan = solve(from_geojson(street, lonlat=False), each(["3 4"]).reaches_any(["0 0"]))
-    >>> to_geopandas(plan)[["dcdsl_len", "dcdsl_flow"]].values.tolist()
-    [[5.0, 1.0]]
-    """
-    return frame_of(plan_lines(checked_solution(solution)), LINE_COLUMNS)

@@ -17,24 +17,31 @@ from dcdsl.cli.spec_file import mistakes_reported
 from dcdsl.errors import InputError
 from dcdsl.formats import writing
 from dcdsl.formats.answers import costs_agree
+from dcdsl.formats.gis_files import survives_a_plan
 from dcdsl.formats.json_files.document import JSON_SUFFIXES
 from dcdsl.formats.json_files.solutions import solution_to_json
 from dcdsl.formats.json_files.values import label_to_json
 from dcdsl.formats.loading import file_and_sheet
 from dcdsl.formats.reading import read_answer
+from dcdsl.formats.sizes import read_sizes
 from dcdsl.formats.storage import suffix_of
 from dcdsl.formats.stp import STP_SUFFIXES
 from dcdsl.formats.stp.demands import MaximumWeight
+from dcdsl.maps.tables import Map
 from dcdsl.model.messages import counted, shown
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
-from dcdsl.model.roles import roles_in
 from dcdsl.model.solution import Solution
+from dcdsl.reports.bill import Quantities
+from dcdsl.reports.quantities import bill_of
+from dcdsl.reports.summary import summary_text
+from dcdsl.reports.takeoff import Takeoff
 from dcdsl.shell.budget import budget_or_stop
 from dcdsl.shell.solve import Run, solve_or_stop
 from dcdsl.shell.unrooted import unrooted_or_stop
-from dcdsl.spec.syntax import without_prices
+from dcdsl.spec.syntax import roles_in
 from dcdsl.tables.columns import Hints
+from dcdsl.tables.labels import label_text
 from dcdsl.verify.verdict import check
 
 
@@ -45,7 +52,8 @@ def solve_file(request: Request, settings: Settings, console: Console) -> int:
     with _reading(request, settings.progress, console):
         for path in settings.plot:
             writing.require_picture_file(path)
-        problem = assemble(request, has_answer=settings.start is not None)
+        sizes = None if settings.sizes is None else read_sizes(settings.sizes, hints_of(request))
+        problem = assemble(request, has_answer=settings.start is not None, tell=console.aside)
         for path in settings.output:
             writing.require_solution_file(path, problem.network)
         for path in settings.parts:
@@ -55,17 +63,23 @@ def solve_file(request: Request, settings: Settings, console: Console) -> int:
         explanation = {"explanation": str(solution.explain())} if settings.explain else {}
     if console.was_interrupted:
         console.note("Stopped early. This is the best answer so far.")
-    console.text("\n\n".join([*_weight_lines(solution), str(solution), *explanation.values()]))
-    code = _write_files(solution, settings, console)
+    plan = Takeoff(solution, sizes)
+    bill, is_map = bill_of(plan), isinstance(solution.network.origin, Map)
+    summary = summary_text(solution, bill, lists_edges=not is_map)
+    console.text("\n\n".join([*_weight_lines(solution), summary, *explanation.values()]))
+    for note in bill.notes:
+        console.note(note)
+    code = _write_files(plan, settings, console)
     if console.wants_json:
         outcome = {"status": code.name.lower(), "interrupted": console.was_interrupted}
-        console.result(outcome | solution_to_json(solution) | _weight_terms(solution) | explanation)
+        further = _weight_terms(solution) | {"quantities": _as_json(bill)} | explanation
+        console.result(outcome | solution_to_json(solution) | further)
     return code
 
 
 def check_file(request: Request, answer_file: str, console: Console) -> int:
     with _reading(request, None, console):
-        problem = assemble(request, has_answer=True)
+        problem = assemble(request, has_answer=True, tell=console.aside)
         answer = read_answer(answer_file, problem.network, _answer_hints(request))
     with _own_code_watched(request):
         if isinstance(problem, Rootless | Budgeted):
@@ -113,16 +127,16 @@ def _solved(
         return unrooted_or_stop(problem.network, problem.spec_at, run)
 
 
-def _write_files(solution: Solution[Any], settings: Settings, console: Console) -> Exit:
+def _write_files(plan: Takeoff, settings: Settings, console: Console) -> Exit:
     """Ctrl-C gives up the files that are left, but not the answer."""
     paths, done = settings.files, 0
-    writers = [writing.write_solution] * len(settings.output)
+    writers = [writing.write_answer] * len(settings.output)
     writers += [writing.write_parts] * len(settings.parts)
     writers += [writing.write_picture] * len(settings.plot)
     try:
         for path, write in zip(paths, writers, strict=True):
             with busy_line(f"writing {path}", settings.progress, console):
-                write(path, solution)
+                write(path, plan)
                 done += 1
     except KeyboardInterrupt:
         console.was_interrupted = True
@@ -130,6 +144,11 @@ def _write_files(solution: Solution[Any], settings: Settings, console: Console) 
         return Exit.SOLVED
     console.note(f"Stopped before writing {', '.join(paths[done:])}.")
     return Exit.INTERRUPTED
+
+
+def _as_json(bill: Quantities[Any]) -> dict[str, Any]:
+    parts = [vars(part) | {"sources": list(map(label_text, part.sources))} for part in bill.parts]
+    return asdict(replace(bill, parts=())) | {"parts": parts}
 
 
 def _weight_at(network: Network[Any], cost: float) -> float | None:
@@ -142,7 +161,7 @@ def _weight_terms(solution: Solution[Any]) -> dict[str, Any]:
     network = solution.network
     if (weight := _weight_at(network, solution.cost)) is None:
         return {}
-    roles = roles_in(without_prices(solution.spec.expression))
+    roles = roles_in(solution.spec.expression)
     kept = {*roles.terminals, *roles.supplies, *roles.demands} - solution.unserved
     kept.update(end for u, v, _ in solution.edges for end in (u, v))
     return {
@@ -184,7 +203,8 @@ def _own_code_watched(request: Request) -> AbstractContextManager[None]:
 
 
 def _require_inputs_kept(request: Request, settings: Settings) -> None:
-    inputs = [file_and_sheet(path)[0] for path in (request.file, *request.tables())]
+    given = filter(None, (request.file, *request.tables(), settings.sizes))
+    inputs = [file_and_sheet(path)[0] for path in given if not survives_a_plan(path)]
     for path in set(map(os.path.abspath, settings.parts)) & set(
         map(os.path.abspath, settings.output)
     ):

@@ -12,6 +12,8 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from enum import IntEnum
 from typing import Any, TextIO
 
+from dcdsl.model.messages import printable
+
 
 class Exit(IntEnum):
     SOLVED = 0
@@ -41,6 +43,7 @@ class Console:
         self.lost_output: str | None = None
         """Why stdout could not be written."""
         self._stdout: TextIO = sys.stdout
+        self._said: set[str] = set()
 
     def take_over_process(self) -> None:
         """Keep C code, child processes and exit handlers off stdout too."""
@@ -72,19 +75,26 @@ class Console:
             yield
 
     def note(self, message: str) -> None:
-        self.clear_line()
-        print(f"Note: {message}", file=sys.stderr)
+        self.aside(f"Note: {message}")
+
+    def aside(self, message: str) -> None:
+        """Print on stderr, and once only."""
+        if message not in self._said:
+            self._said.add(message)
+            self.clear_line()
+            print(_harmless(message), file=sys.stderr)
 
     def text(self, message: str) -> None:
         if not self.wants_json:
-            self._print(message)
+            self._print(_harmless(message))
 
     def result(self, document: Mapping[str, Any]) -> None:
         if self.wants_json:
             self._print(json.dumps(document))
 
     def fail(self, code: Exit, message: str) -> int:
-        print(f"{'Infeasible' if code is Exit.INFEASIBLE else 'Error'}: {message}", file=sys.stderr)
+        opening = "Infeasible" if code is Exit.INFEASIBLE else "Error"
+        print(f"{opening}: {_harmless(message)}", file=sys.stderr)
         self.result({"status": code.name.lower(), "error": message})
         return code
 
@@ -95,3 +105,7 @@ class Console:
             if not isinstance(error, BrokenPipeError):  # which `| head` means to cause
                 self.lost_output = f"Cannot write to stdout: {error.strerror}."
             os.dup2(os.open(os.devnull, os.O_WRONLY), self._stdout.fileno())
+
+
+def _harmless(message: str) -> str:
+    return "\n".join(map(printable, message.split("\n")))

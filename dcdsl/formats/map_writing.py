@@ -32,8 +32,8 @@ from dcdsl.formats.storage import (
 from dcdsl.maps.frames import frame_of
 from dcdsl.maps.geojson import geojson_of
 from dcdsl.maps.layers import Layer
-from dcdsl.maps.plans import LINE_COLUMNS, plan_lines, plan_nodes, plan_sites, plan_unserved
-from dcdsl.model.solution import Solution
+from dcdsl.reports.layers import line_frames, lines_and_unserved, node_layer, site_layer
+from dcdsl.reports.takeoff import Takeoff
 from dcdsl.spec.values import shortened
 from dcdsl.tables.notes import note, optional_module
 from dcdsl.tables.values import number_in
@@ -76,23 +76,23 @@ def require_map_file(path: FilePath, plan_has_system: bool, layers: Sequence[str
         geopackages.require_free(name_of(path), layers)
 
 
-def write_plan(path: FilePath, plan: Solution[Any]) -> None:
+def write_plan(path: FilePath, plan: Takeoff) -> None:
     if (suffix := suffix_of(path)) == ".geojson":
-        return _write_geojson(path, plan_lines(plan).followed_by(plan_unserved(plan)))
-    layers = {"lines": frame_of(plan_lines(plan), LINE_COLUMNS)}
+        return _write_geojson(path, lines_and_unserved(plan))
+    layers = line_frames(plan, with_runs=suffix == ".gpkg" and bool(plan.flows))
     if suffix in (".gpkg", ".zip"):
-        layers |= _site_layers(plan_sites(plan))
-    elif plan.unserved:
+        layers |= _site_layers(site_layer(plan))
+    elif plan.solution.unserved:
         note(f"{name_of(path)} holds the lines only. --parts or a .gpkg file lists the unserved.")
     return write_layers(path, layers)
 
 
-def write_nodes(path: FilePath, plan: Solution[Any]) -> None:
-    nodes = plan_nodes(plan)
+def write_nodes(path: FilePath, plan: Takeoff) -> None:
+    nodes = node_layer(plan)
     if (suffix := suffix_of(path)) == ".geojson":
         return _write_geojson(path, nodes)
     if suffix != ".gpkg" and not nodes.is_area.all():
-        nodes = plan_nodes(plan, areas=False)  # one layer has one kind of shape
+        nodes = node_layer(plan, areas=False)  # one layer has one kind of shape
     return write_layers(path, _site_layers(nodes))
 
 

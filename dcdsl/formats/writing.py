@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from dcdsl.errors import InputError
@@ -19,13 +20,16 @@ from dcdsl.maps.networks import is_lonlat, require_places, system_of
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.model.solution import Solution
+from dcdsl.reports.page import leaflet_file, page_of
+from dcdsl.reports.sheets import sheets_of
+from dcdsl.reports.takeoff import SizeRows, Takeoff
 from dcdsl.tables import limits
 from dcdsl.tables.labels import label_text
-from dcdsl.tables.node_states import NodeStates, checked_solution, solution_rows
+from dcdsl.tables.node_states import checked_solution, solution_rows
 from dcdsl.tables.notes import note, optional_module
 
 _PARTS_SUFFIXES = (".csv", ".tsv", ".xlsx", *MAP_SUFFIXES)
-_SOLUTION_SUFFIXES = (*_PARTS_SUFFIXES, ".json", ".sol")
+_SOLUTION_SUFFIXES = (*_PARTS_SUFFIXES, ".json", ".sol", ".html")
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
@@ -64,11 +68,14 @@ def write_problem(path: FilePath, problem: Problem[Any]) -> None:
         )
 
 
-def write_solution(path: FilePath, solution: Solution[Any]) -> None:
-    """Store a solution as .csv, .tsv, .xlsx, .json, PACE's .sol, or a map.
+def write_solution(
+    path: FilePath, solution: Solution[Any], *, sizes: SizeRows | None = None
+) -> None:
+    """Store a solution as .csv, .tsv, .xlsx, .json, PACE's .sol, a map, or a page to explore.
 
     A map is .geojson or, with `dcdsl[geo]`, .gpkg, .shp, .zip (of shapefiles), .fgb, .gml or .kml.
-    Its lines are those of `to_geopandas`, and a GeoPackage has the sites in further layers.
+    Its lines are those of `to_geopandas`, and a GeoPackage has the runs and sites too.
+    A page is .html, and needs `dcdsl[page]`. `sizes` is as for `quantities`.
     The file is written whole or not at all, and gzipped if its name ends in .gz.
 
     Examples
@@ -80,18 +87,29 @@ def write_solution(path: FilePath, solution: Solution[Any]) -> None:
     >>> path.read_text().split()
     ['edge_id,from,to,cost', '0,a,b,4']
     """
-    suffix = _checked_suffix(path, _SOLUTION_SUFFIXES)
-    if suffix in MAP_SUFFIXES:
-        write_plan(path, checked_solution(solution))
+    if (suffix := _checked_suffix(path, _SOLUTION_SUFFIXES)) in (*MAP_SUFFIXES, ".html", ".xlsx"):
+        return write_answer(path, Takeoff(solution, sizes))
+    if sizes is not None:
+        raise InputError(f"{name_of(path)} cannot hold sizes. Write a map, .xlsx or .html.")
+    return write_whole(path, _solution_bytes(checked_solution(solution), suffix))
+
+
+def write_answer(path: FilePath, plan: Takeoff) -> None:
+    if (suffix := _checked_suffix(path, _SOLUTION_SUFFIXES)) in MAP_SUFFIXES:
+        write_plan(path, plan)
+    elif suffix == ".html":
+        write_whole(path, page_of(plan, Path(name_of(path).removesuffix(".gz")).stem).encode())
+    elif suffix == ".xlsx":
+        write_whole(path, workbook_bytes(sheets_of(plan)))
     else:
-        write_whole(path, _solution_bytes(checked_solution(solution), suffix))
+        write_whole(path, _solution_bytes(plan.solution, suffix))
 
 
-def write_picture(path: FilePath, solution: Solution[Any]) -> None:
+def write_picture(path: FilePath, plan: Takeoff) -> None:
     from dcdsl.reports.pictures.plot import plot
 
     file = io.BytesIO()
-    plot(solution).savefig(file, format=_checked_suffix(path, _PICTURE_SUFFIXES)[1:])
+    plot(plan.solution).savefig(file, format=_checked_suffix(path, _PICTURE_SUFFIXES)[1:])
     write_whole(path, file.getvalue())
 
 
@@ -102,6 +120,8 @@ def require_solution_file(path: FilePath, network: Network[Any]) -> None:
     if suffix == ".xlsx":
         optional_module("openpyxl", "excel")
         require_storable(map(label_text, network.nodes))
+    elif suffix == ".html":
+        leaflet_file("leaflet.js")
     elif suffix == ".sol":
         require_one_word_labels(network)
     elif suffix in MAP_SUFFIXES:
@@ -109,15 +129,13 @@ def require_solution_file(path: FilePath, network: Network[Any]) -> None:
         _require_map(path, network, ends)
 
 
-def write_parts(path: FilePath, solution: Solution[Any]) -> None:
+def write_parts(path: FilePath, plan: Takeoff) -> None:
     """List every node with its part, and whether it is served."""
     if (suffix := _checked_suffix(path, _PARTS_SUFFIXES)) in MAP_SUFFIXES:
-        return write_nodes(path, solution)
-    states = NodeStates(solution)
-    rows: list[list[Any]] = [list(states.columns)]
-    for node in solution.network.nodes:
-        label, part, served, *paid = states.of(node).values()
-        rows.append([label, part, "true" if served else "false", *paid])
+        return write_nodes(path, plan)
+    columns = plan.states(plan.network.nodes)
+    columns["served"] = ["true" if is_served else "false" for is_served in columns["served"]]
+    rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
     return write_whole(path, _rows_bytes(rows, suffix))
 
 

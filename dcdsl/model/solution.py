@@ -181,6 +181,12 @@ class Solution(Generic[N_co]):
         )
         return f"<Solution of {edges}: {claims}>"
 
+    def _repr_html_(self) -> str:
+        """A notebook shows the quantities. This is the one import that points up the layers."""
+        from dcdsl.reports.summary import summary_html
+
+        return summary_html(self)
+
     def __str__(self) -> str:
         ends = {end for u, v, _ in self.edges for end in (u, v)}
         trees = len(ends) - len(self.edges)
@@ -197,9 +203,6 @@ class Solution(Generic[N_co]):
             unserved = counted(len(self.unserved), "node")
             summary += f"\n{unserved} unserved, for {shown(self.penalty)} of that cost: {names}"
         return f"{summary}\n  {rows}" if rows else summary
-
-    def _quality(self) -> str:
-        return self.quality
 
     @property
     def quality(self) -> str:

@@ -44,6 +44,9 @@ USUAL_NAMES = {
     "root": f"root | {_NODE}",
     "quota": "quota atleast k",
     "at_least": "atleast k",
+    "size": "size dn diameter | name type",
+    "capacity": "capacity maxflow | flow",
+    "unit_cost": f"unitcost costperlength costperm costpermetre costpermeter | {_COST}",
 }
 """By role. The names after a | count only where none before it is found."""
 
@@ -52,7 +55,7 @@ ANSWER_COLUMNS = ("edge_id", "from", "to", "cost")
 IDENTIFIERS = ("", "id", "edgeid", "index", "key", "name")
 """Numbers under such a title are no costs."""
 NUMBER_ROLES = frozenset(USUAL_NAMES).difference(
-    ("from", "to", "existing", "chosen", "unserved", "node", "group", "root")
+    ("from", "to", "existing", "chosen", "unserved", "node", "group", "root", "size")
 )
 
 _TIERS = {role: [t.split() for t in names.split("|")] for role, names in USUAL_NAMES.items()}

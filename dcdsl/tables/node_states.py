@@ -1,17 +1,14 @@
-"""What a solution makes of each node: its part, whether it is served, and what is paid for it."""
+"""A solution as rows: its edges, and the price of each node that it leaves unserved."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
-from functools import cached_property
 from itertools import compress
 from typing import Any
 
 from dcdsl.errors import InputError
 from dcdsl.model.prices import price_lists
-from dcdsl.model.roles import nodes_in_use, roles_in
 from dcdsl.model.solution import Solution
-from dcdsl.spec import syntax
 from dcdsl.tables.labels import label_text
 
 
@@ -23,55 +20,25 @@ def checked_solution(solution: Any) -> Solution[Any]:
     return solution
 
 
-class NodeStates:
-    def __init__(self, solution: Solution[Any]) -> None:
-        self._solution, expression = solution, solution.spec.expression
-        rules = syntax.rules_in(syntax.without_prices(expression))
-        self.has_districts = any(isinstance(r, syntax.MinWeight | syntax.MinSize) for r in rules)
-        self.columns = ("node", "part", "served", "penalty")[
-            : 3 + bool(syntax.priced_rules(expression))
-        ]
+def prices_paid(solution: Solution[Any]) -> dict[Hashable, float]:
+    """Give the price of each unserved node, in the order of the network."""
+    network = solution.network
+    if not solution.unserved:
+        return {}
+    from dcdsl.verify.check import Partition, with_existing_edges
+    from dcdsl.verify.penalty import least_penalty
 
-    def of(self, node: Hashable) -> dict[str, Any]:
-        values = label_text(node), self.part[node], node in self.served, self.paid.get(node, 0)
-        return dict(zip(self.columns, values, strict=False))
-
-    @cached_property
-    def part(self) -> dict[Hashable, int]:
-        """The place of each node's part among `components`."""
-        return {node: at for at, part in enumerate(self._solution.components) for node in part}
-
-    @cached_property
-    def served(self) -> set[Hashable]:
-        """Those that the plan reaches or that need no edge, such as supplies, if not let off."""
-        solution = self._solution
-        nodes = set(solution.network.nodes) if self.has_districts else nodes_in_use(solution)
-        return nodes.union(roles_in(solution.spec.expression).supplies) - solution.unserved
-
-    @cached_property
-    def paid(self) -> dict[Hashable, float]:
-        """For each unserved node, in the order of the network."""
-        solution, network = self._solution, self._solution.network
-        if not solution.unserved:
-            return {}
-        from dcdsl.verify.check import Partition, with_existing_edges
-        from dcdsl.verify.penalty import least_penalty
-
-        lists = price_lists(network, solution.spec.expression)
-        masks: Any = [
-            [network.nodes[n] in solution.unserved for n in p.nodes.tolist()] for p in lists
-        ]
-        if len(lists) > 1:  # a node may be let off one rule and not another
-            edges = with_existing_edges(network, network.positions(solution.edge_ids))
-            parts = Partition(network, edges, lists)
-            masks = least_penalty(parts, solution.spec.expression, lists).let_off
-        paid: dict[int, Any] = {}
-        for listed, mask in zip(lists, masks, strict=True):
-            for node, price in compress(
-                zip(listed.nodes.tolist(), listed.given, strict=True), mask
-            ):
-                paid[node] = paid.get(node, 0) + (price if isinstance(price, int) else float(price))
-        return {network.nodes[node]: paid[node] for node in sorted(paid)}
+    lists = price_lists(network, solution.spec.expression)
+    masks: Any = [[network.nodes[n] in solution.unserved for n in p.nodes.tolist()] for p in lists]
+    if len(lists) > 1:  # a node may be let off one rule and not another
+        edges = with_existing_edges(network, network.positions(solution.edge_ids))
+        parts = Partition(network, edges, lists)
+        masks = least_penalty(parts, solution.spec.expression, lists).let_off
+    paid: dict[int, Any] = {}
+    for listed, mask in zip(lists, masks, strict=True):
+        for node, price in compress(zip(listed.nodes.tolist(), listed.given, strict=True), mask):
+            paid[node] = paid.get(node, 0) + (price if isinstance(price, int) else float(price))
+    return {network.nodes[node]: paid[node] for node in sorted(paid)}
 
 
 def solution_rows(solution: Solution[Any]) -> list[list[Any]]:
@@ -87,6 +54,6 @@ def solution_rows(solution: Solution[Any]) -> list[list[Any]]:
         rows = [[*row, ""] for row in rows]
         gap = [""] * (len(header) - 4)
         header.append("unserved")
-        paid = NodeStates(solution).paid.items()
+        paid = prices_paid(solution).items()
         rows += [["", "", "", price, *gap, label_text(node)] for node, price in paid]
     return [header, *rows]

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from dcdsl import (
     InputError,
     Network,
+    budget_tree,
     charge,
     connect,
     each,
@@ -162,3 +163,70 @@ def test_the_many_branches_of_one_node_get_room():
     arms = [row for arm in range(1, 41) for row in ((0, arm, 1), (arm, -arm, 1))]
     points = laid_out(Network.from_edges(arms).graph, None)
     assert np.sort(np.hypot(*(points[:, None] - points).T))[:, 1].min() > 0.7
+
+
+def two_houses():
+    houses = collection(square(20, 2, 20, name="in"), square(220, -40, 20, name="out"))
+    return read_map(
+        collection(street((0, 0), (300, 0)), site("plant", 0, 0)), houses, service_lines=30
+    )[0]
+
+
+def test_lines_are_wider_where_they_carry_more():
+    network = Network.from_edges([(0, 1, 1), (1, 2, 1), (2, 3, 1)])
+    chosen = drawn(plot(solve(network, charge({0: 9, 1: -5, 2: -3, 3: -1}) >= 0)))["chosen"]
+    first, second, third = chosen.get_linewidths()
+    assert first > second > third
+
+
+def test_a_scale_bar_has_the_length_that_it_states():
+    ferry = {"type": "LineString", "coordinates": [[10, 60], [10.2, 60]]}
+    for network, label, width in ((two_houses(), "50 m", 50), (from_geojson(ferry), "2 km", 0.036)):
+        [bar] = plot(network).axes[0].artists
+        assert bar.txt_label.get_text() == label
+        assert bar.size_bar.get_children()[0].get_width() == pytest.approx(width, rel=0.01)
+    assert not plot(Network.from_edges(ROWS)).axes[0].artists
+
+
+def test_a_budget_shows_who_is_reached():
+    items = drawn(plot(budget_tree(two_houses(), {"in": 1, "out": 1}, budget=35, root="plant")))
+    [reached], [left] = (items[f"{role} area"].get_paths() for role in ("weight", "not reached"))
+    assert reached.vertices[:, 0].max() < utm(100, 0)[0] < left.vertices[:, 0].min()
+
+
+def test_the_areas_beside_a_corridor_stay_plain():
+    network, areas = read_map(collection(*(square(10 * n, 0, 10) for n in range(6))))
+    corridor = solve(network, connect(list(areas)[1:3]))
+    faces = drawn(plot(corridor))["area"].get_facecolors().tolist()
+    assert [faces.index(face) for face in faces] == [0, 1, 1, 0, 0, 0]
+
+
+@pytest.mark.parametrize("shape", [(1, 2), (2, 1), (2, 3)])
+def test_each_panel_keeps_its_legend_to_itself(shape):
+    solution = solve(two_houses(), each(["in", "out"]).reaches_any(["plant"]).or_pay(99))
+    figure = Figure((9, 6))
+    for ax in figure.subplots(*shape).flat:
+        plot(solution, ax=ax)
+    figure.savefig(io.BytesIO(), format="png")
+    for ax in figure.axes:
+        room = ax.bbox.padded(1)
+        assert all(
+            room.contains(*corner) for corner in ax.get_legend().get_window_extent().corners()
+        )
+
+
+def test_a_crowded_town_gets_a_closer_view():
+    houses = [site(f"h{n}", 5 * (n % 40), 5 * (n // 40)) for n in range(1200)]
+    network, sites = read_map(collection(*houses, site("plant", 9000, 0)))
+    solution = solve(network, each(set(sites) - {"plant"}).reaches_any(["plant"]), effort=0)
+    whole, closer = (np.ptp(ax.get_xlim()) for ax in plot(solution).axes)
+    assert closer < 500 and whole > 9000
+
+
+def test_a_curve_shows_weight_against_budget():
+    network, weights = Network.from_edges(ROWS), {"mill": 5, "farm": 2}
+    points = [budget_tree(network, weights, budget=cost, root="plant") for cost in (7, 0, 4)]
+    reached, bound = (line.get_xydata().tolist() for line in plot(points).axes[0].lines)
+    assert reached == bound == [[0, 0], [4, 5], [7, 7]]
+    with pytest.raises(InputError, match="budget_curve"):
+        plot([solve(network, connect(["mill"]))])

@@ -16,23 +16,25 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
 from matplotlib.path import Path
 
 from dcdsl.kernels.arrays import Mask
-from dcdsl.maps.networks import sites_of
-from dcdsl.maps.tables import Map
-from dcdsl.model.budget_solution import BudgetSolution
+from dcdsl.maps.networks import is_of_areas
+from dcdsl.maps.tables import Kind, Map
 from dcdsl.model.geometry import Points
-from dcdsl.model.messages import counted, shown
+from dcdsl.model.messages import counted, printable, shown
 from dcdsl.model.network import Network
-from dcdsl.model.roles import roles_in
-from dcdsl.model.solution import Solution
-from dcdsl.reports.pictures.names import LITERAL, printable, write_names
-from dcdsl.reports.pictures.scene import Scene, scene_of
+from dcdsl.model.solution import BudgetSolution, Solution
+from dcdsl.reports.bill import figure
+from dcdsl.reports.pictures import looks
+from dcdsl.reports.pictures.margins import add_margins
+from dcdsl.reports.pictures.names import LITERAL, write_names
+from dcdsl.reports.pictures.scene import Scene, close_up, scene_of
+from dcdsl.reports.summary import outwards
+from dcdsl.reports.takeoff import Takeoff
+from dcdsl.spec.syntax import roles_in
 
-_TREE_COLOURS = ("#1f5fa8", "#9c4fb0", "#0e9aa7", "#8a5a2b", "#d6568f", "#5a6b1f", "#4b3f99")
-_UNUSED, _EXISTING, _OUT_OF_SERVICE = "#c9cdd2", "#4d5258", "#d62728"
 _NAME_ALL_UP_TO = 80
 _MOST_NAMED_ROLES = 25
 _MOST_NAMED_IN_EXCERPT = 200
@@ -51,10 +53,11 @@ class _Marker(NamedTuple):
 
 _MARKERS = (
     _Marker("weights", "weight", "o", "#e6b422", 0.9),
-    _Marker("unserved", "unserved", "X", "#7d838a", 0.9),
+    _Marker("unreached", "not reached", "o", "#b4b9bf", 0.6),
+    _Marker("unserved", "unserved", "X", looks.UNSERVED, 0.9),
     _Marker("members", "group member", "D", "#f08a24", 0.7),
-    _Marker("demands", "demand", "o", "#e4572e", 0.9),
-    _Marker("supplies", "supply", "^", "#1a9850", 1.9),
+    _Marker("demands", "demand", "o", looks.CUSTOMER, 0.9),
+    _Marker("supplies", "supply", "^", looks.SOURCE, 1.9),
     _Marker("terminals", "terminal", "s", "#22262b", 0.8),
     _Marker("roots", "root", "*", "#c1121f", 4.0),
 )
@@ -77,159 +80,169 @@ def draw(
     title: str | None,
     ax: Axes | None,
 ) -> Figure:
-    whole = network.whole
-    scene = scene_of(whole, solution, named or ())
-    ax = ax or _new_axes(scene)
-    count = int((is_shown := scene.shows_node).sum())
+    scene = scene_of(network.whole, solution, named or ())
+    plan = None if solution is None else Takeoff(solution)
+    views = [(scene, _title(network, solution) if title is None else title)]
+    if plan and ax is None:
+        customers = [network.index[node] for node in plan.needs.loads if node in plan.served]
+        if closer := close_up(scene, customers):
+            views.append((closer, "The framed part, enlarged"))
+    axes = [ax] if ax else _new_axes([view for view, _ in views])
+    for panel, (view, words) in zip(axes, views, strict=True):
+        _draw_view(panel, network, view, plan, named, words)
+    for low, high in (view.corners for view, _ in views[1:]):
+        axes[0].add_patch(Rectangle(low, *(high - low), fill=False, linewidth=0.8, zorder=6))
+    return axes[0].figure.figure
+
+
+def draw_curve(points: Sequence[BudgetSolution[Any]], title: str | None, ax: Axes | None) -> Figure:
+    ax = ax or _NotebookFigure((7, 4.5), dpi=150, layout="constrained").add_subplot()
+    budgets, weights, bounds = np.array(
+        [(p.budget, p.weight, p.weight_bound) for p in points], float
+    ).T
+    # Between two budgets, only the weight of the smaller is known to be within reach.
+    ax.plot(budgets, weights, "o-", drawstyle="steps-post", color=looks.TREES[0], label="best plan")
+    ax.plot(budgets, bounds, "_", markersize=12, color=looks.CUSTOMER, label="no plan reaches more")
+    ax.set(xlabel="Budget", ylabel="Weight reached", ylim=(0, None))
+    ax.set_title(printable("What each budget reaches" if title is None else title), **LITERAL)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(lambda value, _: shown(value))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False, loc="lower right")
+    return ax.figure.figure
+
+
+def _draw_view(
+    ax: Axes,
+    network: Network[Any],
+    scene: Scene,
+    plan: Takeoff | None,
+    named: Sequence[int] | None,
+    title: str,
+) -> None:
+    whole, count = network.whole, int(scene.shows_node.sum())
     # Lines shrink as the room for each node does.
     scale = min(1.0, max(0.25, (40 / max(count, 1)) ** 0.22))
-    roles = _roles_to_mark(scene, solution)
-    colours, shapes = _colours(solution) if solution else {}, scene.shapes
-    legend = _draw_edges(ax, network, scene, solution, colours, scale)
-    if count <= 300 and not whole.leaves:
-        x, y = scene.points[is_shown].T
+    roles = _roles_to_mark(scene, plan) if plan else {}
+    colours = looks.colours(plan) if plan else np.full(len(whole.nodes), looks.PLAIN)
+    legend = _draw_edges(ax, network, scene, plan, colours, scale)
+    if count <= 300 and not whole.leaves and not is_of_areas(whole):
+        x, y = scene.points[scene.shows_node].T
         ax.scatter(x, y, 16 * scale**2, c="#8d939a", linewidths=0, zorder=4)
-    if shapes:
-        legend += _draw_areas(ax, scene, shapes, roles, colours)
+    legend += _draw_areas(ax, scene, roles, colours)
     crowd = sum(map(len, roles.values()))
     for marker in _MARKERS:
         if amounts := roles.get(marker.role):
             legend.append(_draw_role(ax, marker, amounts, scene.points, whole.index, crowd))
-    _frame(ax, scene, 0.07 if count <= _NAME_ALL_UP_TO else 0.02)
-    ax.set_title(printable(_title(network, solution) if title is None else title), **LITERAL)
-    if legend:
-        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 6}
-        ax.legend(handles=legend, frameon=False, fontsize=9, columnspacing=1.2, **below)
-    wanted = _worth_naming(scene, roles, solution) if named is None else named
+    add_margins(ax, scene, 0.07 if count <= _NAME_ALL_UP_TO else 0.02, title, legend)
+    wanted = (
+        _worth_naming(scene, roles, plan.solution if plan else None) if named is None else named
+    )
     write_names(ax, scene, wanted, may_skip=named is None)
-    return ax.figure.figure
 
 
-def _new_axes(scene: Scene) -> Axes:
-    width, height = np.ptp(scene.corners, axis=0)
-    tallness = min(max(scene.stretch * height / width if width else 1, 0.3), 1.25)
-    inches = 8 if scene.shows_node.sum() <= 300 else 10
-    size = inches, inches * tallness + 0.8
-    return _NotebookFigure(size, dpi=150, layout="constrained", facecolor="white").add_subplot()
+def _new_axes(scenes: Sequence[Scene]) -> list[Axes]:
+    count = scenes[0].shows_node.sum()
+    inches, heights = 8 if count <= 300 else 10 if count <= 5000 else 13, []
+    for scene in scenes:
+        width, height = np.ptp(scene.corners, axis=0)
+        tallness = scene.stretch * height / width if width else 1
+        heights.append(1 + inches * min(max(tallness, 0.3), 1.25 if len(scenes) == 1 else 0.9))
+    paper = _NotebookFigure(
+        (inches, sum(heights)), dpi=150, layout="constrained", facecolor="white"
+    )
+    return list(paper.subplots(len(scenes), squeeze=False, height_ratios=heights)[:, 0])
 
 
-def _frame(ax: Axes, scene: Scene, margin: float) -> None:
-    ax.ignore_existing_data_limits = scene.is_cropped
-    ax.update_datalim(scene.corners)
-    ax.margins(0 if scene.is_cropped else margin)
-    ax.autoscale_view()
-    ax.set_aspect(scene.stretch, adjustable="datalim")
-    ax.set_axis_off()
-
-
-def _roles_to_mark(scene: Scene, solution: Solution[Any] | None) -> _Roles:
-    if solution is None:
-        return {}
+def _roles_to_mark(scene: Scene, plan: Takeoff) -> _Roles:
+    solution, index, is_shown = plan.solution, scene.network.index, scene.shows_node
     roles = roles_in(solution.spec.expression)._asdict()
-    index, is_shown, unserved = scene.network.index, scene.shows_node, solution.unserved
-    marked = {
-        role: {n: amount for n, amount in held.items() if is_shown[index[n]] and n not in unserved}
-        for role, held in roles.items()
+    let_off = sorted(solution.unserved, key=index.__getitem__)
+    left_out = {"unserved": {node: roles["demands"].get(node, 1) for node in let_off}}
+    sought = {**roles["members"], **roles["weights"]} if roles["roots"] else {}
+    missed = {
+        n: w for n, w in sought.items() if n not in plan.served and n not in solution.unserved
     }
-    let_off = sorted((node for node in unserved if is_shown[index[node]]), key=index.__getitem__)
-    return marked | {"unserved": {node: roles["demands"].get(node, 1) for node in let_off}}
+    left_out["unreached"] = {} if is_of_areas(scene.network) else missed
+    gone = solution.unserved.union(missed)
+    kept = {role: {n: w for n, w in held.items() if n not in gone} for role, held in roles.items()}
+    return {
+        role: {n: amount for n, amount in held.items() if is_shown[index[n]] or scene.is_as_read}
+        for role, held in (kept | left_out).items()
+    }
 
 
 def _draw_edges(
-    ax: Axes,
-    network: Network[Any],
-    scene: Scene,
-    solution: Solution[Any] | None,
-    colours: Mapping[Hashable, str],
-    scale: float,
+    ax: Axes, network: Network[Any], scene: Scene, plan: Takeoff | None, colours: Any, scale: float
 ) -> list[Artist]:
     whole, legend = network.whole, list[Artist]()
-    graph = whole.graph
 
     def among(edge_ids: Iterable[int]) -> Mask:
         return np.isin(whole.edge_ids, list(edge_ids))
 
-    def lines(mask: Mask, label: str, colour: str | None, width: float, style: Any = "-") -> None:
+    def lines(mask: Mask, label: str, colour: str | None, width: Any, style: Any = "-") -> None:
         if not len(positions := np.flatnonzero(mask & scene.shows_edge)):
             return
+        widths = np.broadcast_to(width, len(mask))[positions]
         drawn = LineCollection(
             scene.courses(positions),
-            colors=colour
-            or [colours[whole.nodes[node]] for node in graph.tail[positions].tolist()],
-            linewidths=width,
+            colors=colour or colours[whole.graph.tail[positions]].tolist(),
+            linewidths=widths,
             linestyles=style,
             capstyle="round" if style == "-" else "butt",
             zorder=1 + len(legend) / 10,
             label=label,
         )
-        ax.add_collection(drawn)
-        look: dict[str, Any] = {"color": colour or _TREE_COLOURS[0], "ls": style, "label": label}
-        legend.append(Line2D([], [], lw=max(width, 1.0), **look))
+        ax.add_collection(drawn, autolim=not scene.is_cropped)
+        label += ", wider with more flow" * bool(label in ("chosen", "to build") and np.ptp(widths))
+        look: dict[str, Any] = {"color": colour or looks.TREES[0], "ls": style, "label": label}
+        legend.append(Line2D([], [], lw=max(widths.mean(), 1.0), **look))
 
-    chosen, existing = among(solution.edge_ids if solution else ()), among(network.existing_ids)
-    removed = among(network.removed_ids)
-    is_service = np.isin(graph.tail, whole.leaf_nodes) & isinstance(whole.origin, Map)
-    others, new = ~(chosen | existing | removed | is_service), chosen & ~existing
+    chosen, existing = among(plan.solution.edge_ids if plan else ()), among(network.existing_ids)
+    removed, is_service = among(network.removed_ids), np.zeros(len(chosen), np.bool_)
+    if isinstance(whole.origin, Map):
+        is_service = whole.origin.edges.kind == Kind.SERVICE
+    others, new = looks.backdrop(scene) & ~(chosen | existing | removed), chosen & ~existing
     thin = 2 * scale if is_service.any() else scale
-    lines(others, "not chosen" if solution else "edge", _UNUSED if solution else "#8d939a", thin)
-    lines(existing & ~chosen, "existing", _EXISTING, 1.1 * scale)
-    lines(existing & chosen, "existing, relied on", _EXISTING, 2.6 * scale)
-    if solution:
-        width = max(3 * scale, min(2.0, 12 / math.sqrt(new.sum() + 1)))
-        lines(new & is_service, "service line", None, width / 2.5)
+    lines(others, "not chosen" if plan else "edge", looks.UNUSED if plan else "#8d939a", thin)
+    lines(existing & ~chosen, "existing", looks.EXISTING, 1.1 * scale)
+    if plan:
+        even, width = max(3 * scale, min(2.0, 12 / math.sqrt(new.sum() + 1))), np.zeros(len(new))
+        least = min(even / 2, 25 / math.sqrt(new.sum() + 1))
+        width[plan.positions] = looks.widths(plan, least, max(1.9 * even, 4), even)
+        lines(existing & chosen, "existing, relied on", looks.EXISTING, width)
+        lines(new & is_service, "service line", None, width if plan.feeder else even / 2.5)
         lines(new & ~is_service, "to build" if network.existing_ids else "chosen", None, width)
     else:
-        lines(is_service & ~removed, "service line", _UNUSED, scale)
-    lines(removed, "out of service", _OUT_OF_SERVICE, 2, (0, (1.5, 1)))
+        lines(is_service & ~removed, "service line", looks.UNUSED, scale)
+    lines(removed, "out of service", looks.ALARM, 2, (0, (1.5, 1)))
     return legend
 
 
-def _colours(solution: Solution[Any]) -> dict[Hashable, str]:
-    """Colour each node by its part, so that parts with an edge between them differ."""
-    network, sites = solution.network.whole, sites_of(solution.network)
-    areas = set(sites.labels[sites.is_area]) - network.leaves
-    parts = [part for part in solution.components if len(part) > 1 or part <= areas]
-    part_of = np.full(len(network.nodes), -1)
-    for number, part in enumerate(parts):
-        part_of[[network.index[node] for node in part]] = number
-    pairs = np.sort(np.column_stack((part_of[network.graph.tail], part_of[network.graph.head])))
-    beside: list[set[int]] = [set() for _ in parts]
-    for earlier, later in pairs[(pairs[:, 0] >= 0) & (pairs[:, 0] < pairs[:, 1])].tolist():
-        beside[later].add(earlier)
-    colours: list[str] = []
-    for number, others in enumerate(beside):
-        turn, taken = number % len(_TREE_COLOURS), [colours[other] for other in others]
-        colours.append(min(_TREE_COLOURS[turn:] + _TREE_COLOURS[:turn], key=taken.count))
-    return {node: colour for part, colour in zip(parts, colours, strict=True) for node in part}
-
-
-def _draw_areas(
-    ax: Axes,
-    scene: Scene,
-    shapes: Mapping[Hashable, Any],
-    roles: _Roles,
-    colours: Mapping[Hashable, str],
-) -> list[Artist]:
+def _draw_areas(ax: Axes, scene: Scene, roles: _Roles, colours: Any) -> list[Artist]:
     """Fill districts by their part, and footprints by their role, which then needs no marker."""
     legend: list[Artist] = []
-    left, leaves = dict(shapes), scene.network.leaves
+    network, shapes = scene.network, scene.shapes
+    left, are_districts = dict(shapes), is_of_areas(network)
+    outline = min(0.5, 12 / math.sqrt(len(shapes) + 1))
     for marker in reversed(_MARKERS):
         holders = roles.get(marker.role, {})
         is_unserved, is_found = marker.role == "unserved", marker.role in ("supplies", "roots")
-        own = {n: left.pop(n) for n in holders if n in left and (n in leaves or is_unserved)}
+        own = {n: left.pop(n) for n in holders if n in left and (is_unserved or not are_districts)}
         if own:
             face = "white" if is_unserved else to_rgba(marker.colour, 0.55)
-            look: dict[str, Any] = {"facecolor": face, "edgecolor": marker.colour, "linewidth": 0.5}
+            look: dict[str, Any] = {"facecolor": face, "edgecolor": marker.colour}
             look |= {"hatch": "////"} if is_unserved else {}
-            _fill(ax, scene, own, f"{marker.legend} area", **look)
+            _fill(ax, scene, own, f"{marker.legend} area", linewidth=outline, **look)
             if not is_found:
                 roles[marker.role] = {
                     n: size for n, size in holders.items() if n in left or n not in shapes
                 }
                 legend += [] if roles[marker.role] else [Patch(label=marker.legend, **look)]
     if left:
-        faces = [to_rgba(colours[n], 0.4) if n in colours else to_rgba("#e6e8eb") for n in left]
-        _fill(ax, scene, left, "area", facecolors=faces, edgecolors="white", linewidths=0.6)
+        own_colours = (colours[network.index[node]] for node in left)
+        faces = [to_rgba(colour, 1 if colour == looks.PLAIN else 0.4) for colour in own_colours]
+        _fill(ax, scene, left, "area", facecolors=faces, edgecolors="white", linewidths=outline)
     return legend
 
 
@@ -289,25 +302,21 @@ def _worth_naming(scene: Scene, roles: _Roles, solution: Solution[Any] | None) -
         holders = roles.get(marker.role, {})
         if is_few or len(nodes) + len(holders) <= _MOST_NAMED_ROLES:
             nodes += [network.index[label] for label in holders]
-    if isinstance(origin := network.origin, Map) and not origin.names_its_ends:
-        sites = set(origin.sites.labels)
-        shown_nodes = [node for node in shown_nodes if network.nodes[node] in sites]
-    return list(dict.fromkeys([*nodes, *(shown_nodes if is_few else ())]))
+    others = (node for node in shown_nodes if is_few and scene.has_name(network.nodes[node]))
+    return [node for node in dict.fromkeys([*nodes, *others]) if scene.shows_node[node]]
 
 
 def _title(network: Network[Any], solution: Solution[Any] | None) -> str:
     if solution is None:
         return f"{counted(len(network.nodes), 'node')}, {counted(len(network.edge_ids), 'edge')}"
-    cost = _rounded(solution.cost)
+    cost = figure(solution.cost)
     if isinstance(solution, BudgetSolution):
-        most = "the most" if solution.optimal else f"of at most {_rounded(solution.weight_bound)}"
-        return f"Cost {cost}, weight {_rounded(solution.weight)}, {most} within the budget"
+        bound = outwards(solution.weight_bound, math.ceil)
+        most = "the most" if solution.optimal else f"of at most {bound}"
+        return f"Cost {cost}, weight {figure(solution.weight)}, {most} within the budget"
     proof = "proved optimal" if solution.optimal else f"gap to the lower bound {solution.gap:.1%}"
     if solution.unserved:
-        penalty = _rounded(solution.penalty)
-        proof += f"\n{len(solution.unserved):,} unserved, for {penalty} of that cost"
+        proof += (
+            f"\n{len(solution.unserved):,} unserved, for {figure(solution.penalty)} of that cost"
+        )
     return f"Cost {cost}, {proof}"
-
-
-def _rounded(amount: float) -> str:
-    return shown(amount if isinstance(amount, int) else float(f"{amount:.6g}"))

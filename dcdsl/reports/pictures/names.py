@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
 from dcdsl.model.geometry import Points
+from dcdsl.model.messages import printable
 from dcdsl.reports.pictures.scene import Scene
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -23,11 +24,6 @@ _SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (
 _MOST_ARRANGED = 300
 
 
-def printable(text: object) -> str:
-    """Spell out control characters, which no font has and SVG cannot hold."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(text))
-
-
 def write_names(ax: Axes, scene: Scene, nodes: Sequence[int], *, may_skip: bool) -> None:
     """Name the nodes in order. With `may_skip`, leave out a name that would cover another."""
     if not nodes:
@@ -39,7 +35,7 @@ def write_names(ax: Axes, scene: Scene, nodes: Sequence[int], *, may_skip: bool)
     ink = np.concatenate([paper[scene.shows_node][:2000]] * 6 + along_edges)
     taken = np.zeros((0, 4))
     for node in nodes:
-        name = printable(network.nodes[node]).replace("\n", " ")
+        name = printable(str(network.nodes[node]).replace("\n", " "))
         name = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
         half, side = np.array([0.29 * len(name) + 0.1, 0.6]) * _FONT_SIZE, 0
         offsets = _SIDES * (_GAP / np.hypot(*_SIDES.T))[:, None]

@@ -9,9 +9,9 @@ from dcdsl.errors import InputError
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.messages import missing_node
 from dcdsl.model.network import Network
-from dcdsl.model.solution import Solution
+from dcdsl.model.solution import BudgetSolution, Solution
 from dcdsl.spec.values import in_stable_order
-from dcdsl.tables.common import optional_module
+from dcdsl.tables.notes import optional_module
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def plot(
-    subject: Solution[Any] | Network[Any],
+    subject: Solution[Any] | Network[Any] | Sequence[BudgetSolution[Any]],
     *,
     coordinates: Mapping[Any, Sequence[float]] | None = None,
     labels: bool | Iterable[Hashable] | None = None,
@@ -37,7 +37,8 @@ def plot(
     Parameters
     ----------
     subject
-        A solution, or a network alone.
+        A solution, or a network alone. The solutions of `budget_curve` are drawn as their weight
+        against their budget.
     coordinates
         (x, y) by node, in place of the network's own. Nodes with none are laid out.
     labels
@@ -56,8 +57,14 @@ def plot(
     'Cost 3, proved optimal'
     """
     optional_module("matplotlib", "plot")
-    from dcdsl.reports.pictures.drawing import draw
+    from dcdsl.reports.pictures.drawing import draw, draw_curve
 
+    if isinstance(subject, Sequence):
+        if not subject or not all(isinstance(point, BudgetSolution) for point in subject):
+            raise InputError("plot takes a solution, a network, or what budget_curve returns.")
+        if coordinates is not None or labels is not None:
+            raise InputError("A curve has no nodes, so it takes no coordinates or labels.")
+        return draw_curve(sorted(subject, key=lambda point: point.budget), title, ax)
     solution = subject if isinstance(subject, Solution) else None
     network = subject.network if isinstance(subject, Solution) else as_network(subject)
     if coordinates is not None:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +14,9 @@ from dcdsl.kernels.arrays import Mask
 from dcdsl.kernels.graph import build_graph
 from dcdsl.maps.courses import Bends
 from dcdsl.maps.networks import edge_courses, is_lonlat, sites_of
+from dcdsl.maps.tables import Map
 from dcdsl.model.geometry import Points
 from dcdsl.model.network import Network
-from dcdsl.model.roles import nodes_in_use
 from dcdsl.model.solution import Solution
 from dcdsl.reports.pictures.layout import laid_out
 
@@ -28,10 +30,13 @@ _FEW, _SURROUNDED_UP_TO = 30, 3000
 """The nodes of an answer that get two of their other edges each, and that get one."""
 _MOST_STRAYS = 30
 """More unserved nodes, with no place and no edge to show, would crowd the answer out."""
-_MARGIN = 0.12
+_MARGIN = 0.06
+_CROWD = 1000
+"""So many nodes in a small part of a picture deserve a closer view."""
 
 
-class Scene(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Scene:
     """`points` is NaN for a node that is left out. `corners` frame the picture."""
 
     network: Network[Any]
@@ -51,21 +56,31 @@ class Scene(NamedTuple):
             return 1.0
         return 1 / max(math.cos(math.radians(self.corners[:, 1].mean())), 0.05)
 
-    @property
+    @cached_property
     def shows_node(self) -> Mask:
         low, high = self.corners
         return np.asarray(((self.points >= low) & (self.points <= high)).all(axis=1))
 
-    @property
+    @cached_property
+    def _sites(self) -> set[Hashable]:
+        return set(sites_of(self.network).labels)
+
+    @cached_property
     def shapes(self) -> dict[Hashable, Any]:
-        """The footprints and areas of a map. Of very many, only those in the frame."""
-        network, is_shown = self.network, self.shows_node
-        sites = sites_of(network).take(slice(None if _is_as_read(network) else 0))
-        return {
-            node: shape
-            for node, shape, is_area in zip(sites.labels, sites.shapes, sites.is_area, strict=True)
-            if is_area and (is_shown[network.index[node]] or len(sites) < 5000)
-        }
+        """The footprints and areas of a map."""
+        sites = sites_of(self.network).take(slice(None if self.is_as_read else 0))
+        return dict(zip(sites.labels[sites.is_area], sites.shapes[sites.is_area], strict=True))
+
+    @property
+    def is_as_read(self) -> bool:
+        """Tell a map from other networks, and from one that was given other coordinates since."""
+        geometry = self.network.geometry
+        return geometry is not None and isinstance(geometry.courses, Bends)
+
+    def has_name(self, node: Hashable) -> bool:
+        """On most maps a junction is merely called after its place."""
+        drawn = self.network.origin
+        return not isinstance(drawn, Map) or drawn.names_its_ends or node in self._sites
 
     def placed(self, vertices: Points) -> Points:
         if self.east_of == -math.inf:
@@ -74,7 +89,7 @@ class Scene(NamedTuple):
 
     def courses(self, positions: Any) -> Sequence[Points]:
         network = self.network
-        if _is_as_read(network):
+        if self.is_as_read:
             courses = edge_courses(network, positions)
             return [self.placed(courses.line(at)) for at in range(len(positions))]
         ends = np.column_stack((network.graph.tail[positions], network.graph.head[positions]))
@@ -90,19 +105,19 @@ def scene_of(network: Network[Any], solution: Solution[Any] | None, named: Seque
     known = None if network.geometry is None else network.geometry.points
     matters = np.zeros(count, np.bool_)
     if solution is not None:
-        matters[[network.index[n] for n in (*nodes_in_use(solution), *solution.unserved)]] = True
+        matters[[network.index[n] for n in (*solution.nodes, *solution.unserved)]] = True
         matters[list(named)] = True
     is_tangle = len(graph.tail) > _MOST_LAID_OUT or len(graph.tail) > _DENSE * count > 1200
     if solution is not None and known is None and is_tangle and matters.any():
         if len(solution.unserved) > _MOST_STRAYS and solution.edge_ids:
             matters[:] = False
-            matters[[*named, *(network.index[node] for node in nodes_in_use(solution))]] = True
+            matters[[*named, *(network.index[node] for node in solution.nodes)]] = True
         return _answer_alone(network, network.positions(solution.edge_ids), matters)
     points = laid_out(graph, known)
     scene = Scene(network, points, np.ones(len(graph.tail), np.bool_), _corners(points))
     if is_lonlat(network) and np.ptp(points[:, 0] % 360) < np.ptp(points[:, 0]) - 90:
-        scene = scene._replace(east_of=0)
-        scene = scene._replace(points=scene.placed(points), corners=_corners(scene.placed(points)))
+        scene = replace(scene, east_of=0)
+        scene = replace(scene, points=scene.placed(points), corners=_corners(scene.placed(points)))
     if solution is None or count <= _WHOLE_UP_TO or not matters.any():
         return scene
     chosen = scene.courses(network.positions(solution.edge_ids))
@@ -111,10 +126,15 @@ def scene_of(network: Network[Any], solution: Solution[Any] | None, named: Seque
     return _cropped(scene, np.concatenate([scene.points[matters], walls, *chosen]))
 
 
-def _is_as_read(network: Network[Any]) -> bool:
-    """Tell a map from other networks, and from one that was given other coordinates since."""
-    bends = network.geometry.courses if network.geometry else None
-    return isinstance(bends, Bends)
+def close_up(scene: Scene, nodes: Sequence[int]) -> Scene | None:
+    """Frame the busiest place, if most of these nodes crowd into a small part of the picture."""
+    if not scene.is_as_read or len(nodes) < _CROWD:
+        return None
+    points, unit = scene.points[list(nodes)], np.array([1, scene.stretch])
+    away = (abs(points - np.nanmedian(points, axis=0)) * unit).max(axis=1)
+    closer = _cropped(scene, points[away <= 1.5 * np.nanquantile(away, 0.7)])
+    sizes = [(np.ptp(view.corners, axis=0) * unit).max() for view in (closer, scene)]
+    return closer if sizes[0] < 0.4 * sizes[1] else None
 
 
 def _cropped(scene: Scene, answer: Points) -> Scene:
@@ -133,7 +153,7 @@ def _cropped(scene: Scene, answer: Points) -> Scene:
     # An edge that bends may come into view, and so may one beside the frame on wider axes.
     reach = np.ptp(corners, axis=0) + steps
     shows_edge = (abs(scene.points[graph.tail] - corners.mean(axis=0)) <= reach).all(axis=1)
-    return scene._replace(shows_edge=shows_edge, corners=corners, is_cropped=True)
+    return replace(scene, shows_edge=shows_edge, corners=corners, is_cropped=True)
 
 
 def _answer_alone(network: Network[Any], chosen: Any, matters: Mask) -> Scene:

@@ -1,1 +1,0 @@
-from dcdsl.model.solution import BudgetSolution as BudgetSolution

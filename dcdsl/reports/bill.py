@@ -1,0 +1,180 @@
+"""The bill of quantities as a value, and as the sentences and tables that people read."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from dcdsl.model.messages import counted, printable
+
+N = TypeVar("N", bound=Hashable)
+
+KINDS = {
+    "line": "Main lines",
+    "spur": "Lines off the street",
+    "service": "Service lines",
+    "link": "Links",
+    "edge": "Edges",
+    "existing": "Existing lines",
+}
+_WIDEST = 30
+_SIZES_FOLLOW = "The sizes were fitted to the finished plan, and had no part in choosing it."
+
+
+@dataclass(frozen=True)
+class LineTotal:
+    name: str
+    edges: int
+    length: float | None
+    cost: float | None
+
+
+@dataclass(frozen=True)
+class PartTotal(Generic[N]):
+    part: int
+    sources: tuple[N, ...]
+    customers: int
+    load: float | None
+    spare: float | None
+    length: float | None
+    longest_run: float | None
+    cost: float
+
+
+class Grid(NamedTuple):
+    """A table for people. The first column holds names, and the others numbers or None."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+    def cells(self) -> list[list[str]]:
+        body = [[printable(name), *map(figure, numbers)] for name, *numbers in self.rows]
+        return [list(map(printable, self.header)), *body]
+
+    def lines(self) -> list[str]:
+        cells = [
+            [name[:_WIDEST] + "~" * (len(name) > _WIDEST), *row] for name, *row in self.cells()
+        ]
+        first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+        return [
+            "  ".join(["", name.ljust(first), *map(str.rjust, rest, widths)]).rstrip()
+            for name, *rest in cells
+        ]
+
+    def html(self) -> str:
+        head, *body = (
+            "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+            for at, row in enumerate(self.cells())
+            for tag in ["td" if at else "th"]
+        )
+        return f"<table><caption>{self.title}</caption>{head}{''.join(body)}</table>"
+
+
+@dataclass(frozen=True, repr=False)
+class Quantities(Generic[N]):
+    """What a plan builds, costs and serves. Whatever does not apply to the problem is None.
+
+    Attributes
+    ----------
+    cost, node_cost, penalty
+        The solution's cost, and how much of it is for nodes and for prices.
+    length, length_unit
+        The length to build, without existing lines. The unit is "" where the map names none.
+    by_kind, by_size
+        A total for each kind of line and each size, with its `name`, `edges`, `length` and `cost`.
+        A size's cost comes from the table of sizes, and is no part of the solution's.
+    customers_served, customers_unserved, demand_served, demand_unserved
+        Under a quota or a budget, and in districts, the weights stand for the demand.
+    customer_noun, demand_noun
+        What those count in this problem, such as "site" and "weight".
+    parts
+        For each tree or district: its number `part`, its `sources`, its count of `customers`, their
+        `load`, the `spare` supply, the `length` and `cost` of its new lines, and its `longest_run`
+        from a source. A part that has neither a line nor a customer is left out.
+    notes
+        What to know before building by the flows and sizes.
+    """
+
+    cost: float
+    node_cost: float
+    penalty: float
+    length: float | None
+    length_unit: str
+    by_kind: tuple[LineTotal, ...]
+    by_size: tuple[LineTotal, ...]
+    customers_served: int
+    customers_unserved: int
+    demand_served: float | None
+    demand_unserved: float | None
+    customer_noun: str
+    demand_noun: str
+    parts: tuple[PartTotal[N], ...]
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<Quantities: cost {figure(self.cost)}. {printable(service(self))}>"
+
+    def __str__(self) -> str:
+        tables = (line for grid in grids(self) for line in grid.lines())
+        return "\n".join([printable(service(self)), *tables, *map(printable, remarks(self))])
+
+
+def figure(number: float | None, unit: str = "") -> str:
+    """Round as a planner would: whole numbers from 1,000 up, and four digits below."""
+    if number is None:
+        return ""
+    digits = f"{round(number):,}" if 999.95 <= abs(number) < 1e18 else f"{number:.4g}"
+    return f"{digits} {unit}".rstrip()
+
+
+def service(bill: Quantities[Any]) -> str:
+    """Say in one sentence what is built and for whom."""
+    clauses = []
+    if bill.length is not None:
+        clauses.append(f"builds {figure(bill.length, bill.length_unit or 'units')} of line")
+    if everyone := bill.customers_served + bill.customers_unserved:
+        share = f"{bill.customers_served:,} of " if bill.customers_unserved else ""
+        clauses.append(f"serves {share}{counted(everyone, bill.customer_noun)}")
+        if bill.demand_served is not None:
+            clauses[-1] += f", with a {bill.demand_noun} of {figure(bill.demand_served)}"
+        if bill.demand_served is not None and bill.demand_unserved:
+            clauses[-1] += f" out of {figure(bill.demand_served + bill.demand_unserved)}"
+    return f"The plan {' and '.join(clauses)}." if clauses else ""
+
+
+def remarks(bill: Quantities[Any]) -> list[str]:
+    return [*([_SIZES_FOLLOW] if bill.by_size else []), *bill.notes]
+
+
+def grids(bill: Quantities[Any]) -> list[Grid]:
+    """Return the tables of costs, sizes and parts, less any column that is empty."""
+    unit = f" ({bill.length_unit})" if bill.length_unit else ""
+    amounts = "Edges", f"Length{unit}", "Cost"
+    costs: list[Any] = [(KINDS[t.name], t.edges, t.length, t.cost) for t in bill.by_kind]
+    extras = ("Node costs", bill.node_cost), ("Prices paid", bill.penalty)
+    costs += [(name, None, None, cost) for name, cost in extras if cost]
+    sizes = [(t.name, t.edges, t.length, t.cost) for t in bill.by_size]
+    parts = [
+        (_name(p), p.customers, p.load, p.spare, p.length, p.longest_run, p.cost)
+        for p in sorted(bill.parts, key=lambda part: -(part.longest_run or 0))
+    ]
+    who = "Source" if any(part.sources for part in bill.parts) else "Part"
+    load = "Weight" if bill.demand_noun == "weight" else "Load"
+    customers = f"{bill.customer_noun.title()}s"
+    header = who, customers, load, "Spare", f"Length{unit}", f"Longest run{unit}", "Cost"
+    tables = Grid("Costs", ("Item", *amounts), costs), Grid("Sizes", ("Size", *amounts), sizes)
+    return [_filled(grid) for grid in (*tables, Grid("Parts", header, parts)) if grid.rows]
+
+
+def _name(part: PartTotal[Any]) -> str:
+    more = f" and {len(part.sources) - 1:,} more" * (len(part.sources) > 1)
+    return f"{part.sources[0]}{more}" if part.sources else f"part {part.part}"
+
+
+def _filled(grid: Grid) -> Grid:
+    columns = [c for c in zip(grid.header, *grid.rows, strict=True) if set(c[1:]) != {None}]
+    header, *rows = zip(*columns, strict=True)
+    return Grid(grid.title, header, rows)

@@ -1,0 +1,197 @@
+"""A plan as the layers of a map: its lines, its runs and its sites."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import shapely
+
+from dcdsl.errors import InputError
+from dcdsl.maps import networks as maps
+from dcdsl.maps.frames import frame_of
+from dcdsl.maps.geojson import geojson_of
+from dcdsl.maps.layers import Layer, layer_of
+from dcdsl.maps.tables import parts_of
+from dcdsl.model.solution import Solution
+from dcdsl.reports.flows import grouped, total
+from dcdsl.reports.takeoff import SizeRows, Takeoff
+from dcdsl.spec.syntax import roles_in
+from dcdsl.tables.columns import key_of
+from dcdsl.tables.labels import label_text
+from dcdsl.tables.notes import note
+from dcdsl.tables.values import is_blank
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+_STREET_NAMES = ("street", "streetname", "strasse", "roadname", "name", "fullname", "road", "ref")
+
+
+def to_geopandas(
+    solution: Solution[Any],
+    layer: Literal["lines", "runs", "sites"] = "lines",
+    *,
+    sizes: SizeRows | None = None,
+) -> GeoDataFrame:
+    """Return a plan as a GeoDataFrame, in the map's system. Needs `dcdsl[geo]`.
+
+    Parameters
+    ----------
+    solution
+        Its network must have places.
+    layer
+        "lines" has a row for each edge, drawn in the direction of flow. A line keeps its
+        attributes, and gains dcdsl_edge (the id), dcdsl_from, dcdsl_to, dcdsl_cost, dcdsl_len,
+        dcdsl_kind, dcdsl_part, dcdsl_flow and dcdsl_dist (from the source to its end).
+        "runs" has those lines merged from one branch to the next.
+        "sites" has the points and areas, and its dcdsl_served tells which are reached or chosen.
+    sizes
+        As for `quantities`. Lines and runs then gain dcdsl_size.
+
+    Examples
+    --------
+    >>> from dcdsl import each, from_geojson, solve
+    >>> street = {"type": "LineString", "coordinates": [[0, 0], [3, 4]]}
+    >>> plan = solve(from_geojson(street, lonlat=False), each(["3 4"]).reaches_any(["0 0"]))
+    >>> to_geopandas(plan)[["dcdsl_len", "dcdsl_flow"]].values.tolist()
+    [[5.0, 1.0]]
+    """
+    plan = Takeoff(solution, sizes)
+    if layer not in ("lines", "runs", "sites"):
+        raise InputError(f'The layer is "lines", "runs" or "sites", not {layer!r}.')
+    if layer == "sites":
+        return frame_of(site_layer(plan))
+    return line_frames(plan, with_runs=layer == "runs")[layer]
+
+
+def to_geojson(solution: Solution[Any]) -> dict[str, Any]:
+    """Return the chosen edges as a FeatureCollection with one LineString each.
+
+    Lines keep their properties, and gain those of `to_geopandas`. A Point follows for each node
+    that is left unserved. The network must have coordinates.
+
+    Examples
+    --------
+    >>> from dcdsl import connect, from_geojson, solve
+    >>> network = from_geojson({"type": "LineString", "coordinates": [[0, 0], [3, 4]]})
+    >>> to_geojson(solve(network, connect(network.nodes)))["features"][0]["geometry"]
+    {'type': 'LineString', 'coordinates': [[0.0, 0.0], [3.0, 4.0]]}
+    """
+    return geojson_of(lines_and_unserved(Takeoff(solution)))
+
+
+def lines_and_unserved(plan: Takeoff) -> Layer:
+    unserved = sorted(plan.solution.unserved, key=plan.network.index.__getitem__)
+    points = maps.node_layer(plan.network, unserved, areas=False)
+    return line_layer(plan).followed_by(points.with_columns(prefixed(plan.states(unserved))))
+
+
+def line_frames(plan: Takeoff, *, with_runs: bool) -> dict[str, GeoDataFrame]:
+    """Give the lines as a GeoDataFrame, and on request their runs as another."""
+    lines, columns = line_layer(plan), _line_columns(plan)
+    frames = {"lines": frame_of(lines, list(prefixed(columns)))}
+    return frames | {"runs": _runs(plan, lines, columns)} if with_runs else frames
+
+
+def line_layer(plan: Takeoff) -> Layer:
+    for text in plan.notes:
+        note(text)
+    lines = maps.edge_layer(plan.network, plan.positions)
+    is_turned = [
+        f.start != edge[0] for f, edge in zip(plan.flows, plan.solution.edges, strict=True)
+    ]
+    shapes = np.where(is_turned, shapely.reverse(lines.shapes), lines.shapes)
+    return replace(lines, shapes=shapes).with_columns(prefixed(_line_columns(plan)))
+
+
+def _line_columns(plan: Takeoff) -> dict[str, Sequence[Any]]:
+    """A shapefile keeps ten characters of a name, and the prefix takes six."""
+    return {
+        "edge": plan.solution.edge_ids,
+        "from": [_as_json(flow.start) for flow in plan.flows],
+        "to": [_as_json(flow.end) for flow in plan.flows],
+        "cost": [cost for _, _, cost in plan.solution.edges],
+        "len": plan.lengths or [],
+        "kind": plan.kinds,
+        "part": plan.parts(flow.start for flow in plan.flows),
+        "flow": [flow.amount for flow in plan.flows],
+        "dist": [flow.distance for flow in plan.flows],
+    } | ({"size": plan.sizes} if plan.catalogue else {})
+
+
+def _runs(plan: Takeoff, lines: Layer, columns: dict[str, Sequence[Any]]) -> Any:
+    """Merge lines up to where the plan branches, or where their kind or their flow changes."""
+    flows, streets = plan.flows, street_names(plan, lines)
+
+    def is_one_run(a: int, b: int) -> bool:
+        is_onward = flows[a].start != flows[b].start and flows[a].end != flows[b].end
+        is_alike = (plan.kinds[a], flows[a].amount) == (plan.kinds[b], flows[b].amount)
+        return is_alike and (is_onward or flows[a].amount is None)
+
+    meeting = grouped((at, end) for at, flow in enumerate(flows) for end in flow[:2]).values()
+    pairs = np.array([two for two in meeting if len(two) == 2 and is_one_run(*two)], np.intp)
+    groups = grouped(enumerate(parts_of(len(flows), *pairs.reshape(-1, 2).T).tolist())).values()
+    runs = [sorted(run, key=lambda at: flows[at].distance or 0) for run in groups]
+    own: dict[str, Sequence[Any]] = {"run": range(len(runs))}
+    for word in list(columns)[3:]:
+        cells = ([columns[word][at] for at in run] for run in runs)
+        own[word] = [total(row) if word in ("cost", "len") else row[-1] for row in cells]
+    own["name"] = [", ".join(dict.fromkeys(filter(None, map(streets.get, run)))) for run in runs]
+    pieces = (shapely.geometrycollections(lines.shapes[run]) for run in runs)
+    merged = (
+        shapely.line_merge(p, directed=f is not None) or None
+        for p, f in zip(pieces, own["flow"], strict=True)
+    )
+    layer = layer_of("", merged, [{}] * len(runs), system=lines.system, lonlat=lines.lonlat)
+    return frame_of(layer.with_columns(prefixed(own)), list(prefixed(own)))
+
+
+def site_nodes(plan: Takeoff) -> list[Hashable]:
+    """The points and areas of the map, and the nodes that the rules name."""
+    roles = roles_in(plan.solution.spec.expression)
+    wanted = {*maps.sites_of(plan.network).labels, *plan.solution.unserved}.union(*roles)
+    return sorted(wanted, key=plan.network.index.__getitem__)
+
+
+def site_columns(plan: Takeoff, nodes: Sequence[Hashable]) -> dict[str, list[Any]]:
+    needs, feeder = plan.needs, plan.feeder
+    roles = dict.fromkeys(needs.loads, needs.noun) | dict.fromkeys(needs.sources, "source")
+    return plan.states(nodes) | {
+        "role": list(map(roles.get, nodes)),
+        "load": list(map(needs.loads.get, nodes)),
+        "dist": [plan.flows[feeder[node]].distance if node in feeder else None for node in nodes],
+    }
+
+
+def site_layer(plan: Takeoff) -> Layer:
+    nodes = site_nodes(plan)
+    return maps.node_layer(plan.network, nodes).with_columns(prefixed(site_columns(plan, nodes)))
+
+
+def node_layer(plan: Takeoff, *, areas: bool = True) -> Layer:
+    nodes = plan.network.nodes
+    return maps.node_layer(plan.network, nodes, areas=areas).with_columns(plan.states(nodes))
+
+
+def street_names(plan: Takeoff, lines: Layer) -> dict[int, str | None]:
+    """A drawn line has its own name. A line that leaves it for a site is named after it too."""
+    keys = [key for usual in _STREET_NAMES for key in lines.keys if key_of(key) == usual]
+    names: dict[int, str | None] = {}
+    for at in sorted(range(len(lines)), key=lambda at: plan.flows[at].distance or 0):
+        given = (lines.records[at].get(key) for key in keys)
+        if plan.kinds[at] in ("line", "existing"):
+            names[at] = next((str(name) for name in given if name and not is_blank(name)), None)
+        else:
+            names[at] = names.get(plan.feeder.get(plan.flows[at].start, -1))
+    return dict(sorted(names.items()))
+
+
+def prefixed(columns: Mapping[str, Sequence[Any]]) -> dict[str, Sequence[Any]]:
+    return {f"dcdsl_{word}": column for word, column in columns.items()}
+
+
+def _as_json(label: Hashable) -> object:
+    return label if isinstance(label, str | int | float) else label_text(label)

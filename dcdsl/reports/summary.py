@@ -1,0 +1,96 @@
+"""A solution and its bill in a few lines, for a terminal, a notebook and the page."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from html import escape
+from typing import Any
+
+from dcdsl.model.messages import counted, printable
+from dcdsl.model.solution import BudgetSolution, Solution
+from dcdsl.reports.bill import Grid, Quantities, figure, grids, remarks, service
+from dcdsl.reports.quantities import quantities
+
+_MOST_LINES = 12
+_MOST_ROWS = 20
+_STYLE = (
+    "<style>.dcdsl caption{text-align:left;font-weight:bold;caption-side:top}"
+    ".dcdsl th,.dcdsl td{text-align:right}.dcdsl tr>:first-child{text-align:left}</style>"
+)
+
+
+def summary_text(solution: Solution[Any], bill: Quantities[Any], *, lists_edges: bool) -> str:
+    """Give a dozen lines at most. A map's edges have no names that are worth listing."""
+    lines = str(solution).split("\n") if lists_edges else [_headline(bill), verdict(solution)]
+    if len(lines) > _MOST_LINES - 2:
+        lines[_MOST_LINES - 3 :] = [f"  ...{len(lines) - _MOST_LINES + 3} more"]
+    lines += filter(None, [printable(service(bill))])
+    tables = {grid.title: grid for grid in grids(bill)}
+    costs, parts = tables.get("Costs"), tables.get("Parts")
+    if bill.by_size:
+        lines.append(printable(_sizes(bill)))
+    adds_news = costs and len(costs.rows) > 1 and (bill.node_cost or not lists_edges)
+    if costs and adds_news and len(lines) + len(costs.rows) < _MOST_LINES:
+        lines += costs.lines()
+    if parts and (room := _MOST_LINES - len(lines) - 1) >= min(2, len(parts.rows)):
+        shown = parts.rows if len(parts.rows) <= room else parts.rows[: room - 1]
+        lines += parts._replace(rows=shown).lines()
+        if rest := len(parts.rows) - len(shown):
+            lines.append(f"  ...{rest:,} more, which --json and a workbook list")
+    return "\n".join(lines)
+
+
+def summary_html(solution: Solution[Any]) -> str:
+    """What a notebook shows for a solution."""
+    body = bill_html(solution, bill := quantities(solution), _MOST_ROWS)
+    return f'<div class="dcdsl">{_STYLE}<p><b>{_headline(bill)}</b></p>{body}</div>'
+
+
+def bill_html(solution: Solution[Any], bill: Quantities[Any], most_rows: int) -> str:
+    def paragraph(text: str) -> str:
+        return f"<p>{escape(printable(text))}</p>" if text else ""
+
+    def table(grid: Grid) -> str:
+        rest = len(grid.rows) - most_rows
+        more = f"The workbook lists {rest:,} more." if rest > 0 else ""
+        return grid._replace(rows=grid.rows[:most_rows]).html() + paragraph(more)
+
+    opening = map(paragraph, (service(bill), verdict(solution)))
+    return "".join([*opening, *map(table, grids(bill)), *map(paragraph, remarks(bill))])
+
+
+def _headline(bill: Quantities[Any]) -> str:
+    edges = counted(sum(total.edges for total in bill.by_kind), "edge")
+    return f"Cost {figure(bill.cost)}: {edges} in {counted(len(bill.parts), 'part')}"
+
+
+def _sizes(bill: Quantities[Any]) -> str:
+    sizes, unit = bill.by_size, bill.length_unit
+    totals = (f"{t.name} {figure(t.length, unit) or counted(t.edges, 'edge')}" for t in sizes)
+    known = [t.cost for t in sizes if t.cost is not None]
+    price = f", for {figure(sum(known))}" if len(known) == len(sizes) else ""
+    return f"Sized after the plan was chosen: {', '.join(totals)}{price}."
+
+
+def verdict(solution: Solution[Any]) -> str:
+    """Say what is proved. A bound speaks of the candidate lines, and of no others."""
+    gap = f"gap {solution.gap:.2%}" if solution.gap >= 1e-4 else "gap below 0.01%"
+    if isinstance(solution, BudgetSolution):
+        budget = figure(solution.budget)
+        rivals = f"no plan on the candidate lines reaches more within the budget of {budget}."
+        if solution.optimal:
+            return f"Proved the most: {rivals}"
+        return f"Upper bound {outwards(solution.weight_bound, math.ceil)} ({gap}): {rivals}"
+    rivals = "no plan on the candidate lines costs less."
+    if solution.optimal:
+        return f"Proved optimal: {rivals}"
+    return f"Lower bound {outwards(solution.lower_bound, math.floor)} ({gap}): {rivals}"
+
+
+def outwards(bound: float, rounded: Callable[[float], int]) -> str:
+    """A bound that was rounded the other way would claim more than is proved."""
+    if isinstance(bound, int) or not 0 < bound < 1e18:
+        return figure(bound)
+    scale = 10 ** max(0, 3 - math.floor(math.log10(bound)))
+    return figure(rounded(bound * scale) / scale)
