@@ -6,7 +6,18 @@ import re
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias, TypeVar, cast
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    NamedTuple,
+    Never,
+    Protocol,
+    TypeAlias,
+    TypedDict,
+    TypeVar,
+    Unpack,
+    overload,
+)
 
 import numpy as np
 
@@ -76,14 +87,30 @@ class _Origin(NamedTuple):
     arcs: list[tuple[Arc, ...]]
 
 
+class _Options(TypedDict, total=False):
+    cost: str | Number | Callable[[Any, Any, Attributes], Number] | None
+    node_cost: str | None
+    existing: str | None
+    merge_arcs: bool
+
+
+# pyright takes the first overload for unknown labels. The next two widen its literal types.
+@overload
+def from_networkx(graph: NetworkxGraph[Never], **options: Unpack[_Options]) -> Network[Any]: ...
+@overload
+def from_networkx(graph: NetworkxGraph[str], **options: Unpack[_Options]) -> Network[str]: ...
+@overload
+def from_networkx(graph: NetworkxGraph[int], **options: Unpack[_Options]) -> Network[int]: ...
+@overload
+def from_networkx(graph: NetworkxGraph[N], **options: Unpack[_Options]) -> Network[N]: ...
 def from_networkx(
-    graph: NetworkxGraph[N],
+    graph: Any,
     *,
     cost: str | Number | Callable[[Any, Any, Attributes], Number] | None = None,
     node_cost: str | None = None,
     existing: str | None = None,
     merge_arcs: bool = False,
-) -> Network[N]:
+) -> Network[Any]:
     """Build a network from a networkx graph. An edge's id is its position in `graph.edges`.
 
     Nodes are placed by their attributes x and y, lon and lat, or pos, and edges follow their
@@ -119,7 +146,7 @@ def from_networkx(
         )
     network = build_network(graph, cost, node_cost, existing)
     if existing is None:
-        note_unused_existing(columns_of(given for *_, given in cast(Any, graph).edges(data=True)))
+        note_unused_existing(columns_of(given for *_, given in graph.edges(data=True)))
     if network.has_default_costs and node_cost is not None:
         note("Each edge costs 1, beside the node costs. Pass cost=0 for free edges, or cost=1.")
     note_look_alikes(network.nodes, "The graph")

@@ -12,7 +12,6 @@ import os
 import re
 import shutil
 import threading
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -141,12 +140,9 @@ def is_map(file: FilePath) -> bool:
 def frame_in(source: Path, layer: str, facts: dict[str, Any], **options: Any) -> Any:
     """Read a layer, indexed by its keys. pyogrio makes floats of whole numbers beside a NULL."""
     read = partial(optional_module("pyogrio", "geo").read_dataframe, source, layer, **options)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"Measured \(M\)")
-        frame = read(fid_as_index=True, on_invalid="ignore")
-        for key, kind in zip(facts["fields"], facts["dtypes"], strict=True):
-            if key == "geometry" or not re.match("int|bool", kind) or frame[key].dtype.kind != "f":
-                continue
+    frame = read(fid_as_index=True, on_invalid="ignore")
+    for key, kind in zip(facts["fields"], facts["dtypes"], strict=True):
+        if key != "geometry" and re.match("int|bool", kind) and frame[key].dtype.kind == "f":
             column = frame[key]
             if column.abs().max() >= 2**53:
                 is_filled = '"{}" IS NOT NULL'.format(key.replace('"', '""'))

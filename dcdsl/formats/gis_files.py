@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import sqlite3
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -136,8 +137,9 @@ def _choice(found: list[_Found], chosen: str | None, wanted: Wanted, file: str) 
 
 
 def _is_own(found: _Found) -> bool:
-    facts = optional_module("pyogrio", "geo").read_info(found.source, found.layer)
-    return found.layer in PLAN_LAYERS and any(key.startswith("dcdsl_") for key in facts["fields"])
+    read_info = optional_module("pyogrio", "geo").read_info
+    keys = read_info(found.source, found.layer)["fields"] if found.layer in PLAN_LAYERS else ()
+    return any(key.startswith("dcdsl_") for key in keys)
 
 
 def _frame(found: _Found, encoding: str | None, name: str) -> Any:
@@ -171,6 +173,7 @@ def _drawing(frame: Any, wanted: Wanted, name: str) -> Any:
     """GDAL gives a drawing's texts as points, and its dimensions as lines."""
     is_remark = frame["SubClasses"].fillna("").map(_ANNOTATIONS.search).notna()
     is_remark |= frame["Text"].notna() & (frame.geom_type == "Point")  # older drawings lack classes
+    is_remark |= frame["Layer"].str.lower() == "defpoints"  # where dimensions are anchored
     is_drawn = frame.geom_type.fillna("").str.contains("Line")
     # Among lines, a hatch or a symbol is no site. With no lines, the texts may be the sites.
     if wanted != "sites" and (is_drawn & ~is_remark).any():
@@ -186,9 +189,13 @@ def _reported(name: str) -> Iterator[None]:
     pyproj = optional_module("pyproj", "geo")
     faults = RuntimeError, OSError, ValueError, LookupError, sqlite3.Error, ShapelyError
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", r"Measured \(M\)|GPX schema")
+            yield
     except UnicodeError:
         raise InputError(f"{name}: its text is in another encoding. Give --encoding.") from None
     except (*faults, pyproj.exceptions.CRSError) as error:
-        cause = re.sub(r"'\S*dcdsl-[^']*'", "it is", str(error)).partition("; It might help")[0]
+        cause = re.sub(r"[^\s']*dcdsl-\w+.\d+.|\S+\.cpp, \d+: ", "", str(error)).partition(
+            "; It might help"
+        )[0]
         raise InputError(f"Cannot read {name}: {cause.strip()[:300]}") from None

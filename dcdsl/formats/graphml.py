@@ -26,7 +26,7 @@ from dcdsl.tables.labels import note_look_alikes
 from dcdsl.tables.notes import Option, OptionError, listed, located, note, optional_module
 from dcdsl.tables.values import columns_of, is_plain_number, may_be_number, number_in
 
-_OPENING = re.compile(r"(?s)\s*(?=<).{0,2000}?<(\w+:)?graphml\b")
+_OPENING = re.compile(r"(?s)\s*(?=<).{0,16000}?<(\w+:)?graphml\b")
 _TYPES = {
     **dict.fromkeys(("int", "long", "integer"), re.compile(r"[+-]?[0-9]{1,200}")),
     **dict.fromkeys(
@@ -168,7 +168,7 @@ def _cost(graph: Any, columns: Columns, name: str, hints: Hints) -> Any:
             if default is None:
                 note(f"{name} gives no costs, so each edge costs 1.")
             return lambda *_: 1 if default is None else default
-        key = cost_key(keys, "edge attribute")
+        key = cost_key(keys, "edge attribute", " If none does, give --default-cost 1.")
         numbers = list(filter(is_plain_number, map(number_in, columns[key])))
         note_cost_column(f"{name}, attribute {key!r}", key, numbers)
     if default is not None and len(columns[key]) == graph.number_of_edges():

@@ -102,7 +102,7 @@ def load(path: FilePath, encoding: str | None) -> str | list[Grid]:
     if sheet is not None and suffix_of(name) == ".gpkg":
         return [plain_table(name_of(path))]
     data = read_bytes(name)
-    if not looks_like_graphml(data[:4096].decode("latin-1").removeprefix("\xef\xbb\xbf")):
+    if not looks_like_graphml(data[:16384].decode("latin-1").removeprefix("\xef\xbb\xbf")):
         _require_known_kind(data, name)
     if data.startswith(b"PK\x03\x04"):
         return sheet_grids(data, name, sheet)

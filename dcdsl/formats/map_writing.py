@@ -54,7 +54,7 @@ _OPTIONS = {
     ".gml": {"XSISCHEMA": "OFF"},
 }
 _STALE = {
-    ".shp": (".shx", ".dbf", ".prj", ".cpg", ".qpj", ".qix", ".sbn", ".sbx", ".idm", ".ind"),
+    ".shp": (".shx", ".dbf", ".prj", ".cpg", ".qpj", ".qix", ".sbn", ".sbx", ".idm"),
     ".gml": (".xsd", ".gfs"),
 }
 """These would describe the file that was there before."""

@@ -16,7 +16,7 @@ Columns: TypeAlias = Mapping[Hashable, Sequence[Any]]
 
 _PLAINEST = ("cost", "weight", "length")
 """In a frame or a graph, these go before the other usual names."""
-_NEVER_COSTS = (*IDENTIFIERS, "unnamed0", "osmid", "label", "existing")
+_NEVER_COSTS = (*IDENTIFIERS, "unnamed0", "osmid", "suid", "label", "existing")
 CONFIDENCE_ADVICE = (
     "If these are confidences, where more is better, give --confidence complement for a cost of "
     "1 - p, or --confidence log for -ln p."
@@ -27,12 +27,12 @@ _DECIMALS = 12
 """Rounding makes 1 - 0.9 equal 0.1, and hides the last bits of a machine's logarithm."""
 
 
-def cost_key(names: Sequence[Hashable], kind: str) -> Hashable:
+def cost_key(names: Sequence[Hashable], kind: str, advice: str = "") -> Hashable:
     """Return the one name among these that usually holds a cost."""
     found = plainest_costs(names) or columns_for("cost", names, Hints())
     if len(found) != 1:
         cause = f"Cannot tell which {kind} holds the cost, among {listed(found or names)}."
-        raise OptionError(f"{cause} Name it with ", Option("column", "cost"), ".")
+        raise OptionError(f"{cause} Name it with ", Option("column", "cost"), f".{advice}")
     return found[0]
 
 

@@ -32,7 +32,10 @@ class Table:
     def __init__(self, content: str | list[Grid], name: str, layout: Layout, hints: Hints) -> None:
         grids = text_grids(content, name) if isinstance(content, str) else content
         self._hints = hints.for_file(name)
-        self._extent = find_table(grids, layout, self._hints)
+        # A column that is named for this very file must be there.
+        own = {role for role, _ in self._hints.columns.items() - hints.columns.items()}
+        lenient = tuple(r for r in layout.lenient if r not in own or r in ("node", "x", "y"))
+        self._extent = find_table(grids, layout._replace(lenient=lenient), self._hints)
         self.name, self.titles = self._extent.grid.name, self._extent.header or []
         self._lines = array("q")
         self._cells = self._read_columns()

@@ -51,6 +51,9 @@ def test_a_column_is_named_for_one_file(file):
     paths = [file("node,load,heat\nworks,1,2\n", "a[1].csv"), file("node,load,heat\nfarm,3,4\n")]
     hints = Hints(file_columns={"a[1].csv": {"demand": "heat"}})
     assert read_amounts(paths, "charge", hints, NODES, is_all=False) == {"works": -2, "farm": -3}
+    with pytest.raises(InputError, match="no column 'heta'"):
+        hints = Hints(file_columns={"a[1].csv": {"demand": "heta"}})
+        read_amounts(paths, "charge", hints, NODES, is_all=False)
 
 
 def test_the_names_of_x_and_y_in_one_table_do_not_blind_another(file):

@@ -45,6 +45,7 @@ def graphml(keys, body, root=OFFICIAL):
         graphml(WEIGHT.replace('"edge"', '"all"')[:-2] + "><default> 5 </default></key>", BARE),
         graphml(WEIGHT[:-2] + "><default/></key>", NODES + EDGE),
         graphml(WEIGHT, f'<node id="group"><graph>{NODES}{EDGE}</graph></node>'),
+        f"<!-- {'licence ' * 999} -->" + graphml(WEIGHT, NODES + EDGE),
         graphml(*other("boolean", " true ")),
         graphml(*other("boolean", "yes")),
         graphml(*other("long", "NA")),
