@@ -179,7 +179,8 @@ def _require_rows_in_place(drawn: Map, request: Request, hints: Hints) -> None:
                 )
         if sites:
             sites = replace(sites, names_decide=True)
-            naming.require_in_place(sites, drawn.sites, nodes, slack_of(drawn))
+            for doubt in naming.held_to_places(sites, drawn.sites, nodes, slack_of(drawn)):
+                note(doubt)
 
 
 def _layers(base: Layer | Network[Any], request: Request, hints: Hints) -> list[Layer]:

@@ -70,17 +70,20 @@ def two_places(label: Hashable, one: str, other: str) -> InputError:
 
 
 def settled(
-    layers: Sequence[Layer], known: Layer, nodes: Any = (), slack: float = np.inf
+    layers: Sequence[Layer], known: Layer, nodes: Any = (), slack: float = 0
 ) -> tuple[list[Layer], list[Layer]]:
     """Hold layers against the `known` sites and named `nodes`. Give them, and their new sites.
 
     Layers often number their features alike, and then the later one is renamed. Where its names
-    decide, a site may lie as far as `slack` from the node of its name.
+    decide, that takes most of the sites to lie further than `slack` from the nodes of their names.
     """
     taken, whole, new = _by_text(known, nodes), [], []
     for sites in layers:
         texts, away = list(map(label_text, sites.labels)), _away(sites, taken)
-        if away.max(initial=0) > max(_SAME_PLACE, slack if sites.names_decide else 0):
+        is_lenient = sites.names_decide and slack > 0
+        if is_lenient and 2 * (away > slack).sum() < sum(text in taken for text in texts):
+            sites = sites.noting(*_taken_for_nodes(sites, away))
+        elif away.max(initial=0) > _SAME_PLACE:
             clash, prefix = texts[away.argmax()], f"{_stem(sites)}-"
             while any(prefix + text in taken for text in texts):
                 prefix += "-"
@@ -94,14 +97,25 @@ def settled(
     return whole, new
 
 
-def require_in_place(sites: Layer, known: Layer, nodes: Any, slack: float) -> None:
-    """Refuse a table that speaks of nodes by name, and gives one of them another place."""
-    if (away := _away(sites, _by_text(known, nodes))).max(initial=0) > max(_SAME_PLACE, slack):
+def held_to_places(sites: Layer, known: Layer, nodes: Any, slack: float) -> list[str]:
+    """Refuse a table that gives a node of its naming another place, or note one near by."""
+    if (away := _away(sites, _by_text(known, nodes))).max() > max(_SAME_PLACE, slack):
         raise InputError(
-            f"{sites.title(away.argmax())} lies {distance_text(away.max(), sites.lonlat)} from "
-            "the node of that name. If it is another place, add it to the map with --points "
+            f"{_farthest(sites, away)}. If it is another place, add it to the map with --points "
             f"{sites.name}. If it is the same, correct its position or take that out."
         )
+    return _taken_for_nodes(sites, away)
+
+
+def _taken_for_nodes(sites: Layer, away: Lengths) -> list[str]:
+    count = int((away > _SAME_PLACE).sum())
+    doubt = f", and was taken for it ({count:,} such in all). If it is another place, rename it."
+    return [_farthest(sites, away) + doubt] * bool(count)
+
+
+def _farthest(sites: Layer, away: Lengths) -> str:
+    distance = distance_text(away.max(), sites.lonlat)
+    return f"{sites.title(away.argmax())} lies {distance} from the node of that name"
 
 
 def _by_text(sites: Layer, nodes: Any = ()) -> dict[str, tuple[Hashable, Points, Any]]:

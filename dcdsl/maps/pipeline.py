@@ -40,13 +40,14 @@ from dcdsl.maps.rasters import Raster, with_cells
 from dcdsl.maps.readings import sorted_out
 from dcdsl.maps.spurring import spurred
 from dcdsl.maps.tables import Kind, Map, empty_map
-from dcdsl.model.geometry import Geometry, Points, distances
+from dcdsl.model.geometry import Geometry, distances
 from dcdsl.model.network import Network
 from dcdsl.tables.columns import Hints
 from dcdsl.tables.networks import with_nodes
 from dcdsl.tables.values import is_blank
 
 _NEAR = 0.1
+"""Of how far apart the sites would be, if they were spread evenly."""
 
 
 class Further(NamedTuple):
@@ -165,10 +166,8 @@ def _with_obstacles(drawn: Map, layers: Sequence[Layer], around: Any, options: M
 def _noded_at_sites(drawn: Map, own: Layer, others: Sequence[Layer], options: MapOptions) -> Map:
     """With no service lines the sites are places on the lines, which are cut there at once."""
     layers, new = naming.settled(others, own)
-    # A name that decides is listed again, to be held against its place.
-    listed = (old if old.names_decide else fresh for old, fresh in zip(layers, new, strict=True))
     snap = _snap(options, others)
-    drawn, sites, moved = noded(drawn, own.followed_by(*listed), snap, split=options.split)
+    drawn, sites, moved = noded(drawn, own.followed_by(*new), snap, split=options.split)
     drawn = drawn.with_layers(sites.take(slice(len(own))), *layers)
     added = (fresh for fresh in new if not fresh.names_decide)
     mounted = sites if options.snap is not None else own.emptied().followed_by(*added)
@@ -250,7 +249,7 @@ def _map_of_sites(
     for flag in (flag for flag, value in idle.items() if value is not None):
         raise InputError(f"--{flag} is for a map of lines, and {base.name} has none.")
     own = naming.named(base, hints)
-    layers, new = naming.settled(others, own, (), _spacing(own.places[:, :2], own.lonlat))
+    layers, new = naming.settled(others, own)
     drawn = neighbours(own, own.emptied().followed_by(*new), options.join).with_layers(own, *layers)
     drawn = _with_obstacles(drawn, further.obstacles, base.vertices, options)
     rate, ferries = pricing.rate_of_new_edges(drawn, options)[0], list(further.lines)
@@ -305,14 +304,9 @@ def slack_of(drawn: Map) -> float:
     """Tell how far from a node a site of its name may lie, and still be that node."""
     if (is_line := drawn.edges.kind == Kind.LINE).any() and drawn.names_its_ends:
         return float(np.median(drawn.lengths[is_line]))
-    return _spacing(drawn.sites.places[:, :2], drawn.lonlat)
-
-
-def _spacing(places: Points, lonlat: bool) -> float:
-    """Give a share of how far apart these places would be, if they were spread evenly."""
-    if not len(places):
+    if not len(places := drawn.sites.places[:, :2]):
         return 0.0
-    [across] = distances(places.min(axis=0)[None], places.max(axis=0)[None], lonlat)
+    [across] = distances(places.min(axis=0)[None], places.max(axis=0)[None], drawn.lonlat)
     return float(_NEAR * across / np.sqrt(len(places)))
 
 

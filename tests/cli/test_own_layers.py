@@ -240,6 +240,18 @@ def test_a_supply_stays_at_its_place_when_ids_clash(dcdsl):
     line = "solve villages.csv --charges villages.csv --charges plants.csv --sum --json"
     assert "'1' in plants.csv lies 2,100 from the node" in dcdsl(line, VILLAGES).json["error"]
     assert dcdsl(f"{line} --points plants.csv").json["cost"] == 100
+    beside = {"plants.csv": "id,x,y,supply\n3,3100,1000,9\n"}
+    assert "lies 100 from the node of that name, and was taken" in dcdsl(line, beside).err
+    assert dcdsl(f"{line} --points plants.csv").json["cost"] == 100
+
+
+def test_points_beside_named_lines_are_their_nodes_unless_most_lie_elsewhere(town):
+    save("roads.gpkg", street((0, 0), (50, 0), u=1, v=2), street((50, 0), (100, 0), u=2, v=3))
+    line = "solve roads.gpkg --points p.gpkg --terminals p.gpkg --json"
+    save("p.gpkg", site("1", 0, 0), site("3", 100, 7))
+    assert (solved := town(line)).json["cost"] == 100 and "'3' in p.gpkg lies 7 from" in solved.err
+    save("p.gpkg", site("1", 100, 0), site("3", 20, 0))
+    assert town(f"{line} --snap 1").json["cost"] == 80
 
 
 def test_a_row_of_totals_is_no_place(dcdsl):
