@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
-import shapely
 
 from dcdsl.maps.joining import crossings, near_misses, street_index
 from dcdsl.maps.layers import Layer, as_numbers
@@ -87,7 +86,7 @@ def unused_existing_lines(drawn: Map) -> Iterator[str]:
         return
     index = LineIndex(edges.courses, lonlat, is_new)
     ends = drawn.nodes.points[np.append(edges.tail[is_apart], edges.head[is_apart])]
-    spots = index.spots(ends, index.tree.nearest(shapely.points(index.plane.flat(ends))))
+    spots = index.spots(ends, index.nearest(ends))
     gaps = distances(ends, edges.courses.positions_at(spots, lonlat)[:, :2], lonlat)
     rows = np.unique(edges.feature[is_apart])
     yield (

@@ -41,6 +41,8 @@ _FREE_PAIRS, _PAIRS_EACH = 100_000, 400
 """Sites that would see more pieces than these are far off, and get their nearest streets only."""
 _WIDEST_START = 4
 """In typical edges: how far the first look goes at most, however generous the distance."""
+_WALL = 0.01
+"""In metres. A line that gets no deeper into a footprint runs along its wall."""
 _ELSEWHERE = 10
 """A site that lies this many times the length of all lines away is not on the same map."""
 
@@ -82,8 +84,10 @@ def linked(drawn: Map, sites: Layer, options: MapOptions, snap: float) -> Map:
 def _detours_wanted(sites: Layer, site: Numbers, lines: Courses, is_crowded: Mask) -> Iterator[str]:
     """Count what a straight line to each of a few streets does badly."""
     areas, shapes = np.flatnonzero(sites.is_area), lines.shapes()
-    area, line = shapely.STRtree(shapes).query(sites.shapes[areas], "crosses")
-    through = site[np.unique(line[areas[area] != site[line]])]
+    area, line = shapely.STRtree(shapes).query(sites.shapes[areas], "intersects")
+    area, line = areas[area[areas[area] != site[line]]], line[areas[area] != site[line]]
+    insides = shapely.buffer(sites.shapes[area], -_WALL / (1e5 if sites.lonlat else 1), quad_segs=1)
+    through = site[np.unique(line[shapely.intersects(insides, shapes[line])])]
     crowded, causes = np.intersect1d(np.flatnonzero(is_crowded), site), []
     if len(through):
         count, example = counted(len(through), "possible service line"), sites.title(through[0])

@@ -33,13 +33,14 @@ def as_sources(lines: Layer) -> tuple[Layer, Layer]:
 
 
 def with_lines_beside(among: Map, lines: Map) -> Map:
-    """Add lines to a map of points. Each point gets a link to the nearest spot of the lines."""
-    count, points = len(among.nodes.labels), among.nodes.points
-    index = LineIndex(lines.edges.courses, lines.lonlat)
-    spots = index.spots(points, index.tree.nearest(shapely.points(index.plane.flat(points))))
-    lines, feet = cut(lines, spots)
+    """Add lines to a map of points, and link each point to the nearest and the nearest built."""
+    count, points, spots = len(among.nodes.labels), among.nodes.points, []
+    for is_held in filter(np.any, (lines.edges.is_street, lines.edges.is_existing)):
+        index = LineIndex(lines.edges.courses, lines.lonlat, is_held)
+        spots.append(index.spots(points, index.nearest(points)))
+    lines, feet = cut(lines, np.concatenate(spots))
     number = np.full(len(lines.nodes.labels), -1)
-    away = distances(points, lines.nodes.points[feet], lines.lonlat)
+    away = distances(points, lines.nodes.points[feet[:count]], lines.lonlat)
     on_line = np.flatnonzero(away <= touching_distance(lines.lonlat))[::-1]
     number[feet[on_line]] = on_line  # the first point that lies on a line is that node of it
     new = np.flatnonzero(number < 0)
@@ -48,8 +49,8 @@ def with_lines_beside(among: Map, lines: Map) -> Map:
     edges = lines.edges._replace(tail=number[lines.edges.tail], head=number[lines.edges.head])
     drawn = replace(drawn.with_edges(edges, lines.features), notes=among.notes + lines.notes)
     drawn = replace(drawn, cost_key=lines.cost_key, costs_are_lengths=lines.costs_are_lengths)
-    off = np.flatnonzero(number[feet] != np.arange(count))
-    return drawn.with_links(off, number[feet[off]])
+    tail, head = np.unique((np.arange(len(feet)) % count, number[feet]), axis=1)
+    return drawn.with_links(tail[tail != head], head[tail != head])
 
 
 def with_ferries(drawn: Map, ferries: Layer, hints: Hints, rate: float) -> Map:

@@ -34,6 +34,9 @@ class LineIndex:
         self.pieces = Courses.between(with_heights(self.flat), self.start, self._last).shapes()
         self.tree = shapely.STRtree(self.pieces)
 
+    def nearest(self, places: Points) -> Numbers:
+        return np.asarray(self.tree.nearest(shapely.points(self.plane.flat(places))))
+
     def spots(self, places: Points, pieces: Numbers) -> Lengths:
         """Find the spot of each piece that is nearest to its place."""
         vertices, start = self.courses.vertices[:, :2], self.start[pieces]

@@ -33,6 +33,12 @@ def test_villages_chain_to_each_other_and_to_a_grid(epsg):
     assert served(*layers) == pytest.approx(450, rel=0.005)
 
 
+def test_a_nearer_road_does_not_hide_the_grid():
+    layers = collection(site("village", 50, 30)), collection(HIGH)
+    with pytest.warns(UserWarning, match="no other line meets 1 existing line"):
+        assert served(*read_map(*layers, edges=collection(street((0, 31), (90, 31))))) == 30
+
+
 def test_lines_that_are_sources_meet_the_streets_that_they_cross():
     layers = collection(HIGH), collection(site("h", 90, 5)), collection(street((30, -9), (30, 70)))
     assert served(*read_map(*layers, service_lines=20)) == 65
