@@ -34,7 +34,10 @@ def whole_lines(lines: Layer, keys: LineKeys, hints: Hints) -> Map:
         new = lines.take(~is_existing)
         stated[is_existing], stated[~is_existing] = 0, _costs(new, keys.cost, hints, "")
         for row in np.flatnonzero(~has_value(stated)):
-            raise InputError(f"{lines.title(row)} has no {keys.cost!r}. Give every line a cost.")
+            advice = ", or add a column existing to the plan" * (keys.cost == "dcdsl_cost")
+            raise InputError(
+                f"{lines.title(row)} has no {keys.cost!r}. Give every line a cost{advice}."
+            )
     drawn, rows = empty_map(lines), np.arange(len(lines))
     columns = {"feature": rows, "stated": stated, "is_existing": is_existing}
     edges = Edges.of(Kind.LINE, rows, rows, drawn.edges.courses, **columns)
