@@ -119,3 +119,9 @@ def test_every_picture_is_used_and_small():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
     for picture in (ROOT / "docs" / "pictures").iterdir():
         assert f"pictures/{picture.name})" in manual and picture.stat().st_size < 100_000
+
+
+def test_the_architecture_shows_the_table_of_plans_as_it_is():
+    source = (ROOT / "dcdsl" / "methods" / "plans.py").read_text("utf-8")
+    table = source.split("# fmt: off\n")[1].split("# fmt: on")[0]
+    assert blocks(ROOT / "docs" / "architecture.md", "py") == [table]
