@@ -65,13 +65,14 @@ if TYPE_CHECKING:
     from dcdsl.reports.layers import to_geopandas as to_geopandas
     from dcdsl.reports.pictures.plot import plot as plot
     from dcdsl.reports.quantities import quantities as quantities
-    from dcdsl.shell.budget import budget_tree as budget_tree
+    from dcdsl.shell.one_tree import budget_curve as budget_curve
+    from dcdsl.shell.one_tree import budget_tree as budget_tree
+    from dcdsl.shell.one_tree import group_steiner as group_steiner
+    from dcdsl.shell.one_tree import k_mst as k_mst
+    from dcdsl.shell.one_tree import quota_tree as quota_tree
+    from dcdsl.shell.progress import Status as Status
     from dcdsl.shell.scenarios import solve_many as solve_many
-    from dcdsl.shell.solve import Status as Status
     from dcdsl.shell.solve import solve as solve
-    from dcdsl.shell.unrooted import group_steiner as group_steiner
-    from dcdsl.shell.unrooted import k_mst as k_mst
-    from dcdsl.shell.unrooted import quota_tree as quota_tree
     from dcdsl.spec.algebra import Monotone as Monotone
     from dcdsl.spec.algebra import Proper as Proper
     from dcdsl.spec.algebra import Spec as Spec
@@ -85,7 +86,7 @@ if TYPE_CHECKING:
     from dcdsl.verify.verdict import Verdict as Verdict
     from dcdsl.verify.verdict import check as check
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 _EXPORTS = {
     "errors": "DcdslError Infeasible InputError SpecError TooLarge Unsupported",
@@ -109,7 +110,6 @@ _EXPORTS = {
     "adapters.pandas_tables": "from_pandas to_pandas",
     "adapters.rustworkx_graphs": "from_rustworkx to_rustworkx",
     "adapters.scipy_matrices": "from_scipy to_scipy",
-    "shell.budget": "budget_tree",
     "formats.answers": "Answer",
     "formats.reading": "read_network read_node_values read_problem read_solution",
     "formats.writing": "write_problem write_solution",
@@ -119,8 +119,9 @@ _EXPORTS = {
     "reports.quantities": "quantities",
     "model.problem": "Problem",
     "shell.scenarios": "solve_many",
-    "shell.solve": "Status solve",
-    "shell.unrooted": "group_steiner k_mst quota_tree",
+    "shell.progress": "Status",
+    "shell.solve": "solve",
+    "shell.one_tree": "budget_curve budget_tree group_steiner k_mst quota_tree",
     "verify.verdict": "Verdict check",
     "spec.algebra": "Monotone Proper Spec all_of",
     "spec.builders": "charge connect each root size weight",

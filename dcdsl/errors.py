@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import inspect
+import warnings
 from typing import Any
 
 
@@ -38,8 +39,16 @@ class Infeasible(DcdslError):
     """
 
     def __init__(
-        self, message: str, component: frozenset[Hashable] = frozenset(), rule: Any = None
+        self, message: str, component: frozenset[Any] = frozenset(), rule: Any = None
     ) -> None:
         super().__init__(message)
         self.component = component
         self.rule = rule
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's program that called dcdsl."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("dcdsl."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

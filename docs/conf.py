@@ -1,13 +1,43 @@
 """The manual as a site: sphinx-build -W docs site. It fetches nothing, then or when it is read."""
 
+import builtins
+import collections.abc
 import re
+import sys
+import typing
 from pathlib import Path
 
+from sphinx import addnodes
+from sphinx.util.nodes import make_refnode
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+FOREIGN = {*dir(builtins), *dir(collections.abc), *dir(typing)}
+FOREIGN |= {
+    "AnyGraph",
+    "AnySparse",
+    "ArrayLike",
+    "Axes",
+    "Figure",
+    "GeoDataFrame",
+    "SearchStrategy",
+}
+ALIKE = {**dict.fromkeys(("L", "M", "N_co", "N_contra"), "N"), "_Prices": "NumberByNode"}
+SIGNATURE_PARTS = addnodes.desc_parameter, addnodes.desc_signature
+
 project = "dcdsl"
-extensions = ["myst_parser"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 4
 nitpicky = True
 highlight_language = "text"
+
+default_role = "py:obj"
+add_module_names = False
+autodoc_default_options = {"undoc-members": True, "member-order": "bysource"}
+autodoc_preserve_defaults = True
+maximum_signature_line_length = 88
+napoleon_use_ivar = True
+python_use_unqualified_type_names = True
 
 html_theme = "furo"
 html_title = project
@@ -28,5 +58,23 @@ def readme_as_front_page(app, name, source):
     source[0] = text
 
 
+def linked_by_last_name(app, env, node, text):
+    """Link a name to its entry, whichever module defines it.
+
+    A word of a docstring that has no entry stays code, and so does a type of another library.
+    A type of dcdsl's in a signature must have an entry, or the build fails.
+    """
+    *modules, name = node["reftarget"].split(".")
+    name, python = ALIKE.get(name, name), env.domains["py"]
+    is_foreign = name in FOREIGN or (
+        modules and modules[0] != "dcdsl" and node["reftype"] == "class"
+    )
+    for full, entry in () if is_foreign else python.objects.items():
+        if full.endswith(f".{name}") and entry.objtype not in ("attribute", "property", "method"):
+            return make_refnode(app.builder, node["refdoc"], entry.docname, entry.node_id, text)
+    return text if is_foreign or not isinstance(node.parent.parent, SIGNATURE_PARTS) else None
+
+
 def setup(app):
+    app.connect("missing-reference", linked_by_last_name)
     app.connect("source-read", readme_as_front_page)

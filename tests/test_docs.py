@@ -3,7 +3,6 @@
 import gzip
 import json
 import re
-import runpy
 import shlex
 import shutil
 import subprocess
@@ -13,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import dcdsl
+import dcdsl.testing
 from dcdsl.cli import run
 from dcdsl.cli.console import Console
 
@@ -97,15 +97,11 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_reference_lists_every_public_name():
-    listed = set(re.findall(r"`(\w+)", (ROOT / "docs" / "reference.md").read_text("utf-8")))
-    assert set(dcdsl.__all__) - listed == set()
-
-
-def test_the_signatures_are_those_of_the_source():
-    fresh = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]()
-    is_current = (ROOT / "docs" / "api.md").read_text("utf-8") == fresh
-    assert is_current, "Run python docs/make_api.py."
+def test_the_reference_lists_every_public_name_once():
+    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    listed = re.findall(r"^\.\. auto\w+:: (\w+)(?:\(\))?$", text, re.M)
+    halves_of_rules = ["Charge", "Each", "Root", "Size", "Weight"]
+    assert sorted(listed) == sorted([*dcdsl.__all__, *dcdsl.testing.__all__, *halves_of_rules])
 
 
 def test_the_gallery_shows_every_spec_and_example():

@@ -10,7 +10,7 @@ from typing import Any
 from dcdsl.cli.assembly import ANSWER_ROLES, assemble, hints_of
 from dcdsl.cli.budget import Budgeted
 from dcdsl.cli.console import Console, Exit
-from dcdsl.cli.progress import busy_line, progress_line
+from dcdsl.cli.progress import busy_line
 from dcdsl.cli.request import Request, Settings
 from dcdsl.cli.rootless import Rootless
 from dcdsl.cli.spec_file import mistakes_reported
@@ -36,9 +36,10 @@ from dcdsl.reports.bill import Quantities
 from dcdsl.reports.quantities import bill_of
 from dcdsl.reports.summary import summary_text
 from dcdsl.reports.takeoff import Takeoff
-from dcdsl.shell.budget import budget_or_stop
-from dcdsl.shell.solve import Run, solve_or_stop
-from dcdsl.shell.unrooted import unrooted_or_stop
+from dcdsl.shell.clock import Run
+from dcdsl.shell.one_tree import at_any_root, within_budget
+from dcdsl.shell.progress import progress_line
+from dcdsl.shell.solve import solve_with
 from dcdsl.spec.syntax import roles_in
 from dcdsl.tables.columns import Hints
 from dcdsl.tables.labels import label_text
@@ -59,7 +60,12 @@ def solve_file(request: Request, settings: Settings, console: Console) -> int:
         for path in settings.parts:
             writing.require_parts_file(path, problem.network)
     with _own_code_watched(request):
-        solution, console.was_interrupted = _solved(problem, request, settings)
+        try:
+            solution = _solved(problem, request, settings)
+        except KeyboardInterrupt as stop:
+            if "solution" not in vars(stop):
+                raise
+            solution, console.was_interrupted = vars(stop)["solution"], True
         explanation = {"explanation": str(solution.explain())} if settings.explain else {}
     if console.was_interrupted:
         console.note("Stopped early. This is the best answer so far.")
@@ -108,23 +114,22 @@ def check_file(request: Request, answer_file: str, console: Console) -> int:
 
 def _solved(
     problem: Problem[Any] | Rootless | Budgeted, request: Request, settings: Settings
-) -> tuple[Solution[Any], bool]:
+) -> Solution[Any]:
     start = None
     if settings.start is not None:
         start = read_answer(settings.start, problem.network, _answer_hints(request)).edge_ids
     with progress_line(settings.progress, settings.time_limit) as progress:
-        run = Run(
-            settings.method, settings.effort, settings.seed, settings.time_limit, progress, True
-        )
+        limits = settings.effort, settings.seed, settings.time_limit, settings.gap
+        run = Run(settings.method, *limits, progress, is_quiet=True)
         if isinstance(problem, Problem):
-            return solve_or_stop(problem.network, problem.spec, run, start)
+            return solve_with(problem.network, problem.spec, run, start)
         if isinstance(problem, Budgeted):
             if start is not None:
                 raise InputError("--start cannot be joined with --budget.")
-            return budget_or_stop(*problem, run)
+            return within_budget(*problem, run)
         if start is not None:
             raise InputError("--start needs --root.")
-        return unrooted_or_stop(problem.network, problem.spec_at, run)
+        return at_any_root(problem.network, problem.spec_at, run)
 
 
 def _write_files(plan: Takeoff, settings: Settings, console: Console) -> Exit:

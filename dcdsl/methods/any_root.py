@@ -19,7 +19,7 @@ from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.rules import members
 from dcdsl.kernels.union_find import leaders
-from dcdsl.methods.finish import claims
+from dcdsl.methods.finish import claims, finish
 from dcdsl.methods.one_tree import tree_records, weighed_tree
 from dcdsl.methods.plain import refusal, require_accepted
 from dcdsl.methods.priced import NoTree
@@ -27,6 +27,7 @@ from dcdsl.methods.registry import PLANNED, MethodName
 from dcdsl.methods.run import run
 from dcdsl.model.family import Family
 from dcdsl.model.network import Network
+from dcdsl.model.solution import Solution
 from dcdsl.reductions.reduction import Reduction, Ways
 from dcdsl.spec.algebra import Spec, as_spec
 from dcdsl.streams.options import Options
@@ -44,17 +45,20 @@ class AnyRoot:
     """A demand on a network with nodes. `spec_at` states it at a given root."""
 
     def __init__(self, network: Network[Any], spec_at: Callable[[Any], Spec[Any]]) -> None:
-        self._network, self._spec_at_label = network, spec_at
+        self._stated, self._spec_at_label = network, spec_at
+        self._network = network = network.prepaid()
         self._instance = instance = Family(network, self._spec_at(0)).instance
         self._needs = [
             Need(*members(instance.rules, c.feature), c.need) for c in instance.constraints
         ]
         self._known, self._worst_ratio = Known(), 1.0
 
-    def family_of(self, tree: Ids) -> Family[Any]:
-        """Return the problem at a node of the tree, or at one that needs no edge."""
+    def solution(self, record: Record, method: str) -> Solution[Any]:
+        """State the demand at a node of the tree, or at one that needs no edge."""
+        tree = record.known.edges
+        assert tree is not None
         node = self._network.graph.tail[tree[0]] if len(tree) else self._met_by([]).argmax()
-        return Family(self._network, self._spec_at(node))
+        return finish(Family(self._stated, self._spec_at(node)), record, method)
 
     def records(self, method: MethodName, options: Options) -> Generator[Record, None, None]:
         """Yield ever better records. The last one has a tree."""

@@ -14,6 +14,7 @@ from dcdsl.errors import DcdslError, Infeasible
 from dcdsl.kernels.arrays import Ids
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.family import Family
+from dcdsl.model.network import Network
 from dcdsl.model.own_rules import broken_law, inconsistent
 from dcdsl.model.solution import Solution
 from dcdsl.model.step import Step
@@ -131,6 +132,15 @@ def _checked_cost(family: Family[Any], forest: Ids) -> tuple[float, Penalty]:
         raise AssertionError(f"A bug in dcdsl: in its answer, {fault or 'there is a cycle'}.")
     paid = least_penalty(partition, family.spec.expression, family.prices)
     return family.network.cost_at(forest) + paid.total, paid
+
+
+def standing(network: Network[Any], record: Record) -> tuple[float, float, float]:
+    """Return the cost, the bound and the gap of a run so far, with the required edges."""
+    (_, cost, bound, *_), paid = record.known, network.required_cost
+    if record.ratio < math.inf:
+        bound = max(bound, cost / record.ratio * (1 - ROUNDING))
+    cost, bound = cost + paid, min(bound, cost) + paid
+    return cost, bound, (cost - bound) / cost if cost else 0.0
 
 
 def claims(cost: float, record: Record, whole_costs: bool) -> tuple[float, float | None]:

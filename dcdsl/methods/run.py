@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Generator, Hashable
 from contextlib import closing, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -55,7 +56,15 @@ def solved(
 ) -> Solution[N]:
     """Do what `solve` does, with no clock and no thread."""
     (last,) = deque(run(family, method, options, stream), maxlen=1)
-    return finish(family, last, method)
+    return replace(finish(family, last, method), seed=options.seed)
+
+
+def rough(family: Family[Any]) -> Record:
+    """Start from every edge and take the first answer, as a rule a pruned spanning forest."""
+    everything = family.network.positions(family.network.edge_ids)
+    with closing(run(family, "auto", Options(0, start=everything))) as slices:
+        first = next(record for record in slices if record.known.edges is not None)
+    return first._replace(history=(first.history[-1]._replace(source="rough"),))
 
 
 def _require_true_ratios(known: Known) -> None:

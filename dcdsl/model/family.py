@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
-from dcdsl.errors import InputError, SpecError
+from dcdsl.errors import InputError, SpecError, warn
 from dcdsl.model.compiler import compile_spec
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.instance import Instance, are_whole
@@ -61,7 +60,7 @@ class Family(Generic[N]):
             require_known_nodes(self.network, self.spec.expression)  # names them all
             raise
         if self.network.has_default_costs and self.prices:
-            warnings.warn(_DEFAULT_COSTS, stacklevel=4)
+            warn(_DEFAULT_COSTS)
 
     @cached_property
     def instance(self) -> Instance:

@@ -76,7 +76,7 @@ class Solution(Generic[N_co]):
     penalty: float = 0
     let_off: tuple[tuple[int, ...], ...] = field(default=(), compare=False)
     """For each priced rule in written order, the numbers of its unserved nodes. Internal."""
-    effort: float | None = field(default=None, compare=False)
+    effort: int | None = field(default=None, compare=False)
     seed: int | None = field(default=None, compare=False)
     gap_sought: float | None = field(default=None, compare=False)
 

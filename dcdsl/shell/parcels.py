@@ -5,15 +5,15 @@ On a map of areas that node is a parcel that is bought, and it pays. Elsewhere i
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
-from dcdsl.errors import Infeasible
+from dcdsl.errors import Infeasible, warn
 from dcdsl.model.messages import shown
 from dcdsl.model.network import Network
 from dcdsl.model.solution import BudgetSolution, Solution
+from dcdsl.shell.clock import SolutionT, adjusted
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Spec, all_of
 from dcdsl.spec.builders import root, weight
@@ -43,50 +43,51 @@ def best_parcel(
 
 
 def heaviest_tree(
-    network: Network[Any],
-    weights: Mapping[Any, Any],
-    budget: float,
-    solve: Callable[[Mapping[Any, Any]], tuple[BudgetSolution[Any], bool]],
-) -> tuple[BudgetSolution[Any], bool]:
+    network: Network[Any], weights: Any, budget: float, solve: Callable[[Any], BudgetSolution[Any]]
+) -> BudgetSolution[Any]:
     """Spend a budget at any root, with `solve`, which takes a lone node to be free."""
     if not parcel_costs(network):
-        found, was_stopped = solve(weights)
-        _warn_if_free(found)
-        return found, was_stopped
-    found, was_stopped = solve(within := affordable(network, weights, budget))
-    best, cost = best_parcel(network, weights, budget)
-    if found.edge_ids or best is None:
-        return found, was_stopped
-    spec, heavy = root(best).collects(within, at_least=within[best]), _plain(within[best])
-    return replace(found, spec=spec, cost=cost, weight=heavy), was_stopped
+        return _warned_if_free(solve(weights))
+    within = affordable(network, dict(weight(weights)._weights.items()), budget)
+    best, cost = best_parcel(network, within, budget)
+
+    def paid(found: BudgetSolution[Any]) -> BudgetSolution[Any]:
+        if found.edge_ids or best is None:
+            return found
+        heavy = within[best] if isinstance(within[best], int) else float(within[best])
+        spec = root(best).collects(within, at_least=within[best])
+        return replace(found, spec=spec, cost=cost, weight=heavy)
+
+    return adjusted(lambda: solve(within), paid)
 
 
 def cheapest_tree(
-    network: Network[Any], spec_at: SpecAt, solve: Callable[[SpecAt], tuple[Solution[Any], bool]]
-) -> tuple[Solution[Any], bool]:
+    network: Network[Any], spec_at: SpecAt, solve: Callable[[SpecAt], Solution[Any]]
+) -> Solution[Any]:
     """Meet a quota or groups at any root, with `solve`, which takes a lone node to be free.
 
     A tree that holds a parcel which is enough alone costs no less than that parcel. So the optimum
     is the lesser of the cheapest such parcel and the best tree that counts on none of them.
     """
-    costs = parcel_costs(network)
-    if not costs or not (enough := enough_alone(network, spec_at)):
-        found, was_stopped = solve(spec_at)
-        if not costs:
-            _warn_if_free(found)
-        return found, was_stopped
-    best, was_stopped = min(enough, key=lambda node: costs.get(node, 0)), False
-    price = bound = costs.get(best, 0)
+    if not (costs := parcel_costs(network)):
+        return _warned_if_free(solve(spec_at))
+    if not (enough := enough_alone(network, spec_at)):
+        return solve(spec_at)
+    best = min(enough, key=lambda node: costs.get(node, 0))
+    price = costs.get(best, 0)
+
+    def lesser(found: Solution[Any]) -> Solution[Any]:
+        top = next(iter(syntax.roles_in(found.spec.expression).roots))
+        bound = min(price, found.lower_bound) if found.edge_ids else price
+        if not found.edge_ids or price <= found.cost:
+            found, top = replace(found, edge_ids=(), steps=(), cost=price), best
+        guarantee = 1.0 if fits(found.cost, bound) else found.cost / bound if bound else None
+        return replace(found, spec=spec_at(top), lower_bound=bound, guarantee=guarantee)
+
     try:
-        found, was_stopped = solve(_without(set(enough), spec_at))
-        bound = min(price, found.lower_bound)
+        return adjusted(lambda: solve(_without(set(enough), spec_at)), lesser)
     except Infeasible:
-        found, _ = solve(spec_at)  # a lone node, as it is free there
-    top = next(iter(syntax.roles_in(found.spec.expression).roots))
-    if not found.edge_ids or price <= found.cost:
-        found, top = replace(found, edge_ids=(), steps=(), cost=price), best
-    guarantee = 1.0 if fits(found.cost, bound) else found.cost / bound if bound else None
-    return replace(found, spec=spec_at(top), lower_bound=bound, guarantee=guarantee), was_stopped
+        return lesser(solve(spec_at))  # a lone node, as it is free there
 
 
 def enough_alone(network: Network[Any], spec_at: SpecAt) -> list[Hashable]:
@@ -104,18 +105,14 @@ def enough_alone(network: Network[Any], spec_at: SpecAt) -> list[Hashable]:
     return [node for node in network.nodes if node in enough]
 
 
-def _warn_if_free(found: Solution[Any]) -> None:
+def _warned_if_free(found: SolutionT) -> SolutionT:
     for node in () if found.edge_ids else syntax.roles_in(found.spec.expression).roots:
         if cost := found.network.node_costs.get(node):
-            warnings.warn(
+            warn(
                 f"The tree is the node {node!r} alone. No edge touches it, so its node cost of "
-                f"{shown(cost)} is not paid.",
-                stacklevel=5,
+                f"{shown(cost)} is not paid."
             )
-
-
-def _plain(number: Any) -> float:
-    return number if isinstance(number, int) else float(number)
+    return found
 
 
 def _without(nodes: set[Hashable], spec_at: SpecAt) -> SpecAt:

@@ -15,7 +15,8 @@ from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.model.solution import Solution
-from dcdsl.shell.solve import Run, checked_options, solve
+from dcdsl.shell.clock import Run
+from dcdsl.shell.solve import solve
 from dcdsl.spec.algebra import Spec, as_spec, checked_spec
 from dcdsl.spec.syntax import conjuncts
 
@@ -62,6 +63,7 @@ def solve_many(
     effort: int | None = None,
     seed: int = 0,
     time_limit: float | None = None,
+    gap: float | None = None,
     progress: Callable[[int], object] | None = None,
 ) -> list[Solution[N] | DcdslError]:
     """Solve each problem as `solve` would, in parallel, and return the results in order.
@@ -80,7 +82,7 @@ def solve_many(
     workers
         The size of the default pool, or the number of workers to divide the problems among.
         By default the executor's own number if it tells, and else the number of cores here.
-    method, effort, seed, time_limit
+    method, effort, seed, time_limit, gap
         As in `solve`, for each problem.
     progress
         Called on the calling thread with the number of problems done, after each batch.
@@ -94,8 +96,8 @@ def solve_many(
     [4, 4, 3]
     """
     options: dict[str, Any] = {"method": method, "effort": effort, "seed": seed}
-    options["time_limit"] = time_limit
-    checked_options(Run(**options))  # a bad option fails here, and once
+    options |= {"time_limit": time_limit, "gap": gap}
+    Run(**options).checked()  # a bad option fails here, and once
     if progress is not None and not callable(progress):
         raise InputError(f"progress takes a function of one number, not {progress!r}.")
     executor = _checked_executor(executor)

@@ -143,7 +143,7 @@ def test_infeasible_and_wrong_answers_exit_with_3(dcdsl):
     ],
 )
 def test_mistakes_are_refused_before_the_solve(dcdsl, monkeypatch, line, message):
-    monkeypatch.delattr(actions, "solve_or_stop")
+    monkeypatch.delattr(actions, "solve_with")
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     refused = dcdsl(f"{line} --json")

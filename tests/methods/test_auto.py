@@ -27,7 +27,7 @@ from dcdsl.engines import enumeration
 from dcdsl.methods import classify
 from dcdsl.methods.finish import finish
 from dcdsl.methods.run import run
-from dcdsl.shell import solve as shell
+from dcdsl.shell.clock import Run
 from dcdsl.shell.threads import on_threads
 from dcdsl.streams.options import Options
 
@@ -106,15 +106,9 @@ def test_a_time_limit_returns_the_best_so_far_with_only_what_its_bound_proves(me
     assert solution.guarantee is None or solution.guarantee >= solution.cost / solution.lower_bound
 
 
-def test_a_time_limit_alone_uses_all_the_time_given(monkeypatch):
-    efforts = []
-    monkeypatch.setattr(
-        shell, "Options", lambda e, *rest, **named: efforts.append(e) or Options(e, *rest, **named)
-    )
-    network, spec = Network.from_edges([(0, 1, 1)]), connect([0, 1])
-    for options in ({}, {"time_limit": 5}, {"time_limit": 5, "effort": 2}):
-        solve(network, spec, **options)
-    assert efforts == [1, math.inf, 2]
+def test_a_time_limit_alone_uses_all_the_time_given():
+    runs = Run(), Run(time_limit=5), Run(time_limit=5, effort=2)
+    assert [run.checked()[1].effort for run in runs] == [1, math.inf, 2]
 
 
 def test_progress_only_improves_and_an_interrupt_gets_through():

@@ -149,6 +149,6 @@ def test_running_out_of_memory_is_not_called_a_bug(tmp_path, monkeypatch, capsys
             raise OSError("Could not load a library.")
 
     (tmp_path / "grid.py").write_text(GRID)
-    monkeypatch.setattr(actions, "solve_or_stop", fail)
+    monkeypatch.setattr(actions, "solve_with", fail)
     assert cli.run(["solve", str(tmp_path / "grid.py")], Console(wants_json=False)) == 2
     assert capsys.readouterr().err == "Error: There is not enough memory for this problem.\n"

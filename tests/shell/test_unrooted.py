@@ -24,8 +24,6 @@ from dcdsl import (
 )
 from dcdsl.engines.unrooted.node_bounds import Need, quota_bounds, tree_bound
 from dcdsl.kernels.arrays import as_ids
-from dcdsl.shell.solve import Run
-from dcdsl.shell.unrooted import unrooted_or_stop
 
 from brute_force import components, cost, subsets
 from random_problems import random_problem
@@ -146,19 +144,6 @@ def test_no_time_still_gives_a_tree_and_reports_progress(method):
     solution = k_mst(grid(14), 40, method=method, time_limit=0, progress=seen.append)
     assert len(solution.edges) == 39
     assert seen[-1].cost == solution.cost
-
-
-def test_ctrl_c_can_leave_the_best_tree_so_far():
-    def interrupt(status):
-        if status.cost:
-            raise KeyboardInterrupt
-
-    run = Run(progress=interrupt, survive_interrupt=True)
-    solution, interrupted = unrooted_or_stop(grid(8), lambda r: root(r).spans(at_least=20), run)
-    assert interrupted
-    assert len(solution.edges) == 19
-    with pytest.raises(KeyboardInterrupt):
-        k_mst(grid(8), 20, progress=interrupt)
 
 
 def test_one_node_or_nothing_may_be_enough():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable
 from typing import Any
 
@@ -47,7 +46,7 @@ def solution_to_json(solution: Solution[Any]) -> dict[str, Any]:
         "guarantee": solution.guarantee,
         "dcdsl_version": __version__,
         "method": solution.method,
-        "effort": "inf" if solution.effort == math.inf else solution.effort,
+        "effort": solution.effort,
         "seed": solution.seed,
         "gap_sought": solution.gap_sought,
         "cut_short": solution.cut_short,

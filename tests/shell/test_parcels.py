@@ -1,0 +1,45 @@
+"""A tree with no root that is one node alone: a parcel pays, and any other node gets a warning."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from map_layers import collection, square
+
+import dcdsl
+from dcdsl import read_map
+
+
+@settings(max_examples=40)
+@given(
+    st.lists(st.tuples(st.integers(0, 9), st.integers(0, 9)), min_size=1, max_size=5),
+    st.integers(1, 14),
+)
+def test_a_chosen_parcel_pays_even_alone(parcels, limit):
+    row = (square(10 * at, 0, 10, name=at, price=p) for at, (p, _) in enumerate(parcels))
+    network, _ = read_map(collection(*row), columns={"node_cost": "price"}, cost_per_length=0)
+    weights = {str(at): weight for at, (_, weight) in enumerate(parcels)}
+    runs = [parcels[a:b] for a, b in itertools.combinations(range(len(parcels) + 1), 2)]
+    trees = [np.sum(run, axis=0).tolist() for run in runs]
+    found = dcdsl.budget_tree(network, weights, budget=limit, method="exact")
+    assert found.weight == max((w for price, w in trees if price <= limit), default=0)
+    assert found.cost <= limit and (not found.weight or [found.cost, found.weight] in trees)
+    if prices := [price for price, weight in trees if weight >= limit]:
+        found = dcdsl.quota_tree(network, weights, at_least=limit, method="exact")
+        assert (found.cost, found.optimal) == (min(prices), True)
+        assert dcdsl.check(network, found.spec, found.edge_ids)
+
+
+def test_a_parcel_in_every_group_pays_and_a_lone_node_elsewhere_is_free():
+    row = (
+        square(10 * at, 0, 10, name=n, price=p)
+        for at, n, p in [(0, "a", 1), (1, "b", 2), (2, "c", 9)]
+    )
+    network, _ = read_map(collection(*row), columns={"node_cost": "price"}, cost_per_length=0)
+    assert dcdsl.group_steiner(network, [["a", "c"], ["b", "c"]]).cost == 3
+    assert dcdsl.k_mst(network, 1).cost == 1
+    plain = dcdsl.Network.from_edges(network.edges, node_costs=network.node_costs)
+    with pytest.warns(UserWarning, match="'c' alone.* node cost of 9 is not paid"):
+        assert dcdsl.budget_tree(plain, {"a": 1, "c": 5}, budget=3).cost == 0
