@@ -17,6 +17,7 @@ from dcdsl.formats.stp.demands import MaximumWeight, RootlessGroups
 from dcdsl.formats.text_answers import pace_bytes, require_one_word_labels, table_bytes
 from dcdsl.formats.xlsx.books import require_storable, workbook_bytes
 from dcdsl.maps.networks import is_lonlat, require_places, system_of
+from dcdsl.maps.tables import Map
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.model.solution import Solution
@@ -126,7 +127,7 @@ def require_solution_file(path: FilePath, network: Network[Any]) -> None:
         require_one_word_labels(network)
     elif suffix in MAP_SUFFIXES:
         ends = sorted({*network.graph.tail.tolist(), *network.graph.head.tolist()})
-        _require_map(path, network, ends)
+        _require_map(path, network, ends, ["lines", "runs"])
 
 
 def write_parts(path: FilePath, plan: Takeoff) -> None:
@@ -141,16 +142,23 @@ def write_parts(path: FilePath, plan: Takeoff) -> None:
 
 def require_parts_file(path: FilePath, network: Network[Any]) -> None:
     if _checked_suffix(path, _PARTS_SUFFIXES) in MAP_SUFFIXES:
-        _require_map(path, network, range(len(network.nodes)))
-    require_solution_file(path, network)
+        require_writable(path)
+        return _require_map(path, network, range(len(network.nodes)), ["points"])
+    return require_solution_file(path, network)
 
 
-def _require_map(path: FilePath, network: Network[Any], nodes: Iterable[int]) -> None:
+def _require_map(
+    path: FilePath, network: Network[Any], nodes: Iterable[int], layers: list[str]
+) -> None:
+    if isinstance(network.origin, Map):
+        layers += [
+            "areas" if is_area else "points" for is_area in set(network.origin.sites.is_area)
+        ]
     try:
         require_places(network, nodes)
     except InputError as error:
         raise InputError(f"Cannot write {name_of(path)}: {error}") from None
-    require_map_file(path, is_lonlat(network) or system_of(network) is not None)
+    require_map_file(path, is_lonlat(network) or system_of(network) is not None, layers)
 
 
 def require_picture_file(path: FilePath) -> None:

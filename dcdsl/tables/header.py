@@ -262,7 +262,8 @@ class _Sample:
         return len(top) > 2 and top[1:4] == [cells[0] for _, cells in below[:3]]
 
     def _refuse_header(self, line: int, cells: list[str], roles: list[str]) -> NoReturn:
-        if named := [role for role in roles if role in self._hints.columns]:
+        rivals = self._layout.instead if self._layout.required[-1] in roles else ()
+        if named := [role for role in (*roles, *rivals) if role in self._hints.columns]:
             name = self._hints.columns[named[0]]
             self._fail(line, f"there is no column {name!r} among {_listed(cells)}")
         self._fail(

@@ -10,8 +10,7 @@ from itertools import chain
 
 from dcdsl.errors import InputError
 from dcdsl.tables import limits
-from dcdsl.tables.notes import FileWarning as FileWarning
-from dcdsl.tables.notes import note as note
+from dcdsl.tables.notes import note
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

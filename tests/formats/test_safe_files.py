@@ -22,6 +22,7 @@ from hypothesis import strategies as st
 
 from dcdsl import (
     InputError,
+    each,
     from_geojson,
     read_map,
     read_network,
@@ -32,7 +33,7 @@ from dcdsl import (
     to_geojson,
     write_solution,
 )
-from dcdsl.formats import gdal, geopackages
+from dcdsl.formats import gdal, geopackages, writing
 
 MAPS = [".geojson", ".gpkg", ".shp", ".zip", ".fgb", ".gml", ".kml", ".gml.gz", ".gpkg.gz"]
 FORMATS = [*MAPS, ".csv", ".tsv", ".xlsx", ".json", ".csv.gz"]
@@ -212,6 +213,8 @@ def test_a_name_that_another_has_taken_is_refused():
     before = files()
     with pytest.raises(InputError, match="a layer 'lines' that dcdsl did not write"):
         write_solution("town.gpkg", plan())
+    with pytest.raises(InputError, match="a layer 'lines'"):
+        writing.require_solution_file("town.gpkg", plan().network)
     with pytest.raises(InputError, match="a database, and no GeoPackage"):
         write_solution("other.gpkg", plan())
     assert files() == before
@@ -316,8 +319,8 @@ VRT = "<OGRVRTDataSource><OGRVRTLayer name='a'><SrcDataSource>/vsicurl/URL</SrcD
 @pytest.mark.parametrize("packing", ["", ".gz", ".zip"])
 def test_reading_writes_no_file_and_calls_no_server(server, texts, refusal, packing):
     (address, calls), name = server, next(iter(texts))
-    for each, text in texts.items():
-        Path(each).write_text(text.replace("URL", address))
+    for part, text in texts.items():
+        Path(part).write_text(text.replace("URL", address))
     if packing == ".gz":
         Path(name + packing).write_bytes(gzip.compress(Path(name).read_bytes()))
     elif packing:
@@ -365,3 +368,14 @@ def test_whole_numbers_beside_a_gap_stay_whole(suffix):
     features = to_geojson(solve(read_network(f"m{suffix}"), size() >= 4))["features"]
     for key, values in columns.items():
         assert sorted(repr(f["properties"][key]) for f in features) == sorted(map(repr, values))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["plan.gpkg", "plan.xlsx"])
+def test_a_plan_of_several_layers_or_sheets_opens_with_none_named(name):
+    network = plan(3).network
+    solution = solve(network, each(network.nodes[1:]).reaches_any(network.nodes[:1]))
+    write_solution(name, solution)
+    assert len(layers(name) if name.endswith("gpkg") else pd.ExcelFile(name).sheet_names) > 1
+    assert read_solution(name, network).edge_ids == (0, 1, 2)
+    assert [cost for *_, cost in read_network(name).edges] == pytest.approx([10] * 3, rel=0.01)
