@@ -78,19 +78,16 @@ def with_loads(network: Network[Any], request: Request, hints: Hints) -> Network
     if network.geometry is None:
         note("--column demand=... has no effect, since only a map shows what its lines carry.")
         return network
-    name, loads = hints.columns.get("demand"), dict[Any, float]()
+    name, loads, spellings = hints.columns.get("demand"), {}, Spellings(network.nodes)
     for path in filter(is_file, request.customers):
         own = hints.for_file(path).columns
-        with suppress(NoTable):
-            if "demand" in own:
-                as_weight = replace(hints, columns={**own, "weight": (name := own["demand"])})
-                loads |= read_amounts(
-                    path, "weight", as_weight, Spellings(network.nodes), is_all=True
-                )
+        if "demand" in own:
+            as_weight = replace(hints, columns={**own, "weight": (name := own["demand"])})
+            with suppress(NoTable):
+                loads |= read_amounts(path, "weight", as_weight, spellings, is_all=True)
     if not loads:
         raise InputError(f"No layer has numbers in a column {name!r}.")
-    drawn = map_of(network, name=request.file * isinstance(network.origin, Map))
-    return network_of_map(replace(drawn, loads=loads, load_key=str(name)))
+    return network_of_map(replace(map_of(network), loads=loads, load_key=str(name)))
 
 
 def with_layers(
@@ -132,8 +129,7 @@ def with_node_costs(network: Network[Any], costs: Mapping[Hashable, float]) -> N
     network = with_nodes(network, network.nodes, costs)
     if not isinstance(network.origin, Map) or network.origin.mounted.isdisjoint(costs):
         return network
-    drawn = map_of(network, name=network.origin.features.name)
-    drawn = replace(drawn, node_costs={**drawn.node_costs, **costs})
+    drawn = replace(drawn := map_of(network), node_costs={**drawn.node_costs, **costs})
     return network_of_map(with_private_nodes(drawn))
 
 
@@ -155,32 +151,24 @@ def what_was_read(network: Network[Any], request: Request, hints: Hints) -> Iter
         roles[name] = f", as the {flags}" * bool(flags) + f", with {amounts}" * bool(keys)
         used.update(keys.values())
     yield from account(drawn, roles)
-    for doubt in unused_columns(
-        replace(drawn, node_costs=network.node_costs), used, request.sources
-    ):
+    drawn = replace(drawn, node_costs=network.node_costs)
+    for doubt in unused_columns(drawn, used, request.sources):
         note(doubt)
 
 
 def _require_rows_in_place(drawn: Map, request: Request, hints: Hints) -> None:
     """A table of demands may give places too. They must be those of the nodes that it names."""
-    named = zip(*drawn.nodes[:2], strict=True) if drawn.names_its_ends else ()
     paths = [path for flag in ("terminals", *_AS_AMOUNTS) for path in getattr(request, flag)]
-    paths, nodes = [*paths, *filter(None, (request.quotas, request.groups))], list(named)
+    paths += filter(None, (request.quotas, request.groups))
     for path in dict.fromkeys(p for p in paths if is_file(p) and p not in drawn.layers):
-        sites = None
-        with (
-            warnings.catch_warnings(action="ignore"),
-            suppress(InputError),
-        ):  # as a table, it may do
+        sites, points = None, drawn.nodes.points
+        # What is wrong with it as a layer does not matter to it as a table.
+        with warnings.catch_warnings(action="ignore"), suppress(InputError):
             if layer := read_layer_file(path, "sites", hints, must=False):
-                layer = naming.named(layer.sites, hints)
-                sites = brought_into(
-                    layer, drawn.features, drawn.nodes.points, planar=request.planar
-                )
-        if sites:
-            sites = replace(sites, names_decide=True)
-            for doubt in naming.held_to_places(sites, drawn.sites, nodes, slack_of(drawn)):
-                note(doubt)
+                layer = replace(naming.named(layer.sites, hints), names_decide=True)
+                sites = brought_into(layer, drawn.features, points, planar=request.planar)
+        for doubt in naming.held_to_places(sites, drawn, slack_of(drawn)) if sites else ():
+            note(doubt)
 
 
 def _layers(base: Layer | Network[Any], request: Request, hints: Hints) -> list[Layer]:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
 from dcdsl.errors import InputError
 from dcdsl.formats.maps import network_from_map, with_file_columns
 from dcdsl.formats.reading import read_any
-from dcdsl.formats.sites import is_path, layer_from, layer_of_object
+from dcdsl.formats.sites import is_path, layer_of_object, layers_from
 from dcdsl.formats.storage import name_of
 from dcdsl.maps.layers import Layer
 from dcdsl.maps.options import MapOptions, checked_distance
@@ -164,7 +164,8 @@ def read_map(
         else:
             found = read_any(base, hints) if is_path(base) else layer_of_object(base, name, hints)
         found = found.network if isinstance(found, Problem) else found
-        layers, nodes = _read(sites, "layer", hints), _read(_listed(points), "points", hints)
+        layers = layers_from(sites, "layer", hints)
+        nodes = layers_from(_listed(points), "points", hints)
         nodes = [replace(layer, names_decide=service_lines is None) for layer in nodes]
         own = name if isinstance(found, Layer) and found.sites else None
         distinct = list({one.name: one for one in (*nodes, *layers) if one.name != own}.values())
@@ -183,7 +184,3 @@ def read_map(
 
 def _listed(layers: Any) -> list[Any]:
     return [] if layers is None else list(layers) if isinstance(layers, list | tuple) else [layers]
-
-
-def _read(given: Sequence[Any], stem: str, hints: Hints) -> list[Layer]:
-    return [layer_from(each, "sites", f"{stem}{at}", hints) for at, each in enumerate(given, 1)]

@@ -8,13 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from dcdsl.errors import InputError
-from dcdsl.formats.sites import (
-    is_path,
-    layer_from,
-    layer_of_object,
-    read_layer_file,
-    table_of_edges,
-)
+from dcdsl.formats.sites import is_path, layer_from, layers_from, read_layer_file, table_of_edges
 from dcdsl.maps.layers import Layer
 from dcdsl.maps.networks import is_lonlat, map_of, system_of
 from dcdsl.maps.options import MapOptions
@@ -37,20 +31,11 @@ def network_from_map(
     sites: Sequence[Layer] = (),
     obstacles: Sequence[Any] = (),
 ) -> Network[Any]:
-    """Build the network of a layer, or add to one that has places.
-
-    `lines` and `obstacles` are yet to be read.
-    """
+    """Build the network of a layer, or add to one that has places. Only `sites` are read yet."""
     if isinstance(base, Layer) and (hints.confidence or not (base.lines or lines)):
         hints.require_own_costs(name)
-    further = Further(
-        [_lines(given, at, hints) for at, given in enumerate(lines, 1)],
-        sites,
-        [
-            layer_from(each, "sites", f"obstacles{at}", hints)
-            for at, each in enumerate(obstacles, 1)
-        ],
-    )
+    edges = [_lines(given, f"lines{at}", hints) for at, given in enumerate(lines, 1)]
+    further = Further(edges, sites, layers_from(obstacles, "obstacles", hints))
     with located(name):
         start = base if isinstance(base, Layer) else _as_map(base, name, options)
         drawn = map_of_layers(start, further, options, hints)
@@ -77,13 +62,11 @@ def with_file_columns(hints: Hints, given: Any, names: Sequence[str]) -> Hints:
     return hints
 
 
-def _lines(given: Any, number: int, hints: Hints) -> Layer:
-    if not is_path(given):
-        layer = layer_of_object(given, f"lines{number}")
-    elif (found := read_layer_file(given, "plan", hints, must=False)) is None:
+def _lines(given: Any, name: str, hints: Hints) -> Layer:
+    layer = read_layer_file(given, "plan", hints, must=False) if is_path(given) else None
+    if layer is None and is_path(given):
         return table_of_edges(given, hints)
-    else:
-        layer = found
+    layer = layer_from(given, "plan", name, hints) if layer is None else layer
     if layer.sites or not layer.lines:
         raise InputError(f"{layer.name}: a layer of further edges holds lines, and only those.")
     return layer

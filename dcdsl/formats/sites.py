@@ -90,6 +90,10 @@ def layer_from(given: Any, wanted: Wanted, name: str, hints: Hints) -> Layer:
     return layer
 
 
+def layers_from(given: Sequence[Any], stem: str, hints: Hints) -> list[Layer]:
+    return [layer_from(each, "sites", f"{stem}{at}", hints) for at, each in enumerate(given, 1)]
+
+
 def layer_in_table(content: str | list[Grid], name: str, hints: Hints) -> Layer | None:
     """Read a table as a layer if it has x and y, or shapes as text (WKT), and is no edge list."""
     hints = hints.for_file(name)

@@ -34,7 +34,8 @@ class Courses(NamedTuple):
 
     @staticmethod
     def straight(starts: Points, ends: Points) -> Courses:
-        vertices = np.stack((with_heights(starts), with_heights(ends)), axis=1).reshape(-1, 3)
+        vertices = np.full((2 * len(starts), 3), np.nan)
+        vertices[0::2, : starts.shape[1]], vertices[1::2, : ends.shape[1]] = starts, ends
         return Courses(vertices, 2 * np.arange(len(starts) + 1))
 
     @staticmethod

@@ -121,7 +121,8 @@ class Layer:
     def followed_by(self, *others: Layer) -> Layer:
         layers = self, *others
         columns: Any = {n: np.concatenate([getattr(one, n) for one in layers]) for n in _COLUMNS}
-        return replace(self, **columns)
+        notes = dict.fromkeys(note for one in layers for note in one.notes)
+        return replace(self, **columns, notes=tuple(notes))
 
     def with_columns(self, columns: Mapping[str, Iterable[Any]]) -> Layer:
         rows = zip(self.records, *columns.values(), strict=True)

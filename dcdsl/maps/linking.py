@@ -22,8 +22,8 @@ from dcdsl.maps.plane import (
     Numbers,
     as_keys,
     distance_text,
+    matches,
     place_labels,
-    ranges,
     ranks_within,
     rounded,
     touching_distance,
@@ -72,10 +72,8 @@ def linked(drawn: Map, sites: Layer, options: MapOptions, snap: float) -> Map:
     if len(out := np.setdiff1d(np.arange(len(sites)), site[kept])):
         notes.append(out_of_reach(drawn, sites.take(out), search.distances(out), reach))
     if reach is not None:
-        is_service = ~is_moved[site[kept]]
-        notes += _detours_wanted(
-            sites, site[kept][is_service], lines.take(kept[is_service]), is_crowded
-        )
+        service = kept[~is_moved[site[kept]]]
+        notes += _detours_wanted(sites, site[service], lines.take(service), is_crowded)
     named = len(drawn.nodes.labels) if drawn.names_its_ends else 0
     drawn, nodes = cut(drawn.noting(*notes), spots[kept])
     return with_sites(drawn, sites, is_moved, site[kept], nodes, lines.take(kept), named)
@@ -239,9 +237,8 @@ class _StreetSearch:
         is_kept = away <= limit[site] + self._radius[site]
         site, piece, away = site[is_kept], piece[is_kept], away[is_kept]
         keys = index.pair_keys(site, piece)
-        is_kept = np.isin(
-            keys, keys[index.passes(self._drawn.edges, self._flat, site, piece, away)]
-        )
+        passes = index.passes(self._drawn.edges, self._flat, site, piece, away)
+        is_kept = np.isin(keys, keys[passes])
         site, piece, away, keys = site[is_kept], piece[is_kept], away[is_kept], keys[is_kept]
         walls = np.flatnonzero(self.is_area[site])
         away[walls] = shapely.distance(self.shapes[site[walls]], index.pieces[piece[walls]])
@@ -260,7 +257,6 @@ class _StreetSearch:
         heading = np.diff(as_keys(shapely.get_coordinates(ways)))[::2]
         kept, lost = np.flatnonzero(is_kept), np.flatnonzero(~is_kept)
         kept = kept[np.argsort(site[kept], kind="stable")]
-        first = np.searchsorted(site[kept], site[lost])
-        rival, which = ranges(first, np.searchsorted(site[kept], site[lost], "right") - first)
+        rival, which = matches(site[kept], site[lost])
         is_alike = (heading[kept[rival]].conj() * heading[lost[which]]).real >= 0
         return site[np.delete(lost, which[is_alike])]

@@ -14,12 +14,12 @@ from dcdsl.maps.layers import Layer, layer_of
 from dcdsl.maps.naming import labels_in
 from dcdsl.maps.nearest import LineIndex
 from dcdsl.maps.noding import parts_of_lines
-from dcdsl.maps.options import SOURCE_MARK, line_keys
+from dcdsl.maps.options import SOURCE_MARK, asked_key, line_keys
 from dcdsl.maps.plane import Numbers, Plane, place_labels, rounded, touching_distance
 from dcdsl.maps.pricing import whole_lines, with_default_cost
 from dcdsl.maps.tables import Edges, Kind, Map, has_value
 from dcdsl.model.geometry import Points, distances
-from dcdsl.tables.columns import Hints
+from dcdsl.tables.columns import Hints, spelled_as
 from dcdsl.tables.labels import Spellings, label_text
 
 
@@ -30,6 +30,16 @@ def as_sources(lines: Layer) -> tuple[Layer, Layer]:
     sites = replace(lines.take(row), shapes=starts.shapes, places=starts.places)
     sites = replace(sites, numbers=starts.numbers).labelled([""] * len(row))
     return lines.with_columns({SOURCE_MARK: [True] * len(lines)}), sites
+
+
+def with_columns_of(base: Layer, lines: Layer, hints: Hints) -> Layer:
+    """Repeat the columns of further lines under the names that are given for the first layer."""
+    for role in ("from", "to", "cost", "existing"):
+        wanted, own = (hints.for_file(one.name).columns.get(role) for one in (base, lines))
+        key = asked_key(lines, role, hints) if own else spelled_as(role, lines.keys)
+        if own != wanted and key is not None:
+            lines = lines.with_columns({str(wanted or role): lines.column(key)})
+    return lines
 
 
 def with_lines_beside(among: Map, lines: Map) -> Map:
@@ -80,7 +90,7 @@ def with_ferries(drawn: Map, ferries: Layer, hints: Hints, rate: float) -> Map:
     edges = whole_lines(ferries, keys, hints).edges._replace(tail=tail, head=head, courses=courses)
     lengths = (rate * courses.lengths(drawn.lonlat)).astype(object)
     costs = np.where(edges.is_existing, 0, np.where(has_value(edges.stated), edges.stated, lengths))
-    return drawn.with_edges(edges._replace(stated=costs), ferries).noting(*ferries.notes)
+    return drawn.with_edges(edges._replace(stated=costs), ferries)
 
 
 def with_private_nodes(drawn: Map) -> Map:

@@ -15,6 +15,7 @@ from dcdsl.errors import InputError
 from dcdsl.maps.layers import Layer, objects, require_single_points
 from dcdsl.maps.options import asked_key
 from dcdsl.maps.plane import Lengths, distance_text, place_labels, rounded
+from dcdsl.maps.tables import Map
 from dcdsl.model.geometry import Points, distances
 from dcdsl.tables.columns import Hints, is_usual_name, spelled_as
 from dcdsl.tables.labels import comparable, label_text
@@ -97,9 +98,10 @@ def settled(
     return whole, new
 
 
-def held_to_places(sites: Layer, known: Layer, nodes: Any, slack: float) -> list[str]:
+def held_to_places(sites: Layer, drawn: Map, slack: float) -> list[str]:
     """Refuse a table that gives a node of its naming another place, or note one near by."""
-    if (away := _away(sites, _by_text(known, nodes))).max() > max(_SAME_PLACE, slack):
+    away = _away(sites, _by_text(drawn.sites, drawn.named_nodes))
+    if away.max() > max(_SAME_PLACE, slack):
         raise InputError(
             f"{_farthest(sites, away)}. If it is another place, add it to the map with --points "
             f"{sites.name}. If it is the same, correct its position or take that out."

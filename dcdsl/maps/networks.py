@@ -38,7 +38,7 @@ def map_of(network: Network[Any], system: str | None = None, name: str = "") -> 
         features = _layer(whole, np.full(len(records), None), records)
         edges = drawn.edges._replace(feature=np.arange(len(records)))
         drawn = replace(drawn, features=features, edges=edges, costs_are_lengths=are_lengths)
-    features = replace(drawn.features, name=name, notes=())
+    features = replace(drawn.features, name=name or drawn.features.name, notes=())
     if system is not None:
         features = replace(features, system=system, lonlat=is_lonlat_system(system))
     node_costs = {whole.nodes[node]: cost for node, cost in whole.given_node_costs}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 import shapely
@@ -21,17 +20,16 @@ from dcdsl.maps.plane import (
     as_keys,
     distance_text,
     is_rounding_error,
+    matches,
     nearest_shares,
     part_way,
     place_labels,
-    ranges,
     ranks_within,
     rounded,
 )
 from dcdsl.maps.tables import Edges, Kind, Map, Nodes
 from dcdsl.model.geometry import Points, distances
 
-_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 ONE_LEVEL = 1.0
 """Heights that differ by no more than this are the same level, measured twice."""
 
@@ -113,8 +111,7 @@ def _snapped(parts: Courses, sites: Layer, reach: float, lonlat: bool) -> tuple[
     # The two directions of a street are both cut, so each segment goes by its two places.
     pair = np.minimum(place[:-1], place[1:]) * len(keys) + np.maximum(place[:-1], place[1:])
     segments = index.start[np.argsort(pair[index.start], kind="stable")]
-    low, high = (np.searchsorted(pair[segments], pair[before[is_inner]], s) for s in _SIDES)
-    twin, cut = ranges(low, high - low)
+    twin, cut = matches(pair[segments], pair[before[is_inner]])
     return _with_vertices(parts, segments[twin], stops[site[is_inner]][cut], lonlat), stops
 
 

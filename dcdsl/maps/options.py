@@ -75,16 +75,6 @@ def asked_key(layer: Layer, role: str, hints: Hints, kind: str | None = None) ->
     return key
 
 
-def with_columns_of(base: Layer, lines: Layer, hints: Hints) -> Layer:
-    """Repeat the columns of further lines under the names that are given for the first layer."""
-    for role in ("from", "to", "cost", "existing"):
-        wanted, own = (hints.for_file(one.name).columns.get(role) for one in (base, lines))
-        key = asked_key(lines, role, hints) if own else spelled_as(role, lines.keys)
-        if own != wanted and key is not None:
-            lines = lines.with_columns({str(wanted or role): lines.column(key)})
-    return lines
-
-
 def checked_distance(given: Any, option: str) -> float:
     if (distance := plain_number(given)) is None or not 0 <= distance < 1e300:
         raise InputError(f"{option} must be a number from 0 up, not {given!r}.")

@@ -27,14 +27,7 @@ from dcdsl.maps.linking import linked
 from dcdsl.maps.named_ends import end_labels, misfits, noded_by_name
 from dcdsl.maps.neighbours import lone_areas, neighbours
 from dcdsl.maps.noding import levelled, noded
-from dcdsl.maps.options import (
-    SOURCE_MARK,
-    LineKeys,
-    MapOptions,
-    asked_key,
-    line_keys,
-    with_columns_of,
-)
+from dcdsl.maps.options import SOURCE_MARK, LineKeys, MapOptions, asked_key, line_keys
 from dcdsl.maps.plane import ROUNDING, place_labels
 from dcdsl.maps.rasters import Raster, with_cells
 from dcdsl.maps.readings import sorted_out
@@ -83,11 +76,10 @@ def map_of_layers(base: Layer | Map, further: Further, options: MapOptions, hint
         drawn, rate = _with_sites(drawn, base.sites.emptied(), sites, options)
         return _finished(drawn, rate, options, hints, tables)
     if isinstance(base.table, Raster):
-        return _map_of_raster(
-            base, given, options, hints, further._replace(lines=[*lines, *tables])
-        )
+        further = further._replace(lines=[*lines, *tables])
+        return _map_of_raster(base, given, options, hints, further)
     if base.lines:
-        lines = [with_columns_of(base, layer, hints) for layer in lines]
+        lines = [mixing.with_columns_of(base, layer, hints) for layer in lines]
         base, lines = reduce(systems.with_further_lines, lines, sorted_out(base, "highway")), []
         base = pricing.with_default_cost(base, hints)
     base = systems.placed(base, given, options)
@@ -154,13 +146,8 @@ def _with_obstacles(drawn: Map, layers: Sequence[Layer], around: Any, options: M
         if not layer or (shapely.get_dimensions(layer.shapes) == 0).any():
             raise InputError(f"{layer.name}: obstacles are areas and lines, and not points.")
     planar = options.lonlat is False
-    placed = [
-        systems.brought_into(layer, drawn.features, around, planar=planar) for layer in layers
-    ]
-    if not placed:
-        return drawn
-    obstacles = placed[0].followed_by(*placed[1:]).noting(*(n for p in placed[1:] for n in p.notes))
-    return replace(drawn, obstacles=obstacles)
+    placed = [systems.brought_into(one, drawn.features, around, planar=planar) for one in layers]
+    return replace(drawn, obstacles=placed[0].followed_by(*placed[1:])) if placed else drawn
 
 
 def _noded_at_sites(drawn: Map, own: Layer, others: Sequence[Layer], options: MapOptions) -> Map:
@@ -179,9 +166,7 @@ def _with_sites(
     drawn: Map, loose: Layer, others: Sequence[Layer], options: MapOptions
 ) -> tuple[Map, float]:
     """Settle how the lines meet, and link sites to them. Give the rate for new edges too."""
-    labels, points, _ = drawn.nodes
-    named = zip(labels, points, strict=True) if drawn.names_its_ends else ()
-    layers, new = naming.settled(others, drawn.sites, named, slack_of(drawn))
+    layers, new = naming.settled(others, drawn.sites, drawn.named_nodes, slack_of(drawn))
     rate, notes = pricing.rate_of_new_edges(drawn := _measured(drawn, options), options)
     drawn = detoured(_meeting(drawn, options))
     if options.service_lines is None and options.snap is None:
@@ -262,7 +247,7 @@ def _map_of_sites(
         beside = noded(pricing.whole_lines(lines, keys, hints), own.emptied(), 0, split=True)[0]
         rate, notes = pricing.rate_of_new_edges(beside := _measured(beside, options), options, True)
         beside = _meeting(beside, options).noting(*doubts.unused_costs(beside, lines), *notes)
-        drawn = mixing.with_lines_beside(drawn, replace(beside, notes=lines.notes + beside.notes))
+        drawn = mixing.with_lines_beside(drawn, beside)
     drawn = _finished(detoured(drawn, points), rate, options, hints, ferries)
     return drawn.noting(*lone_areas(drawn, own))
 
@@ -324,9 +309,11 @@ def network_of_map(drawn: Map) -> Network[Any]:
     with np.errstate(over="ignore"):
         if not (costs := edges.stated.astype(np.float64) + 0.0).sum() < 1e300:
             raise InputError("The costs add up to more than 1e300. Use a larger unit.")
-    starts, ends = edges.courses.starts[:, :2], edges.courses.ends[:, :2]
-    offsets = abs(starts - points[edges.tail]) + abs(ends - points[edges.head])
-    is_bent = (np.diff(edges.courses.first) > 2) | (offsets > 1e-8).any(axis=1)
+    vertices, first = edges.courses
+    is_bent = np.diff(first) > 2
+    for vertex, node in ((first[:-1], edges.tail), (first[1:] - 1, edges.head)):
+        for axis in (0, 1):  # one at a time, as a raster has millions of edges
+            is_bent |= abs(vertices[vertex, axis] - points[node, axis]) > 1e-8
     network = Network(
         labels,
         build_graph(len(labels), edges.tail, edges.head, costs),

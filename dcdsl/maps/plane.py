@@ -175,3 +175,9 @@ def ranges(starts: Any, counts: Any) -> tuple[Numbers, Numbers]:
     """List `counts` numbers from each start on, and for each of them which range it is of."""
     which = np.arange(len(counts)).repeat(counts)
     return np.arange(len(which)) + (starts - np.cumsum(counts) + counts)[which], which
+
+
+def matches(ascending: Numbers, wanted: Numbers) -> tuple[Numbers, Numbers]:
+    """Give every pair of positions at which the two hold the same number."""
+    first = np.searchsorted(ascending, wanted)
+    return ranges(first, np.searchsorted(ascending, wanted, "right") - first)

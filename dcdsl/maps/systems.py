@@ -109,7 +109,7 @@ def with_further_lines(base: Layer, layer: Layer) -> Layer:
         records = ({spelled[key]: value for key, value in r.items()} for r in layer.records)
         layer = replace(layer, records=objects(records))
     layer = replace(layer, files=np.full(len(layer), layer.name, object))
-    return base.followed_by(layer).noting(*layer.notes)
+    return base.followed_by(layer)
 
 
 def holds_degrees(layer: Layer, asked: bool | None = None) -> bool:

@@ -121,6 +121,11 @@ class Map:
         """One row for each node that is a site."""
         return self.features.emptied().followed_by(*self.layers.values()).each_once()
 
+    @property
+    def named_nodes(self) -> Iterable[tuple[Hashable, Points]]:
+        """Those that have their names from the lines, with their places."""
+        return zip(*self.nodes[:2], strict=True) if self.names_its_ends else ()
+
     @cached_property
     def lengths(self) -> Lengths:
         return self.edges.courses.lengths(self.lonlat)
