@@ -12,8 +12,6 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
-import click
-
 from dcdsl.cli.budget import Budgeted
 from dcdsl.cli.idle_flags import point_out_idle_flags
 from dcdsl.cli.layers import (
@@ -53,7 +51,6 @@ from dcdsl.tables.numbers import Mark
 
 ANSWER_ROLES = {"edge_id", "chosen", "unserved"}
 
-_TO_STDERR = partial(click.echo, err=True)
 _MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
 _EDGE_ROLES = {"from", "to", "cost", "existing"}
 _ON_A_MAP = "A map's nodes are named by its points or by --points, or are given as '@x y'."
@@ -74,7 +71,7 @@ def hints_of(request: Request) -> Hints:
 
 
 def assemble(
-    request: Request, *, has_answer: bool, tell: Callable[[str], object] = _TO_STDERR
+    request: Request, *, has_answer: bool, tell: Callable[[str], object]
 ) -> Problem[Any] | Rootless | Budgeted:
     """`tell` is given the account of a map's layers, line by line."""
     request.require_coherent()

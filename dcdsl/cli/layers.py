@@ -78,7 +78,8 @@ def with_loads(network: Network[Any], request: Request, hints: Hints) -> Network
     if network.geometry is None:
         note("--column demand=... has no effect, since only a map shows what its lines carry.")
         return network
-    name, loads, spellings = hints.columns.get("demand"), {}, Spellings(network.nodes)
+    name, spellings = hints.columns.get("demand"), Spellings(network.nodes)
+    loads: dict[Hashable, float] = {}
     for path in filter(is_file, request.customers):
         own = hints.for_file(path).columns
         if "demand" in own:

@@ -67,6 +67,8 @@ def _lines(given: Any, name: str, hints: Hints) -> Layer:
     if layer is None and is_path(given):
         return table_of_edges(given, hints)
     layer = layer_from(given, "plan", name, hints) if layer is None else layer
+    if "dcdsl_edge" in layer.keys:  # the points of a plan are the sites that it left unserved
+        layer = layer.lines
     if layer.sites or not layer.lines:
         raise InputError(f"{layer.name}: a layer of further edges holds lines, and only those.")
     return layer

@@ -71,7 +71,7 @@ def map_of_layers(base: Layer | Map, further: Further, options: MapOptions, hint
         for layer in lines:
             raise InputError(f"{layer.name}: lines add to the layers of a map, not to a network.")
         sites = _placed_and_named(given, base.features, base.nodes.points, options, hints)
-        drawn = replace(base, layers={"": base.sites})
+        drawn = replace(base, layers={"": replace(base.sites, notes=())})
         drawn = _with_obstacles(drawn, further.obstacles, base.nodes.points, options)
         drawn, rate = _with_sites(drawn, base.sites.emptied(), sites, options)
         return _finished(drawn, rate, options, hints, tables)

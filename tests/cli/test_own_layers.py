@@ -320,3 +320,14 @@ def test_a_node_that_sheds_its_demand_keeps_its_supply(dcdsl):
     assert (
         dcdsl("solve edges.csv --charges buses.csv --prices price --json", files).json["cost"] == 2
     )
+
+
+@pytest.mark.parametrize("suffix", ["geojson", "gpkg", "shp"])
+@pytest.mark.parametrize("spurs", ["", "--spurs 1"])
+def test_a_plan_that_left_sites_unserved_starts_the_next_stage(town, suffix, spurs):
+    save("houses.gpkg", square(30, 10, 5, worth=99), square(90, 10, 5, worth=1))
+    first = town(f"solve roads.gpkg {SERVE} {spurs} --prices worth -o one.{suffix}").json
+    assert first["unserved"] == ["houses-1"]
+    geopandas.read_file(f"one.{suffix}", layer=0).assign(existing=1).to_file(f"built.{suffix}")
+    rest = town(f"solve roads.gpkg --edges built.{suffix} {SERVE} {spurs}")
+    assert 55 <= rest.json["cost"] <= 70.01 and not rest.notes
