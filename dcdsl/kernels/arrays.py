@@ -16,8 +16,10 @@ Records: TypeAlias = Any
 """A structured array that has no `Table` type."""
 
 Int32: TypeAlias = Annotated[int, np.int32]
+Index: TypeAlias = Annotated[int, np.uint32]
 Float32: TypeAlias = Annotated[float, np.float32]
-"""The narrow fields of a record. `int` and `float` have 64 bits."""
+"""The narrow fields of a record. `int` and `float` have 64 bits. An `Index` is never negative,
+which spares compiled code a test."""
 
 ScalarT = TypeVar("ScalarT", bound=np.generic)
 RecordT = TypeVar("RecordT")

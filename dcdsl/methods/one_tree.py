@@ -13,14 +13,16 @@ import numpy as np
 from dcdsl.engines.priced_tree.moves import PricedMoves
 from dcdsl.engines.priced_tree.problem import PricedTree
 from dcdsl.engines.priced_tree.quotas import as_quotas
+from dcdsl.engines.priced_tree.sources import with_one_root
 from dcdsl.engines.unrooted.node_bounds import Need
 from dcdsl.engines.unrooted.ranking import trimmed
 from dcdsl.kernels.arrays import Ids, Sums, as_ids
-from dcdsl.kernels.graph import build_graph
+from dcdsl.methods.classify import is_tiny
 from dcdsl.methods.job import started
 from dcdsl.methods.plans import pipeline
 from dcdsl.model.family import Family
 from dcdsl.model.network import Network
+from dcdsl.reductions.as_tree import tree_needs
 from dcdsl.reductions.reduction import Reduction, Ways, apart
 from dcdsl.spec import syntax
 from dcdsl.streams.options import Options
@@ -29,37 +31,35 @@ from dcdsl.streams.protocol import Known, Stream
 from dcdsl.streams.record import Appraisal, Objective, Record, records
 
 
-def as_one_tree(family: Family[Any]) -> PricedTree | None:
-    """Read a single priced `connect` or `reaches_any`, or else one root's quota."""
+def as_one_tree(family: Family[Any]) -> Reduction[PricedTree] | None:
+    """Read one tree, or customers with their sources, with or without prices; or one quota."""
     expression, network = syntax.simplified(family.spec.expression), family.network
-    if not family.prices:
-        if (quotas := as_quotas(family.instance)) is None or len(quotas.roots) > 1:
+    problem = weighed_tree(network, np.zeros(len(network.nodes), np.int64))
+    if family.prices:
+        if not isinstance(expression, syntax.Priced) or not network.nodes:
             return None
-        return weighed_tree(network, quotas.weight, int(quotas.needs[0]), quotas.roots[0])
-    if not isinstance(expression, syntax.Priced) or not network.nodes:
+        (listed,) = family.prices
+        if not len(sources := listed.sources) and not isinstance(expression.rule, syntax.Connect):
+            return None
+        problem.prize[listed.nodes], problem.prize[listed.required] = listed.prices, np.inf
+    elif (
+        not is_tiny(family.instance)
+        and (needs := tree_needs(family.instance))
+        and not len(needs.group)
+    ):
+        problem.prize[needs.terminals], sources = np.inf, needs.sources
+    elif (quotas := as_quotas(family.instance)) is not None and len(quotas.roots) == 1:
+        return _same(weighed_tree(network, quotas.weight, int(quotas.needs[0]), quotas.roots[0]))
+    else:
         return None
-    (listed,), graph, count = family.prices, network.graph, len(network.nodes)
-    sources = listed.sources
-    if not isinstance(expression.rule, syntax.Connect) and not len(sources):
-        return None
-    problem = weighed_tree(network, np.zeros(count, np.int64))
-    prize, is_leaf = problem.prize, problem.is_leaf
-    prize[listed.nodes], prize[listed.required] = listed.prices, np.inf
-    prize[sources] = np.inf if len(sources) == 1 else 0
-    if len(sources) <= 1:
-        return problem
-    if is_leaf[sources].any():
-        return None
-    # Several sources hang from a new root.
-    graph = build_graph(
-        count + 1,
-        np.append(graph.tail, np.full(len(sources), count)),
-        np.append(graph.head, sources),
-        np.append(graph.cost, np.zeros(len(sources))),
-        np.append(graph.node_cost, 0),
-    )
-    prize, is_leaf = np.append(prize, np.inf), np.append(is_leaf, False)
-    return PricedTree(graph, prize, is_leaf, np.zeros(count + 1, np.int64))
+    if len(sources) > 1:
+        return with_one_root(problem, sources)
+    problem.prize[sources] = np.inf
+    return _same(problem)
+
+
+def _same(problem: PricedTree) -> Reduction[PricedTree]:
+    return Reduction(problem, Ways(np.asarray, np.asarray))
 
 
 def weighed_tree(
@@ -73,22 +73,28 @@ def weighed_tree(
 
 
 def tree_records(
-    network: Network[Any], problem: PricedTree, method: str, options: Options, first: Known
+    network: Network[Any],
+    tree: PricedTree | Reduction[PricedTree],
+    method: str,
+    options: Options,
+    first: Known,
 ) -> Generator[Record, None, None]:
     """Yield records in the network's own edges, or raise `NoTree`. `first` may hold a tree."""
-    edge_count, inner = len(network.graph.cost), problem.objective
+    reduction = _same(tree) if isinstance(tree, PricedTree) else tree
+    problem, inner = reduction.instance, reduction.instance.objective
     tidied = _tidying(problem)
 
     def appraise(edges: Ids) -> Appraisal | None:
-        found = inner.appraise(tidied(edges))
-        return found and found._replace(edges=np.sort(found.edges[found.edges < edge_count]))
+        lowered = reduction.lower(edges)
+        if lowered is None or (found := inner.appraise(tidied(lowered))) is None:
+            return None
+        return Appraisal(np.sort(reduction.lift(found.edges)), found.value + reduction.offset)
 
     if options.start is not None:
-        ties = np.arange(edge_count, len(problem.graph.cost), dtype=np.int32)
-        options = options._replace(start=np.append(options.start, ties))
+        options = options._replace(start=reduction.lower(options.start))
     if first.edges is not None:
         first = first._replace(edges=tidied(first.edges))
-    return records(Objective(appraise, inner.is_whole), _stream(problem, method, options, first))
+    return records(Objective(appraise, inner.is_whole), _stream(reduction, method, options, first))
 
 
 def budget_records(
@@ -120,12 +126,12 @@ def budget_records(
         return Appraisal(tree, loose.total_weight - loose.answer(tree).weight, cost)
 
     def within_tight(method: str, options: Options) -> Stream:
-        for progress in _stream(tight, method, options, Known()):
+        for progress in _stream(_same(tight), method, options, Known()):
             yield progress._replace(lower_bound=0.0)
 
     def stream() -> Stream:
         has_missed = is_last_a_miss = False
-        for progress in _stream(loose, method, options, Known(first)):
+        for progress in _stream(_same(loose), method, options, Known(first)):
             yield progress
             is_last_a_miss = is_last_a_miss if progress.edges is None else was_too_dear
             if is_last_a_miss and not has_missed:
@@ -137,11 +143,10 @@ def budget_records(
     return records(Objective(appraise, is_whole=True), stream())
 
 
-def _stream(problem: PricedTree, method: str, options: Options, first: Known) -> Stream:
+def _stream(tree: Reduction[PricedTree], method: str, options: Options, first: Known) -> Stream:
     """Run the plan with a record of its own, so that it sees its trees as it found them."""
-    same = Reduction(problem, Ways(np.asarray, np.asarray))
-    solver = partial(started, pipeline, problem, method, options)
-    return apart(same, problem.objective, solver, first)
+    solver = partial(started, pipeline, tree.instance, method, options)
+    return apart(tree, tree.instance.objective, solver, first)
 
 
 def _tidying(problem: PricedTree) -> Callable[[Ids], Ids]:

@@ -75,11 +75,11 @@ FOREST_LANES = when(general.is_rich_in_steiner_nodes,
           sequence(BOUNDS, within(general.one_round, general.search(3)), LAST)),
     search_and_bound(BOUNDS))
 
-CELLS = sequence(within(trees.work_before_cells, trees.ascents), trees.cells)
+FLOWS = sequence(within(trees.work_before_flows, trees.ascents), trees.flows)
 TREE_BOUNDS = when(trees.is_soon_proved, sequence(trees.prover, trees.ascents),
     when(trees.may_be_proved,
-         sequence(within(trees.two_rounds, CELLS), trees.prover, trees.ascents),
-         sequence(CELLS, trees.ascents)))
+         sequence(within(trees.two_rounds, FLOWS), trees.prover, trees.ascents),
+         sequence(FLOWS, trees.ascents)))
 TREE_LANES = lanes(trees.search, trees.after_first_ascent(
     when(trees.is_sparse, trees.presolved(TREE_BOUNDS), TREE_BOUNDS)))
 
@@ -87,9 +87,13 @@ PRICED_LANES = sequence(
     lanes(paused_after(priced.work_before_lps, priced.branching),
           paused_after(priced.work_before_lps, priced.search)),
     lanes(in_turns(Turn(priced.branching), Turn(priced.search)), priced.branching_with_lps))
+FLOW_LANES = lanes(priced.flows, sequence(
+    paused_after(priced.a_glance, priced.branching),
+    paused_after(priced.work_before_lps, priced.search),
+    in_turns(Turn(priced.search), Turn(priced.branching_with_lps))))
 PRICED = when(priced.suits_subsets,
     sequence(within(priced.half_a_round, PRICED_LANES), priced.subsets),
-    within(priced.rounds, PRICED_LANES))
+    within(priced.rounds, when(priced.suits_flows, FLOW_LANES, PRICED_LANES)))
 PRIZES = sequence(priced.first_tree, priced.first_ascent, when(has_effort, priced.presolved(
     sequence(when(has_answer, nothing, sequence(priced.first_tree, priced.first_ascent)), PRICED))))
 WEIGHED = priced.presolved(sequence(priced.first_tree, PRICED))

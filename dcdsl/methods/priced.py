@@ -8,9 +8,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from dcdsl.engines.priced_tree import presolve
+from dcdsl.engines.priced_tree import by_flows, presolve
 from dcdsl.engines.priced_tree.branching import branch_and_bound
 from dcdsl.engines.priced_tree.construct import first_answer, opening, quick_work
+from dcdsl.engines.priced_tree.duals import Choices
 from dcdsl.engines.priced_tree.moves import PricedMoves
 from dcdsl.engines.priced_tree.problem import Answer, PricedTree
 from dcdsl.engines.priced_tree.quotas import Quotas, quota_forest
@@ -46,8 +47,12 @@ def presolved(stage: Stage[PricedTree]) -> Stage[PricedTree]:
 
 
 def _one_round(job: Job) -> float:
-    """A round lasts about a second, and longer where that would hardly allow some ascents."""
-    return 0.85 * math.sqrt(max(len(job.problem.graph.cost) / 15_000, 1))
+    """A round lasts about a second, and longer where that would hardly allow some ascents.
+
+    Each leaf has a choice of edges that no reduction settles, so leaves get longer too.
+    """
+    seconds = 1.3 if job.problem.is_leaf.any() else 0.85
+    return seconds * math.sqrt(max(len(job.problem.graph.cost) / 15_000, 1))
 
 
 def first_look(edge_count: int) -> float:
@@ -58,6 +63,11 @@ def first_look(edge_count: int) -> float:
 def rounds(job: Job) -> float:
     extra = job.problem.has_weights * first_look(len(job.problem.graph.cost))
     return job.options.effort * _one_round(job) + extra
+
+
+def a_glance(job: Job) -> float:
+    """Most problems that ascents and reductions settle at all, they settle in this time."""
+    return _one_round(job) / 5
 
 
 def half_a_round(job: Job) -> float:
@@ -94,6 +104,14 @@ def search(job: Job) -> Stream:
 
 def branching(job: Job) -> Stream:
     return branch_and_bound(job.problem, job.known, job.options.seed)
+
+
+def suits_flows(job: Job) -> bool:
+    return job.options.effort > 0 and by_flows.suits_flows(Choices.of(job.problem))
+
+
+def flows(job: Job) -> Stream:
+    return by_flows.branch_by_flows(job.problem, job.known, job.options.seed)
 
 
 def work_before_lps(job: Job) -> float:

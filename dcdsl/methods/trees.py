@@ -9,8 +9,7 @@ from typing import TypeAlias
 
 from dcdsl.engines.dual_ascent.rooted import RootedAscent, steiner_ascent
 from dcdsl.engines.steiner_tree import presolve
-from dcdsl.engines.steiner_tree.ascents import tree_bounds
-from dcdsl.engines.steiner_tree.cell_relaxation import cell_bounds
+from dcdsl.engines.steiner_tree.ascents import flow_bounds, tree_bounds
 from dcdsl.engines.steiner_tree.kernels.construct import Tree, shortest_path_tree, spanning_tree
 from dcdsl.engines.steiner_tree.moves import TreeMoves
 from dcdsl.engines.steiner_tree.prover import prove_tree, tree_exact
@@ -56,7 +55,7 @@ def presolved(stage: Stage[Instance]) -> Stage[Instance]:
 
 
 def is_sparse(job: Job) -> bool:
-    """On denser graphs, reduction tests and cells seldom repay their time."""
+    """On denser graphs, reduction tests seldom repay their time."""
     return job.problem.edge_count <= 4 * job.problem.node_count
 
 
@@ -186,7 +185,7 @@ def _descent(instance: Instance, tree: Tree, seed: int, known: Known) -> Stream:
     yield from moves.descend(tree if tree.cost <= known.cost else (yield from moves.best()))
 
 
-# The lanes. The prover does best in the end, but on larger problems ascents and cells do at first.
+# The lanes. The prover does best in the end, but on larger problems ascents and flows do at first.
 
 
 def search(job: Job) -> Stream:
@@ -197,13 +196,12 @@ def ascents(job: Job) -> Stream:
     return tree_bounds(job.problem, job.known, job.options.seed)
 
 
-def cells(job: Job) -> Stream:
-    return cell_bounds(job.problem, job.known, job.options.seed)
+def flows(job: Job) -> Stream:
+    return flow_bounds(job.problem, job.known, job.options.seed)
 
 
-def work_before_cells(job: Job) -> float:
-    """With few terminals a cell spans most of the graph, and is no quicker than the prover."""
-    return (0.15 if is_sparse(job) and len(job.problem.cores) > 64 else 2) * _one_round(job)
+def work_before_flows(job: Job) -> float:
+    return 0.15 * _one_round(job)
 
 
 def prover(job: Job) -> Stream:

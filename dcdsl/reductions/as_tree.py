@@ -34,6 +34,15 @@ class _Demands(NamedTuple):
     needs_any: Mask
 
 
+class TreeNeeds(NamedTuple):
+    """The terminals must each reach a source, or else each other and a member of every group."""
+
+    terminals: Ids
+    sources: Ids
+    member: Ids
+    group: Ids
+
+
 def tree_instance(graph: Graph, terminals: Ids) -> Instance:
     """Return the Steiner Tree problem on distinct terminals. Its cores are those terminals."""
     count = len(terminals)
@@ -55,25 +64,35 @@ def as_tree(instance: Instance) -> Reduction | None:
         return None
     if len(rules.need) == instance.feature_count == 1 and is_plain_connect(rules)[0]:
         return unchanged(instance)
-    demands = _demands(instance)
-    if demands is None or not instance.is_core.any():
+    if (needs := tree_needs(instance)) is None:
         return None
+    if len(needs.sources):
+        return _with_merged_sources(instance, needs.sources)
+    if len(needs.member):
+        return _with_dummy_terminals(instance, needs.terminals, needs.member, needs.group)
+    return unchanged(tree_instance(instance.graph, needs.terminals))
+
+
+def tree_needs(instance: Instance) -> TreeNeeds | None:
+    """Read the rules as those of one tree, whatever the costs are."""
+    if instance.own_constraints or len(instance.rules.escape_need) or not instance.is_core.any():
+        return None
+    if (demands := _demands(instance)) is None:
+        return None
+    none = as_ids([])
     shares_sources = demands.needs_any.all() and (demands.targets == demands.targets[0]).all()
     if shares_sources and not demands.needs_all.all():
-        return _with_merged_sources(instance, demands.node[demands.node_set == demands.targets[0]])
-    is_terminal = _joined_to_cores(instance, demands)
-    if is_terminal is None:
+        sources = demands.node[demands.node_set == demands.targets[0]]
+        return TreeNeeds(instance.cores, sources, none, none)
+    if (is_terminal := _joined_to_cores(instance, demands)) is None:
         return None
-    terminals = as_ids(np.flatnonzero(is_terminal))
     has_terminal = np.zeros(demands.set_count, np.bool_)
     has_terminal[demands.node_set[is_terminal[demands.node]]] = True
     is_group = np.zeros(demands.set_count, np.bool_)
     is_group[demands.targets[has_terminal[demands.seekers] & ~has_terminal[demands.targets]]] = True
-    if not is_group.any():
-        return unchanged(tree_instance(instance.graph, terminals))
     rows = is_group[demands.node_set]
     group = as_ids(np.cumsum(is_group)[demands.node_set[rows]] - 1)
-    return _with_dummy_terminals(instance, terminals, demands.node[rows], group)
+    return TreeNeeds(as_ids(np.flatnonzero(is_terminal)), none, demands.node[rows], group)
 
 
 def _demands(instance: Instance) -> _Demands | None:

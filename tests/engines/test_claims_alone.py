@@ -13,11 +13,9 @@ import pytest
 from dcdsl.engines.branch_and_cut.driver import branch_and_cut
 from dcdsl.engines.enumeration import enumerating
 from dcdsl.engines.steiner_forest.prover import forest_exact, forest_parts
-from dcdsl.engines.steiner_tree import cell_relaxation
 from dcdsl.engines.steiner_tree import duals as tree_duals
 from dcdsl.engines.steiner_tree import prover as tree_prover
-from dcdsl.engines.steiner_tree.ascents import tree_bounds
-from dcdsl.engines.steiner_tree.cell_relaxation import cell_bounds
+from dcdsl.engines.steiner_tree.ascents import flow_bounds, tree_bounds
 from dcdsl.engines.steiner_tree.duals import FlowRounds, TreeDuals
 from dcdsl.engines.steiner_tree.moves import TreeMoves
 from dcdsl.engines.steiner_tree.presolve import presolved
@@ -144,12 +142,13 @@ def test_the_ascents_for_a_tree():
         assert run_alone(instance, partial(tree_bounds, seed=0), best, work=0.01)[0] > 0.8 * best
 
 
-def test_the_cells_for_a_tree(monkeypatch):
-    monkeypatch.setattr(cell_relaxation, "_FIRST_COLOURS", 2)
-    monkeypatch.setattr(cell_relaxation, "SLICE_SECONDS", 0.001)
+def test_the_flows_for_a_tree():
+    closed = 0
     for instance, best in solved_trees():
-        bound, _ = run_alone(instance, partial(cell_bounds, seed=0), best, work=0.02)
-        assert bound > 0.8 * best
+        bound, _ = run_alone(instance, partial(flow_bounds, seed=0), best, work=0.04)
+        assert bound > 0.9 * best
+        closed += bound > 0.999 * best
+    assert closed >= len(solved_trees()) - 3
 
 
 def test_the_reduction_tests_for_a_tree():

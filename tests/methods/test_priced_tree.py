@@ -1,8 +1,13 @@
-"""One priced tree, where huge numbers stand beside small ones."""
+"""One priced tree, with leaves, several sources, and huge numbers beside small ones."""
+
+from random import Random
 
 import pytest
+from graphs import grid
 
-from dcdsl import Network, budget_tree, connect, each, solve
+from dcdsl import Family, Infeasible, Network, budget_tree, connect, each, solve
+from dcdsl.methods import run
+from dcdsl.methods.one_tree import as_one_tree
 
 
 @pytest.mark.parametrize("huge", [1e15, 10**18])
@@ -31,3 +36,52 @@ def test_progress_shows_the_cost_with_several_sources():
     network, seen = Network.from_edges([("s", "a", 1), ("a", "b", 5), ("b", "t", 2)]), []
     solve(network, each(["a", "b"]).reaches_any(["s", "t"]).or_pay(9), progress=seen.append)
     assert seen[-1].cost == 3 and all(status.cost is None or status.cost <= 18 for status in seen)
+
+
+def town(seed, side):
+    """A grid of streets, with buildings that each have three doors."""
+    random, streets = Random(seed), grid(side).graph
+    draw = (lambda: random.randint(0, 9)) if seed % 3 else random.random
+    edges = [
+        (u, v, draw()) for u, v in zip(streets.tail.tolist(), streets.head.tolist(), strict=True)
+    ]
+    buildings = [f"b{number}" for number in range(side * side // 2)]
+    for building in buildings:
+        near = random.randrange(side * (side - 1) - 1)
+        edges += [(building, near + step, draw()) for step in (0, 1, side)]
+    node_costs = {v: draw() for v in [*buildings[:2], 5, 6] if seed % 4 == 1}
+    return Network.from_edges(edges, node_costs=node_costs).with_leaves(buildings), buildings
+
+
+def test_sources_that_are_leaves_are_solved_as_the_larger_graph_solves_them(monkeypatch):
+    tolls = 0
+    for seed in range(15):
+        network, buildings = town(seed, 4)
+        sources = [*buildings[: 1 + seed % 3], *[0][: seed % 2]]
+        spec = each(buildings[3:]).reaches_any(sources)
+        spec = spec.or_pay(Random(seed).choice((1, 6))) if seed % 5 < 2 else spec
+        tolls += as_one_tree(Family(network, spec)).offset < 0
+        found = solve(network, spec, method="exact")
+        with monkeypatch.context() as patched:
+            patched.setattr(run, "as_one_tree", lambda _: None)
+            best = solve(network, spec, method="exact")
+        assert found.optimal and best.optimal and found.cost == pytest.approx(best.cost)
+        assert solve(network, spec, effort=0, start=found.edge_ids).cost == pytest.approx(best.cost)
+    assert tolls > 6
+
+
+def test_a_leaf_that_cuts_a_large_tree_in_two_makes_it_infeasible():
+    network = Network.from_edges([(v, v + 1, 1) for v in range(30)]).with_leaves([7])
+    with pytest.raises(Infeasible, match="those through leaves"):
+        solve(network, connect([0, 30]))
+
+
+def test_a_source_with_no_way_round_it_serves_one_side_only():
+    network = Network.from_edges([(v, v + 1, 1) for v in range(30)]).with_leaves([10])
+    assert solve(network, each([8, 12]).reaches_any([10, 30])).cost == 20
+
+
+def test_a_town_of_leaves_is_certified_closely():
+    network, buildings = town(1, 16)
+    found = solve(network, each(buildings[1:]).reaches_any(buildings[:1]))
+    assert found.lower_bound > 0.997 * found.cost

@@ -16,7 +16,7 @@ import numpy as np
 
 from dcdsl.engines.dual_ascent.dual import Dual, Links, in_units, refund
 from dcdsl.engines.dual_ascent.kernels.rooted_cuts import Limits, Stake, raise_rooted_cuts
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Sums, as_ids, columns, table
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Sums, as_ids, columns, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.rates import SLICE_SECONDS
 
@@ -50,6 +50,7 @@ class RootedAscent(Dual):
         *,
         root_cost: Costs | None = None,
         weights: tuple[Sums | int, int] = (0, 0),
+        is_leaf: Mask | bool = False,
         enough: float = math.inf,
         cut_ratio: float = CUT_RATIO,
         unit: float = 0.0,
@@ -59,9 +60,10 @@ class RootedAscent(Dual):
         self.roots, self._random = roots, random
         self.nodes["funds"] = self._prize = in_units(prize, ceiling, self.unit)
         self._root_cost = 0.0 if root_cost is None else in_units(root_cost, ceiling, self.unit)
-        self._stakes = columns(table(Stake, len(prize), weight=weights[0]))
+        self._stakes = columns(table(Stake, len(prize), weight=weights[0], is_leaf=is_leaf))
         self._stakes["is_root"][roots], self._stakes["depth"][roots] = True, -self._root_cost
-        most = np.floor(min(enough, ceiling) / self.unit), np.floor(ceiling / self.unit)
+        self.ceiling = float(np.floor(ceiling / self.unit))
+        most = np.floor(min(enough, ceiling) / self.unit), self.ceiling
         self._limits = columns(table(Limits, 1))
         self._limits[0] = 0, *most, cut_ratio, weights[1], len(roots), _CROWD
         self.depths: Costs = np.zeros((0, 0))
@@ -96,6 +98,12 @@ class RootedAscent(Dual):
         tables = self.space, self._stakes, self._limits, self.depths
         return self.slice_of(lambda steps: raise_rooted_cuts(*tables, steps), work)
 
+    def start_from(self, reduced: Costs, funds: Costs, raised: float) -> None:
+        """Take over cuts that hold no root, in place of none. All amounts are in units."""
+        self.arcs["reduced"], self.nodes["funds"] = reduced, funds
+        self._counters["raised"] = min(raised, 2 * self.ceiling)
+        self._wake_prizes()
+
     def take_back(self, share: float) -> None:
         """Lower every cut by `share` of its value, so that the ascent can go on."""
         super().take_back(share)
@@ -107,7 +115,8 @@ class RootedAscent(Dual):
     def _wake_prizes(self) -> None:
         seeds = as_ids(np.flatnonzero(self.nodes["funds"] > 0)[: None if len(self.roots) else 0])
         self.wake(seeds if self._random is None else self._random.permutation(seeds))
-        self._stakes["next_seed"], self._stakes["is_rooted"] = NONE, False
+        self._stakes["next_seed"] = self._stakes["door_of"] = NONE
+        self._stakes["is_rooted"] = False
         self._limits["deepest"] = self._stakes["depth"][self.roots].max(initial=-np.inf)
 
 

@@ -12,6 +12,7 @@ from dcdsl.engines.priced_tree.duals import Choices, Duals
 from dcdsl.engines.priced_tree.presolve import presolved
 from dcdsl.engines.priced_tree.problem import PricedTree
 from dcdsl.engines.steiner_tree.kernels.construct import Tree
+from dcdsl.engines.tree_flows.flows import TreeFlows
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids
 from dcdsl.kernels.graph import build_graph
 from dcdsl.kernels.shortest_paths import regions
@@ -34,6 +35,11 @@ class Branch(NamedTuple):
     """The nodes of the best tree found on the way to this branch."""
     outer: Reduction[PricedTree] | None = None
     """Where the graph comes from a presolve, `origin` names that one's edges, and this goes on."""
+    flows: TreeFlows | None = None
+
+    @property
+    def nbytes(self) -> int:
+        return 500 + 2 * len(self.choices.is_open) + (self.flows.nbytes // 2 if self.flows else 0)
 
     @staticmethod
     def of(problem: PricedTree) -> Branch:

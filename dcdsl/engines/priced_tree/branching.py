@@ -83,7 +83,7 @@ def branch_and_bound(
     With `hands_over`, a branch that has its root is solved by its hanging parts, or by the prover
     of Steiner trees. The problem must then have neither weights nor node costs.
     """
-    return _Branching(problem, known, seed, hands_over, POOL_SIZE).run(Branch.of(problem))
+    return Branching(problem, known, seed, hands_over, POOL_SIZE).run(Branch.of(problem))
 
 
 def recombined(
@@ -101,7 +101,7 @@ def recombined(
     union = union if problem.has_weights else union.presolved()
     yield Progress(work=(spent := 2 * RATES.seconds_per_arc * len(is_open)))
     known, seed = Known(best.edges, problem.value(best)), int(random.integers(2**32))
-    stream = _Branching(problem, known, seed, hands_over=False, pool_size=0).run(union)
+    stream = Branching(problem, known, seed, hands_over=False, pool_size=0).run(union)
     with Cursor(stream) as cursor:
         while spent < work and (progress := cursor.advance(known)) is not None:
             best = best if progress.edges is None else problem.answer(progress.edges)
@@ -110,7 +110,7 @@ def recombined(
     return best, spent
 
 
-class _Branching:
+class Branching:
     def __init__(
         self, problem: PricedTree, known: Known, seed: int, hands_over: bool, pool_size: int
     ) -> None:
@@ -133,7 +133,7 @@ class _Branching:
     def run(self, branch: Branch) -> Stream:
         while True:
             for child in (yield from self._split(branch)):
-                self._open.put(self._bound, child, 500 + 2 * len(child.choices.is_open))
+                self._open.put(self._bound, child, child.nbytes)
             self._bound = math.inf
             while self._is_beaten(self._bound) and self._open:
                 self._bound, branch = self._open.take()
@@ -316,14 +316,25 @@ class _Branching:
         yield from self._report()
         return answer
 
-    def _recombine(self, tree: Ids, work: float) -> Stream:
-        """The trees of different branches err in different places."""
-        problem = self._problem
+    def _recombine(self, tree: Ids, work: float, multiplier: float = 0.0) -> Stream:
+        """The trees of different branches err in different places.
+
+        With weights they are recombined for prizes at the multiplier, which is far easier.
+        """
+        problem, best, moves = self._problem, self._best, PricedMoves(self._problem, self._random)
         self._pool.append(tree)
-        if len(self._pool) > 1 and problem.value(self._best) <= self._value:
-            best, spent = yield from recombined(problem, self._best, self._pool, work, self._random)
-            self._offer(Branch.of(problem), best)
-            self._seeking += spent
+        if len(self._pool) < 2 or problem.value(best) > self._value:
+            return
+        if multiplier:
+            prize, none = problem.prize + multiplier * problem.weight, 0 * problem.weight
+            prize = np.rint(prize) if problem.cost_step else prize
+            problem = PricedTree(problem.graph, prize, problem.is_leaf, none)
+        start = problem.answer(best.edges)
+        found, spent = yield from recombined(problem, start, self._pool, work, self._random)
+        if multiplier and found is not start:
+            found = yield from moves.polished(moves.extended(found.edges, found.is_member) or best)
+        self._offer(Branch.of(self._problem), best if found is start else found)
+        self._seeking += spent + moves.spent
 
     def _ascend(self, branch: Branch, multiplier: float) -> Step[Duals]:
         duals = Duals(branch.choices, self._goal, multiplier, self._random)

@@ -104,6 +104,7 @@ class Duals:
             *(graph, entering, prize, choices.roots if spare >= 0 else choices.roots[:0], ceiling),
             root_cost=root_cost if spare >= 0 else None,
             weights=(self.weight, spare if goal.need > 0 else 2**62),
+            is_leaf=problem.is_leaf,
             enough=goal.most - self._offset + unit,
             cut_ratio=cut_ratio + min(len(entering) / _ARCS_FOR_HASTE, 2),
             random=random,

@@ -128,7 +128,10 @@ class PricedMoves:
         served = as_ids(np.flatnonzero(answer.is_member & self.problem.is_wanted))
         if len(served) < 2:
             return answer
-        instance, seed = tree_instance(self._on_edges, served), int(self.random.integers(2**32))
+        instance, seed = (
+            tree_instance(self._on_edges(cost_of(self.problem.graph, answer.edges)), served),
+            int(self.random.integers(2**32)),
+        )
         known = Known(answer.edges, cost_of(instance.graph, answer.edges))
 
         def descent() -> Stream:
@@ -211,14 +214,16 @@ class PricedMoves:
         arc_cost[arcs] = (2 + rank) * (1 + graph.cost.max(initial=0))
         return graph._replace(arc_cost=frozen(arc_cost, np.float64))
 
-    @cached_property
-    def _on_edges(self) -> Graph:
-        """Costs for a search that knows neither node costs nor leaves. They only guide it."""
+    def _on_edges(self, detour: float) -> Graph:
+        """Costs for a search that knows neither node costs nor leaves. They only guide it.
+
+        No way round a leaf that is worth taking is longer than `detour`.
+        """
         problem, graph = self.problem, self.problem.graph
         if not (problem.is_leaf.any() or graph.node_cost.any()):
             return graph
         share = np.where(problem.is_wanted, 0, graph.node_cost / 2)
-        share += problem.is_leaf * 8 * (graph.cost.mean() + graph.node_cost.mean())
+        share += problem.is_leaf * detour
         cost = frozen(graph.cost + share[graph.tail] + share[graph.head], np.float64)
         free = frozen(np.zeros(problem.node_count), np.float64)
         return graph._replace(

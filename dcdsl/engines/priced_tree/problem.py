@@ -133,8 +133,6 @@ class PricedTree:
         cost += self.prize[~is_member].sum() + self.forgone
         return Answer(is_member, edges, float(cost), int(self.weight[is_member].sum()))
 
-    plan = answer
-
     def trivial(self) -> Answer:
         """Return the best tree with none of the `roots`: one node, or an edge between leaves."""
         graph = self.graph

@@ -1,4 +1,4 @@
-"""Ever better dual ascents for one Steiner tree, and the trees that they point to."""
+"""Ever better dual ascents for one Steiner tree, alone or from flows, and the trees they show."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from dcdsl.engines.dual_ascent.dual import refined
 from dcdsl.engines.dual_ascent.rooted import CUT_RATIO, RootedAscent, steiner_ascent
 from dcdsl.engines.steiner_tree.moves import TreeMoves
 from dcdsl.engines.steiner_tree.search import followed
+from dcdsl.engines.tree_flows.flows import TreeFlows
+from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import twin_arcs
 from dcdsl.model.instance import Instance
 from dcdsl.streams.protocol import Known, Progress, Stream
@@ -47,6 +49,30 @@ def tree_bounds(instance: Instance, known: Known, seed: int) -> Stream:
         if heights[-1] >= sorted(heights)[len(heights) * 3 // 4]:
             climb = partial(_climb, moves, ascent)
             yield from refined(climb, heights[-1], lambda: moves.known.cost, tries=3)
+
+
+def flow_bounds(instance: Instance, known: Known, seed: int) -> Stream:
+    """Start ascents from the potentials of flows, until those stall. The known cost is finite."""
+    moves, graph, twin = (
+        TreeMoves(instance, known, seed, 2),
+        instance.graph,
+        twin_arcs(instance.graph),
+    )
+    flows, root, highest = TreeFlows(graph, moves.random), moves.any_terminal(), 0.0
+    prize = np.where(instance.is_core, np.inf, 0)
+    while flows.strictness <= 1 and (cost := moves.known.cost) > 0:
+        for _ in range(flows.rounds_due):
+            for work in flows.round(graph.arc_cost, prize, as_ids([root]), cost):
+                yield from moves.spend(work)
+        ascent = steiner_ascent(
+            graph, moves.terminals, root, cost, cut_ratio=2, random=moves.random
+        )
+        yield from moves.spend(flows.charge(ascent))
+        gain = (yield from _climb(moves, ascent)) - highest
+        highest += max(gain, 0)
+        if flows.is_ripe:
+            yield from followed(moves, flows.guide(ascent, moves.inward_cost, twin), root)
+        flows.tighten_if_stalled(gain, moves.known.cost - highest)
 
 
 def _climb(

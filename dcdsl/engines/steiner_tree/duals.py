@@ -169,7 +169,7 @@ class FlowRounds:
 
     def __init__(self, duals: TreeDuals, moves: TreeMoves, seed: int) -> None:
         self._duals, self._moves, graph = duals, moves, duals.instance.graph
-        self._flows = Flows.from_root(graph, duals.open_costs(), duals.is_open, duals.best, seed)
+        self._flows = Flows(graph, duals.open_costs(), duals.is_open, duals.best, seed)
         self._closing_work = 0.0
         self._judged_at, self._judged_gap = _SWEEPS_TO_JUDGE // 2, 0
         self.has_stalled = False

@@ -9,6 +9,7 @@ _PRESOLVE = ("reductions.kernels.depth_first", "reductions.kernels.detours")
 _SEARCH = "engines.local_search"
 _TREE = "engines.steiner_tree.kernels"
 _ASCENT = "engines.dual_ascent.kernels.rooted_cuts"
+_FLOWS = "engines.tree_flows"
 _TREE_MOVES = (f"{_TREE}.key_paths", f"{_TREE}.insertion", f"{_TREE}.construct")
 
 # Children take from the front, so long builds stand there. The run builds the short ones itself.
@@ -20,11 +21,18 @@ FOLLOWERS = {
     "paper.primal_dual": (_SEARCH, *_SHARED, *_PRESOLVE, "engines.bounds"),
     # Only quotas and budgets pack subtrees, and a quota goes on to the general search.
     "engines.priced_tree.kernels.subtrees._pack": (_SEARCH, _ASCENT, *_SHARED, *_TREE_MOVES),
-    "engines.priced_tree": (_ASCENT, *_TREE_MOVES, "engines.priced_tree"),
+    "engines.priced_tree": (_ASCENT, *_TREE_MOVES, _FLOWS, "engines.priced_tree"),
     # Other algorithms borrow the moves. Only a Steiner tree goes on to the prover.
     **dict.fromkeys(_TREE_MOVES, (_ASCENT, *_TREE_MOVES)),
     "engines.dual_ascent": (),
-    _TREE: (_ASCENT, f"{_TREE}.key_paths", f"{_TREE}.dp_program", f"{_TREE}.reductions", _TREE),
+    _TREE: (
+        _ASCENT,
+        f"{_TREE}.key_paths",
+        f"{_TREE}.dp_program",
+        f"{_TREE}.reductions",
+        _TREE,
+        _FLOWS,
+    ),
 }
 """By the start of a kernel's name, first match first. Others are followed by their folder."""
 

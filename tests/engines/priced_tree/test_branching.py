@@ -10,7 +10,7 @@ import pytest
 
 from dcdsl import Network, k_mst
 from dcdsl.engines.dual_ascent import rooted
-from dcdsl.engines.priced_tree import branching, presolve
+from dcdsl.engines.priced_tree import branching, by_flows, presolve
 from dcdsl.engines.priced_tree.branches import Branch
 from dcdsl.engines.priced_tree.construct import first_answer
 from dcdsl.engines.priced_tree.duals import Choices, Duals, Goal
@@ -18,6 +18,7 @@ from dcdsl.engines.priced_tree.moves import PricedMoves
 from dcdsl.engines.priced_tree.presolve import presolved
 from dcdsl.engines.priced_tree.problem import PricedTree
 from dcdsl.engines.priced_tree.subsets import all_subsets
+from dcdsl.engines.tree_flows import flows
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
 from dcdsl.streams.protocol import Known
@@ -168,6 +169,48 @@ def test_branching_alone_finds_the_optimum(kind, is_cramped, monkeypatch):
     assert kind == "prizes" or max(splits) > 1
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_branching_by_flows_alone_finds_the_optimum(kind, monkeypatch):
+    forks, fork = [], flows.TreeFlows.fork
+    monkeypatch.setattr(flows.TreeFlows, "fork", lambda self: forks.append(self) or fork(self))
+    monkeypatch.setattr(flows, "_FRESH_ROUNDS", 1)
+    monkeypatch.setattr(flows, "_FEWEST_ROUNDS", 1)
+    monkeypatch.setattr(by_flows, "_LEAST_ARCS", 1)
+    monkeypatch.setattr(by_flows, "PricedMoves", Blind)
+    monkeypatch.setattr(branching, "PricedMoves", Blind)
+    for seed in range(500, 522):
+        problem = random_problem(kind, seed)
+        assert_solves(problem, partial(by_flows.branch_by_flows, problem, seed=0))
+    assert len(forks) > 5
+
+
+@pytest.mark.parametrize("kind", ["prizes", "quota"])
+def test_any_potentials_of_flows_give_a_bound_and_keep_the_optimum_open(kind):
+    """The goal lies just above the optimum, and every other time the potentials are noise."""
+    raised = 0
+    for seed in range(600, 660):
+        problem, random = random_problem(kind, seed), np.random.default_rng(seed)
+        best = optimum(problem)
+        if not 0 < best < problem.value(problem.trivial()):
+            continue
+        choices, goal = Choices.of(problem), Goal(problem.need, best * 1.0001)
+        relaxed, multiplier = flows.TreeFlows(problem.graph, random), 0.4 * (kind == "quota")
+        prize = problem.prize + multiplier * problem.weight
+        for turn in range(6):
+            list(relaxed.round(problem.arc_cost[problem.twin], prize, choices.roots, 2 * best))
+            if turn % 2:
+                relaxed._zones.mean[:] = random.normal(0, best, len(relaxed._zones.mean))
+            duals = Duals(choices, goal, multiplier)
+            relaxed.charge(duals.ascent)
+            raised += duals.ascent.raised > 0
+            duals.advance()
+            assert duals.full_bound <= best * (1 + 1e-13)
+        narrow = duals.narrowed(goal.most)
+        smaller = Branch.of(problem)._replace(choices=narrow).compacted().own_problem()
+        assert min(optimum(smaller), problem.value(problem.trivial())) == pytest.approx(best)
+    assert raised > 50
+
+
 @pytest.mark.parametrize("kind", ["prizes", "quota"])
 def test_duals_hold_for_every_tree_at_any_price_and_moment(kind):
     checked = 0
@@ -227,10 +270,10 @@ def test_the_tree_prover_closes_rooted_branches(monkeypatch):
 
 
 def test_hanging_parts_are_solved_apart(monkeypatch):
-    parts, solved = [], branching._Branching._solved
+    parts, solved = [], branching.Branching._solved
     monkeypatch.setattr(branching, "PricedMoves", Blind)
     monkeypatch.setattr(
-        branching._Branching, "_solved", lambda s, p: parts.append(p) or solved(s, p)
+        branching.Branching, "_solved", lambda s, p: parts.append(p) or solved(s, p)
     )
     rings = [(0, 1, 2), (2, 3, 4, 5), (0, 6, 7), (7, 8, 9)]
     ends = [(ring[at - 1], ring[at]) for ring in rings for at in range(len(ring))]

@@ -25,12 +25,17 @@ class Stake:
     """What a node means to the tree. `depth` is the total of the cuts that hold a root.
 
     A node `is_rooted` once every root reaches it for free. A set may start from a chain of seeds.
+    No set can meet a leaf, so it meets the door that the leaf has paid for, and waits as a guest.
     """
 
     depth: float
     weight: int
     next_seed: Int32
     row: Int32
+    door_of: Int32
+    roots_behind: Int32
+    is_leaf: bool
+    is_guest: bool
     is_root: bool
     is_rooted: bool
 
@@ -74,21 +79,27 @@ def raise_rooted_cuts(
                 most = funds if funds < useful and free_from == math.inf else useful
                 if counters.cut_size > largest and most > radius and further < math.inf:
                     woken, nodes[seed].next_waiter = seed, NONE
+                    if stakes[seed].is_leaf and scanned > 1:
+                        stakes[inside[1]].door_of = seed
                     break
                 if further > most:
                     radius = most if most > radius else radius
-                    if most < useful:
-                        woken = _heirs(space, stakes, seed, scanned > limits.crowd)
+                    woken = _heirs(space, stakes, seed, most < useful, scanned > limits.crowd)
                     break
                 radius, inside[counters.inside] = further, space.items[0]
                 counters.inside += 1
             node, stake = nodes[inside[scanned]], stakes[inside[scanned]]
-            if node.is_active:
-                nodes[seed].next_waiter, node.first_waiter = node.first_waiter, seed
+            host = inside[scanned] if node.is_active else stake.door_of
+            if host != NONE and nodes[host].is_active:
+                nodes[seed].next_waiter, nodes[host].first_waiter = nodes[host].first_waiter, seed
+                stakes[seed].is_guest = not node.is_active
                 break
             roots += stake.is_root
             if stake.is_rooted or roots == limits.root_count:
                 stakes[seed].is_rooted = True
+                woken = _heirs(space, stakes, seed, False, False)
+                if stakes[seed].is_leaf:
+                    _mark_rooted(space, stakes, scanned, limits.root_count)
                 break
             if stake.is_root and stake.depth - radius > lead:
                 lead = stake.depth - radius
@@ -121,19 +132,22 @@ def raise_rooted_cuts(
 
 
 @subroutine
-def _heirs(space: Workspace, stakes: Table[Stake], seed: int, as_one_set: bool) -> int:
-    """List those who waited for a set that has run out of funds, and can go on.
+def _heirs(
+    space: Workspace, stakes: Table[Stake], seed: int, is_spent: bool, is_crowd: bool
+) -> int:
+    """List those who waited for a set, and can go on: all if its funds are spent, or else guests.
 
     In a crowd the first leads them all, since each would search the same large set again.
     """
     nodes, stack, height, heirs = space.nodes, space.items, 1, NONE
-    stack[0] = seed
+    stack[0], as_one_set = seed, is_spent and is_crowd
     while height > 0:
         height -= 1
         waiter, nodes[stack[height]].first_waiter = nodes[stack[height]].first_waiter, NONE
         while waiter != NONE:
             following = nodes[waiter].next_waiter
             can_go_on = nodes[waiter].funds > 0 or stakes[waiter].next_seed != NONE
+            can_go_on = can_go_on and (is_spent or stakes[waiter].is_guest)
             if can_go_on and as_one_set and heirs != NONE:
                 last = waiter
                 while stakes[last].next_seed != NONE:
@@ -146,3 +160,17 @@ def _heirs(space: Workspace, stakes: Table[Stake], seed: int, as_one_set: bool) 
                 height += 1
             waiter = following
     return heirs
+
+
+@subroutine
+def _mark_rooted(space: Workspace, stakes: Table[Stake], last: int, root_count: int) -> None:
+    """Mark the nodes that the search passed on its way to every root, where later ones can stop."""
+    for place in range(last, -1, -1):
+        node, stake = space.nodes[space.inside[place]], stakes[space.inside[place]]
+        stake.roots_behind = root_count if stake.is_rooted else int(stake.is_root)
+        for arc in range(node.first_arc, node.end_arc):
+            if space.nodes[space.arcs[arc].tail].via == arc:
+                stake.roots_behind += stakes[space.arcs[arc].tail].roots_behind
+        stake.is_rooted = stake.roots_behind >= root_count
+    for place in range(last + 1):
+        stakes[space.inside[place]].roots_behind = 0

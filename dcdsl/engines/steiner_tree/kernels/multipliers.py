@@ -47,15 +47,10 @@ def _padded(count: int) -> int:
 
 
 class Flows:
-    """`count` flows and potentials on the arcs that `is_open` marks, with nothing to carry yet.
+    """A flow from the root to each terminal on the open arcs, from a dual solution on."""
 
-    `highest` is about the largest difference between two potentials.
-    """
-
-    def __init__(
-        self, graph: Graph, cost: Sums, is_open: Mask, count: int, highest: float, seed: int
-    ) -> None:
-        self._count = count
+    def __init__(self, graph: Graph, cost: Sums, is_open: Mask, duals: Duals, seed: int) -> None:
+        self._count = count = len(duals.terminals)
         self._random = random_state(seed)
         self._arc_count = len(cost)
         self._arcs = np.flatnonzero(is_open)
@@ -65,43 +60,18 @@ class Flows:
             np.random.default_rng(seed).shuffle(self._arcs)
         self._tail, self._head = graph.arc_head[self._arcs], owner[self._arcs]
         penalty = _STIFFNESS * float(np.median(cost[self._arcs]))
-        self._scale = _HIGHEST / max(highest, 8 * penalty, 1.0)
+        self._scale = _HIGHEST / max(float(duals.potential.max()), 8 * penalty, 1.0)
         self._unit_flow = max(int(penalty * self._scale), 1)
         self._cost = np.minimum(cost[self._arcs] * self._scale, 4 * _HIGHEST).astype(np.int32)
         self._level = np.zeros(len(self._arcs), np.int32)
         self._flow = np.zeros((len(self._arcs), _padded(self._count)), np.int32)
         self._potential = np.zeros((len(graph.node_cost), _padded(count)), np.int32)
+        self._potential[:, :count] = duals.potential * self._scale
         # The potentials plus the penalty's pull, which is the flow that a node has yet to pass on.
         self._pull = self._potential.copy()
-        self._borders = np.zeros(0, np.intp)
+        self._pull[duals.terminals[0], 1:count] += self._unit_flow
+        self._pull[duals.terminals[1:], np.arange(1, count)] -= self._unit_flow
         self.sweeps = 0
-
-    @staticmethod
-    def from_root(graph: Graph, cost: Sums, is_open: Mask, duals: Duals, seed: int) -> Flows:
-        """Give each terminal a flow of its own from the root, and start from a dual solution."""
-        count = len(duals.terminals)
-        flows = Flows(graph, cost, is_open, count, float(duals.potential.max()), seed)
-        flows._pull[:, :count] = flows._potential[:, :count] = duals.potential * flows._scale
-        flows._pull[duals.terminals[0], 1:count] += flows._unit_flow
-        flows._pull[duals.terminals[1:], np.arange(1, count)] -= flows._unit_flow
-        return flows
-
-    @staticmethod
-    def from_borders(
-        graph: Graph,
-        cost: Sums,
-        terminals: Ids,
-        colour: Ids,
-        is_border: Mask,
-        depth: float,
-        seed: int,
-    ) -> Flows:
-        """Give each colour one flow, which its row of `is_border` supplies at potential 0."""
-        is_open = np.ones(len(cost), np.bool_)
-        flows = Flows(graph, cost, is_open, len(is_border), depth, seed)
-        flows._pull[terminals, colour] = -flows._unit_flow
-        flows._borders = np.ravel_multi_index(np.nonzero(is_border.T), flows._pull.shape)
-        return flows
 
     def advance(self, work: float) -> float:
         """Sweep for about this many nominal seconds, at least once. Return those spent."""
@@ -110,10 +80,8 @@ class Flows:
         rows = self._pull, self._potential, self._flow, np.empty(width, np.int32)
         while spent < work:
             repeats = 1 + 1_000_000 // (len(self._arcs) * (width + 100) + 1)
-            repeats = 1 if len(self._borders) else repeats
             arcs = self._tail, self._head, self._cost, self._level
             passes = _sweep(*arcs, *rows, order, self._random, repeats)
-            self._pull.ravel()[self._borders] = self._potential.ravel()[self._borders] = 0
             spent += passes * RATES.seconds_per_step * (1.6 + width / 100)
             self.sweeps += repeats
         return spent

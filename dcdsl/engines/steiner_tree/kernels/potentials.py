@@ -68,7 +68,7 @@ def repaired(
     """
     count, arcs = len(terminals), (graph.first_arc, graph.arc_head)
     share, left = np.zeros(len(cost)), cost.copy()
-    share_out(*arcs, rough[1:], share, left)
+    _share_out(*arcs, rough[1:], share, left)
     yield count * len(cost) * RATES.seconds_per_entry
     exact = np.zeros_like(rough)
     heap = np.empty(len(cost) + 1), np.empty(len(cost) + 1, np.int32)
@@ -86,7 +86,7 @@ def repaired(
 
 
 @kernel
-def share_out(first_arc: Ids, arc_head: Ids, rough: Sums, share: Costs, left: Sums) -> None:
+def _share_out(first_arc: Ids, arc_head: Ids, rough: Sums, share: Costs, left: Sums) -> None:
     """Find the share of each arc's charges that fits, and take those charges from `left`."""
     for row in range(len(rough)):
         for node in range(len(first_arc) - 1):
