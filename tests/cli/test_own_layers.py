@@ -331,3 +331,15 @@ def test_a_plan_that_left_sites_unserved_starts_the_next_stage(town, suffix, spu
     geopandas.read_file(f"one.{suffix}", layer=0).assign(existing=1).to_file(f"built.{suffix}")
     rest = town(f"solve roads.gpkg --edges built.{suffix} {SERVE} {spurs}")
     assert 55 <= rest.json["cost"] <= 70.01 and not rest.notes
+
+
+@pytest.mark.parametrize(
+    ("demand", "cost"), [("--budget 5", 4), ("--quota 8", 4), ("--quota 9", 6)]
+)
+def test_a_lone_parcel_pays_and_its_plan_is_accepted(dcdsl, demand, cost):
+    rows = enumerate([(2, 1), (4, 8), (90, 50)])
+    save("land.gpkg", *(square(10 * at, 0, 10, cost=c, weight=w) for at, (c, w) in rows))
+    flags = f"--weights land.gpkg --node-costs land.gpkg --cost-per-length 0 {demand} --json"
+    assert dcdsl(f"solve land.gpkg {flags} -o a.json").json["cost"] == cost
+    checked = dcdsl(f"check land.gpkg a.json {flags}").json
+    assert (checked["status"], checked["cost"]) == ("accepted", cost)
