@@ -12,12 +12,13 @@ from dcdsl.maps.systems import placed, system_name
 from dcdsl.model.network import Network
 from dcdsl.tables.columns import Hints, spelled_as
 from dcdsl.tables.notes import in_python, note
+from dcdsl.tables.values import is_plain_number
 
 
 def from_geojson(
     data: Any,
     *,
-    cost: str | None = None,
+    cost: str | float | None = None,
     source: str | None = None,
     target: str | None = None,
     name: str | None = None,
@@ -40,8 +41,9 @@ def from_geojson(
     data
         A parsed FeatureCollection, or an object with `__geo_interface__` such as a GeoDataFrame.
     cost
-        The property with a line's cost, which its stretches share by length. The default is
-        "cost" if the lines have it, and else the length: in metres for longitude and latitude.
+        The property with a line's cost, or one number for every line. Its stretches share it by
+        length. The default is "cost" if the lines have it, and else the length: in metres for
+        longitude and latitude.
     source, target
         The properties that name a line's ends, if they are not the usual ones.
     name
@@ -67,7 +69,15 @@ def from_geojson(
     # A GeoDataFrame knows its system, and leaves it out of its GeoJSON.
     if (crs := getattr(data, "crs", None)) is not None:
         layer = replace(layer, system=system_name(crs))
-    asked = {"cost": cost, "from": source, "to": target, "node": name, "node_cost": node_cost}
+    if is_plain_number(cost) and cost not in layer.keys:
+        layer, cost = layer.with_columns({"dcdsl_cost": [cost] * len(layer)}), "dcdsl_cost"
+    asked: dict[str, Any] = {
+        "cost": cost,
+        "from": source,
+        "to": target,
+        "node": name,
+        "node_cost": node_cost,
+    }
     asked["existing"] = existing
     hints = Hints({role: key for role, key in asked.items() if key is not None})
     words = {"from": "source", "to": "target", "node": "name", "planar": "lonlat=False"}

@@ -95,8 +95,13 @@ def _read_frame(name: str, wanted: Wanted, encoding: str | None) -> Any:
     file, chosen = file_and_layer(name)
     with _reported(name), gdal.workspace() as folder:
         found = _layers(gdal.copies_of(file, folder, encoding))
-        if not found and wanted == "plan":  # GML with no feature has no layer
-            return optional_module("geopandas", "geo").GeoDataFrame(geometry=[])
+        if wanted == "plan" and suffix_of(file) == ".gml" and not any(f.kind for f in found):
+            rows = (
+                _frame(found[0], encoding, name) if found else []
+            )  # no edge, or none of any length
+            return optional_module("geopandas", "geo").GeoDataFrame(
+                rows, geometry=[None] * len(rows)
+            )
         sources = [source.suffix for source in {each.source for each in found}]
         if chosen is None and sources == [".gpx"]:
             return _gpx(found, wanted, name)

@@ -172,7 +172,8 @@ def _read_back(file: Path, layer: str, frame: Any) -> Any:
                 return frame
         facts = optional_module("pyogrio", "geo").read_info(file, layer)
         read = gdal.frame_in(file, layer, facts)
-        is_whole = read.geometry.isna().tolist() == frame.geometry.isna().tolist()
+        gaps = read.geometry.isna().tolist() if "geometry" in read else [True] * len(read)
+        is_whole = gaps == frame.geometry.isna().tolist()
         if file.suffix == ".gpkg":  # the index is written last
             is_whole &= facts["capabilities"]["fast_spatial_filter"]
         elif file.suffix == ".shp":  # GDAL reads rows that are missing as empty

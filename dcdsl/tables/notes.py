@@ -3,20 +3,14 @@
 from __future__ import annotations
 
 import importlib
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from dcdsl.errors import InputError, TooLarge
+from dcdsl.errors import InputError, TooLarge, warn
 
-
-class FileWarning(UserWarning):
-    """A file was read on an assumption that its owner should know of."""
-
-
-def note(message: str) -> None:
-    warnings.warn(message, FileWarning, stacklevel=2)
+note = warn
+"""Says that data was read on an assumption which its owner should know of."""
 
 
 def listed(names: Iterable[object]) -> str:

@@ -10,6 +10,7 @@ from dcdsl import (
     InputError,
     Network,
     connect,
+    from_geojson,
     from_networkx,
     from_pandas,
     from_rustworkx,
@@ -99,7 +100,9 @@ def test_a_number_that_names_a_column_is_that_column():
     assert of_networkx([("a", "b", {2: 3})], cost=2).edges == (("a", "b", 3),)
 
 
-def test_one_cost_for_every_entry():
+def test_one_cost_for_every_entry_or_line():
+    street = {"type": "LineString", "coordinates": [[0, 0], [3, 4]]}
+    assert from_geojson(street, cost=2, lonlat=False).edges == (("0 0", "3 4", 2),)
     assert from_scipy(csr_array([[0, -3], [4, 0]]), cost=0).edges == ((0, 1, 0),)
 
 

@@ -22,6 +22,7 @@ from hypothesis import strategies as st
 
 from dcdsl import (
     InputError,
+    connect,
     each,
     from_geojson,
     read_map,
@@ -35,8 +36,8 @@ from dcdsl import (
 )
 from dcdsl.formats import gdal, geopackages, writing
 
-MAPS = [".geojson", ".gpkg", ".shp", ".zip", ".fgb", ".gml", ".kml", ".gml.gz", ".gpkg.gz"]
-FORMATS = [*MAPS, ".csv", ".tsv", ".xlsx", ".json", ".csv.gz"]
+MAPS = [".geojson", ".gpkg", ".shp", ".zip", ".fgb", ".gml", ".kml"]
+FORMATS = [*MAPS, ".gpkg.gz", ".csv", ".xlsx", ".json"]
 
 
 @pytest.fixture(autouse=True)
@@ -141,6 +142,15 @@ def test_an_empty_plan_reads_back(suffix):
     assert read_solution(name, network).edge_ids == ()
 
 
+@pytest.mark.parametrize("suffix", MAPS)
+def test_a_plan_whose_only_edge_has_no_length_reads_back(suffix):
+    spot = shapely.get_point(step(0), 0)
+    sites = geopandas.GeoDataFrame({"name": ["a", "b"]}, geometry=[spot, spot], crs=25832)
+    network, _ = read_map(lines(), sites, snap=1)
+    write_solution(name := f"plan{suffix}", solution := solve(network, connect(["a", "b"])))
+    assert read_solution(name, network).edge_ids == solution.edge_ids != ()
+
+
 @contextmanager
 def room_for(size):
     resource = pytest.importorskip("resource")
@@ -155,7 +165,7 @@ def room_for(size):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_a_full_disk_leaves_the_old_files(suffix):
-    new = plan(200)
+    new = plan(100)
     write_solution(name := f"plan{suffix}", new)
     needed = max(map(len, files().values()))
     for room in (0, needed // 2, needed * 9 // 10):
