@@ -89,11 +89,11 @@ class Quantities(Generic[N]):
     customers_served, customers_unserved, demand_served, demand_unserved
         Under a quota or a budget, and in districts, the weights stand for the demand.
     customer_noun, demand_noun
-        What those count in this problem, such as "site" and "weight".
+        What those count in this problem, such as "area" and "weight".
     parts
         For each tree or district: its number `part`, its `sources`, its count of `customers`, their
-        `load`, the `spare` supply, the `length` and `cost` of its new lines, and its `longest_run`
-        from a source. A part that has neither a line nor a customer is left out.
+        `load`, the `spare` supply, the `length` of its new lines, its `longest_run` from a source,
+        and its `cost`. A part that has neither a line nor a customer is left out.
     notes
         What to know before building by the flows and sizes.
     """
@@ -115,7 +115,7 @@ class Quantities(Generic[N]):
     notes: tuple[str, ...]
 
     def __repr__(self) -> str:
-        return f"<Quantities: cost {figure(self.cost)}. {printable(service(self))}>"
+        return f"<Quantities of {counted(len(self.parts), 'part')}: cost {figure(self.cost)}>"
 
     def __str__(self) -> str:
         tables = (line for grid in grids(self) for line in grid.lines())
@@ -132,12 +132,13 @@ def figure(number: float | None, unit: str = "") -> str:
 
 def service(bill: Quantities[Any]) -> str:
     """Say in one sentence what is built and for whom."""
-    clauses = []
-    if bill.length is not None:
+    clauses, are_areas = [], bill.customer_noun == "area"
+    if bill.length is not None and not are_areas:
         clauses.append(f"builds {figure(bill.length, bill.length_unit or 'units')} of line")
     if everyone := bill.customers_served + bill.customers_unserved:
+        verb = "takes in" if are_areas else "serves"
         share = f"{bill.customers_served:,} of " if bill.customers_unserved else ""
-        clauses.append(f"serves {share}{counted(everyone, bill.customer_noun)}")
+        clauses.append(f"{verb} {share}{counted(everyone, bill.customer_noun)}")
         if bill.demand_served is not None:
             clauses[-1] += f", with a {bill.demand_noun} of {figure(bill.demand_served)}"
         if bill.demand_served is not None and bill.demand_unserved:
@@ -146,14 +147,20 @@ def service(bill: Quantities[Any]) -> str:
 
 
 def remarks(bill: Quantities[Any]) -> list[str]:
-    return [*([_SIZES_FOLLOW] if bill.by_size else []), *bill.notes]
+    return [*([_SIZES_FOLLOW + price_of_sizes(bill)] if bill.by_size else []), *bill.notes]
+
+
+def price_of_sizes(bill: Quantities[Any]) -> str:
+    known = [total.cost for total in bill.by_size if total.cost is not None]
+    return f" These sizes cost {figure(sum(known))}." * (len(known) == len(bill.by_size))
 
 
 def grids(bill: Quantities[Any]) -> list[Grid]:
     """Return the tables of costs, sizes and parts, less any column that is empty."""
     unit = f" ({bill.length_unit})" if bill.length_unit else ""
     amounts = "Edges", f"Length{unit}", "Cost"
-    costs: list[Any] = [(KINDS[t.name], t.edges, t.length, t.cost) for t in bill.by_kind]
+    kinds = (total for total in bill.by_kind if total.length != 0 or total.cost)
+    costs: list[Any] = [(KINDS[t.name], t.edges, t.length, t.cost) for t in kinds]
     extras = ("Node costs", bill.node_cost), ("Prices paid", bill.penalty)
     costs += [(name, None, None, cost) for name, cost in extras if cost]
     sizes = [(t.name, t.edges, t.length, t.cost) for t in bill.by_size]

@@ -73,7 +73,7 @@ def flows_of(solution: Solution[Any], needs: Needs, lengths: Sequence[float] | N
     """
     flows = [Flow(u, v, None, None) for u, v, _ in solution.edges]
     unserved = solution.unserved
-    for top, steps in _trees(solution.edges, needs.sources):
+    for top, steps in _trees(solution.edges, needs.sources) if needs.sources else ():
         nodes = [top, *(node for _, node, _ in steps)]
         taken = {n: _exact(0 if n in unserved else needs.loads.get(n, 0)) for n in nodes}
         given = {n: _exact(needs.sources.get(n, 0)) for n in nodes}
@@ -96,7 +96,7 @@ def flows_of(solution: Solution[Any], needs: Needs, lengths: Sequence[float] | N
 
 
 def denoised(amount: float) -> float:
-    return amount if isinstance(amount, int) else float(f"{amount:.{_DIGITS}g}")
+    return amount if amount % 1 == 0 else float(f"{amount:.{_DIGITS}g}")
 
 
 def total(amounts: Iterable[Any]) -> float:
@@ -106,9 +106,9 @@ def total(amounts: Iterable[Any]) -> float:
 
 def difference(one: float, other: float) -> float:
     """Subtract, and keep no more decimals than the larger number can vouch for."""
-    if not other or not (larger := max(one, other)):
-        return denoised(one)
-    return round(one - other, _DIGITS - 1 - int(f"{larger:e}".partition("e")[2])) + 0.0
+    if not other or one % 1 == other % 1 == 0:
+        return denoised(one - other)
+    return round(one - other, _DIGITS - 1 - math.floor(math.log10(max(one, other)))) + 0.0
 
 
 def grouped(pairs: Iterable[tuple[T, Any]]) -> dict[Any, list[T]]:

@@ -135,6 +135,7 @@ def _runs(plan: Takeoff, lines: Layer, columns: dict[str, Sequence[Any]]) -> Any
     pairs = np.array([two for two in meeting if len(two) == 2 and is_one_run(*two)], np.intp)
     groups = grouped(enumerate(parts_of(len(flows), *pairs.reshape(-1, 2).T).tolist())).values()
     runs = [sorted(run, key=lambda at: flows[at].distance or 0) for run in groups]
+    runs = [run for run in runs if any(columns["len"][at] or columns["cost"][at] for at in run)]
     own: dict[str, Sequence[Any]] = {"run": range(len(runs))}
     for word in list(columns)[3:]:
         cells = ([columns[word][at] for at in run] for run in runs)

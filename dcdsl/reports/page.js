@@ -14,7 +14,8 @@ const STYLES = {
   chosen: line("#1f5fa8"),
   "Too large for any size": line("#d62728"),
   Served: site("#e4572e", "#f08a6c"),
-  Sources: site("white", "#1a9850", { weight: 2.5, radius: 11, leastScale: 0.6 }),
+  Terminals: site("white", "#22262b", { weight: 1.5, standsOut: true }),
+  Sources: site("white", "#1a9850", { weight: 2, radius: 9, standsOut: true }),
 };
 const map = L.map("map", {
   crs: plan.isOnEarth ? L.CRS.EPSG3857 : L.CRS.Simple,
@@ -24,17 +25,18 @@ const map = L.map("map", {
   zoomSnap: 0.25,
 });
 map.attributionControl.setPrefix(false);
-map.fitBounds(L.geoJSON(plan.frame).getBounds(), { padding: [24, 24] });
+map.fitBounds(L.geoJSON(plan.frame).getBounds(), { paddingTopLeft: [20, 20], paddingBottomRight: [20, 60] });
 const firstZoom = map.getZoom();
 const route = L.featureGroup().addTo(map);
 
 // Marks that are thin enough for the whole plan grow as there is room for them.
 function styleOf({ geometry, group, own }) {
   const style = { ...(STYLES[group] ?? STYLES.chosen), ...own };
-  const room = (100 / plan.marks.length) ** 0.25 * 2 ** ((map.getZoom() - firstZoom) / 3.5);
-  const scale = Math.min(1, Math.max(room, style.leastScale ?? 0.2));
+  const crowd = style.standsOut ? 10 * groups.get(group).length : plan.marks.length;
+  const room = (100 / crowd) ** 0.25 * 2 ** ((map.getZoom() - firstZoom) / 3.5);
+  const scale = Math.min(1, Math.max(room, 0.2));
   const fillOpacity = geometry.type === "Point" ? 1 : 0.55;
-  return { ...style, fillOpacity, weight: style.weight * scale, radius: style.radius * scale };
+  return { ...style, fillOpacity, weight: style.weight * scale, radius: style.radius * scale ** 1.5 };
 }
 
 // A click also lights the way back to the source.
@@ -70,7 +72,7 @@ const legend = L.control.layers(null, entries, { collapsed: false, position: "bo
 map.on("zoomend", () => layers.forEach(([, layer]) => layer.resetStyle()));
 map.on("overlayadd", () => layers.forEach(([, layer]) => layer.bringToFront()));
 map.on("popupclose", () => route.clearLayers());
-if (plan.hasScale) L.control.scale({ imperial: false }).addTo(map);
+if (plan.hasScale) L.control.scale({ imperial: false, position: "topright" }).addTo(map);
 if (plan.isOnEarth) {
   const attribution = '© <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors';
   const options = { attribution, maxNativeZoom: 19, maxZoom: 22, opacity: 0.6 };

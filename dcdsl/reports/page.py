@@ -85,11 +85,11 @@ def page_of(plan: Takeoff, title: str) -> str:
 
 def _tiles(bill: Quantities[Any]) -> Iterator[tuple[str, str]]:
     yield "Cost", figure(bill.cost)
-    if bill.length is not None:
+    if bill.length is not None and bill.customer_noun != "area":
         yield "To build", figure(bill.length, bill.length_unit)
     if everyone := bill.customers_served + bill.customers_unserved:
         out_of = f" of {everyone:,}" * bool(bill.customers_unserved)
-        yield f"{bill.customer_noun.title()}s served", f"{bill.customers_served:,}{out_of}"
+        yield f"{bill.customer_noun.title()}s in the plan", f"{bill.customers_served:,}{out_of}"
 
 
 def _on_page(shapes: Objects, scene: Scene) -> tuple[Objects, bool]:
@@ -162,6 +162,8 @@ def _sites(plan: Takeoff, scene: Scene, colours: Any, bill: Quantities[Any]) -> 
             yield _Mark(areas.get(node, place), group, style, details, feeder)
         if node in needs.sources:
             yield _Mark(place, "Sources", {}, details)
+        elif are_districts and is_customer and needs.noun == "terminal":
+            yield _Mark(place, "Terminals", {}, details)
 
 
 def _details(title: object, facts: Mapping[str, str], record: Mapping[str, Any]) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from dcdsl.model.solution import Solution
 from dcdsl.reports.bill import KINDS, LineTotal, PartTotal, Quantities
 from dcdsl.reports.flows import denoised, difference, grouped, total
 from dcdsl.reports.takeoff import SizeRows, Takeoff
+from dcdsl.spec.values import Exact
 
 N = TypeVar("N", bound=Hashable)
 
@@ -38,8 +39,10 @@ def quantities(solution: Solution[N], *, sizes: SizeRows | None = None) -> Quant
 
 def bill_of(plan: Takeoff) -> Quantities[Any]:
     solution, network, needs = plan.solution, plan.network, plan.needs
-    served = [node for node in needs.loads if node in plan.served]
-    unserved = [node for node in needs.loads if node not in plan.served]
+    chooses_areas = maps.is_of_areas(network) and needs.noun != "customer"
+    everyone = maps.sites_of(network).labels if chooses_areas else needs.loads
+    served = [node for node in everyone if node in plan.served]
+    unserved = [node for node in everyone if node not in plan.served]
     kinds, sizes = grouped(enumerate(plan.kinds)), grouped(enumerate(plan.sizes))
     by_kind = [
         LineTotal(kind, len(edges), _length(plan, edges), _cost(plan, edges))
@@ -51,12 +54,11 @@ def bill_of(plan: Takeoff) -> Quantities[Any]:
             length = _length(plan, edges)
             cost = None if rate is None or length is None else denoised(rate * length)
             by_size.append(LineTotal(name, len(edges), length, cost))
-    touched = {network.index[end] for u, v, _ in solution.edges for end in (u, v)}
     column = maps.load_column(network) if needs.measure == "demand" else ""
     is_plain = column.casefold() in ("", "demand") or needs.has_supplies
     return Quantities(
         cost=denoised(solution.cost),
-        node_cost=total(map(network.node_cost_at, touched)),
+        node_cost=total(_node_costs(plan, range(len(plan.flows)))),
         penalty=denoised(solution.penalty),
         length=_new_length(plan, range(len(plan.kinds))),
         length_unit="" if plan.lengths is None else maps.length_unit(network),
@@ -66,7 +68,7 @@ def bill_of(plan: Takeoff) -> Quantities[Any]:
         customers_unserved=len(unserved),
         demand_served=_load(plan, served),
         demand_unserved=_load(plan, unserved),
-        customer_noun=needs.noun,
+        customer_noun="area" if chooses_areas else needs.noun,
         demand_noun=needs.measure if is_plain else f"demand ({column})",
         parts=_parts(plan, served),
         notes=plan.notes,
@@ -86,13 +88,19 @@ def _parts(plan: Takeoff, served: Sequence[Hashable]) -> tuple[PartTotal[Any], .
         spare = difference(supply, load or 0) if needs.has_supplies else None
         runs = [run for at in edges if (run := plan.flows[at].distance) is not None]
         lengths = _new_length(plan, edges), max(runs, default=None)
-        totals = len(customers), load, spare, *lengths, _cost(plan, edges)
-        parts.append(PartTotal(part, sources, *totals))
+        cost = total([_cost(plan, edges), *_node_costs(plan, edges)])
+        parts.append(PartTotal(part, sources, len(customers), load, spare, *lengths, cost))
     return tuple(parts)
 
 
 def _cost(plan: Takeoff, edges: Iterable[int]) -> float:
     return total(plan.solution.edges[at][2] for at in edges)
+
+
+def _node_costs(plan: Takeoff, edges: Iterable[int]) -> Iterable[Exact]:
+    network = plan.network
+    ends = (end for at in edges for end in plan.flows[at][:2]) if network.given_node_costs else ()
+    return [network.node_cost_at(network.index[end]) for end in set(ends)]
 
 
 def _length(plan: Takeoff, edges: Iterable[int]) -> float | None:
@@ -104,4 +112,5 @@ def _new_length(plan: Takeoff, edges: Iterable[int]) -> float | None:
 
 
 def _load(plan: Takeoff, customers: Iterable[Hashable]) -> float | None:
-    return total(plan.needs.loads[node] for node in customers) if plan.needs.measure else None
+    loads = (plan.needs.loads.get(node, 0) for node in customers)
+    return total(loads) if plan.needs.measure else None

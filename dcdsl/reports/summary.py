@@ -9,7 +9,7 @@ from typing import Any
 
 from dcdsl.model.messages import counted, printable
 from dcdsl.model.solution import BudgetSolution, Solution
-from dcdsl.reports.bill import Grid, Quantities, figure, grids, remarks, service
+from dcdsl.reports.bill import Grid, Quantities, figure, grids, price_of_sizes, remarks, service
 from dcdsl.reports.quantities import quantities
 
 _MOST_LINES = 12
@@ -67,10 +67,8 @@ def _headline(bill: Quantities[Any]) -> str:
 
 def _sizes(bill: Quantities[Any]) -> str:
     sizes, unit = bill.by_size, bill.length_unit
-    totals = (f"{t.name} {figure(t.length, unit) or counted(t.edges, 'edge')}" for t in sizes)
-    known = [t.cost for t in sizes if t.cost is not None]
-    price = f", for {figure(sum(known))}" if len(known) == len(sizes) else ""
-    return f"Sized after the plan was chosen: {', '.join(totals)}{price}."
+    totals = (f"{figure(t.length, unit) or counted(t.edges, 'edge')} of {t.name}" for t in sizes)
+    return f"Sized after the plan was chosen: {', '.join(totals)}.{price_of_sizes(bill)}"
 
 
 def verdict(solution: Solution[Any]) -> str:

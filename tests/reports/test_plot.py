@@ -190,7 +190,7 @@ def test_a_scale_bar_has_the_length_that_it_states():
 
 def test_a_budget_shows_who_is_reached():
     items = drawn(plot(budget_tree(two_houses(), {"in": 1, "out": 1}, budget=35, root="plant")))
-    [reached], [left] = (items[f"{role} area"].get_paths() for role in ("weight", "not reached"))
+    [reached], [left] = (items[f"{role} area"].get_paths() for role in ("reached", "not reached"))
     assert reached.vertices[:, 0].max() < utm(100, 0)[0] < left.vertices[:, 0].min()
 
 

@@ -78,7 +78,7 @@ def test_a_problem_without_a_map_shows_what_applies():
     bill = quantities(solve(network, charge({"p": 1, "a": -0.1, "b": -0.7}) >= 0), sizes=[(1, 0.8)])
     assert rows(bill.by_kind) == [("edge", 2, None, 0.3)] and bill.node_cost == 4
     assert rows(bill.by_size) == [("1", 2, None, None)]
-    assert rows(bill.parts) == [(0, ("p",), 2, 0.8, 0.2, None, None, 0.3)]
+    assert rows(bill.parts) == [(0, ("p",), 2, 0.8, 0.2, None, None, 4.3)]
     assert "Length" not in str(bill) and not re.search(r"\.\d{5}", f"{bill!r} {bill}")
     joined = quantities(solve(network, connect(["p", "b"])), sizes=SIZES)
     assert (joined.customer_noun, joined.demand_served, joined.by_size) == ("terminal", None, ())
@@ -98,6 +98,14 @@ def test_a_district_of_one_area_is_a_part():
     people = dict(zip(areas, (60, 50, 200), strict=True))
     bill = quantities(solve(network, dcdsl.weight(people) >= 100))
     assert [(part.customers, part.load) for part in bill.parts] == [(2, 110), (1, 200)]
+
+
+def test_a_corridor_counts_its_areas_and_what_they_cost():
+    areas = collection(*(square(10 * n, 0, 10, name=n, price=n) for n in range(5)))
+    network, names = read_map(areas, cost_per_length=0, columns={"node_cost": "price"})
+    bill = quantities(solve(network, connect(list(names)[1:4:2])))
+    assert str(bill).startswith("The plan takes in 3 of 5 areas.")
+    assert bill.cost == bill.node_cost == bill.parts[0].cost == 6
 
 
 def test_every_kind_of_line_has_a_name():

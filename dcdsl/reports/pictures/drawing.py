@@ -55,6 +55,7 @@ _MARKERS = (
     _Marker("weights", "weight", "o", "#e6b422", 0.9),
     _Marker("unreached", "not reached", "o", "#b4b9bf", 0.6),
     _Marker("unserved", "unserved", "X", looks.UNSERVED, 0.9),
+    _Marker("reached", "reached", "o", looks.CUSTOMER, 0.9),
     _Marker("members", "group member", "D", "#f08a24", 0.7),
     _Marker("demands", "demand", "o", looks.CUSTOMER, 0.9),
     _Marker("supplies", "supply", "^", looks.SOURCE, 1.9),
@@ -143,13 +144,16 @@ def _draw_view(
 
 def _new_axes(scenes: Sequence[Scene]) -> list[Axes]:
     count = scenes[0].shows_node.sum()
-    inches, heights = 8 if count <= 300 else 10 if count <= 5000 else 13, []
+    inches, heights = 8 if count <= 300 else 10, []
     for scene in scenes:
         width, height = np.ptp(scene.corners, axis=0)
         tallness = scene.stretch * height / width if width else 1
         heights.append(1 + inches * min(max(tallness, 0.3), 1.25 if len(scenes) == 1 else 0.9))
     paper = _NotebookFigure(
-        (inches, sum(heights)), dpi=150, layout="constrained", facecolor="white"
+        (inches, sum(heights)),
+        dpi=150 if count <= 5000 else 200,
+        layout="constrained",
+        facecolor="white",
     )
     return list(paper.subplots(len(scenes), squeeze=False, height_ratios=heights)[:, 0])
 
@@ -165,6 +169,8 @@ def _roles_to_mark(scene: Scene, plan: Takeoff) -> _Roles:
     }
     left_out["unreached"] = {} if is_of_areas(scene.network) else missed
     gone = solution.unserved.union(missed)
+    if missed and not roles["demands"]:
+        roles["reached"] = roles.pop("weights")
     kept = {role: {n: w for n, w in held.items() if n not in gone} for role, held in roles.items()}
     return {
         role: {n: amount for n, amount in held.items() if is_shown[index[n]] or scene.is_as_read}
@@ -208,7 +214,7 @@ def _draw_edges(
     lines(existing & ~chosen, "existing", looks.EXISTING, 1.1 * scale)
     if plan:
         even, width = max(3 * scale, min(2.0, 12 / math.sqrt(new.sum() + 1))), np.zeros(len(new))
-        least = min(even / 2, 25 / math.sqrt(new.sum() + 1))
+        least = min(even / 2, 20 / math.sqrt(new.sum() + 1))
         width[plan.positions] = looks.widths(plan, least, max(1.9 * even, 4), even)
         lines(existing & chosen, "existing, relied on", looks.EXISTING, width)
         lines(new & is_service, "service line", None, width if plan.feeder else even / 2.5)
