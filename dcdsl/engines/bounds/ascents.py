@@ -16,6 +16,7 @@ import numpy as np
 from dcdsl.engines.bounds.anchored import AnchoredAscent
 from dcdsl.engines.bounds.root_order import Claims, claims_of, supplied_constraints
 from dcdsl.engines.bounds.supplies import SupplyAscent
+from dcdsl.engines.bounds.supply_layer import charge_of
 from dcdsl.engines.dual_ascent.dual import refined
 from dcdsl.kernels.rules import ALWAYS
 from dcdsl.model.instance import Instance
@@ -89,10 +90,11 @@ class Ascents:
                 self.height = yield from self._climb(ascent, 1.0, 0.0)
                 return
             self._multiplier, height = least, reached
+        start = self._multiplier
         for factor in _MULTIPLIER_STEPS:
             has_moved = False
             for step in (factor, 1 / factor):
-                while least <= self._multiplier * step <= 1 / least:
+                while least <= self._multiplier * step / start <= 1 / least:
                     reached = yield from self._climb(ascent, 1.0, self._multiplier * step)
                     if reached <= height:
                         break
@@ -129,7 +131,8 @@ def _suitable(instance: Instance, claims: Claims, known: Known) -> list[Ascent]:
     found: list[Ascent] = []
     if cost > 0 and is_charge.any():
         widest = np.bincount(claims.constraint[is_charge]).argmax()
-        found.append(SupplyAscent(instance, int(rules.feature[widest]), cost))
+        charge = charge_of(instance, instance.constraints[widest], claims.node)
+        found.append(SupplyAscent(instance, charge, cost))
     if cost > 0 and (is_plain & ~is_charge).any():
         found.append(AnchoredAscent(instance, claims, known.edges, cost))
     return found

@@ -1,10 +1,15 @@
 """Dual ascent for a rule on charges, with each edge pointed the way that the supply flows.
 
-An arc enters every set that has a deficit. An arc leaves a set S with a surplus b(S) too, unless
-that much of its supply goes unused: out(S) + unused(S) / b(S) >= 1. In all, only the network's
-surplus goes unused. So if the cuts put a load of at most m on each unit of supply,
+An arc enters a set S with a deficit, unless that much of its load is shed. An arc leaves a set with
+a surplus, unless that much of its supply goes unused:
 
-    cost >= raised - m surplus.
+    in(S) + shed(S) / deficit(S) >= 1,        out(S) + unused(S) / surplus(S) >= 1.
+
+So raising a cut puts a *burden* on each unit of those loads or supplies. Shedding counts as using a
+source. Let source i have b(i) units, and cost at least r(i) to use beyond what the cuts have taken.
+In all, just the network's surplus goes unused. So for any multiplier m >= 0,
+
+    cost >= raised + sum(min(r(i), b(i) (m - burden(i)))) - m surplus.
 """
 
 from __future__ import annotations
@@ -13,9 +18,10 @@ import numpy as np
 
 from dcdsl.engines.bounds.kernels.charged_cuts import raise_charged_cuts
 from dcdsl.engines.bounds.kernels.owned_cuts import CUT_RATIO
+from dcdsl.engines.bounds.supply_layer import Charge
+from dcdsl.engines.bounds.voronoi import net_of_rebates, rebates
 from dcdsl.engines.dual_ascent.dual import Climb, Dual, links_of
-from dcdsl.kernels.arrays import Costs, owners
-from dcdsl.kernels.rules import members
+from dcdsl.kernels.arrays import Costs, as_ids, owners
 from dcdsl.model.instance import Instance
 from dcdsl.streams.precision import EPSILON, rounded_down
 
@@ -29,64 +35,93 @@ _SURPLUS_RELUCTANCE = 1.5
 """Cuts around a surplus use up funds, so those around a deficit go a little earlier."""
 
 
-class SupplyAscent:
-    """The ascent for one feature, which no component may have less than none of."""
+_SHEDDING_MULTIPLIER = 0.85
+"""Where load must be shed, the share of the marginal price that is tried. Lines take the rest."""
+_SURPLUS_LOSS = 0.003
+"""Where the surplus is small, the share of the cost that a generous multiplier loses on it."""
 
-    def __init__(self, instance: Instance, feature: int, cost: float) -> None:
-        graph, is_core = instance.graph, instance.is_core
+
+class SupplyAscent:
+    """The ascent for one charge, which no component may have less than none of."""
+
+    def __init__(self, instance: Instance, charge: Charge, cost: float) -> None:
+        graph, values, shedding = instance.graph, charge.values, charge.shedding
+        tail, degree, links = owners(graph.first_arc), np.diff(graph.first_arc), links_of(graph)
         # Several flows may enter a node, so its cost is shared among all its edges.
-        shares = np.where(is_core, 0, graph.node_cost) / np.maximum(np.diff(graph.first_arc), 1)
-        entering = graph.arc_cost + shares[graph.arc_head] + shares[owners(graph.first_arc)]
-        self._dual = Dual(links_of(graph), entering, 64 * cost)
-        self._paid = instance.core_cost
-        nodes, values = members(instance.rules, feature)
-        self._charge = np.zeros(instance.node_count, np.int64)
-        self._charge[nodes] = values
-        self._demands, self._sources = nodes[values < 0], nodes[values > 0]
-        self._supplies, self._surplus = values[values > 0].astype(float), float(values.sum())
-        self._loads = np.zeros(len(self._sources))
-        self._usage = np.zeros(len(entering), np.float32)
+        shares = np.where(instance.is_core, 0, graph.node_cost) / np.maximum(degree, 1)
+        entering = graph.arc_cost + shares[graph.arc_head] + shares[tail]
+        prices = np.minimum(entering[shedding], cost)
+        entering[shedding] = entering[np.asarray(links.twin)[shedding]] = np.inf
+        self._dual, self._paid = Dual(links, entering, 64 * cost), instance.core_cost
+        self._values, self._usage = values, np.zeros(len(entering), np.float32)
+        self._sources, self._sheddable = np.flatnonzero(values > 0), graph.arc_head[shedding]
+        self._funded = as_ids(np.append(self._sources, self._sheddable))
+        self._amounts = np.abs(values[self._funded]).astype(float)
+        self._prices, self._burdens = (
+            np.floor(prices / self._dual.unit),
+            np.zeros(len(self._funded)),
+        )
+        self._surplus = float(values.sum() - values[self._sheddable].sum())
+        self._leaves = np.flatnonzero(degree[self._sources] == 1)
+        self._leaf_arcs = np.asarray(links.twin)[graph.first_arc[self._sources[self._leaves]]]
+
+        cost = net_of_rebates(cost, rebates(graph, instance.is_core).sum())
+        loads, sources = int((values < 0).sum()), len(self._sources)
         # A source that serves many is left by several arcs, and its cuts would waste them.
-        scarcity = min(1.0, len(self._sources) / max(len(self._demands), 1)) ** 2
-        usual = _SUPPLY_MULTIPLIER * cost / max(float(self._supplies.sum()), 1)
-        self._usual_multiplier = usual * scarcity if scarcity > 0.01 else 0.0
-        self.claims_seen = len(self._demands) + (0 if self._surplus else len(self._sources))
-        self.first_multipliers = (1.0,)
-        self.has_multiplier = self._surplus > 0 and self._usual_multiplier > 0
+        scarcity = min(1.0, sources / max(loads, 1))
+        modest = _SUPPLY_MULTIPLIER * cost / max(self._amounts[:sources].sum(), 1) * scarcity
+        usual = modest * scarcity if scarcity > 0.1 else 0.0
+        self.first_multipliers: tuple[float, ...] = (1.0,)
+        if values.sum() < 0:
+            usual = _SHEDDING_MULTIPLIER * self._level(self._burdens)[0] * self._dual.unit
+            self.first_multipliers = (1.0, 0.65)
+        elif (generous := _SURPLUS_LOSS * cost / max(self._surplus, 1)) > modest:
+            usual, self.first_multipliers = generous, (1.0, modest / generous)
+        self._usual_multiplier, self.has_multiplier = usual, self._surplus > 0 and usual > 0
+        self.claims_seen = loads + sources * charge.is_exact
 
     def climb(
         self, share: float, multiplier: float, guide: Costs, random: np.random.Generator
     ) -> Climb:
-        dual, charge = self._dual, self._charge
+        dual, values, count = self._dual, self._values, len(self._sources)
         dual.take_back(share)
-        self._loads *= 1 - share
+        self._burdens *= 1 - share
         dual.arcs["weight"] = guide + _USAGE_WEIGHT * self._usage
-        most = multiplier * self._usual_multiplier / dual.unit
-        funds = np.maximum(most - self._loads, 0) if self._surplus else np.inf
-        dual.nodes["funds"][self._demands], dual.nodes["funds"][self._sources] = np.inf, funds
-        seeds = np.append(self._demands, self._sources[dual.nodes["funds"][self._sources] > 0])
-        excess, flow = charge.copy(), np.zeros(len(guide), np.int64)
-        haste = _SURPLUS_RELUCTANCE, CUT_RATIO
+        # A unit of supply may bear the multiplier, and a unit of load the rest of its price.
+        most = np.full(len(self._funded), multiplier * self._usual_multiplier / dual.unit)
+        most[count:] = self._prices / self._amounts[count:] - most[count:]
+        funds, before = np.maximum(most - self._burdens, 0), self._burdens
+        dual.nodes["funds"] = np.where(values < 0, np.inf, 0)
+        dual.nodes["funds"][self._funded] = funds
+        if not self._surplus and multiplier > 0:
+            dual.nodes["funds"][self._sources] = np.inf
+        excess, flow = values.copy(), np.zeros(len(guide), np.int64)
+        haste, largest = (_SURPLUS_RELUCTANCE, CUT_RATIO), float(abs(most).max(initial=0))
         for work in dual.take_turns(
-            random.permutation(seeds),
-            lambda steps: raise_charged_cuts(dual.space, charge, excess, flow, *haste, steps),
+            as_ids(random.permutation(np.flatnonzero(dual.nodes["funds"]))),
+            lambda steps: raise_charged_cuts(dual.space, values, excess, flow, *haste, steps),
         ):
-            yield work, self._bound(self._loads_after(funds), most)
-        self._loads = self._loads_after(funds)
+            left = dual.nodes["funds"][self._funded]
+            self._burdens = before + np.where(left < np.inf, funds - left, 0)
+            yield work, self._bound(largest)
         self._usage += _USAGE_RATE * ((flow != 0) - self._usage)
 
-    def _loads_after(self, funds: Costs | float) -> Costs:
-        if not self._surplus:
-            return self._loads
-        loads: Costs = self._loads + funds - self._dual.nodes["funds"][self._sources]
-        return loads
+    def _level(self, burdens: Costs) -> tuple[float, Costs, Costs]:
+        """Return the best multiplier, and each source's r and burden. The dearest go unused."""
+        count, amounts = len(self._sources), self._amounts
+        left, own = np.zeros(len(amounts)), burdens.copy()
+        left[self._leaves] = self._dual.arcs["reduced"][self._leaf_arcs]
+        left[count:], own[count:] = self._prices - amounts[count:] * burdens[count:], 0
+        rates = np.append(np.maximum(own + left / amounts, 0), 0)
+        order = np.argsort(-rates[:-1])
+        last = np.searchsorted(np.cumsum(amounts[order]), self._surplus)
+        return float(rates[order[last] if last < len(order) else -1]), left, own
 
-    def _bound(self, loads: Costs, most: float) -> float:
-        """Take off what the surplus could save, were it left at the sources that bear most."""
-        dual, order = self._dual, np.argsort(-loads)
-        supplies = self._supplies[order]
-        last = min(int(np.searchsorted(np.cumsum(supplies), self._surplus)), len(order) - 1)
-        level = max(float(loads[order[last]]), 0.0) if len(order) else 0.0
-        saved = level * self._surplus + float((np.maximum(loads - level, 0) * self._supplies).sum())
-        error = (dual.steps + len(loads)) * EPSILON * (saved + 4 * most * self._surplus)
-        return rounded_down(max(dual.raised - saved - error, 0) * dual.unit + self._paid, 8)
+    def _bound(self, largest: float) -> float:
+        """No funds were above `largest`, which limits the float error of each burden."""
+        dual, (level, left, own) = self._dual, self._level(self._burdens)
+        terms = np.minimum(left, self._amounts * (level - own))
+        size = float(abs(terms).sum()) + (level + 4 * largest) * self._surplus
+        error = (dual.steps + len(terms) + 8) * EPSILON * size
+        gained = dual.raised + float(terms.sum()) - level * self._surplus - error
+        return rounded_down(max(gained, 0) * dual.unit + self._paid, 8)

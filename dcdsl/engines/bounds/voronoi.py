@@ -19,8 +19,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dcdsl.kernels.arrays import NONE, Costs, Ids, Sums, as_ids, frozen, spread
-from dcdsl.kernels.graph import edge_list
+from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Sums, as_ids, frozen, spread
+from dcdsl.kernels.graph import Graph, edge_list
 from dcdsl.kernels.partition import failing_parts
 from dcdsl.kernels.rates import RATES
 from dcdsl.kernels.rules import Rules
@@ -62,6 +62,22 @@ def quick_bound(instance: Instance) -> float:
     # Each edge of a forest may be overcharged by a few roundings of a distance.
     operations = 4 * (instance.node_count + 64)
     return rounded_down(moats + instance.core_cost, operations)
+
+
+def rebates(graph: Graph, is_core: Mask) -> Costs:
+    """Return the cost of each core's cheapest edge where that dwarfs most edges, and elsewhere 0.
+
+    The charges of leaves are such. Every forest pays them, so they say nothing of its choices.
+    """
+    cheapest, costs = np.full(len(is_core), np.inf), graph.cost[graph.cost > 0]
+    np.minimum.at(cheapest, graph.arc_head, graph.arc_cost)
+    usual = np.partition(costs, len(costs) // 4)[len(costs) // 4] if len(costs) else 0
+    return np.where(is_core & (4 * usual < cheapest) & (cheapest < np.inf), cheapest, 0)
+
+
+def net_of_rebates(cost: float, rebated: float) -> float:
+    """Return the part of a forest's cost by which steps and temperatures are measured."""
+    return max(cost - rebated, cost / 20)
 
 
 def quick_work(instance: Instance) -> float:

@@ -38,10 +38,14 @@ class Site:
 
 
 class Near:
-    """A node in or beside the set, and what taking it in adds. `sign` is +1 while it is outside."""
+    """A node in or beside the set, and what taking it in adds. `sign` is +1 while it is outside.
+
+    A load's `doubt` is its relief as a share of its amount.
+    """
 
     cut: float
     relief: float
+    doubt: float
     amount: int
     node: Int32
     free_at: Int32
@@ -80,9 +84,10 @@ def find_sets(
         is_charge = probe.need == 0
         penalty, tenure = (0.05 + 0.7 * uniform(random)) / unit, 3 + below(random, 12)
         giving, wanting = 0.495 * below(random, 3), 0.495 * (1 + below(random, 2))
-        size, total, eased, cut = 1, -probe.need, 0.0, 0.0
+        size, total, cut = 1, -probe.need, 0.0
+        eased = of_loads = doubt = 0.0
         best, chosen = 0.98 if is_charge else -0.02, 0
-        _meet(sites, near, 0, probe.seed, is_charge, giving, wanting)
+        _meet(sites, near, 0, probe.seed, probe, giving, wanting)
         for move in range(moves):
             sign, waiting = near[chosen].sign, chosen
             near[chosen].sign, near[chosen].follower = -sign, NONE
@@ -94,9 +99,11 @@ def find_sets(
                 cut += sign * entry.cut
                 total += sign * entry.amount
                 eased += sign * entry.relief
+                of_loads += sign * entry.relief * (entry.doubt > 0)
+                doubt += sign * entry.doubt
                 for arc in range(first[entry.node], first[entry.node + 1]):
                     if sites[neighbour[arc]].slot == NONE:
-                        _meet(sites, near, size, neighbour[arc], is_charge, giving, wanting)
+                        _meet(sites, near, size, neighbour[arc], probe, giving, wanting)
                         size += 1
                     other = near[sites[neighbour[arc]].slot]
                     other.cut -= sign * link[arc]
@@ -105,8 +112,10 @@ def find_sets(
                         other.sign, other.follower = -sign, waiting
                         waiting = sites[neighbour[arc]].slot
                 counters[SPENT] += 4 + 2 * (first[entry.node + 1] - first[entry.node])
-            if total < 0 and cut - eased / total < best:
-                best = cut - eased / total - 0.01
+            # No load counts for more than the whole deficit.
+            spared = max(of_loads + doubt * total, 0.0) if total < 0 else 0.0
+            if total < 0 and cut - (eased - spared) / total < best:
+                best = cut - (eased - spared) / total - 0.01
                 for slot in range(size):
                     near[slot].best_sign = near[slot].sign
             least, chosen, noise = math.inf, NONE, below(random, 1 << 31)
@@ -115,6 +124,9 @@ def find_sets(
                 if entry.free_at <= move and not (entry.is_blank and entry.sign < 0):
                     lack = -float(total + entry.sign * entry.amount)
                     ease = eased + entry.sign * entry.relief
+                    if lack > 0:
+                        loads = of_loads + entry.sign * entry.relief * (entry.doubt > 0)
+                        ease -= max(loads - (doubt + entry.sign * entry.doubt) * lack, 0.0)
                     surplus = ease - lack + 0.2 * unit
                     noise = (noise * 1103515245 + 12345) & 0x7FFFFFFF
                     score = entry.sign * entry.cut + noise * (0.02 * 2.0**-31)
@@ -135,12 +147,12 @@ def _meet(
     near: Table[Near],
     slot: int,
     node: int,
-    is_charge: bool,
+    probe: Probe,
     giving: float,
     wanting: float,
 ) -> None:
     """Count a share as 0 if it gives less than `giving`, or wants less than 1 - `wanting`."""
-    site, entry = sites[node], near[slot]
+    site, entry, is_charge = sites[node], near[slot], probe.need == 0
     site.slot, entry.node, entry.cut, entry.amount = slot, node, site.cut, site.amount
     entry.free_at, entry.sign, entry.best_sign, entry.relief = 0, 1, 1, 0.0
     if not is_charge:
@@ -151,6 +163,7 @@ def _meet(
         entry.relief = site.amount * (site.value - 1)
     elif site.amount < 0:
         entry.amount = 0
+    entry.doubt = entry.relief / abs(site.amount) if probe.sign * site.amount < 0 else 0.0
     entry.is_blank = entry.amount == 0 and entry.relief == 0 and (is_charge or not site.is_seed)
 
 
