@@ -7,6 +7,8 @@ from collections.abc import Generator
 from itertools import compress
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from dcdsl.engines import enumeration
 from dcdsl.engines.bounds import voronoi
 from dcdsl.engines.bounds.ascents import Ascents
@@ -19,6 +21,7 @@ from dcdsl.engines.steiner_forest.prover import forest_exact, forest_parts
 from dcdsl.engines.steiner_forest.search import forest_search
 from dcdsl.kernels.arrays import Ids, as_ids, owners
 from dcdsl.kernels.rules import build_rules
+from dcdsl.kernels.union_find import leaders
 from dcdsl.methods import job as jobs
 from dcdsl.methods.classify import ProblemClass, classify, is_tiny
 from dcdsl.methods.job import Stage
@@ -172,14 +175,22 @@ def search(number: int | None = None) -> Stage[Instance]:
 def reshaping(job: Job) -> Stream:
     """Improve each tree of the forest by the search for Steiner trees."""
     work = max(_EARLY_SEARCH, 2e-5 * job.problem.edge_count)
+    if as_proper(job.problem) is not job.problem:
+        work = max(work, one_round(job) - _EARLY_SEARCH)  # there is hardly more than one tree
     return forest_search(job.problem, job.known, job.options.seed, work)
 
 
 def is_rich_in_steiner_nodes(job: Job) -> bool:
-    """Tell a proper problem whose trees are large and could branch at many other nodes."""
-    instance, cores = job.problem, len(job.problem.cores)
-    has_room = cores >= 16 and instance.edge_count >= max(500, 4 * cores)
-    return has_room and not instance.has_node_costs and as_proper(instance) is instance
+    """Tell a problem whose trees are large, could branch at many blank nodes, and are settled.
+
+    Whom a tree holds is settled under a proper rule, and mostly so where one tree is nearly all.
+    """
+    instance, forest, seen = job.problem, job.known.edges, int((~job.problem.is_blank).sum())
+    has_room = seen >= 16 and instance.edge_count >= max(500, 4 * seen)
+    if not has_room or instance.has_node_costs or forest is None:
+        return False
+    sizes = np.bincount(leaders(instance.graph, forest)[instance.graph.tail[forest]])
+    return as_proper(instance) is instance or sizes.max(initial=0) > 0.9 * len(forest)
 
 
 def stalling_work(job: Job) -> float:

@@ -18,10 +18,14 @@ from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.union_find import leaders
 from dcdsl.methods.classify import is_tiny
 from dcdsl.methods.finish import infeasible, require_feasible
+from dcdsl.methods.job import started
 from dcdsl.methods.plain import plain_stream, refusal, require_accepted
+from dcdsl.methods.plans import pipeline
 from dcdsl.methods.registry import PLANNED, MethodName
 from dcdsl.model.family import Family
 from dcdsl.model.helper_nodes import needs_a_root
+from dcdsl.model.rule_kinds import built_in_part
+from dcdsl.reductions.as_weight import as_weight
 from dcdsl.reductions.larger_graph import LargerGraph
 from dcdsl.reductions.leaves import Caution
 from dcdsl.spec.algebra import as_spec
@@ -39,6 +43,8 @@ _OVERCHARGED = 16
 _CLOSING_SECONDS = 0.5
 """The offset magnifies what is left of a gap that counts as closed, so a run goes on for this
 long, besides as long as it took to get there."""
+_RELAXED_EFFORT = 0.3
+"""Enough for the ascents to stall."""
 _EAGERNESS = 2.0
 """The factor on the prices in the first construction. From 1.5 to 4 do about as well."""
 
@@ -67,7 +73,10 @@ def _refusal(family: Family[Any], larger: LargerGraph, method: MethodName) -> st
     reads_the_spec |= method == "exact" and family.has_own_rules
     if larger.has_leaf_rules and reads_the_spec:
         return "it has a leaf that could stay alone, and could be of use to others"
-    return refusal(larger.family, method)
+    reason = refusal(larger.family, method)
+    if reason and family.prices and method in ("primal_dual", "low_surplus"):
+        return f"it has prices (or_pay), and with them {reason}"
+    return reason
 
 
 class _Attempts:
@@ -82,8 +91,7 @@ class _Attempts:
         if options.start is not None:
             self._known = yield Progress(larger.reduction.lift(options.start), source="start")
         if larger.offset > 0 and not is_tiny(larger.family.instance):
-            # A rough bound on the larger graph can fall short of the charges alone.
-            self._known = yield Progress(lower_bound=quick_bound(larger.without_charges()))
+            yield from self._through_leaves(method, options)
         if method in PLANNED and larger.ceiling < math.inf:
             # Where a leaf is the only way between its neighbours, even feasibility is hard.
             yield from self._repeated("auto", options._replace(effort=0))
@@ -99,6 +107,21 @@ class _Attempts:
                 f"Method {method} found no forest that does not pass through {self._leaf()}, and "
                 "cannot prove that there is none. With built-in rules, auto and exact decide that."
             )
+
+    def _through_leaves(self, method: MethodName, options: Options) -> Stream:
+        """Bound the forests that may pass through leaves.
+
+        On the larger graph a rough bound can fall short of the charges alone. Where leaves have
+        needs of their own, and so can be roots, the ascents do too.
+        """
+        relaxed = as_weight(built_in_part(self._larger.without_charges()))
+        self._known = yield Progress(lower_bound=quick_bound(relaxed))
+        if method in PLANNED and (relaxed.rules.need > 1).any() and relaxed.is_core.any():
+            brief = options._replace(effort=min(options.effort, _RELAXED_EFFORT), start=None)
+            stream = started(pipeline, relaxed, "auto", brief, Known())
+            with closing(records(relaxed, stream)) as slices:
+                for record in slices:
+                    self._known = yield Progress(lower_bound=record.known.lower_bound)
 
     def _repeated(
         self, method: MethodName, options: Options, ends_at_first: bool = False
@@ -140,7 +163,7 @@ class _Attempts:
         return None
 
     def _report(self, record: Record, work: float) -> Generator[Progress, Known, list[int]]:
-        larger, (forest, cost, bound, _) = self._larger, record.known
+        larger, (forest, cost, bound, *_) = self._larger, record.known
         if 1 < record.ratio < math.inf:
             bound = max(bound, cost / record.ratio * (1 - ROUNDING))
         bound = larger.reduction.bound(bound, larger.family.instance.has_whole_costs)

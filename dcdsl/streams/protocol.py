@@ -17,6 +17,7 @@ class Known(NamedTuple):
     cost: float = math.inf
     lower_bound: float = 0.0
     edge_bound: Costs | None = None
+    edge_use: Costs | None = None
 
 
 class Progress(NamedTuple):
@@ -39,6 +40,8 @@ class Progress(NamedTuple):
     edge_bound
         For each edge, a proved bound on the cost of any minimal feasible forest that uses it.
         It is in the numbering of the stream's own instance, and is never changed once yielded.
+    edge_use
+        Likewise, how much of each edge a relaxation buys, from 0 to 1. It only guides searches.
     """
 
     edges: Ids | None = None
@@ -48,6 +51,7 @@ class Progress(NamedTuple):
     steps: tuple[Step, ...] = ()
     source: str = ""
     edge_bound: Costs | None = None
+    edge_use: Costs | None = None
 
 
 Stream: TypeAlias = Generator[Progress, Known, None]

@@ -60,16 +60,17 @@ class Record(NamedTuple):
 def with_progress(problem: Instance | Objective, record: Record, progress: Progress) -> Record:
     """Take in one slice. Of two equals the earlier stays, so that longer runs agree."""
     known, ratio, history, tie = record
-    edges, value, bound, edge_bound = known
+    edges, value, bound, edge_bound, edge_use = known
+    edge_use = edge_use if progress.edge_use is None else progress.edge_use
     if (raised := progress.edge_bound) is not None:
         edge_bound = raised if edge_bound is None else np.maximum(edge_bound, raised)
     found = None if progress.edges is None else objective_of(problem).appraise(progress.edges)
     if found is not None and (found.value, found.tie) < (value, tie):
         edges, value, tie = found
-        history += (progress._replace(edges=edges, edge_bound=None),)
+        history += (progress._replace(edges=edges, edge_bound=None, edge_use=None),)
     bound = max(bound, value if progress.ratio == 1 else progress.lower_bound)
     ratio = min(ratio, progress.ratio or math.inf)
-    return Record(Known(edges, value, bound, edge_bound), ratio, history, tie)
+    return Record(Known(edges, value, bound, edge_bound, edge_use), ratio, history, tie)
 
 
 def is_settled(problem: Instance | Objective, known: Known) -> bool:

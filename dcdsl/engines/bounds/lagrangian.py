@@ -17,6 +17,7 @@ from dcdsl.engines.bounds.formulation import Formulation
 from dcdsl.engines.bounds.kernels.flow_cuts import ROW_COUNT, SPENT, TERM_COUNT, CutStyle
 from dcdsl.engines.bounds.kernels.proximal_lp import ROUND_UP, Row, Term, charge_columns, sweep
 from dcdsl.engines.bounds.separation import Separator
+from dcdsl.engines.bounds.voronoi import net_of_rebates, rebates
 from dcdsl.kernels.arrays import NONE, Costs, Mask, as_ids, spread, table
 from dcdsl.kernels.graph import twin_arcs
 from dcdsl.kernels.rates import RATES
@@ -126,6 +127,11 @@ class Lagrangian:
         bounds: Costs = proof.bound + np.where(model.matrix.rank == NONE, 0, extra)
         return bounds
 
+    def edge_use(self) -> Costs:
+        """Return how much of each edge the recent points buy."""
+        use: Costs = self._columns["centre"][self.model.edge_columns].sum(axis=0).clip(0, 1)
+        return use
+
     def take_work(self) -> float:
         """Return the nominal seconds spent since the last call."""
         spent, self._counters[SPENT] = int(self._counters[SPENT]), 0
@@ -199,5 +205,6 @@ def _cost_unit(instance: Instance, bound: float) -> float:
     graph, nodes = instance.graph, instance.node_count
     costs = graph.cost + (graph.node_cost[graph.tail] + graph.node_cost[graph.head]) / 2
     cheap = np.sort(costs[costs > 0])[: 2 * nodes]
+    bound = net_of_rebates(bound, rebates(graph, instance.is_core).sum())
     typical = max(float(cheap[len(cheap) // 2]) if len(cheap) else 1.0, 0.3 * bound / nodes)
     return typical * min(1.0, math.sqrt(8 * nodes / len(costs)))

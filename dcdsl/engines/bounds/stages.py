@@ -12,7 +12,6 @@ from itertools import count
 
 import numpy as np
 
-from dcdsl.engines.bounds.ascents import Ascents
 from dcdsl.engines.bounds.formulation import formulate
 from dcdsl.engines.bounds.lagrangian import Lagrangian
 from dcdsl.engines.bounds.root_order import choose_anchors, claims_of, reaches
@@ -102,26 +101,37 @@ class Bounds:
         for rounds in count(1):
             for work in lagrangian.advance():
                 yield from self._report(0.0, work)
-            proof, edge_bound = lagrangian.proof(), None
+            proof, edge_bound, edge_use = lagrangian.proof(), None, None
             best.append(max(best[-1], proof.bound))
             if rounds % _ROUNDS_PER_FIXING == 0 and proof.bound > best[-1 - _ROUNDS_PER_FIXING]:
                 least = self._rounded(lagrangian.column_bounds(proof))
                 lagrangian.forbid((least >= self._known.cost) & (model.matrix.lower == 0))
                 edge_bound = np.zeros(len(self._edge_bound))
                 edge_bound[origin] = least[model.edge_columns].min(axis=0)
-            yield from self._report(proof.bound, lagrangian.take_work(), edge_bound)
+                if rounds > _ROUNDS_PER_FIXING:
+                    edge_use = np.zeros(len(edge_bound))
+                    edge_use[origin] = lagrangian.edge_use()
+            yield from self._report(proof.bound, lagrangian.take_work(), edge_bound, edge_use)
             has_stalled = lagrangian.softness > 0.5 and _has_stalled(best, self._known.cost)
             if self.is_closed or has_stalled:
                 return
 
-    def _report(self, bound: float, work: float, edge_bound: Costs | None = None) -> Stream:
+    def _report(
+        self,
+        bound: float,
+        work: float,
+        edge_bound: Costs | None = None,
+        edge_use: Costs | None = None,
+    ) -> Stream:
         self.bound = max(self.bound, min(bound, self._known.cost))
         if edge_bound is not None:
             edge_bound = self._edge_bound = np.fmax(
                 self._edge_bound, np.minimum(edge_bound, self._known.cost)
             )
         edge_bound = edge_bound if self._reports_edges else None
-        self._known = yield Progress(lower_bound=self.bound, work=work, edge_bound=edge_bound)
+        self._known = yield Progress(
+            lower_bound=self.bound, work=work, edge_bound=edge_bound, edge_use=edge_use
+        )
 
     def _rounded(self, least_costs: Costs) -> Costs:
         return rounded_up(least_costs, self._instance.has_whole_costs)
@@ -138,12 +148,3 @@ def _has_stalled(best: list[float], cost: float) -> bool:
     """Tell whether the last third of the rounds closed next to nothing of the gap."""
     gain, gap = best[-1] - best[len(best) * 2 // 3], min(cost - best[-1], best[-1] / 5)
     return len(best) > 45 and gain <= max(0.03 * gap, 1e-6 * best[-1])
-
-
-def bounds(instance: Instance, known: Known) -> Stream:
-    """Run the quick bound, the ascents and the Lagrangian, one after another."""
-    run = Bounds(instance, known)
-    yield from run.open()
-    if not run.is_closed:
-        yield from run.follow(Ascents(built_in_part(instance), known).until_stalled())
-        yield from run.stages()

@@ -9,23 +9,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator
+from dataclasses import replace
 from functools import cache, partial
 from itertools import count
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from dcdsl.engines.bounds.voronoi import net_of_rebates
 from dcdsl.engines.local_search.kernels.annealer import Annealer
+from dcdsl.engines.local_search.market import market_of
 from dcdsl.engines.local_search.sketch import differences, is_worth_sketching, sketch
 from dcdsl.kernels.arrays import Ids, as_ids
-from dcdsl.kernels.graph import cost_of
+from dcdsl.kernels.graph import build_graph, cost_of
 from dcdsl.kernels.randomness import random_state
 from dcdsl.kernels.rates import RATES, SLICE_SECONDS
 from dcdsl.kernels.union_find import spanning_forest
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
 from dcdsl.reductions.reduction import Reduction
-from dcdsl.streams.combine import Cursor
 from dcdsl.streams.precision import ROUNDING
 from dcdsl.streams.protocol import Known, Progress, Stream
 
@@ -57,27 +59,38 @@ _CROSSING_HEAT = 0.2
 """Low, since each place only has to choose between its versions."""
 
 
+_CREDIT = 0.7
+"""The share of the market's rate that a surplus earns. Part of that rate pays for lines."""
+_GUIDED_SWEEPS, _GUIDED_HEAT = 5, 0.06
+"""A forest from the relaxation is right in the large, so it is cooled briefly, from low down."""
+
+
 class Cycle(NamedTuple):
-    """Heat is counted in mean costs of a path."""
+    """Heat is counted in mean costs of a path. With no `start` it begins at the best forest."""
 
     seconds: float
     hottest: float
     seed: int
-    starts_afresh: bool = False
+    start: Ids | None = None
     prefers_merging: bool = True
 
 
 def cool(instance: Instance, annealer: Annealer, best: Ids, cycle: Cycle) -> Cooling:
-    start = as_ids([]) if cycle.starts_afresh else best
+    start = best if cycle.start is None else cycle.start
     annealer.restart(start, prefers_merging=cycle.prefers_merging)
     best_cost, paths = cost_of(instance.graph, best), key_path_count(instance, best)
     heat = min(0.02 * (cycle.seconds / (paths * _SECONDS_PER_MOVE)) ** 0.7, cycle.hottest)
-    hot, cold = heat * best_cost / paths, min(heat, 0.3) / 8 * best_cost / paths
+    path_cost = net_of_rebates(best_cost, annealer.rebated) / paths
+    hot, cold = heat * path_cost, min(heat, 0.3) / 8 * path_cost
     # Appraising a new forest reads the whole graph, so a large one reports less often.
     appraisal = _appraisal(instance)
     stretch = min(max(SLICE_SECONDS, 4 * appraisal), cycle.seconds / _SLICES_PER_CYCLE)
-    spent = 0.0
+    spent, market = 0.0, market_of(instance, start if len(start) else best)
     while spent < cycle.seconds:
+        if market is not None:
+            # The credit fades towards the end, so that the surplus gets used up.
+            share = _CREDIT * min(max(4.5 - 5 * spent / cycle.seconds, 0), 1)
+            annealer.credit(market.node, market.feature, share * market.rate, 2 * market.unit)
         temperature = hot * (cold / hot) ** (spent / cycle.seconds) if hot > 0 else 0.0
         work, found = max(annealer.advance(stretch, temperature), SLICE_SECONDS / 200), None
         if annealer.best_cost < best_cost * (1 - ROUNDING):
@@ -97,19 +110,16 @@ def cool_within(instance: Instance, stand_in: Reduction, best: Ids, cycle: Cycle
     annealer, appraisal = annealer_for(small, cycle.seed), _appraisal(instance)
     unreported, spent = None, 0.0
 
-    def cooling() -> Stream:
-        yield from cool(small, annealer, start, cycle)
-
-    with Cursor(cooling()) as cursor:
-        while not cursor.has_ended:
-            if (progress := cursor.advance(Known())) is not None:
-                unreported = unreported if progress.edges is None else progress.edges
-                spent += progress.work
-                yield Progress(work=progress.work)
-            # A forest is appraised on the whole graph, which takes as long as many moves here.
-            if unreported is not None and (spent > 10 * appraisal or cursor.has_ended):
-                best, unreported, spent = stand_in.lift(unreported), None, 0.0
-                yield Progress(best, work=appraisal, source="search")
+    for progress in cool(small, annealer, start, cycle):
+        unreported = unreported if progress.edges is None else progress.edges
+        spent += progress.work
+        yield Progress(work=progress.work)
+        # A forest is appraised on the whole graph, which takes as long as many moves here.
+        if unreported is not None and spent > 10 * appraisal:
+            best, unreported, spent = stand_in.lift(unreported), None, 0.0
+            yield Progress(best, work=appraisal, source="search")
+    if unreported is not None:
+        yield Progress(best := stand_in.lift(unreported), work=appraisal, source="search")
     return best, stand_in.lift(annealer.latest()) if annealer.best_cost < np.inf else best
 
 
@@ -171,7 +181,7 @@ def search(instance: Instance, known: Known, seed: int) -> Stream:
         apart = yield from _built_apart(annealer())
         best = min(best, apart, key=partial(cost_of, graph))
     details = _DETAILS if is_worth_sketching(instance) else ()
-    latest = best
+    latest, guided, was_guided = best, 0, False
     for number in count():
         known = (yield Progress()) if number else known
         forests = [best, latest] + ([] if known.edges is None else [known.edges])
@@ -187,9 +197,31 @@ def search(instance: Instance, known: Known, seed: int) -> Stream:
             usable = known.edge_bound < cost_of(graph, best)
             usable[best] = True
             annealer().restrict(usable)
+        before, seconds = cost_of(graph, best), _GUIDED_SWEEPS * paths * _SECONDS_PER_MOVE
         if details:
-            cycle = cycle._replace(hottest=_HEAT_AFTER_SKETCHES, starts_afresh=False)
+            cycle = cycle._replace(hottest=_HEAT_AFTER_SKETCHES, start=None)
+        elif was_guided := known.edge_use is not None and not was_guided:
+            seconds, guided = max(seconds, 0.1) * (1 + guided / 4), guided + 1
+            start = yield from _rounded(instance, known, Cycle(seconds / 4, 0.1, cycle.seed))
+            cycle = Cycle(seconds, _GUIDED_HEAT, cycle.seed, start)
         best, latest = yield from cool(instance, annealer(), best, cycle)
+        was_guided &= cost_of(graph, best) >= before
+
+
+def _rounded(instance: Instance, known: Known, cycle: Cycle) -> Generator[Progress, Known, Ids]:
+    """Find a good forest at costs from which the relaxation's use of each edge is taken off."""
+    assert known.edge_use is not None
+    graph, use, random = instance.graph, known.edge_use, np.random.default_rng(cycle.seed)
+    node_use = np.zeros(instance.node_count)
+    np.maximum.at(node_use, graph.arc_head, use[graph.arc_edge])
+    costs = graph.cost * (1.02 - use), graph.node_cost * (1.02 - node_use)
+    guided = replace(instance, graph=build_graph(len(node_use), graph.tail, graph.head, *costs))
+    forest = construct(guided, as_ids(np.flatnonzero(use > random.uniform(0.5, 0.9))))
+    yield Progress(work=8 * RATES.seconds_per_built_edge * instance.edge_count)
+    for progress in cool(guided, annealer_for(guided, cycle.seed), forest, cycle):
+        forest = forest if progress.edges is None else progress.edges
+        yield Progress(work=progress.work)
+    return forest
 
 
 def _cycle(number: int, paths: int, sketching: float, seed: int) -> Cycle:
@@ -201,7 +233,8 @@ def _cycle(number: int, paths: int, sketching: float, seed: int) -> Cycle:
     seconds = min(least * 2.0 ** min(number, 30), full)
     starts_afresh = seconds > 0.75 * _SWEEPS_PER_CYCLE * sweep and number % 3 == 2
     hottest = 1.5 if number % 2 else 0.5
-    return Cycle(seconds, hottest, seed << 20 | number, starts_afresh, number % 2 == 0)
+    start = as_ids([]) if starts_afresh else None
+    return Cycle(seconds, hottest, seed << 20 | number, start, number % 2 == 0)
 
 
 def _built_apart(annealer: Annealer) -> Generator[Progress, Known, Ids]:

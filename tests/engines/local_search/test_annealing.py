@@ -1,6 +1,7 @@
 """The search engine and the enumeration, against brute force and against a recount."""
 
 import math
+import random
 
 import numpy as np
 import pytest
@@ -9,12 +10,14 @@ from dcdsl import Family, Network, all_of, charge, connect, root, size
 from dcdsl.engines.enumeration import cheapest_partition
 from dcdsl.engines.local_search.annealing import construct, search
 from dcdsl.engines.local_search.kernels.annealer import Annealer
+from dcdsl.engines.local_search.market import market_of
 from dcdsl.engines.local_search.sketch import differences, sketch
 from dcdsl.engines.steiner_forest.search import forest_search
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.randomness import random_state
 from dcdsl.model.pruning import pruned
+from dcdsl.reductions.larger_graph import LargerGraph
 from dcdsl.streams.combine import Cursor, limited
 from dcdsl.streams.protocol import Known, Progress
 from dcdsl.streams.record import last_record
@@ -158,3 +161,48 @@ def test_the_differences_of_two_forests_hold_the_best_of_both():
     disputed = differences(instance, [as_ids([0, 2, 3]), as_ids([1, 2, 4])])
     assert disputed.instance.edge_count == 4
     assert disputed.lift(construct(disputed.instance)).tolist() == [0, 2, 4]
+
+
+def short_grid(side):
+    """The larger graph of a grid on which a fifth of the load must be shed, at one price."""
+    rng = random.Random(side)
+    loads = {v: rng.randint(5, 200) for v in range(side * side) if v % 5}
+    plants = dict.fromkeys(range(0, side * side, 5), int(3.2 * sum(loads.values()) / len(loads)))
+    rule = charge(plants, demands=loads) >= 0
+    problem = Family(lattice(side), rule.or_pay({v: 10 * mw for v, mw in loads.items()}))
+    return LargerGraph(problem).family.instance
+
+
+def test_a_market_has_the_rate_of_shedding_and_none_is_needed_beside_ample_supply():
+    instance = short_grid(12)
+    assert market_of(instance, construct(instance)).rate == 10
+    ample = Family(lattice(12), charge(dict.fromkeys(range(100), -1) | {100: 999, 143: 9}) >= 0)
+    assert market_of(ample.instance, construct(ample.instance)) is None
+
+
+def test_the_search_finds_the_forest_that_a_relaxation_points_to():
+    instance = short_grid(30)
+    first = construct(instance)
+    good = last_record(instance, limited(search(instance, Known(first), 1), 0.4)).known
+    use = np.isin(np.arange(instance.edge_count), good.edges).astype(float)
+
+    def best_cost(known):
+        with Cursor(limited(search(instance, known, 0), 0.05)) as cursor:
+            found = (p.edges for p in iter(lambda: cursor.advance(known), None))
+            return min(cost_of(instance.graph, edges) for edges in found if edges is not None)
+
+    assert best_cost(Known(first, edge_use=use)) <= good.cost < best_cost(Known(first))
+
+
+def test_a_cost_that_every_forest_pays_keeps_the_books_right():
+    rng, street = random.Random(0), [(v, v + 1, 1 + v % 3) for v in range(59)]
+    doors = [
+        (60 + h, v, 1000 + rng.randint(0, 5)) for h in range(15) for v in rng.sample(range(60), 2)
+    ]
+    values = dict.fromkeys(range(60, 75), -1) | {0: 8, 30: 8, 59: 8}
+    instance = Family(Network.from_edges(street + doors), charge(values) >= 0).instance
+    annealer = Annealer(instance.graph, instance.rules, instance.is_core, random_state(0))
+    annealer.advance(0.001)
+    annealer.advance(0.01, 1.0)
+    assert annealer.rebated >= 15_000
+    assert annealer.best_cost == cost_of(instance.graph, annealer.best()) < 15_000 + 150

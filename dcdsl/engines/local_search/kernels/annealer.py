@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from dcdsl.engines.bounds.voronoi import rebates
 from dcdsl.engines.local_search.kernels.moves import REPAIR_ONLY, work
 from dcdsl.engines.local_search.kernels.state import Branch, empty_forest, path_workspace
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, columns, table
@@ -21,7 +22,11 @@ _CORE_WORTH = 0.5
 
 
 class Annealer:
-    """A forest under change. It starts from any forest, and first repairs it."""
+    """A forest under change. It starts from any forest, and first repairs it.
+
+    A core earns its rebate when it is first touched, so that a cost which every forest pays does
+    not make it look far away.
+    """
 
     def __init__(
         self,
@@ -32,6 +37,8 @@ class Annealer:
         spare_cells: int = 1 << 16,
     ) -> None:
         self._graph, self._rules, self._is_core, self._random = graph, rules, is_core, random
+        self._rebate = rebates(graph, is_core)
+        self.rebated = float(self._rebate.sum())
         self._usable = np.ones(len(graph.cost), np.bool_)
         self._cores = as_ids(np.flatnonzero(is_core))
         self._window = table(Branch, _WINDOW)
@@ -45,13 +52,20 @@ class Annealer:
         """
         self._counters["core_worth"] = _CORE_WORTH if prefers_merging else 0.0
         self._wanted = as_ids(2 * forest)
-        self._counters["best_cost"] = math.inf
+        self._counters["best_cost"], self._counters["credit_rate"] = math.inf, 0.0
 
     def restrict(self, usable: Mask) -> None:
         """Look for paths among these edges only. They must hold a feasible forest."""
         if (usable != self._usable).any():
             self._usable = usable
-            self._paths = path_workspace(self._graph, self._forest, usable, self._random)
+            self._paths = path_workspace(
+                self._graph, self._forest, usable, self._rebate, self._random
+            )
+
+    def credit(self, node: int, feature: int, rate: float, most: float) -> None:
+        """In judging a move, let the node's part earn `rate` on a surplus of up to `most`."""
+        self._counters["credited_node"], self._counters["credited_feature"] = node, feature
+        self._counters["credit_rate"], self._counters["most_credited"] = rate, most
 
     def advance(self, seconds: float, temperature: float = REPAIR_ONLY) -> float:
         """Work for about this long, and return the nominal seconds that it took."""
@@ -67,7 +81,7 @@ class Annealer:
     @property
     def best_cost(self) -> float:
         """Infinite until the repair is done."""
-        return float(self._counters["best_cost"])
+        return float(self._counters["best_cost"]) + self.rebated
 
     def best(self) -> Ids:
         return as_ids(columns(self._forest.slots)["best"][: self._counters["best"]] >> 1)
@@ -77,8 +91,12 @@ class Annealer:
         return as_ids(columns(self._forest.slots)["chosen"][: self._counters["chosen"]] >> 1)
 
     def _allocate(self, spare_cells: int) -> None:
-        self._forest = empty_forest(self._graph, self._rules, self._is_core, spare_cells)
-        self._paths = path_workspace(self._graph, self._forest, self._usable, self._random)
+        self._forest = empty_forest(
+            self._graph, self._rules, self._is_core, self._rebate, spare_cells
+        )
+        self._paths = path_workspace(
+            self._graph, self._forest, self._usable, self._rebate, self._random
+        )
         self._counters = columns(self._forest.sums.counters)[0]
         self._wanted = as_ids([])
 

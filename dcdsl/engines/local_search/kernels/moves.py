@@ -74,7 +74,7 @@ def work(
         params = MoveParams(0.0, 1, counters.core_worth, 16)
         if is_move:
             # Drawing the threshold first lets a hopeless repair stop early.
-            threshold = cost - temperature * math.log(1 - uniform(random))
+            threshold = cost - _credit(forest) - temperature * math.log(1 - uniform(random))
             cuts, keeps_pieces = _log_uniform(random, 1, _MOST_CUTS), uniform(random) < 0.5
             for _ in range(2 if uniform(random) < _SECOND_RUIN_CHANCE else 1):
                 if counters.chosen > 0:
@@ -84,7 +84,7 @@ def work(
             if uniform(random) < _FORCING_CHANCE:
                 stub = slots[below(random, counters.dirty)].dirty
                 force_walk(forest, workspace, stub, 1 + below(random, _LONGEST_FORCED_WALK))
-            ceiling += counters.refundable
+            ceiling += counters.refundable + counters.credit_rate * counters.most_credited
             for slot in range(counters.dirty):
                 slots[slot].pending = slots[slot].dirty
             counters.pending = counters.dirty
@@ -115,13 +115,26 @@ def work(
             is_repaired, counters.pending = counters.pending == 0, 0
             if is_repaired:
                 tidy(forest, workspace, window)
-            if not is_repaired or counters.is_full or counters.cost > threshold:
+            if not is_repaired or counters.is_full or counters.cost - _credit(forest) > threshold:
                 undo(forest)
                 counters.cost, counters.cell_top, counters.part_top = cost, cell_top, part_top
             counters.is_journaling = False
         if counters.is_full and is_fresh:
             return
         is_fresh = False
+
+
+@subroutine
+def _credit(forest: Forest) -> float:
+    """Return what the surplus of the credited node's part counts for in judging a move."""
+    counters = forest.sums.counters[0]
+    if counters.credit_rate > 0:
+        part = forest.parts[forest.nodes[counters.credited_node].part]
+        for cell in range(part.start, part.end):
+            if forest.sums.cells[cell].feature == counters.credited_feature:
+                surplus = float(forest.sums.cells[cell].value)
+                return counters.credit_rate * min(surplus, counters.most_credited)
+    return 0.0
 
 
 @inlined

@@ -140,15 +140,19 @@ def _relax(
 ) -> int:
     counters, tail = forest.sums.counters[0], forest.nodes[node]
     walk, key = counters.walk, tail.key
-    index = tail.first_arc
-    while index < tail.end_arc and key + workspace.arcs[index].cost <= reach:
+    # A path that begins at a lone node earns its rebate. Others have earned theirs on entering.
+    is_start = tail.entry_cost < 0 and forest.parts[tail.part].via == NONE
+    index, own = tail.first_arc, tail.entry_cost if is_start else 0.0
+    while index < tail.end_arc and key + own + workspace.arcs[index].least <= reach:
         arc = workspace.arcs[index]
         index += 1
         head = forest.nodes[arc.head]
         if head.scanned_in == walk:
             continue
         dice = (((arc.half >> 1) + 1) * params.salt >> 16) & 0xFFFF
-        onward = key + (arc.cost + head.entry_cost) * (1 + params.noise * dice / 0xFFFF)
+        onward = key + max(own + arc.cost + head.entry_cost, 0.0) * (
+            1 + params.noise * dice / 0xFFFF
+        )
         if onward <= reach and (head.reached_in != walk or onward < head.key):
             head.reached_in, head.key, head.via = walk, onward, arc.half
             size = push(workspace.keys, workspace.items, size, onward, arc.head)

@@ -29,7 +29,7 @@ from dcdsl.model.rule_kinds import Kind, feature_totals, kinds
 
 
 class Node:
-    """`entry_cost` is its cost while no chosen edge touches it, and then 0."""
+    """Its `cost` is less its rebate. `entry_cost` is that until an edge touches it, and then 0."""
 
     key: float
     entry_cost: float
@@ -61,7 +61,10 @@ class Half:
 
 
 class Arc:
+    """`least` is its cost less the rebate of its head."""
+
     cost: float
+    least: float
     head: Int32
     half: Int32
 
@@ -148,6 +151,10 @@ class Counters:
     best_cost: float
     refundable: float
     core_worth: float
+    credit_rate: float
+    most_credited: float
+    credited_node: int
+    credited_feature: int
     move: int
     walk: int
     work: int
@@ -197,10 +204,12 @@ class PathWorkspace(NamedTuple):
     random: RandomState
 
 
-def empty_forest(graph: Graph, rules: Rules, is_core: Mask, spare_cells: int) -> Forest:
+def empty_forest(
+    graph: Graph, rules: Rules, is_core: Mask, rebate: Costs, spare_cells: int
+) -> Forest:
     node_count, edge_count = len(graph.node_cost), len(graph.cost)
     is_blank = (np.diff(rules.first_entry) == 0) & ~is_core
-    costs = {"cost": graph.node_cost, "entry_cost": graph.node_cost}
+    costs = dict.fromkeys(("cost", "entry_cost"), graph.node_cost - rebate)
     nodes = table(
         Node, node_count, part=np.arange(node_count), first_half=NONE, is_blank=is_blank, **costs
     )
@@ -218,17 +227,19 @@ def empty_forest(graph: Graph, rules: Rules, is_core: Mask, spare_cells: int) ->
 
 
 def path_workspace(
-    graph: Graph, forest: Forest, usable: Mask, random: RandomState
+    graph: Graph, forest: Forest, usable: Mask, rebate: Costs, random: RandomState
 ) -> PathWorkspace:
     """List the usable arcs, and note in the forest's nodes where theirs stand."""
     edges = as_ids(np.flatnonzero(usable & (graph.tail != graph.head)))
-    edges = edges[np.argsort(graph.cost[edges], kind="stable")]
-    ends = np.stack((graph.tail[edges], graph.head[edges]), axis=1).ravel()
-    first, order = group_by(ends, len(forest.nodes))
+    halves = as_ids(np.stack((2 * edges, 2 * edges + 1), axis=1).ravel())
+    heads = columns(forest.halves)["head"]
+    least = graph.cost[halves >> 1] - rebate[heads[halves]]
+    by_cost = np.argsort(least, kind="stable")
+    first, order = group_by(heads[halves[by_cost] ^ 1], len(forest.nodes))
     columns(forest.nodes)["first_arc"], columns(forest.nodes)["end_arc"] = first[:-1], first[1:]
-    arc_edge, count = edges[order >> 1], len(order)
+    halves, least, count = halves[by_cost[order]], least[by_cost[order]], len(order)
     arcs = table(
-        Arc, count, cost=graph.cost[arc_edge], head=ends[order ^ 1], half=2 * arc_edge + (order & 1)
+        Arc, count, cost=graph.cost[halves >> 1], least=least, head=heads[halves], half=halves
     )
     return PathWorkspace(arcs, np.empty(count + 1), np.empty(count + 1, np.int32), random)
 

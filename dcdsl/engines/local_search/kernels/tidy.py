@@ -69,7 +69,7 @@ def _respan(forest: Forest, workspace: PathWorkspace, window: Table[Branch], cou
             continue
         for index in range(node.first_arc, node.end_arc):
             arc = workspace.arcs[index]
-            if arc.cost >= ceiling:
+            if arc.least >= ceiling:
                 break
             counters.work += 1
             one, other = slot, nodes[arc.head].window_slot
