@@ -15,10 +15,12 @@ from dcdsl.maps.tables import Kind, Map, has_value
 from dcdsl.model.geometry import Points
 from dcdsl.model.messages import counted
 
-_LONG_WAYS = 300
+_LONG_WAYS = 100
 """This many of the shortest blocked lines may go round as far as they must."""
 _LONGEST = 4
 """The others are dropped if going round makes them this many times as long."""
+_LONGEST_SERVICE = 50
+"""But a service line may be this many times as long as the median of the blocked ones."""
 
 
 def flat_obstacles(drawn: Map, plane: Plane) -> Objects:
@@ -45,10 +47,12 @@ def detoured(drawn: Map, points: int = 0) -> Map:
         return drawn
     starts, ends = starts[links], ends[links]
     longest = _limits(plane.flat(starts), plane.flat(ends))
+    # Among points, the pairs that matter are known.
+    longest[(np.maximum(edges.tail, edges.head)[links] < points) & (longest < np.inf)] = 0
     longest[np.isin(edges.tail[links] * points + edges.head[links], needed)] = np.inf
     ways = detours(plane.flat(starts), plane.flat(ends), obstacles, longest)
     is_way = ~shapely.is_missing(ways)
-    courses = _courses(ways[is_way], starts[is_way], ends[is_way], plane)
+    courses = _courses(Courses.of(ways[is_way]), starts[is_way], ends[is_way], plane)
     bent = edges.take(links[is_way])._replace(courses=courses)
     kept = edges.take(np.delete(np.arange(len(edges.tail)), links)).followed_by(bent)
     stuck = np.setdiff1d([edges.tail[:count], edges.head[:count]], [kept.tail, kept.head])
@@ -82,20 +86,23 @@ def service_detours(
     starts = np.concatenate((corners[best], starts[is_blocked]))
     at = np.append(index.spots(plane.back(feet[best]), onto[: len(best)]), spots[is_blocked])
     ends = plane.flat(index.courses.positions_at(at, drawn.lonlat))
-    longest = np.append(np.full(len(best), np.inf), _limits(starts, ends)[len(best) :])
+    usual = np.median(np.hypot(*(ends - starts).T))
+    longest = _limits(starts, ends).clip(_LONGEST_SERVICE * usual)
     found = detours(starts, ends, obstacles, longest)
     is_way = ~shapely.is_missing(found)
-    tried, onto, at, found = tried[is_way], onto[is_way], at[is_way], found[is_way]
+    tried, onto, at, flat = tried[is_way], onto[is_way], at[is_way], Courses.of(found[is_way])
 
     # Each end slides to where its wall or street is nearest to the next bend.
-    doors = shapely.get_point(shapely.shortest_line(shapes[tried], shapely.get_point(found, 1)), 0)
-    slid = index.spots(plane.back(shapely.get_coordinates(shapely.get_point(found, -2))), onto)
-    ends, length = plane.flat(index.courses.positions_at(slid, drawn.lonlat)), shapely.length(found)
-    again = detours(shapely.get_coordinates(doors), ends, obstacles, length)
-    is_shorter = shapely.length(again) < length
-    found[is_shorter], at[is_shorter] = again[is_shorter], slid[is_shorter]
-    starts = plane.back(shapely.get_coordinates(shapely.get_point(found, 0)))
-    courses = _courses(found, starts, index.courses.positions_at(at, drawn.lonlat), plane)
+    vertices, first, last = flat.vertices[:, :2], flat.first[:-1], flat.first[1:] - 1
+    legs = shapely.shortest_line(shapes[tried], shapely.points(vertices[first + 1]))
+    doors = shapely.get_coordinates(legs)[::2]
+    slides = ~blocked(doors, vertices[first + 1], obstacles)
+    vertices[first[slides]] = doors[slides]
+    slid = index.spots(plane.back(vertices[last - 1]), onto)
+    feet = plane.flat(index.courses.positions_at(slid, drawn.lonlat))
+    at = np.where(blocked(vertices[last - 1], feet, obstacles), at, slid)
+    starts, ends = plane.back(vertices[first]), index.courses.positions_at(at, drawn.lonlat)
+    courses = _courses(flat, starts, ends, plane)
     site, piece, spots = site[~is_blocked], piece[~is_blocked], spots[~is_blocked]
     lines = lines.take(~is_blocked).followed_by(courses)
     return np.append(site, tried), np.append(piece, onto), np.append(spots, at), lines
@@ -109,8 +116,8 @@ def _limits(starts: Points, ends: Points) -> Lengths:
     return longest
 
 
-def _courses(ways: Objects, starts: Points, ends: Points, plane: Plane) -> Courses:
-    flat, first = Courses.of(ways)
+def _courses(ways: Courses, starts: Points, ends: Points, plane: Plane) -> Courses:
+    flat, first = ways
     vertices = with_heights(plane.back(flat[:, :2]))
     vertices[first[:-1], :2], vertices[first[1:] - 1, :2] = starts[:, :2], ends[:, :2]
     return Courses(vertices, first)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
+from dcdsl.errors import InputError
 from dcdsl.maps.courses import Courses
 from dcdsl.maps.cutting import cut, with_nodes_at
 from dcdsl.maps.detouring import flat_obstacles
@@ -22,6 +23,8 @@ def spurred(drawn: Map, sites: Layer, options: MapOptions, rate: float) -> Map:
     """`rate` is what a unit of length costs on a street that states no cost."""
     reach, factor, index = options.service_lines, options.spurs, street_index(drawn)
     assert reach is not None and factor is not None
+    if not shapely.length(index.pieces).any():
+        raise InputError("--spurs needs a street to branch off, and these lines have no length.")
     plane, named = index.plane, len(drawn.nodes.labels) * drawn.names_its_ends
     shapes, scale = shapely.transform(sites.shapes, plane.flat), plane.scale(sites.places)
     away = shapely.distance(shapes, index.pieces[index.tree.nearest(shapes)]) / scale

@@ -39,17 +39,18 @@ class Ground(NamedTuple):
 
 def ground_of(obstacles: Shapes, footprints: Shapes, hair: float) -> Ground:
     """A line that is an obstacle becomes a thin area, so that its two sides stay apart."""
-    parts = single_shapes(obstacles)
+    parts, houses = single_shapes(obstacles), areas_of(footprints)
     is_thin = shapely.get_dimensions(parts) < 2
     parts[is_thin] = shapely.buffer(parts[is_thin], 32 * hair, **_SHARP)
-    blocks = _merged(np.concatenate((parts, areas_of(footprints))))
+    blocks = _merged(np.concatenate((parts, houses)))
     # Areas that touch in one corner leave no way between them, even if their tips are sharp.
     corners, uses = np.unique(_walls_of(blocks)[:, 0], return_counts=True)
     if (uses > 1).any():
         plugs = shapely.buffer(points_at(corners[uses > 1]), 256 * hair, quad_segs=1)
         blocks = _merged(np.concatenate((blocks, plugs)))
-    solids = shapely.buffer(blocks, -hair, **_SHARP), closed_blocks(footprints, lone=False)
-    return Ground(_walls_of(blocks), np.concatenate(solids), hair)
+    solids = np.append(shapely.buffer(blocks, -hair, **_SHARP), closed_blocks(houses, lone=False))
+    shapely.prepare(solids)
+    return Ground(_walls_of(blocks), solids, hair)
 
 
 def hair_of(*layers: Shapes) -> float:
@@ -76,8 +77,9 @@ def single_shapes(shapes: Shapes) -> Shapes:
 
 
 def areas_of(shapes: Shapes) -> Shapes:
+    """Return each polygon once, however many flats share an outline."""
     parts = single_shapes(shapes)
-    return np.asarray(parts[shapely.get_dimensions(parts) == 2])
+    return np.fromiter(dict.fromkeys(parts[shapely.get_dimensions(parts) == 2]), object)
 
 
 def places_of(shapes: Any) -> Places:
@@ -119,12 +121,11 @@ def _merged(areas: Shapes) -> Shapes:
     return np.concatenate((areas[~is_joined], joined))
 
 
-def closed_blocks(footprints: Shapes, *, lone: bool = True) -> Shapes:
+def closed_blocks(areas: Shapes, *, lone: bool = True) -> Shapes:
     """Merge the footprints across slivers, as between terraced houses whose wall was drawn twice.
 
     The blocks come out a little smaller. Without `lone`, footprints that stand alone are left out.
     """
-    areas = areas_of(footprints)
     if not len(areas):
         return areas
     width = _SLIVER * np.sqrt(np.median(shapely.area(areas)))

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
-from dcdsl.kernels.arrays import NONE, Costs, Mask
+from dcdsl.kernels.arrays import NONE, Costs, Mask, as_ids
+from dcdsl.kernels.graph import build_graph
 from dcdsl.maps.open_ground.ground import (
     Ground,
     Numbers,
@@ -23,18 +24,19 @@ from dcdsl.maps.open_ground.mesh import (
     Mesh,
     all_lines,
     all_stops,
-    distinct,
     drops,
     ends_of,
     feet_on,
     joining,
+    least_in,
     loose,
     mesh_of,
     neighbours,
     probes_along,
 )
-from dcdsl.maps.plane import as_keys
+from dcdsl.maps.plane import as_keys, ranks_within
 
+_NEIGHBOURS = 5
 _MESH_STRETCH = 1.5
 """A way through the mesh is seldom this many times as long as it is when taut."""
 
@@ -77,17 +79,26 @@ def detours(
 
 
 def neighbours_round(points: Costs, obstacles: Shapes) -> Numbers:
-    """Pair the points whose Voronoi regions touch, where distances go round the obstacles.
+    """Pair each point with its nearest few, and as a shortest spanning tree does, going round.
 
-    As Mehlhorn showed (1988), these pairs hold a shortest spanning tree.
+    Both are among the pairs whose Voronoi regions touch, as Mehlhorn (1988) showed of the tree.
     """
+    from dcdsl.kernels.union_find import spanning_forest
+
     places = as_keys(points)
     ground = ground_of(obstacles, obstacles[:0], hair_of(points_at(places)))
     mesh, nodes = _mesh(places, ground.walls[:0], ground)
     point_at = np.full(len(mesh.places) + 1, NONE)
     point_at[nodes] = np.arange(len(nodes))
-    pairs = point_at[mesh.regions(np.unique(nodes))[1][mesh.pairs]]
-    return distinct(np.sort(pairs[pairs[:, 0] != pairs[:, 1]]))
+    away, source = mesh.regions(np.unique(nodes))
+    pairs, length = np.sort(point_at[source[mesh.pairs]]), mesh.lengths + away[mesh.pairs].sum(1)
+    best = least_in(pairs @ [len(points), 1], length)
+    best = best[pairs[best, 0] != pairs[best, 1]]
+    pairs, length = pairs[best], length[best]
+    is_kept = ranks_within(pairs.ravel(), length.repeat(2)).reshape(-1, 2).min(1) < _NEIGHBOURS
+    graph = build_graph(len(points), pairs[:, 0], pairs[:, 1], length)
+    is_kept[spanning_forest(graph, as_ids(np.arange(len(pairs))))] = True
+    return np.asarray(pairs[is_kept])
 
 
 def nearest_round(
@@ -111,7 +122,7 @@ def _mesh(places: Places, streets: Places, ground: Ground) -> tuple[Mesh, Number
     sights = neighbours(vertices, hair)
     # A line that a wall stops leads to that wall, so that no place is cut off by mistake.
     stopped = sights.take(~ground.is_free(sights.ends))
-    line, wall = shapely.STRtree(drawn(segments)).query(drawn(stopped.ends), "crosses")
+    line, wall = shapely.STRtree(drawn(segments)).query(drawn(stopped.ends), "intersects")
     starts = all_stops(stopped.take(line))
     to_walls = joining(starts, feet_on(segments, wall.repeat(2), starts.places))
     lines = all_lines(sights, to_walls, drops(vertices, probes, segments, hair))

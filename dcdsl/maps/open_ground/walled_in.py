@@ -8,6 +8,7 @@ import shapely
 from dcdsl.kernels.arrays import NONE
 from dcdsl.maps.open_ground.ground import (
     Numbers,
+    areas_of,
     closed_blocks,
     drawn,
     ground_of,
@@ -32,7 +33,7 @@ def ways_out(town: Town, lines: Lines) -> tuple[Lines, Numbers]:
     on_street = np.flatnonzero(town.is_on_street(mesh))
     if len(np.unique(site[part[door] == part[on_street[0]]])) == len(town.sites):
         return lines.take(door[:0]), site[:0]
-    blocks = shapely.get_parts(closed_blocks(town.sites[town.is_footprint]))
+    blocks = shapely.get_parts(closed_blocks(areas_of(town.sites)))
     yards = shapely.STRtree(shapely.polygons(shapely.get_exterior_ring(blocks)))
     indoors = yards.query(points_at(mesh.places[on_street]), "intersects")[0]
     is_open = np.isin(part, part[np.delete(on_street, indoors)])
