@@ -55,7 +55,7 @@ def cheapest_partition(instance: Instance) -> Ids:
 
 def _cheapest_partition(instance: Instance) -> Generator[Progress, Known, Ids]:
     graph, count = instance.graph, instance.node_count
-    price = np.where(_satisfied(instance), tree_costs(graph, graph.arc_cost), np.inf)
+    price = np.where(_satisfied(instance), _tree_costs(graph), np.inf)
     yield Progress(work=_SECONDS_PER_SET * len(price))
     for own in instance.own_constraints:
         yield from _rule_out(own, price, count)
@@ -113,7 +113,7 @@ def _splits(count: int) -> tuple[Sums, Sums, NDArray[np.intp]]:
     return one[order], other[order], np.searchsorted((one | other)[order], np.arange(1 << count))
 
 
-def over_subsets(combine: np.ufunc, rows: NDArray[ScalarT], empty: float) -> NDArray[ScalarT]:
+def _over_subsets(combine: np.ufunc, rows: NDArray[ScalarT], empty: float) -> NDArray[ScalarT]:
     """Fold the rows of each set of nodes. A set is a number, with a bit for each node."""
     folded = np.full((1 << len(rows), *rows.shape[1:]), empty, rows.dtype)
     for node, row in enumerate(rows):
@@ -125,19 +125,19 @@ def _nodes_of(bits: int, count: int) -> list[int]:
     return [node for node in range(count) if bits >> node & 1]
 
 
-def tree_costs(graph: Graph, arc_cost: Costs) -> Costs:
+def _tree_costs(graph: Graph) -> Costs:
     """Price each set's cheapest tree: one on a node fewer, plus the cheapest arc to that node."""
     count = len(graph.node_cost)
     link = np.full((count, count), np.inf)
-    np.minimum.at(link, (owners(graph.first_arc), graph.arc_head), arc_cost)
-    nearest = over_subsets(np.minimum, link, np.inf)
+    np.minimum.at(link, (owners(graph.first_arc), graph.arc_head), graph.arc_cost)
+    nearest = _over_subsets(np.minimum, link, np.inf)
     sizes, nodes = np.bitwise_count(np.arange(1 << count)), np.arange(count)
     costs = np.where(sizes > 1, np.inf, 0.0)
     for size in range(2, count + 1):
         sets = np.flatnonzero(sizes == size)
         smaller = sets[:, None] ^ (1 << nodes)  # or larger, and then it has no cost yet
         costs[sets] = (costs[smaller] + nearest[smaller, nodes]).min(axis=1)
-    return costs + np.where(sizes > 1, over_subsets(np.add, graph.node_cost, 0), 0)
+    return costs + np.where(sizes > 1, _over_subsets(np.add, graph.node_cost, 0), 0)
 
 
 def _satisfied(instance: Instance) -> Mask:
@@ -145,7 +145,7 @@ def _satisfied(instance: Instance) -> Mask:
         nodes, values = members(instance.rules, feature)
         of_node = np.zeros(instance.node_count, np.int64)
         of_node[nodes] = values
-        return over_subsets(np.add, of_node, 0)
+        return _over_subsets(np.add, of_node, 0)
 
     satisfied = np.ones(1 << instance.node_count, np.bool_)
     for constraint in instance.constraints:

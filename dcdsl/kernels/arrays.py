@@ -65,7 +65,7 @@ def as_ids(values: ArrayLike) -> Ids:
 def frozen(values: ArrayLike, dtype: type[ScalarT]) -> NDArray[ScalarT]:
     """Return a read-only copy."""
     array = np.array(values, dtype=dtype, order="C")
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 
@@ -76,13 +76,13 @@ def group_by(keys: NDArray[np.integer[Any]], key_count: int) -> tuple[Ids, Ids]:
     packed |= np.arange(len(keys))
     packed.sort()
     first = np.zeros(key_count + 1, np.int32)
-    np.cumsum(np.bincount(keys, minlength=key_count), out=first[1:])
+    first[1:] = np.bincount(keys, minlength=key_count).cumsum()
     return first, packed.astype(np.int32)
 
 
 def owners(first: NDArray[np.integer[Any]]) -> Ids:
     """Return for each slot the k in whose range `first[k]:first[k + 1]` it lies."""
-    return np.arange(len(first) - 1, dtype=np.int32).repeat(np.diff(first))
+    return np.arange(len(first) - 1, dtype=np.int32).repeat(first[1:] - first[:-1])
 
 
 def spread(starts: Ids, stops: Ids) -> tuple[Ids, Ids]:

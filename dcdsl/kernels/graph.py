@@ -37,24 +37,17 @@ def build_graph(
 ) -> Graph:
     """Copy edge columns into a `Graph`."""
     tails, heads, costs = frozen(tail, np.int32), frozen(head, np.int32), frozen(cost, np.float64)
-    ends = np.stack((tails, heads), axis=1).ravel()
+    ends = np.empty(2 * len(tails), np.int32)
+    ends[::2], ends[1::2], is_loop = tails, heads, tails == heads
     # Loops go to a spare last group, which is cut off.
-    owners = (
-        ends if (tails != heads).all() else np.where((tails == heads).repeat(2), node_count, ends)
-    )
+    owners = np.where(is_loop.repeat(2), node_count, ends) if np.count_nonzero(is_loop) else ends
     first_arc, order = group_by(owners, node_count + 1)
     order = order[: first_arc[node_count]]
-    arc_edge = order >> 1
-    return Graph(
-        tails,
-        heads,
-        costs,
-        frozen(np.zeros(node_count) if node_cost is None else node_cost, np.float64),
-        frozen(first_arc[:-1], np.int32),
-        frozen(ends.take(order ^ 1), np.int32),
-        frozen(arc_edge, np.int32),
-        frozen(costs.take(arc_edge), np.float64),
-    )
+    arc_edge, node_costs = order >> 1, np.zeros(node_count) if node_cost is None else node_cost
+    arcs = first_arc[:-1], ends.take(order ^ 1), arc_edge, costs.take(arc_edge)
+    for column in arcs:
+        column.setflags(write=False)
+    return Graph(tails, heads, costs, frozen(node_costs, np.float64), *arcs)
 
 
 def edge_list(node_count: int, tail: Ids, head: Ids) -> Graph:
@@ -69,10 +62,10 @@ def edge_list(node_count: int, tail: Ids, head: Ids) -> Graph:
 
 def twin_arcs(graph: Graph) -> Ids:
     """Return for each arc the one that runs the other way along its edge."""
-    side = 2 * graph.arc_edge + (graph.head[graph.arc_edge] == graph.arc_head)
+    side = 2 * graph.arc_edge + (graph.head.take(graph.arc_edge) == graph.arc_head)
     position = np.empty(2 * len(graph.cost), np.int32)
-    position[side] = np.arange(len(side))
-    twins: Ids = position[side ^ 1]
+    position[side] = np.arange(len(side), dtype=np.int32)
+    twins: Ids = position.take(side ^ 1)
     return twins
 
 

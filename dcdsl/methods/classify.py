@@ -21,6 +21,8 @@ from dcdsl.reductions.reduction import Reduction
 class ProblemClass(Enum):
     """A problem is of the first class that fits it."""
 
+    TINY_TREE = auto()
+    """One of the next two, on so few nodes that all their subsets can be tried."""
     PRIZES = auto()
     """One tree that pays a price for each node that it leaves out."""
     WEIGHED = auto()
@@ -47,6 +49,8 @@ def classify(job: Job[Any]) -> ProblemClass:
 def _classified(job: Job[Any]) -> ProblemClass:
     problem: Instance | PricedTree = job.problem
     if isinstance(problem, PricedTree):
+        if problem.node_count <= MOST_NODES:
+            return ProblemClass.TINY_TREE
         return ProblemClass.WEIGHED if problem.has_weights else ProblemClass.PRIZES
     if is_tiny(problem):
         return ProblemClass.TINY

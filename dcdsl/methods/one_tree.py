@@ -66,9 +66,10 @@ def weighed_tree(
     network: Network[Any], weight: Sums, need: int = 0, root: int | None = None
 ) -> PricedTree:
     prize, is_leaf = np.zeros(len(weight)), np.zeros(len(weight), np.bool_)
-    prize[[] if root is None else [root]] = np.inf
-    is_leaf[network.leaf_nodes] = True
-    is_leaf &= np.diff(network.graph.first_arc) > 1
+    if root is not None:
+        prize[root] = np.inf
+    leaves, first_arc = network.leaf_nodes, network.graph.first_arc
+    is_leaf[leaves] = first_arc[leaves + 1] - first_arc[leaves] > 1
     return PricedTree(network.graph, prize, is_leaf, weight, need)
 
 
@@ -82,6 +83,11 @@ def tree_records(
     """Yield records in the network's own edges, or raise `NoTree`. `first` may hold a tree."""
     reduction = _same(tree) if isinstance(tree, PricedTree) else tree
     problem, inner = reduction.instance, reduction.instance.objective
+    is_as_given = problem.graph is network.graph and options.start is None and first.edges is None
+    if is_as_given and method == "auto" and options.effort == 0 and not problem.has_weights:
+        # Loops make thousands of such calls, and the first trees have nothing to tidy.
+        in_order = Objective(lambda edges: inner.appraise(np.sort(edges)), inner.is_whole)
+        return records(in_order, started(pipeline, problem, method, options, first))
     tidied = _tidying(problem)
 
     def appraise(edges: Ids) -> Appraisal | None:

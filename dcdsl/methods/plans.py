@@ -99,6 +99,7 @@ PRIZES = sequence(priced.first_tree, priced.first_ascent, when(has_effort, price
 WEIGHED = priced.presolved(sequence(priced.first_tree, PRICED))
 
 PLANS: Mapping[ProblemClass, Plan] = {
+    ProblemClass.TINY_TREE: Plan(auto=priced.subsets, exact=priced.subsets),
     ProblemClass.PRIZES: Plan(auto=PRIZES, exact=PRIZES),
     ProblemClass.WEIGHED: Plan(auto=WEIGHED, exact=WEIGHED),
     ProblemClass.TINY: Plan(auto=general.subsets, exact=general.subsets),

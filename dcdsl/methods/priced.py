@@ -12,11 +12,11 @@ from dcdsl.engines.priced_tree import by_flows, presolve
 from dcdsl.engines.priced_tree.branching import branch_and_bound
 from dcdsl.engines.priced_tree.construct import first_answer, opening, quick_work
 from dcdsl.engines.priced_tree.duals import Choices
+from dcdsl.engines.priced_tree.kernels.subsets import best_of_all_sets
 from dcdsl.engines.priced_tree.moves import PricedMoves
 from dcdsl.engines.priced_tree.problem import Answer, PricedTree
 from dcdsl.engines.priced_tree.quotas import Quotas, quota_forest
 from dcdsl.engines.priced_tree.search import search as tree_search
-from dcdsl.engines.priced_tree.subsets import all_subsets
 from dcdsl.kernels.arrays import Ids
 from dcdsl.kernels.union_find import leaders
 from dcdsl.methods import job as jobs
@@ -51,7 +51,7 @@ def _one_round(job: Job) -> float:
 
     Each leaf has a choice of edges that no reduction settles, so leaves get longer too.
     """
-    seconds = 1.3 if job.problem.is_leaf.any() else 0.85
+    seconds = 1.3 if job.problem.has_leaves else 0.85
     return seconds * math.sqrt(max(len(job.problem.graph.cost) / 15_000, 1))
 
 
@@ -116,7 +116,7 @@ def flows(job: Job) -> Stream:
 
 def work_before_lps(job: Job) -> float:
     """Only prizes with edge costs alone can be restated for the LPs of Steiner trees."""
-    is_plain = not (job.problem.has_weights or job.problem.graph.node_cost.any())
+    is_plain = not (job.problem.has_weights or job.problem.has_node_costs)
     return _one_round(job) if is_plain else math.inf
 
 
@@ -125,12 +125,14 @@ def branching_with_lps(job: Job) -> Stream:
 
 
 def suits_subsets(job: Job) -> bool:
-    """On so few nodes, trying all their sets takes a second at most."""
+    """On so few nodes, trying all their sets takes a fraction of a second."""
     return job.problem.node_count <= 20 and job.options.effort > 0
 
 
 def subsets(job: Job) -> Stream:
-    return all_subsets(job.problem, job.known)
+    if (edges := best_of_all_sets(job.problem)) is None:
+        raise NoTree
+    yield Progress(edges, ratio=1, work=1e-7 * 2**job.problem.node_count, source="enumeration")
 
 
 # Quotas at a few roots, as such trees

@@ -113,7 +113,7 @@ class RootedAscent(Dual):
         self._wake_prizes()
 
     def _wake_prizes(self) -> None:
-        seeds = as_ids(np.flatnonzero(self.nodes["funds"] > 0)[: None if len(self.roots) else 0])
+        seeds = as_ids((self.nodes["funds"] > 0).nonzero()[0] if len(self.roots) else [])
         self.wake(seeds if self._random is None else self._random.permutation(seeds))
         self._stakes["next_seed"] = self._stakes["door_of"] = NONE
         self._stakes["is_rooted"] = False

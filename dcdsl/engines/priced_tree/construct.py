@@ -9,19 +9,18 @@ from dcdsl.engines.priced_tree.moves import PricedMoves
 from dcdsl.engines.priced_tree.problem import Answer, PricedTree
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.union_find import leaders
+from dcdsl.streams.precision import is_closed
 from dcdsl.streams.protocol import Known, Progress, Stream
 
-_POOR_GAP = 0.2
-"""From this gap on, even effort 0 inserts nodes: the paths miss a node to branch at."""
-FLAT_GAP = 0.015
-"""From this gap after the first ascent on, the duals are a poor guide to trees."""
+_WIDE_GAP = 0.09
+"""A wider gap leaves room for a tree 10% too dear, so even effort 0 goes on to narrow it."""
 
 
 def first_answer(problem: PricedTree) -> Answer | None:
     """Return an answer that no `trivial` one beats, or None if no tree is feasible."""
-    moves = PricedMoves(problem, np.random.default_rng(0))
     answer: Answer | None = problem.trivial()
     if problem.has_weights or problem.value(answer) == np.inf:
+        moves = PricedMoves(problem, np.random.default_rng(0))
         for root in _root_of_each_piece(problem):
             tree = moves.paths(problem.arc_cost, root, problem.is_wanted)
             answer = moves.better(answer, moves.harvest(tree))
@@ -57,13 +56,19 @@ def opening(problem: PricedTree, known: Known) -> Stream:
     """Ascend once on the prizes, and build a tree where the duals lead."""
     moves = PricedMoves(problem, np.random.default_rng(0))
     duals = Duals(Choices.of(problem), Goal(0, known.cost), 0.0, cut_ratio=3)
-    duals.advance(quick_work(len(problem.graph.cost)))
-    answer = moves.harvest(moves.along(duals))
-    if answer is None or duals.bound < (1 - FLAT_GAP) * answer.cost:
-        tree = moves.paths(moves.inward_cost, duals.best_root, problem.is_wanted)
-        answer = moves.better(answer, moves.harvest(tree))
-    work, bound = duals.take_work() + moves.take_work(), min(max(duals.bound, 0), known.cost)
-    yield Progress(None if answer is None else answer.edges, bound, work=work, source="construct")
-    if answer is not None and bound < (1 - _POOR_GAP) * answer.cost:
-        answer = yield from moves.rerouted(answer, 0)
-        yield Progress(answer.edges, work=moves.take_work(), source="search")
+    duals.advance(quick := quick_work(len(problem.graph.cost)))
+    bound, answer = min(max(duals.bound, 0), known.cost), moves.part_of(tree := moves.along(duals))
+    if answer is None or not is_closed(answer.cost, bound, problem.cost_step > 0):
+        answer = moves.harvest(tree)
+    if answer is None or bound < (1 - _WIDE_GAP / 2) * answer.cost:
+        answer = moves.better(
+            answer,
+            moves.harvest(moves.paths(moves.inward_cost, duals.best_root, problem.is_wanted)),
+        )
+    edges, work = None if answer is None else answer.edges, duals.take_work() + moves.take_work()
+    yield Progress(edges, bound, work=work, source="construct")
+    # The paths have missed nodes to branch at: insert those, then descend, and then search.
+    for search in (0, None, quick, 3 * quick):
+        if answer is not None and bound < (1 - _WIDE_GAP) * answer.cost:
+            answer = yield from moves.rerouted(answer, search)
+            yield Progress(answer.edges, work=moves.take_work(), source="search")

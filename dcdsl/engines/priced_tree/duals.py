@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.engines.dual_ascent.dual import grid_unit, in_units
+from dcdsl.engines.dual_ascent.dual import grid_unit
 from dcdsl.engines.dual_ascent.rooted import CUT_RATIO, RootedAscent
 from dcdsl.engines.priced_tree.problem import PricedTree
 from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
@@ -80,7 +80,7 @@ class Duals:
         self._unit = unit = grid_unit(ceiling)
 
         def on_grid(values: Costs) -> Costs:
-            return in_units(np.minimum(values, ceiling), ceiling, unit) * unit
+            return np.floor(np.minimum(values, ceiling) / unit) * unit
 
         prize = (
             problem.prize + multiplier * self.weight * (1 - 4 * EPSILON)
@@ -91,7 +91,7 @@ class Duals:
         entering, root_cost = on_grid(graph.arc_cost), None
         self._offset = math.floor(min(problem.forgone, ceiling) / unit) * unit
         self._offset -= math.ceil(refund / unit) * unit
-        if graph.node_cost.any():
+        if problem.has_node_costs:
             # A node pays the smaller of its prize and its cost, in the tree or out of it.
             node_cost = on_grid(graph.node_cost)
             certain = np.minimum(prize, node_cost)

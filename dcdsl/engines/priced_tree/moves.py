@@ -205,7 +205,7 @@ class PricedMoves:
     def _leaves_last(self) -> Graph:
         """A leaf is spanned after all other nodes, so that it gets its cheapest edge."""
         problem, graph = self.problem, self.problem.graph
-        if not problem.is_leaf.any():
+        if not problem.has_leaves:
             return graph
         arc_cost = np.where(problem.is_passable, graph.arc_cost, np.inf)
         arcs = np.flatnonzero(problem.is_passable & problem.is_leaf.take(graph.arc_head))
@@ -220,7 +220,7 @@ class PricedMoves:
         No way round a leaf that is worth taking is longer than `detour`.
         """
         problem, graph = self.problem, self.problem.graph
-        if not (problem.is_leaf.any() or graph.node_cost.any()):
+        if not (problem.has_leaves or problem.has_node_costs):
             return graph
         share = np.where(problem.is_wanted, 0, graph.node_cost / 2)
         share += problem.is_leaf * detour

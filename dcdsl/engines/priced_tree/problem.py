@@ -63,6 +63,14 @@ class PricedTree:
         return self.need > 0 or self.has_budget
 
     @cached_property
+    def has_leaves(self) -> bool:
+        return bool(np.count_nonzero(self.is_leaf))
+
+    @cached_property
+    def has_node_costs(self) -> bool:
+        return bool(np.count_nonzero(self.graph.node_cost))
+
+    @cached_property
     def total_weight(self) -> int:
         return int(self.weight.sum())
 
@@ -104,15 +112,16 @@ class PricedTree:
     @cached_property
     def roots(self) -> Ids:
         """Nodes that are no leaves, of which some optimal tree holds one unless it is `trivial`."""
-        required, graph = np.flatnonzero(self.is_required), self.graph
-        degree = np.diff(graph.first_arc)[required]
-        if not self.is_leaf[required].all():
-            return as_ids([required[np.where(self.is_leaf[required], NONE, degree).argmax()]])
+        required, graph = self.is_required.nonzero()[0], self.graph
         if len(required):
-            return self.stems(int(required[degree.argmin()]))
+            degree = graph.first_arc[required + 1] - graph.first_arc[required]
+            if self.is_leaf[required].all():
+                return self.stems(int(required[degree.argmin()]))
+            return as_ids([required[np.where(self.is_leaf[required], NONE, degree).argmax()]])
         is_root = self.is_wanted.copy()
-        is_root[graph.arc_head[(self.is_wanted & self.is_leaf).take(self.arc_tail)]] = True
-        return as_ids(np.flatnonzero(is_root & ~self.is_leaf))
+        if self.has_leaves:
+            is_root[graph.arc_head[(self.is_wanted & self.is_leaf).take(self.arc_tail)]] = True
+        return as_ids((is_root & ~self.is_leaf).nonzero()[0])
 
     def stems(self, leaf: int) -> Ids:
         """Return the nodes from which a leaf can hang."""
@@ -124,18 +133,21 @@ class PricedTree:
         """Price a tree. With no edges it is the best single node."""
         graph, is_member = self.graph, np.zeros(self.node_count, np.bool_)
         is_member[graph.tail.take(edges)] = is_member[graph.head.take(edges)] = True
-        cost = graph.cost.take(edges).sum() + graph.node_cost[is_member].sum()
+        cost = graph.cost.take(edges).sum()
+        cost += graph.node_cost[is_member].sum() if self.has_node_costs else 0
         if not len(edges):
             alone = (
                 np.where(self.is_required, np.inf, self.weight) if self.has_weights else self.prize
             )
             is_member[alone.argmax()] = True
         cost += self.prize[~is_member].sum() + self.forgone
-        return Answer(is_member, edges, float(cost), int(self.weight[is_member].sum()))
+        return Answer(is_member, edges, float(cost), int(self.weight.dot(is_member)))
 
     def trivial(self) -> Answer:
         """Return the best tree with none of the `roots`: one node, or an edge between leaves."""
         graph = self.graph
+        if not self.has_leaves:
+            return self.answer(as_ids([]))
         pairs = np.flatnonzero(self.is_leaf[graph.tail] & self.is_leaf[graph.head])
         pairs = pairs[graph.tail[pairs] != graph.head[pairs]]
         ends = np.stack((graph.tail[pairs], graph.head[pairs]))

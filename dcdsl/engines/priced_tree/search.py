@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from dcdsl.engines.priced_tree.branching import POOL_SIZE, Step, recombined
-from dcdsl.engines.priced_tree.construct import FLAT_GAP
 from dcdsl.engines.priced_tree.moves import Move, PricedMoves
 from dcdsl.engines.priced_tree.problem import Answer, PricedTree
 from dcdsl.streams.protocol import Known, Progress, Stream
 
+_FLAT_GAP = 0.015
+"""From this gap after the first ascent on, the search anneals."""
 _SHARES = (1, 3, 3)
 """Of the search's time for restarts, for rerouting the served nodes, and for annealing."""
 _TIGHT_SHARES = (3, 1)
@@ -93,7 +94,7 @@ class _Portfolio:
 
     @cached_property
     def _is_flat(self) -> bool:
-        is_wide = self._known.lower_bound < (1 - FLAT_GAP) * self._known.cost
+        is_wide = self._known.lower_bound < (1 - _FLAT_GAP) * self._known.cost
         return is_wide and not self._problem.has_weights
 
     def _perturbed(self) -> Answer | None:

@@ -26,7 +26,7 @@ def best_part(problem: PricedTree, tree: Tree) -> Answer | None:
     if problem.has_weights:
         is_kept = _by_weight(problem, tree)
     else:
-        cost = np.append(0.0, graph.cost.take(tree.edges))
+        cost = np.concatenate(([0.0], graph.cost.take(tree.edges)))
         node_cost, prize = graph.node_cost.take(tree.nodes), problem.prize.take(tree.nodes)
         is_kept = most_profitable(tree.parent, tree.end, cost, node_cost, prize)
     answer = problem.answer(tree.edges[is_kept[1:] & is_kept.take(tree.parent[1:])])
@@ -59,7 +59,7 @@ def marginal_multiplier(problem: PricedTree, tree: Tree) -> float:
 def _in_order(problem: PricedTree, tree: Tree) -> tuple[Ids, int, Costs, Sums]:
     """Return the slots by their ratio, how many of them are forced, and all costs and weights."""
     graph, weight = problem.graph, problem.weight.take(tree.nodes)
-    cost = np.append(0.0, graph.cost.take(tree.edges)) + graph.node_cost.take(tree.nodes)
+    cost = np.concatenate(([0.0], graph.cost.take(tree.edges))) + graph.node_cost.take(tree.nodes)
     is_forced = _subtree_sums(problem.is_required.take(tree.nodes), tree.end) > 0
     order = by_ratio(tree.parent, cost, weight.astype(np.float64), is_forced)
     return order, int(is_forced.sum()), cost, weight

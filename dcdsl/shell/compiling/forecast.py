@@ -19,6 +19,7 @@ FOLLOWERS = {
     _SEARCH: (*_SHARED, *_PRESOLVE, "engines.bounds"),
     "paper.primal_dual.kernels.districts": (_SEARCH, *_SHARED, "engines.districts"),
     "paper.primal_dual": (_SEARCH, *_SHARED, *_PRESOLVE, "engines.bounds"),
+    "engines.priced_tree.kernels.subsets": (),
     # Only quotas and budgets pack subtrees, and a quota goes on to the general search.
     "engines.priced_tree.kernels.subtrees._pack": (_SEARCH, _ASCENT, *_SHARED, *_TREE_MOVES),
     "engines.priced_tree": (_ASCENT, *_TREE_MOVES, _FLOWS, "engines.priced_tree"),

@@ -14,13 +14,14 @@ from dcdsl.engines.priced_tree import branching, by_flows, presolve
 from dcdsl.engines.priced_tree.branches import Branch
 from dcdsl.engines.priced_tree.construct import first_answer
 from dcdsl.engines.priced_tree.duals import Choices, Duals, Goal
+from dcdsl.engines.priced_tree.kernels.subsets import best_of_all_sets
 from dcdsl.engines.priced_tree.moves import PricedMoves
 from dcdsl.engines.priced_tree.presolve import presolved
 from dcdsl.engines.priced_tree.problem import PricedTree
-from dcdsl.engines.priced_tree.subsets import all_subsets
 from dcdsl.engines.tree_flows import flows
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
+from dcdsl.methods import plans
 from dcdsl.streams.protocol import Known
 from dcdsl.streams.record import Record, folded, is_settled
 
@@ -132,16 +133,21 @@ def assert_solves(problem, stream_of):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_whole_run_ends_at_the_optimum(kind):
+    plan = plans.PRIZES if kind == "prizes" else plans.WEIGHED
     for seed in range(40):
         problem = random_problem(kind, seed)
-        assert_solves(problem, lambda k, p=problem: staged(p, method="exact"))
+        assert_solves(problem, lambda k, p=problem: staged(p, plan, "exact"))
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_trying_all_sets_alone_finds_the_optimum(kind):
-    for seed in range(400, 440):
+    for seed in range(400, 480):
         problem = random_problem(kind, seed)
-        assert_solves(problem, partial(all_subsets, problem))
+        if (edges := best_of_all_sets(problem)) is None:
+            assert optimum(problem) == math.inf
+        else:
+            assert_is_a_tree(problem, edges)
+            assert problem.value(problem.answer(edges)) == pytest.approx(optimum(problem))
 
 
 def test_huge_tied_costs_on_few_nodes_end_in_a_proof():
