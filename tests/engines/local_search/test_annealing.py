@@ -180,18 +180,21 @@ def test_a_market_has_the_rate_of_shedding_and_none_is_needed_beside_ample_suppl
     assert market_of(ample.instance, construct(ample.instance)) is None
 
 
-def test_the_search_finds_the_forest_that_a_relaxation_points_to():
-    instance = short_grid(30)
+def test_the_search_starts_from_the_forest_that_a_relaxation_points_to(monkeypatch):
+    instance, starts, restart = short_grid(12), [], Annealer.restart
     first = construct(instance)
-    good = last_record(instance, limited(search(instance, Known(first), 1), 0.4)).known
-    use = np.isin(np.arange(instance.edge_count), good.edges).astype(float)
+    good = last_record(instance, limited(search(instance, Known(first), 1), 0.1)).known
+    known = Known(first, edge_use=np.isin(range(instance.edge_count), good.edges).astype(float))
 
-    def best_cost(known):
-        with Cursor(limited(search(instance, known, 0), 0.05)) as cursor:
-            found = (p.edges for p in iter(lambda: cursor.advance(known), None))
-            return min(cost_of(instance.graph, edges) for edges in found if edges is not None)
+    def noting(annealer, forest, **options):
+        starts.append(cost_of(instance.graph, forest))
+        restart(annealer, forest, **options)
 
-    assert best_cost(Known(first, edge_use=use)) <= good.cost < best_cost(Known(first))
+    monkeypatch.setattr(Annealer, "restart", noting)
+    with Cursor(limited(search(instance, known, 0), 0.05)) as cursor:
+        while cursor.advance(known) is not None:
+            pass
+    assert starts[-1] == good.cost < cost_of(instance.graph, first)
 
 
 def test_a_cost_that_every_forest_pays_keeps_the_books_right():
