@@ -30,15 +30,17 @@ SITES = st.one_of(
     st.builds(lambda name, at: site(name, *at), NAMES, PLACES),
     st.builds(lambda name, at: square(*at, 7, name=name), NAMES, PLACES),
 )
+REACHES = [{"service_lines": 150}, {"service_lines": 150, "spurs": 2}, {"snap": 150}]
 LINKINGS = st.fixed_dictionaries(
     {"join": st.sampled_from([None, 0.5]), "join_crossings": st.booleans()}
-).flatmap(lambda joins: st.sampled_from([{"service_lines": 150}, {"snap": 150}]).map(joins.__or__))
+).flatmap(lambda joins: st.sampled_from(REACHES).map(joins.__or__))
 
 
 @st.composite
 def awkward_towns(draw):
     """Streets on a coarse grid cross, overlap and repeat. Sites lie on them and on each other."""
     courses = draw(st.lists(st.lists(CORNERS, min_size=2, max_size=4), min_size=1, max_size=5))
+    assume(any(np.ptp(course, axis=0).max() > 1 for course in courses))
     layers = [street(*course) for course in courses], draw(st.lists(SITES, min_size=1, max_size=5))
     layers += ([draw(SITES)],)
     return [frame(*features).to_crs(draw(SYSTEMS)) for features in layers]
