@@ -89,10 +89,10 @@ def draw_heide(folder):
         layer.geometry = layer.rotate(70, origin=(506_800, 6_005_000))
     plant = buildings.loc[[buildings.area.idxmax()]].assign(name="plant")
     customers = buildings.drop(plant.index)
-    network, houses, plants = dcdsl.read_map(streets, customers, plant, service_lines=100)
+    network, houses, plants = dcdsl.read_map(streets, customers, plant, service_lines=100, spurs=2)
     plan = dcdsl.solve(network, dcdsl.each(houses).reaches_any(plants))
-    title = f"{len(houses)} buildings on {plan.cost:,.0f} m of pipe"
-    title += f". No plan needs less than {plan.lower_bound:,.0f} m."
+    title = f"{len(houses)} buildings on {dcdsl.quantities(plan).length:,.0f} m of pipe, "
+    title += "proved cheapest" if plan.optimal else f"proved within {plan.gap:.1%} of the cheapest"
     dcdsl.plot(plan, title=title).savefig("drawn.png")
     keep("drawn.png", "heide", 1200)
 

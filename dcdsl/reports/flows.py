@@ -39,6 +39,8 @@ class Flow(NamedTuple):
     amount: float | None
     distance: float | None
     """The farthest that the flow has come, from a source to `end`."""
+    rank: int = 0
+    """It is higher than that of every edge that feeds it."""
 
 
 def needs_of(solution: Solution[Any], demands: Mapping[Hashable, float]) -> Needs:
@@ -87,11 +89,11 @@ def flows_of(solution: Solution[Any], needs: Needs, lengths: Sequence[float] | N
         climbing = [(node, parent, at, -net[node]) for parent, node, at in steps if net[node] < 0]
         falling = [(parent, node, at, net[node]) for parent, node, at in steps if net[node] >= 0]
         come = dict.fromkeys(nodes, 0.0)
-        for start, end, at, amount in (*reversed(climbing), *falling):
+        for rank, (start, end, at, amount) in enumerate((*reversed(climbing), *falling)):
             distance = come[start] + (lengths[at] if lengths else 0)
             if amount or not given[end]:  # nothing comes through an idle edge between two sources
                 come[end] = max(come[end], distance)
-            flows[at] = Flow(start, end, amount, denoised(distance) if lengths else None)
+            flows[at] = Flow(start, end, amount, denoised(distance) if lengths else None, rank)
     return flows
 
 

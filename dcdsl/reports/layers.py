@@ -14,9 +14,8 @@ from dcdsl.maps import networks as maps
 from dcdsl.maps.frames import frame_of
 from dcdsl.maps.geojson import geojson_of
 from dcdsl.maps.layers import Layer, layer_of
-from dcdsl.maps.tables import parts_of
 from dcdsl.model.solution import Solution
-from dcdsl.reports.flows import grouped, total
+from dcdsl.reports.flows import total
 from dcdsl.reports.takeoff import SizeRows, Takeoff
 from dcdsl.spec.syntax import roles_in
 from dcdsl.tables.columns import key_of
@@ -123,24 +122,12 @@ def _line_columns(plan: Takeoff) -> dict[str, Sequence[Any]]:
 
 
 def _runs(plan: Takeoff, lines: Layer, columns: dict[str, Sequence[Any]]) -> Any:
-    """Merge lines up to where the plan branches, or where their kind or their flow changes."""
-    flows, streets = plan.flows, street_names(plan, lines)
-
-    def is_one_run(a: int, b: int) -> bool:
-        is_onward = flows[a].start != flows[b].start and flows[a].end != flows[b].end
-        is_alike = (plan.kinds[a], flows[a].amount) == (plan.kinds[b], flows[b].amount)
-        return is_alike and (is_onward or flows[a].amount is None)
-
-    meeting = grouped((at, end) for at, flow in enumerate(flows) for end in flow[:2]).values()
-    pairs = np.array([two for two in meeting if len(two) == 2 and is_one_run(*two)], np.intp)
-    groups = grouped(enumerate(parts_of(len(flows), *pairs.reshape(-1, 2).T).tolist())).values()
-    runs = [sorted(run, key=lambda at: flows[at].distance or 0) for run in groups]
-    runs = [run for run in runs if any(columns["len"][at] or columns["cost"][at] for at in run)]
+    runs, streets = plan.runs, street_names(plan, lines)
     own: dict[str, Sequence[Any]] = {"run": range(len(runs))}
     for word in list(columns)[3:]:
         cells = ([columns[word][at] for at in run] for run in runs)
         own[word] = [total(row) if word in ("cost", "len") else row[-1] for row in cells]
-    own["name"] = [", ".join(dict.fromkeys(filter(None, map(streets.get, run)))) for run in runs]
+    own["name"] = [run_name(run, streets) for run in runs]
     pieces = (shapely.geometrycollections(lines.shapes[run]) for run in runs)
     merged = (
         shapely.line_merge(p, directed=f is not None) or None
@@ -181,13 +168,17 @@ def street_names(plan: Takeoff, lines: Layer) -> dict[int, str | None]:
     """A drawn line has its own name. A line that leaves it for a site is named after it too."""
     keys = [key for usual in _STREET_NAMES for key in lines.keys if key_of(key) == usual]
     names: dict[int, str | None] = {}
-    for at in sorted(range(len(lines)), key=lambda at: plan.flows[at].distance or 0):
+    for at in sorted(range(len(lines)), key=lambda at: plan.flows[at].rank):
         given = (lines.records[at].get(key) for key in keys)
         if plan.kinds[at] in ("line", "existing"):
             names[at] = next((str(name) for name in given if name and not is_blank(name)), None)
         else:
             names[at] = names.get(plan.feeder.get(plan.flows[at].start, -1))
     return dict(sorted(names.items()))
+
+
+def run_name(run: Sequence[int], streets: Mapping[int, str | None]) -> str:
+    return ", ".join(dict.fromkeys(filter(None, map(streets.get, run))))
 
 
 def prefixed(columns: Mapping[str, Sequence[Any]]) -> dict[str, Sequence[Any]]:

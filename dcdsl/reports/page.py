@@ -6,7 +6,7 @@ import base64
 import hashlib
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from html import escape
 from importlib.resources import files
 from string import Template
@@ -22,7 +22,14 @@ from dcdsl.maps.plane import Objects
 from dcdsl.maps.systems import WGS_84, known_system
 from dcdsl.model.messages import printable, shown
 from dcdsl.reports.bill import KINDS, Quantities, figure
-from dcdsl.reports.layers import line_layer, prefixed, site_columns, site_nodes, street_names
+from dcdsl.reports.layers import (
+    line_layer,
+    prefixed,
+    run_name,
+    site_columns,
+    site_nodes,
+    street_names,
+)
 from dcdsl.reports.pictures import looks
 from dcdsl.reports.pictures.scene import Scene, scene_of
 from dcdsl.reports.quantities import bill_of
@@ -33,16 +40,32 @@ from dcdsl.tables.values import is_blank
 
 _MOST_ROWS = 100
 _LONGEST_TEXT = 200
+_DETAIL = 1e-6
+"""A bend of less than this share of the map is drawn straight."""
 
 
 class _Mark(NamedTuple):
-    """`group` is its entry in the legend, and `feeder` the chosen edge that brings flow to it."""
+    """`group` is its entry in the legend, and `feeder` the mark that brings flow to it."""
 
     shape: Any
     group: str
     style: Mapping[str, Any]
     details: tuple[str, ...] = ()
     feeder: int | None = None
+
+
+class _Runs:
+    """A map is drawn by runs, which are far fewer than its edges. A graph is drawn edge by edge."""
+
+    def __init__(self, plan: Takeoff, scene: Scene) -> None:
+        self._plan = plan
+        self.edges = plan.runs if scene.is_as_read else [[at] for at in range(len(plan.flows))]
+        self._number = {at: number for number, run in enumerate(self.edges) for at in run}
+
+    def feeding(self, node: Hashable) -> int | None:
+        while (at := self._plan.feeder.get(node)) is not None and at not in self._number:
+            node = self._plan.flows[at].start
+        return None if at is None else self._number[at]
 
 
 def leaflet_file(name: str) -> str:
@@ -52,8 +75,8 @@ def leaflet_file(name: str) -> str:
 
 def page_of(plan: Takeoff, title: str) -> str:
     bill, scene = bill_of(plan), scene_of(plan.network, plan.solution, ())
-    colours = looks.colours(plan)
-    marks = [*_lines(plan, scene, colours, bill), *_sites(plan, scene, colours, bill)]
+    shared = plan, _Runs(plan, scene), scene, looks.colours(plan), bill.length_unit
+    marks = [*_lines(*shared), *_sites(*shared)]
     drawn = objects([shapely.multipoints(scene.corners), *(mark.shape for mark in marks)])
     placed, is_on_earth = _on_page(drawn, scene)
     frame, *shapes = map(json.loads, shapely.to_geojson(placed))
@@ -105,36 +128,50 @@ def _on_page(shapes: Objects, scene: Scene) -> tuple[Objects, bool]:
     return shapely.transform(shapes, lambda places: places - scene.corners[0]), False
 
 
-def _lines(plan: Takeoff, scene: Scene, colours: Any, bill: Quantities[Any]) -> Iterator[_Mark]:
-    """The chosen edges come first and in order, so that a feeder's number is that of its mark."""
-    network, unit = plan.network, bill.length_unit
+def _lines(plan: Takeoff, runs: _Runs, scene: Scene, colours: Any, unit: str) -> Iterator[_Mark]:
+    """The runs come first and in order, so that a run's number is that of its mark."""
+    network, edges = plan.network, plan.solution.edges
     others = np.setdiff1d(np.flatnonzero(looks.backdrop(scene)), plan.positions)
     shapes = Courses.through(scene.courses(np.append(plan.positions, others))).shapes()
     layer = None if plan.lengths is None else line_layer(plan)
     streets, widths = street_names(plan, layer) if layer else {}, looks.widths(plan, 1.5, 11, 4)
-    for at, (flow, kind) in enumerate(zip(plan.flows, plan.kinds, strict=True)):
-        ends = {"From": flow.start, "To": flow.end}
+    tolerance = _DETAIL * np.ptp(scene.corners, axis=0).max()
+
+    def merged(lines: Objects) -> Any:
+        line = shapely.line_merge(shapely.multilinestrings(lines)) if len(lines) > 1 else lines[0]
+        return shapely.simplify(line, tolerance, preserve_topology=False) or lines[0]
+
+    for run in runs.edges:
+        first, last = plan.flows[run[0]], plan.flows[run[-1]]
+        kind, size = plan.kinds[run[0]], plan.sizes[run[0]]
+        ends = {"From": first.start, "To": last.end} if len(run) == 1 or last.distance else {}
         facts = {word: str(node) for word, node in ends.items() if scene.has_name(node)} | {
-            "Length": figure(plan.lengths[at] if plan.lengths else None, unit),
-            "Cost": figure(plan.solution.edges[at][2]),
-            "Flow": figure(flow.amount),
-            "Size": plan.sizes[at] or "",
-            "From the source": figure(flow.distance, unit),
+            "Length": figure(sum(plan.lengths[at] for at in run), unit) if plan.lengths else "",
+            "Cost": figure(sum(edges[at][2] for at in run)),
+            "Flow": figure(last.amount),
+            "Size": size or "",
+            "From the source": figure(last.distance, unit),
         }
-        record = layer.records[at] if layer and kind != "service" else {}
-        details = _details(streets.get(at) or f"Edge {plan.solution.edge_ids[at]}", facts, record)
-        style: dict[str, Any] = {"weight": widths[at]}
-        if kind != "existing" and plan.sizes[at] != plan.oversize:
-            style["color"] = colours[network.index[flow.start]]
-        group = "Too large for any size" if plan.sizes[at] == plan.oversize else KINDS[kind]
-        yield _Mark(shapes[at], group, style, details, plan.feeder.get(flow.start))
+        records: Any = layer.records[run] if layer and kind != "service" else [{}]
+        own, *rest = records
+        shared = {k: v for k, v in own.items() if all(str(r.get(k)) == str(v) for r in rest)}
+        number = f"Edge {plan.solution.edge_ids[run[0]]}" + " and more" * (len(run) > 1)
+        style: dict[str, Any] = {"weight": widths[run[0]]}
+        if kind != "existing" and size != plan.oversize:
+            style["color"] = colours[network.index[first.start]]
+        group = "Too large for any size" if size == plan.oversize else KINDS[kind]
+        details, feeder = (
+            _details(run_name(run, streets) or number, facts, shared),
+            runs.feeding(first.start),
+        )
+        yield _Mark(merged(shapes[run]), group, style, details, feeder)
     is_built = np.isin(others, network.positions(network.existing_ids))
     for group, is_in_group in (("Not chosen", ~is_built), ("Existing, not used", is_built)):
         if len(lines := shapes[len(plan.positions) :][is_in_group]):
-            yield _Mark(shapely.multilinestrings(lines), group, {})
+            yield _Mark(merged(lines), group, {})
 
 
-def _sites(plan: Takeoff, scene: Scene, colours: Any, bill: Quantities[Any]) -> Iterator[_Mark]:
+def _sites(plan: Takeoff, runs: _Runs, scene: Scene, colours: Any, unit: str) -> Iterator[_Mark]:
     network, needs, areas = plan.network, plan.needs, scene.shapes
     nodes = [node for node in site_nodes(plan) if np.isfinite(scene.points[network.index[node], 0])]
     places = shapely.points(scene.points[[network.index[node] for node in nodes]])
@@ -147,7 +184,7 @@ def _sites(plan: Takeoff, scene: Scene, colours: Any, bill: Quantities[Any]) -> 
             "Supply": figure(needs.sources.get(node)) * needs.has_supplies,
             needs.measure.title(): figure(needs.loads.get(node)) * bool(needs.measure),
             "Price paid": figure(record.get("dcdsl_penalty") or None),
-            "From the source": figure(record["dcdsl_dist"], bill.length_unit),
+            "From the source": figure(record["dcdsl_dist"], unit),
             "Part": str(record["dcdsl_part"]) * (is_served and not needs.sources),
         }
         group, style = (
@@ -157,7 +194,7 @@ def _sites(plan: Takeoff, scene: Scene, colours: Any, bill: Quantities[Any]) -> 
         if are_districts and node in areas:
             group = "Chosen areas" if is_served else "Other areas"
             style = {"fillColor": colours[network.index[node]]} if is_served else {}
-        details, feeder = _details(node, facts, record), plan.feeder.get(node)
+        details, feeder = _details(node, facts, record), runs.feeding(node)
         if node in areas or node not in needs.sources:
             yield _Mark(areas.get(node, place), group, style, details, feeder)
         if node in needs.sources:

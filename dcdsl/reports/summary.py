@@ -67,8 +67,8 @@ def _headline(bill: Quantities[Any]) -> str:
 
 def _sizes(bill: Quantities[Any]) -> str:
     sizes, unit = bill.by_size, bill.length_unit
-    totals = (f"{figure(t.length, unit) or counted(t.edges, 'edge')} of {t.name}" for t in sizes)
-    return f"Sized after the plan was chosen: {', '.join(totals)}.{price_of_sizes(bill)}"
+    totals = (f"{t.name} ({figure(t.length, unit) or counted(t.edges, 'edge')})" for t in sizes)
+    return f"Sized after choosing the plan: {', '.join(totals)}.{price_of_sizes(bill)}"
 
 
 def verdict(solution: Solution[Any]) -> str:

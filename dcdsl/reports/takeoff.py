@@ -16,7 +16,7 @@ from dcdsl.maps.tables import parts_of
 from dcdsl.model.inputs.edges import checked_cost
 from dcdsl.model.messages import counted, shown
 from dcdsl.model.solution import Solution
-from dcdsl.reports.flows import denoised, flows_of, needs_of
+from dcdsl.reports.flows import denoised, flows_of, grouped, needs_of
 from dcdsl.spec import syntax
 from dcdsl.spec.values import plain_number, shortened
 from dcdsl.tables.labels import label_text
@@ -87,6 +87,28 @@ class Takeoff:
         return {flow.end: at for at, flow in by_distance if flow.amount is not None}
 
     @cached_property
+    def runs(self) -> list[list[int]]:
+        """Chain edges up to where the plan branches, or where their kind or their flow changes.
+
+        Each follows its flow. One of no length and no cost is left out.
+        """
+        flows, edges = self.flows, self.solution.edges
+
+        def is_one_run(a: int, b: int) -> bool:
+            is_onward = flows[a].start != flows[b].start and flows[a].end != flows[b].end
+            is_alike = (self.kinds[a], flows[a].amount) == (self.kinds[b], flows[b].amount)
+            return is_alike and (is_onward or flows[a].amount is None)
+
+        meeting = grouped((at, end) for at, flow in enumerate(flows) for end in flow[:2]).values()
+        pairs = np.array([two for two in meeting if len(two) == 2 and is_one_run(*two)], np.intp)
+        runs = grouped(enumerate(parts_of(len(flows), *pairs.reshape(-1, 2).T).tolist())).values()
+        return [
+            sorted(run, key=lambda at: flows[at].rank)
+            for run in runs
+            if any(self.lengths is None or self.lengths[at] or edges[at][2] for at in run)
+        ]
+
+    @cached_property
     def sizes(self) -> list[str | None]:
         """The smallest size that carries each new line's flow."""
         if not self.catalogue:
@@ -95,7 +117,7 @@ class Takeoff:
         capacities = [denoised(size.capacity) for size in self.catalogue]  # as the flows are
         return [
             None if amount is None or kind == "existing" else names[bisect_left(capacities, amount)]
-            for (_, _, amount, _), kind in zip(self.flows, self.kinds, strict=True)
+            for amount, kind in zip((flow.amount for flow in self.flows), self.kinds, strict=True)
         ]
 
     @property

@@ -94,6 +94,7 @@ def test_a_click_gives_details_and_markup_stays_text(opened, plan):
     page.locator(".leaflet-popup").wait_for(state="detached")
     house = details(page, "Served", MARKUP)
     assert (house["Served"], house["Demand"]) == ("yes", "30")
+    assert page.evaluate("route.getLayers()[0].getLayers().length") == 4  # it, and three lines
     words = page.inner_text("aside")
     assert "serves 1 of 2 customers" in words and "Proved optimal" in words and MARKUP in words
     assert page.locator("#planted, b").count() == 0

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from itertools import pairwise
 
 import networkx as nx
 import pytest
@@ -154,10 +155,10 @@ def test_a_summary_is_short_and_keeps_labels_harmless(plants, lists_edges):
 def supplied_trees(draw):
     count = draw(st.integers(2, 9))
     pairs = [draw(st.permutations([v, draw(st.integers(0, v - 1))])) for v in range(1, count)]
-    charges = draw(st.lists(st.integers(-5, 5), min_size=count, max_size=count))
+    charges = draw(st.lists(st.just(0) | st.integers(-5, 5), min_size=count, max_size=count))
     charges[0] = max(charges[0], 1 - sum(charges[1:]), 1)
     network = Network.from_edges([(u, v, 1) for u, v in pairs], nodes=range(count))
-    network = network.with_coordinates({v: (v * v, 0) for v in range(count)})
+    network = network.with_coordinates({v: (v // 3, 0) for v in range(count)})
     return solve(network, charge(dict(enumerate(charges))) >= 0), charges
 
 
@@ -168,8 +169,12 @@ def test_flows_balance_and_distances_follow_them(drawn):
     graph = nx.DiGraph()
     graph.add_nodes_from(solution.network.nodes)
     for flow in plan.flows:
-        graph.add_edge(flow.start, flow.end, flow=flow.amount, m=abs(flow.start**2 - flow.end**2))
+        graph.add_edge(
+            flow.start, flow.end, flow=flow.amount, m=abs(flow.start // 3 - flow.end // 3)
+        )
     assert sum(part.load for part in bill.parts) == -sum(b for b in charges if b < 0)
+    assert sorted(at for run in plan.runs for at in run) == list(range(len(plan.flows)))
+    assert all(plan.flows[a].end == plan.flows[b].start for r in plan.runs for a, b in pairwise(r))
     for part in bill.parts:
         nodes = solution.components[part.part]
         assert part.spare == sum(charges[node] for node in nodes)

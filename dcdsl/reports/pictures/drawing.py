@@ -14,7 +14,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import to_rgba
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubplotParams
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.path import Path
@@ -149,12 +149,9 @@ def _new_axes(scenes: Sequence[Scene]) -> list[Axes]:
         width, height = np.ptp(scene.corners, axis=0)
         tallness = scene.stretch * height / width if width else 1
         heights.append(1 + inches * min(max(tallness, 0.3), 1.25 if len(scenes) == 1 else 0.9))
-    paper = _NotebookFigure(
-        (inches, sum(heights)),
-        dpi=150 if count <= 5000 else 200,
-        layout="constrained",
-        facecolor="white",
-    )
+    size, dpi = (inches, sum(heights)), 150 if count <= 5000 else 200
+    wide = SubplotParams(left=0.01, right=0.99)  # as the layout will make it, for the legend's sake
+    paper = _NotebookFigure(size, dpi, facecolor="white", subplotpars=wide, layout="constrained")
     return list(paper.subplots(len(scenes), squeeze=False, height_ratios=heights)[:, 0])
 
 
