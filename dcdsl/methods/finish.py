@@ -131,7 +131,7 @@ def _checked_cost(family: Family[Any], forest: Ids) -> tuple[float, Penalty]:
     if (fault := breach or partition.passed_leaf()) or not partition.is_forest:
         raise AssertionError(f"A bug in dcdsl: in its answer, {fault or 'there is a cycle'}.")
     paid = least_penalty(partition, family.spec.expression, family.prices)
-    return family.network.cost_at(forest) + paid.total, paid
+    return family.network.cost_at(forest) + paid.due, paid
 
 
 def standing(network: Network[Any], record: Record) -> tuple[float, float, float]:

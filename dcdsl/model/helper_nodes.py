@@ -64,8 +64,7 @@ def with_helpers(family: Family[Any]) -> Helped:
 
 def needs_a_root(listed: PriceList) -> bool:
     """Tell a `connect` whose tree may lie anywhere, and so is no family on a larger graph."""
-    is_connect = isinstance(listed.rule, syntax.Connect)
-    return is_connect and len(listed.nodes) > 2 and not listed.required.size
+    return listed.is_rootless and len(listed.nodes) > 2
 
 
 def _priced_alternatives(expression: syntax.Expression) -> Iterator[syntax.Priced]:

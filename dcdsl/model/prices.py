@@ -44,6 +44,16 @@ class PriceList:
     def rule(self) -> syntax.Priceable:
         return self.priced.rule
 
+    @property
+    def is_rootless(self) -> bool:
+        """Whether the rule keeps one tree anywhere, which may be a single node."""
+        return isinstance(self.rule, syntax.Connect) and not len(self.required)
+
+    @property
+    def buys_parcels(self) -> bool:
+        """Whether such a single node pays its node cost, as it does on a map of areas."""
+        return self.is_rootless and bool((map_ := self.network.geometry) and map_.has_parcels)
+
     @cached_property
     def has_int_prices(self) -> bool:
         return set(map(type, self.given)) <= {int}

@@ -47,7 +47,7 @@ def heaviest_tree(
 ) -> BudgetSolution[Any]:
     """Spend a budget at any root, with `solve`, which takes a lone node to be free."""
     if not parcel_costs(network):
-        return _warned_if_free(solve(weights))
+        return warned_if_free(solve(weights))
     within = affordable(network, dict(weight(weights)._weights.items()), budget)
     best, cost = best_parcel(network, within, budget)
 
@@ -70,7 +70,7 @@ def cheapest_tree(
     is the lesser of the cheapest such parcel and the best tree that counts on none of them.
     """
     if not (costs := parcel_costs(network)):
-        return _warned_if_free(solve(spec_at))
+        return warned_if_free(solve(spec_at))
     if not (enough := enough_alone(network, spec_at)):
         return solve(spec_at)
     best = min(enough, key=lambda node: costs.get(node, 0))
@@ -105,8 +105,10 @@ def enough_alone(network: Network[Any], spec_at: SpecAt) -> list[Hashable]:
     return [node for node in network.nodes if node in enough]
 
 
-def _warned_if_free(found: SolutionT) -> SolutionT:
-    for node in () if found.edge_ids else syntax.roles_in(found.spec.expression).roots:
+def warned_if_free(found: SolutionT) -> SolutionT:
+    for node in (
+        () if found.edge_ids else syntax.roles_in(found.spec.expression).roots or found.nodes
+    ):
         if cost := found.network.node_costs.get(node):
             warn(
                 f"The tree is the node {node!r} alone. No edge touches it, so its node cost of "

@@ -17,6 +17,7 @@ from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.model.solution import Solution
 from dcdsl.shell.clock import Run, Task, timed
+from dcdsl.shell.parcels import warned_if_free
 from dcdsl.shell.progress import Watch
 from dcdsl.spec.algebra import Spec
 
@@ -164,6 +165,8 @@ def solve_with(
             best = running.rough(family)
             warn(_ROUGH)
         found = finish(family, best, method)
+        if not found.edge_ids and any(p.is_rootless and not p.buys_parcels for p in family.prices):
+            warned_if_free(found)
         return replace(found, cut_short=True) if own is not None and own.was_replaced else found
 
     task = Task(

@@ -54,6 +54,7 @@ class Partition:
         self.name = _lowest_nodes(count, *self._ends)
         """For each node, the lowest node of its component."""
         self._size = np.bincount(self.name, minlength=count)
+        self.is_alone = self._size[self.name] == 1
         self.is_forest = len(positions) == count - int(np.count_nonzero(self._size))
 
     def passed_leaf(self) -> str | None:

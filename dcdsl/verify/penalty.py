@@ -24,6 +24,12 @@ class Penalty(NamedTuple):
     nodes: tuple[tuple[int, ...], ...]
     unserved: frozenset[Any]
     total: float
+    lone_parcel: float = 0
+    """On a map of areas, what the one parcel costs that a tree with no root keeps alone."""
+
+    @property
+    def due(self) -> float:
+        return self.total + self.lone_parcel
 
 
 def least_penalty(
@@ -43,7 +49,20 @@ def least_penalty(
         paid += compress(listed.given, mask.tolist())
     total = sum(paid) if all(listed.has_int_prices for listed in prices) else math.fsum(paid)
     labels = map(partition.network.nodes.__getitem__, chain.from_iterable(nodes))
-    return Penalty(masks, tuple(nodes), frozenset(labels), total)
+    kept = (
+        listed.nodes[~mask]
+        for listed, mask in zip(prices, masks, strict=True)
+        if listed.buys_parcels
+    )
+    alone = {
+        node for some in kept if len(some) == 1 for node in some[partition.is_alone[some]].tolist()
+    }
+    lone_parcel = sum(map(partition.network.node_cost_at, alone))
+    return Penalty(masks, tuple(nodes), frozenset(labels), total, _plain(lone_parcel))
+
+
+def _plain(cost: Any) -> float:
+    return cost if isinstance(cost, int) else float(cost)
 
 
 def _where_binding(
@@ -93,8 +112,10 @@ def _outside_the_kept_tree(partition: Partition, prices: PriceList, binds: Mask)
     if required.size:
         choices += [names != required[0]] if (required == required[0]).all() else []
     elif names.size:
-        worth = np.bincount(names, prices.prices)
-        choices.append(names != (np.bincount(names) * (worth == worth.max())).argmax())
+        unpaid = partition.network.graph.node_cost * partition.is_alone * prices.buys_parcels
+        worth = np.bincount(names, prices.prices - unpaid[prices.nodes])
+        best = (np.bincount(names) * (worth == worth[names].max())).argmax()
+        choices.append((names != best) | (worth[best] < 0))
     return min(choices, key=lambda mask: (prices.prices[mask].sum(), np.count_nonzero(mask)))
 
 

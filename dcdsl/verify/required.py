@@ -45,7 +45,7 @@ def with_required_edges(prepaid: SolutionT, network: Network[Any]) -> SolutionT:
         assert not fault, f"A bug in dcdsl: with the required edges, {fault}."
         paid = least_penalty(partition, expression, prices)
         is_minimal, let_off = paid.nodes == let_off, paid.nodes
-    cost, edge_ids = network.cost_at(edges) + paid.total, network.ids(edges)
+    cost, edge_ids = network.cost_at(edges) + paid.due, network.ids(edges)
     bound = prepaid.lower_bound + network.required_cost
     if not isinstance(cost, int):
         bound = cost if prepaid.lower_bound == prepaid.cost else math.nextafter(bound, 0)

@@ -110,4 +110,4 @@ def check(
     if fault := chosen.passed_leaf() or in_place.first_breach(expression):
         return Verdict(False, cost, chosen.is_forest, str(fault))
     paid = least_penalty(in_place, expression, prices)
-    return Verdict(True, cost + paid.total, chosen.is_forest, None, paid.unserved, paid.total)
+    return Verdict(True, cost + paid.due, chosen.is_forest, None, paid.unserved, paid.total)

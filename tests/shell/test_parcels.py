@@ -26,6 +26,10 @@ def test_a_chosen_parcel_pays_even_alone(parcels, limit):
     found = dcdsl.budget_tree(network, weights, budget=limit, method="exact")
     assert found.weight == max((w for price, w in trees if price <= limit), default=0)
     assert found.cost <= limit and (not found.weight or [found.cost, found.weight] in trees)
+    kept = dcdsl.connect(list(weights)).or_pay(weights)
+    found, profit = dcdsl.solve(network, kept, method="exact"), max(0, *(w - p for p, w in trees))
+    assert found.optimal and found.cost == sum(weights.values()) - profit
+    assert dcdsl.check(network, kept, found.edge_ids).cost == found.cost
     if prices := [price for price, weight in trees if weight >= limit]:
         found = dcdsl.quota_tree(network, weights, at_least=limit, method="exact")
         assert (found.cost, found.optimal) == (min(prices), True)
@@ -43,3 +47,5 @@ def test_a_parcel_in_every_group_pays_and_a_lone_node_elsewhere_is_free():
     plain = dcdsl.Network.from_edges(network.edges, node_costs=network.node_costs)
     with pytest.warns(UserWarning, match="'c' alone.* node cost of 9 is not paid"):
         assert dcdsl.budget_tree(plain, {"a": 1, "c": 5}, budget=3).cost == 0
+    with pytest.warns(UserWarning, match="'c' alone.* node cost of 9 is not paid"):
+        assert dcdsl.solve(plain, dcdsl.connect(["a", "c"]).or_pay({"a": 1, "c": 5})).cost == 1
