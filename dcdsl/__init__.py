@@ -134,7 +134,8 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in _MODULE_OF:
             raise AttributeError(f"module 'dcdsl' has no attribute {name!r}")
-        return getattr(importlib.import_module(f"dcdsl.{_MODULE_OF[name]}"), name)
+        module = importlib.import_module(f"dcdsl.{_MODULE_OF[name]}")
+        return globals().setdefault(name, getattr(module, name))
 
     def __dir__() -> list[str]:
         return __all__

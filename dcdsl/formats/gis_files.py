@@ -159,10 +159,12 @@ def _frame(found: _Found, encoding: str | None, name: str) -> Any:
 
     if not encoding or found.source.suffix != ".shp":
         return read()
-    with suppress(UnicodeError):  # the option may be meant for another file
-        if found.source.with_suffix(".cpg").exists():
-            return read()
-    return read(encoding=encoding)
+    # The option may be meant for another file. Valid text that is declared as UTF-8 is just that.
+    declared = found.source.with_suffix(".cpg")
+    is_utf8 = declared.exists() and b"UTF8" in declared.read_bytes().upper().replace(b"-", b"")
+    with suppress(UnicodeError):
+        return read() if is_utf8 else read(encoding=encoding)
+    return read(encoding=encoding) if is_utf8 or not declared.exists() else read()
 
 
 def _gpx(found: list[_Found], wanted: Wanted, name: str) -> Any:

@@ -20,9 +20,8 @@ from dcdsl.model.scales import Scales
 from dcdsl.model.solution import BudgetSolution
 from dcdsl.spec import builders
 from dcdsl.spec.builders import NumberByNode
-from dcdsl.spec.scaling import recovered
 from dcdsl.streams.options import Options
-from dcdsl.streams.precision import EXACT_SUMS, ROUNDING
+from dcdsl.streams.precision import EXACT_SUMS, ROUNDING, fits, left_of
 from dcdsl.streams.record import Record
 
 
@@ -103,12 +102,10 @@ class Budget:
 
 
 def _left_of(budget: Any, network: Network[Any]) -> Any:
-    """Take the required edges from the budget, without the error of a float difference."""
-    if not (paid := network.required_cost):
-        return budget
-    if (left := (recovered(budget) or budget) - (recovered(paid) or paid)) < 0:
+    """Take the required edges from the budget."""
+    if not fits(paid := network.required_cost, budget):
         raise Infeasible(f"The required edges cost {shown(paid)}, which is more than the budget.")
-    return int(left) if left == int(left) else float(left)
+    return left_of(budget, paid, network.has_int_costs) if paid else budget
 
 
 def _total(weights: list[Any]) -> Any:

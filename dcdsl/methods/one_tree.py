@@ -16,7 +16,7 @@ from dcdsl.engines.priced_tree.quotas import as_quotas
 from dcdsl.engines.priced_tree.sources import with_one_root
 from dcdsl.engines.unrooted.node_bounds import Need
 from dcdsl.engines.unrooted.ranking import trimmed
-from dcdsl.kernels.arrays import Ids, Sums, as_ids
+from dcdsl.kernels.arrays import Ids, Sums, as_ids, frozen
 from dcdsl.methods.classify import is_tiny
 from dcdsl.methods.job import started
 from dcdsl.methods.plans import pipeline
@@ -42,6 +42,14 @@ def as_one_tree(family: Family[Any]) -> Reduction[PricedTree] | None:
         if not len(sources := listed.sources) and not isinstance(expression.rule, syntax.Connect):
             return None
         problem.prize[listed.nodes], problem.prize[listed.required] = listed.prices, np.inf
+        if listed.buys_parcels:  # what a parcel pays in the tree and out of it is due anyway
+            due = np.minimum(problem.prize, network.graph.node_cost)
+            graph = problem.graph._replace(
+                node_cost=frozen(network.graph.node_cost - due, np.float64)
+            )
+            problem = replace(
+                problem, graph=graph, prize=problem.prize - due, forgone=math.fsum(due)
+            )
     elif (
         not is_tiny(family.instance)
         and (needs := tree_needs(family.instance))

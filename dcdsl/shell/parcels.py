@@ -9,7 +9,7 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
-from dcdsl.errors import Infeasible, warn
+from dcdsl.errors import Infeasible, Unsupported, warn
 from dcdsl.model.messages import shown
 from dcdsl.model.network import Network
 from dcdsl.model.solution import BudgetSolution, Solution
@@ -24,7 +24,13 @@ SpecAt: TypeAlias = Callable[[Any], Spec[Any]]
 
 def parcel_costs(network: Network[Any]) -> Mapping[Hashable, float]:
     """Give the node costs of a map of areas, and none for any other network."""
-    return network.node_costs if network.geometry and network.geometry.has_parcels else {}
+    costs = network.node_costs if network.geometry and network.geometry.has_parcels else {}
+    if costs and network.required_ids:
+        raise Unsupported(
+            "On a map of areas with costs, a tree with no root takes no required edges. "
+            "Name a root, or leave them out."
+        )
+    return costs
 
 
 def affordable(network: Network[Any], weights: Mapping[Any, Any], budget: float) -> dict[Any, Any]:

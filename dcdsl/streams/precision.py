@@ -7,6 +7,7 @@ relative tolerance, and a bound on them is first lowered by the error of its own
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -51,6 +52,14 @@ def fits(total: float, limit: float) -> bool:
     They may pass the limit by the error of writing decimals as floats: 0.1 and 0.2 fit into 0.3.
     """
     return total <= (limit if isinstance(total, int) else limit * (1 + _WRITING * EPSILON))
+
+
+def left_of(limit: float, spent: float, whole_costs: bool) -> float:
+    """Return a limit into which a sum `fits` just when that sum and `spent` fit the first."""
+    if whole_costs:
+        return math.floor(limit) - spent
+    leeway = 1 + Fraction(_WRITING * EPSILON)
+    return max(float(Fraction(limit) - Fraction(spent) / leeway), 0.0)
 
 
 def limits_for_sums(limit: float, terms: int, whole_costs: bool) -> tuple[float, float]:

@@ -68,8 +68,10 @@ def with_progress(problem: Instance | Objective, record: Record, progress: Progr
     if found is not None and (found.value, found.tie) < (value, tie):
         edges, value, tie = found
         history += (progress._replace(edges=edges, edge_bound=None, edge_use=None),)
-    bound = max(bound, value if progress.ratio == 1 else progress.lower_bound)
-    ratio = min(ratio, progress.ratio or math.inf)
+    # The ratio of edges that are no answer says nothing of the incumbent.
+    proved = progress.ratio if found is not None or progress.edges is None else None
+    bound = max(bound, value if proved == 1 else progress.lower_bound)
+    ratio = min(ratio, proved or math.inf)
     return Record(Known(edges, value, bound, edge_bound, edge_use), ratio, history, tie)
 
 

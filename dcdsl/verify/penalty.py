@@ -116,6 +116,8 @@ def _outside_the_kept_tree(partition: Partition, prices: PriceList, binds: Mask)
         worth = np.bincount(names, prices.prices - unpaid[prices.nodes])
         best = (np.bincount(names) * (worth == worth[names].max())).argmax()
         choices.append((names != best) | (worth[best] < 0))
+    if len(choices) == 1:
+        return choices[0]
     return min(choices, key=lambda mask: (prices.prices[mask].sum(), np.count_nonzero(mask)))
 
 

@@ -47,10 +47,13 @@ def with_required_edges(prepaid: SolutionT, network: Network[Any]) -> SolutionT:
         is_minimal, let_off = paid.nodes == let_off, paid.nodes
     cost, edge_ids = network.cost_at(edges) + paid.due, network.ids(edges)
     bound = prepaid.lower_bound + network.required_cost
+    # Whom to shed is chosen anew, and among very many loads that choice may come out dearer.
+    is_as_good = cost <= (prepaid.cost + network.required_cost) * (1 + 1e-14)
     if not isinstance(cost, int):
-        bound = cost if prepaid.lower_bound == prepaid.cost else math.nextafter(bound, 0)
+        is_closed = is_as_good and prepaid.lower_bound == prepaid.cost
+        bound = cost if is_closed else math.nextafter(bound, 0)
     ratio = 1.0 if bound >= cost else math.nextafter(cost / bound, math.inf) if bound else math.inf
-    guarantee = min(ratio, prepaid.guarantee or math.inf)
+    guarantee = min(ratio, (is_as_good and prepaid.guarantee) or math.inf)
     return replace(
         prepaid,
         edge_ids=edge_ids,

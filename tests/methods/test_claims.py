@@ -19,7 +19,10 @@ from dcdsl import (
     root,
     solve,
 )
+from dcdsl.kernels.arrays import as_ids
 from dcdsl.streams.precision import fits, limits_for_sums
+from dcdsl.streams.protocol import Known, Progress
+from dcdsl.streams.record import Objective, Record, with_progress
 
 
 @given(st.lists(st.floats(1e-3, 1e3), min_size=1, max_size=300), st.integers(-400, 400))
@@ -76,3 +79,19 @@ def test_exact_ends_in_a_proof_where_a_presolve_leaves_whole_costs(seed):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert all(found.optimal for found in questions(Network.from_edges(core + halves), rng))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_budget_that_covers_a_dear_required_edge_and_a_cheap_one_buys_both(seed):
+    rng = random.Random(seed)
+    network = Network.from_edges([("a", "b", rng.uniform(1e4, 1e5)), ("b", "c", rng.uniform(1, 9))])
+    cost = solve(network, connect(["a", "c"])).cost
+    for budget, weight in ((cost, 5), (cost * (1 - 1e-12), 0)):
+        found = budget_tree(network.with_required([0]), {"c": 5}, budget=budget, root="a")
+        assert (found.weight, found.weight_bound) == (weight, weight)
+
+
+def test_the_ratio_of_edges_that_are_refused_proves_nothing():
+    refusing, before = Objective(lambda _: None, is_whole=True), Record(Known(as_ids([0]), 9.0))
+    after = with_progress(refusing, before, Progress(as_ids([1]), 2.0, ratio=1))
+    assert (after.known.lower_bound, after.ratio) == (2, math.inf)

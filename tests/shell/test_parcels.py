@@ -44,6 +44,8 @@ def test_a_parcel_in_every_group_pays_and_a_lone_node_elsewhere_is_free():
     network, _ = read_map(collection(*row), columns={"node_cost": "price"}, cost_per_length=0)
     assert dcdsl.group_steiner(network, [["a", "c"], ["b", "c"]]).cost == 3
     assert dcdsl.k_mst(network, 1).cost == 1
+    with pytest.raises(dcdsl.Unsupported, match="no required edges"):
+        dcdsl.k_mst(network.with_required([0]), 1)
     plain = dcdsl.Network.from_edges(network.edges, node_costs=network.node_costs)
     with pytest.warns(UserWarning, match="'c' alone.* node cost of 9 is not paid"):
         assert dcdsl.budget_tree(plain, {"a": 1, "c": 5}, budget=3).cost == 0

@@ -24,7 +24,7 @@ from dcdsl.model.network import Network
 from dcdsl.reductions.reduction import Reduction, Ways
 from dcdsl.spec.algebra import all_of
 from dcdsl.spec.builders import root
-from dcdsl.streams.precision import ROUNDING, is_closed, limits_for_sums, rounded_up
+from dcdsl.streams.precision import ROUNDING, is_closed, is_exact, limits_for_sums, rounded_up
 
 
 class RootBounds:
@@ -61,7 +61,8 @@ class RootBounds:
     def raise_bounds(self, roots: Ids, bound: float, cost: float) -> None:
         """Take in a bound for a subproblem, which lacks only trees as dear as a known one."""
         if cost < math.inf and is_closed(cost, bound, self._is_whole):
-            self._nearly_closed = min(self._nearly_closed, math.inf if self._is_whole else bound)
+            if not is_exact(cost, self._is_whole):
+                self._nearly_closed = min(self._nearly_closed, bound)
             bound = cost
         bound = rounded_up(min(bound, self.limit(cost), self._surveyed_cost), self._is_whole)
         self.node_bounds[roots] = np.maximum(self.node_bounds[roots], bound)
