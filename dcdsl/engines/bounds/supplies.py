@@ -118,10 +118,10 @@ class SupplyAscent:
         return float(rates[order[last] if last < len(order) else -1]), left, own
 
     def _bound(self, largest: float) -> float:
-        """No funds were above `largest`, which limits the float error of each burden."""
+        """A burden errs by a share of its funds: of `largest` at most, or of a load's price."""
         dual, (level, left, own) = self._dual, self._level(self._burdens)
         terms = np.minimum(left, self._amounts * (level - own))
-        size = float(abs(terms).sum()) + (level + 4 * largest) * self._surplus
+        size = float(abs(terms).sum() + self._prices.sum()) + (level + 4 * largest) * self._surplus
         error = (dual.steps + len(terms) + 8) * EPSILON * size
         gained = dual.raised + float(terms.sum()) - level * self._surplus - error
         return rounded_down(max(gained, 0) * dual.unit + self._paid, 8)

@@ -13,6 +13,7 @@ from graphs import grid
 from dcdsl import Family, Network, charge, solve
 from dcdsl.engines.bounds.ascents import Ascents
 from dcdsl.engines.bounds.stages import Bounds
+from dcdsl.engines.bounds.supplies import SupplyAscent
 from dcdsl.engines.bounds.supply_layer import charge_of
 from dcdsl.engines.branch_and_cut.driver import branch_and_cut
 from dcdsl.engines.enumeration import cheapest_partition
@@ -109,3 +110,21 @@ def test_each_source_pays_for_its_way_out_where_none_can_be_spared():
     values = dict.fromkeys(range(30), -10) | {30: 101, 31: 100, 32: 100}
     instance = Family(Network.from_edges(rows), charge(values) >= 0).instance
     assert proved_alone(instance, 3027)["ascents"] > 0.98
+
+
+@pytest.mark.parametrize("span", [10**6, 10**15])
+def test_float_error_lifts_no_bound_where_shed_loads_differ_widely(span):
+    """The error of a small load's burden was once multiplied by a large load."""
+    for seed in range(100):
+        rng = random.Random(seed)
+        rows = [(v, rng.randrange(v), rng.randint(0, 9)) for v in (1, 2, 3, 4, 4, 3)]
+        rows += [(v, 5 + v, rng.randint(0, 30)) for v in range(3)]
+        loads = [rng.choice((rng.randint(1, 3), rng.randint(span // 2, span))) for _ in range(3)]
+        values = dict(enumerate([*(-load for load in loads), rng.choice((1, 3, span)), 0, *loads]))
+        instance = Family(Network.from_edges(rows), charge(values) >= 0).instance
+        best = cost_of(instance.graph, pruned(instance, cheapest_partition(instance)))
+        shed = charge_of(instance, instance.constraints[0], instance.cores)
+        ascent, guide = SupplyAscent(instance, shed, best + 1), np.ones(2 * len(rows))
+        for step in [(1, 1), (1, 0.1), (1, 0), (1, 2), (0.5, 1), (0.25, 1)]:
+            climb = ascent.climb(*step, guide, np.random.default_rng(0))
+            assert max(bound for _, bound in climb) <= best, seed

@@ -79,6 +79,7 @@ def raise_charged_cuts(
                 if relax(space, arc, radius, further) and sign * flow[arc] < 0:
                     last = counters.inside - 1
                     inside[scanned], inside[last] = inside[last], inside[scanned]
+        taken *= 1 + (scanned + 4) * 2.0**-52  # charging too much only lowers the bound
         for place in range(scanned if most_taken < math.inf else 0):
             if sign * charge[inside[place]] > 0 and nodes[inside[place]].funds > 0:
                 nodes[inside[place]].funds -= taken
