@@ -101,9 +101,7 @@ class Builder(LpBuilder):
     ) -> None:
         """Ask that the tree of each seed collects a `need`. One that takes all has no covers."""
         self.probe(side, seeds, layer, sinks=layer.touched[0], assumes=True, **fields)
-        repeats = np.clip(
-            _PROBES_PER_LAYER // max(np.size(seeds), 1), 1, 1 if self.is_for_simplex else 3
-        )
+        repeats = np.clip(_PROBES_PER_LAYER // max(np.size(seeds), 1), 1, 3)
         self.probes[-1] = self.probes[-1].repeat(np.where(is_all, 1, repeats))
 
     def search(self, side: int, layer: Layer, sites: Records, slack: int, **fields: int) -> None:

@@ -48,7 +48,7 @@ class Cutter:
     def __init__(self, instance: Instance, model: Formulation) -> None:
         self.work, self._instance, self._model = 0.0, instance, model
         self._separator, costs = Separator(instance.graph, model, _STYLE), instance.graph.cost
-        self._stiffness = 0.3 * float(np.median(costs[costs > 0])) if costs.any() else 1.0
+        self._stiffness = 0.05 * float(np.median(costs[costs > 0])) if costs.any() else 1.0
 
     def cuts(self, outcome: Outcome, is_possible: Mask) -> Rows:
         """Return rows, most of them violated. The search is random, so another may find more."""

@@ -27,7 +27,7 @@ _CUTOFF_BITS = 20
 _LEAST_VIOLATION = 1e-4
 """A row that is violated by less hardly moves the bound."""
 _LEAST_BATCH = 200
-"""Rows and columns enter the LP this many at a time, and more as it grows, to spare solves."""
+"""Columns enter the LP this many at a time, and more as it grows, to spare solves."""
 _IDLE_SOLVES = 3
 """A row leaves the LP after this many solves without a dual, to keep pivots cheap."""
 _POOL_TERMS = 200_000
@@ -174,7 +174,10 @@ class WarmLp:
         slack[self._rows] = 0
         violated = np.flatnonzero(slack < -_LEAST_VIOLATION)
         self._spend(0.7, 0.4 * len(rows.column))
-        if len(violated) > (most := _LEAST_BATCH + len(self._rows) // 4):
+        # A small LP does best with a few strong rows at a time, and a large one with few solves.
+        if len(violated) > (
+            most := 30 + int(len(self._rows) * min(len(self._rows) / 40_000, 0.25))
+        ):
             length = rows.first[violated + 1] - rows.first[violated]
             order = np.argsort(slack[violated] / np.sqrt(length), kind="stable")
             violated = violated[order[:most]]

@@ -212,6 +212,7 @@ def _assume(
     No other node then counts for more than that need: a knapsack cover inequality.
     """
     lack, level, reserve = probe.need, 0.05 + 0.9 * uniform(random), 1.5 * uniform(random) - 0.5
+    level *= value(columns, probe.demand)
     queue[0], queue[1], done = probe.seed, probe.holder, 0
     given = size = 1 if probe.seed == probe.holder else 2
     nodes[probe.seed].inside = nodes[probe.holder].inside = stamp
