@@ -17,11 +17,13 @@ from dcdsl.engines.priced_tree.sources import with_one_root
 from dcdsl.engines.unrooted.node_bounds import Need
 from dcdsl.engines.unrooted.ranking import trimmed
 from dcdsl.kernels.arrays import Ids, Sums, as_ids, frozen
+from dcdsl.kernels.rules import members
 from dcdsl.methods.classify import is_tiny
 from dcdsl.methods.job import started
 from dcdsl.methods.plans import pipeline
 from dcdsl.model.family import Family
 from dcdsl.model.network import Network
+from dcdsl.model.rule_kinds import Kind, kinds
 from dcdsl.reductions.as_tree import tree_needs
 from dcdsl.reductions.reduction import Reduction, Ways, apart
 from dcdsl.spec import syntax
@@ -64,6 +66,20 @@ def as_one_tree(family: Family[Any]) -> Reduction[PricedTree] | None:
         return with_one_root(problem, sources)
     problem.prize[sources] = np.inf
     return _same(problem)
+
+
+def without_capacities(family: Family[Any]) -> Reduction[PricedTree] | None:
+    """Relax a supply: every node with a deficit must reach some node with a surplus."""
+    if family.prices or family.has_own_rules:
+        return None
+    rules = family.instance.rules
+    features = rules.feature[(kinds(rules) == Kind.SUPPLY) & (rules.trigger == rules.feature)]
+    if not len(features):
+        return None
+    nodes, charge = members(rules, int(features[0]))
+    problem = weighed_tree(family.network, np.zeros(len(family.network.nodes), np.int64))
+    problem.prize[nodes[charge < 0]] = np.inf
+    return with_one_root(problem, as_ids(nodes[charge > 0]))
 
 
 def _same(problem: PricedTree) -> Reduction[PricedTree]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
@@ -24,6 +25,7 @@ from dcdsl.methods.classify import quotas_of
 from dcdsl.methods.job import Stage
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.reduction import apart
+from dcdsl.streams.precision import limits_for_sums
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 Job: TypeAlias = jobs.Job[PricedTree]
@@ -130,9 +132,15 @@ def suits_subsets(job: Job) -> bool:
 
 
 def subsets(job: Job) -> Stream:
-    if (edges := best_of_all_sets(job.problem)) is None:
+    problem, work = job.problem, 1e-7 * 2**job.problem.node_count
+    if (edges := best_of_all_sets(problem)) is None:
         raise NoTree
-    yield Progress(edges, ratio=1, work=1e-7 * 2**job.problem.node_count, source="enumeration")
+    if problem.has_budget and (found := problem.answer(edges)).cost > problem.budget:
+        # Added in another order, its floats just miss the budget. Its weight is still a bound.
+        tight = replace(problem, budget=limits_for_sums(problem.budget, 40, whole_costs=False)[0])
+        yield Progress(best_of_all_sets(tight), problem.total_weight - found.weight, work=work)
+    else:
+        yield Progress(edges, ratio=1, work=work, source="enumeration")
 
 
 # Quotas at a few roots, as such trees

@@ -5,9 +5,11 @@ from random import Random
 import pytest
 from graphs import grid
 
-from dcdsl import Family, Infeasible, Network, budget_tree, connect, each, solve
-from dcdsl.methods import run
-from dcdsl.methods.one_tree import as_one_tree
+from dcdsl import Family, Infeasible, Network, budget_tree, charge, connect, each, solve
+from dcdsl.methods import larger_graph, run
+from dcdsl.methods.one_tree import as_one_tree, tree_records, without_capacities
+from dcdsl.streams.options import Options
+from dcdsl.streams.protocol import Known
 
 
 @pytest.mark.parametrize("huge", [1e15, 10**18])
@@ -85,3 +87,32 @@ def test_a_town_of_leaves_is_certified_closely():
     network, buildings = town(1, 16)
     found = solve(network, each(buildings[1:]).reaches_any(buildings[:1]))
     assert found.lower_bound > 0.997 * found.cost
+
+
+def test_a_dear_source_that_the_optimum_leaves_alone_is_not_drawn_in():
+    network = Network.from_edges([(0, 3, 2), (0, 4, 0), (2, 3, 2), (1, 2, 1)], node_costs={4: 6})
+    found = solve(network, each([0, 1, 3]).reaches_any([4, 2]).or_pay({0: 12, 3: 18}))
+    assert (found.cost, found.optimal) == (5, True)
+
+
+@pytest.mark.parametrize("huge", [10**17, 1e9 + 0.5])
+def test_a_forbidding_way_round_a_source_does_not_drown_the_bound(huge):
+    network = Network.from_edges([(0, 1, 3), (0, 2, 1), (1, 2, huge), (2, 3, 1), (3, 4, 5)])
+    found = solve(network.with_leaves([0]), each([1]).reaches_any([0, 3]).or_pay(9), method="exact")
+    assert (found.cost, found.optimal) == (3, True)
+
+
+def test_a_supply_without_its_capacities_bounds_the_optimum(monkeypatch):
+    tight = 0
+    for seed in range(6):
+        network, buildings = town(seed, 4)
+        spec = charge(dict.fromkeys(buildings[1:], -1) | {buildings[0]: 2 + seed, 15: 6}) >= 0
+        best = solve(network, spec, method="exact")
+        relaxed = without_capacities(Family(network, spec))
+        *_, last = tree_records(network, relaxed, "exact", Options(), Known())
+        assert last.known.lower_bound <= best.cost * (1 + 1e-12)
+        tight += last.known.lower_bound == pytest.approx(best.cost)
+        with monkeypatch.context() as patched:
+            patched.setattr(larger_graph, "_MANY_LEAVES", 1, raising=False)
+            assert solve(network, spec, method="exact").cost == pytest.approx(best.cost)
+    assert 0 < tight < 6

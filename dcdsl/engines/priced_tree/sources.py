@@ -15,12 +15,17 @@ import numpy as np
 from dcdsl.engines.priced_tree.problem import PricedTree
 from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.graph import build_graph
+from dcdsl.kernels.shortest_paths import regions
 from dcdsl.reductions.leaf_charges import Links, mended, safe_charges
 from dcdsl.reductions.reduction import Reduction, Ways
+from dcdsl.streams.precision import is_exact
+
+_MOST_INFLATION = 1e3
+"""How far tolls may inflate a sum of floats before they blur its bound."""
 
 
 def with_one_root(problem: PricedTree, sources: Ids) -> Reduction[PricedTree] | None:
-    """Restate a forest for prizes at these sources, unless one is a leaf with no way round it."""
+    """Restate a forest for prizes, unless a source is a leaf with no fair way round it."""
     graph, count, is_leaf = problem.graph, problem.node_count, problem.is_leaf
     is_source = np.isin(np.arange(count), sources)
     is_idle = is_source[graph.tail] & is_source[graph.head]
@@ -32,7 +37,10 @@ def with_one_root(problem: PricedTree, sources: Ids) -> Reduction[PricedTree] | 
     if len(arcs):
         head = np.where(is_leaf[graph.tail] | is_leaf[graph.head], graph.tail, graph.head)
         inner = build_graph(count, graph.tail, head, graph.cost, graph.node_cost)
-        if (toll := safe_charges(inner, links)).max() == np.inf:
+        toll = safe_charges(inner, links)
+        at_least = np.minimum(regions(graph, sources).distance, problem.prize).max()
+        is_whole = is_exact(4 * toll[links.leaf].sum(), problem.cost_step > 0)
+        if not (is_whole or toll.sum() < _MOST_INFLATION * at_least):
             return None
         # With few digits, the tolls add up exactly.
         digits, power = np.frexp(toll)
@@ -67,6 +75,8 @@ def with_one_root(problem: PricedTree, sources: Ids) -> Reduction[PricedTree] | 
         by_use = np.lexsort((~np.isin(links.edge, edges), links.leaf))
         tap = len(cost) + by_use[np.unique(links.leaf, return_index=True)[1]]
         ties = np.arange(len(larger.cost) - len(free), len(larger.cost))
+        # A source that no edge touches must not be drawn in, since it may have a cost.
+        ties = ties[np.isin(free, (graph.tail[edges], graph.head[edges]))]
         return as_ids(np.concatenate((edges, tap, tap + len(taps), ties)))
 
     restated = replace(problem, graph=larger, prize=prize, is_leaf=is_leaf, weight=weight)

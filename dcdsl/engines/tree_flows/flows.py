@@ -22,7 +22,7 @@ from dcdsl.engines.tree_flows.kernels.zones import Entry, Node, Zones, regrow, r
 from dcdsl.kernels.arrays import Costs, Ids, as_ids, columns, group_by, table
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.randomness import random_state
-from dcdsl.kernels.rates import RATES, SLICE_SECONDS
+from dcdsl.kernels.rates import RATES, SLICE_SECONDS, slowdown
 
 _STIFFNESS = 0.8, 0.4
 """The first and last weight of the penalty, in median arc costs. Less gives finer potentials."""
@@ -34,8 +34,8 @@ _LEAST_GAIN = 0.05
 """The flows have stalled once a third more rounds close less than this share of the gap."""
 _MEMORY = 6
 """The means reach back over about this part of the rounds. The sweeps circle round the optimum."""
-_LIFT, _SMALL_ZONE = 1.0, 30
-"""A larger zone rises by this much in a round for a whole unit of flow that it lacks."""
+_LIFT, _SMALL_ZONE = 0.15, 30
+"""A larger zone that lacks all its flow rises in a round by this share, or by the stiffness."""
 _MOST_COVERINGS, _MOST_ENTRIES = 40, 12_000_000
 """Zones stop growing when they hold each arc so many times, or a gigabyte."""
 
@@ -144,8 +144,9 @@ class TreeFlows:
         pull = potential.copy()
         pull[place[outsides]] -= 1
         pull[place[outsides + 1]] += 1
-        work = RATES.seconds_per_entry * (len(entries) + 2 * len(arcs))
-        yield 10 * RATES.seconds_per_call + 14 * work + 4 * RATES.seconds_per_entry * len(cost)
+        rate = RATES.seconds_per_entry * slowdown(len(self._graph.node_cost))
+        work = rate * (len(entries) + 2 * len(arcs))
+        yield 10 * RATES.seconds_per_call + 14 * work + 8 * rate * len(cost)
 
         scratch = np.empty(len(outsides)), as_ids(range(0, len(arcs), CHUNK)), state
         at_once = max(int(SLICE_SECONDS / max(work, 1e-9)), 1)
@@ -160,12 +161,10 @@ class TreeFlows:
         # A large zone spreads its lack too thinly to rise in time, so it is raised as a whole.
         sizes, lack = np.diff(zones.first_slot), (pull - potential)[place]
         potential = potential[place] - potential[place[outsides]].repeat(sizes)
-        shape = np.clip(potential / np.maximum(potential[outsides + 1], 0.1).repeat(sizes), 0, 1)
-        rise = (
-            _LIFT
-            * np.clip(np.add.reduceat(shape * lack, outsides), -1, 1)
-            * np.maximum(1 - _SMALL_ZONE / sizes, 0)
-        )
+        height = np.maximum(potential[outsides + 1], 0.1)
+        shape = np.clip(potential / height.repeat(sizes), 0, 1)
+        lacking = np.clip(np.add.reduceat(shape * lack, outsides), -1, 1)
+        rise = lacking * np.maximum(_LIFT * height, 1) * np.maximum(1 - _SMALL_ZONE / sizes, 0)
         return np.asarray(unit * (potential + shape * rise.repeat(sizes)))
 
     def charge(self, ascent: RootedAscent) -> float:
