@@ -30,6 +30,8 @@ _LARGEST_STAGE = 600_000
 """With more edges than this, and a node counting as three, a stage would take too much memory."""
 _MOST_LAYERED_EDGES = 30_000
 """How many edges the layers of one stage may have together."""
+_FEW_LAYERED_EDGES = 2500
+"""With so few, the leading roots get their layers in the first stage."""
 _ROUNDS_PER_FIXING = 8
 """Fixing columns by their reduced costs takes about as long as a round."""
 
@@ -87,6 +89,8 @@ class Bounds:
                 return
             claims = claims_of(part)
             anchors = choose_anchors(part, claims, reaches(part, claims))
+            if anchors.leading * edges <= _FEW_LAYERED_EDGES:
+                layers = anchors.leading
             yield from self._report(0.0, 30 * RATES.seconds_per_call + self._scan)
             model = formulate(part, claims, anchors, layers, room)
             lagrangian = Lagrangian(part, model, self.bound)
