@@ -76,6 +76,12 @@ def test_a_courtyard_gets_one_way_through_the_block_with_a_note():
     assert shapely.length(through).sum() == pytest.approx(10, abs=0.1)
 
 
+def test_a_courtyard_that_a_corner_closes_is_walled_in_though_it_has_a_path():
+    sides = [box(20, 10, 70, 20), box(20, 20, 30, 70), box(30, 60, 80, 70), box(70, 20, 80, 60)]
+    with pytest.warns(UserWarning, match="buildings wall in 1 site"):
+        plan([MAIN, LineString([(35, 55), (45, 55)])], [*sides, Point(50, 30)])
+
+
 def test_a_point_within_a_footprint_takes_the_shortest_way_out():
     with pytest.warns(UserWarning, match="buildings wall in 1 site"):
         assert plan([MAIN], [box(40, 10, 60, 30), Point(50, 15)], (50, 0)).cost == pytest.approx(30)

@@ -48,7 +48,7 @@ def ground_of(obstacles: Shapes, footprints: Shapes, hair: float) -> Ground:
     if (uses > 1).any():
         plugs = shapely.buffer(points_at(corners[uses > 1]), 256 * hair, quad_segs=1)
         blocks = _merged(np.concatenate((blocks, plugs)))
-    solids = np.append(shapely.buffer(blocks, -hair, **_SHARP), closed_blocks(houses, lone=False))
+    solids = np.append(shapely.buffer(blocks, -hair, **_SHARP), _terraces(houses))
     shapely.prepare(solids)
     return Ground(_walls_of(blocks), solids, hair)
 
@@ -121,14 +121,20 @@ def _merged(areas: Shapes) -> Shapes:
     return np.concatenate((areas[~is_joined], joined))
 
 
-def closed_blocks(areas: Shapes, *, lone: bool = True) -> Shapes:
-    """Merge the footprints across slivers, as between terraced houses whose wall was drawn twice.
+def yards_of(footprints: Shapes) -> Shapes:
+    """Return the blocks of footprints, a little larger and with their courtyards filled."""
+    areas = areas_of(footprints)
+    blocks = _merged(shapely.buffer(areas, _sliver_width(areas), **_SHARP))
+    return np.asarray(shapely.polygons(shapely.get_exterior_ring(blocks)))
 
-    The blocks come out a little smaller. Without `lone`, footprints that stand alone are left out.
-    """
-    if not len(areas):
-        return areas
-    width = _SLIVER * np.sqrt(np.median(shapely.area(areas)))
+
+def _terraces(areas: Shapes) -> Shapes:
+    """Merge the houses that only a sliver parts. The blocks come out a little smaller."""
+    width = _sliver_width(areas)
     one, other = shapely.STRtree(areas).query(areas, "dwithin", 2 * width)
-    grown = shapely.buffer(areas[np.unique(one[lone | (one != other)])], width, **_SHARP)
+    grown = shapely.buffer(areas[np.unique(one[one != other])], width, **_SHARP)
     return np.asarray(shapely.buffer(_merged(grown), -2 * width, **_SHARP))
+
+
+def _sliver_width(areas: Shapes) -> float:
+    return _SLIVER * float(np.median(shapely.area(areas))) ** 0.5 if len(areas) else 0

@@ -8,13 +8,12 @@ import shapely
 from dcdsl.kernels.arrays import NONE
 from dcdsl.maps.open_ground.ground import (
     Numbers,
-    areas_of,
-    closed_blocks,
     drawn,
     ground_of,
     lengths,
     places_of,
     points_at,
+    yards_of,
 )
 from dcdsl.maps.open_ground.mesh import Lines, least_in
 from dcdsl.maps.open_ground.town import Town
@@ -24,7 +23,7 @@ _INDOORS = 4
 
 
 def ways_out(town: Town, lines: Lines) -> tuple[Lines, Numbers]:
-    """Return the ways, and the sites that rely on them.
+    """Return the ways, and the sites whose way leads through a footprint.
 
     A courtyard gets one way, which its sites share. With two, other lines could pass through.
     """
@@ -33,8 +32,7 @@ def ways_out(town: Town, lines: Lines) -> tuple[Lines, Numbers]:
     on_street = np.flatnonzero(town.is_on_street(mesh))
     if len(np.unique(site[part[door] == part[on_street[0]]])) == len(town.sites):
         return lines.take(door[:0]), site[:0]
-    blocks = shapely.get_parts(closed_blocks(areas_of(town.sites)))
-    yards = shapely.STRtree(shapely.polygons(shapely.get_exterior_ring(blocks)))
+    yards = shapely.STRtree(yards_of(town.sites))
     indoors = yards.query(points_at(mesh.places[on_street]), "intersects")[0]
     is_open = np.isin(part, part[np.delete(on_street, indoors)])
     shut = np.setdiff1d(yards.query(town.sites, "intersects")[0], site[is_open[door]])
@@ -67,14 +65,14 @@ def ways_out(town: Town, lines: Lines) -> tuple[Lines, Numbers]:
     )
     shapes = shapely.shortest_line(starts, drawn(mesh.places[mesh.pairs[targets]]))
     ends = places_of(shapes).reshape(-1, 2)
-    way, crossed = town.site_tree.query(shapes, "crosses")
+    way, crossed = town.site_tree.query(shapes, "intersects")
     inside = shapely.length(shapely.intersection(shapes[way], town.sites[crossed]))
     effort = lengths(ends) + abs(town.feet(ends[:, 1]).places - ends[:, 1])
-    effort += (_INDOORS - 1) * np.bincount(way, inside, len(ends))
+    effort += (_INDOORS - 1) * (inside := np.bincount(way, inside, len(ends)))
     is_free = ground_of(town.obstacles, town.sites[:0], hair).is_free(ends)
     usable = np.flatnonzero(is_free & (lengths(ends) <= town.reach))
     best = usable[least_in(start_yard[usable], effort[usable])]
     ways = Lines(
         ends[best], np.column_stack((np.full(len(best), NONE), mesh.segment[targets[best]]))
     )
-    return ways, shut[np.isin(yard[shut], start_yard[best[lengths(ends[best]) > hair]])]
+    return ways, shut[np.isin(yard[shut], start_yard[best[inside[best] > hair]])]
