@@ -30,6 +30,7 @@ from dcdsl.cli.spec_file import run_spec_file
 from dcdsl.errors import InputError
 from dcdsl.formats import node_tables
 from dcdsl.formats.maps import with_file_columns
+from dcdsl.formats.rasters import is_raster_file
 from dcdsl.formats.reading import read_any
 from dcdsl.formats.storage import suffix_of
 from dcdsl.formats.stp.demands import RootlessGroups
@@ -202,12 +203,7 @@ class _Flags:
         if request.customers:
             customers = self._sites(request.customers, "--customers")
             yield each(customers).reaches_any(self._sites(request.sources, "--sources"))
-        if request.min_size is not None:
-            if counted_sites(self.network):
-                note("--min-size counts the junctions of the lines too. --min-weight does not.")
-            yield size() >= request.min_size
-        if request.min_weight is not None and self._weights is not None:
-            yield self._weights >= request.min_weight
+        yield from self._districts()
         if request.quotas is not None:
             for node, quota in node_tables.read_quotas(request.quotas, *self._context).items():
                 yield self._quota(node, quota)
@@ -219,6 +215,28 @@ class _Flags:
         for roots, members, need in self._groups:
             for node in roots or top:
                 yield root(node).reaches(members, at_least=need)
+
+    def _districts(self) -> Iterator[Spec[Any]]:
+        request, sites = self._request, counted_sites(self.network)
+        weights = None if request.min_weight is None else self._weights
+        if sites and (request.spurs is not None or is_raster_file(request.file)):
+            # Cells and the corners of spurs are only places that a line may use.
+            rules = [
+                (weight(dict.fromkeys(sites, 1)), request.min_size),
+                (weights, request.min_weight),
+            ]
+            for counted_by, least in rules:
+                if counted_by is not None and least is not None:
+                    yield from (root(site).collects(counted_by, at_least=least) for site in sites)
+            return
+        if request.min_size is not None:
+            if sites:
+                note("--min-size counts the junctions of the lines too. --min-weight does not.")
+            yield size() >= request.min_size
+        if weights is not None and request.min_weight is not None:
+            if sites:
+                note("--min-weight puts every junction of the lines into a part, needed or not.")
+            yield weights >= request.min_weight
 
     @property
     def has_rootless_groups(self) -> bool:

@@ -103,6 +103,8 @@ def test_a_file_that_points_to_another_is_not_followed():
         ("--customers houses.gpkg --sources plant.gpkg --prices 15", 25),
         ("--points houses.gpkg --points plant.gpkg --root plant --budget 15", 10),
         ("--points houses.gpkg --points plant.gpkg --root plant --quota 3", 40),
+        ("--points houses.gpkg --points plant.gpkg --min-size 2", 40),
+        ("--weights targets.tif --column weight=value --min-weight 8", 40),
     ],
 )
 def test_rules_prices_and_budgets_hold_on_a_raster(words, cost, capsys):
