@@ -57,6 +57,9 @@ def as_one_tree(family: Family[Any]) -> Reduction[PricedTree] | None:
         and (needs := tree_needs(family.instance))
         and not len(needs.group)
     ):
+        # With few leaves that have a choice, the reductions for Steiner trees are worth more.
+        if 4 * np.count_nonzero(problem.is_leaf[needs.terminals]) < len(needs.terminals):
+            return None
         problem.prize[needs.terminals], sources = np.inf, needs.sources
     elif (quotas := as_quotas(family.instance)) is not None and len(quotas.roots) == 1:
         return _same(weighed_tree(network, quotas.weight, int(quotas.needs[0]), quotas.roots[0]))

@@ -22,7 +22,8 @@ from dcdsl.kernels.rates import SLICE_SECONDS
 
 CUT_RATIO = 1.25
 """How many times the next smallest cut a cut may reach in one turn, unless haste asks for more."""
-_CROWD = 1000
+_CROWD, _LEAST_GUEST = 1000, 100
+"""See `Limits`."""
 
 
 class RootedAscent(Dual):
@@ -65,7 +66,7 @@ class RootedAscent(Dual):
         self.ceiling = float(np.floor(ceiling / self.unit))
         most = np.floor(min(enough, ceiling) / self.unit), self.ceiling
         self._limits = columns(table(Limits, 1))
-        self._limits[0] = 0, *most, cut_ratio, weights[1], len(roots), _CROWD
+        self._limits[0] = 0, *most, cut_ratio, weights[1], len(roots), _CROWD, _LEAST_GUEST
         self.depths: Costs = np.zeros((0, 0))
         self._wake_prizes()
 

@@ -56,19 +56,20 @@ def opening(problem: PricedTree, known: Known) -> Stream:
     """Ascend once on the prizes, and build a tree where the duals lead."""
     moves = PricedMoves(problem, np.random.default_rng(0))
     duals = Duals(Choices.of(problem), Goal(0, known.cost), 0.0, cut_ratio=3)
-    duals.advance(quick := quick_work(len(problem.graph.cost)))
+    quick = quick_work(len(problem.graph.cost))
+    # Among leaves, only a finished ascent leads to the streets that are worth building.
+    duals.advance(quick * (5 if problem.has_leaves else 1))
     bound, answer = min(max(duals.bound, 0), known.cost), moves.part_of(tree := moves.along(duals))
     if answer is None or not is_closed(answer.cost, bound, problem.cost_step > 0):
         answer = moves.harvest(tree)
     if answer is None or bound < (1 - _WIDE_GAP / 2) * answer.cost:
-        answer = moves.better(
-            answer,
-            moves.harvest(moves.paths(moves.inward_cost, duals.best_root, problem.is_wanted)),
-        )
+        arc_cost = moves.inward_cost + (5 * duals.leaving if problem.has_leaves else 0)
+        tree = moves.paths(arc_cost, duals.best_root, problem.is_wanted)
+        answer = moves.better(answer, moves.harvest(tree))
     edges, work = None if answer is None else answer.edges, duals.take_work() + moves.take_work()
     yield Progress(edges, bound, work=work, source="construct")
     # The paths have missed nodes to branch at: insert those, then descend, and then search.
-    for search in (0, None, quick, 3 * quick):
+    for search in (0, quick, 3 * quick) if problem.has_leaves else (0, None, quick, 3 * quick):
         if answer is not None and bound < (1 - _WIDE_GAP) * answer.cost:
             answer = yield from moves.rerouted(answer, search)
             yield Progress(answer.edges, work=moves.take_work(), source="search")

@@ -149,10 +149,11 @@ class TreeFlows:
         yield 10 * RATES.seconds_per_call + 14 * work + 8 * rate * len(cost)
 
         scratch = np.empty(len(outsides)), as_ids(range(0, len(arcs), CHUNK)), state
+        positive = np.maximum(cost[arcs] / unit, 1e-6)
         at_once = max(int(SLICE_SECONDS / max(work, 1e-9)), 1)
         for done in range(0, _SWEEPS, at_once):
             last = min(done + at_once, _SWEEPS)
-            sweep(first, entries, cost[arcs] / unit, level, pull, potential, *scratch, done, last)
+            sweep(first, entries, positive, level, pull, potential, *scratch, done, last)
             yield (last - done) * work
         columns(zones.entries)["flow"][by_arc] = columns(entries)["flow"]
         self._level = np.zeros(len(cost))

@@ -44,6 +44,7 @@ class Limits:
     """The ascent ends once the cuts, less those of the `deepest` root, exceed `enough`.
 
     Those who waited for a spent set of more than `crowd` nodes go on as a single set.
+    A set of up to `least_guest` nodes waits at no door, as its own small cuts are worth more.
     """
 
     deepest: float
@@ -53,6 +54,7 @@ class Limits:
     spare_weight: int
     root_count: int
     crowd: int
+    least_guest: int
 
 
 @kernel
@@ -89,7 +91,8 @@ def raise_rooted_cuts(
                 radius, inside[counters.inside] = further, space.items[0]
                 counters.inside += 1
             node, stake = nodes[inside[scanned]], stakes[inside[scanned]]
-            host = inside[scanned] if node.is_active else stake.door_of
+            host = stake.door_of if scanned > limits.least_guest else NONE
+            host = inside[scanned] if node.is_active else host
             if host != NONE and nodes[host].is_active:
                 nodes[seed].next_waiter, nodes[host].first_waiter = nodes[host].first_waiter, seed
                 stakes[seed].is_guest = not node.is_active

@@ -39,6 +39,7 @@ def sweep(
 ) -> None:
     """Arc a has the entries `first[a]:first[a + 1]`, and `level[a]` is the largest of their flows.
 
+    Costs must be positive, or Newton's method swings between the largest wish and none.
     Before the first sweep, `pull` holds the potentials plus the demands. An arc that is far from
     being used gets a negative level, which counts the sweeps that it sits out.
     """
