@@ -70,6 +70,11 @@ def require_map_file(path: FilePath, plan_has_system: bool, layers: Sequence[str
             optional_module(module, "geo")
     if suffix == ".shp" and name_of(path).lower().endswith(".gz"):
         raise InputError(f"Cannot write {name_of(path)}: a packed shapefile ends in .zip.")
+    for twin in Path(name_of(path)).parent.glob("*.[sS][hH][pP]") if suffix == ".shp" else ():
+        if twin.stem == Path(name_of(path)).stem and not (
+            os.path.exists(path) and twin.samefile(path)
+        ):
+            raise InputError(f"Cannot write {name_of(path)}: it would take the parts of {twin}.")
     if suffix == ".kml" and not plan_has_system:
         raise InputError(f"Cannot write {name_of(path)}: KML needs the map's system. Give --crs.")
     if suffix == ".gpkg":
@@ -81,7 +86,8 @@ def write_plan(path: FilePath, plan: Takeoff) -> None:
         return _write_geojson(path, lines_and_unserved(plan))
     layers = line_frames(plan, with_runs=suffix == ".gpkg" and bool(plan.flows))
     if suffix in (".gpkg", ".zip"):
-        layers |= _site_layers(site_layer(plan))
+        # The runs come last, since programs read the older layers by their position.
+        layers = {"lines": layers.pop("lines")} | _site_layers(site_layer(plan)) | layers
     elif plan.solution.unserved:
         note(f"{name_of(path)} holds the lines only. --parts or a .gpkg file lists the unserved.")
     return write_layers(path, layers)
