@@ -88,10 +88,13 @@ def write_solution(
     >>> path.read_text().split()
     ['edge_id,from,to,cost', '0,a,b,4']
     """
-    if (suffix := _checked_suffix(path, _SOLUTION_SUFFIXES)) in (*MAP_SUFFIXES, ".html", ".xlsx"):
+    if (suffix := _checked_suffix(path, _SOLUTION_SUFFIXES)) in (
+        ".json",
+        ".sol",
+    ) and sizes is not None:
+        raise InputError(f"{name_of(path)} cannot hold sizes. Write a map, a table or .html.")
+    if sizes is not None or suffix in (*MAP_SUFFIXES, ".html", ".xlsx"):
         return write_answer(path, Takeoff(solution, sizes))
-    if sizes is not None:
-        raise InputError(f"{name_of(path)} cannot hold sizes. Write a map, .xlsx or .html.")
     return write_whole(path, _solution_bytes(checked_solution(solution), suffix))
 
 
@@ -102,6 +105,8 @@ def write_answer(path: FilePath, plan: Takeoff) -> None:
         write_whole(path, page_of(plan, Path(name_of(path).removesuffix(".gz")).stem).encode())
     elif suffix == ".xlsx":
         write_whole(path, workbook_bytes(sheets_of(plan)))
+    elif plan.catalogue and suffix in (".csv", ".tsv"):
+        write_whole(path, _rows_bytes(sheets_of(plan)["Lines"], suffix))
     else:
         write_whole(path, _solution_bytes(plan.solution, suffix))
 

@@ -97,8 +97,10 @@ def _cost(plan: Takeoff, edges: Iterable[int]) -> float:
     return total(plan.solution.edges[at][2] for at in edges)
 
 
-def _node_costs(plan: Takeoff, edges: Iterable[int]) -> Iterable[Exact]:
+def _node_costs(plan: Takeoff, edges: Iterable[int]) -> Iterable[Exact | float]:
     network = plan.network
+    if not plan.flows:  # a parcel that is a tree by itself pays
+        return [difference(plan.solution.cost, plan.solution.penalty)]
     ends = (end for at in edges for end in plan.flows[at][:2]) if network.given_node_costs else ()
     return [network.node_cost_at(network.index[end]) for end in set(ends)]
 

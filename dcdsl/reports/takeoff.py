@@ -111,12 +111,12 @@ class Takeoff:
     @cached_property
     def sizes(self) -> list[str | None]:
         """The smallest size that carries each new line's flow."""
-        if not self.catalogue:
+        if not (self.catalogue and self.needs.sources):
             return [None] * len(self.flows)
         names = [*(size.name for size in self.catalogue), self.oversize]
         capacities = [denoised(size.capacity) for size in self.catalogue]  # as the flows are
         return [
-            None if amount is None or kind == "existing" else names[bisect_left(capacities, amount)]
+            None if kind == "existing" else names[bisect_left(capacities, amount or 0)]
             for amount, kind in zip((flow.amount for flow in self.flows), self.kinds, strict=True)
         ]
 
@@ -130,7 +130,7 @@ class Takeoff:
         notes, needs = [], self.needs
         if needs.lacking and needs.sources:
             names = shortened(needs.lacking, len(needs.lacking), repr)
-            notes.append(f"These have no demand from 0 up, and add nothing to dcdsl_flow: {names}.")
+            notes.append(f"A blank or negative demand adds nothing to dcdsl_flow: {names}.")
         if any(flow.amount is None and flow.end in self.feeder for flow in self.flows):
             notes.append("Required edges close a ring. One line of it is taken to carry nothing.")
         sized = zip(self.flows, self.sizes, strict=True)

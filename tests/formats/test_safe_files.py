@@ -386,6 +386,6 @@ def test_a_plan_of_several_layers_or_sheets_opens_with_none_named(name):
     network = plan(3).network
     solution = solve(network, each(network.nodes[1:]).reaches_any(network.nodes[:1]))
     write_solution(name, solution)
-    assert len(layers(name) if name.endswith("gpkg") else pd.ExcelFile(name).sheet_names) > 1
+    assert len(layers(name) if name.endswith("gpkg") else pd.read_excel(name, None)) > 1
     assert read_solution(name, network).edge_ids == (0, 1, 2)
     assert [cost for *_, cost in read_network(name).edges] == pytest.approx([10] * 3, rel=0.01)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import geopandas
 import openpyxl
+import pandas
 import pytest
 from map_layers import collection, save, site, square, street, utm
 
@@ -90,22 +91,33 @@ def test_an_empty_plan_has_every_output(plan, tmp_path):
 
 
 def test_the_command_sizes_a_plan_that_opens_again(command):
-    code, out, err = command(f"solve {TOWN} --sizes sizes.csv -o plan.gpkg -o plan.xlsx --json")
+    code, out, err = command(f"solve {TOWN} --sizes sizes.csv -o plan.gpkg -o plan.csv --json")
     bill = json.loads(out)["quantities"]
     assert code == 0 and err.count("No size is large enough") == 1
     totals = {total["name"]: (total["length"], total["cost"]) for total in bill["by_size"]}
     assert totals == {"DN25": (50, 125), "DN50": (10, None), "above DN50": (150, None)}
-    assert geopandas.list_layers("plan.gpkg").name.tolist()[:2] == ["lines", "runs"]
+    assert geopandas.list_layers("plan.gpkg").name.tolist() == ["lines", "points", "runs"]
     for layer in ("lines", "runs"):
         drawn = geopandas.read_file("plan.gpkg", layer=layer)
         metres = drawn.length.groupby(drawn.dcdsl_size).sum().to_dict()
         assert metres == {name: length for name, (length, _) in totals.items()}
-    for again in ("plan.gpkg", "plan.xlsx"):
+    assert pandas.read_csv("plan.csv").groupby("size")["length (m)"].sum().to_dict() == metres
+    for again in ("plan.gpkg", "plan.csv"):
         assert command(f"check {TOWN} {again}")[0] == 0
         assert command(f"solve {TOWN} --start {again}")[0] == 0
     save("lane.gpkg", street((0, 0), (0, -9), dcdsl_cost=9))
     assert command("solve lane.gpkg --edges plan.gpkg --min-size 2")[1].startswith("Cost ")
     assert "it is an input" in command(f"solve {TOWN} --sizes sizes.csv -o sizes.csv")[2]
+
+
+def test_a_shapefile_in_other_letters_keeps_its_parts(plan, tmp_path):
+    dcdsl.write_solution(tmp_path / "roads.shp", plan)
+    if (tmp_path / "roads.SHP").exists():
+        pytest.skip("both names are one file here")
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    with pytest.raises(InputError, match=r"parts of .*roads\.shp"):
+        dcdsl.write_solution(tmp_path / "roads.SHP", plan)
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
 def test_the_summary_of_a_map(command):
@@ -136,5 +148,6 @@ def test_the_workbook_has_lengths_flows_and_streets(plan, tmp_path):
     first = dict(zip(header, rows[0], strict=True))
     assert [first[key] for key in ("street", "length (m)", "flow")] == ["High Street", 60, 35]
     assert list(book["Sizes"].values)[1][2:] == (210, 420)
+    assert dcdsl.read_solution(tmp_path / "plan.xlsx", plan.network).edge_ids == plan.edge_ids
     with pytest.raises(InputError, match="cannot hold sizes"):
-        dcdsl.write_solution(tmp_path / "plan.csv", plan, sizes=[("DN80", 90)])
+        dcdsl.write_solution(tmp_path / "plan.json", plan, sizes=[("DN80", 90)])

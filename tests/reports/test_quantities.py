@@ -124,6 +124,14 @@ def test_a_ring_of_required_edges_is_opened_and_noted():
     network = Network.from_edges([("p", "a", 1), ("a", "b", 1), ("b", "p", 1)])
     plan = Takeoff(solve(network.with_required([0, 1, 2]), each(["a", "b"]).reaches_any(["p"])))
     assert [flow.amount for flow in plan.flows] == [1, None, 1] and "ring" in plan.notes[0]
+    assert Takeoff(plan.solution, SIZES).sizes == ["DN25"] * 3
+
+
+def test_a_lone_parcel_is_in_the_bill():
+    parcels = square(0, 0, 10, name="a", price=9), square(10, 0, 10, name="b", price=4)
+    network, _ = read_map(collection(*parcels), columns={"node_cost": "price"})
+    bill = quantities(dcdsl.quota_tree(network, {"a": 5, "b": 1}, at_least=5))
+    assert [bill.cost, bill.node_cost, *(part.cost for part in bill.parts)] == [9, 9, 9]
 
 
 def test_a_bound_is_never_rounded_in_its_favour(plan):

@@ -36,7 +36,7 @@ class Malformed(Exception):
     def in_file(self, name: str) -> InputError:
         steps = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in self.path)
         place = f"{name}, at {steps.removeprefix('.')[:200]}" if steps else name
-        return InputError(f"{place}: {self.cause.removesuffix('.')}.")
+        return InputError(f"{place}: {self.cause}{'.' * (not self.cause.endswith(('.', '?')))}")
 
 
 def looks_like_json(text: str) -> bool:
