@@ -21,7 +21,7 @@ import click
 
 from benchmarks.cases import KINDS, generated
 from dcdsl import Network, Problem, read_problem, solve
-from dcdsl.methods import classify, plain, plans, run
+from dcdsl.methods import classify, larger_graph, plain, plans, run
 from dcdsl.methods.job import Stage, nothing
 
 _NEEDED = re.compile(r"start|construct|opening|first_tree|tree_for_each_root|restated|by_component")
@@ -49,6 +49,7 @@ def parts() -> dict[str, Part]:
         "quotas as priced trees": Part(classify, "as_quotas", lambda _: None),
         "districts as a class": Part(classify, "district_rules", lambda _: ()),
         "least weights by meaning": Part(plain, "as_weight", lambda instance: instance),
+        "supplies as trees": Part(larger_graph, "without_capacities", lambda _: None),
         "one tree without a larger graph": Part(run, "as_one_tree", lambda _: None),
     }
     named = re.findall(r"\b(general|trees|priced|own_rules)\.(\w+)", inspect.getsource(plans))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from dcdsl.engines.bounds.voronoi import quick_bound
 from dcdsl.engines.local_search.annealing import construct
+from dcdsl.engines.priced_tree.problem import PricedTree
 from dcdsl.errors import Infeasible, Unsupported
 from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.graph import cost_of
@@ -19,8 +20,10 @@ from dcdsl.kernels.union_find import leaders
 from dcdsl.methods.classify import is_tiny
 from dcdsl.methods.finish import infeasible, require_feasible
 from dcdsl.methods.job import started
+from dcdsl.methods.one_tree import tree_records, without_capacities
 from dcdsl.methods.plain import plain_stream, refusal, require_accepted
 from dcdsl.methods.plans import pipeline
+from dcdsl.methods.priced import NoTree
 from dcdsl.methods.registry import PLANNED, MethodName
 from dcdsl.model.family import Family
 from dcdsl.model.helper_nodes import needs_a_root
@@ -28,6 +31,7 @@ from dcdsl.model.rule_kinds import built_in_part
 from dcdsl.reductions.as_weight import as_weight
 from dcdsl.reductions.larger_graph import LargerGraph
 from dcdsl.reductions.leaves import Caution
+from dcdsl.reductions.reduction import Reduction
 from dcdsl.spec.algebra import as_spec
 from dcdsl.spec.values import shortened
 from dcdsl.streams.options import Options
@@ -45,6 +49,8 @@ _CLOSING_SECONDS = 0.5
 long, besides as long as it took to get there."""
 _RELAXED_EFFORT = 0.3
 """Enough for the ascents to stall."""
+_MANY_LEAVES = 200
+"""With more, the cuts for a supply often leave a wider gap than its relaxation to trees."""
 _EAGERNESS = 2.0
 """The factor on the prices in the first construction. From 1.5 to 4 do about as well."""
 
@@ -92,7 +98,9 @@ class _Attempts:
             self._known = yield Progress(larger.reduction.lift(options.start), source="start")
         if larger.offset > 0 and not is_tiny(larger.family.instance):
             yield from self._through_leaves(method, options)
-        if method in PLANNED and larger.ceiling < math.inf:
+        has_many_leaves = method in PLANNED and len(family.network.leaf_nodes) >= _MANY_LEAVES
+        relaxed = without_capacities(family) if has_many_leaves else None
+        if method in PLANNED and (larger.ceiling < math.inf or relaxed):
             # Where a leaf is the only way between its neighbours, even feasibility is hard.
             yield from self._repeated("auto", options._replace(effort=0))
             if self._known.edges is None and not family.has_own_rules:
@@ -101,6 +109,8 @@ class _Attempts:
                 options = options._replace(effort=_ROUNDS_WITHOUT_ANSWER)
             elif method == "auto" and options.effort == 0:
                 return
+        if relaxed:
+            yield from self._as_trees(relaxed, options._replace(effort=1, start=None))
         yield from self._repeated(method, options)
         if self._known.edges is None:
             raise Unsupported(
@@ -122,6 +132,20 @@ class _Attempts:
             with closing(records(relaxed, stream)) as slices:
                 for record in slices:
                     self._known = yield Progress(lower_bound=record.known.lower_bound)
+
+    def _as_trees(self, relaxed: Reduction[PricedTree], options: Options) -> Stream:
+        """Solve a supply as if no source had a limit, for a bound and a forest to complete."""
+        larger, network, forest = self._larger, self._family.network, None
+        with (
+            suppress(NoTree),
+            closing(tree_records(network, relaxed, "auto", options, Known())) as run,
+        ):
+            for record in run:
+                forest = record.known.edges
+                self._known = yield Progress(lower_bound=record.known.lower_bound)
+        if forest is not None:
+            whole = construct(larger.family.instance, larger.reduction.lower(forest))
+            yield from self._offer(Progress(whole, source="construct"))
 
     def _repeated(
         self, method: MethodName, options: Options, ends_at_first: bool = False
