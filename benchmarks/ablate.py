@@ -10,7 +10,7 @@ import importlib
 import inspect
 import re
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from statistics import fmean
@@ -21,8 +21,12 @@ import click
 
 from benchmarks.cases import KINDS, generated
 from dcdsl import Network, Problem, read_problem, solve
+from dcdsl.engines.bounds.separation import Separator
+from dcdsl.engines.local_search import annealing
+from dcdsl.engines.local_search.kernels import annealer
 from dcdsl.methods import classify, larger_graph, plain, plans, run
 from dcdsl.methods.job import Stage, nothing
+from dcdsl.streams.protocol import Known, Progress
 
 _NEEDED = re.compile(r"start|construct|opening|first_tree|tree_for_each_root|restated|by_component")
 """Later stages rely on these, so that no run is left without them."""
@@ -50,6 +54,11 @@ def parts() -> dict[str, Part]:
         "districts as a class": Part(classify, "district_rules", lambda _: ()),
         "least weights by meaning": Part(plain, "as_weight", lambda instance: instance),
         "supplies as trees": Part(larger_graph, "without_capacities", lambda _: None),
+        "credit for a surplus": Part(annealing, "market_of", lambda *_: None),
+        "rounding the relaxation": Part(annealing, "_rounded", _known_forest),
+        "rebates in the search": Part(annealer, "rebates", lambda _, is_core: 0.0 * is_core),
+        "tabu search for cuts": Part(Separator, "search", lambda *_: None),
+        "bound through leaves": Part(larger_graph._Attempts, "_through_leaves", lambda *_: ()),
         "one tree without a larger graph": Part(run, "as_one_tree", lambda _: None),
     }
     named = re.findall(r"\b(general|trees|priced|own_rules)\.(\w+)", inspect.getsource(plans))
@@ -58,6 +67,11 @@ def parts() -> dict[str, Part]:
         if not _NEEDED.fullmatch(name) and (stand_in := _stand_in(getattr(module, name))):
             found[f"{owner}.{name}"] = Part(module, name, stand_in)
     return found
+
+
+def _known_forest(_: Any, known: Known, __: Any) -> Generator[Progress, Known, Any]:
+    yield Progress()
+    return known.edges
 
 
 def _stand_in(function: Any) -> Callable[..., Any] | None:
@@ -95,8 +109,14 @@ def _watched(part: Part, used: set[Part]) -> Callable[..., Any]:
             used.add(part)
         return found
 
-    if part.module in (classify, plain, run):
+    def called(*given: Any) -> Any:
+        used.add(part)
+        return function(*given)
+
+    if part.module in (classify, plain, run, larger_graph):
         return restating
+    if part.module in (annealing, annealer) or isinstance(part.module, type):
+        return called
     return noted(function) if part.stand_in is nothing else lambda *given: noted(function(*given))
 
 

@@ -13,10 +13,10 @@ def test_stages_are_parts_and_tests_are_not():
 
 def test_a_part_is_off_for_the_cases_that_use_it_and_on_again_afterwards():
     problem = Problem(grid(12), charge({v: 7 if v % 6 == 0 else -2 for v in range(0, 144, 2)}) >= 0)
-    chosen = {name: parts()[name] for name in ("general.first_ascents", "trees.cells")}
+    chosen = {name: parts()[name] for name in ("general.first_ascents", "trees.flows")}
     found = dict(ablated([problem], chosen, {"effort": 0}))
     ((on, off),) = found["general.first_ascents"]
-    assert on.gap < off.gap == 1 and found["trees.cells"] == []
+    assert on.gap < off.gap == 1 and found["trees.flows"] == []
     assert row("ascents", [(on, off)]).startswith(
         f"| ascents | 1 | +0.00% | {on.gap:.2%} → 100.00%"
     )

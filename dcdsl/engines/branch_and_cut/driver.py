@@ -23,7 +23,7 @@ from dcdsl.streams.precision import Cutoff, cutoff_at
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 _SHARED_SLICE = 0.05
-"""The same for two workers, who lose time at each meeting."""
+"""Nominal seconds between the meetings of two workers, who lose time at each."""
 _DIVE = 30
 """After this many subproblems on a warm LP, the least bound gets its turn."""
 _DEALT = 4

@@ -219,7 +219,7 @@ class WarmLp:
             is_empty = np.diff(taken(self.pool.rows, self._rows, self._slot).first) == 0
             self._drop_rows(is_empty)
 
-    def probe(self, column: int, pivots: int) -> tuple[float, float]:
+    def try_out(self, column: int, pivots: int) -> tuple[float, float]:
         """Estimate the LP's value with the column at 0 and at 1. Nothing here is proved."""
         lp, slot = self._lp, self._slot[[column]]
         basis = lp.saved_basis()

@@ -22,8 +22,8 @@ from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
 from dcdsl.streams.precision import Cutoff, rounded_down
 
-_PROBES = 4
-_PROBE_PIVOTS = 25
+_TRIALS = 4
+_TRIAL_PIVOTS = 25
 """Columns with no history are tried out briefly, as a poor branch doubles the work."""
 _FIRST_EDGES_AT_A_NODE = 5
 _MOST_FIRST_EDGES = 30_000
@@ -66,19 +66,19 @@ class PseudoCosts:
     def choose(
         self, relaxation: WarmLp, outcome: Outcome, columns: Sums, cutoff: float, depth: int
     ) -> Generator[None, None, int]:
-        """Return the best of the fractional columns, and pause after each probe."""
+        """Return the best of the fractional columns, and pause after each trial."""
         values, rank = outcome.values[columns], self._rank[columns]
         gap = cutoff - outcome.bound
         usual = (self._rank_gain + gap * 0.1) / (self._rank_count + 1)
         count = self._count[:, columns]
         rate = np.where(count > 0, self._gain[:, columns] / np.maximum(count, 1), usual[:, rank])
         score = _score(rate * np.stack((values, 1 - values)), gap) * 2.0**rank
-        order = np.argsort(-score, kind="stable")[: 3 * _PROBES]
+        order = np.argsort(-score, kind="stable")[: 3 * _TRIALS]
         columns, values, rank, score = columns[order], values[order], rank[order], score[order]
         doubtful = np.flatnonzero(count.min(axis=0)[order] == 0)
         score[doubtful] = 0
-        for at in doubtful[: _PROBES * (3 if depth < 3 else 1)].tolist():
-            gains = np.minimum(relaxation.probe(columns[at], _PROBE_PIVOTS), cutoff)
+        for at in doubtful[: _TRIALS * (3 if depth < 3 else 1)].tolist():
+            gains = np.minimum(relaxation.try_out(columns[at], _TRIAL_PIVOTS), cutoff)
             gains -= outcome.bound
             for side in (0, 1):
                 self.learn(columns[at], values[at], side, gains[side])
