@@ -203,8 +203,10 @@ def _stiffness(softness: float) -> float:
 def _cost_unit(instance: Instance, bound: float) -> float:
     """Guess by how much the edges that compete for a place in the forest differ in cost."""
     graph, nodes = instance.graph, instance.node_count
-    costs = graph.cost + (graph.node_cost[graph.tail] + graph.node_cost[graph.head]) / 2
+    rebate = rebates(graph, instance.is_core)
+    share = graph.node_cost / 2 - rebate
+    costs = graph.cost + share[graph.tail] + share[graph.head]
     cheap = np.sort(costs[costs > 0])[: 2 * nodes]
-    bound = net_of_rebates(bound, rebates(graph, instance.is_core).sum())
+    bound = net_of_rebates(bound, rebate.sum())
     typical = max(float(cheap[len(cheap) // 2]) if len(cheap) else 1.0, 0.3 * bound / nodes)
     return typical * min(1.0, math.sqrt(8 * nodes / len(costs)))
