@@ -114,6 +114,6 @@ def test_a_supply_without_its_capacities_bounds_the_optimum(monkeypatch):
         assert last.known.lower_bound <= best.cost * (1 + 1e-12)
         tight += last.known.lower_bound == pytest.approx(best.cost)
         with monkeypatch.context() as patched:
-            patched.setattr(larger_graph, "_MANY_LEAVES", 1, raising=False)
+            patched.setattr(larger_graph, "_MANY_LEAVES", 1)
             assert solve(network, spec, method="exact").cost == pytest.approx(best.cost)
     assert 0 < tight < 6
