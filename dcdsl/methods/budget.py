@@ -105,7 +105,7 @@ def _left_of(budget: Any, network: Network[Any]) -> Any:
     """Take the required edges from the budget."""
     if not fits(paid := network.required_cost, budget):
         raise Infeasible(f"The required edges cost {shown(paid)}, which is more than the budget.")
-    return left_of(budget, paid, network.has_int_costs) if paid else budget
+    return left_of(budget, paid, network.prepaid().has_int_costs) if paid else budget
 
 
 def _total(weights: list[Any]) -> Any:

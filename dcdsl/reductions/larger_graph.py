@@ -85,7 +85,7 @@ class LargerGraph:
         while (paid := self._penalty(forest)) is not None:
             kept = pruned(self._helped.instance, self._with_price_edges(forest, paid))
             if len(kept := kept[kept < self._edge_count]) == len(forest):
-                return Appraisal(forest, network.cost_at(forest) + paid.total)
+                return Appraisal(forest, network.cost_at(forest) + paid.due)
             forest = kept
         return None
 

@@ -54,15 +54,19 @@ def heaviest_tree(
     """Spend a budget at any root, with `solve`, which takes a lone node to be free."""
     if not parcel_costs(network):
         return warned_if_free(solve(weights))
-    within = affordable(network, dict(weight(weights)._weights.items()), budget)
+    given = weight(weights)
+    within = affordable(network, dict(given._weights.items()), budget)
     best, cost = best_parcel(network, within, budget)
 
     def paid(found: BudgetSolution[Any]) -> BudgetSolution[Any]:
-        if found.edge_ids or best is None:
-            return found
-        heavy = within[best] if isinstance(within[best], int) else float(within[best])
-        spec = root(best).collects(within, at_least=within[best])
-        return replace(found, spec=spec, cost=cost, weight=heavy)
+        (rule,) = _rules(lambda _: found.spec, None)
+        top, heavy = rule.root, rule.at_least
+        if not found.edge_ids and best is not None:
+            top, heavy = best, within[best]
+            found = replace(
+                found, cost=cost, weight=heavy if isinstance(heavy, int) else float(heavy)
+            )
+        return replace(found, spec=root(top).collects(given, at_least=heavy))
 
     return adjusted(lambda: solve(within), paid)
 

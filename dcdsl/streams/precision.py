@@ -54,12 +54,11 @@ def fits(total: float, limit: float) -> bool:
     return total <= (limit if isinstance(total, int) else limit * (1 + _WRITING * EPSILON))
 
 
-def left_of(limit: float, spent: float, whole_costs: bool) -> float:
+def left_of(limit: float, spent: float, is_rest_whole: bool) -> float:
     """Return a limit into which a sum `fits` just when that sum and `spent` fit the first."""
-    if whole_costs:
-        return math.floor(limit) - spent
-    leeway = 1 + Fraction(_WRITING * EPSILON)
-    return max(float(Fraction(limit) - Fraction(spent) / leeway), 0.0)
+    leeway = 1 + Fraction(0 if is_rest_whole and isinstance(spent, int) else _WRITING * EPSILON)
+    reach = max(Fraction(limit) * leeway - Fraction(spent), Fraction(0))
+    return math.floor(reach) if is_rest_whole else float(reach / leeway)
 
 
 def limits_for_sums(limit: float, terms: int, whole_costs: bool) -> tuple[float, float]:

@@ -91,6 +91,12 @@ def test_a_budget_that_covers_a_dear_required_edge_and_a_cheap_one_buys_both(see
         assert (found.weight, found.weight_bound) == (weight, weight)
 
 
+@pytest.mark.parametrize("tenths", range(1, 10))
+def test_a_required_edge_with_a_fraction_leaves_whole_costs_their_share(tenths):
+    network = Network.from_edges([("a", "b", 1 + tenths / 10), ("b", "c", 1023)]).with_required([0])
+    assert budget_tree(network, {"c": 5}, budget=1024 + tenths / 10, root="a").weight == 5
+
+
 def test_the_ratio_of_edges_that_are_refused_proves_nothing():
     refusing, before = Objective(lambda _: None, is_whole=True), Record(Known(as_ids([0]), 9.0))
     after = with_progress(refusing, before, Progress(as_ids([1]), 2.0, ratio=1))

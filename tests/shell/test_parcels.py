@@ -26,6 +26,7 @@ def test_a_chosen_parcel_pays_even_alone(parcels, limit):
     found = dcdsl.budget_tree(network, weights, budget=limit, method="exact")
     assert found.weight == max((w for price, w in trees if price <= limit), default=0)
     assert found.cost <= limit and (not found.weight or [found.cost, found.weight] in trees)
+    assert found.spec.expression.weights == dcdsl.weight(weights)._weights
     kept = dcdsl.connect(list(weights)).or_pay(weights)
     found, profit = dcdsl.solve(network, kept, method="exact"), max(0, *(w - p for p, w in trees))
     assert found.optimal and found.cost == sum(weights.values()) - profit
