@@ -190,7 +190,7 @@ def test_what_lines_carry_where_demands_are_missing(town, demands, flags, carrie
     files = {"kw.csv": "name,kw\na,6\nb,7\n"}
     solved = town(f"solve roads.gpkg {SERVE} {flags} -o plan.gpkg", files)
     assert geopandas.read_file("plan.gpkg", layer=0).dcdsl_flow.max() == carried
-    assert ("add nothing to dcdsl_flow: 'b'" in solved.err) == is_noted
+    assert ("adds nothing to dcdsl_flow: 'b'" in solved.err) == is_noted
 
 
 @pytest.mark.parametrize(
