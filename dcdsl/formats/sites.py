@@ -23,6 +23,7 @@ from dcdsl.formats.storage import name_of, suffix_of
 from dcdsl.maps.frames import is_frame, layer_of_frame, layer_of_shapes, named_by_index
 from dcdsl.maps.geojson import layer_of_geojson
 from dcdsl.maps.layers import Layer, layer_of
+from dcdsl.maps.systems import system_name
 from dcdsl.tables import limits
 from dcdsl.tables.columns import Hints, Layout, key_of, named_columns
 from dcdsl.tables.grid import RECALCULATE, Grid, text_grids
@@ -36,7 +37,7 @@ _PLACES = Layout(("x", "y"), ("node",))
 _WITHOUT_HEADER = Layout(("node", "x", "y"))
 _EDGES = Layout(("from", "to"))
 _SHAPES = re.compile(r"(?i)\s*(wkt(_geom)?|geometry|(the_)?geom|shape)\s*")
-_WKT = re.compile(r"(?i)\s*(multi)?(point|linestring|polygon)[ zm]*\(.*\)\s*\Z")
+_WKT = re.compile(r"(?i)\s*(srid=\d+;)?(multi)?(point|linestring|polygon)[ zm]*\(.*\)\s*\Z")
 _TOTAL = re.compile(r"(?i)((grand )?total|sum|mean|average):?")
 _IN_DEGREES = re.compile(r"(?i)^lat|deg|°")
 
@@ -111,10 +112,15 @@ def layer_in_table(content: str | list[Grid], name: str, hints: Hints) -> Layer 
     assert at is not None
     body = Body(grid, [*header[:at], "", *header[at + 1 :]], line)
     texts = [cells[at].strip() or None if at < len(cells) else None for _, cells in body.rows()]
-    shapes = shapely.from_wkt(texts, on_invalid="ignore")
+    # PostGIS puts the system in front, as in SRID=27700;POINT(...).
+    srids = {text.partition(";")[0][5:] for text in texts if text and text[:5].upper() == "SRID="}
+    if len(srids) > 1:
+        raise InputError(f"{grid.name}: its shapes are in several systems. Save them in one.")
+    shapes = shapely.from_wkt([t and t.rpartition(";")[2] for t in texts], on_invalid="ignore")
     for number in (n for n, text in enumerate(texts) if text and shapes[n] is None):
         raise InputError(f"{grid.name}: the shape of features[{number}] is not well-known text.")
-    return replace(layer_of_shapes(name, shapes, _records(body, None, hints)), table=body)
+    layer = replace(layer_of_shapes(name, shapes, _records(body, None, hints)), table=body)
+    return replace(layer, system=system_name(*srids), lacks_system=False) if srids else layer
 
 
 def _holds_places(content: str | list[Grid], name: str, hints: Hints) -> bool:

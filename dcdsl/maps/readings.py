@@ -83,9 +83,10 @@ def account(drawn: Map, roles: Mapping[str, str]) -> Iterator[str]:
     if isinstance(features.table, Raster):
         costs, (rows, columns) = features.table.values, features.table.values.shape
         costs = costs[costs < np.inf]
+        span = " to ".join(f"{cost:g}" for cost in sorted({costs.min(), costs.max()}))
         yield (
             f"{features.name}: {columns:,} by {rows:,} cells, of which {len(costs):,} have data. A "
-            f"unit of length costs from {costs.min():g} to {costs.max():g} in them."
+            f"unit of length costs {span} in them."
         )
     for name, sites in drawn.layers.items():
         if name and sites and name not in lines.files:

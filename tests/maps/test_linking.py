@@ -264,3 +264,9 @@ def test_what_the_lines_of_a_plan_carry():
     assert flows(dcdsl.root("a").collects({"b": 2, "c": 5}, at_least=7)) == [7, 5]
     assert flows(dcdsl.root("d").spans(at_least=3)) == [1, 2]
     assert flows(connect(["a", "b"])) == [None]
+
+
+def test_a_table_from_postgis_names_its_system(tmp_path):
+    (path := tmp_path / "roads.csv").write_text('id,geom\n1,"SRID=27700;LINESTRING (0 0, 3 4)"\n')
+    network = dcdsl.read_network(path)
+    assert network.edges == (("0 0", "3 4", 5),) and "27700" in network.origin.features.system

@@ -82,6 +82,11 @@ def test_a_courtyard_that_a_corner_closes_is_walled_in_though_it_has_a_path():
         plan([MAIN, LineString([(35, 55), (45, 55)])], [*sides, Point(50, 30)])
 
 
+def test_streets_that_all_lie_within_one_outline_still_serve():
+    with pytest.warns(UserWarning, match="buildings wall in 1 site"):
+        assert plan([MAIN], [box(-10, -10, 200, 50), Point(50, 20)]).cost == pytest.approx(90)
+
+
 def test_a_point_within_a_footprint_takes_the_shortest_way_out():
     with pytest.warns(UserWarning, match="buildings wall in 1 site"):
         assert plan([MAIN], [box(40, 10, 60, 30), Point(50, 15)], (50, 0)).cost == pytest.approx(30)

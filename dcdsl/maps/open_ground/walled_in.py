@@ -34,7 +34,8 @@ def ways_out(town: Town, lines: Lines) -> tuple[Lines, Numbers]:
         return lines.take(door[:0]), site[:0]
     yards = shapely.STRtree(yards_of(town.sites))
     indoors = yards.query(points_at(mesh.places[on_street]), "intersects")[0]
-    is_open = np.isin(part, part[np.delete(on_street, indoors)])
+    outdoors = np.delete(on_street, indoors)
+    is_open = np.isin(part, part[outdoors if len(outdoors) else on_street])
     shut = np.setdiff1d(yards.query(town.sites, "intersects")[0], site[is_open[door]])
     pieces = np.flatnonzero((mesh.segment != NONE) & is_open[mesh.pairs[:, 0]])
     if not (len(shut) and len(pieces)):
