@@ -24,11 +24,13 @@ from dcdsl import Network, Problem, read_problem, solve
 from dcdsl.engines.bounds.separation import Separator
 from dcdsl.engines.local_search import annealing
 from dcdsl.engines.local_search.kernels import annealer
-from dcdsl.methods import classify, larger_graph, plain, plans, run
+from dcdsl.methods import classify, plain, plans, run
 from dcdsl.methods.job import Stage, nothing
 from dcdsl.streams.protocol import Known, Progress
 
-_NEEDED = re.compile(r"start|construct|opening|first_tree|tree_for_each_root|restated|by_component")
+_NEEDED = re.compile(
+    r"start|construct|opening|first_tree|tree_for_each_root|restated|by_component|\w*attempts"
+)
 """Later stages rely on these, so that no run is left without them."""
 _HEADINGS = "Switched off", "Cases", "Mean cost", "Certified gap", "Proved", "CPU s"
 
@@ -53,15 +55,15 @@ def parts() -> dict[str, Part]:
         "quotas as priced trees": Part(classify, "as_quotas", lambda _: None),
         "districts as a class": Part(classify, "district_rules", lambda _: ()),
         "least weights by meaning": Part(plain, "as_weight", lambda instance: instance),
-        "supplies as trees": Part(larger_graph, "without_capacities", lambda _: None),
         "credit for a surplus": Part(annealing, "market_of", lambda *_: None),
         "rounding the relaxation": Part(annealing, "_rounded", _known_forest),
         "rebates in the search": Part(annealer, "rebates", lambda _, is_core: 0.0 * is_core),
         "tabu search for cuts": Part(Separator, "search", lambda *_: None),
-        "bound through leaves": Part(larger_graph._Attempts, "_through_leaves", lambda *_: ()),
         "one tree without a larger graph": Part(run, "as_one_tree", lambda _: None),
     }
-    named = re.findall(r"\b(general|trees|priced|own_rules)\.(\w+)", inspect.getsource(plans))
+    named = re.findall(
+        r"\b(general|trees|priced|own_rules|larger)\.(\w+)", inspect.getsource(plans)
+    )
     for owner, name in sorted(set(named)):
         module = getattr(plans, owner)
         if not _NEEDED.fullmatch(name) and (stand_in := _stand_in(getattr(module, name))):
@@ -113,7 +115,7 @@ def _watched(part: Part, used: set[Part]) -> Callable[..., Any]:
         used.add(part)
         return function(*given)
 
-    if part.module in (classify, plain, run, larger_graph):
+    if part.module in (classify, plain, run):
         return restating
     if part.module in (annealing, annealer) or isinstance(part.module, type):
         return called

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from dcdsl.methods import general, own_rules, paper, priced, trees
+from dcdsl.methods import larger_graph as larger
 from dcdsl.methods.classify import ProblemClass, classify
 from dcdsl.methods.job import (
     Job,
@@ -97,6 +98,13 @@ PRICED = when(priced.suits_subsets,
 PRIZES = sequence(priced.first_tree, priced.first_ascent, when(has_effort, priced.presolved(
     sequence(when(has_answer, nothing, sequence(priced.first_tree, priced.first_ascent)), PRICED))))
 WEIGHED = priced.presolved(sequence(priced.first_tree, PRICED))
+
+# Prices or leaves, beyond one tree. Each attempt solves a plain problem by the rows below.
+LARGER_GRAPH = sequence(larger.start, when(larger.has_charges, larger.through_leaves),
+    when(larger.needs_first_answer,
+         sequence(larger.quick_attempts, when(has_answer, nothing, larger.until_an_answer))),
+    when(larger.has_effort_left,
+         sequence(when(larger.suits_trees, larger.as_trees), larger.attempts)))
 
 PLANS: Mapping[ProblemClass, Plan] = {
     ProblemClass.TINY_TREE: Plan(auto=priced.subsets, exact=priced.subsets),
