@@ -12,8 +12,6 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from enum import IntEnum
 from typing import Any, TextIO
 
-from dcdsl.model.messages import printable
-
 
 class Exit(IntEnum):
     SOLVED = 0
@@ -108,4 +106,6 @@ class Console:
 
 
 def _harmless(message: str) -> str:
+    from dcdsl.model.messages import printable  # it loads NumPy, which --help must not
+
     return "\n".join(map(printable, message.split("\n")))

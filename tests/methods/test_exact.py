@@ -33,7 +33,9 @@ def ring(count):
 
 
 @pytest.mark.parametrize(("count", "cost"), [(13, 12), (18, 16)])
-def test_a_problem_that_stalls_the_provers_is_enumerated(monkeypatch, count, cost):
+def test_a_small_problem_is_enumerated_once_the_provers_have_had_their_share(
+    monkeypatch, count, cost
+):
     entered, spec = [], connect(range(count)) | (size() >= 7)
     monkeypatch.setattr(
         enumeration, "enumerating", lambda one: entered.append(one) or enumerating(one)
@@ -41,6 +43,7 @@ def test_a_problem_that_stalls_the_provers_is_enumerated(monkeypatch, count, cos
     by_meaning = solve(ring(count), spec, method="exact")
     assert not entered and by_meaning.optimal and by_meaning.cost == cost
     monkeypatch.setattr(plain, "as_weight", lambda instance: instance)
+    monkeypatch.setattr(general, "work_of_subsets", lambda _: 1e-9)
     solution = solve(ring(count), spec, method="exact")
     assert entered and solution.optimal and solution.cost == cost
 

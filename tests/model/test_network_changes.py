@@ -25,8 +25,9 @@ def test_edges_keep_their_ids_through_outages():
     assert NETWORK.ids_between("d", "d") == (5,)
     with pytest.raises(Infeasible):
         solve(NETWORK.without([3]), connect(["a", "d"]))
+    assert solve(outage, connect(["a", "b"]), start=[0]) == solution
     with pytest.raises(InputError, match="Edge 0 was taken out"):
-        solve(outage, connect(["a", "b"]), start=[0])
+        outage.with_required([0])
     with pytest.raises(InputError, match="6 is not the id"):
         NETWORK.without([6])
 

@@ -217,7 +217,7 @@ def test_a_directed_graph_is_refused(graph):
         ({"time_limit": float("nan")}, "time_limit"),
         ({"start": [3]}, "3 is not the id"),
         ({"start": [-1]}, "-1 is not the id"),
-        ({"progress": True}, "progress"),
+        ({"progress": "yes"}, "progress"),
     ],
 )
 def test_a_bad_option_is_named(option, message):
