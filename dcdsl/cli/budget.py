@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from dcdsl.model.messages import shown
 from dcdsl.model.network import Network
-from dcdsl.shell.parcels import affordable, best_parcel
+from dcdsl.shell.parcels import affordable, best_parcel, root_cost
 from dcdsl.spec.algebra import all_of
 from dcdsl.streams.precision import fits
 from dcdsl.verify.verdict import Verdict, check
@@ -27,6 +27,8 @@ class Budgeted(NamedTuple):
         verdict = check(self.network, all_of([]), edge_ids)
         if not edge_ids and self.root is None:  # the tree is one node, which pays if it is a parcel
             verdict = replace(verdict, cost=best_parcel(self.network, self.weights, self.budget)[1])
+        elif not edge_ids:
+            verdict = replace(verdict, cost=root_cost(self.network, self.root))
         if not verdict or fits(verdict.cost, self.budget):
             return verdict
         reason = f"the edges cost {shown(verdict.cost)}, and the budget is {shown(self.budget)}"

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, SupportsIndex, TypeV
 
 from dcdsl.errors import InputError, warn
 from dcdsl.methods.registry import MethodName, checked_method
+from dcdsl.model.prices import price_lists
 from dcdsl.model.solution import Solution
 from dcdsl.shell.compiling.supervisor import supervised
 from dcdsl.shell.progress import Status, Watch, progress_line
@@ -25,10 +26,11 @@ SolutionT = TypeVar("SolutionT", bound=Solution[Any])
 
 _ROUNDS_FOR_A_GAP = 100
 """A bound may never come close enough, so a gap with no other limit gets this many rounds."""
-_UNPROVED = (
-    "Method exact ran to its end, yet a relative gap of {:.1e} is left. That happens where the "
-    "costs, prices or budget have more digits, or span a wider range, than floats can compare."
+_BY_FLOATS = (
+    "That happens where the costs, prices or budget have more digits, or span a wider range, than "
+    "floats can compare."
 )
+_BY_PARCELS = "Beside other rules, the solver takes a parcel that is kept alone to be free."
 
 
 class Run(NamedTuple):
@@ -149,7 +151,9 @@ def timed(task: Task[SolutionT], run: Run, began: float) -> SolutionT:
 
 def _say_why_short(solution: Solution[Any], run: Run) -> None:
     if solution.method == "exact":
-        warn(_UNPROVED.format(solution.gap))
+        prices = price_lists(solution.network, solution.spec.expression)
+        cause = _BY_PARCELS if any(listed.buys_parcels for listed in prices) else _BY_FLOATS
+        warn(f"Method exact ran to its end with a relative gap of {solution.gap:.1e}. {cause}")
     elif run.gap is not None and run.effort is None and solution.gap > run.gap:
         warn(
             f"The run ended with a gap of {solution.gap:.2%}, and {run.gap:.2%} was asked for. "

@@ -13,7 +13,7 @@ from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
 from dcdsl.model.solution import BudgetSolution, Solution
 from dcdsl.shell.clock import Run, Task, timed
-from dcdsl.shell.parcels import cheapest_tree, heaviest_tree
+from dcdsl.shell.parcels import cheapest_tree, heaviest_at, heaviest_tree
 from dcdsl.shell.progress import Watch
 from dcdsl.shell.solve import solve_with
 from dcdsl.spec.algebra import Spec, all_of
@@ -205,7 +205,9 @@ def within_budget(
             Task(problem.records(method, options, first), finish, problem.standing), run, began
         )
 
-    return heaviest_tree(network, weights, limit, spend) if top is None else spend(weights)
+    if top is None:
+        return heaviest_tree(network, weights, limit, spend)
+    return heaviest_at(network, top, limit, partial(spend, weights))
 
 
 def at_any_root(network: Any, spec_at: Callable[[Any], Spec[Any]], run: Run) -> Solution[Any]:

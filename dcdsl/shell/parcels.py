@@ -48,6 +48,22 @@ def best_parcel(
     return (best, costs.get(best, 0)) if within.get(best) else (None, 0)
 
 
+def root_cost(network: Network[Any], top: Hashable) -> float:
+    """Give what a budget pays for its root where no edge touches it."""
+    return 0 if network.required_ids else parcel_costs(network).get(top, 0)
+
+
+def heaviest_at(
+    network: Network[Any], top: Hashable, budget: float, solve: Callable[[], BudgetSolution[Any]]
+) -> BudgetSolution[Any]:
+    """Spend a budget at a root, with `solve`, which takes that root to be free when alone."""
+    if not fits(cost := root_cost(network, top), budget):
+        raise Infeasible(f"The parcel {top!r} costs {shown(cost)}, which is more than the budget.")
+    return adjusted(
+        solve, lambda found: found if found.edge_ids or not cost else replace(found, cost=cost)
+    )
+
+
 def heaviest_tree(
     network: Network[Any], weights: Any, budget: float, solve: Callable[[Any], BudgetSolution[Any]]
 ) -> BudgetSolution[Any]:

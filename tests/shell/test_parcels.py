@@ -45,6 +45,12 @@ def test_a_parcel_in_every_group_pays_and_a_lone_node_elsewhere_is_free():
     network, _ = read_map(collection(*row), columns={"node_cost": "price"}, cost_per_length=0)
     assert dcdsl.group_steiner(network, [["a", "c"], ["b", "c"]]).cost == 3
     assert dcdsl.k_mst(network, 1).cost == 1
+    assert dcdsl.budget_tree(network, {"c": 5}, budget=10, root="c").cost == 9
+    with pytest.raises(dcdsl.Infeasible, match="'c' costs 9"):
+        dcdsl.budget_tree(network, {"c": 5}, budget=8, root="c")
+    with pytest.warns(UserWarning, match="parcel that is kept alone"):
+        mixed = dcdsl.connect(["c"]).or_pay(20) & dcdsl.connect(["a", "b"])
+        assert dcdsl.solve(network, mixed, method="exact").cost == 12
     with pytest.raises(dcdsl.Unsupported, match="no required edges"):
         dcdsl.k_mst(network.with_required([0]), 1)
     plain = dcdsl.Network.from_edges(network.edges, node_costs=network.node_costs)
