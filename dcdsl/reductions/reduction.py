@@ -11,7 +11,7 @@ import numpy as np
 from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.kernels.fates import BOUGHT, DROPPED
-from dcdsl.streams.combine import Cursor, Stage
+from dcdsl.streams.combine import Cursor, Solver
 from dcdsl.streams.precision import is_exact, rounded_down, rounded_up
 from dcdsl.streams.protocol import Known, Progress, Stream
 from dcdsl.streams.record import Objective, Record, folded, is_settled, with_progress
@@ -117,7 +117,7 @@ def fates(edge_count: int, origin: Ids) -> Ids:
     return fate
 
 
-def through(reduction: Reduction, solver: Stage, known: Known) -> Stream:
+def through(reduction: Reduction, solver: Solver, known: Known) -> Stream:
     """Run a solver on the reduced instance, and translate what goes in and what comes out.
 
     Inside, `Known.cost` is the cost to beat, and `Known.edges` may be dearer or missing.
@@ -153,7 +153,7 @@ def through(reduction: Reduction, solver: Stage, known: Known) -> Stream:
 
 
 def apart(
-    reduction: Reduction[LaterT], objective: Objective, solver: Stage, first: Known
+    reduction: Reduction[LaterT], objective: Objective, solver: Solver, first: Known
 ) -> Stream:
     """Run a solver on the reduced problem as a run of its own, and report what it gains.
 

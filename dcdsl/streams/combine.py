@@ -10,7 +10,7 @@ from typing import TypeAlias
 from dcdsl.streams.options import Together
 from dcdsl.streams.protocol import Known, Progress, Stream
 
-Stage: TypeAlias = Callable[[Known], Stream]
+Solver: TypeAlias = Callable[[Known], Stream]
 
 TICK = 0.04
 """Between two meetings of the lanes. Each meeting idles the faster one, but passes on news."""
@@ -25,10 +25,10 @@ _LEAST_SLICE = 1e-5
 class Cursor:
     """Drives a stream, one slice or one stretch of work at a time. `with` closes the stream.
 
-    A `Stage` is started at the first slice, from what is known by then.
+    A `Solver` is started at the first slice, from what is known by then.
     """
 
-    def __init__(self, source: Stream | Stage) -> None:
+    def __init__(self, source: Stream | Solver) -> None:
         self._source, self._credit = source, 0.0
         self._stream: Stream | None = None
         self.has_ended = False

@@ -16,7 +16,7 @@ from dcdsl.kernels.arrays import Ids
 from dcdsl.kernels.graph import cost_of
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
-from dcdsl.streams.combine import Cursor, Stage
+from dcdsl.streams.combine import Cursor, Solver
 from dcdsl.streams.precision import is_closed
 from dcdsl.streams.protocol import Known, Progress, Stream
 
@@ -81,7 +81,7 @@ def is_settled(problem: Instance | Objective, known: Known) -> bool:
 
 
 def folded(
-    problem: Instance | Objective, stream: Stream | Stage, record: Record | None = None
+    problem: Instance | Objective, stream: Stream | Solver, record: Record | None = None
 ) -> Generator[tuple[Record, Progress], None, None]:
     """Drive the stream to its end, and yield each slice with the record after it."""
     record = record or Record()

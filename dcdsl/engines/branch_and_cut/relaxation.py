@@ -92,7 +92,7 @@ def _written(store: NDArray[Any], at: int, values: NDArray[Any]) -> NDArray[Any]
     return store
 
 
-class Status(Enum):
+class LpStatus(Enum):
     SOLVED = auto()
     UNFINISHED = auto()
     FAILED = auto()
@@ -101,7 +101,7 @@ class Status(Enum):
 class Outcome(NamedTuple):
     """A safe bound within the columns' limits, with its reduced costs and the LP's solution."""
 
-    status: Status
+    status: LpStatus
     bound: float
     reduced: Costs
     values: Costs
@@ -151,19 +151,19 @@ class WarmLp:
             return self._refuted(values)
         held_values, duals = self._lp.point()
         if len(duals) != len(self._rows) or not np.isfinite(duals).all():
-            return Outcome(Status.FAILED, 0.0, values, values)
+            return Outcome(LpStatus.FAILED, 0.0, values, values)
         values[self.columns] = held_values
         # Cuts are valid only for values within the limits, which an early stop need not give.
         values = np.fmin(np.fmax(values, self._lower), self._upper)
         bound, reduced = self._priced(duals, self._cost)
-        outcome = Outcome(Status.UNFINISHED, bound * self._unit, reduced * self._unit, values)
+        outcome = Outcome(LpStatus.UNFINISHED, bound * self._unit, reduced * self._unit, values)
         if 0 < self._pauses < _MOST_PAUSES or outcome.bound > cutoff:
             return outcome
         self._idle = np.where(duals == 0, self._idle + 1, 0)
         if self._admit(reduced, 1e-8):
             return outcome
         is_solved = ending in (Ending.OPTIMAL, Ending.CUT_OFF)
-        return outcome._replace(status=Status.SOLVED if is_solved else Status.FAILED)
+        return outcome._replace(status=LpStatus.SOLVED if is_solved else LpStatus.FAILED)
 
     def add_violated(self, values: Costs) -> int:
         """Move the pool's violated rows into the LP, the most violated first, and count them."""
@@ -263,10 +263,10 @@ class WarmLp:
         if ray is not None and len(ray) == len(self._rows):
             bound, reduced = self._priced(ray, np.zeros(len(values)))
             if bound > 0:
-                return Outcome(Status.SOLVED, math.inf, values, values)
+                return Outcome(LpStatus.SOLVED, math.inf, values, values)
             if self._admit(reduced, 1e-9):
-                return Outcome(Status.UNFINISHED, 0.0, values, values)
-        return Outcome(Status.FAILED, 0.0, values, values)
+                return Outcome(LpStatus.UNFINISHED, 0.0, values, values)
+        return Outcome(LpStatus.FAILED, 0.0, values, values)
 
     def _admit(self, reduced: Costs, tolerance: float) -> bool:
         """Add the absent columns of least reduced cost, and tell whether any is worth it."""

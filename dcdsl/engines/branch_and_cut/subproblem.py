@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from dcdsl.engines.bounds.formulation import Formulation
 from dcdsl.engines.branch_and_cut.cuts import Cutter
-from dcdsl.engines.branch_and_cut.relaxation import Outcome, Status, WarmLp
+from dcdsl.engines.branch_and_cut.relaxation import LpStatus, Outcome, WarmLp
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Sums, as_ids, owners
 from dcdsl.kernels.graph import cost_of
 from dcdsl.kernels.rates import RATES
@@ -170,7 +170,7 @@ class Worker:
         values, is_free = outcome.values, (lower < upper) & self._is_binary
         fractional = np.flatnonzero(is_free & (abs(values - 0.5) < 0.5 - _NEARLY_WHOLE))
         self._own_work += 7 * RATES.seconds_per_call
-        if len(fractional) and outcome.status is Status.SOLVED:
+        if len(fractional) and outcome.status is LpStatus.SOLVED:
             column = yield from self._pseudo_costs.choose(
                 self._relaxation, outcome, fractional, self.cutoff.most, problem.depth
             )
@@ -205,9 +205,9 @@ class Worker:
             yield
             if problem.bound > self.cutoff.most:
                 return None
-            if outcome.status is Status.UNFINISHED:
+            if outcome.status is LpStatus.UNFINISHED:
                 continue
-            if outcome.status is Status.FAILED:
+            if outcome.status is LpStatus.FAILED:
                 return outcome
             if not is_root:
                 is_dear = self._is_dear(outcome) & (lower < upper)

@@ -59,7 +59,7 @@ _LATER_BISECTIONS = 1
 POOL_SIZE = 6
 """How many trees are recombined. A union of more is nearly as hard as the whole graph."""
 T = TypeVar("T")
-Step: TypeAlias = Generator[Progress, Known, T]
+Returning: TypeAlias = Generator[Progress, Known, T]
 
 
 class _Relaxed(NamedTuple):
@@ -92,7 +92,7 @@ def recombined(
     trees: Iterable[Ids],
     work: float,
     random: np.random.Generator,
-) -> Step[tuple[Answer, float]]:
+) -> Returning[tuple[Answer, float]]:
     """Branch on the edges of a few trees, a far easier problem. Return the best, and the work."""
     whole, is_used = Branch.of(problem), np.zeros(len(problem.graph.cost), np.bool_)
     is_used[np.concatenate((best.edges, *trees))] = True
@@ -180,7 +180,7 @@ class Branching:
             self._best = self._news = answer
             self._value = problem.value(answer)
 
-    def _split(self, branch: Branch) -> Step[list[Branch]]:
+    def _split(self, branch: Branch) -> Returning[list[Branch]]:
         """Bound and narrow a branch while that pays, and return its halves if it is still open."""
         for turn in count():
             moves = PricedMoves(branch.choices.problem, self._random)
@@ -234,7 +234,7 @@ class Branching:
         self._work += 2 * RATES.seconds_per_call + 0.5 * duals.scan_work
         return [branch.without(is_chosen), branch.with_any(is_chosen)]
 
-    def _by_parts(self, branch: Branch) -> Step[Branch | None]:
+    def _by_parts(self, branch: Branch) -> Returning[Branch | None]:
         """Solve the hanging parts apart. With floats, their tolerances would add up."""
         if not self._cutoff.is_exact:
             return None
@@ -246,7 +246,7 @@ class Branching:
         self._offer(branch, smaller.instance.trivial())
         return branch
 
-    def _solved(self, problem: PricedTree) -> Step[Answer | None]:
+    def _solved(self, problem: PricedTree) -> Returning[Answer | None]:
         answer = first_answer(problem)
         if answer is None or not is_exact(answer.cost, problem.cost_step > 0):
             return None
@@ -289,7 +289,7 @@ class Branching:
             self._offer(branch, branch.choices.problem.trivial())
         return branch
 
-    def _follow(self, branch: Branch, moves: PricedMoves, tree: Tree) -> Step[Answer | None]:
+    def _follow(self, branch: Branch, moves: PricedMoves, tree: Tree) -> Returning[Answer | None]:
         """Seek a better tree where the duals lead. In later branches that has a fixed share."""
         problem = self._problem
         share = _SEEKING_SHARE * max(len(self._best.edges) / _LARGE_TREE, 1)
@@ -336,12 +336,12 @@ class Branching:
         self._offer(Branch.of(self._problem), best if found is start else found)
         self._seeking += spent + moves.spent
 
-    def _ascend(self, branch: Branch, multiplier: float) -> Step[Duals]:
+    def _ascend(self, branch: Branch, multiplier: float) -> Returning[Duals]:
         duals = Duals(branch.choices, self._goal, multiplier, self._random)
         yield from self._climb(duals)
         return duals
 
-    def _climb(self, duals: Duals, share: float = 0.0) -> Step[float]:
+    def _climb(self, duals: Duals, share: float = 0.0) -> Returning[float]:
         if share:
             duals.ascent.take_back(share)
             self._work += duals.scan_work
@@ -366,7 +366,7 @@ class Branching:
         heaviest = duals.goal.need + (duals.goal.most - bound) / duals.multiplier
         return self._problem.total_weight * (1 - ROUNDING) - heaviest * (1 + ROUNDING)
 
-    def _ascended(self, branch: Branch, is_first: bool) -> Step[_Relaxed]:
+    def _ascended(self, branch: Branch, is_first: bool) -> Returning[_Relaxed]:
         return _Relaxed((yield from self._ascend(branch, 0.0)))
 
     def _target(self) -> float:
@@ -381,7 +381,7 @@ class Branching:
         mean = max(self._goal.most, 1e-100) / self._goal.need
         return min(max(marginal_multiplier(problem, tree), mean / 100), mean * 1e6)
 
-    def _weighed(self, branch: Branch, is_first: bool) -> Step[_Relaxed]:
+    def _weighed(self, branch: Branch, is_first: bool) -> Returning[_Relaxed]:
         """Seek the multiplier on weight at which the duals just pay to reach enough of it."""
         multiplier = branch.multiplier or self._first_multiplier()
         step, finer = _MULTIPLIER_STEP, _FIRST_BISECTIONS if is_first else _LATER_BISECTIONS

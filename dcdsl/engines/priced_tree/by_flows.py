@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from dcdsl.engines.priced_tree.branches import Branch, pivot, rooted
-from dcdsl.engines.priced_tree.branching import POOL_SIZE, Branching, Step
+from dcdsl.engines.priced_tree.branching import POOL_SIZE, Branching, Returning
 from dcdsl.engines.priced_tree.duals import Choices, Duals
 from dcdsl.engines.priced_tree.moves import PricedMoves
 from dcdsl.engines.priced_tree.problem import PricedTree
@@ -42,7 +42,7 @@ def branch_by_flows(problem: PricedTree, known: Known, seed: int) -> Stream:
 
 
 class _FlowBranching(Branching):
-    def _split(self, branch: Branch) -> Step[list[Branch]]:
+    def _split(self, branch: Branch) -> Returning[list[Branch]]:
         if not suits_flows(branch.choices):
             return (yield from super()._split(branch._replace(flows=None)))
         problem = branch.choices.problem
@@ -87,7 +87,7 @@ class _FlowBranching(Branching):
         holding = branch._replace(choices=_without_new_roots(required), depth=branch.depth + 1)
         return [branch.without(is_chosen), holding]
 
-    def _seek(self, branch: Branch, duals: Duals, flows: TreeFlows) -> Step[Tree]:
+    def _seek(self, branch: Branch, duals: Duals, flows: TreeFlows) -> Returning[Tree]:
         """Build a tree where the flows lead, and polish it if that is due."""
         problem, moves = branch.choices.problem, PricedMoves(branch.choices.problem, self._random)
         arc_cost = flows.guide(duals.ascent, moves.inward_cost, problem.twin)
@@ -109,7 +109,7 @@ class _FlowBranching(Branching):
         yield from self._report()
         return tree
 
-    def _round(self, branch: Branch, flows: TreeFlows) -> Step[Branch]:
+    def _round(self, branch: Branch, flows: TreeFlows) -> Returning[Branch]:
         """Sweep, and move the multiplier towards the one at which the flows serve the need."""
         problem, is_open, is_required, roots = branch.choices
         entering = np.where(is_open, problem.arc_cost, np.inf).take(problem.twin)

@@ -23,7 +23,7 @@ _WORTH_PRESOLVING = 0.08
 """The share of the nodes that a reduction must remove to repay a new graph."""
 _LEAST_HANGING = 8
 """A hanging part with fewer nodes is not worth a search of its own."""
-Solver = Callable[[PricedTree], Generator[Progress, Known, Answer | None]]
+PartSolver = Callable[[PricedTree], Generator[Progress, Known, Answer | None]]
 """Returns an optimal answer, or None if it has no proof."""
 
 
@@ -152,7 +152,7 @@ def _sure_edges(problem: PricedTree) -> tuple[Mask, Mask]:
 
 
 def without_hanging_parts(
-    problem: PricedTree, root: int, solve: Solver
+    problem: PricedTree, root: int, solve: PartSolver
 ) -> Generator[Progress, Known, Reduction[PricedTree] | None]:
     """Contract the optimal tree of each part with up to half of the nodes, and drop its rest.
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dcdsl.engines.priced_tree.branching import POOL_SIZE, Step, recombined
+from dcdsl.engines.priced_tree.branching import POOL_SIZE, Returning, recombined
 from dcdsl.engines.priced_tree.moves import Move, PricedMoves
 from dcdsl.engines.priced_tree.problem import Answer, PricedTree
 from dcdsl.streams.protocol import Known, Progress, Stream
@@ -81,7 +81,7 @@ class _Portfolio:
         answer = yield from self._taken(self._moves.annealed(self._best, work))
         self._pool.append((yield from self._taken(self._moves.polished(answer))))
 
-    def _taken(self, move: Move) -> Step[Answer]:
+    def _taken(self, move: Move) -> Returning[Answer]:
         """Run a move, report its answer if that is the best, and learn what others have found."""
         problem, seen = self._problem, self._known.edges
         answer = yield from move

@@ -25,7 +25,7 @@ from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.instance import Instance
 from dcdsl.reductions.reduction import Reduction, unchanged
-from dcdsl.streams.combine import Cursor, Stage, side_by_side
+from dcdsl.streams.combine import Cursor, Solver, side_by_side
 from dcdsl.streams.options import Options
 from dcdsl.streams.protocol import Known, Progress, Stream
 
@@ -167,9 +167,9 @@ class _Race:
         elif self._dp is not None and self._dp.is_full:
             self._dp = None
 
-    def _next_round(self, work: float) -> list[Stage]:
+    def _next_round(self, work: float) -> list[Solver]:
         """Return what each lane does next, or nothing if all the means of proof are spent."""
-        stages: list[Stage] = []
+        stages: list[Solver] = []
         dp_share = 1.0
         if self._relaxation is not None and not self._relaxation.has_stalled:
             work, dp_share = max(work, self._relaxation.least_round), _DP_SHARE_ALONE

@@ -9,7 +9,7 @@ from graphs import grid
 from dcdsl import Family, Network, all_of, charge, connect, root
 from dcdsl.engines.branch_and_cut import cuts, relaxation, subproblem
 from dcdsl.engines.branch_and_cut.driver import SecondCore, branch_and_cut
-from dcdsl.engines.branch_and_cut.relaxation import Pool, Status, WarmLp
+from dcdsl.engines.branch_and_cut.relaxation import LpStatus, Pool, WarmLp
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.streams.options import in_turn
 from dcdsl.streams.protocol import Known
@@ -75,7 +75,7 @@ def test_a_proof_needs_no_help_from_the_lp(monkeypatch):
     solve = WarmLp.solve
 
     def failing(self, cutoff):
-        return solve(self, cutoff)._replace(status=Status.FAILED, bound=0.0)
+        return solve(self, cutoff)._replace(status=LpStatus.FAILED, bound=0.0)
 
     monkeypatch.setattr(WarmLp, "solve", failing)
     for seed in range(5):
