@@ -37,6 +37,25 @@ def test_a_chosen_parcel_pays_even_alone(parcels, limit):
         assert dcdsl.check(network, found.spec, found.edge_ids)
 
 
+@settings(max_examples=40)
+@given(
+    st.lists(st.tuples(st.integers(0, 9), st.integers(0, 9)), min_size=2, max_size=5),
+    st.sets(st.integers(0, 24), min_size=2, max_size=3),
+)
+def test_a_curve_over_parcels_with_an_existing_edge_is_optimal(parcels, budgets):
+    row = (square(10 * at, 0, 10, name=at, price=p) for at, (p, _) in enumerate(parcels))
+    network, _ = read_map(collection(*row), columns={"node_cost": "price"}, cost_per_length=0)
+    network = network.with_existing(network.ids_between("0", "1"))
+    weights = {str(at): weight for at, (_, weight) in enumerate(parcels)}
+    left = [(price * (at > 1), weight) for at, (price, weight) in enumerate(parcels)]
+    runs = [left[a:b] for a, b in itertools.combinations(range(len(left) + 1), 2)]
+    trees = [np.sum(run, axis=0).tolist() for run in runs]
+    curve = dcdsl.budget_curve(network, weights, budgets=budgets, method="exact")
+    for budget, found in zip(sorted(budgets), curve, strict=True):
+        assert found.weight == found.weight_bound == max(w for p, w in trees if p <= budget)
+        assert found.cost <= budget
+
+
 def test_a_parcel_in_every_group_pays_and_a_lone_node_elsewhere_is_free():
     row = (
         square(10 * at, 0, 10, name=n, price=p)
