@@ -62,11 +62,9 @@ def edge_list(node_count: int, tail: Ids, head: Ids) -> Graph:
 
 def twin_arcs(graph: Graph) -> Ids:
     """Return for each arc the one that runs the other way along its edge."""
-    side = 2 * graph.arc_edge + (graph.head.take(graph.arc_edge) == graph.arc_head)
-    position = np.empty(2 * len(graph.cost), np.int32)
-    position[side] = np.arange(len(side), dtype=np.int32)
-    twins: Ids = position.take(side ^ 1)
-    return twins
+    arcs = np.arange(len(graph.arc_edge), dtype=np.float64)
+    sum_of_pair = np.bincount(graph.arc_edge, arcs)
+    return (sum_of_pair.take(graph.arc_edge) - arcs).astype(np.int32)
 
 
 def cheapest_of_parallels(tail: Ids, head: Ids, cost: Costs) -> Ids:

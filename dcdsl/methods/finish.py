@@ -114,7 +114,7 @@ def _steps(
                 Step(kind, added, cost if is_last else _cost(family, progress.edges), dropped)
             )
         chosen = set() if is_last else set(ids)
-    if family.prices and steps:
+    if family.prices and steps and steps[-1].cost != cost:
         steps[-1] = replace(steps[-1], cost=cost)
     return tuple(steps)
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from dcdsl.errors import InputError, SpecError, warn
+from dcdsl.kernels.lazy import cached_property
 from dcdsl.model.compiler import compile_spec
 from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.instance import Instance, are_whole

@@ -125,7 +125,7 @@ class Instance:
 
 
 def are_whole(*costs: Costs) -> bool:
-    return all((np.floor(some) == some).all() for some in costs)
+    return not any(np.count_nonzero(np.floor(some) != some) for some in costs)
 
 
 def with_cheaper_end(graph: Graph) -> Costs:

@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
 from itertools import chain, compress
 from typing import TYPE_CHECKING, Any, Generic, Protocol, SupportsIndex, TypeVar
 
@@ -17,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from dcdsl.errors import Infeasible, InputError
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, frozen
 from dcdsl.kernels.graph import Graph, build_graph
+from dcdsl.kernels.lazy import cached_property
 from dcdsl.model.geometry import Geometry, as_point, distances, points_of
 from dcdsl.model.inputs.edges import EdgeColumns, array_columns, edge_columns
 from dcdsl.model.inputs.nodes import node_numbers, priced_nodes, with_further_nodes
@@ -59,7 +59,7 @@ class Network(Generic[N]):
 
     nodes: tuple[N, ...]
     graph: Graph
-    given_costs: tuple[Exact, ...]
+    given_costs: Sequence[Exact]
     given_node_costs: tuple[tuple[int, Exact], ...] = ()
     given_ids: tuple[int, ...] | None = None
     """The id of each edge, ascending, where that is not its position."""
@@ -415,7 +415,8 @@ class Network(Generic[N]):
     def _content(self) -> tuple[object, ...]:
         ends = (self.graph.tail.tobytes(), self.graph.head.tobytes())
         ids = self.edge_ids, self.existing_ids, self.required_ids
-        return self.nodes, ends, self.given_costs, self.given_node_costs, ids, self.leaf_numbers
+        costs = tuple(self.given_costs), self.given_node_costs
+        return self.nodes, ends, costs, ids, self.leaf_numbers
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Network):
@@ -501,9 +502,9 @@ def _network(columns: EdgeColumns, node_costs: object) -> Network[Any]:
     labels, node_cost = tuple(columns.labels), np.zeros(len(columns.labels))
     for node, cost in (priced := priced_nodes(labels, node_costs)):
         node_cost[node] = cost
-    with np.errstate(over="ignore"):
-        if not columns.costs.sum() + node_cost.sum() < 1e300:
-            raise InputError("The costs add up to more than 1e300. Use a larger unit.")
+    # Each cost is below 1e300, so the sum does not overflow.
+    if not columns.costs.sum() + sum(cost for _, cost in priced) < 1e300:
+        raise InputError("The costs add up to more than 1e300. Use a larger unit.")
     graph = build_graph(len(labels), columns.tail, columns.head, columns.costs, node_cost)
     return Network(labels, graph, columns.given_costs, priced)
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from dcdsl.errors import SpecError
 from dcdsl.kernels.arrays import Costs, Ids, Sums
+from dcdsl.kernels.lazy import cached_property
 from dcdsl.model.network import Network
 from dcdsl.model.scales import Scales
 from dcdsl.model.unknown_nodes import numbers_of
@@ -105,10 +105,9 @@ def _price_list(network: Network[Any], priced: syntax.Priced, seen: set[int]) ->
 
 def _as_floats(priced: syntax.Priced, given: tuple[Exact, ...]) -> Costs:
     try:
-        prices = np.array(given, np.float64)
+        total = math.fsum(given)
     except OverflowError:
-        prices = np.array([math.inf])
-    with np.errstate(over="ignore"):
-        if not prices.sum() < 1e300:
-            raise SpecError(f"The prices of {priced} add up to more than 1e300. Use a larger unit.")
-    return prices
+        total = math.inf
+    if not total < 1e300:
+        raise SpecError(f"The prices of {priced} add up to more than 1e300. Use a larger unit.")
+    return np.array(given, np.float64)

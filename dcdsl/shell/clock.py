@@ -6,7 +6,6 @@ import math
 import time
 from collections.abc import Callable, Generator
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, SupportsIndex, TypeVar
 
 from dcdsl.errors import InputError, warn
@@ -82,7 +81,7 @@ class Task(NamedTuple, Generic[SolutionT]):
     Attributes
     ----------
     finish
-        Makes the solution. If the task `has_fallback`, the record may have no answer yet.
+        Makes a new solution. If the task `has_fallback`, the record may have no answer yet.
     standing
         Gives the cost and bound to show, and the certified gap.
     runs_own_code
@@ -136,8 +135,8 @@ def timed(task: Task[SolutionT], run: Run, began: float) -> SolutionT:
     was_cut = solution.cut_short or is_late or interrupt is not None
     if not (was_cut or is_close or solution.optimal):
         _say_why_short(solution, run)
-    solution = replace(
-        solution,
+    # Nobody else has seen the solution yet, so it needs no copy.
+    vars(solution).update(
         cut_short=was_cut and not solution.optimal,
         effort=None if run.rounds == math.inf else int(run.rounds),
         seed=int(run.seed),

@@ -10,13 +10,16 @@ from typing import Any, NamedTuple, assert_never
 
 import numpy as np
 
-from dcdsl.kernels.arrays import Ids, as_ids
+from dcdsl.kernels.arrays import Ids, Mask, as_ids
 from dcdsl.model.messages import shown
 from dcdsl.model.network import Network
 from dcdsl.model.prices import PriceList
 from dcdsl.spec import syntax
 from dcdsl.spec.values import Amounts, shortened
 from dcdsl.verify.sums import ExactSums, Sum
+
+_FEW_EDGES = 50
+"""Python follows fewer edges faster than numpy starts on them."""
 
 
 class Breach(NamedTuple):
@@ -48,20 +51,22 @@ class Partition:
     ) -> None:
         count = len(network.nodes)
         self.network, self._strict = network, strict
-        self._ends = network.graph.tail[positions], network.graph.head[positions]
+        self._ends = network.graph.tail.take(positions), network.graph.head.take(positions)
         self._prices = {listed.priced: listed for listed in prices}
         self._totals: dict[int, ExactSums] = {}
         self.name = _lowest_nodes(count, *self._ends)
         """For each node, the lowest node of its component."""
         self._size = np.bincount(self.name, minlength=count)
-        self.is_alone = self._size[self.name] == 1
         self.is_forest = len(positions) == count - int(np.count_nonzero(self._size))
+
+    def is_alone(self, nodes: Ids) -> Mask:
+        return np.equal(self._size[self.name[nodes]], 1)
 
     def passed_leaf(self) -> str | None:
         """Say which leaf has more than one edge, if any has."""
-        if not (leaves := self.network.leaf_nodes).size:
+        if not self.network.leaf_numbers:
             return None
-        tail, head = self._ends
+        leaves, (tail, head) = self.network.leaf_nodes, self._ends
         degree = np.bincount(np.append(tail, head[head != tail]), minlength=len(self.name))
         for leaf in leaves[degree[leaves] > 1][:1].tolist():
             return f"the leaf {self.network.nodes[leaf]!r} has {degree[leaf]} edges and may have 1"
@@ -125,9 +130,9 @@ class Partition:
         return _deficits(ExactSums([value for _, value in rows], names, self._strict))
 
     def _unpriced_shortfalls(self, prices: PriceList) -> dict[int, str]:
-        rule, names = prices.rule, self.name[prices.required]
-        if not names.size:
+        if not prices.required.size:
             return {}
+        rule, names = prices.rule, self.name[prices.required]
         match rule:
             case syntax.NoDeficit(charges):
                 found = self.deficits_without(charges, prices.nodes)
@@ -218,6 +223,18 @@ def with_existing_edges(network: Network[Any], positions: Ids) -> Ids:
 def _lowest_nodes(count: int, tail: Ids, head: Ids) -> Ids:
     """Hook each part to its lowest neighbour, shorten the chains, and repeat."""
     name = np.arange(count, dtype=np.int32)
+    if len(tail) < _FEW_EDGES:
+        above: dict[int, int] = {}
+        for one, other in zip(tail.tolist(), head.tolist(), strict=True):
+            while one in above:
+                one = above[one]
+            while other in above:
+                other = above[other]
+            if one != other:
+                above[max(one, other)] = min(one, other)
+        for node in sorted(above):
+            name[node] = name[above[node]]
+        return name
     while (is_open := tail != head).any():
         tail, head = tail[is_open], head[is_open]
         np.minimum.at(name, np.maximum(tail, head), np.minimum(tail, head))

@@ -55,7 +55,7 @@ def least_penalty(
         if listed.buys_parcels
     )
     alone = {
-        node for some in kept if len(some) == 1 for node in some[partition.is_alone[some]].tolist()
+        node for some in kept if len(some) == 1 for node in some[partition.is_alone(some)].tolist()
     }
     lone_parcel = sum(map(partition.network.node_cost_at, alone))
     return Penalty(masks, tuple(nodes), frozenset(labels), total, _plain(lone_parcel))
@@ -89,7 +89,7 @@ def _failing(partition: Partition, expression: syntax.Expression) -> Mask:
 
 
 def _let_off(partition: Partition, prices: PriceList, binds: Mask) -> Mask:
-    rule, names = prices.rule, partition.name[prices.nodes]
+    rule, names = prices.rule, partition.name.take(prices.nodes)
     match rule:
         case syntax.Connect():
             return _outside_the_kept_tree(partition, prices, binds)
@@ -107,18 +107,23 @@ def _let_off(partition: Partition, prices: PriceList, binds: Mask) -> Mask:
 
 def _outside_the_kept_tree(partition: Partition, prices: PriceList, binds: Mask) -> Mask:
     """Keep the terminals of one component, or else of all in which the rule does not bind."""
-    names, required = partition.name[prices.nodes], partition.name[prices.required]
-    choices = [] if binds[required].any() else [binds[names]]
+    names, required = partition.name.take(prices.nodes), partition.name.take(prices.required)
+    choices = [] if required.size and binds[required].any() else [binds.take(names)]
     if required.size:
         choices += [names != required[0]] if (required == required[0]).all() else []
     elif names.size:
-        unpaid = partition.network.graph.node_cost * partition.is_alone * prices.buys_parcels
-        worth = np.bincount(names, prices.prices - unpaid[prices.nodes])
-        best = (np.bincount(names) * (worth == worth[names].max())).argmax()
-        choices.append((names != best) | (worth[best] < 0))
-    if len(choices) == 1:
-        return choices[0]
-    return min(choices, key=lambda mask: (prices.prices[mask].sum(), np.count_nonzero(mask)))
+        gain = prices.prices
+        if prices.buys_parcels:
+            node_cost = partition.network.graph.node_cost.take(prices.nodes)
+            gain = gain - node_cost * partition.is_alone(prices.nodes)
+        worth, count = np.bincount(names, gain).take(names), np.bincount(names).take(names)
+        best = np.lexsort((names, -count, -worth))[0]
+        choices.append((names != names[best]) | (worth[best] < 0))
+
+    def paid(mask: Mask) -> tuple[float, int]:
+        return prices.prices.dot(mask), int(np.count_nonzero(mask))
+
+    return choices[0] if len(choices) == 1 else min(choices, key=paid)
 
 
 def _shed(partition: Partition, prices: PriceList, charges: Amounts, binds: Mask) -> Mask:

@@ -129,3 +129,11 @@ def test_costs_that_were_never_given_are_pointed_out_beside_prices():
     network = pickle.loads(pickle.dumps(replace(PATH, has_default_costs=True).without([0])))
     with pytest.warns(UserWarning, match="each edge costs 1"):
         solve(network, connect(["b", "c"]).or_pay(3))
+
+
+@pytest.mark.parametrize("kind", [">i4", np.uint64, np.int8, ">f8"])
+def test_a_network_from_arrays_can_be_stored_and_hashed(kind):
+    network = Network.from_arrays([[0, 1], [1, 2]], np.array([3, 9, 4], kind)[::2])
+    rows = Network.from_edges([(0, 1, 3), (1, 2, 4)])
+    assert pickle.loads(pickle.dumps(network)) == rows and hash(network) == hash(rows)
+    assert {type(cost) for *_, cost in network.edges} == {float if kind == ">f8" else int}

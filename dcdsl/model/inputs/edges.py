@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
@@ -25,7 +26,7 @@ class EdgeColumns(NamedTuple):
     tail: Ids
     head: Ids
     costs: Costs
-    given_costs: tuple[Exact, ...]
+    given_costs: Sequence[Exact]
 
 
 def edge_columns(edges: Any, ids: Sequence[int] | None = None) -> EdgeColumns:
@@ -86,7 +87,9 @@ def array_columns(ends: Any, costs: Any, node_count: Any) -> EdgeColumns:
             scale = 10 ** (6 - np.floor(np.log10(floats.clip(1e-16, 1e6))))
             short = np.round(floats * scale) / scale
             floats = np.where(short.astype(np.float32) == costs, short, floats)
-        given = tuple((costs if costs.dtype.kind in "iu" else floats).tolist())
+        # Unlike a tuple, this makes only those Python numbers that are asked for.
+        native = costs.astype(costs.dtype.char) if costs.dtype.kind in "iu" else floats
+        given: Sequence[Any] = array(native.dtype.char, native.tobytes())
     else:
         given = tuple(checked_cost(cost, f"Edge {row}") for row, cost in enumerate(costs.tolist()))
         floats = np.array(given, np.float64)
