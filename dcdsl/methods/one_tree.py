@@ -95,8 +95,9 @@ def weighed_tree(
     prize, is_leaf = np.zeros(len(weight)), np.zeros(len(weight), np.bool_)
     if root is not None:
         prize[root] = np.inf
-    leaves, first_arc = network.leaf_nodes, network.graph.first_arc
-    is_leaf[leaves] = first_arc[leaves + 1] - first_arc[leaves] > 1
+    if network.leaf_numbers:
+        leaves, first_arc = network.leaf_nodes, network.graph.first_arc
+        is_leaf[leaves] = first_arc[leaves + 1] - first_arc[leaves] > 1
     return PricedTree(network.graph, prize, is_leaf, weight, need)
 
 
@@ -184,7 +185,7 @@ def _stream(tree: Reduction[PricedTree], method: str, options: Options, first: K
 
 def _tidying(problem: PricedTree) -> Callable[[Ids], Ids]:
     """Return what drops from a tree the edges that gain nothing."""
-    moves = PricedMoves(problem, np.random.default_rng(0))
+    moves = PricedMoves(problem)
 
     def for_prizes(edges: Ids) -> Ids:
         # Spanning from a new root leaves no edge between sources.

@@ -90,7 +90,7 @@ def _started(problem: PricedTree, start: Ids) -> Answer | None:
     """Make the best of the user's edges: their most valuable tree, as it is or grown further."""
     if not len(problem.roots):
         return None
-    part, moves = leaders(problem.graph, start), PricedMoves(problem, np.random.default_rng(0))
+    part, moves = leaders(problem.graph, start), PricedMoves(problem)
     is_member = part == np.bincount(part, problem.prize).argmax()
     kept = moves.span(is_member, moves.root_in(is_member))
     return moves.better(kept, moves.extended(start, is_member))

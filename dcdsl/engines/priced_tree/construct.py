@@ -20,7 +20,7 @@ def first_answer(problem: PricedTree) -> Answer | None:
     """Return an answer that no `trivial` one beats, or None if no tree is feasible."""
     answer: Answer | None = problem.trivial()
     if problem.has_weights or problem.value(answer) == np.inf:
-        moves = PricedMoves(problem, np.random.default_rng(0))
+        moves = PricedMoves(problem)
         for root in _root_of_each_piece(problem):
             tree = moves.paths(problem.arc_cost, root, problem.is_wanted)
             answer = moves.better(answer, moves.harvest(tree))
@@ -54,8 +54,8 @@ def quick_work(edge_count: int) -> float:
 
 def opening(problem: PricedTree, known: Known) -> Stream:
     """Ascend once on the prizes, and build a tree where the duals lead."""
-    moves = PricedMoves(problem, np.random.default_rng(0))
-    duals = Duals(Choices.of(problem), Goal(0, known.cost), 0.0, cut_ratio=3)
+    moves = PricedMoves(problem)
+    duals = Duals(Choices.of(problem), Goal(0, known.cost), 0.0, cut_ratio=2)
     quick = quick_work(len(problem.graph.cost))
     # Among leaves, only a finished ascent leads to the streets that are worth building.
     duals.advance(quick * (5 if problem.has_leaves else 1))

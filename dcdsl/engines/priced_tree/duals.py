@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from dcdsl.engines.dual_ascent.dual import grid_unit
 from dcdsl.engines.dual_ascent.rooted import CUT_RATIO, RootedAscent
 from dcdsl.engines.priced_tree.problem import PricedTree
 from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
+from dcdsl.kernels.lazy import cached_property
 from dcdsl.kernels.rates import RATES, slowdown
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.streams.precision import EPSILON
@@ -87,19 +87,22 @@ class Duals:
             if multiplier
             else problem.prize
         )
-        prize = np.where(choices.is_required, np.inf, on_grid(prize))
-        entering, root_cost = on_grid(graph.arc_cost), None
+        # The ascent rounds what it is given, so only the terms of a sum need it here.
+        prize = np.where(choices.is_required, np.inf, np.minimum(prize, ceiling))
+        entering, root_cost = graph.arc_cost, None
         self._offset = math.floor(min(problem.forgone, ceiling) / unit) * unit
         self._offset -= math.ceil(refund / unit) * unit
         if problem.has_node_costs:
             # A node pays the smaller of its prize and its cost, in the tree or out of it.
             node_cost = on_grid(graph.node_cost)
+            prize = np.where(choices.is_required, np.inf, on_grid(prize))
             certain = np.minimum(prize, node_cost)
             prize, node_cost = prize - certain, node_cost - certain
             self._offset += min(float(certain.sum()), ceiling)
-            entering += node_cost.take(problem.arc_tail)
+            entering = on_grid(entering) + node_cost.take(problem.arc_tail)
             root_cost = node_cost[choices.roots]
-        entering[~choices.is_open.take(problem.twin)] = np.inf
+        if np.count_nonzero(choices.is_open) < len(entering):
+            entering = np.where(choices.is_open.take(problem.twin), entering, np.inf)
         self.ascent = RootedAscent(
             *(graph, entering, prize, choices.roots if spare >= 0 else choices.roots[:0], ceiling),
             root_cost=root_cost if spare >= 0 else None,

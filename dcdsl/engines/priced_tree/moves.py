@@ -40,8 +40,13 @@ Move: TypeAlias = Generator[Progress, Known, Answer]
 class PricedMoves:
     """The moves on one problem, with their random state and the work not yet reported."""
 
-    def __init__(self, problem: PricedTree, random: np.random.Generator) -> None:
-        self.problem, self.random, self._work, self.spent = problem, random, 0.0, 0.0
+    def __init__(self, problem: PricedTree, random: np.random.Generator | None = None) -> None:
+        self.problem, self._random, self._work, self.spent = problem, random, 0.0, 0.0
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """Seeding takes longer than a move on a small graph, so it waits for the first draw."""
+        return self._random or np.random.default_rng(0)
 
     def take_work(self) -> float:
         work, self._work, self.spent = self._work, 0.0, self.spent + self._work
@@ -106,8 +111,8 @@ class PricedMoves:
             if len(nodes) > 1 and problem.has_weights:
                 weight = problem.weight[nodes] * self.random.random(len(nodes))
                 return int(nodes[weight.argmax()])
-            if len(nodes):
-                return int(nodes[self.random.integers(len(nodes))])
+            if len(nodes):  # for prizes the root only breaks ties, which a search wants to vary
+                return int(nodes[self.random.integers(len(nodes)) if self._random else -1])
         raise AssertionError("A problem with no root has only trivial trees.")
 
     def polished(self, answer: Answer) -> Move:
@@ -198,8 +203,8 @@ class PricedMoves:
         problem, heads = self.problem, self.problem.graph.arc_head
         least = np.full(problem.node_count, np.inf)
         np.minimum.at(least, heads, problem.arc_cost)
-        least = np.where(problem.is_wanted & (least <= problem.prize), least, 0)
-        return np.asarray(problem.arc_cost - np.nan_to_num(least, posinf=0).take(heads))
+        least = np.where(problem.is_wanted & (least <= problem.prize) & (least < np.inf), least, 0)
+        return np.asarray(problem.arc_cost - least.take(heads))
 
     @cached_property
     def _leaves_last(self) -> Graph:

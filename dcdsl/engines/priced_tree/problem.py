@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Sums, as_ids, owners
 from dcdsl.kernels.graph import Graph, twin_arcs
+from dcdsl.kernels.lazy import cached_property
 from dcdsl.model.instance import are_whole
 from dcdsl.streams.record import Appraisal, Objective
 
@@ -87,7 +87,7 @@ class PricedTree:
     def cost_step(self) -> int:
         """1 if every tree's cost is a whole number, and else 0."""
         graph = self.graph
-        return int(are_whole(graph.cost, graph.node_cost, self.prize, np.array([self.forgone])))
+        return int(self.forgone % 1 == 0 and are_whole(graph.cost, graph.node_cost, self.prize))
 
     @cached_property
     def arc_tail(self) -> Ids:
@@ -100,12 +100,16 @@ class PricedTree:
     @cached_property
     def is_passable(self) -> Mask:
         """For each arc, whether a tree that is directed away from its root may use it."""
+        if not self.has_leaves:
+            return np.ones(len(self.graph.arc_head), np.bool_)
         return ~self.is_leaf.take(self.arc_tail)
 
     @cached_property
     def arc_cost(self) -> Costs:
         """The cost of each arc with its head."""
         graph = self.graph
+        if not (self.has_leaves or self.has_node_costs):
+            return graph.arc_cost.copy()
         cost = graph.arc_cost + graph.node_cost.take(graph.arc_head)
         return np.where(self.is_passable, cost, np.inf)
 
@@ -118,9 +122,10 @@ class PricedTree:
             if self.is_leaf[required].all():
                 return self.stems(int(required[degree.argmin()]))
             return as_ids([required[np.where(self.is_leaf[required], NONE, degree).argmax()]])
+        if not self.has_leaves:
+            return as_ids(self.is_wanted.nonzero()[0])
         is_root = self.is_wanted.copy()
-        if self.has_leaves:
-            is_root[graph.arc_head[(self.is_wanted & self.is_leaf).take(self.arc_tail)]] = True
+        is_root[graph.arc_head[(self.is_wanted & self.is_leaf).take(self.arc_tail)]] = True
         return as_ids((is_root & ~self.is_leaf).nonzero()[0])
 
     def stems(self, leaf: int) -> Ids:
@@ -131,23 +136,31 @@ class PricedTree:
 
     def answer(self, edges: Ids) -> Answer:
         """Price a tree. With no edges it is the best single node."""
+        if not len(edges):
+            return self._best_node
         graph, is_member = self.graph, np.zeros(self.node_count, np.bool_)
         is_member[graph.tail.take(edges)] = is_member[graph.head.take(edges)] = True
         cost = graph.cost.take(edges).sum()
         cost += graph.node_cost[is_member].sum() if self.has_node_costs else 0
-        if not len(edges):
-            alone = (
-                np.where(self.is_required, np.inf, self.weight) if self.has_weights else self.prize
-            )
-            is_member[alone.argmax()] = True
+        return self._with_prizes(is_member, edges, cost)
+
+    @cached_property
+    def _best_node(self) -> Answer:
+        worth = np.where(self.is_required, np.inf, self.weight) if self.has_weights else self.prize
+        return self._with_prizes(np.arange(self.node_count) == worth.argmax(), as_ids([]), 0.0)
+
+    def _with_prizes(self, is_member: Mask, edges: Ids, cost: float) -> Answer:
         cost += self.prize[~is_member].sum() + self.forgone
-        return Answer(is_member, edges, float(cost), int(self.weight.dot(is_member)))
+        return Answer(is_member, edges, float(cost), self.weight_of(is_member))
+
+    def weight_of(self, is_member: Mask) -> int:
+        return int(self.weight.dot(is_member)) if self.total_weight else 0
 
     def trivial(self) -> Answer:
         """Return the best tree with none of the `roots`: one node, or an edge between leaves."""
         graph = self.graph
         if not self.has_leaves:
-            return self.answer(as_ids([]))
+            return self._best_node
         pairs = np.flatnonzero(self.is_leaf[graph.tail] & self.is_leaf[graph.head])
         pairs = pairs[graph.tail[pairs] != graph.head[pairs]]
         ends = np.stack((graph.tail[pairs], graph.head[pairs]))

@@ -20,16 +20,17 @@ _SECANTS = 8
 
 def best_part(problem: PricedTree, tree: Tree) -> Answer | None:
     """Return a good feasible subtree, if one is found. For prizes it is the best one."""
-    graph, is_required = problem.graph, problem.is_required.take(tree.nodes)
-    if np.count_nonzero(is_required) < np.count_nonzero(problem.is_required):
-        return None
     if problem.has_weights:
+        held = np.count_nonzero(problem.is_required.take(tree.nodes))
+        if held < np.count_nonzero(problem.is_required):
+            return None
         is_kept = _by_weight(problem, tree)
+        answer = problem.answer(tree.edges[is_kept[1:] & is_kept.take(tree.parent[1:])])
     else:
-        cost = np.concatenate(([0.0], graph.cost.take(tree.edges)))
-        node_cost, prize = graph.node_cost.take(tree.nodes), problem.prize.take(tree.nodes)
-        is_kept = most_profitable(tree.parent, tree.end, cost, node_cost, prize)
-    answer = problem.answer(tree.edges[is_kept[1:] & is_kept.take(tree.parent[1:])])
+        is_member, edges, due = most_profitable(problem.graph, problem.prize, tree)
+        cost = float(due.sum() + problem.forgone)
+        answer = Answer(is_member, edges, cost, problem.weight_of(is_member))
+        answer = problem.answer(edges) if cost < np.inf and not len(edges) else answer
     return answer if problem.value(answer) < np.inf else None
 
 

@@ -113,8 +113,10 @@ def raise_rooted_cuts(
             scanned += 1
             enter(space, node)
             for arc in range(node.first_arc, node.end_arc):
-                if space.arcs[arc].reduced < math.inf:
-                    relax(space, arc, radius, radius + space.arcs[arc].reduced)
+                reduced, tail = space.arcs[arc].reduced, space.arcs[arc].tail
+                is_in = reduced < math.inf and relax(space, arc, radius, radius + reduced)
+                if is_in and nodes[tail].is_active:  # it ends the turn, so it jumps the queue
+                    inside[counters.inside - 1], inside[scanned] = inside[scanned], tail
 
         # The nodes that entered first pay, so none pays for a cut that lacks it.
         owed = radius if radius < free_from else free_from

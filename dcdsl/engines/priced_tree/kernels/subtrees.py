@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from dcdsl.engines.steiner_tree.kernels.construct import Tree
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Table, table
+from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.heap import pop, push
 from dcdsl.kernels.jit import kernel
 from dcdsl.kernels.union_find import find
@@ -18,42 +20,61 @@ class _State:
     came_from: int
 
 
-def most_profitable(parent: Ids, end: Ids, cost: Costs, node_cost: Costs, prize: Costs) -> Mask:
-    """Mark the connected part with the least sum of its costs and the prizes that it leaves out.
+def most_profitable(graph: Graph, prize: Costs, tree: Tree) -> tuple[Mask, Ids, Costs]:
+    """Find the connected part with the least sum of its costs and the prizes that it leaves out.
 
-    Nothing is subtracted, so a huge prize that is collected does not drown the small numbers.
+    Return its nodes, its edges, and what is due for each node of the graph: the prize, or else the
+    cost of the node with its edge. Nothing is subtracted, so a huge prize that is collected does
+    not drown the small numbers.
     """
-    is_kept = np.zeros(len(parent), np.bool_)
-    _prune(parent, end, cost, node_cost, prize, np.zeros((4, len(parent) + 1)), is_kept)
-    return is_kept
+    is_member, edges, due = np.zeros(len(prize), np.bool_), tree.edges.copy(), prize.copy()
+    slots, sums = (tree.nodes, tree.parent, tree.end), np.zeros((4, len(tree.nodes) + 1))
+    size = _prune(*slots, graph.cost, graph.node_cost, sums, is_member, edges, due)
+    return is_member, edges[:size], due
 
 
 @kernel
 def _prune(
-    parent: Ids, end: Ids, cost: Costs, node_cost: Costs, prize: Costs, sums: Costs, is_kept: Mask
-) -> None:
+    nodes: Ids,
+    parent: Ids,
+    end: Ids,
+    cost: Costs,
+    node_cost: Costs,
+    sums: Costs,
+    is_kept: Mask,
+    edges: Ids,
+    due: Costs,
+) -> int:
     held, lost, after, links = sums[0], sums[1], sums[2], sums[3]
     for slot in range(len(parent) - 1, -1, -1):
-        held[slot] += node_cost[slot]
-        lost[slot] += prize[slot]
-        after[slot] = after[slot + 1] + prize[slot]
+        node = nodes[slot]
+        held[slot] += node_cost[node]
+        lost[slot] += due[node]
+        after[slot] = after[slot + 1] + due[node]
         if slot > 0:
-            is_kept[slot] = held[slot] + cost[slot] < lost[slot]
-            held[parent[slot]] += held[slot] + cost[slot] if is_kept[slot] else lost[slot]
-            lost[parent[slot]] += lost[slot]
+            above, edge_cost = parent[slot], cost[edges[slot - 1]]
+            is_kept[node] = held[slot] + edge_cost < lost[slot]
+            held[above] += held[slot] + edge_cost if is_kept[node] else lost[slot]
+            lost[above] += lost[slot]
             # A top with one edge that its prize does not repay is no better than its child.
-            if is_kept[slot]:
-                is_spare = prize[parent[slot]] <= node_cost[parent[slot]] + cost[slot]
-                links[parent[slot]] += 1 if is_spare else 2
+            if is_kept[node]:
+                links[above] += 1 if due[nodes[above]] <= node_cost[nodes[above]] + edge_cost else 2
     top, least, before = 0, np.inf, 0.0
     for slot in range(len(parent)):
         if links[slot] != 1 and held[slot] + before + after[end[slot]] <= least:
             top, least = slot, held[slot] + before + after[end[slot]]
-        before += prize[slot]
-    is_kept[top] = True
+        before += due[nodes[slot]]
+    size = 0
+    is_kept[nodes[top]], due[nodes[top]] = True, node_cost[nodes[top]]
     for slot in range(len(parent)):
-        if slot != top:
-            is_kept[slot] = slot > top and is_kept[slot] and is_kept[parent[slot]]
+        node = nodes[slot]
+        if slot > top and is_kept[node] and is_kept[nodes[parent[slot]]]:
+            edges[size] = edges[slot - 1]
+            due[node] = node_cost[node] + cost[edges[size]]
+            size += 1
+        elif slot != top:
+            is_kept[node] = False
+    return size
 
 
 def by_ratio(parent: Ids, cost: Costs, weight: Costs, is_forced: Mask) -> Ids:

@@ -75,27 +75,18 @@ def _grown(
 ) -> Grown:
     count = len(role)
     arc_cost, is_terminal = arc_cost.view(), is_terminal.view()
-    arc_cost.flags.writeable = is_terminal.flags.writeable = False
+    arc_cost.setflags(write=False)
+    is_terminal.setflags(write=False)
     budget = _SCANS_PER_ARC * len(arc_cost) + 10**6
-    rows = np.empty((5, count), np.int32)
+    arcs = graph.first_arc, graph.arc_head, graph.arc_edge, arc_cost
+    keys, items = np.empty(2 * count + 2), np.empty(2 * count + 2, np.int32)
+    distance, labels, rows = np.empty(count), table(_Label, count), np.empty((5, count), np.int32)
     size, scans, pops = _grow(
-        graph.first_arc,
-        graph.arc_head,
-        arc_cost,
-        is_terminal,
-        role,
-        int(root),
-        int(np.count_nonzero(role == _WANTED)),
-        budget,
-        np.full(count, np.inf),
-        table(_Label, count),
-        np.empty(2 * count + 2),
-        np.empty(2 * count + 2, np.int32),
-        rows,
+        *arcs, is_terminal, role, int(root), budget, distance, labels, keys, items, rows
     )
-    nodes, parent, end, arcs = rows[1:, :size].copy()
-    edges = graph.arc_edge.take(arcs[1:])
-    tree = Tree(nodes, parent, end, edges, float(graph.cost.take(edges).sum()))
+    rows = rows[1:, :size].copy()
+    edges = rows[3, 1:]
+    tree = Tree(rows[0], rows[1], rows[2], edges, float(graph.cost.take(edges).sum()))
     work = RATES.seconds_per_call + RATES.seconds_per_entry * (scans + count + 40 * pops) / 2
     return Grown(tree, work * slowdown(count), scans < budget)
 
@@ -104,11 +95,11 @@ def _grown(
 def _grow(
     first_arc: Ids,
     arc_head: Ids,
+    arc_edge: Ids,
     arc_cost: Costs,
     is_terminal: Mask,
     role: NDArray[np.int8],
     root: int,
-    wanted: int,
     budget: int,
     distance: Costs,
     labels: Table[_Label],
@@ -116,7 +107,11 @@ def _grow(
     items: Ids,
     rows: Ids,
 ) -> tuple[int, int, int]:
-    """Fill the rows with the order of joining, then the tree's nodes, parents, ends and arcs."""
+    """Fill the rows with the order of joining, then the tree's nodes, parents, ends and edges."""
+    wanted = 0
+    for node in range(len(role)):
+        distance[node] = np.inf
+        wanted += role[node] == _WANTED
     role[root] = _JOINED
     distance[root] = 0.0
     labels[root].previous = root
@@ -174,7 +169,7 @@ def _grow(
             rows[1, slot] = rows[0, place]
             rows[2, slot] = above.slot
             rows[3, slot] = slot + label.size
-            rows[4, slot] = label.arc
+            rows[4, slot] = arc_edge[label.arc] if place > 0 else NONE
             label.slot = slot
             label.free_slot = slot + 1
     return labels[root].size, scans, pops
