@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import chain, compress
-from typing import TYPE_CHECKING, Any, Generic, Protocol, SupportsIndex, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Never, Protocol, SupportsIndex, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,6 +26,7 @@ from dcdsl.spec.values import Column, Exact, Number, in_stable_order
 
 N = TypeVar("N", bound=Hashable)
 M = TypeVar("M", bound=Hashable)
+F = TypeVar("F")
 N_co = TypeVar("N_co", bound=Hashable, covariant=True)
 
 _PUBLIC = """coordinates edge_ids edges existing_ids from_arrays from_edges ids_between leaves
@@ -37,6 +38,33 @@ class EdgeRows(Protocol[N_co]):
     """Any iterable of (u, v, cost). From an `Iterable`, pyright would infer the very labels."""
 
     def __iter__(self) -> Iterator[tuple[N_co, N_co, Number]]: ...
+
+
+if TYPE_CHECKING:
+
+    class _FromEdges(Protocol[N]):
+        def __call__(
+            self,
+            edges: EdgeRows[N],
+            *,
+            nodes: Iterable[N] = (),
+            node_costs: Mapping[N, Number] | Column | None = None,
+        ) -> Network[N]: ...
+
+    class _Constructor(Generic[F]):
+        """Infers the labels of a bare `Network`, and takes those of `Network[str | int]`."""
+
+        def __init__(self, function: F) -> None: ...
+        @overload
+        def __get__(self, instance: object, owner: type[Network[Never]]) -> F: ...
+        @overload
+        def __get__(self, instance: object, owner: type[Network[N]]) -> _FromEdges[N]: ...
+        def __get__(self, instance: object, owner: Any) -> Any: ...
+
+else:
+
+    def _Constructor(function):
+        return function
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +108,7 @@ class Network(Generic[N]):
                 raise TypeError("Build a network with Network.from_edges([(u, v, cost), ...]).")
             return object.__new__(cls)
 
-    # mypy infers the class's own N, also in `Network[str | int].from_edges`. pyright does not.
+    # mypy infers the class's own N, also in `Network[str | int].from_edges`. pyright needs help.
     if MYPY:
 
         @staticmethod
@@ -93,6 +121,7 @@ class Network(Generic[N]):
 
     else:
 
+        @_Constructor
         @staticmethod
         def from_edges(
             edges: EdgeRows[M],

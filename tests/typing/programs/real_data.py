@@ -55,6 +55,8 @@ assert_type((size() >= 2).or_pay(homes), Spec[int])
 assert_type(charge({(0, 1): 2, (1, 1): -1}) >= 0, Spec[tuple[int, int]])
 assert_type(Residual.of(towns, pair), Residual[str])
 assert_type(Network[str | int].from_edges([("a", 1, 1)]), Network[str | int])
+assert_type(Network[str | int].from_edges([("a", "b", 1)]), Network[str | int])
+Network[int].from_edges([("a", "b", 1)])  # type: ignore[list-item]
 wide: Network[str | int] = Network.from_edges([("a", "b", 1)])
 
 # A hub whose label is of another type than the rest.
