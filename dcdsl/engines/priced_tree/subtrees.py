@@ -69,7 +69,7 @@ def _in_order(problem: PricedTree, tree: Tree) -> tuple[Ids, int, Costs, Sums]:
 def _stop(problem: PricedTree, weighed: Sums, paid: Costs) -> int:
     """Count the first slots that fit the budget, or that it takes to meet the need."""
     if problem.has_budget:
-        return int(np.searchsorted(paid, problem.budget, side="right"))
+        return int(np.searchsorted(paid, problem.budget - problem.forgone, side="right"))
     return int(np.searchsorted(weighed, problem.need)) + 1
 
 
@@ -90,7 +90,8 @@ def _by_weight(problem: PricedTree, tree: Tree) -> Mask:
     own_cost, own_weight = cost.take(slots), weight.take(slots).astype(np.float64)
     sizes, values = np.zeros((2, 2, len(slots)))
     if problem.has_budget:
-        sizes[0], values[0], capacity = own_cost, own_weight, problem.budget - paid[low - 1]
+        sizes[0], values[0] = own_cost, own_weight
+        capacity = problem.budget - problem.forgone - paid[low - 1]
     else:
         sizes[1], values[1] = _subtree_sums(own_weight, beyond), _subtree_sums(own_cost, beyond)
         capacity = weighed[high - 1] - problem.need
@@ -101,7 +102,8 @@ def _by_weight(problem: PricedTree, tree: Tree) -> Mask:
     is_packed[slots] = packed(beyond, sizes, values, float(capacity), rate, _KNAPSACK_BUCKETS)
 
     def rank(is_in: Mask) -> tuple[float, float]:
-        return problem.rank(Answer(is_in, slots, cost[is_in].sum(), int(weight[is_in].sum())))
+        due = cost[is_in].sum() + problem.forgone
+        return problem.rank(Answer(is_in, slots, due, int(weight[is_in].sum())))
 
     return min(is_kept, is_packed, key=rank)
 
