@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from dcdsl.engines.priced_tree.duals import Choices, Duals
-from dcdsl.engines.priced_tree.presolve import presolved
+from dcdsl.engines.priced_tree.presolve import with_forced_edges
 from dcdsl.engines.priced_tree.problem import PricedTree
 from dcdsl.engines.steiner_tree.kernels.construct import Tree
 from dcdsl.engines.tree_flows.flows import TreeFlows
@@ -46,11 +47,11 @@ class Branch(NamedTuple):
         return Branch(Choices.of(problem), np.arange(len(problem.graph.cost), dtype=np.int32))
 
     def lift(self, edges: Ids) -> Ids:
-        edges = self.origin.take(edges)
-        return edges[edges != NONE] if self.outer is None else self.outer.lift(edges)
+        edges = _origins(self.origin, edges)
+        return edges if self.outer is None else self.outer.lift(edges)
 
     def own_problem(self) -> PricedTree:
-        """Return a compacted branch for prizes as a problem of its own, with all arcs open."""
+        """Return a compacted branch as a problem of its own, with all arcs open."""
         problem, _, is_required, roots = self.choices
         prize = np.where(is_required, np.inf, problem.prize)
         prize[roots[: int(len(roots) == 1)]] = np.inf
@@ -58,12 +59,19 @@ class Branch(NamedTuple):
 
     def reduced(self, smaller: Reduction[PricedTree]) -> Branch:
         """Go on with a reduction of `own_problem`."""
-        own = Reduction(smaller.instance, Ways(self.origin.take)).then(smaller)
+        own = Reduction(smaller.instance, Ways(partial(_origins, self.origin))).then(smaller)
         outer = own if self.outer is None else self.outer.then(own)
-        return Branch.of(smaller.instance)._replace(depth=self.depth, outer=outer)
+        whole = Branch.of(smaller.instance)
+        return whole._replace(multiplier=self.multiplier, depth=self.depth, outer=outer)
 
     def presolved(self) -> Branch:
-        smaller = presolved(own := self.own_problem())
+        """Reduce a compacted branch. The only open arc into a required node is in every tree."""
+        (problem, is_open, is_required, roots), own = self.choices, self.own_problem()
+        heads = problem.graph.arc_head
+        is_cornered = is_required & (np.bincount(heads[is_open], minlength=len(is_required)) == 1)
+        is_cornered[roots] = False
+        forced = problem.graph.arc_edge[is_open & is_cornered.take(heads)]
+        smaller = with_forced_edges(own, forced)
         return self if smaller.instance is own else self.reduced(smaller)
 
     def open_edges(self) -> Mask:
@@ -123,6 +131,11 @@ class Branch(NamedTuple):
         origin = as_ids(np.append(self.origin[edges], np.full(len(group), NONE)))
         favourite = None if self.favourite is None or extra else self.favourite[stays]
         return self._replace(choices=choices, origin=origin, favourite=favourite)
+
+
+def _origins(origin: Ids, edges: Ids) -> Ids:
+    edges = origin.take(edges)
+    return as_ids(edges[edges != NONE])
 
 
 def rooted(choices: Choices) -> Choices:

@@ -280,9 +280,8 @@ class Branching:
         arcs = len(branch.choices.is_open)
         self._work += 4 * RATES.seconds_per_call + 2 * RATES.seconds_per_arc * arcs
         branch = branch.compacted()
-        if not self._problem.has_weights:
-            self._work += 4 * RATES.seconds_per_arc * len(branch.choices.is_open)
-            branch = branch.presolved()
+        self._work += 4 * RATES.seconds_per_arc * len(branch.choices.is_open)
+        branch = branch.presolved()
         if branch.outer is not None:
             self._operations = max(self._operations, branch.outer.operations)
             # Bypassing a chain can join two leaves, and such a tree holds no root.

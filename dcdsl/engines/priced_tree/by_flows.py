@@ -27,8 +27,12 @@ _MOST_ROOTS = 16
 """Each root supplies the flows for free, so many of them make the relaxation weak."""
 _SEEKING_SHARE = 0.6
 """Polishing and recombining trees get this much work for each unit of bounding."""
-_WORTH_RESTARTING = 0.25
-"""With no more than this share of its edges open, a branch starts anew on a smaller graph."""
+_WORTH_TRYING = 0.85
+"""A smaller graph is tried whenever the choices are down to this share of those at the last try."""
+_WORTH_RESTARTING = 0.4
+"""A branch starts anew on that graph if it has no more than this share of the edges."""
+_LEAST_STRIDE, _LONGEST_STEP = 0.2, 0.06
+"""A multiplier's logarithm moves by stride * lack. The stride grows until the step is this long."""
 
 
 def suits_flows(choices: Choices) -> bool:
@@ -41,19 +45,44 @@ def branch_by_flows(problem: PricedTree, known: Known, seed: int) -> Stream:
     return _FlowBranching(problem, known, seed, False, POOL_SIZE).run(Branch.of(problem))
 
 
+class _Multiplier:
+    """Seeks the multiplier on weight at which the flows serve the need.
+
+    The weight that they serve may hardly answer to it, or leap. So its centre follows the lack of
+    the last two rounds, by a stride that grows while that keeps its sign. A penalty on the last
+    lack damps the swings, and shrinks when it overshoots.
+    """
+
+    def __init__(self, value: float) -> None:
+        self.value = self._centre = value
+        self._stride, self._penalty, self._lack, self._trend = _LEAST_STRIDE, 0.3, 0.0, 0.0
+
+    def move(self, lack: float) -> None:
+        """Take in the share by which the served weight falls short of the need."""
+        trend = (lack + self._lack) / 2
+        stride = self._stride * (1.4 if trend * self._trend > 0 else 0.5)
+        self._stride = max(min(stride, _LONGEST_STEP / max(abs(trend), 1e-9)), _LEAST_STRIDE)
+        penalty = self._penalty * (1.2 if lack * self._lack >= 0 else 0.7)
+        self._penalty, self._lack, self._trend = min(max(penalty, 0.03), 10), lack, trend
+        self._centre *= math.exp(self._stride * trend)
+        self.value = self._centre * math.exp(min(max(self._penalty * lack, -0.15), 0.15))
+
+
 class _FlowBranching(Branching):
     def _split(self, branch: Branch) -> Returning[list[Branch]]:
         if not suits_flows(branch.choices):
             return (yield from super()._split(branch._replace(flows=None)))
         problem = branch.choices.problem
         flows = branch.flows.fork() if branch.flows else TreeFlows(problem.graph, self._random)
-        if problem.has_weights and not branch.multiplier:
-            branch = branch._replace(multiplier=self._first_multiplier())
+        is_unknown = problem.has_weights and not branch.multiplier
+        multiplier = _Multiplier(self._first_multiplier() if is_unknown else branch.multiplier)
         # The potentials that a branch inherits often close it as they are.
         rounds, highest = 0 if flows.rounds else flows.rounds_due, -math.inf
+        tried = _choice_count(Choices.of(problem))
         while True:
             for _ in range(rounds):
-                branch = yield from self._round(branch, flows)
+                yield from self._round(branch, flows, multiplier)
+            branch = branch._replace(multiplier=multiplier.value)
             rounds = flows.rounds_due
             duals = Duals(branch.choices, self._goal, branch.multiplier, self._random)
             self._work += flows.charge(duals.ascent)
@@ -61,13 +90,17 @@ class _FlowBranching(Branching):
             if self._is_beaten(self._bound):
                 return []
             tree = yield from self._seek(branch, duals, flows)
-            narrow = _without_new_roots(duals.narrowed(self._goal.most))
+            narrow = duals.narrowed(self._goal.most)
+            narrow = _without_new_roots(duals.with_dominators(narrow, self._goal.most))
             self._work += duals.take_work()
             if self._is_beaten(self._bound) or not len(narrow.roots):
                 return []
             branch = branch._replace(choices=narrow)
-            if branch.open_edges().mean() < _WORTH_RESTARTING:
-                return [self._shrunk(branch._replace(choices=rooted(narrow), flows=None))]
+            if (left := _choice_count(narrow)) < _WORTH_TRYING * tried:
+                tried = left
+                smaller = self._shrunk(branch._replace(choices=rooted(narrow), flows=None))
+                if len(smaller.origin) < _WORTH_RESTARTING * len(branch.origin):
+                    return [smaller]
             gain, highest = duals.bound - highest, max(highest, duals.bound)
             gap = self._target() - highest
             if flows.tighten_if_stalled(gain, gap) and flows.strictness > 0.3:
@@ -109,29 +142,23 @@ class _FlowBranching(Branching):
         yield from self._report()
         return tree
 
-    def _round(self, branch: Branch, flows: TreeFlows) -> Returning[Branch]:
-        """Sweep, and move the multiplier towards the one at which the flows serve the need."""
+    def _round(self, branch: Branch, flows: TreeFlows, multiplier: _Multiplier) -> Stream:
         problem, is_open, is_required, roots = branch.choices
         entering = np.where(is_open, problem.arc_cost, np.inf).take(problem.twin)
-        # The penalty on the lack damps the swings of the multiplier.
-        prize = (
-            problem.prize
-            + branch.multiplier * math.exp(0.5 * self._lack(branch, flows)) * problem.weight
-        )
+        prize = problem.prize + multiplier.value * problem.weight
         ceiling = max(2 * self._goal.most, 1e-280)
         for work in flows.round(entering, np.where(is_required, np.inf, prize), roots, ceiling):
             self._work += work
             yield from self._report()
-        return branch._replace(
-            multiplier=branch.multiplier * math.exp(0.2 * self._lack(branch, flows))
-        )
+        if need := self._goal.need:
+            served = (problem.weight * (1 - flows.forgone)).sum()
+            multiplier.move(float(np.clip(1 - served / need, -0.3, 0.3)))
 
-    def _lack(self, branch: Branch, flows: TreeFlows) -> float:
-        """Return by what share the weight that the flows serve falls short of the need."""
-        if not (need := self._goal.need):
-            return 0.0
-        served = (branch.choices.problem.weight * (1 - flows.forgone)).sum()
-        return float(np.clip(1 - served / need, -0.3, 0.3))
+
+def _choice_count(choices: Choices) -> int:
+    """Count the open edges, and the wanted nodes that a tree may leave out."""
+    is_open = choices.is_open | choices.is_open.take(choices.problem.twin)
+    return int(is_open.sum() // 2 + (choices.problem.is_wanted & ~choices.is_required).sum())
 
 
 def _without_new_roots(choices: Choices) -> Choices:

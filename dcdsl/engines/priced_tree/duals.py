@@ -9,6 +9,7 @@ import numpy as np
 
 from dcdsl.engines.dual_ascent.dual import grid_unit
 from dcdsl.engines.dual_ascent.rooted import CUT_RATIO, RootedAscent
+from dcdsl.engines.priced_tree.kernels.dominators import dominated
 from dcdsl.engines.priced_tree.problem import PricedTree
 from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
 from dcdsl.kernels.lazy import cached_property
@@ -182,6 +183,21 @@ class Duals:
         is_required = is_required | (self.ascent.funds > room)
         is_open = is_open & (before + self.leaving + after <= room)
         return Choices(problem, is_open, is_required, roots[is_usable[roots]])
+
+    def with_dominators(self, narrow: Choices, most: float) -> Choices:
+        """Narrow down further by the nodes that every open path to some others passes.
+
+        Without the node v, cost >= bound + the funds of all nodes that v dominates.
+        No arc leads back to a node that dominates its tail.
+        """
+        problem, is_open, is_required, roots = narrow
+        funds = np.where(is_required, np.inf, self.ascent.funds)
+        start, stop, lost = dominated(problem.graph, is_open, problem.twin, roots, funds)
+        tail, head = start.take(problem.arc_tail), problem.graph.arc_head
+        is_back = (start.take(head) <= tail) & (tail < stop.take(head))
+        self._work += 1.5 * self.scan_work
+        is_required = is_required | (lost > most - self.bound + self._unit)
+        return Choices(problem, is_open & ~is_back, is_required, roots)
 
     @property
     def scan_work(self) -> float:

@@ -9,12 +9,13 @@ import numpy as np
 
 from dcdsl.engines.priced_tree.problem import Answer, PricedTree
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, group_by
-from dcdsl.kernels.graph import build_graph, cheapest_of_parallels
+from dcdsl.kernels.graph import Graph, build_graph, cheapest_of_parallels
+from dcdsl.kernels.shortest_paths import regions
 from dcdsl.kernels.union_find import leaders
 from dcdsl.reductions.blank_nodes import bypassed_chains, live_nodes
 from dcdsl.reductions.kernels.depth_first import depth_first
 from dcdsl.reductions.reduction import Reduction, Ways
-from dcdsl.streams.precision import is_exact
+from dcdsl.streams.precision import EPSILON, is_exact
 from dcdsl.streams.protocol import Known, Progress
 
 _LEAST_PRESOLVED = 1000
@@ -30,15 +31,17 @@ PartSolver = Callable[[PricedTree], Generator[Progress, Known, Answer | None]]
 def presolved(problem: PricedTree) -> Reduction[PricedTree]:
     """Reduce for as long as that removes a fair share of the nodes, in near-linear time.
 
-    Only a problem with weights can `lower` a tree, which must end at wanted nodes.
+    Only a problem with weights and at most one required node can `lower` a tree, which must end at
+    wanted nodes. The tests of edges would find little there.
     """
     whole = Reduction(problem, Ways(np.asarray, np.asarray))
+    is_loose = problem.has_weights and np.count_nonzero(problem.is_required) < 2
     while len(whole.instance.graph.cost) >= _LEAST_PRESOLVED:
         before = whole
-        for step in (_without_chains, _with_sure_edges):
+        for step in (_without_chains,) if is_loose else (_without_chains, _with_sure_edges):
             if (later := step(whole.instance)) is not None:
                 whole = whole.then(later)
-        if whole is before or problem.has_weights:
+        if whole is before or is_loose:
             break
     graph, prizes = problem.graph, problem.prize[~problem.is_required]
     total = graph.cost.sum() + graph.node_cost.sum() + prizes.sum() + problem.forgone
@@ -75,21 +78,53 @@ def _without_chains(problem: PricedTree) -> Reduction[PricedTree] | None:
     return Reduction(smaller, ways, operations=2 * int(np.bincount(chain).max(initial=0)))
 
 
+def with_forced_edges(problem: PricedTree, forced: Ids) -> Reduction[PricedTree]:
+    """Contract edges that every tree of interest has, and presolve. Their leaves have no others."""
+    is_sure = np.zeros(len(problem.graph.cost), np.bool_)
+    is_sure[forced] = _has_free_ends(problem.graph)[forced]
+    if np.count_nonzero(is_sure) <= _WORTH_PRESOLVING * problem.node_count:
+        return presolved(problem)
+    first = contracted(problem, is_sure, np.zeros(problem.node_count, np.bool_))
+    return first.then(presolved(first.instance))
+
+
 def _with_sure_edges(problem: PricedTree) -> Reduction[PricedTree] | None:
-    graph, prize = problem.graph, problem.prize
+    graph, prize, least = problem.graph, problem.prize, _WORTH_PRESOLVING * problem.node_count
+    is_spare = _spare_leaf_edges(problem)
     repaid = graph.cost <= np.minimum(prize.take(graph.tail), prize.take(graph.head))
-    at_most = np.count_nonzero(repaid) + np.count_nonzero(np.diff(graph.first_arc) == 1)
-    if problem.has_weights or at_most <= _WORTH_PRESOLVING * problem.node_count:
+    is_end = np.diff(graph.first_arc) == 1
+    if sum(map(np.count_nonzero, (is_spare, repaid, is_end))) <= least:
         return None
-    is_sure, is_dropped = _sure_edges(problem)
-    if is_sure.sum() + is_dropped.sum() <= _WORTH_PRESOLVING * problem.node_count:
+    is_sure, is_dropped = _sure_edges(problem, is_spare)
+    if sum(map(np.count_nonzero, (is_spare, is_sure, is_dropped))) <= least:
         return None
-    return contracted(problem, is_sure, is_dropped)
+    return contracted(problem, is_sure, is_dropped, is_spare)
 
 
-def contracted(problem: PricedTree, is_sure: Mask, is_dropped: Mask) -> Reduction[PricedTree]:
-    """Contract a forest of edges that some optimal tree has if it holds an end, and drop nodes.
+def _spare_leaf_edges(problem: PricedTree) -> Mask:
+    """Mark edges of leaves that some optimal tree does without, all at once.
 
+    A leaf with no weight may as well be left out if cost(edge) > prize. And every tree holds the
+    required inner nodes, so the leaf may as well take a shortest path from those, if
+    cost(edge) > distance(leaf). The last edge of that path is not marked for this reason.
+    """
+    graph, is_spare = problem.graph, np.zeros(len(problem.graph.cost), np.bool_)
+    if problem.has_leaves:
+        anchors = as_ids(np.flatnonzero(problem.is_required & ~problem.is_leaf))
+        distance = regions(graph, anchors, problem.arc_cost).distance
+        distance *= 1 + problem.node_count * EPSILON
+        most = np.minimum(distance, np.where(problem.weight > 0, np.inf, problem.prize))
+        is_dear = graph.arc_cost > np.where(problem.is_leaf, most, np.inf).take(graph.arc_head)
+        is_spare[graph.arc_edge[is_dear]] = True
+    return is_spare
+
+
+def contracted(
+    problem: PricedTree, is_sure: Mask, is_dropped: Mask, is_spare: Mask | bool = False
+) -> Reduction[PricedTree]:
+    """Contract a forest of edges that some optimal tree has if it holds an end.
+
+    The dropped nodes and the spare edges go.
     A merged node's prize is those of its parts less their edges, which are paid either way.
     """
     graph, count = problem.graph, problem.node_count
@@ -98,18 +133,24 @@ def contracted(problem: PricedTree, is_sure: Mask, is_dropped: Mask) -> Reductio
     stays = (leader == np.arange(count)) & ~is_dropped
     part, parts = (np.cumsum(stays) - 1)[leader], int(stays.sum())
     tail, head, sure_part = part[graph.tail], part[graph.head], part[graph.tail[sure]]
-    edges = np.flatnonzero((tail != head) & ~is_dropped[graph.tail] & ~is_dropped[graph.head])
+    is_gone = is_dropped[graph.tail] | is_dropped[graph.head] | is_spare
+    edges = np.flatnonzero((tail != head) & ~is_gone)
     edges = np.sort(edges[cheapest_of_parallels(tail[edges], head[edges], graph.cost[edges])])
 
     kept = part[~is_dropped]
     size = np.bincount(kept, minlength=parts)
     prize = np.bincount(kept, problem.prize[~is_dropped], parts)
     prize -= np.bincount(sure_part, graph.cost[sure], parts)
-    smaller = PricedTree(
-        build_graph(parts, tail[edges], head[edges], graph.cost[edges], graph.node_cost[stays]),
-        np.maximum(prize, 0),
-        problem.is_leaf[stays] & (size == 1),
-        problem.weight[stays],
+    weight = np.zeros(parts, np.int64)
+    np.add.at(weight, kept, problem.weight[~is_dropped])
+    smaller = replace(
+        problem,
+        graph=build_graph(
+            parts, tail[edges], head[edges], graph.cost[edges], graph.node_cost[stays]
+        ),
+        prize=np.maximum(prize, 0),
+        is_leaf=problem.is_leaf[stays] & (size == 1),
+        weight=weight,
         forgone=float(problem.forgone + graph.cost[sure].sum() + problem.prize[is_dropped].sum()),
     )
 
@@ -119,12 +160,12 @@ def contracted(problem: PricedTree, is_sure: Mask, is_dropped: Mask) -> Reductio
     return Reduction(smaller, Ways(lift), operations=4 * int(size.max()) + 64)
 
 
-def _sure_edges(problem: PricedTree) -> tuple[Mask, Mask]:
+def _sure_edges(problem: PricedTree, is_spare: Mask) -> tuple[Mask, Mask]:
     """Mark a forest of edges to contract, and the nodes to drop.
 
     If a node's cheapest edge costs no more than the prize at either end, then either end pays for
     the other, and a cheapest tree on both has that edge. A node with one edge hangs from it if its
-    prize pays for that, unless it could be the whole tree.
+    prize pays for that, unless it could be the whole tree. If not, only a weight keeps it.
     """
     graph, prize, count = problem.graph, problem.prize, problem.node_count
     tail, head, edge = problem.arc_tail, graph.arc_head, graph.arc_edge
@@ -133,7 +174,6 @@ def _sure_edges(problem: PricedTree) -> tuple[Mask, Mask]:
     np.minimum.at(least, tail[is_inner], graph.arc_cost[is_inner])
     is_least = is_inner & (graph.arc_cost == least.take(tail))
     np.minimum.at(cheapest, tail[is_least], edge[is_least])
-    is_free = graph.node_cost == 0
     is_sure = np.zeros(len(graph.cost), np.bool_)
     edges = cheapest[least < np.inf]
     is_sure[edges] = graph.cost[edges] <= np.minimum(
@@ -141,14 +181,21 @@ def _sure_edges(problem: PricedTree) -> tuple[Mask, Mask]:
     )
 
     is_dropped = np.zeros(count, np.bool_)
-    if problem.is_required.any():
-        degree = np.diff(graph.first_arc)
-        ends = np.flatnonzero((degree == 1) & ~problem.is_required)
-        arcs = graph.first_arc[ends]
-        is_hung = (degree[head[arcs]] > 1) & ~problem.is_leaf[head[arcs]]
+    if required := np.count_nonzero(problem.is_required):
+        is_live = ~is_spare.take(edge)
+        degree = np.bincount(tail[is_live], minlength=count)
+        may_hang = ~problem.is_required | (required > 1)
+        arcs = np.flatnonzero(is_live & ((degree == 1) & may_hang).take(tail))
+        ends, is_hung = tail[arcs], (degree[head[arcs]] > 1) & ~problem.is_leaf[head[arcs]]
         pays = prize[ends] >= graph.arc_cost[arcs]
-        is_sure[edge[arcs[is_hung & pays]]] = is_dropped[ends[~pays]] = True
-    return is_sure & is_free[graph.tail] & is_free[graph.head], is_dropped
+        is_sure[edge[arcs[is_hung & pays]]] = True
+        is_dropped[ends[~pays]] = is_dropped[(degree == 0) & ~problem.is_required] = True
+        is_dropped &= problem.weight == 0
+    return is_sure & _has_free_ends(graph), is_dropped
+
+
+def _has_free_ends(graph: Graph) -> Mask:
+    return np.asarray(graph.node_cost.take(graph.tail) + graph.node_cost.take(graph.head) == 0)
 
 
 def without_hanging_parts(

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from random import Random
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -14,13 +15,14 @@ from dcdsl.engines.priced_tree import branching, by_flows, presolve
 from dcdsl.engines.priced_tree.branches import Branch
 from dcdsl.engines.priced_tree.construct import first_answer
 from dcdsl.engines.priced_tree.duals import Choices, Duals, Goal
+from dcdsl.engines.priced_tree.kernels.dominators import dominated
 from dcdsl.engines.priced_tree.kernels.subsets import best_of_all_sets
 from dcdsl.engines.priced_tree.moves import PricedMoves
 from dcdsl.engines.priced_tree.presolve import presolved
 from dcdsl.engines.priced_tree.problem import PricedTree
 from dcdsl.engines.tree_flows import flows
-from dcdsl.kernels.arrays import as_ids
-from dcdsl.kernels.graph import build_graph
+from dcdsl.kernels.arrays import as_ids, owners
+from dcdsl.kernels.graph import build_graph, twin_arcs
 from dcdsl.methods import plans
 from dcdsl.streams.protocol import Known
 from dcdsl.streams.record import Record, folded, is_settled
@@ -183,6 +185,7 @@ def test_branching_by_flows_alone_finds_the_optimum(kind, monkeypatch):
     monkeypatch.setattr(flows, "_FEWEST_ROUNDS", 1)
     monkeypatch.setattr(by_flows, "_LEAST_ARCS", 1)
     monkeypatch.setattr(by_flows, "PricedMoves", Blind)
+    monkeypatch.setattr(presolve, "_LEAST_PRESOLVED", 1)
     monkeypatch.setattr(branching, "PricedMoves", Blind)
     for seed in range(500, 522):
         problem = random_problem(kind, seed)
@@ -215,6 +218,51 @@ def test_any_potentials_of_flows_give_a_bound_and_keep_the_optimum_open(kind):
         smaller = Branch.of(problem)._replace(choices=narrow).compacted().own_problem()
         assert min(optimum(smaller), problem.value(problem.trivial())) == pytest.approx(best)
     assert raised > 50
+
+
+def test_dominators_agree_with_networkx():
+    for seed in range(60):
+        random, count = np.random.default_rng(seed), 40
+        tail = np.append(np.arange(count), random.integers(count, size=seed // 2))
+        head = np.append(np.arange(count) - 1, random.integers(count, size=seed // 2)) % count
+        graph, value = build_graph(count, tail, head, 0 * tail), random.integers(9, size=count)
+        is_open = random.random(len(graph.arc_head)) < 0.85
+        roots = as_ids(random.choice(count, 1 + seed % 3, replace=False))
+        arcs = zip(owners(graph.first_arc)[is_open], graph.arc_head[is_open], strict=True)
+        above = nx.immediate_dominators(nx.DiGraph([*arcs, *((-1, v) for v in roots)]), -1)
+        tree = nx.DiGraph((u, v) for v, u in above.items() if u != v)
+        start, stop, total = dominated(graph, is_open, twin_arcs(graph), roots, 1.0 * value)
+        for node in range(count):
+            below = sorted({node, *nx.descendants(tree, node)}) if node in tree else []
+            assert np.flatnonzero((start[node] <= start) & (start < stop[node])).tolist() == below
+            assert total[node] == value[below].sum()
+
+
+@pytest.mark.parametrize("kind", ["prizes", "quota"])
+def test_dominators_and_forced_edges_keep_the_optimum(kind, monkeypatch):
+    """The goal lies just above the optimum, where the tests settle most."""
+    monkeypatch.setattr(presolve, "_WORTH_PRESOLVING", 0)
+    required = closed = contracted = 0
+    for seed in range(700, 850):
+        problem = random_problem(kind, seed, 9)
+        if not 0 < (best := optimum(problem)) < problem.value(problem.trivial()):
+            continue
+        goal = Goal(problem.need, best * (1.0001 + seed % 2 / 5))
+        (duals := Duals(Choices.of(problem), goal, 0.4 * (kind == "quota"))).advance()
+        wide = duals.narrowed(goal.most)
+        narrow = duals.with_dominators(wide, goal.most)
+        branch = Branch.of(problem)._replace(choices=narrow).compacted().presolved()
+        small = branch.choices.problem
+        _, edges, cost = min(
+            (tree for tree in trees(small) if small.weight[tree[0]].sum() >= small.need),
+            key=lambda tree: tree[2],
+        )
+        assert_is_a_tree(problem, lifted := branch.lift(as_ids(edges)))
+        assert cost == pytest.approx(best) == problem.value(problem.answer(lifted))
+        required += (narrow.is_required > wide.is_required).any()
+        closed += (narrow.is_open < wide.is_open).any()
+        contracted += branch.outer is not None
+    assert min(required, closed, contracted) > 10
 
 
 @pytest.mark.parametrize("kind", ["prizes", "quota"])
@@ -259,6 +307,23 @@ def test_presolve_keeps_the_optimum_and_lifts_its_tree(spacing, monkeypatch):
             assert cost == pytest.approx(problem.answer(lift(as_ids(edges))).cost)
             shrunk += small.node_count < problem.node_count
     assert shrunk > 20
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_presolve_keeps_the_optimum_among_leaves_and_required_nodes(kind, monkeypatch):
+    monkeypatch.setattr(presolve, "_LEAST_PRESOLVED", 1)
+    monkeypatch.setattr(presolve, "_WORTH_PRESOLVING", 0)
+    spared = 0
+    for seed in range(70):
+        problem, random = random_problem(kind, seed, 9), np.random.default_rng(seed)
+        prize = np.where(random.random(9) < 0.25, np.inf, problem.prize / 2)
+        problem = replace(problem, prize=prize, is_leaf=random.random(9) < 0.3)
+        problem = replace(problem, budget=2 * problem.budget)
+        small = presolved(problem).instance
+        lost = (problem.total_weight - small.total_weight) * problem.has_budget
+        assert optimum(small) + lost == pytest.approx(optimum(problem))
+        spared += presolve._spare_leaf_edges(problem).any() and small is not problem
+    assert spared > 15
 
 
 def test_the_tree_prover_closes_rooted_branches(monkeypatch):
