@@ -49,7 +49,7 @@ def from_pandas(
     cost
         The column of costs, or one number for every edge. By default whichever one of cost,
         weight and length there is, or else distance, price or the like. In a table with no
-        further numbers, each edge costs 1.
+        further numbers, each edge costs 1. A number that names a further column means that column.
     existing
         A column that is true for edges that are built already. Their cost may be empty.
     nodes, node_costs
@@ -70,10 +70,10 @@ def from_pandas(
         note_unused_existing({key: _column(table, key, names)})
     marks = [] if existing is None else _column(table, existing, names)
     built = [is_yes(mark, f"Row {row!r}") for row, mark in zip(table.index, marks, strict=False)]
-    is_constant = cost is None or (is_plain_number(cost) and cost not in names)
-    given = (
-        [1 if cost is None else cost] * len(table) if is_constant else _column(table, cost, names)
-    )
+    if cost is None or (is_plain_number(cost) and (cost not in names or cost in ends)):
+        given = [1 if cost is None else cost] * len(table)
+    else:
+        given = _column(table, cost, names)
     costs = _costs([0 if free else c for c, free in zip_longest(given, built)], table.index)
     tails, heads = (_column(table, end, names) for end in ends)
     for end, labels in zip(ends, (tails, heads), strict=True):

@@ -97,6 +97,7 @@ def test_one_cost_for_every_edge(read, cost):
 
 def test_a_number_that_names_a_column_is_that_column():
     assert from_pandas(pd.DataFrame([("a", "b", 3)]), cost=2).edges == (("a", "b", 3),)
+    assert from_pandas(pd.DataFrame([(5, 6)]), cost=1).edges == ((5, 6, 1),)
     assert of_networkx([("a", "b", {2: 3})], cost=2).edges == (("a", "b", 3),)
 
 
