@@ -7,6 +7,9 @@ from collections.abc import Collection
 _SHARED = ("kernels.prune", "kernels.partition", "kernels.shortest_paths._grow")
 _PRESOLVE = ("reductions.kernels.depth_first", "reductions.kernels.detours")
 _SEARCH = "engines.local_search"
+_SUPPLY_BOUNDS = tuple(
+    f"engines.bounds.kernels.{name}" for name in ("charged_cuts", "flow_cuts", "set_search")
+)
 _TREE = "engines.steiner_tree.kernels"
 _ASCENT = "engines.dual_ascent.kernels.rooted_cuts"
 _FLOWS = "engines.tree_flows"
@@ -16,7 +19,7 @@ _TREE_MOVES = (f"{_TREE}.key_paths", f"{_TREE}.insertion", f"{_TREE}.construct")
 FOLLOWERS = {
     "kernels": _SHARED,
     "reductions": (),
-    _SEARCH: (*_SHARED, *_PRESOLVE, "engines.bounds"),
+    _SEARCH: (*_SHARED, *_SUPPLY_BOUNDS, *_PRESOLVE, "engines.bounds"),
     "paper.primal_dual.kernels.districts": (_SEARCH, *_SHARED, "engines.districts"),
     "paper.primal_dual": (_SEARCH, *_SHARED, *_PRESOLVE, "engines.bounds"),
     "engines.priced_tree.kernels.subsets": (),
