@@ -8,11 +8,10 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from dcdsl.cli.assembly import ANSWER_ROLES, assemble, hints_of
-from dcdsl.cli.budget import Budgeted
 from dcdsl.cli.console import Console, Exit
+from dcdsl.cli.one_tree import Budgeted, Rootless
 from dcdsl.cli.progress import busy_line
 from dcdsl.cli.request import Request, Settings
-from dcdsl.cli.rootless import Rootless
 from dcdsl.cli.spec_file import mistakes_reported
 from dcdsl.errors import InputError
 from dcdsl.formats import writing

@@ -12,7 +12,6 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
-from dcdsl.cli.budget import Budgeted
 from dcdsl.cli.idle_flags import point_out_idle_flags
 from dcdsl.cli.layers import (
     is_file,
@@ -23,9 +22,9 @@ from dcdsl.cli.layers import (
     with_node_costs,
     with_places,
 )
+from dcdsl.cli.one_tree import Budgeted, Rootless
 from dcdsl.cli.prices import priced
 from dcdsl.cli.request import Request
-from dcdsl.cli.rootless import Rootless
 from dcdsl.cli.spec_file import run_spec_file
 from dcdsl.errors import InputError
 from dcdsl.formats import node_tables

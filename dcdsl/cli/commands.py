@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from itertools import pairwise
@@ -11,7 +12,7 @@ from typing import Any, TypeAlias
 import click
 
 from dcdsl import __version__
-from dcdsl.cli.console import Console
+from dcdsl.cli.console import Console, Exit
 from dcdsl.cli.request import Request, Settings
 from dcdsl.methods.registry import METHODS
 
@@ -208,21 +209,8 @@ class _InSections(click.Command):
                 formatter.write_dl(list(filter(None, rows)))
 
 
-def _show_version(context: click.Context, _: click.Parameter, wanted: bool) -> None:
-    if wanted:
-        click.echo(f"dcdsl {__version__}")
-        context.exit()
-
-
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
-@click.option(
-    "--version",
-    is_flag=True,
-    is_eager=True,
-    expose_value=False,
-    callback=_show_version,
-    help="Show the version and exit.",
-)
+@click.version_option(__version__, message="dcdsl %(version)s")
 def dcdsl() -> None:
     """Find the cheapest network whose every connected part meets your demands.
 
@@ -292,6 +280,13 @@ def compile_kernels(console: Console, /, portable: bool) -> int:
     Run it after installing, in an image or as the owner of a shared install. The kernels are saved
     beside the package, or in NUMBA_CACHE_DIR, and are used even where that is later read-only.
     """
-    from dcdsl.cli.precompile import precompile
+    if portable:  # numba reads these as it is imported, here and in the child processes
+        os.environ.update(NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
+    from dcdsl.cli.progress import busy_line
+    from dcdsl.shell.compiling.everything import compile_everything
 
-    return precompile(console, portable=portable)
+    with busy_line("compiling", None, console):
+        kernels, built, folder = compile_everything()
+    done = f"Saved {built} under {folder}." if built else "There was nothing to do."
+    console.text(f"All {kernels} kernels are compiled. {done}")
+    return Exit.SOLVED

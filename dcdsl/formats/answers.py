@@ -17,6 +17,7 @@ from dcdsl.errors import InputError
 from dcdsl.maps.plane import is_rounding_error, nearest_shares, part_way, place_labels, rounded
 from dcdsl.maps.tables import Map
 from dcdsl.model.network import Network
+from dcdsl.spec.values import int_or_float
 from dcdsl.tables.labels import Spellings, comparable, label_text
 
 Place = tuple[float, float]
@@ -171,8 +172,7 @@ class EdgeFinder:
         return self._network.edge_ids[position]
 
     def _cost(self, position: int) -> float:
-        cost = self._network.given_costs[position]
-        return cost if isinstance(cost, int) else float(cost)
+        return int_or_float(self._network.given_costs[position])
 
     @cached_property
     def _existing(self) -> frozenset[int]:

@@ -18,7 +18,7 @@ from dcdsl.formats.loading import load, read_table
 from dcdsl.formats.storage import FilePath, name_of
 from dcdsl.tables import limits
 from dcdsl.tables.columns import Hints, Layout
-from dcdsl.tables.grid import text_grids
+from dcdsl.tables.grid import as_grids
 from dcdsl.tables.header import NoTable
 from dcdsl.tables.labels import Spellings, composed, look_alikes, note_look_alikes
 from dcdsl.tables.notes import note
@@ -185,7 +185,8 @@ def read_coordinates(
 ) -> tuple[dict[Hashable, tuple[float, float]], bool]:
     """Read the places of nodes, and whether they are said to be longitude and latitude."""
     table = read_table(path, Layout(("node", "x", "y")), hints)
-    texts = composed(_labels(table, "node"))
+    table.require_rows()
+    texts = composed(table.labels("node"))
     _require_distinct(table, "node", texts, "has coordinates", "Give each node one row")
     places = zip(table.numbers("x", signed=True), table.numbers("y", signed=True), strict=True)
     points = dict(zip(texts, places, strict=True))
@@ -291,12 +292,6 @@ def _note_one_sided(table: Table, charges: list[float]) -> None:
     note(f"{table.name}: no node has a {lacking}. {advice}.")
 
 
-def _labels(table: Table, role: str) -> list[str]:
-    if not table:
-        raise InputError(f"{table.name}: the table has a header but no rows.")
-    return table.labels(role)
-
-
 def _nodes(table: Table, role: str, hints: Hints, spellings: Spellings | None) -> list[Hashable]:
     return _known_rows(table, role, [0] * len(table), hints, spellings)[0]
 
@@ -305,7 +300,8 @@ def _known_rows(
     table: Table, role: str, values: list[T], hints: Hints, spellings: Spellings | None
 ) -> tuple[list[Hashable], list[T]]:
     """Give the node and value of each row. Rows that are skipped leave the table."""
-    texts = composed(_labels(table, role))
+    table.require_rows()
+    texts = composed(table.labels(role))
     if spellings is None:
         return list(texts), values
     is_known = [text in spellings for text in texts]
@@ -380,7 +376,7 @@ def _is_in_degrees(path: Path) -> bool:
 def _peaks(path: Path, hints: Hints) -> dict[str, float]:
     """Read a time series, which has a row for each snapshot and a column for each load."""
     text, name = load(path, hints.encoding), name_of(path)
-    grids = text_grids(text, name) if isinstance(text, str) else []
+    grids = as_grids(text, name) if isinstance(text, str) else []
     rows = (row for grid in grids if grid.separator == "," for row in grid.rows() if row[1])
     _, header = next(rows, (0, []))
     peaks: list[float] = []

@@ -26,7 +26,7 @@ from dcdsl.maps.layers import Layer, layer_of
 from dcdsl.maps.systems import system_name
 from dcdsl.tables import limits
 from dcdsl.tables.columns import Hints, Layout, key_of, named_columns
-from dcdsl.tables.grid import RECALCULATE, Grid, text_grids
+from dcdsl.tables.grid import RECALCULATE, Grid, as_grids
 from dcdsl.tables.header import find_table
 from dcdsl.tables.labels import composed
 from dcdsl.tables.notes import located, note
@@ -100,7 +100,7 @@ def layer_in_table(content: str | list[Grid], name: str, hints: Hints) -> Layer 
     hints = hints.for_file(name)
     if _holds_places(content, name, hints):
         return layer_of_table(content, name, hints)
-    for grid in _grids(content, name):
+    for grid in as_grids(content, name):
         with suppress(InputError, ValueError):
             (_, header), (line, first) = islice(grid.rows(), 2)
             pairs = enumerate(zip(header, first, strict=True))
@@ -126,7 +126,7 @@ def layer_in_table(content: str | list[Grid], name: str, hints: Hints) -> Layer 
 def _holds_places(content: str | list[Grid], name: str, hints: Hints) -> bool:
     """Tell whether a table's header names x and y before any names the ends of edges."""
     headers = []
-    for grid in _grids(content, name):
+    for grid in as_grids(content, name):
         with suppress(InputError):
             for line, cells in islice(grid.rows(), 20):
                 if len(named_columns(cells, _EDGES, hints)) == 2:
@@ -142,11 +142,10 @@ def layer_of_table(
     content: str | list[Grid], name: str, hints: Hints, layout: Layout = _PLACES
 ) -> Layer:
     table = Table(content, name, layout, hints := hints.for_file(name))
-    if not table:
-        raise InputError(f"{table.name}: the table has a header but no rows.")
+    table.require_rows()
     places = [*zip(table.numbers("x", signed=True), table.numbers("y", signed=True), strict=True)]
     labels = _labels(table, places)
-    plan = find_table(_grids(content, name), layout, hints)
+    plan = find_table(as_grids(content, name), layout, hints)
     body = Body(plan.grid, plan.header or (), plan.first_line)
     records = _records(body, plan.columns.get("node"), hints)
     facts = {"may_be_degrees": bool(_IN_DEGREES.search(table.title("y")))}
@@ -159,8 +158,7 @@ def table_of_edges(path: Any, hints: Hints) -> Layer:
     """Read edges between the nodes of a map, as a layer with no shapes."""
     roles = ("from", "to", "cost", "existing")
     table = read_table(path, Layout(roles[:2], roles[2:], unnamed=("cost",), lenient=roles), hints)
-    if not table:
-        raise InputError(f"{table.name}: the table has a header but no rows.")
+    table.require_rows()
     columns: dict[str, Any] = {end: composed(table.labels(end)) for end in roles[:2]}
     if "cost" in table:
         columns["cost"] = table.numbers("cost", gap=hints.default_cost)
@@ -224,7 +222,3 @@ def _typed(cells: list[str], column: str, grid: Grid, hints: Hints) -> list[Any]
             values = iter(parse_column(filled, hints.decimal, settle, refuse))
             return [next(values) if cell.strip() else None for cell in cells]
     return [cell.strip() or None for cell in cells]
-
-
-def _grids(content: str | list[Grid], name: str) -> list[Grid]:
-    return text_grids(content, name) if isinstance(content, str) else content

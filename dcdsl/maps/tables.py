@@ -17,6 +17,7 @@ from dcdsl.maps.layers import Layer
 from dcdsl.maps.plane import Lengths, Numbers, Objects
 from dcdsl.model.geometry import Points
 from dcdsl.spec.values import Exact
+from dcdsl.verify.check import lowest_nodes
 
 
 class Kind(IntEnum):
@@ -176,11 +177,5 @@ def has_value(column: Objects) -> Mask:
 
 
 def parts_of(count: int, tail: Numbers, head: Numbers) -> Numbers:
-    """Give each node the first node of its connected part, with nothing to compile."""
-    part = np.arange(count)
-    while (is_apart := part[tail] != part[head]).any():
-        tail, head = part[tail[is_apart]], part[head[is_apart]]
-        np.minimum.at(part, np.maximum(tail, head), np.minimum(tail, head))
-        while (part[part] != part).any():
-            part = part[part]
-    return part
+    """Give each node the first node of its connected part."""
+    return lowest_nodes(count, tail, head).astype(np.intp)

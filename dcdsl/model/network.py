@@ -6,7 +6,6 @@ import math
 import warnings
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from itertools import chain, compress
 from typing import TYPE_CHECKING, Any, Generic, Never, Protocol, SupportsIndex, TypeVar, overload
 
@@ -22,7 +21,7 @@ from dcdsl.model.inputs.edges import EdgeColumns, array_columns, edge_columns
 from dcdsl.model.inputs.nodes import node_numbers, priced_nodes, with_further_nodes
 from dcdsl.model.messages import counted, missing_node
 from dcdsl.spec.algebra import MYPY
-from dcdsl.spec.values import Column, Exact, Number, in_stable_order
+from dcdsl.spec.values import Column, Exact, Number, in_stable_order, int_or_float
 
 N = TypeVar("N", bound=Hashable)
 M = TypeVar("M", bound=Hashable)
@@ -372,7 +371,7 @@ class Network(Generic[N]):
     @property
     def node_costs(self) -> dict[N, float]:
         """A fresh mapping of the nodes that have a cost."""
-        return {self.nodes[node]: _shown(cost) for node, cost in self.given_node_costs}
+        return {self.nodes[node]: int_or_float(cost) for node, cost in self.given_node_costs}
 
     @cached_property
     def index(self) -> Mapping[N, int]:
@@ -391,7 +390,7 @@ class Network(Generic[N]):
     def rows(self, positions: Ids) -> tuple[tuple[N, N, float], ...]:
         ends = (self.graph.tail[positions].tolist(), self.graph.head[positions].tolist())
         return tuple(
-            (self.nodes[tail], self.nodes[head], _shown(self.given_costs[position]))
+            (self.nodes[tail], self.nodes[head], int_or_float(self.given_costs[position]))
             for tail, head, position in zip(*ends, positions.tolist(), strict=True)
         )
 
@@ -536,10 +535,6 @@ def _network(columns: EdgeColumns, node_costs: object) -> Network[Any]:
         raise InputError("The costs add up to more than 1e300. Use a larger unit.")
     graph = build_graph(len(labels), columns.tail, columns.head, columns.costs, node_cost)
     return Network(labels, graph, columns.given_costs, priced)
-
-
-def _shown(cost: Exact) -> float:
-    return float(cost) if isinstance(cost, Fraction) else cost
 
 
 def _unpickled(nodes: tuple[N, ...], columns: tuple[Any, ...], given: Any) -> Network[N]:

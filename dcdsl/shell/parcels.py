@@ -17,6 +17,7 @@ from dcdsl.shell.clock import SolutionT, adjusted
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Spec, all_of
 from dcdsl.spec.builders import root, weight
+from dcdsl.spec.values import int_or_float
 from dcdsl.streams.precision import fits
 
 SpecAt: TypeAlias = Callable[[Any], Spec[Any]]
@@ -79,9 +80,7 @@ def heaviest_tree(
         top, heavy = rule.root, rule.at_least
         if not found.edge_ids and best is not None:
             top, heavy = best, within[best]
-            found = replace(
-                found, cost=cost, weight=heavy if isinstance(heavy, int) else float(heavy)
-            )
+            found = replace(found, cost=cost, weight=int_or_float(heavy))
         return replace(found, spec=root(top).collects(given, at_least=heavy))
 
     return adjusted(lambda: solve(within), paid)

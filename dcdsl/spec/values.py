@@ -75,6 +75,11 @@ def plain_number(value: Any) -> Exact | None:
     return float(value)
 
 
+def int_or_float(number: Exact) -> float:
+    """Give a number as answers hold it: an int stays exact, and a Fraction becomes a float."""
+    return number if isinstance(number, int) else float(number)
+
+
 def number(value: Any, role: str) -> Exact:
     if (found := plain_number(value)) is None:
         raise SpecError(f"{role} must be a finite number, not {value!r}.")

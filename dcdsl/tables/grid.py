@@ -77,7 +77,10 @@ class StoredOther(str):
     __slots__ = ()
 
 
-def text_grids(text: str, name: str) -> list[Grid]:
+def as_grids(text: str | list[Grid], name: str) -> list[Grid]:
+    """Give a grid for each separator that a text may have. Sheets and layers are grids already."""
+    if not isinstance(text, str):
+        return text
     text = text.replace("\ufeff", "").replace("\u200b", "")
     if "```" in text or "---" in text:
         text = _MARKDOWN.sub("", text)

@@ -9,6 +9,7 @@ from typing import Any
 from dcdsl.errors import InputError
 from dcdsl.model.prices import price_lists
 from dcdsl.model.solution import Solution
+from dcdsl.spec.values import int_or_float
 from dcdsl.tables.labels import label_text
 
 
@@ -37,7 +38,7 @@ def prices_paid(solution: Solution[Any]) -> dict[Hashable, float]:
     paid: dict[int, Any] = {}
     for listed, mask in zip(lists, masks, strict=True):
         for node, price in compress(zip(listed.nodes.tolist(), listed.given, strict=True), mask):
-            paid[node] = paid.get(node, 0) + (price if isinstance(price, int) else float(price))
+            paid[node] = paid.get(node, 0) + int_or_float(price)
     return {network.nodes[node]: paid[node] for node in sorted(paid)}
 
 

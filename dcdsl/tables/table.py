@@ -14,7 +14,7 @@ from typing import NoReturn
 from dcdsl.errors import InputError
 from dcdsl.tables import limits
 from dcdsl.tables.columns import NUMBER_ROLES, Hints, Layout
-from dcdsl.tables.grid import RECALCULATE, Grid, StoredOther, text_grids
+from dcdsl.tables.grid import RECALCULATE, Grid, StoredOther, as_grids
 from dcdsl.tables.header import Extent, find_table, is_data
 from dcdsl.tables.labels import unguarded
 from dcdsl.tables.notes import note
@@ -30,7 +30,7 @@ class Table:
     """Every row below the header that is not empty. Rows are numbered from 0."""
 
     def __init__(self, content: str | list[Grid], name: str, layout: Layout, hints: Hints) -> None:
-        grids = text_grids(content, name) if isinstance(content, str) else content
+        grids = as_grids(content, name)
         self._hints = hints.for_file(name)
         # A column that is named for this very file must be there.
         own = {role for role, _ in self._hints.columns.items() - hints.columns.items()}
@@ -89,6 +89,10 @@ class Table:
 
     def line(self, row: int) -> int:
         return self._lines[row]
+
+    def require_rows(self) -> None:
+        if not self:
+            raise InputError(f"{self.name}: the table has a header but no rows.")
 
     def fail(self, row: int, role: str, cause: str) -> NoReturn:
         raise InputError(f"{self.place(row, role)}: {cause}.")

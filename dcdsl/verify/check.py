@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, assert_never
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dcdsl.kernels.arrays import Ids, Mask, as_ids
 from dcdsl.model.messages import shown
@@ -54,7 +55,7 @@ class Partition:
         self._ends = network.graph.tail.take(positions), network.graph.head.take(positions)
         self._prices = {listed.priced: listed for listed in prices}
         self._totals: dict[int, ExactSums] = {}
-        self.name = _lowest_nodes(count, *self._ends)
+        self.name = lowest_nodes(count, *self._ends)
         """For each node, the lowest node of its component."""
         self._size = np.bincount(self.name, minlength=count)
         self.is_forest = len(positions) == count - int(np.count_nonzero(self._size))
@@ -220,8 +221,11 @@ def with_existing_edges(network: Network[Any], positions: Ids) -> Ids:
     return as_ids(np.union1d(positions, as_ids(added)))
 
 
-def _lowest_nodes(count: int, tail: Ids, head: Ids) -> Ids:
-    """Hook each part to its lowest neighbour, shorten the chains, and repeat."""
+def lowest_nodes(count: int, tail: NDArray[Any], head: NDArray[Any]) -> Ids:
+    """Give each node the lowest node of its component, with nothing to compile.
+
+    Hook each part to its lowest neighbour, shorten the chains, and repeat.
+    """
     name = np.arange(count, dtype=np.int32)
     if len(tail) < _FEW_EDGES:
         above: dict[int, int] = {}

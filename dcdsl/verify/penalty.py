@@ -12,7 +12,7 @@ import numpy as np
 from dcdsl.kernels.arrays import Mask, group_by
 from dcdsl.model.prices import PriceList
 from dcdsl.spec import syntax
-from dcdsl.spec.values import Amounts
+from dcdsl.spec.values import Amounts, int_or_float
 from dcdsl.verify.check import Partition
 from dcdsl.verify.shedding import cheapest_shedding
 
@@ -58,11 +58,7 @@ def least_penalty(
         node for some in kept if len(some) == 1 for node in some[partition.is_alone(some)].tolist()
     }
     lone_parcel = sum(map(partition.network.node_cost_at, alone))
-    return Penalty(masks, tuple(nodes), frozenset(labels), total, _plain(lone_parcel))
-
-
-def _plain(cost: Any) -> float:
-    return cost if isinstance(cost, int) else float(cost)
+    return Penalty(masks, tuple(nodes), frozenset(labels), total, int_or_float(lone_parcel))
 
 
 def _where_binding(

@@ -26,6 +26,7 @@ from dcdsl.formats.json_files.values import (
 from dcdsl.model.geometry import as_point
 from dcdsl.model.solution import BudgetSolution, Solution
 from dcdsl.spec.syntax import priced_rules
+from dcdsl.spec.values import int_or_float
 from dcdsl.tables.columns import end_names
 from dcdsl.tables.labels import label_text
 
@@ -56,8 +57,8 @@ def solution_to_json(solution: Solution[Any]) -> dict[str, Any]:
     if solution.network.existing_ids:
         document["new_edge_ids"] = list(solution.new_edge_ids)
     if isinstance(solution, BudgetSolution):
-        amounts = {key: getattr(solution, key) for key in ("budget", "weight", "weight_bound")}
-        document |= {key: n if isinstance(n, int) else float(n) for key, n in amounts.items()}
+        for key in ("budget", "weight", "weight_bound"):
+            document[key] = int_or_float(getattr(solution, key))
     if has_prices:
         unserved = sorted(solution.unserved, key=solution.network.index.__getitem__)
         document |= {"penalty": solution.penalty, "unserved": list(map(_end, unserved))}
@@ -104,8 +105,7 @@ def _end_text(value: Any) -> str | None:
 
 
 def _claim(value: Any) -> float:
-    number = number_from_json(value)
-    return number if isinstance(number, int) else float(number)
+    return int_or_float(number_from_json(value))
 
 
 def _row(value: Any) -> tuple[str | None, str | None, float | None]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -15,7 +14,7 @@ from dcdsl.model.explain.readings import Reading, RuleReader, RuleReaders, Side,
 from dcdsl.model.messages import listing, shown
 from dcdsl.model.network import Network
 from dcdsl.spec import syntax
-from dcdsl.spec.values import Prices
+from dcdsl.spec.values import Prices, int_or_float
 
 N = TypeVar("N", bound=Hashable)
 
@@ -95,7 +94,7 @@ def node_reports(
                     spare = sums[part[node]][feature] + sums[part[end]][feature]
                     is_near = spare + waived.demands[node] >= 0
                 price: Any = table.get(network.nodes[node], priced.prices)
-                price = float(price) if isinstance(price, Fraction) else price
+                price = int_or_float(price)
                 way = (network.nodes[end], distance) if is_near else (None, None)
                 waivers[node].append(Waiver(price, reading, *way))
     return tuple(NodeReport(network.nodes[node], tuple(waivers[node])) for node in nodes)
