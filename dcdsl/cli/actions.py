@@ -209,9 +209,8 @@ def _own_code_watched(request: Request) -> AbstractContextManager[None]:
 def _require_inputs_kept(request: Request, settings: Settings) -> None:
     given = filter(None, (request.file, *request.tables(), settings.sizes))
     inputs = [file_and_sheet(path)[0] for path in given if not survives_a_plan(path)]
-    for path in set(map(os.path.abspath, settings.parts)) & set(
-        map(os.path.abspath, settings.output)
-    ):
+    outputs = set(map(os.path.abspath, settings.output))
+    for path in outputs.intersection(map(os.path.abspath, settings.parts)):
         raise InputError(f"--output and --parts both write {path}. Give each a name of its own.")
     for target in filter(os.path.exists, settings.files):
         if any(os.path.exists(path) and os.path.samefile(path, target) for path in inputs):

@@ -137,9 +137,8 @@ class _Flags:
         if request.node_costs:
             costs = self._amounts(request.node_costs, "node_cost")
             self.network = with_node_costs(self.network, costs)
-        if (geometry := self.network.geometry) and not (
-            geometry.gap_words or self.network.removed_ids
-        ):
+        geometry = self.network.geometry
+        if geometry and not geometry.gap_words and not self.network.removed_ids:
             self.network = replace(self.network, geometry=replace(geometry, gap_words=gap_words))
 
     def priced_rules(self) -> list[Spec[Any]]:
@@ -317,9 +316,8 @@ class _Flags:
         places = {text: self._node(text, flag) for text in texts if _PLACE.match(f"{text} 0")}
         names = [text for text in texts if text not in places]
         spellings, skip = self._spellings, self._request.skip_unknown
-        skipped = set(names) - set(
-            spellings.known(names, flag, spellings.advice, skip_unknown=skip)
-        )
+        known = spellings.known(names, flag, spellings.advice, skip_unknown=skip)
+        skipped = set(names) - set(known)
         return [places[t] if t in places else spellings[t] for t in texts if t not in skipped]
 
     def _node(self, text: str, flag: str) -> Hashable:

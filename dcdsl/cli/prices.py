@@ -77,10 +77,9 @@ def _prices(request: Request, hints: Hints, spellings: Spellings) -> float | dic
             except NoTable:
                 lacking.append(path)
         if len(lacking) < len(set(group)):
-            for path in (
-                path for path in lacking if path in (*request.customers, *request.terminals)
-            ):
-                note(f"{path} has no column {column!r}, so all its nodes must be served.")
+            for path in lacking:
+                if path in (*request.customers, *request.terminals):
+                    note(f"{path} has no column {column!r}, so all its nodes must be served.")
             return prices
     raise InputError(
         f"--prices {column}: there is no such file, and no layer or table of the demands has "

@@ -208,12 +208,10 @@ class EdgeFinder:
 
     @cached_property
     def _by_ends(self) -> dict[tuple[int, int], list[int]]:
-        graph = self._network.graph
-        found: dict[tuple[int, int], list[int]] = {}
-        for position, (u, v) in enumerate(
-            zip(graph.tail.tolist(), graph.head.tolist(), strict=True)
-        ):
-            found.setdefault((u, v) if u < v else (v, u), []).append(position)
+        graph, found = self._network.graph, defaultdict(list)
+        ends = zip(graph.tail.tolist(), graph.head.tolist(), strict=True)
+        for position, (u, v) in enumerate(ends):
+            found[(u, v) if u < v else (v, u)].append(position)
         return found
 
 

@@ -121,9 +121,8 @@ def copies_of(file: str, folder: Path, encoding: str | None) -> dict[Path, str]:
     for at, part in enumerate(sorted(unpacked.rglob("*"))):
         if is_map(part) and suffix_of(part) not in (".zip", ".kmz"):
             _require_as_named(part, f"{file}, {part.name}")
-            copies[_copy(part, folder / str(at), file, encoding)] = part.relative_to(
-                unpacked
-            ).as_posix()
+            copy = _copy(part, folder / str(at), file, encoding)
+            copies[copy] = part.relative_to(unpacked).as_posix()
     if not copies:
         raise InputError(
             f"{file}: this is a zip archive with no shapefile or other map. Unpack it."

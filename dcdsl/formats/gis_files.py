@@ -96,12 +96,10 @@ def _read_frame(name: str, wanted: Wanted, encoding: str | None) -> Any:
     with _reported(name), gdal.workspace() as folder:
         found = _layers(gdal.copies_of(file, folder, encoding))
         if wanted == "plan" and suffix_of(file) == ".gml" and not any(f.kind for f in found):
-            rows = (
-                _frame(found[0], encoding, name) if found else []
-            )  # no edge, or none of any length
-            return optional_module("geopandas", "geo").GeoDataFrame(
-                rows, geometry=[None] * len(rows)
-            )
+            # The plan has no edge, or none of any length.
+            rows = _frame(found[0], encoding, name) if found else []
+            geopandas = optional_module("geopandas", "geo")
+            return geopandas.GeoDataFrame(rows, geometry=[None] * len(rows))
         sources = [source.suffix for source in {each.source for each in found}]
         if chosen is None and sources == [".gpx"]:
             return _gpx(found, wanted, name)
@@ -202,7 +200,6 @@ def _reported(name: str) -> Iterator[None]:
     except UnicodeError:
         raise InputError(f"{name}: its text is in another encoding. Give --encoding.") from None
     except (*faults, pyproj.exceptions.CRSError) as error:
-        cause = re.sub(r"[^\s']*dcdsl-\w+.\d+.|\S+\.cpp, \d+: ", "", str(error)).partition(
-            "; It might help"
-        )[0]
+        cause = re.sub(r"[^\s']*dcdsl-\w+.\d+.|\S+\.cpp, \d+: ", "", str(error))
+        cause = cause.partition("; It might help")[0]
         raise InputError(f"Cannot read {name}: {cause.strip()[:300]}") from None

@@ -65,20 +65,19 @@ _XSI = b' xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"'
 
 
 def require_map_file(path: FilePath, plan_has_system: bool, layers: Sequence[str] = ()) -> None:
-    if (suffix := suffix_of(path)) in _DRIVERS:
+    name, suffix = name_of(path), suffix_of(path)
+    if suffix in _DRIVERS:
         for module in ("geopandas", "pyogrio"):
             optional_module(module, "geo")
-    if suffix == ".shp" and name_of(path).lower().endswith(".gz"):
-        raise InputError(f"Cannot write {name_of(path)}: a packed shapefile ends in .zip.")
-    for twin in Path(name_of(path)).parent.glob("*.[sS][hH][pP]") if suffix == ".shp" else ():
-        if twin.stem == Path(name_of(path)).stem and not (
-            os.path.exists(path) and twin.samefile(path)
-        ):
-            raise InputError(f"Cannot write {name_of(path)}: it would take the parts of {twin}.")
+    if suffix == ".shp" and name.lower().endswith(".gz"):
+        raise InputError(f"Cannot write {name}: a packed shapefile ends in .zip.")
+    for twin in Path(name).parent.glob("*.[sS][hH][pP]") if suffix == ".shp" else ():
+        if twin.stem == Path(name).stem and not (os.path.exists(name) and twin.samefile(name)):
+            raise InputError(f"Cannot write {name}: it would take the parts of {twin}.")
     if suffix == ".kml" and not plan_has_system:
-        raise InputError(f"Cannot write {name_of(path)}: KML needs the map's system. Give --crs.")
+        raise InputError(f"Cannot write {name}: KML needs the map's system. Give --crs.")
     if suffix == ".gpkg":
-        geopackages.require_free(name_of(path), layers)
+        geopackages.require_free(name, layers)
 
 
 def write_plan(path: FilePath, plan: Takeoff) -> None:
@@ -127,9 +126,8 @@ def write_layers(path: FilePath, layers: Mapping[str, Any]) -> None:
         with geopackages.edited(name, draft, layers, old) if suffix == ".gpkg" else nullcontext():
             for layer, frame in layers.items():
                 file = folder / f"{layer}.shp" if suffix == ".zip" else draft
-                losses += _write_layer(
-                    frame.to_crs(4326) if suffix == ".kml" else frame, file, layer
-                )
+                placed = frame.to_crs(4326) if suffix == ".kml" else frame
+                losses += _write_layer(placed, file, layer)
         if suffix == ".zip":
             write_whole(name, _zipped(f for n in layers for f in sorted(folder.glob(f"{n}.*"))))
         elif suffix != ".gpkg":

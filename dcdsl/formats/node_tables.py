@@ -57,10 +57,8 @@ def read_amounts(
     `is_all` says that no other table adds to these.
     """
     if quantity in ("supply", "demand"):
-        sign, parts = (
-            1 if quantity == "supply" else -1,
-            _parts(paths, "charge", hints, spellings)[0],
-        )
+        sign = 1 if quantity == "supply" else -1
+        parts, _ = _parts(paths, "charge", hints, spellings)
         sides = {node: [sign * p for p in each if sign * p > 0] for node, each in parts.items()}
         return {node: _exact_sum(side) for node, side in sides.items() if side}
     parts, last = _parts(paths, quantity, hints, spellings)

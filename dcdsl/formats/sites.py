@@ -44,10 +44,8 @@ _IN_DEGREES = re.compile(r"(?i)^lat|deg|°")
 
 def layer_of_object(given: Any, name: str, hints: Hints | None = None) -> Layer:
     if is_frame(given):
-        layer, asked = (
-            layer_of_frame(given, name),
-            hints and hints.for_file(name).columns.get("node"),
-        )
+        layer = layer_of_frame(given, name)
+        asked = hints and hints.for_file(name).columns.get("node")
         is_by_index = asked == "index" and "index" not in layer.keys and layer.sites
         return named_by_index(layer, given) if is_by_index else layer
     if not (isinstance(given, Mapping) or hasattr(given, "__geo_interface__")):
@@ -77,9 +75,9 @@ def read_layer_file(path: Any, wanted: Wanted, hints: Hints, *, must: bool) -> L
         if isinstance(content, str) and suffix_of(name) in JSON_SUFFIXES:
             return layer_in(content, name)
         layer = layer_in_table(content, name, hints)
-        return (
-            layer_of_table(content, name, hints, _WITHOUT_HEADER) if must and not layer else layer
-        )
+        if must and not layer:
+            return layer_of_table(content, name, hints, _WITHOUT_HEADER)
+        return layer
 
 
 def layer_from(given: Any, wanted: Wanted, name: str, hints: Hints) -> Layer:
@@ -132,8 +130,7 @@ def _holds_places(content: str | list[Grid], name: str, hints: Hints) -> bool:
                 if len(named_columns(cells, _EDGES, hints)) == 2:
                     headers.append((False, line, False))
                 found = named_columns(cells, _PLACES, hints)
-                titles = [cells[found[role][0]] for role in ("x", "y") if role in found]
-                if len(titles) == 2 and not any(map(is_number, filter(None, cells))):
+                if "x" in found and "y" in found and not any(map(is_number, filter(None, cells))):
                     headers.append((False, line, True))
     return bool(headers) and min(headers)[2]
 
@@ -173,11 +170,8 @@ def _labels(table: Table, places: Sequence[tuple[float, float]]) -> list[str]:
     labels = composed(table.labels("node", may_be_empty=True)) if "node" in table else unnamed
     *others, (x, _) = places
     sums = (total := math.fsum(x for x, _ in others)), total / max(len(others), 1)
-    if (
-        _TOTAL.fullmatch(labels[-1])
-        and len(others) > 1
-        and any(math.isclose(x, s, rel_tol=1e-4) for s in sums)
-    ):
+    adds_up = len(others) > 1 and any(math.isclose(x, s, rel_tol=1e-4) for s in sums)
+    if adds_up and _TOTAL.fullmatch(labels[-1]):
         table.fail(len(others), "node", f"the row {labels[-1]!r} adds up the others. Delete it")
     first_rows: dict[str, int] = {}
     for row, label in enumerate(labels):

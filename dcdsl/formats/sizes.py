@@ -14,11 +14,8 @@ _LAYOUT = Layout(("size", "capacity"), ("unit_cost",), unnamed=("unit_cost",))
 
 def read_sizes(path: str, hints: Hints) -> list[Size]:
     table = read_table(path, _LAYOUT, hints)
-    costs = (
-        table.numbers("unit_cost", gap=math.inf)
-        if "unit_cost" in table
-        else [math.inf] * len(table)
-    )
+    has_costs = "unit_cost" in table
+    costs = table.numbers("unit_cost", gap=math.inf) if has_costs else [math.inf] * len(table)
     rows = zip(table.labels("size"), table.numbers("capacity"), costs, strict=True)
     with located(table.name):
         return checked_sizes(row[: 2 + math.isfinite(row[2])] for row in rows)

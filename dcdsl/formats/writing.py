@@ -88,10 +88,8 @@ def write_solution(
     >>> path.read_text().split()
     ['edge_id,from,to,cost', '0,a,b,4']
     """
-    if (suffix := _checked_suffix(path, _SOLUTION_SUFFIXES)) in (
-        ".json",
-        ".sol",
-    ) and sizes is not None:
+    suffix = _checked_suffix(path, _SOLUTION_SUFFIXES)
+    if sizes is not None and suffix in (".json", ".sol"):
         raise InputError(f"{name_of(path)} cannot hold sizes. Write a map, a table or .html.")
     if sizes is not None or suffix in (*MAP_SUFFIXES, ".html", ".xlsx"):
         return write_answer(path, Takeoff(solution, sizes))
@@ -156,9 +154,8 @@ def _require_map(
     path: FilePath, network: Network[Any], nodes: Iterable[int], layers: list[str]
 ) -> None:
     if isinstance(network.origin, Map):
-        layers += [
-            "areas" if is_area else "points" for is_area in set(network.origin.sites.is_area)
-        ]
+        kinds = set(network.origin.sites.is_area)
+        layers += ["areas" if is_area else "points" for is_area in kinds]
     try:
         require_places(network, nodes)
     except InputError as error:

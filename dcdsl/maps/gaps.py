@@ -31,10 +31,8 @@ def gap_words(network: Network[Any], error: Infeasible) -> str:
     if not is_other.any() or not (edges.kind == Kind.LINE).any():
         return ""
     index = LineIndex(edges.courses, lonlat, is_street)
-    own, others = (
-        index.pieces[is_stranded[edges.tail[index.line]]],
-        index.pieces[is_other[index.line]],
-    )
+    own = index.pieces[is_stranded[edges.tail[index.line]]]
+    others = index.pieces[is_other[index.line]]
     shapes = own if len(own) else shapely.points(index.plane.flat(points[is_stranded]))
     pairs, away = shapely.STRtree(others).query_nearest(shapes, return_distance=True)
     one, other = pairs[:, away.argmin()]

@@ -95,10 +95,8 @@ def crossings(drawn: Map, *, is_sample: bool = False) -> Lengths:
     before = np.column_stack((index.start[one], index.start[other]))
     before = before[before[:, 0] + 1 < before[:, 1]]
     points = as_keys(index.flat)
-    (step, other_step), apart = (
-        (points[before + 1] - points[before]).T,
-        np.diff(points[before])[:, 0],
-    )
+    step, other_step = (points[before + 1] - points[before]).T
+    apart = np.diff(points[before])[:, 0]
     with np.errstate(all="ignore"):  # parallel segments have no shares
         areas = [(a.conj() * b).imag for a, b in ((apart, other_step), (apart, step))]
         shares = np.column_stack(areas) / (step.conj() * other_step).imag[:, None]
@@ -119,9 +117,8 @@ def joined_at_crossings(drawn: Map, of_edges: Mask | None = None) -> Map:
     """Make streets meet where they cross, or only where one of these edges does."""
     spots, count = crossings(drawn), len(drawn.nodes.labels)
     if of_edges is not None:
-        spots = spots[
-            of_edges[drawn.edges.courses.line_of_vertex[spots.astype(np.intp)]].any(axis=1)
-        ]
+        crossed = drawn.edges.courses.line_of_vertex[spots.astype(np.intp)]
+        spots = spots[of_edges[crossed].any(axis=1)]
     drawn, nodes = cut(drawn, spots.ravel())
     return linked_or_merged(drawn, nodes.reshape(-1, 2), count)
 
@@ -174,10 +171,8 @@ def _overshoots(
     drawn: Map, index: LineIndex, misses: Misses, reach: float
 ) -> tuple[Numbers, Numbers, Points]:
     """Find the misses whose own edge has just crossed the other: with which piece, and where."""
-    places, is_head = (
-        drawn.nodes.points[misses.node],
-        drawn.edges.tail[misses.own_edge] != misses.node,
-    )
+    places = drawn.nodes.points[misses.node]
+    is_head = drawn.edges.tail[misses.own_edge] != misses.node
     own = np.searchsorted(index.line, misses.own_edge + is_head) - is_head
     shared = shapely.intersection(index.pieces[own], index.pieces[misses.piece])
     crosses = np.flatnonzero(~shapely.is_empty(shared))

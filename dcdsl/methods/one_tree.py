@@ -46,12 +46,9 @@ def as_one_tree(family: Family[Any]) -> Reduction[PricedTree] | None:
         problem.prize[listed.nodes], problem.prize[listed.required] = listed.prices, np.inf
         if listed.buys_parcels:  # what a parcel pays in the tree and out of it is due anyway
             due = np.minimum(problem.prize, network.graph.node_cost)
-            graph = problem.graph._replace(
-                node_cost=frozen(network.graph.node_cost - due, np.float64)
-            )
-            problem = replace(
-                problem, graph=graph, prize=problem.prize - due, forgone=math.fsum(due)
-            )
+            node_cost = frozen(network.graph.node_cost - due, np.float64)
+            graph, prize = problem.graph._replace(node_cost=node_cost), problem.prize - due
+            problem = replace(problem, graph=graph, prize=prize, forgone=math.fsum(due))
     elif (
         not is_tiny(family.instance)
         and (needs := tree_needs(family.instance))

@@ -160,11 +160,8 @@ def _lines(plan: Takeoff, runs: _Runs, scene: Scene, colours: Any, unit: str) ->
         if kind != "existing" and size != plan.oversize:
             style["color"] = colours[network.index[first.start]]
         group = "Too large for any size" if size == plan.oversize else KINDS[kind]
-        details, feeder = (
-            _details(run_name(run, streets) or number, facts, shared),
-            runs.feeding(first.start),
-        )
-        yield _Mark(merged(shapes[run]), group, style, details, feeder)
+        details = _details(run_name(run, streets) or number, facts, shared)
+        yield _Mark(merged(shapes[run]), group, style, details, runs.feeding(first.start))
     is_built = np.isin(others, network.positions(network.existing_ids))
     for group, is_in_group in (("Not chosen", ~is_built), ("Existing, not used", is_built)):
         if len(lines := shapes[len(plan.positions) :][is_in_group]):
@@ -187,10 +184,8 @@ def _sites(plan: Takeoff, runs: _Runs, scene: Scene, colours: Any, unit: str) ->
             "From the source": figure(record["dcdsl_dist"], unit),
             "Part": str(record["dcdsl_part"]) * (is_served and not needs.sources),
         }
-        group, style = (
-            ("Served" if is_served else "Not served") if is_customer else "Other sites",
-            {},
-        )
+        group = ("Served" if is_served else "Not served") if is_customer else "Other sites"
+        style = {}
         if are_districts and node in areas:
             group = "Chosen areas" if is_served else "Other areas"
             style = {"fillColor": colours[network.index[node]]} if is_served else {}

@@ -108,20 +108,16 @@ def timed(task: Task[SolutionT], run: Run, began: float) -> SolutionT:
             if run.progress is True:
                 watch = stack.enter_context(progress_line(True, run.time_limit))
             if not (task.runs_own_code or is_brief):
-                stream = stack.enter_context(closing(Heartbeat(stream, supervisor.stop))).beats(
-                    best
-                )
+                heartbeat = stack.enter_context(closing(Heartbeat(stream, supervisor.stop)))
+                stream = heartbeat.beats(best)
             for best in stack.enter_context(closing(stream)):
                 seconds, has_answer = time.monotonic() - began, best.known.edges is not None
                 if watch is not None:
                     cost, bound, _ = task.standing(best)
                     watch(Status(cost if has_answer else None, bound, seconds))
                 # Every record is judged, so the same one ends the run on any machine.
-                if (
-                    is_close := has_answer
-                    and run.gap is not None
-                    and task.standing(best)[2] <= run.gap
-                ):
+                is_close = has_answer and run.gap is not None and task.standing(best)[2] <= run.gap
+                if is_close:
                     break
                 may_end = has_answer or (task.has_fallback and supervisor.is_compiling)
                 if is_late := may_end and seconds >= limit and supervisor.gives_up_builds():

@@ -13,12 +13,11 @@ from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
 from dcdsl.model.solution import BudgetSolution, Solution
 from dcdsl.shell.clock import Run, Task, timed
-from dcdsl.shell.parcels import cheapest_tree, heaviest_at, heaviest_tree
+from dcdsl.shell.parcels import cheapest_tree, heaviest_at, heaviest_tree, rooted_rules
 from dcdsl.shell.progress import Watch
 from dcdsl.shell.solve import solve_with
 from dcdsl.spec.algebra import Spec, all_of
 from dcdsl.spec.builders import NumberByNode, root, weight
-from dcdsl.spec.syntax import Rooted, rules_in
 from dcdsl.spec.values import Nodes, Number, in_stable_order, plain_number
 
 N = TypeVar("N", bound=Hashable)
@@ -201,9 +200,8 @@ def within_budget(
 
         problem = Budget(network, counted, limit, top)
         finish = partial(problem.solution, method=method)
-        return timed(
-            Task(problem.records(method, options, first), finish, problem.standing), run, began
-        )
+        task = Task(problem.records(method, options, first), finish, problem.standing)
+        return timed(task, run, began)
 
     if top is None:
         return heaviest_tree(network, weights, limit, spend)
@@ -214,9 +212,7 @@ def at_any_root(network: Any, spec_at: Callable[[Any], Spec[Any]], run: Run) -> 
     """Solve for the best root of one quota, or of groups."""
     began, (method, options), network = time.monotonic(), run.checked(), as_network(network)
     if not network.nodes:
-        if any(
-            isinstance(r, Rooted) and r.at_least > 0 for r in rules_in(spec_at(None).expression)
-        ):
+        if any(rule.at_least > 0 for rule in rooted_rules(spec_at(None))):
             raise Infeasible("No tree meets the demand, because the network has no nodes.")
         return solve_with(network, all_of([]), run)
 
@@ -226,8 +222,7 @@ def at_any_root(network: Any, spec_at: Callable[[Any], Spec[Any]], run: Run) -> 
 
         problem = AnyRoot(network, demand_at)
         finish = partial(problem.solution, method=method)
-        return timed(
-            Task(problem.records(method, options), finish, partial(standing, network)), run, began
-        )
+        task = Task(problem.records(method, options), finish, partial(standing, network))
+        return timed(task, run, began)
 
     return cheapest_tree(network, spec_at, meet)

@@ -76,7 +76,7 @@ def heaviest_tree(
     best, cost = best_parcel(network, within, budget)
 
     def paid(found: BudgetSolution[Any]) -> BudgetSolution[Any]:
-        (rule,) = _rules(lambda _: found.spec, None)
+        (rule,) = rooted_rules(found.spec)
         top, heavy = rule.root, rule.at_least
         if not found.edge_ids and best is not None:
             top, heavy = best, within[best]
@@ -117,7 +117,7 @@ def cheapest_tree(
 
 def enough_alone(network: Network[Any], spec_at: SpecAt) -> list[Hashable]:
     """List the nodes that meet a demand with no edge. A demand of nothing needs no node."""
-    rules = _rules(spec_at, network.nodes[0])
+    rules = rooted_rules(spec_at(network.nodes[0]))
     enough = set(network.nodes if any(rule.at_least > 0 for rule in rules) else ())
     for rule in (rule for rule in rules if rule.at_least > 0):
         if isinstance(rule, syntax.Collects):
@@ -131,9 +131,9 @@ def enough_alone(network: Network[Any], spec_at: SpecAt) -> list[Hashable]:
 
 
 def warned_if_free(found: SolutionT) -> SolutionT:
-    for node in (
-        () if found.edge_ids else syntax.roles_in(found.spec.expression).roots or found.nodes
-    ):
+    if found.edge_ids:
+        return found
+    for node in syntax.roles_in(found.spec.expression).roots or found.nodes:
         if cost := found.network.node_costs.get(node):
             warn(
                 f"The tree is the node {node!r} alone. No edge touches it, so its node cost of "
@@ -144,7 +144,7 @@ def warned_if_free(found: SolutionT) -> SolutionT:
 
 def _without(nodes: set[Hashable], spec_at: SpecAt) -> SpecAt:
     """State the same demand with no help from these nodes."""
-    rules = _rules(spec_at, None)
+    rules = rooted_rules(spec_at(None))
     if isinstance(quota := rules[0], syntax.Collects):
         rest = weight({node: 0 if node in nodes else w for node, w in quota.weights.items()})
         return lambda top: root(top).collects(rest, at_least=quota.at_least)
@@ -154,5 +154,5 @@ def _without(nodes: set[Hashable], spec_at: SpecAt) -> SpecAt:
     return lambda top: all_of(map(root(top).reaches, groups))
 
 
-def _rules(spec_at: SpecAt, top: Hashable) -> list[syntax.Rooted]:
-    return [r for r in syntax.rules_in(spec_at(top).expression) if isinstance(r, syntax.Rooted)]
+def rooted_rules(spec: Spec[Any]) -> list[syntax.Rooted]:
+    return [r for r in syntax.rules_in(spec.expression) if isinstance(r, syntax.Rooted)]

@@ -54,9 +54,7 @@ def text_line(text: str, total: float | None, wanted: bool | None) -> tqdm[NoRet
     from tqdm import tqdm
 
     width = 80
-    with suppress(
-        AttributeError, OSError, ValueError
-    ):  # a notebook or a container may not know its size
+    with suppress(AttributeError, OSError, ValueError):  # a notebook or container may have no size
         width = os.get_terminal_size(sys.stderr.fileno()).columns or width
     return tqdm(
         desc=text,

@@ -131,11 +131,9 @@ class Hints:
 
     def for_file(self, name: str) -> Hints:
         """Add the columns of this file, sheet or layer to those that hold for all."""
-        columns = dict(self.columns)
+        columns, paths = dict(self.columns), (name, name.rsplit("#", 1)[0])
         for given, own in self.file_columns.items():
-            if any(
-                PurePath(path).match(glob.escape(given)) for path in (name, name.rsplit("#", 1)[0])
-            ):
+            if any(PurePath(path).match(glob.escape(given)) for path in paths):
                 columns.update(own)
         return replace(self, columns=columns) if self.file_columns else self
 

@@ -77,12 +77,8 @@ def note_cost_column(column: str, title: str, costs: Sequence[float]) -> None:
 
 def look_like_confidences(values: Sequence[Any]) -> bool:
     """Published scores pass 1 here and there."""
-    is_near_1 = len(values) > 0 and max(values) < 2
-    return (
-        is_near_1
-        and 10 * sum(v > 1 for v in values) < len(values)
-        and any(0 < v < 1 for v in values)
-    )
+    seldom_passes_1 = 10 * sum(v > 1 for v in values) < len(values)
+    return seldom_passes_1 and max(values) < 2 and any(0 < v < 1 for v in values)
 
 
 def as_costs(

@@ -199,11 +199,7 @@ class _Sample:
             rows = list(dropwhile(lambda row: sum(map(bool, row[1])) == 1, rows)) or rows
         line, first = rows[0]
         first_data = next((at for at, row in enumerate(rows) if is_data(row[1], columns)), None)
-        named = [
-            role
-            for role in columns
-            if role in self._hints.columns and role not in self._layout.lenient
-        ]
+        named = (columns.keys() & self._hints.columns).difference(self._layout.lenient)
         wants_header = any(self._hints.position(role) is None for role in named)
         if wants_header or self._is_half_a_header(rows) or first_data != 0:
             self._refuse_start(rows[: first_data or 10], wants_header)

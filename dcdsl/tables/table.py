@@ -157,9 +157,8 @@ class Table:
         has_surplus = any(map(str.strip, cells[width:]))
         if len(cells) <= width or not (has_surplus or (header and grid.separator == ",")):
             return
-        if not any(map(is_number, cells[last + 1 :])) and (
-            last_role in NUMBER_ROLES or not has_surplus
-        ):
+        is_remark = not any(map(is_number, cells[last + 1 :]))
+        if is_remark and (last_role in NUMBER_ROLES or not has_surplus):
             return
         place = f"{grid.place(line)}, column {width + 1}"
         quoting = f"If a cell holds a {grid.separator!r}, put it in quotation marks"
@@ -167,11 +166,8 @@ class Table:
             raise InputError(
                 f"{place}: the row has {len(cells)} cells and the header {len(header)}. {quoting}."
             )
-        if (
-            line == self._extent.first_line
-            and last_role == "node"
-            and not any(map(is_number, cells))
-        ):
+        may_be_header = line == self._extent.first_line and not any(map(is_number, cells))
+        if may_be_header and last_role == "node":
             raise InputError(
                 f"{grid.place(line)}: if this is a header, say which column names the nodes: "
                 "--column node=NAME. For places, give --column x=NAME --column y=NAME. If it is "

@@ -181,11 +181,8 @@ class PricedTree:
 
     def rank(self, answer: Answer | None) -> tuple[float, float]:
         """Order answers from the best. The first number is `value`, and infinite if infeasible."""
-        if (
-            answer is None
-            or answer.weight < self.need
-            or not answer.cost <= min(self.budget, 1e308)
-        ):
+        limit = min(self.budget, 1e308)
+        if answer is None or answer.weight < self.need or not answer.cost <= limit:
             return math.inf, math.inf
         return (self.total_weight - answer.weight if self.has_budget else answer.cost), answer.cost
 

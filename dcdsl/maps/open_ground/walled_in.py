@@ -43,16 +43,12 @@ def ways_out(town: Town, lines: Lines) -> tuple[Lines, Numbers]:
 
     # A way starts at a door of a yard that sites share, and else anywhere on the site.
     door, site = door[np.isin(site, shut)], site[np.isin(site, shut)]
-    yard, widest = (
-        len(part) + np.arange(len(town.sites)),
-        least_in(site, -np.bincount(part)[part[door]]),
-    )
+    yard = len(part) + np.arange(len(town.sites))
+    widest = least_in(site, -np.bincount(part)[part[door]])
     yard[site[widest]] = part[door[widest]]
     is_shared = np.bincount(yard[shut], minlength=yard.max() + 1) > 1
-    door, alone = (
-        door[is_shared[yard[site]] & (part[door] == yard[site])],
-        shut[~is_shared[yard[shut]]],
-    )
+    door = door[is_shared[yard[site]] & (part[door] == yard[site])]
+    alone = shut[~is_shared[yard[shut]]]
     starts = np.tile(np.append(points_at(mesh.places[door]), town.sites[alone]), 2)
     start_yard = np.tile(np.append(part[door], yard[alone]), 2)
 

@@ -101,10 +101,8 @@ class Explanation(Generic[N]):
 def explain(asked: Explained[N]) -> Explanation[N]:
     network, edge_of = asked.network.whole, asked.edge_of
     readers = RuleReaders(network, asked.expression, asked.let_off)
-    components, edges = (
-        [],
-        {e: EdgeReport(e, edge_of[e], (), True) for e in asked.network.required_ids},
-    )
+    components = []
+    edges = {e: EdgeReport(e, edge_of[e], (), True) for e in asked.network.required_ids}
     required_at: dict[Hashable, list[int]] = {}
     for edge_id in edges:
         required_at.setdefault(edge_of[edge_id][0], []).append(edge_id)

@@ -157,7 +157,6 @@ class _Paths:
         arc_cost = self._arc_cost + self._due[self._tail] * leaves_target
         arc_cost[self._is_new & self._is_leaf[self._tail] & ~leaves_target] = np.inf
         found = regions(self._network.graph, targets, arc_cost)
-        for end, far in zip(
-            found.source[nodes].tolist(), found.distance[nodes].tolist(), strict=True
-        ):
+        ends, distances = found.source[nodes].tolist(), found.distance[nodes].tolist()
+        for end, far in zip(ends, distances, strict=True):
             yield end, int(far) if end != NONE and self._network.has_int_costs else far

@@ -70,9 +70,8 @@ def array_columns(ends: Any, costs: Any, node_count: Any) -> EdgeColumns:
     kind = ends.dtype.kind
     if kind not in "iu" and not (kind == "f" and (np.floor(ends) == ends).all()):
         raise InputError("ends must hold whole numbers. For other labels, use Network.from_edges.")
-    if node_count is not None and not (
-        isinstance(node_count, int | np.integer) and 0 <= node_count <= _MOST_NODES
-    ):
+    is_count = isinstance(node_count, int | np.integer) and 0 <= node_count <= _MOST_NODES
+    if node_count is not None and not is_count:
         raise InputError(f"node_count must be a whole number from 0 to 2**28, not {node_count!r}.")
     limit = _MOST_NODES if node_count is None else int(node_count)
     lowest, highest = (ends.min(), ends.max()) if ends.size else (0, -1)

@@ -98,9 +98,8 @@ def draw(
 
 def draw_curve(points: Sequence[BudgetSolution[Any]], title: str | None, ax: Axes | None) -> Figure:
     ax = ax or _NotebookFigure((7, 4.5), dpi=150, layout="constrained").add_subplot()
-    budgets, weights, bounds = np.array(
-        [(p.budget, p.weight, p.weight_bound) for p in points], float
-    ).T
+    rows = [(point.budget, point.weight, point.weight_bound) for point in points]
+    budgets, weights, bounds = np.array(rows, float).T
     # Between two budgets, only the weight of the smaller is known to be within reach.
     ax.plot(budgets, weights, "o-", drawstyle="steps-post", color=looks.TREES[0], label="best plan")
     ax.plot(budgets, bounds, "_", markersize=12, color=looks.CUSTOMER, label="no plan reaches more")

@@ -61,9 +61,8 @@ def _place_beside_neighbours(graph: Graph, places: Complex) -> None:
             if not is_placed[other]:
                 around = graph.arc_head[graph.first_arc[other] : graph.first_arc[other + 1]]
                 # Turning by the golden angle keeps the leaves of one node apart.
-                places[other] = places[around[is_placed[around]]].mean() + step * np.exp(
-                    2.4j * other
-                )
+                aside = step * np.exp(2.4j * other)
+                places[other] = places[around[is_placed[around]]].mean() + aside
                 is_placed[other] = True
                 queue.append(other)
 

@@ -144,11 +144,8 @@ def _cropped(scene: Scene, answer: Points) -> Scene:
     size = (high - low) * unit
     margin = np.maximum(max(_MARGIN * size.max(), 2 * typical), (size.max() / 2 - size) / 2) / unit
     corners = np.array([low - margin, high + margin])
-    if (
-        not margin.all()
-        or (np.ptp(corners, axis=0) * unit).max()
-        > 0.9 * (np.ptp(scene.corners, axis=0) * unit).max()
-    ):
+    part, whole = ((np.ptp(frame, axis=0) * unit).max() for frame in (corners, scene.corners))
+    if not margin.all() or part > 0.9 * whole:
         return scene
     # An edge that bends may come into view, and so may one beside the frame on wider axes.
     reach = np.ptp(corners, axis=0) + steps

@@ -20,10 +20,8 @@ class CutTree:
         count = len(graph.node_cost)
         self.parent, self.value = np.zeros(count, np.int32), np.zeros(count, np.int64)
         self._graph, self._next = graph, 1
-        self._flow, self._search = (
-            np.zeros(len(graph.cost), np.int64),
-            np.empty((3, count), np.int32),
-        )
+        self._flow = np.zeros(len(graph.cost), np.int64)
+        self._search = np.empty((3, count), np.int32)
 
     @property
     def is_done(self) -> bool:
