@@ -21,7 +21,7 @@ import click
 
 from benchmarks.cases import KINDS, generated
 from dcdsl import Network, Problem, read_problem, solve
-from dcdsl.engines.bounds.separation import Separator
+from dcdsl.engines.bounds import separation
 from dcdsl.engines.local_search import annealing
 from dcdsl.engines.local_search.kernels import annealer
 from dcdsl.methods import classify, plain, plans, run
@@ -58,7 +58,8 @@ def parts() -> dict[str, Part]:
         "credit for a surplus": Part(annealing, "market_of", lambda *_: None),
         "rounding the relaxation": Part(annealing, "_rounded", _known_forest),
         "rebates in the search": Part(annealer, "rebates", lambda _, is_core: 0.0 * is_core),
-        "tabu search for cuts": Part(Separator, "search", lambda *_: None),
+        "tabu search for cuts": Part(separation.Separator, "search", lambda *_: None),
+        "merging blanks for that search": Part(separation, "coarsened", lambda fine, *_: fine),
         "one tree without a larger graph": Part(run, "as_one_tree", lambda _: None),
     }
     named = re.findall(
@@ -117,7 +118,7 @@ def _watched(part: Part, used: set[Part]) -> Callable[..., Any]:
 
     if part.module in (classify, plain, run):
         return restating
-    if part.module in (annealing, annealer) or isinstance(part.module, type):
+    if part.module in (annealing, annealer, separation) or isinstance(part.module, type):
         return called
     return noted(function) if part.stand_in is nothing else lambda *given: noted(function(*given))
 

@@ -24,6 +24,7 @@ from dcdsl.engines.bounds.kernels.flow_cuts import (
 from dcdsl.engines.bounds.kernels.proximal_lp import Column, Row, Term
 from dcdsl.engines.bounds.kernels.set_search import Near, find_sets
 from dcdsl.engines.bounds.layers import SetSearch
+from dcdsl.engines.bounds.support import Support, coarsened
 from dcdsl.kernels.arrays import Costs, Ids, Records, as_ids, columns, owners, table
 from dcdsl.kernels.graph import Graph, twin_arcs
 from dcdsl.kernels.randomness import random_state
@@ -109,12 +110,15 @@ class Separator:
         probes["seed"] = self._shuffler.permutation(seeds)[: len(probes)]
 
         values = self._values(probe["arcs"], len(self._twin))
-        link = values + values[self._twin]
-        kept = np.flatnonzero(link > _LEAST_LINK)
-        end = self._tail if probe["side"] == LEAVING else graph.arc_head
-        sites["cut"] = np.bincount(end[kept], values[kept], len(sites))
-        support = as_ids(np.searchsorted(kept, graph.first_arc)), graph.arc_head[kept], link[kept]
-        self.counters[SPENT] += 3 * len(link) + 6 * len(sites) + 20_000
+        used = np.flatnonzero(values + values[self._twin] > _LEAST_LINK)
+        fine = Support(self._tail[used], graph.arc_head[used], values[used], len(sites))
+        coarse = coarsened(fine, (sites["amount"] == 0) & ~sites["is_seed"], self._shuffler)
+        end = coarse.tail if probe["side"] == LEAVING else coarse.head
+        sites["cut"] = np.bincount(end, coarse.value, len(sites))
+        node, neighbour, link = coarse.links()
+        support = as_ids(np.searchsorted(node, np.arange(len(sites) + 1))), neighbour, link
+        self.counters[SPENT] += 3 * len(values) + 6 * len(sites) + 20_000
+        self.counters[SPENT] += (coarse is not fine) * (40 * len(used) + 20_000)
         find_sets(
             *(support, sites, self._near, probes, self._members, self.counters, self._random),
             *(search.unit, search.slack, min(len(sites) + 10, _MOST_FLIPS)),
