@@ -44,7 +44,8 @@ def market_of(instance: Instance, forest: Ids) -> Market | None:
     if loads.max() < _LEAST_LOADS or not is_idle.any():
         return None
     unit = -float(values[is_inside[nodes] & (values < 0)].mean())
-    if values[is_inside[nodes]].sum() > 2 * unit:
+    # Large plants sell no small amounts, so there is no rate at which a little more could be had.
+    if max(values[is_inside[nodes]].sum(), np.median(values[is_idle])) > 2 * unit:
         return None
     rates = regions(graph, as_ids(np.flatnonzero(is_inside))).distance[nodes] / values
     rate = float(np.sort(rates[is_idle])[: max(is_idle.sum() // 10, 3)][-1])
