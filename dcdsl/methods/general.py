@@ -40,7 +40,7 @@ from dcdsl.streams.protocol import Known, Progress, Stream
 Job: TypeAlias = jobs.Job[Instance]
 
 _LARGE = 20_000
-"""On more edges, LPs and the Lagrangian never catch up with the ascents and the search."""
+"""On more edges, LPs never catch up with the ascents and the search, and cuts take many rounds."""
 _FIRST_POLISH = 0.005
 _EARLY_SEARCH = 0.3
 """Most searches have made their large gains by then."""
@@ -252,8 +252,18 @@ def is_large(job: Job) -> bool:
     return job.problem.edge_count > _LARGE
 
 
-def ascents_see_every_rule(job: Job) -> bool:
-    return job.once(_ascents).see_every_rule
+def work_before_cuts(job: Job) -> float:
+    """On a large graph the Lagrangian passes the ascent of a supply in time, and no other one."""
+    first = job.once(_ascents)
+    if not first.see_every_rule:
+        return 0.0
+    return one_round(job) if first.have_supply else math.inf
+
+
+def cuts_win_at_once(job: Job) -> bool:
+    """Where load must be shed, the Lagrangian passes the ascents while they still refine."""
+    first = job.once(_ascents)
+    return first.sheds_load and first.see_every_rule and not is_large(job)
 
 
 def ascents_lead(job: Job) -> bool:

@@ -42,8 +42,9 @@ def bounds(meanwhile: Stage[Any]) -> Stage[Any]:
         Turn(general.lagrangian, 0.09), Turn(general.refining, 0.03, general.ascents_lead),
         Turn(meanwhile, 0.24, general.ascents_come_close), ends_with_first=True)
     refining = in_turns(Turn(general.refining, 0.03), Turn(meanwhile, 0.06), ends_with_first=True)
-    on_large = when(general.ascents_see_every_rule, refining, sequence(cuts, refining))
-    return sequence(general.quick_bounds, general.ascents, when(general.is_large, on_large, cuts))
+    on_large = sequence(within(general.work_before_cuts, refining), cuts, refining)
+    return sequence(general.quick_bounds, when(general.cuts_win_at_once, general.lagrangian,
+        sequence(general.ascents, when(general.is_large, on_large, cuts))))
 
 
 def search_and_bound(bounding: Stage[Any]) -> Stage[Any]:

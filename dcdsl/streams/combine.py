@@ -83,7 +83,8 @@ def side_by_side(lanes: Sequence[Stream], together: Together, known: Known) -> S
                 if cursors[number].has_ended:
                     del clocks[number]
                 for progress in found:
-                    has_arrays = progress.edges is not None or progress.edge_bound is not None
+                    arrays = progress.edges, progress.edge_bound, progress.edge_use
+                    has_arrays = any(array is not None for array in arrays)
                     if has_arrays or progress.lower_bound > known.lower_bound:
                         known = yield progress._replace(work=0.0)
             known = yield Progress(work=now - before)

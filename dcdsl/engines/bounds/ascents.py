@@ -44,6 +44,8 @@ class Ascents:
         claims = claims_of(instance)
         self._ascents = _suitable(instance, claims, known)
         self.see_every_rule = any(a.claims_seen >= len(claims.node) for a in self._ascents)
+        supplies = [ascent for ascent in self._ascents if isinstance(ascent, SupplyAscent)]
+        self.have_supply, self.sheds_load = bool(supplies), any(a.sheds_load for a in supplies)
         self.height, self._multiplier = -1.0, 1.0
 
     def first(self) -> Stream:
@@ -60,6 +62,9 @@ class Ascents:
         if self.height < 0:
             yield from self.first()
         for ascent in self._ascents:
+            if isinstance(ascent, SupplyAscent) and ascent.sheds_load:
+                # No local move sees which loads should go, so even a rough guide helps the search.
+                self._known = yield Progress(edge_use=ascent.edge_use())
             if ascent.has_multiplier:
                 yield from self._seek_multiplier(ascent)
             climb = partial(self._refine, ascent)

@@ -69,7 +69,9 @@ class Bounds:
         """Pass on the bounds of another stream, until the gap is closed."""
         with Cursor(stream) as cursor:
             while not self.is_closed and (progress := cursor.advance(self._known)) is not None:
-                yield from self._report(progress.lower_bound, progress.work)
+                yield from self._report(
+                    progress.lower_bound, progress.work, edge_use=progress.edge_use
+                )
 
     def stages(self) -> Stream:
         """Go on while a stage would have more layers than the last, or clearly fewer edges."""
@@ -112,7 +114,7 @@ class Bounds:
                 lagrangian.forbid((least >= self._known.cost) & (model.matrix.lower == 0))
                 edge_bound = np.zeros(len(self._edge_bound))
                 edge_bound[origin] = least[model.edge_columns].min(axis=0)
-                if rounds > _ROUNDS_PER_FIXING:
+                if _is_ripe(best, self._known.cost):
                     edge_use = np.zeros(len(edge_bound))
                     edge_use[origin] = lagrangian.edge_use()
             yield from self._report(proof.bound, lagrangian.take_work(), edge_bound, edge_use)
@@ -146,6 +148,11 @@ def usable_part(instance: Instance, is_usable: Mask) -> Projection:
     stays = instance.is_core.copy()
     stays[instance.graph.tail[is_usable]] = stays[instance.graph.head[is_usable]] = True
     return project(instance, renumbered(stays), keep=is_usable)
+
+
+def _is_ripe(best: list[float], cost: float) -> bool:
+    """Tell whether the bound has slowed down. Until then its point would mislead a search."""
+    return best[-1] - best[-1 - _ROUNDS_PER_FIXING] < 0.5 * (cost - best[-1])
 
 
 def _has_stalled(best: list[float], cost: float) -> bool:

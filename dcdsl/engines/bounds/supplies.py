@@ -33,8 +33,6 @@ _SUPPLY_MULTIPLIER = 0.6
 """The first multiplier of a unit of supply, as a share of the forest's cost for each."""
 _SURPLUS_RELUCTANCE = 1.5
 """Cuts around a surplus use up funds, so those around a deficit go a little earlier."""
-
-
 _SHEDDING_MULTIPLIER = 0.85
 """Where load must be shed, the share of the marginal price that is tried. Lines take the rest."""
 _SURPLUS_LOSS = 0.003
@@ -53,6 +51,7 @@ class SupplyAscent:
         prices = np.minimum(entering[shedding], cost)
         entering[shedding] = entering[np.asarray(links.twin)[shedding]] = np.inf
         self._dual, self._paid = Dual(links, entering, 64 * cost), instance.core_cost
+        self._graph, self._shedding, self.sheds_load = graph, shedding, bool(values.sum() < 0)
         self._values, self._usage = values, np.zeros(len(entering), np.float32)
         self._sources, self._sheddable = np.flatnonzero(values > 0), graph.arc_head[shedding]
         self._funded = as_ids(np.append(self._sources, self._sheddable))
@@ -72,7 +71,7 @@ class SupplyAscent:
         modest = _SUPPLY_MULTIPLIER * cost / max(self._amounts[:sources].sum(), 1) * scarcity
         usual = modest * scarcity if scarcity > 0.1 else 0.0
         self.first_multipliers: tuple[float, ...] = (1.0,)
-        if values.sum() < 0:
+        if self.sheds_load:
             usual = _SHEDDING_MULTIPLIER * self._level(self._burdens)[0] * self._dual.unit
             self.first_multipliers = (1.0, 0.65)
         elif (generous := _SURPLUS_LOSS * cost / max(self._surplus, 1)) > modest:
@@ -105,6 +104,14 @@ class SupplyAscent:
             self._burdens = before + np.where(left < np.inf, funds - left, 0)
             yield work, self._bound(largest)
         self._usage += _USAGE_RATE * ((flow != 0) - self._usage)
+
+    def edge_use(self) -> Costs:
+        """Return how much flow each edge has had of late, and which loads the multiplier sheds."""
+        graph, (level, left, _) = self._graph, self._level(self._burdens)
+        use = np.zeros(len(graph.cost))
+        np.maximum.at(use, graph.arc_edge, self._usage / max(self._usage.max(), _USAGE_RATE))
+        use[graph.arc_edge[self._shedding]] = (left < self._amounts * level)[len(self._sources) :]
+        return use
 
     def _level(self, burdens: Costs) -> tuple[float, Costs, Costs]:
         """Return the best multiplier, and each source's r and burden. The dearest go unused."""

@@ -57,8 +57,6 @@ _MOVES_PER_DISPUTED_EDGE = 2
 """A crossing then takes about a tenth of the time of a cooling."""
 _CROSSING_HEAT = 0.2
 """Low, since each place only has to choose between its versions."""
-
-
 _CREDIT = 0.7
 """The share of the market's rate that a surplus earns. Part of that rate pays for lines."""
 _GUIDED_SWEEPS, _GUIDED_HEAT = 5, 0.06

@@ -8,6 +8,7 @@ from graphs import grid
 
 from dcdsl import Family, Monotone, Network, all_of, charge, connect, root, size
 from dcdsl.engines.local_search.annealing import search
+from dcdsl.methods import general
 from dcdsl.methods.plans import BOUNDS_ALONE
 from dcdsl.reductions.presolve import presolve
 from dcdsl.streams.combine import limited
@@ -132,3 +133,19 @@ def test_comes_close_to_a_good_forest_on_a_grid(spec, share):
     assert share * good.cost <= bound <= good.cost
     assert (edge_bound[good.edges] <= good.cost).all()
     assert (edge_bound > good.cost).any()
+
+
+def test_on_a_large_graph_the_bound_of_a_supply_goes_on_past_the_ascents(monkeypatch):
+    monkeypatch.setattr(general, "_LARGE", 0)
+    monkeypatch.setattr(general, "one_round", lambda _: 0.05)
+    spec = charge({node: (3, -2, -2, 4)[node % 4] for node in range(0, 100, 3)}) >= 0
+    instance = Family(grid(10, costs=(1, 50)), spec).instance
+    good = last_record(instance, limited(search(instance, Known(), 0), 0.1)).known
+
+    def bound():
+        stream = limited(staged(instance, BOUNDS_ALONE, known=good), 0.5)
+        return last_record(instance, stream).known.lower_bound
+
+    with_cuts = bound()
+    monkeypatch.setattr(general, "one_round", lambda _: math.inf)
+    assert 1.01 * bound() < with_cuts <= good.cost

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from dcdsl import Family, Network, all_of, charge, connect, root, size
+from dcdsl.engines.bounds.ascents import Ascents
+from dcdsl.engines.bounds.supply_layer import charge_of
 from dcdsl.engines.enumeration import cheapest_partition
 from dcdsl.engines.local_search.annealing import construct, search
 from dcdsl.engines.local_search.kernels.annealer import Annealer
@@ -178,6 +180,26 @@ def test_a_market_has_the_rate_of_shedding_and_none_is_needed_beside_ample_suppl
     assert market_of(instance, construct(instance)).rate == 10
     ample = Family(lattice(12), charge(dict.fromkeys(range(100), -1) | {100: 999, 143: 9}) >= 0)
     assert market_of(ample.instance, construct(ample.instance)) is None
+
+
+def test_a_few_large_plants_make_no_market():
+    values = dict.fromkeys(range(100), -1) | {100: 100}
+    small, large = (Family(lattice(12), charge(values | {143: b}) >= 0).instance for b in (2, 50))
+    tree = construct(Family(lattice(12), connect(values)).instance)
+    assert market_of(small, tree) is not None
+    assert market_of(large, tree) is None
+
+
+def test_the_ascent_tells_the_search_which_loads_to_shed():
+    instance = short_grid(12)
+    first = construct(instance)
+    known = Known(first, cost_of(instance.graph, first))
+    use = last_record(instance, Ascents(instance, known).until_stalled()).known.edge_use
+    rule = charge_of(instance, instance.constraints[0], instance.cores)
+    is_shed = use[instance.graph.arc_edge[rule.shedding]] == 1
+    shed = -rule.values[instance.graph.arc_head[rule.shedding[is_shed]]].sum()
+    assert shed == pytest.approx(-rule.values.sum(), rel=0.2)
+    assert 0 < use[~np.isin(range(len(use)), instance.graph.arc_edge[rule.shedding])].max() <= 1
 
 
 def test_the_search_starts_from_the_forest_that_a_relaxation_points_to(monkeypatch):
