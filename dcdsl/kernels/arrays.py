@@ -72,12 +72,15 @@ def frozen(values: ArrayLike, dtype: type[ScalarT]) -> NDArray[ScalarT]:
 def group_by(keys: NDArray[np.integer[Any]], key_count: int) -> tuple[Ids, Ids]:
     """Return `first` and `order`, so that key k stands at `order[first[k]:first[k + 1]]`."""
     # One sort of packed words is several times faster than a stable argsort.
-    packed = keys.astype(np.int64) << 32
-    packed |= np.arange(len(keys))
+    bits = len(keys).bit_length()
+    word: Any = np.int32 if int(key_count) << bits < 2**31 else np.int64
+    packed = keys.astype(word) << bits
+    packed |= np.arange(len(keys), dtype=word)
     packed.sort()
+    packed &= (1 << bits) - 1
     first = np.zeros(key_count + 1, np.int32)
-    first[1:] = np.bincount(keys, minlength=key_count).cumsum()
-    return first, packed.astype(np.int32)
+    np.bincount(keys, minlength=key_count).cumsum(out=first[1:])
+    return first, packed.astype(np.int32, copy=False)
 
 
 def owners(first: NDArray[np.integer[Any]]) -> Ids:

@@ -1,6 +1,7 @@
 import numpy as np
+import pytest
 
-from dcdsl.kernels.arrays import Float32, Int32, as_ids, columns, owners, spread, table
+from dcdsl.kernels.arrays import Float32, Int32, as_ids, columns, group_by, owners, spread, table
 from dcdsl.kernels.graph import build_graph, twin_arcs
 
 
@@ -29,3 +30,11 @@ def test_twin_arcs_keep_parallel_edges_apart_and_skip_loops():
     twin = twin_arcs(graph)
     assert (graph.arc_edge[twin] == graph.arc_edge).all()
     assert (graph.arc_head[twin] == owners(graph.first_arc)).all()
+
+
+@pytest.mark.parametrize("key_count", [1, 2**19 - 1, 2**19, 2**20])
+def test_keys_are_grouped_in_order_whatever_word_holds_them(key_count):
+    keys = np.random.default_rng(0).integers(max(key_count - 50, 0), key_count, 4095)
+    first, order = group_by(keys, key_count)
+    assert order.tolist() == np.argsort(keys, kind="stable").tolist() and order.dtype == np.int32
+    assert np.array_equal(np.diff(first), np.bincount(keys, minlength=key_count))

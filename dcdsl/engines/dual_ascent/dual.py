@@ -13,7 +13,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Generator, Iterator
 from itertools import count
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -69,10 +69,11 @@ class Dual:
         self.unit = unit or grid_unit(ceiling)
         self._cost = in_units(entering, ceiling, self.unit)
         ends = {"first_arc": links.first_arc[:-1], "end_arc": links.first_arc[1:]}
-        arcs = {"tail": links.tail, "twin": NONE if links.twin is None else links.twin}
+        # Only an ascent with twins notes its payments.
+        paying: Any = {} if links.twin is None else {"twin": links.twin, "last_payment": NONE}
         self.space = Workspace(
             table(Node, count, distance=np.inf, partner=NONE, **ends),
-            table(Arc, arc_count, reduced=self._cost, weight=1, last_payment=NONE, **arcs),
+            table(Arc, arc_count, reduced=self._cost, weight=1, tail=links.tail, **paying),
             table(Payment, 0 if links.twin is None else 2 * arc_count),
             table(Counters, 1),
             *(np.empty(count), np.empty(count, np.int32)),

@@ -14,6 +14,8 @@ from dcdsl.streams.protocol import Known, Progress, Stream
 
 _WIDE_GAP = 0.09
 """A wider gap leaves room for a tree 10% too dear, so even effort 0 goes on to narrow it."""
+_SEARCH_PER_EDGE = 1.5e-6
+"""On a small graph, a longer search would take many times as long as all the rest."""
 
 
 def first_answer(problem: PricedTree) -> Answer | None:
@@ -61,7 +63,7 @@ def opening(problem: PricedTree, known: Known) -> Stream:
     duals.advance(quick * (5 if problem.has_leaves else 1))
     bound, answer = min(max(duals.bound, 0), known.cost), moves.part_of(tree := moves.along(duals))
     if answer is None or not is_closed(answer.cost, bound, problem.cost_step > 0):
-        answer = moves.harvest(tree)
+        answer = moves.harvest(tree, answer)
     if answer is None or bound < (1 - _WIDE_GAP / 2) * answer.cost:
         arc_cost = moves.inward_cost + (5 * duals.leaving if problem.has_leaves else 0)
         tree = moves.paths(arc_cost, duals.best_root, problem.is_wanted)
@@ -69,7 +71,8 @@ def opening(problem: PricedTree, known: Known) -> Stream:
     edges, work = None if answer is None else answer.edges, duals.take_work() + moves.take_work()
     yield Progress(edges, bound, work=work, source="construct")
     # The paths have missed nodes to branch at: insert those, then descend, and then search.
-    for search in (0, quick, 3 * quick) if problem.has_leaves else (0, None, quick, 3 * quick):
+    brief = min(quick, _SEARCH_PER_EDGE * len(problem.graph.cost))
+    for search in (0, quick, 3 * quick) if problem.has_leaves else (0, None, brief, 3 * brief):
         if answer is not None and bound < (1 - _WIDE_GAP) * answer.cost:
             answer = yield from moves.rerouted(answer, search)
             yield Progress(answer.edges, work=moves.take_work(), source="search")

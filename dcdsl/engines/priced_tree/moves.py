@@ -81,11 +81,14 @@ class PricedMoves:
         self._work += part_work(self.problem, tree)
         return best_part(self.problem, tree)
 
-    def harvest(self, tree: Tree) -> Answer | None:
-        """Return the best that pruning and spanning anew make of a tree, in either order."""
+    def harvest(self, tree: Tree, part: Answer | None = None) -> Answer | None:
+        """Return the best that pruning and spanning anew make of a tree, in either order.
+
+        `part` is its best part, where that is known.
+        """
         is_member = np.zeros(self.problem.node_count, np.bool_)
         is_member[tree.nodes] = True
-        answer = self.part_of(tree)
+        answer = part or self.part_of(tree)
         if answer is not None and len(answer.edges) > 1:
             answer = self.better(
                 answer, self.span(answer.is_member, self.root_in(answer.is_member))

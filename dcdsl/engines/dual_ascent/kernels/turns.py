@@ -149,11 +149,10 @@ def end_turn(
         for index in range(node.first_arc, node.end_arc):
             left = nodes[arcs[index].tail].distance
             amount = (left if left < radius else radius) - node.distance
-            if amount > 0:
-                arc = arcs[arcs[index].twin if is_leaving else index]
-                arc.reduced -= amount
-                if order != NONE:
-                    _note(space, arc, order, amount)
+            arc = arcs[arcs[index].twin if is_leaving else index]
+            arc.reduced -= amount if amount > 0 else 0.0  # a branch would be hard to foresee
+            if order != NONE and amount > 0:
+                _note(space, arc, order, amount)
     for place in range(counters.seen):
         node = nodes[space.seen[place]]
         node.distance, node.weight_into_cut, node.is_inside = math.inf, 0.0, False
