@@ -19,6 +19,7 @@ from dcdsl.engines.local_search import annealing
 from dcdsl.engines.local_search.own_rules import greedy_from
 from dcdsl.engines.steiner_forest.prover import forest_exact, forest_parts
 from dcdsl.engines.steiner_forest.search import forest_search
+from dcdsl.engines.steiner_tree.ascents import tree_bounds
 from dcdsl.kernels.arrays import Ids, as_ids, owners
 from dcdsl.kernels.rules import build_rules
 from dcdsl.kernels.union_find import leaders
@@ -175,9 +176,11 @@ def search(number: int | None = None) -> Stage[Instance]:
 def reshaping(job: Job) -> Stream:
     """Improve each tree of the forest by the search for Steiner trees."""
     work = max(_EARLY_SEARCH, 2e-5 * job.problem.edge_count)
-    if as_proper(job.problem) is not job.problem:
-        work = max(work, one_round(job) - _EARLY_SEARCH)  # there is hardly more than one tree
-    return forest_search(job.problem, job.known, job.options.seed, work)
+    if as_proper(job.problem) is job.problem:
+        return forest_search(job.problem, job.known, job.options.seed, work)
+    # There is hardly more than one tree, so it is worth the round, and ascents to show its shape.
+    work = max(work, one_round(job) - _EARLY_SEARCH)
+    return forest_search(job.problem, job.known, job.options.seed, work, tree_bounds)
 
 
 def is_rich_in_steiner_nodes(job: Job) -> bool:

@@ -37,7 +37,7 @@ _CLOSING_SECONDS = 0.5
 """The offset magnifies what is left of a gap that counts as closed, so a run goes on for this
 long, besides as long as it took to get there."""
 _RELAXED_EFFORT = 0.3
-"""Enough for the ascents to stall."""
+"""Enough for the ascents to stall, unless there are many leaves. Those get a whole round."""
 _MANY_LEAVES = 200
 """With more, the cuts for a supply often leave a wider gap than its relaxation to trees."""
 _EAGERNESS = 2.0
@@ -166,7 +166,8 @@ def through_leaves(job: Job) -> Stream:
     relaxed = as_weight(built_in_part(job.problem.larger.without_charges()))
     yield Progress(lower_bound=quick_bound(relaxed))
     if job.method in PLANNED and (relaxed.rules.need > 1).any() and relaxed.is_core.any():
-        brief = job.options._replace(effort=min(job.options.effort, _RELAXED_EFFORT), start=None)
+        most = 1 if _has_many_leaves(job) else _RELAXED_EFFORT
+        brief = job.options._replace(effort=min(job.options.effort, most), start=None)
         stream = jobs.started(job.problem.solvers.pipeline, relaxed, "auto", brief, Known())
         with closing(records(relaxed, stream)) as slices:
             for record in slices:
@@ -191,9 +192,13 @@ def has_effort_left(job: Job) -> bool:
     return job.options.effort > 0 or job.known.edges is None or not needs_first_answer(job)
 
 
+def _has_many_leaves(job: Job) -> bool:
+    return len(job.problem.family.network.leaf_nodes) >= _MANY_LEAVES
+
+
 def suits_trees(job: Job) -> bool:
-    has_many_leaves = len(job.problem.family.network.leaf_nodes) >= _MANY_LEAVES
-    return job.method in PLANNED and has_many_leaves and job.problem.solvers.as_trees is not None
+    has_trees = job.problem.solvers.as_trees is not None
+    return job.method in PLANNED and has_trees and _has_many_leaves(job)
 
 
 def as_trees(job: Job) -> Stream:

@@ -6,6 +6,9 @@ components is always allowed. So may all the trees at once, by a single one.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from dcdsl.engines.steiner_tree.search import tree_search
@@ -22,22 +25,29 @@ _LEAST_CORES = 4
 """A tree with fewer cores is as good as the general search leaves it."""
 
 
-def forest_search(instance: Instance, known: Known, seed: int, work: float) -> Stream:
+def forest_search(
+    instance: Instance,
+    known: Known,
+    seed: int,
+    work: float,
+    first: Callable[..., Stream] = tree_search,
+) -> Stream:
     """Spend this much on one tree for all cores, and then on the known forest's dearest tree.
 
-    The instance has no node costs.
+    The `first` search makes that one tree. The instance has no node costs.
     """
     if (forest := known.edges) is None:
         return
     graph, seen = instance.graph, _seen_nodes(instance, forest)
     component = leaders(graph, np.arange(instance.edge_count, dtype=np.int32))
     if len(np.unique(component[seen])) == 1:
-        yield from _reshape(instance, seen, as_ids([]), None, seed, work / 2)
+        yield from _reshape(instance, seen, as_ids([]), None, partial(first, seed=seed), work / 2)
     forest = latest if (latest := (yield Progress()).edges) is not None else forest
     tree_of = leaders(graph, forest)[graph.tail[forest]]
     inside = tree_of == np.bincount(tree_of, graph.cost[forest]).argmax()
     if len(seen := _seen_nodes(instance, forest[inside])) >= _LEAST_CORES:
-        yield from _reshape(instance, seen, forest[~inside], forest[inside], seed, work / 2)
+        search = partial(tree_search, seed=seed)
+        yield from _reshape(instance, seen, forest[~inside], forest[inside], search, work / 2)
 
 
 def _seen_nodes(instance: Instance, edges: Ids) -> Ids:
@@ -46,12 +56,17 @@ def _seen_nodes(instance: Instance, edges: Ids) -> Ids:
 
 
 def _reshape(
-    instance: Instance, cores: Ids, others: Ids, tree: Ids | None, seed: int, work: float
+    instance: Instance,
+    cores: Ids,
+    others: Ids,
+    tree: Ids | None,
+    search: Callable[[Instance, Known], Stream],
+    work: float,
 ) -> Stream:
     """Search for a tree on the cores, and report each gain together with the other edges."""
     graph, problem = instance.graph, tree_instance(instance.graph, cores)
     known = Known() if tree is None else Known(tree, cost_of(graph, tree))
-    stream = limited(tree_search(problem, known, seed), work)
+    stream = limited(search(problem, known), work)
     for record, progress in folded(problem, stream, Record(known)):
         found = None
         if record.known.edges is not tree and (tree := record.known.edges) is not None:
