@@ -237,7 +237,7 @@ def _assume(
     return int(lack)
 
 
-@inlined
+@subroutine
 def _drain(
     probe: Probe,
     nodes: Table[Node],
@@ -331,7 +331,7 @@ def _next_stamp(counters: Sums) -> int:
     return int(counters[STAMP])
 
 
-@inlined
+@subroutine
 def _capacity(columns: Table[Column], probe: Probe, arc: int, twin: int) -> float:
     """Return what an arc out of the set, and its twin, add to the probe's cut."""
     leaving = value(columns, probe.arcs + arc) if probe.side & LEAVING else 0.0

@@ -13,7 +13,7 @@ import numpy as np
 from dcdsl.engines.bounds.kernels.flow_cuts import SPENT, Member, Probe
 from dcdsl.engines.bounds.kernels.proximal_lp import ROUND_UP
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Int32, Sums, Table
-from dcdsl.kernels.jit import inlined, kernel, subroutine
+from dcdsl.kernels.jit import kernel, subroutine
 from dcdsl.kernels.randomness import RandomState, below, uniform
 
 _LARGEST_FACTOR = 1000
@@ -141,7 +141,7 @@ def find_sets(
         listed = _list_set(sites, near, size, probe, members, listed, slack)
 
 
-@inlined
+@subroutine
 def _meet(
     sites: Table[Site],
     near: Table[Near],
