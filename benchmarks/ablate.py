@@ -24,6 +24,8 @@ from dcdsl import Network, Problem, read_problem, solve
 from dcdsl.engines.bounds import separation
 from dcdsl.engines.local_search import annealing
 from dcdsl.engines.local_search.kernels import annealer
+from dcdsl.engines.priced_tree import search
+from dcdsl.engines.priced_tree.duals import Choices, Duals
 from dcdsl.methods import classify, plain, plans, run
 from dcdsl.methods.job import Stage, nothing
 from dcdsl.streams.protocol import Known, Progress
@@ -60,6 +62,8 @@ def parts() -> dict[str, Part]:
         "rebates in the search": Part(annealer, "rebates", lambda _, is_core: 0.0 * is_core),
         "tabu search for cuts": Part(separation.Separator, "search", lambda *_: None),
         "merging blanks for that search": Part(separation, "coarsened", lambda fine, *_: fine),
+        "dominators": Part(Duals, "with_dominators", _without_sure_edges),
+        "search near the flows": Part(search._Portfolio, "_near_flows", _best_tree),
         "one tree without a larger graph": Part(run, "as_one_tree", lambda _: None),
     }
     named = re.findall(
@@ -70,6 +74,15 @@ def parts() -> dict[str, Part]:
         if not _NEEDED.fullmatch(name) and (stand_in := _stand_in(getattr(module, name))):
             found[f"{owner}.{name}"] = Part(module, name, stand_in)
     return found
+
+
+def _without_sure_edges(_: Any, narrow: Choices, __: Any) -> tuple[Choices, Any]:
+    return narrow, narrow.problem.graph.cost < 0
+
+
+def _best_tree(portfolio: Any, _: Any) -> Generator[Progress, Known, Any]:
+    yield Progress()
+    return portfolio._best
 
 
 def _known_forest(_: Any, known: Known, __: Any) -> Generator[Progress, Known, Any]:

@@ -53,7 +53,7 @@ def _one_round(job: Job) -> float:
 
     Each leaf has a choice of edges that no reduction settles, so leaves get longer too.
     """
-    seconds = 1.3 if job.problem.has_leaves else 0.85
+    seconds = 1.1 if job.problem.has_leaves else 0.85
     return seconds * math.sqrt(max(len(job.problem.graph.cost) / 15_000, 1))
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcdsl.engines.priced_tree.duals import Choices, Duals
-from dcdsl.engines.priced_tree.presolve import with_forced_edges
+from dcdsl.engines.priced_tree.presolve import contracted, presolved
 from dcdsl.engines.priced_tree.problem import PricedTree
 from dcdsl.engines.steiner_tree.kernels.construct import Tree
 from dcdsl.engines.tree_flows.flows import TreeFlows
@@ -64,15 +64,14 @@ class Branch(NamedTuple):
         whole = Branch.of(smaller.instance)
         return whole._replace(multiplier=self.multiplier, depth=self.depth, outer=outer)
 
-    def presolved(self) -> Branch:
-        """Reduce a compacted branch. The only open arc into a required node is in every tree."""
-        (problem, is_open, is_required, roots), own = self.choices, self.own_problem()
-        heads = problem.graph.arc_head
-        is_cornered = is_required & (np.bincount(heads[is_open], minlength=len(is_required)) == 1)
-        is_cornered[roots] = False
-        forced = problem.graph.arc_edge[is_open & is_cornered.take(heads)]
-        smaller = with_forced_edges(own, forced)
-        return self if smaller.instance is own else self.reduced(smaller)
+    def shrunk(self, is_sure: Mask | None = None) -> Branch:
+        """Go on with a smaller graph. The best trees have a sure edge if they hold an end of it."""
+        branch = self.compacted()
+        if is_sure is not None and is_sure.any():
+            own, is_sure = branch.own_problem(), is_sure[self.open_edges()]
+            branch = branch.reduced(contracted(own, is_sure, np.zeros(own.node_count, np.bool_)))
+        smaller = presolved(own := branch.own_problem())
+        return branch if smaller.instance is own else branch.reduced(smaller)
 
     def open_edges(self) -> Mask:
         graph = self.choices.problem.graph

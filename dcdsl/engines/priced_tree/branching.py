@@ -20,7 +20,7 @@ from dcdsl.engines.dual_ascent.dual import refined
 from dcdsl.engines.open_branches import OpenBranches
 from dcdsl.engines.priced_tree.branches import Branch, disputed_cluster, pivot, rooted
 from dcdsl.engines.priced_tree.construct import first_answer
-from dcdsl.engines.priced_tree.duals import Duals, Goal
+from dcdsl.engines.priced_tree.duals import Choices, Duals, Goal
 from dcdsl.engines.priced_tree.moves import PricedMoves
 from dcdsl.engines.priced_tree.presolve import without_hanging_parts
 from dcdsl.engines.priced_tree.problem import Answer, PricedTree
@@ -28,7 +28,7 @@ from dcdsl.engines.priced_tree.restated import as_steiner_tree
 from dcdsl.engines.priced_tree.subtrees import marginal_multiplier
 from dcdsl.engines.steiner_tree.kernels.construct import Tree
 from dcdsl.engines.steiner_tree.prover import prove_tree
-from dcdsl.kernels.arrays import Ids, as_ids
+from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
 from dcdsl.kernels.rates import RATES, SLICE_SECONDS
 from dcdsl.reductions.reduction import through
 from dcdsl.streams.combine import Cursor
@@ -40,6 +40,8 @@ _WORTH_REPEATING = 0.15
 """A branch is bounded again if its tests closed this share of the arcs."""
 _WORTH_COMPACTING = 0.6
 """A branch gets a graph of its own once no more than this share of the edges is open."""
+_WORTH_CONTRACTING = 0.25
+"""It also does once this share of the edges is sure."""
 _SEEKING_SHARE = 0.25
 """Polishing gets this much work for each unit of branching. Good trees close more branches."""
 _LARGE_TREE = 500
@@ -92,16 +94,21 @@ def recombined(
     trees: Iterable[Ids],
     work: float,
     random: np.random.Generator,
+    is_kept: Mask | bool = False,
+    solver: type[Branching] | None = None,
 ) -> Returning[tuple[Answer, float]]:
-    """Branch on the edges of a few trees, a far easier problem. Return the best, and the work."""
+    """Branch on the edges of a few trees, a far easier problem. Return the best, and the work.
+
+    The kept nodes, which the best tree holds, stay in it.
+    """
     whole, is_used = Branch.of(problem), np.zeros(len(problem.graph.cost), np.bool_)
     is_used[np.concatenate((best.edges, *trees))] = True
     is_open = whole.choices.is_open & is_used.take(problem.graph.arc_edge)
-    union = whole._replace(choices=whole.choices._replace(is_open=is_open)).compacted()
-    union = union if problem.has_weights else union.presolved()
+    choices = Choices(problem, is_open, problem.is_required | is_kept, problem.roots)
+    union = whole._replace(choices=choices).shrunk()
     yield Progress(work=(spent := 2 * RATES.seconds_per_arc * len(is_open)))
     known, seed = Known(best.edges, problem.value(best)), int(random.integers(2**32))
-    stream = Branching(problem, known, seed, hands_over=False, pool_size=0).run(union)
+    stream = (solver or Branching)(problem, known, seed, False, pool_size=0).run(union)
     with Cursor(stream) as cursor:
         while spent < work and (progress := cursor.advance(known)) is not None:
             best = best if progress.edges is None else problem.answer(progress.edges)
@@ -129,6 +136,8 @@ class Branching:
         self._operations = 0
         """The most float operations that a presolve has spent on one number."""
         self._news: Answer | None = None
+        self._use: Costs | None = None
+        """How much of each edge a relaxation buys, if that is news."""
 
     def run(self, branch: Branch) -> Stream:
         while True:
@@ -167,8 +176,10 @@ class Branching:
         bound = min(self._bound, self._cutoff.proved, self._open.least_bound)
         bound = bound if self._cutoff.is_exact else rounded_down(bound, self._operations)
         edges = None if self._news is None else self._news.edges
-        progress = Progress(edges, max(bound, 0.0), work=self._work, source="branch")
-        self._spent, self._work, self._news = self._spent + self._work, 0.0, None
+        progress = Progress(
+            edges, max(bound, 0.0), work=self._work, source="branch", edge_use=self._use
+        )
+        self._spent, self._work, self._news, self._use = self._spent + self._work, 0.0, None, None
         self._learn((yield progress))
 
     def _offer(self, branch: Branch, answer: Answer | None) -> None:
@@ -196,7 +207,11 @@ class Branching:
                 yield from refined(partial(self._climb, duals), duals.bound, self._target, tries=1)
             if self._is_beaten(self._bound):
                 return []
-            wide, narrow = branch.choices, rooted(duals.narrowed(self._goal.most))
+            wide, narrow, is_sure = branch.choices, duals.narrowed(self._goal.most), None
+            if self._problem.has_weights:
+                narrow, is_sure = duals.with_dominators(narrow, self._goal.most)
+                is_sure = is_sure if is_sure.sum() > _WORTH_CONTRACTING * len(is_sure) else None
+            narrow = rooted(narrow)
             branch = branch._replace(choices=narrow, multiplier=duals.multiplier)
             self._work += duals.take_work()
             if not len(narrow.roots):
@@ -204,8 +219,9 @@ class Branching:
             closed = np.count_nonzero(wide.is_open) - np.count_nonzero(narrow.is_open)
             is_news = bool(closed > _WORTH_REPEATING * np.count_nonzero(wide.is_open))
             is_news |= len(narrow.roots) == 1 < len(wide.roots)
-            if branch.depth == 0 or (is_news and branch.open_edges().mean() < _WORTH_COMPACTING):
-                smaller = self._shrunk(branch)
+            is_sparse = is_news and branch.open_edges().mean() < _WORTH_COMPACTING
+            if branch.depth == 0 or is_sparse or is_sure is not None:
+                smaller = self._shrunk(branch, is_sure)
                 if is_news or smaller.outer is not branch.outer:
                     branch, is_news = smaller, True
             if not is_news:
@@ -276,12 +292,10 @@ class Branching:
                 self._work += progress.work
                 yield from self._report()
 
-    def _shrunk(self, branch: Branch) -> Branch:
-        arcs = len(branch.choices.is_open)
-        self._work += 4 * RATES.seconds_per_call + 2 * RATES.seconds_per_arc * arcs
-        branch = branch.compacted()
-        self._work += 4 * RATES.seconds_per_arc * len(branch.choices.is_open)
-        branch = branch.presolved()
+    def _shrunk(self, branch: Branch, is_sure: Mask | None) -> Branch:
+        arcs = len(branch.choices.is_open) + 2 * np.count_nonzero(branch.choices.is_open)
+        self._work += 6 * RATES.seconds_per_call + 2 * RATES.seconds_per_arc * arcs
+        branch = branch.shrunk(is_sure)
         if branch.outer is not None:
             self._operations = max(self._operations, branch.outer.operations)
             # Bypassing a chain can join two leaves, and such a tree holds no root.
@@ -315,25 +329,14 @@ class Branching:
         yield from self._report()
         return answer
 
-    def _recombine(self, tree: Ids, work: float, multiplier: float = 0.0) -> Stream:
-        """The trees of different branches err in different places.
-
-        With weights they are recombined for prizes at the multiplier, which is far easier.
-        """
-        problem, best, moves = self._problem, self._best, PricedMoves(self._problem, self._random)
+    def _recombine(self, tree: Ids, work: float) -> Stream:
+        """The trees of different branches err in different places."""
+        problem, best = self._problem, self._best
         self._pool.append(tree)
-        if len(self._pool) < 2 or problem.value(best) > self._value:
-            return
-        if multiplier:
-            prize, none = problem.prize + multiplier * problem.weight, 0 * problem.weight
-            prize = np.rint(prize) if problem.cost_step else prize
-            problem = PricedTree(problem.graph, prize, problem.is_leaf, none)
-        start = problem.answer(best.edges)
-        found, spent = yield from recombined(problem, start, self._pool, work, self._random)
-        if multiplier and found is not start:
-            found = yield from moves.polished(moves.extended(found.edges, found.is_member) or best)
-        self._offer(Branch.of(self._problem), best if found is start else found)
-        self._seeking += spent + moves.spent
+        if len(self._pool) > 1 and problem.value(best) <= self._value:
+            best, spent = yield from recombined(problem, best, self._pool, work, self._random)
+            self._offer(Branch.of(problem), best)
+            self._seeking += spent
 
     def _ascend(self, branch: Branch, multiplier: float) -> Returning[Duals]:
         duals = Duals(branch.choices, self._goal, multiplier, self._random)

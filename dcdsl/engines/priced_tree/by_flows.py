@@ -17,8 +17,11 @@ from dcdsl.engines.priced_tree.moves import PricedMoves
 from dcdsl.engines.priced_tree.problem import PricedTree
 from dcdsl.engines.steiner_tree.kernels.construct import Tree
 from dcdsl.engines.tree_flows.flows import TreeFlows
+from dcdsl.kernels.arrays import as_ids
 from dcdsl.streams.protocol import Known, Stream
 
+SOME_USE, FULL_USE = 0.15, 0.8
+"""The shares of an edge from which the flows count as using it at all, and as having bought it."""
 _LEAST_ARCS = 600
 """On fewer, the many quick branches of the ascent end sooner."""
 _MOST_DEGREE = 8
@@ -26,11 +29,11 @@ _MOST_DEGREE = 8
 _MOST_ROOTS = 16
 """Each root supplies the flows for free, so many of them make the relaxation weak."""
 _SEEKING_SHARE = 0.6
-"""Polishing and recombining trees get this much work for each unit of bounding."""
-_WORTH_TRYING = 0.85
-"""A smaller graph is tried whenever the choices are down to this share of those at the last try."""
-_WORTH_RESTARTING = 0.4
-"""A branch starts anew on that graph if it has no more than this share of the edges."""
+"""Polishing trees gets this much work for each unit of bounding."""
+_WORTH_TRYING, _WORTH_RESTARTING = 0.55, 0.4
+"""A branch is shrunk with the first share of its edges in doubt, and restarts on the second."""
+_MISLEADING_ROUNDS = 15
+"""For so long, new flows would only mislead a multiplier that older ones have found."""
 _LEAST_STRIDE, _LONGEST_STEP = 0.2, 0.06
 """A multiplier's logarithm moves by stride * lack. The stride grows until the step is this long."""
 
@@ -42,7 +45,7 @@ def suits_flows(choices: Choices) -> bool:
 
 def branch_by_flows(problem: PricedTree, known: Known, seed: int) -> Stream:
     """Do what `branch_and_bound` does, and leave to it the branches that do not suit flows."""
-    return _FlowBranching(problem, known, seed, False, POOL_SIZE).run(Branch.of(problem))
+    return FlowBranching(problem, known, seed, False, POOL_SIZE).run(Branch.of(problem))
 
 
 class _Multiplier:
@@ -59,16 +62,16 @@ class _Multiplier:
 
     def move(self, lack: float) -> None:
         """Take in the share by which the served weight falls short of the need."""
-        trend = (lack + self._lack) / 2
-        stride = self._stride * (1.4 if trend * self._trend > 0 else 0.5)
+        trend = ((lack := min(max(lack, -0.3), 0.3)) + self._lack) / 2
+        penalty = self._penalty * (1.3 if lack * self._lack >= 0 else 0.7)
+        stride = min(self._stride * (1.4 if trend * self._trend > 0 else 0.5), penalty)
         self._stride = max(min(stride, _LONGEST_STEP / max(abs(trend), 1e-9)), _LEAST_STRIDE)
-        penalty = self._penalty * (1.2 if lack * self._lack >= 0 else 0.7)
         self._penalty, self._lack, self._trend = min(max(penalty, 0.03), 10), lack, trend
         self._centre *= math.exp(self._stride * trend)
         self.value = self._centre * math.exp(min(max(self._penalty * lack, -0.15), 0.15))
 
 
-class _FlowBranching(Branching):
+class FlowBranching(Branching):
     def _split(self, branch: Branch) -> Returning[list[Branch]]:
         if not suits_flows(branch.choices):
             return (yield from super()._split(branch._replace(flows=None)))
@@ -78,10 +81,11 @@ class _FlowBranching(Branching):
         multiplier = _Multiplier(self._first_multiplier() if is_unknown else branch.multiplier)
         # The potentials that a branch inherits often close it as they are.
         rounds, highest = 0 if flows.rounds else flows.rounds_due, -math.inf
-        tried = _choice_count(Choices.of(problem))
         while True:
             for _ in range(rounds):
-                yield from self._round(branch, flows, multiplier)
+                yield from self._round(branch, flows, multiplier.value)
+                if (need := self._goal.need) and (is_unknown or flows.rounds > _MISLEADING_ROUNDS):
+                    multiplier.move(1 - (problem.weight * (1 - flows.forgone)).sum() / need)
             branch = branch._replace(multiplier=multiplier.value)
             rounds = flows.rounds_due
             duals = Duals(branch.choices, self._goal, branch.multiplier, self._random)
@@ -90,15 +94,15 @@ class _FlowBranching(Branching):
             if self._is_beaten(self._bound):
                 return []
             tree = yield from self._seek(branch, duals, flows)
-            narrow = duals.narrowed(self._goal.most)
-            narrow = _without_new_roots(duals.with_dominators(narrow, self._goal.most))
+            most = self._goal.most
+            narrow, is_sure = duals.with_dominators(duals.narrowed(most), most)
+            narrow = _without_new_roots(narrow)
             self._work += duals.take_work()
             if self._is_beaten(self._bound) or not len(narrow.roots):
                 return []
             branch = branch._replace(choices=narrow)
-            if (left := _choice_count(narrow)) < _WORTH_TRYING * tried:
-                tried = left
-                smaller = self._shrunk(branch._replace(choices=rooted(narrow), flows=None))
+            if (branch.open_edges() & ~is_sure).mean() < _WORTH_TRYING:
+                smaller = self._shrunk(branch._replace(choices=rooted(narrow), flows=None), is_sure)
                 if len(smaller.origin) < _WORTH_RESTARTING * len(branch.origin):
                     return [smaller]
             gain, highest = duals.bound - highest, max(highest, duals.bound)
@@ -121,12 +125,16 @@ class _FlowBranching(Branching):
         return [branch.without(is_chosen), holding]
 
     def _seek(self, branch: Branch, duals: Duals, flows: TreeFlows) -> Returning[Tree]:
-        """Build a tree where the flows lead, and polish it if that is due."""
+        """Build a tree where the flows lead, and if that is due, polish it and report their use."""
         problem, moves = branch.choices.problem, PricedMoves(branch.choices.problem, self._random)
         arc_cost = flows.guide(duals.ascent, moves.inward_cost, problem.twin)
         is_served = (problem.is_wanted & (flows.forgone < 0.7)) | branch.choices.is_required
         tree = moves.paths(arc_cost, duals.best_root, is_served)
         if flows.is_ripe and self._seeking <= _SEEKING_SHARE * self._spent / (1 + branch.depth / 4):
+            self._use = np.zeros(len(self._problem.graph.cost))
+            use = np.bincount(problem.graph.arc_edge, flows.usage, len(problem.graph.cost))
+            for least in SOME_USE, FULL_USE:
+                self._use[branch.lift(as_ids(np.flatnonzero(use > least)))] += 0.5
             is_member = np.isin(np.arange(problem.node_count), tree.nodes, kind="table")
             answer = (
                 moves.extended(tree.edges, is_member)
@@ -135,30 +143,22 @@ class _FlowBranching(Branching):
             )
             if answer is not None:
                 self._offer(branch, answer := (yield from moves.polished(answer)))
-                yield from self._report()
-                yield from self._recombine(branch.lift(answer.edges), moves.spent, duals.multiplier)
                 self._seeking += moves.spent
         self._work += moves.take_work()
         yield from self._report()
         return tree
 
-    def _round(self, branch: Branch, flows: TreeFlows, multiplier: _Multiplier) -> Stream:
+    def _round(self, branch: Branch, flows: TreeFlows, multiplier: float) -> Stream:
         problem, is_open, is_required, roots = branch.choices
+        prize = np.where(is_required, np.inf, problem.prize + multiplier * problem.weight)
+        # The potentials must fit the `Duals`, in which a node pays this either way.
+        certain = np.minimum(prize, problem.graph.node_cost)
         entering = np.where(is_open, problem.arc_cost, np.inf).take(problem.twin)
-        prize = problem.prize + multiplier.value * problem.weight
+        entering -= certain.take(problem.arc_tail)
         ceiling = max(2 * self._goal.most, 1e-280)
-        for work in flows.round(entering, np.where(is_required, np.inf, prize), roots, ceiling):
+        for work in flows.round(entering, prize - certain, roots, ceiling):
             self._work += work
             yield from self._report()
-        if need := self._goal.need:
-            served = (problem.weight * (1 - flows.forgone)).sum()
-            multiplier.move(float(np.clip(1 - served / need, -0.3, 0.3)))
-
-
-def _choice_count(choices: Choices) -> int:
-    """Count the open edges, and the wanted nodes that a tree may leave out."""
-    is_open = choices.is_open | choices.is_open.take(choices.problem.twin)
-    return int(is_open.sum() // 2 + (choices.problem.is_wanted & ~choices.is_required).sum())
 
 
 def _without_new_roots(choices: Choices) -> Choices:

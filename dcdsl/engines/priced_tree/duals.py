@@ -9,7 +9,7 @@ import numpy as np
 
 from dcdsl.engines.dual_ascent.dual import grid_unit
 from dcdsl.engines.dual_ascent.rooted import CUT_RATIO, RootedAscent
-from dcdsl.engines.priced_tree.kernels.dominators import dominated
+from dcdsl.engines.priced_tree.kernels.dominators import Dominators
 from dcdsl.engines.priced_tree.problem import PricedTree
 from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
 from dcdsl.kernels.lazy import cached_property
@@ -184,20 +184,34 @@ class Duals:
         is_open = is_open & (before + self.leaving + after <= room)
         return Choices(problem, is_open, is_required, roots[is_usable[roots]])
 
-    def with_dominators(self, narrow: Choices, most: float) -> Choices:
-        """Narrow down further by the nodes that every open path to some others passes.
+    def with_dominators(self, narrow: Choices, most: float) -> tuple[Choices, Mask]:
+        """Narrow down further, and mark edges that each best tree has if it holds an end.
 
         Without the node v, cost >= bound + the funds of all nodes that v dominates.
         No arc leads back to a node that dominates its tail.
+        If the only open arc into v is from u, a tree with u and without v could take on a subtree S
+        of such arcs, and the bound holds for that tree too. So it has
+        cost >= bound + multiplier * weight(S) + prize(S) - cost(S). With no weights it is no best
+        tree once prize(S) > cost(S).
         """
         problem, is_open, is_required, roots = narrow
-        funds = np.where(is_required, np.inf, self.ascent.funds)
-        start, stop, lost = dominated(problem.graph, is_open, problem.twin, roots, funds)
-        tail, head = start.take(problem.arc_tail), problem.graph.arc_head
-        is_back = (start.take(head) <= tail) & (tail < stop.take(head))
-        self._work += 1.5 * self.scan_work
-        is_required = is_required | (lost > most - self.bound + self._unit)
-        return Choices(problem, is_open & ~is_back, is_required, roots)
+        graph, count, room = problem.graph, problem.node_count, most - self.bound + self._unit
+        tree = Dominators(graph, is_open, problem.twin, roots)
+        lost = tree.best_subtrees(np.where(is_required, np.inf, self.ascent.funds))
+        is_open = is_open & ~tree.dominates(graph.arc_head, problem.arc_tail)
+        is_required, is_sure = is_required | (lost > room), np.zeros(len(graph.cost), np.bool_)
+        self._work += 2 * self.scan_work
+        if is_required.any():  # or else a contracted node could be the tree, and pay nothing
+            arcs, error = np.flatnonzero(is_open), 2 * count * EPSILON
+            is_lone = np.bincount(heads := graph.arc_head[arcs], minlength=count) == 1
+            is_lone[roots] = False
+            gain = np.where(is_required, np.inf, problem.prize + self.multiplier * self.weight)
+            cost = np.bincount(heads, problem.arc_cost[arcs], count)
+            gain = tree.best_subtrees(
+                np.where(is_lone, gain * (1 - error) - cost * (1 + error), -np.inf)
+            )
+            is_sure[graph.arc_edge[arcs[gain[heads] > room * problem.has_weights]]] = True
+        return Choices(problem, is_open, is_required, roots), is_sure
 
     @property
     def scan_work(self) -> float:

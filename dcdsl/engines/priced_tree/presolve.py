@@ -9,7 +9,7 @@ import numpy as np
 
 from dcdsl.engines.priced_tree.problem import Answer, PricedTree
 from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, group_by
-from dcdsl.kernels.graph import Graph, build_graph, cheapest_of_parallels
+from dcdsl.kernels.graph import build_graph, cheapest_of_parallels
 from dcdsl.kernels.shortest_paths import regions
 from dcdsl.kernels.union_find import leaders
 from dcdsl.reductions.blank_nodes import bypassed_chains, live_nodes
@@ -78,16 +78,6 @@ def _without_chains(problem: PricedTree) -> Reduction[PricedTree] | None:
     return Reduction(smaller, ways, operations=2 * int(np.bincount(chain).max(initial=0)))
 
 
-def with_forced_edges(problem: PricedTree, forced: Ids) -> Reduction[PricedTree]:
-    """Contract edges that every tree of interest has, and presolve. Their leaves have no others."""
-    is_sure = np.zeros(len(problem.graph.cost), np.bool_)
-    is_sure[forced] = _has_free_ends(problem.graph)[forced]
-    if np.count_nonzero(is_sure) <= _WORTH_PRESOLVING * problem.node_count:
-        return presolved(problem)
-    first = contracted(problem, is_sure, np.zeros(problem.node_count, np.bool_))
-    return first.then(presolved(first.instance))
-
-
 def _with_sure_edges(problem: PricedTree) -> Reduction[PricedTree] | None:
     graph, prize, least = problem.graph, problem.prize, _WORTH_PRESOLVING * problem.node_count
     is_spare = _spare_leaf_edges(problem)
@@ -125,7 +115,8 @@ def contracted(
     """Contract a forest of edges that some optimal tree has if it holds an end.
 
     The dropped nodes and the spare edges go.
-    A merged node's prize is those of its parts less their edges, which are paid either way.
+    A merged node has the prizes, weights and costs of its parts, and the cost of their edges. The
+    less of its prize and its cost is paid either way.
     """
     graph, count = problem.graph, problem.node_count
     sure = as_ids(np.flatnonzero(is_sure))
@@ -140,18 +131,18 @@ def contracted(
     kept = part[~is_dropped]
     size = np.bincount(kept, minlength=parts)
     prize = np.bincount(kept, problem.prize[~is_dropped], parts)
-    prize -= np.bincount(sure_part, graph.cost[sure], parts)
+    cost = np.bincount(kept, graph.node_cost[~is_dropped], parts)
+    cost += np.bincount(sure_part, graph.cost[sure], parts)
+    due = np.where(size > 1, np.minimum(prize, cost), 0)
     weight = np.zeros(parts, np.int64)
     np.add.at(weight, kept, problem.weight[~is_dropped])
     smaller = replace(
         problem,
-        graph=build_graph(
-            parts, tail[edges], head[edges], graph.cost[edges], graph.node_cost[stays]
-        ),
-        prize=np.maximum(prize, 0),
+        graph=build_graph(parts, tail[edges], head[edges], graph.cost[edges], cost - due),
+        prize=np.asarray(prize - due, np.float64),
         is_leaf=problem.is_leaf[stays] & (size == 1),
         weight=weight,
-        forgone=float(problem.forgone + graph.cost[sure].sum() + problem.prize[is_dropped].sum()),
+        forgone=float(problem.forgone + due.sum() + problem.prize[is_dropped].sum()),
     )
 
     def lift(tree: Ids) -> Ids:
@@ -191,11 +182,8 @@ def _sure_edges(problem: PricedTree, is_spare: Mask) -> tuple[Mask, Mask]:
         is_sure[edge[arcs[is_hung & pays]]] = True
         is_dropped[ends[~pays]] = is_dropped[(degree == 0) & ~problem.is_required] = True
         is_dropped &= problem.weight == 0
-    return is_sure & _has_free_ends(graph), is_dropped
-
-
-def _has_free_ends(graph: Graph) -> Mask:
-    return np.asarray(graph.node_cost.take(graph.tail) + graph.node_cost.take(graph.head) == 0)
+    is_free = graph.node_cost == 0
+    return is_sure & is_free[graph.tail] & is_free[graph.head], is_dropped
 
 
 def without_hanging_parts(

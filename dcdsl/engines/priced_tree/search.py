@@ -7,9 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from dcdsl.engines.priced_tree.branching import POOL_SIZE, Returning, recombined
+from dcdsl.engines.priced_tree.branching import POOL_SIZE, Branching, Returning, recombined
+from dcdsl.engines.priced_tree.by_flows import FULL_USE, SOME_USE, FlowBranching
 from dcdsl.engines.priced_tree.moves import Move, PricedMoves
 from dcdsl.engines.priced_tree.problem import Answer, PricedTree
+from dcdsl.kernels.arrays import Costs, Ids, Mask, as_ids
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 _FLAT_GAP = 0.015
@@ -43,7 +45,10 @@ class _Portfolio:
         self._pool: deque[Answer] = deque(maxlen=POOL_SIZE - 1)
 
     def run(self) -> Stream:
-        """Give each way of searching a share of the time, which grows with each gain."""
+        """Give each way of searching a share of the time, which grows with each gain.
+
+        News from the flows goes first.
+        """
         problem = self._problem
         yield from self._taken(self._moves.polished(self._best))
         ways = [self._restart, self._reroute]
@@ -53,7 +58,11 @@ class _Portfolio:
             ways.append(self._anneal)
             shares.append(_SHARES[2])
         spent, gains, turns = np.zeros((3, len(ways)))
+        followed = None
         while True:
+            if (use := self._known.edge_use) is not None and use is not followed:
+                yield from self._taken(self._near_flows(followed := use))
+                continue
             way = int(np.argmin((spent + 0.01) / (shares * np.sqrt(1 + gains))))
             before, began = self._best, self._work
             work = min(_FIRST_TURN * _GROWTH ** min(turns[way], 99), _LONGEST_TURN)
@@ -71,7 +80,8 @@ class _Portfolio:
         for _ in range(2):
             if (answer := self._perturbed()) is not None:
                 self._pool.append((yield from self._taken(self._moves.polished(answer))))
-        yield from self._taken(self._recombined(max(self._work - began, 1e-3)))
+        trees = [answer.edges for answer in self._pool]
+        yield from self._taken(self._recombined(trees, max(self._work - began, 1e-3)))
 
     def _reroute(self, work: float) -> Stream:
         answer = yield from self._taken(self._moves.rerouted(self._best, work))
@@ -113,8 +123,22 @@ class _Portfolio:
         is_member[tree.nodes] = True
         return moves.extended(tree.edges, is_member, arc_cost)
 
-    def _recombined(self, work: float) -> Move:
-        problem, trees = self._problem, [answer.edges for answer in self._pool]
-        best, spent = yield from recombined(problem, self._best, trees, work, self._random)
+    def _near_flows(self, use: Costs) -> Move:
+        """Keep the nodes on which the best tree and the flows agree, and solve the rest anew."""
+        graph, agreed = self._problem.graph, self._best.edges[use[self._best.edges] > FULL_USE]
+        is_kept = np.zeros(self._problem.node_count, np.bool_)
+        is_kept[graph.tail[agreed]] = is_kept[graph.head[agreed]] = True
+        work, edges = max(self._work / 2, 2 * _FIRST_TURN), as_ids(np.flatnonzero(use > SOME_USE))
+        return self._recombined([edges], work, is_kept, FlowBranching)
+
+    def _recombined(
+        self,
+        trees: list[Ids],
+        work: float,
+        is_kept: Mask | bool = False,
+        solver: type[Branching] = Branching,
+    ) -> Move:
+        search = recombined(self._problem, self._best, trees, work, self._random, is_kept, solver)
+        best, spent = yield from search
         self._recombining += spent
         return best

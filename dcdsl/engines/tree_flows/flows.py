@@ -24,14 +24,17 @@ from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.randomness import random_state
 from dcdsl.kernels.rates import RATES, SLICE_SECONDS, slowdown
 
-_STIFFNESS = 0.8, 0.4
+_STIFFNESS = 1.6, 0.3
 """The first and last weight of the penalty, in median arc costs. Less gives finer potentials."""
+_STIFF_ROUNDS, _LIFTED_ROUNDS = 10, 20
+"""After these the penalty and the lift fade. A lasting lift sets the largest zones swinging."""
 _SWEEPS = 15
 """Between two growths of the zones. Growing them costs about as much."""
 _FEWEST_ROUNDS, _FRESH_ROUNDS = 5, 40
 """The rounds between two bounds, and those that new zones need before they are judged."""
-_LEAST_GAIN = 0.05
-"""The flows have stalled once a third more rounds close less than this share of the gap."""
+_LEAST_GAINS = 0.25, 0.05
+"""The flows have stalled once a third more rounds close less than this share of the gap: the
+first while they are not strict at all."""
 _MEMORY = 6
 """The means reach back over about this part of the rounds. The sweeps circle round the optimum."""
 _LIFT, _SMALL_ZONE = 0.15, 30
@@ -104,7 +107,7 @@ class TreeFlows:
     def tighten_if_stalled(self, gain: float, gap: float) -> bool:
         """Raise the strictness if the last bound gained too little of the gap, and tell if so."""
         is_judged = self.rounds > _FRESH_ROUNDS and self._age >= 2 * _FEWEST_ROUNDS
-        if has_stalled := is_judged and gain < _LEAST_GAIN * gap:
+        if has_stalled := is_judged and gain < _LEAST_GAINS[self.strictness > 0] * gap:
             self.strictness += 0.3
         return has_stalled
 
@@ -117,7 +120,7 @@ class TreeFlows:
             usual = entering[(entering > 0) & (entering < ceiling)]
             self._usual_cost = float(np.median(usual)) if len(usual) else ceiling
         self.rounds, self._age = self.rounds + 1, self._age + 1
-        stiffness = max(_STIFFNESS[0] * min(20 / self.rounds, 1) ** 0.7, _STIFFNESS[1])
+        stiffness = max(_STIFFNESS[0] * min(_STIFF_ROUNDS / self.rounds, 1) ** 0.7, _STIFFNESS[1])
         cost = np.minimum(np.append(entering, prize), ceiling)
         cost[: self._arcs][entering == np.inf] = np.inf
         old = self._with_sinks(prize, roots)
@@ -166,6 +169,7 @@ class TreeFlows:
         shape = np.clip(potential / height.repeat(sizes), 0, 1)
         lacking = np.clip(np.add.reduceat(shape * lack, outsides), -1, 1)
         rise = lacking * np.maximum(_LIFT * height, 1) * np.maximum(1 - _SMALL_ZONE / sizes, 0)
+        rise *= min(_LIFTED_ROUNDS / self.rounds, 1) ** 2
         return np.asarray(unit * (potential + shape * rise.repeat(sizes)))
 
     def charge(self, ascent: RootedAscent) -> float:

@@ -11,11 +11,11 @@ import pytest
 
 from dcdsl import Network, k_mst
 from dcdsl.engines.dual_ascent import rooted
-from dcdsl.engines.priced_tree import branching, by_flows, presolve
+from dcdsl.engines.priced_tree import branching, by_flows, presolve, search
 from dcdsl.engines.priced_tree.branches import Branch
 from dcdsl.engines.priced_tree.construct import first_answer
 from dcdsl.engines.priced_tree.duals import Choices, Duals, Goal
-from dcdsl.engines.priced_tree.kernels.dominators import dominated
+from dcdsl.engines.priced_tree.kernels.dominators import Dominators
 from dcdsl.engines.priced_tree.kernels.subsets import best_of_all_sets
 from dcdsl.engines.priced_tree.moves import PricedMoves
 from dcdsl.engines.priced_tree.presolve import presolved
@@ -231,27 +231,36 @@ def test_dominators_agree_with_networkx():
         arcs = zip(owners(graph.first_arc)[is_open], graph.arc_head[is_open], strict=True)
         above = nx.immediate_dominators(nx.DiGraph([*arcs, *((-1, v) for v in roots)]), -1)
         tree = nx.DiGraph((u, v) for v, u in above.items() if u != v)
-        start, stop, total = dominated(graph, is_open, twin_arcs(graph), roots, 1.0 * value)
+        found = Dominators(graph, is_open, twin_arcs(graph), roots)
+        total = found.best_subtrees(1.0 * value)
         for node in range(count):
             below = sorted({node, *nx.descendants(tree, node)}) if node in tree else []
-            assert np.flatnonzero((start[node] <= start) & (start < stop[node])).tolist() == below
+            assert np.flatnonzero(found.dominates(node, np.arange(count))).tolist() == below
             assert total[node] == value[below].sum()
 
 
 @pytest.mark.parametrize("kind", ["prizes", "quota"])
-def test_dominators_and_forced_edges_keep_the_optimum(kind, monkeypatch):
+def test_dominators_and_sure_edges_keep_the_optimum(kind, monkeypatch):
     """The goal lies just above the optimum, where the tests settle most."""
     monkeypatch.setattr(presolve, "_WORTH_PRESOLVING", 0)
-    required = closed = contracted = 0
-    for seed in range(700, 850):
-        problem = random_problem(kind, seed, 9)
+    required = closed = optional = 0
+    for seed in range(700, 900):
+        problem, random = random_problem(kind, seed, 9), Random(seed)
+        if seed % 3:  # Streets with dead ends, on which a few nodes are worth much.
+            ends = [(v, random.randrange(max(v - 2, 0), v)) for v in (*range(1, 9), 8)]
+            graph = build_graph(9, *zip(*ends, strict=True), [random.randint(1, 5) for _ in ends])
+            value = np.array([random.choice((0, 3, 4, 6)) for _ in range(9)])
+            prize = np.append(np.inf, value[1:] * (kind == "prizes") / 1.5)
+            weight = value * (kind == "quota")
+            problem = PricedTree(graph, prize, value < 0, weight, int(weight.sum()) // 2)
         if not 0 < (best := optimum(problem)) < problem.value(problem.trivial()):
             continue
         goal = Goal(problem.need, best * (1.0001 + seed % 2 / 5))
-        (duals := Duals(Choices.of(problem), goal, 0.4 * (kind == "quota"))).advance()
+        multiplier = random.uniform(0.4, 1.2) * (kind == "quota")
+        (duals := Duals(Choices.of(problem), goal, multiplier)).advance()
         wide = duals.narrowed(goal.most)
-        narrow = duals.with_dominators(wide, goal.most)
-        branch = Branch.of(problem)._replace(choices=narrow).compacted().presolved()
+        narrow, is_sure = duals.with_dominators(wide, goal.most)
+        branch = Branch.of(problem)._replace(choices=narrow).shrunk(is_sure)
         small = branch.choices.problem
         _, edges, cost = min(
             (tree for tree in trees(small) if small.weight[tree[0]].sum() >= small.need),
@@ -261,8 +270,8 @@ def test_dominators_and_forced_edges_keep_the_optimum(kind, monkeypatch):
         assert cost == pytest.approx(best) == problem.value(problem.answer(lifted))
         required += (narrow.is_required > wide.is_required).any()
         closed += (narrow.is_open < wide.is_open).any()
-        contracted += branch.outer is not None
-    assert min(required, closed, contracted) > 10
+        optional += (is_sure & ~narrow.is_required[problem.graph.head]).any()
+    assert min(required, closed, optional) > 10
 
 
 @pytest.mark.parametrize("kind", ["prizes", "quota"])
@@ -356,6 +365,24 @@ def test_hanging_parts_are_solved_apart(monkeypatch):
         proving = partial(branching.branch_and_bound, problem, seed=0)
         assert_solves(problem, partial(proving, hands_over=True))
     assert len(parts) > 15
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_search_finds_a_tree_among_the_edges_that_flows_use(kind):
+    gains = 0
+    for seed in range(60):
+        problem = random_problem(kind, seed)
+        if (first := first_answer(problem)) is None or not len(problem.roots):
+            continue
+        use = np.isin(np.arange(len(problem.graph.cost)), best_of_all_sets(problem)) / 2
+        portfolio = search._Portfolio(problem, Known(first.edges, problem.value(first)), 0)
+        with pytest.raises(StopIteration) as end:
+            move = portfolio._near_flows(use)
+            while True:
+                next(move)
+        assert problem.value(end.value.value) == pytest.approx(optimum(problem))
+        gains += problem.value(end.value.value) < problem.value(first)
+    assert gains > 1
 
 
 def test_annealing_alone_improves_a_poor_tree():

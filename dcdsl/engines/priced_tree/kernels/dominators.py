@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
@@ -11,21 +11,9 @@ from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.jit import kernel
 
 
-class Dominated(NamedTuple):
-    """Node v dominates the nodes whose `start` is in `start[v]:stop[v]`, itself among them.
-
-    `total` adds up their values. A node out of reach has 0 throughout.
-    """
-
-    start: Ids
-    stop: Ids
-    total: Costs
-
-
 class Visit:
     """A node at its place in a depth-first search. Place 0 stands above the roots."""
 
-    total: float
     node: Int32
     parent: Int32
     semi: Int32
@@ -35,12 +23,33 @@ class Visit:
     start: Int32
 
 
-def dominated(graph: Graph, is_open: Mask, twin: Ids, roots: Ids, value: Costs) -> Dominated:
-    """Follow the open arcs from the roots."""
-    place, visits = np.zeros(len(value), np.int32), table(Visit, len(value) + 1, size=1)
-    _dominate(graph, is_open, twin, roots, value, graph.first_arc.copy(), place, visits)
-    start, size, total = (columns(visits)[key][place] for key in ("start", "size", "total"))
-    return Dominated(start, np.where(place, start + size, 0), np.where(place, total, 0))
+class Dominators:
+    """The tree of dominators along the open arcs. A node out of reach dominates none."""
+
+    def __init__(self, graph: Graph, is_open: Mask, twin: Ids, roots: Ids) -> None:
+        count = len(graph.node_cost)
+        self._place, self._visits = np.zeros(count, np.int32), table(Visit, count + 1, size=1)
+        _dominate(graph, is_open, twin, roots, graph.first_arc.copy(), self._place, self._visits)
+        self._start, size = (columns(self._visits)[key][self._place] for key in ("start", "size"))
+        self._stop = np.where(self._place, self._start + size, 0)
+
+    def dominates(self, upper: Ids, lower: Ids) -> Mask:
+        start = self._start.take(lower)
+        return np.asarray((self._start.take(upper) <= start) & (start < self._stop.take(upper)))
+
+    def best_subtrees(self, value: Costs) -> Costs:
+        """Return for each node the most value of a subtree with that top, or 0 out of reach."""
+        best = np.zeros(len(value) + 1)
+        best[self._place], best[0] = value, -math.inf
+        _gather(self._visits, best)
+        return np.where(self._place, best.take(self._place), 0)
+
+
+@kernel
+def _gather(visits: Table[Visit], best: Costs) -> None:
+    for at in range(len(best) - 1, 0, -1):
+        if best[at] > 0 and best[visits[at].parent] > -math.inf:
+            best[visits[at].parent] += best[at]
 
 
 @kernel
@@ -49,7 +58,6 @@ def _dominate(
     is_open: Mask,
     twin: Ids,
     roots: Ids,
-    value: Costs,
     next_arc: Ids,
     place: Ids,
     visits: Table[Visit],
@@ -61,8 +69,7 @@ def _dominate(
             if place[node] == 0:
                 place[node] = count = count + 1
                 new = visits[count]
-                new.node, new.total, new.parent, new.link, new.semi = node, value[node], at, at, at
-                at = count
+                new.node, new.parent, new.link, new.semi, at = node, at, at, at, count
             while at and next_arc[visits[at].node] == graph.first_arc[visits[at].node + 1]:
                 at = visits[at].parent
             if not at:
@@ -95,7 +102,6 @@ def _dominate(
             visits[at].parent = visits[visits[at].parent].parent
     for at in range(count, 0, -1):
         visit, above = visits[at], visits[visits[at].parent]
-        visit.start = above.size
-        above.size, above.total = above.size + visit.size, above.total + visit.total
+        visit.start, above.size = above.size, above.size + visit.size
     for at in range(1, count + 1):
         visits[at].start += visits[visits[at].parent].start
