@@ -208,7 +208,7 @@ class Branching:
             if self._is_beaten(self._bound):
                 return []
             wide, narrow, is_sure = branch.choices, duals.narrowed(self._goal.most), None
-            if self._problem.has_weights:
+            if self._problem.has_weights or (branch.depth == 0 and narrow.is_required.any()):
                 narrow, is_sure = duals.with_dominators(narrow, self._goal.most)
                 is_sure = is_sure if is_sure.sum() > _WORTH_CONTRACTING * len(is_sure) else None
             narrow = rooted(narrow)
