@@ -3,10 +3,10 @@
 The Lagrangian and branch and cut both work on it. The costs lie on one of three forms of the
 forest:
 
-- Where nodes have needs of their own it is a *branching*, in which each tree points away from its
-  first anchor. That may be split into a layer for the tree of each leading anchor and one for the
-  rest, as Schmidt, Zey and Margot do for Steiner forests.
-- Where one charge is the only rule, it is that charge's layer.
+- Where nodes have needs of their own, or a few sources serve very many, it is a *branching*, in
+  which each tree points away from its first anchor. That may be split into a layer for the tree of
+  each leading anchor and one for the rest, as Schmidt, Zey and Margot do for Steiner forests.
+- Where one charge with more sources is the only rule, it is that charge's layer.
 - Otherwise it is a column for each edge.
 
 Each further charge gets a layer within the forest's edges. A constraint with escapes gets one for
@@ -42,6 +42,8 @@ from dcdsl.model.rule_kinds import Kind, has_no_escape, is_connect, kinds, ties
 
 _MOST_CHARGES = 4
 """How many charges get a layer where there is no room for more."""
+_LOADS_PER_ROOT = 64
+"""With more for each source, the Lagrangian finds the cuts of a branching much sooner."""
 
 
 class Formulation(NamedTuple):
@@ -102,9 +104,12 @@ def formulate(
     builder, rules = Builder(instance, is_for_simplex=is_for_simplex), instance.rules
     binding, own = np.unique(claims.constraint), own_claims(instance, claims)
     charges = binding[supplied_constraints(instance, claims)[binding]].tolist()
-    if len(binding) == len(charges) == 1:
+    is_one_charge = len(binding) == len(charges) == 1
+    if is_one_charge and (
+        is_for_simplex or len(claims.node) <= _LOADS_PER_ROOT * len(anchors.nodes)
+    ):
         forest = _supplied_forest(builder, instance.constraints[charges.pop()], claims.node)
-    elif len(own.node):
+    elif is_one_charge or len(own.node):
         wants = claims.where((has_no_escape(rules) & (rules.need > 0))[claims.constraint])
         forest = _rooted_forest(builder, wants, anchors, alone)
         if is_for_simplex and (len(own.node) < len(claims.node) or alone < anchors.leading - 1):

@@ -11,6 +11,7 @@ import pytest
 from graphs import grid
 
 from dcdsl import Family, Network, charge, solve
+from dcdsl.engines.bounds import formulation
 from dcdsl.engines.bounds.ascents import Ascents
 from dcdsl.engines.bounds.stages import Bounds
 from dcdsl.engines.bounds.supplies import SupplyAscent
@@ -82,7 +83,10 @@ def scarce_supply(seed):
     return Family(Network.from_edges(rows, node_costs=node_costs), charge(values) >= 0).instance
 
 
-def test_small_surpluses_and_shed_loads():
+@pytest.mark.parametrize("loads_per_root", [0, 64])
+def test_small_surpluses_and_shed_loads(loads_per_root, monkeypatch):
+    """With no loads for a root, the costs lie on a branching."""
+    monkeypatch.setattr(formulation, "_LOADS_PER_ROOT", loads_per_root)
     shares, shed = [], 0
     for instance in map(scarce_supply, range(8 * SEEDS)):
         edges = pruned(instance, cheapest_partition(instance))
