@@ -109,11 +109,7 @@ class Solution(Generic[N_co]):
         >>> solve(network, connect(["a", "b"]).or_pay({"a": 1, "b": 2})).nodes
         frozenset({'b'})
         """
-        served: set[Any] = set()
-        for rule in syntax.built_in_rules(self.spec.expression):
-            served.update(self.network.nodes if (some := rule.demanding) is None else some)
-            if isinstance(rule, syntax.Served) and len(rule.sources.labels) == 1:
-                served.update(rule.sources.labels)
+        served = syntax.nodes_to_serve(self.spec.expression, self.network.nodes)
         return frozenset(served - self.unserved).union(*(edge[:2] for edge in self.edges))
 
     @cached_property

@@ -5,7 +5,7 @@ On a map of areas that node is a parcel that is bought, and it pays. Elsewhere i
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -130,10 +130,11 @@ def enough_alone(network: Network[Any], spec_at: SpecAt) -> list[Hashable]:
     return [node for node in network.nodes if node in enough]
 
 
-def warned_if_free(found: SolutionT) -> SolutionT:
+def warned_if_free(found: SolutionT, kept: Collection[Hashable] = ()) -> SolutionT:
+    """Warn of a tree that is one node: the one that prices have `kept`, or else its root."""
     if found.edge_ids:
         return found
-    for node in syntax.roles_in(found.spec.expression).roots or found.nodes:
+    for node in kept or syntax.roles_in(found.spec.expression).roots:
         if cost := found.network.node_costs.get(node):
             warn(
                 f"The tree is the node {node!r} alone. No edge touches it, so its node cost of "

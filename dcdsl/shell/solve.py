@@ -165,8 +165,10 @@ def solve_with(
             best = running.rough(family)
             warn(_ROUGH)
         found = finish(family, best, method)
-        if not found.edge_ids and any(p.is_rootless and not p.buys_parcels for p in family.prices):
-            warned_if_free(found)
+        for listed in () if found.edge_ids else family.prices:
+            kept = {family.network.nodes[node] for node in listed.nodes} - found.unserved
+            if listed.is_rootless and not listed.buys_parcels and len(kept) == 1:
+                warned_if_free(found, kept)
         return replace(found, cut_short=True) if own is not None and own.was_replaced else found
 
     task = Task(

@@ -362,6 +362,19 @@ def built_in_rules(expression: Expression) -> Iterator[BuiltIn]:
             yield rule.rule if isinstance(rule, Priced) else rule
 
 
+def nodes_to_serve(expression: Expression, everyone: Iterable[Any]) -> set[Any]:
+    """Return the nodes with a demand, and a rule's only source. Each alternative must name them."""
+    if isinstance(expression, Junction):
+        parts = [nodes_to_serve(p, everyone) for p in expression.parts if any(built_in_rules(p))]
+        return (set.union if isinstance(expression, AllOf) else set.intersection)(*parts or [set()])
+    found: set[Any] = set()
+    for rule in built_in_rules(expression):
+        found.update(everyone if rule.demanding is None else rule.demanding)
+        if isinstance(rule, Served) and len(rule.sources.labels) == 1:
+            found.update(rule.sources.labels)
+    return found
+
+
 def roles_in(expression: Expression) -> Roles:
     """Unite the roles of all the rules. Many may share one table of weights, which is read once."""
     by_role = zip(Roles(), *(rule.roles for rule in built_in_rules(expression)), strict=True)

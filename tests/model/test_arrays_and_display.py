@@ -97,6 +97,9 @@ def test_bad_arrays_are_refused_by_name(arguments, message):
         (root("d").spans(at_least=1), "d"),
         ((weight({"a": 2, "b": 1, "c": 1}) >= 2).or_pay({"d": 1}), "abc"),
         ((charge({"a": -1, "b": -5, "c": 1}) >= 0).or_pay({"b": 1}), "abc"),
+        (each(["a"]).reaches_any(["c", "d"]) | (weight({"a": 1, "b": 1}) >= 2), "ab"),
+        (each(["a"]).reaches_any(["c", "d"]) | (weight({"a": 2}) >= 2), "a"),
+        (root("a").spans(at_least=1) & root("d").spans(at_least=1), "ad"),
     ],
 )
 def test_the_nodes_of_an_answer(spec, nodes):

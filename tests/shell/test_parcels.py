@@ -1,6 +1,7 @@
 """A tree with no root that is one node alone: a parcel pays, and any other node gets a warning."""
 
 import itertools
+import operator
 
 import numpy as np
 import pytest
@@ -77,3 +78,17 @@ def test_a_parcel_in_every_group_pays_and_a_lone_node_elsewhere_is_free():
         assert dcdsl.budget_tree(plain, {"a": 1, "c": 5}, budget=3).cost == 0
     with pytest.warns(UserWarning, match="'c' alone.* node cost of 9 is not paid"):
         assert dcdsl.solve(plain, dcdsl.connect(["a", "c"]).or_pay({"a": 1, "c": 5})).cost == 1
+
+
+@pytest.mark.parametrize("join", [operator.and_, operator.or_])
+def test_only_the_lone_tree_gets_a_warning_beside_a_rule_for_every_node(join):
+    network = dcdsl.Network.from_edges(
+        [("a", "b", 50), ("b", "c", 50)], node_costs=dict.fromkeys("abc", 9)
+    )
+    tree = dcdsl.connect(["a", "c"]).or_pay({"a": 1, "c": 5})
+    with pytest.warns(UserWarning, match="alone") as warnings:
+        found = dcdsl.solve(
+            network, join(tree, dcdsl.size() >= (1 if join is operator.and_ else 3))
+        )
+    assert found.cost == 1
+    assert [str(warning.message)[:30] for warning in warnings] == ["The tree is the node 'c' alone"]
