@@ -76,12 +76,12 @@ def test_a_portable_build_serves_this_processor_too(cold, tmp_path):
     (tmp_path / "few.json").write_text(json.dumps(signatures.listed()))
     program = (
         "import os, pathlib; from dcdsl import cli\n"
-        "from dcdsl.cli import precompile\n"
-        "def with_few(*_, line=precompile.busy_line):\n"
+        "from dcdsl.cli import progress\n"
+        "def with_few(*_, line=progress.busy_line):\n"
         "    from dcdsl.shell.compiling import signatures\n"
         "    signatures.FILE = pathlib.Path('few.json')\n"
         "    return line(*_)\n"
-        "precompile.busy_line = with_few; cli.main()"
+        "progress.busy_line = with_few; cli.main()"
     )
     command = [sys.executable, "-c", program, "compile", "--portable"]
     one_core = os.environ | {"NUMBA_NUM_THREADS": "1"}
