@@ -24,7 +24,7 @@ import numpy as np
 from dcdsl.errors import InputError
 from dcdsl.maps.systems import is_lonlat_system
 from dcdsl.model.geometry import Geometry, as_point, points_of
-from dcdsl.model.inputs.edges import checked_cost
+from dcdsl.model.inputs import checked_cost
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
 from dcdsl.spec.values import Exact, Number

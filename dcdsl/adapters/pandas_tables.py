@@ -8,7 +8,7 @@ from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from dcdsl.errors import InputError
-from dcdsl.model.inputs.edges import checked_cost
+from dcdsl.model.inputs import checked_cost
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
 from dcdsl.spec.values import Column, Number

@@ -11,9 +11,9 @@ import rustworkx as rx
 
 from dcdsl.errors import InputError, TooLarge
 from dcdsl.kernels.arrays import as_ids
-from dcdsl.model.inputs.edges import checked_cost
-from dcdsl.model.inputs.pygraph import as_network
+from dcdsl.model.inputs import checked_cost
 from dcdsl.model.network import Network
+from dcdsl.model.problem import as_network
 from dcdsl.model.residual import Residual
 from dcdsl.model.solution import Solution
 from dcdsl.spec.values import Number, plain_label

@@ -13,9 +13,8 @@ from typing import Any
 
 from dcdsl.errors import DcdslError, InputError
 from dcdsl.formats.storage import read_bytes
-from dcdsl.model.inputs.pygraph import as_network
-from dcdsl.model.problem import Problem
-from dcdsl.model.unknown_nodes import require_known_nodes, unknown_nodes
+from dcdsl.model.binding import require_known_nodes, unknown_nodes
+from dcdsl.model.problem import Problem, as_network
 from dcdsl.spec.algebra import checked_spec
 from dcdsl.tables.text import decoded
 

@@ -24,9 +24,8 @@ from dcdsl.formats.text_answers import (
 )
 from dcdsl.maps.layers import Layer
 from dcdsl.maps.options import MapOptions
-from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
-from dcdsl.model.problem import Problem
+from dcdsl.model.problem import Problem, as_network
 from dcdsl.tables import limits
 from dcdsl.tables.columns import Hints
 from dcdsl.tables.edges import Source, parse_edges

@@ -1,4 +1,4 @@
-"""Summing features over a set of nodes, and judging the sums."""
+"""Summing features over a set of nodes or each part of a partition, and judging the sums."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcdsl.kernels.arrays import NONE, Ids, Mask, Sums
-from dcdsl.kernels.jit import inlined, subroutine
+from dcdsl.kernels.arrays import NONE, Ids, Mask, Sums, group_by
+from dcdsl.kernels.jit import inlined, kernel, subroutine
 from dcdsl.kernels.rules import ALWAYS, Rules
 
 
@@ -84,3 +84,20 @@ def failing_constraint(rules: Rules, held: FeatureSums) -> int:
             if fails(rules, constraint, held.sums):
                 return constraint
     return NONE
+
+
+def failing_parts(rules: Rules, part_of: Ids) -> Mask:
+    """Return for each part number below the node count whether its nodes break a constraint."""
+    failing = np.zeros(len(part_of), np.bool_)
+    _judge(rules, *group_by(part_of, len(part_of)), empty_sums(rules), failing)
+    return failing
+
+
+@kernel
+def _judge(rules: Rules, first: Ids, nodes: Ids, held: FeatureSums, failing: Mask) -> None:
+    for part in range(len(failing)):
+        if first[part] < first[part + 1]:
+            for slot in range(first[part], first[part + 1]):
+                add_node(held, rules, nodes[slot])
+            failing[part] = failing_constraint(rules, held) != NONE
+            clear(held)

@@ -1,4 +1,4 @@
-"""The three ways in which a function is compiled."""
+"""The three ways in which a function is compiled, and one instruction that Python lacks."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.cpython.unsafe import numbers
 
 from dcdsl.kernels.cache import KernelCache
 from dcdsl.kernels.compiling import KernelCompiler, LinkOnlyCompiler, hastened, with_wide_scalars
@@ -53,3 +54,13 @@ def _compile_inner(function: Callable[..., Any], *, forceinline: bool) -> Any:
         **_OPTIONS,
     )(function)
     return with_wide_scalars(compiled)
+
+
+def _trailing_zeros_in_python(word: int) -> int:
+    return (int(word) & -int(word)).bit_length() - 1
+
+
+trailing_zeros: Callable[[int], int] = (
+    _trailing_zeros_in_python if numba.config.DISABLE_JIT else numbers.trailing_zeros
+)
+"""The position of the lowest set bit of a word that is not 0."""

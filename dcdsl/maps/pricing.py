@@ -15,7 +15,7 @@ from dcdsl.maps.options import SOURCE_MARK, LineKeys, MapOptions, asked_key
 from dcdsl.maps.plane import distance_text
 from dcdsl.maps.systems import unit_of_heights
 from dcdsl.maps.tables import Edges, Kind, Map, empty_map, has_value
-from dcdsl.model.inputs.edges import checked_cost
+from dcdsl.model.inputs import checked_cost
 from dcdsl.spec.values import Exact
 from dcdsl.tables.columns import Hints, is_usual_name, spelled_as
 from dcdsl.tables.values import is_blank, is_yes, numbers_in

@@ -10,8 +10,8 @@ from dcdsl.methods.finish import require_feasible
 from dcdsl.methods.paper import NEITHER
 from dcdsl.methods.run import solved
 from dcdsl.model.family import Family
-from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
+from dcdsl.model.problem import as_network
 from dcdsl.model.residual import Residual, untouched
 from dcdsl.model.solution import Solution
 from dcdsl.model.step import Step

@@ -14,11 +14,10 @@ from numpy.typing import ArrayLike
 from dcdsl.errors import TooLarge
 from dcdsl.kernels.graph import Graph
 from dcdsl.kernels.rules import ALWAYS, Constraint, build_rules
+from dcdsl.model.binding import Scales, numbers_of
 from dcdsl.model.instance import Instance, breaks
 from dcdsl.model.network import Network
 from dcdsl.model.own_rules import Option, OwnConstraint, blind_past
-from dcdsl.model.scales import Scales
-from dcdsl.model.unknown_nodes import numbers_of
 from dcdsl.spec import syntax
 from dcdsl.spec.values import Amounts, Nodes
 

@@ -8,13 +8,13 @@ from typing import Any, Generic, TypeVar
 
 from dcdsl.errors import InputError, SpecError, warn
 from dcdsl.kernels.lazy import cached_property
+from dcdsl.model.binding import require_known_nodes
 from dcdsl.model.compiler import compile_spec
-from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.instance import Instance, are_whole
 from dcdsl.model.messages import missing_node
 from dcdsl.model.network import Network
 from dcdsl.model.prices import PriceList, price_lists
-from dcdsl.model.unknown_nodes import require_known_nodes
+from dcdsl.model.problem import as_network
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Monotone, Proper, Spec, checked_spec
 

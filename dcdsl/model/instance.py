@@ -85,7 +85,7 @@ class Instance:
 
     def failing_parts(self, part_of: Ids) -> Mask:
         """Judge a partition whose parts are numbered below `node_count`; unused numbers pass."""
-        from dcdsl.kernels.partition import failing_parts
+        from dcdsl.kernels.feature_sums import failing_parts
 
         failing = failing_parts(self.rules, part_of)
         if self.own_constraints:

@@ -17,8 +17,14 @@ from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, frozen
 from dcdsl.kernels.graph import Graph, build_graph
 from dcdsl.kernels.lazy import cached_property
 from dcdsl.model.geometry import Geometry, as_point, distances, points_of
-from dcdsl.model.inputs.edges import EdgeColumns, array_columns, edge_columns
-from dcdsl.model.inputs.nodes import node_numbers, priced_nodes, with_further_nodes
+from dcdsl.model.inputs import (
+    EdgeColumns,
+    array_columns,
+    edge_columns,
+    node_numbers,
+    priced_nodes,
+    with_further_nodes,
+)
 from dcdsl.model.messages import counted, missing_node
 from dcdsl.spec.algebra import MYPY
 from dcdsl.spec.values import Column, Exact, Number, in_stable_order, int_or_float

@@ -11,9 +11,8 @@ import numpy as np
 from dcdsl.errors import SpecError
 from dcdsl.kernels.arrays import Costs, Ids, Sums
 from dcdsl.kernels.lazy import cached_property
+from dcdsl.model.binding import Scales, numbers_of
 from dcdsl.model.network import Network
-from dcdsl.model.scales import Scales
-from dcdsl.model.unknown_nodes import numbers_of
 from dcdsl.spec import syntax
 from dcdsl.spec.values import Exact, Prices
 

@@ -13,7 +13,7 @@ from dcdsl.errors import InputError
 from dcdsl.maps import networks as maps
 from dcdsl.maps.plane import Numbers
 from dcdsl.maps.tables import parts_of
-from dcdsl.model.inputs.edges import checked_cost
+from dcdsl.model.inputs import checked_cost
 from dcdsl.model.messages import counted, shown
 from dcdsl.model.solution import Solution
 from dcdsl.reports.flows import denoised, flows_of, grouped, needs_of

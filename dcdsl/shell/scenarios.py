@@ -11,9 +11,8 @@ from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 from dcdsl.errors import DcdslError, Infeasible, InputError
-from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
-from dcdsl.model.problem import Problem
+from dcdsl.model.problem import Problem, as_network
 from dcdsl.model.solution import Solution
 from dcdsl.shell.clock import Run
 from dcdsl.shell.solve import solve

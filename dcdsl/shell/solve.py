@@ -12,9 +12,8 @@ from dcdsl.errors import Infeasible, InputError, SpecError, warn
 from dcdsl.methods.registry import PLANNED
 from dcdsl.model.family import Family
 from dcdsl.model.geometry import with_gap
-from dcdsl.model.inputs.pygraph import as_network
 from dcdsl.model.network import Network
-from dcdsl.model.problem import Problem
+from dcdsl.model.problem import Problem, as_network
 from dcdsl.model.solution import Solution
 from dcdsl.shell.clock import Run, Task, timed
 from dcdsl.shell.parcels import warned_if_free

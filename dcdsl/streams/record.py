@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Callable, Generator
 from contextlib import closing
 from functools import partial
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -97,7 +95,3 @@ def records(problem: Instance | Objective, stream: Stream) -> Generator[Record, 
             yield record
             if is_settled(problem, record.known):
                 return
-
-
-def last_record(problem: Instance | Objective, stream: Stream) -> Record:
-    return deque(chain([Record()], records(problem, stream)), maxlen=1)[0]

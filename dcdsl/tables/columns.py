@@ -12,7 +12,7 @@ from pathlib import PurePath
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 from dcdsl.errors import InputError
-from dcdsl.model.inputs.edges import checked_cost
+from dcdsl.model.inputs import checked_cost
 from dcdsl.tables.grid import Grid
 from dcdsl.tables.numbers import Mark
 

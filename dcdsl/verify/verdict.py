@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, SupportsIndex, TypeVar, overload
 import numpy as np
 
 from dcdsl.errors import InputError
-from dcdsl.model.inputs.pygraph import as_network
+from dcdsl.model.binding import require_known_nodes
 from dcdsl.model.messages import counted, fields_shown, shown
 from dcdsl.model.network import Network
 from dcdsl.model.prices import price_lists
-from dcdsl.model.unknown_nodes import require_known_nodes
+from dcdsl.model.problem import as_network
 from dcdsl.spec.algebra import Spec, checked_spec
 
 if TYPE_CHECKING:

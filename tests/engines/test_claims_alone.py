@@ -32,10 +32,9 @@ from dcdsl.reductions.reduction import through
 from dcdsl.streams.combine import Cursor
 from dcdsl.streams.options import Options
 from dcdsl.streams.protocol import Known, Progress
-from dcdsl.streams.record import last_record
 
 from random_problems import KINDS, PROPER, random_problem
-from staged import staged
+from staged import last_record, staged
 from tree_problems import hamming_tree, random_tree, result_of, tree_optimum, with_leaves
 
 NOISE = 1 + 1e-13

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcdsl.kernels import bits
+from dcdsl.kernels import jit
 from dcdsl.kernels.interpreting import interpreted
 from dcdsl.kernels.jit import kernel
 
@@ -30,4 +30,4 @@ def test_fields_widening_and_overflow_are_as_in_compiled_code(monkeypatch, tmp_p
 
 def test_trailing_zeros():
     words = [np.int64(word) for word in (1, 40, -(2**63))]
-    assert list(map(bits._trailing_zeros_in_python, words)) == [0, 3, 63]
+    assert list(map(jit._trailing_zeros_in_python, words)) == [0, 3, 63]

@@ -14,7 +14,8 @@ from dcdsl.lp.kernels.rows import ONE, dual_bound
 from dcdsl.lp.session import WARM, Ending, Session
 from dcdsl.paper.oracles.group_lp import Group, relaxation
 from dcdsl.streams.protocol import Known
-from dcdsl.streams.record import last_record
+
+from staged import last_record
 
 TRIANGLE = Network.from_edges([(0, 1, 4), (1, 2, 3), (0, 2, 5)])
 SUPPLY = charge({0: -1, 1: 3, 2: -1}) >= 0

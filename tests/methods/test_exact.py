@@ -13,11 +13,11 @@ from dcdsl.methods import classify, general, plain, plans
 from dcdsl.methods.finish import finish
 from dcdsl.methods.job import sequence
 from dcdsl.streams.protocol import Known
-from dcdsl.streams.record import is_settled, last_record, records
+from dcdsl.streams.record import is_settled, records
 
 from brute_force import assert_sound
 from random_problems import KINDS, random_problem
-from staged import staged
+from staged import last_record, staged
 
 FOR_ANY_RULE = sequence(general.construct, general.presolved(plans.prove(plans.BOUNDS_ALONE)))
 

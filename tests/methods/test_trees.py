@@ -17,9 +17,9 @@ from dcdsl.methods import trees
 from dcdsl.paper.subset_dp.tables import Estimate
 from dcdsl.reductions.as_tree import tree_instance
 from dcdsl.streams.options import Options
-from dcdsl.streams.record import is_settled, last_record, records
+from dcdsl.streams.record import is_settled, records
 
-from staged import staged
+from staged import last_record, staged
 from tree_problems import random_tree, tree_optimum
 
 

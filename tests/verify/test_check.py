@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 from dcdsl import Infeasible, Network, charge, check, root, solve, weight
-from dcdsl.model import scales
+from dcdsl.model import binding
 from dcdsl.spec.scaling import Scaled, scaled
 
 PATH = Network.from_edges([("a", "b", 1), ("b", "c", 100)])
@@ -16,7 +16,7 @@ def plant(monkeypatch, change):
         found = scaled(amounts, **options)
         return found._replace(values=tuple(map(change, found.values)))
 
-    monkeypatch.setattr(scales, "scaled", faulty)
+    monkeypatch.setattr(binding, "scaled", faulty)
 
 
 @pytest.mark.parametrize("unit", [1, 0.01, Fraction(1, 3), 2**0.5])

@@ -20,8 +20,8 @@ from collections.abc import Callable
 import numpy as np
 
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Mask, Sums, as_ids, frozen, spread
+from dcdsl.kernels.feature_sums import failing_parts
 from dcdsl.kernels.graph import Graph, edge_list
-from dcdsl.kernels.partition import failing_parts
 from dcdsl.kernels.rates import RATES
 from dcdsl.kernels.rules import Rules
 from dcdsl.kernels.shortest_paths import regions

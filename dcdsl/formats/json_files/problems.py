@@ -36,10 +36,10 @@ from dcdsl.formats.json_files.values import (
     number_to_json,
     row_from_json,
 )
+from dcdsl.model.binding import require_known_nodes
 from dcdsl.model.geometry import Geometry, Points, as_point, points_of
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
-from dcdsl.model.unknown_nodes import require_known_nodes
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Spec, all_of
 from dcdsl.spec.builders import Weight, charge, connect, each, root, size, weight

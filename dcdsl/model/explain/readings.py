@@ -8,9 +8,9 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from dcdsl.model.binding import Scales
 from dcdsl.model.messages import shown
 from dcdsl.model.network import Network
-from dcdsl.model.scales import Scales
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Spec, as_spec
 from dcdsl.spec.values import Amounts, Exact, Nodes

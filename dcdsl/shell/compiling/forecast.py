@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-_SHARED = ("kernels.prune", "kernels.partition", "kernels.shortest_paths._grow")
+_SHARED = ("kernels.prune", "kernels.feature_sums", "kernels.shortest_paths._grow")
 _PRESOLVE = ("reductions.kernels.depth_first", "reductions.kernels.detours")
 _SEARCH = "engines.local_search"
 _SUPPLY_BOUNDS = tuple(

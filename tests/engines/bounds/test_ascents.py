@@ -17,11 +17,10 @@ from dcdsl.methods.plans import BOUNDS_ALONE
 from dcdsl.model.pruning import pruned
 from dcdsl.streams.combine import Cursor, limited
 from dcdsl.streams.protocol import Known
-from dcdsl.streams.record import last_record
 
 from brute_force import optimum
 from random_problems import KINDS, MONOTONE, random_problem
-from staged import staged
+from staged import last_record, staged
 
 
 def hurry(patch):

@@ -13,11 +13,10 @@ from dcdsl.methods.plans import BOUNDS_ALONE
 from dcdsl.reductions.presolve import presolve
 from dcdsl.streams.combine import limited
 from dcdsl.streams.protocol import Known
-from dcdsl.streams.record import last_record
 
 from brute_force import components, cost, is_feasible, optimum
 from random_problems import KINDS, Rule, random_problem
-from staged import staged
+from staged import last_record, staged
 
 
 def proved(instance, cost_to_beat=math.inf):

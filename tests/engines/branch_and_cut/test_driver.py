@@ -13,10 +13,11 @@ from dcdsl.engines.branch_and_cut.relaxation import LpStatus, Pool, WarmLp
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.streams.options import in_turn
 from dcdsl.streams.protocol import Known
-from dcdsl.streams.record import is_settled, last_record, records
+from dcdsl.streams.record import is_settled, records
 
 from brute_force import is_feasible, optimum
 from random_problems import KINDS, Problem, random_problem
+from staged import last_record
 
 
 def assert_proves(problem):

@@ -13,10 +13,10 @@ from dcdsl.engines.districts.weights import relaxed
 from dcdsl.reductions.as_weight import as_weight
 from dcdsl.streams.combine import limited
 from dcdsl.streams.protocol import Known
-from dcdsl.streams.record import last_record
 
 import brute_force
 from random_problems import MONOTONE, Problem, random_problem
+from staged import last_record
 
 
 def towns(side, seed=0):

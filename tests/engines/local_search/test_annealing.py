@@ -22,10 +22,10 @@ from dcdsl.model.pruning import pruned
 from dcdsl.reductions.larger_graph import LargerGraph
 from dcdsl.streams.combine import Cursor, limited
 from dcdsl.streams.protocol import Known, Progress
-from dcdsl.streams.record import last_record
 
 from brute_force import cost, is_feasible, optimum
 from random_problems import KINDS, random_problem
+from staged import last_record
 
 
 def lattice(side):

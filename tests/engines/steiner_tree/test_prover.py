@@ -19,10 +19,11 @@ from dcdsl.reductions.as_tree import as_tree, tree_instance
 from dcdsl.reductions.reduction import Reduction, through
 from dcdsl.streams.options import Options, in_turn
 from dcdsl.streams.protocol import Known, Progress
-from dcdsl.streams.record import is_settled, last_record, records
+from dcdsl.streams.record import is_settled, records
 
 from brute_force import optimum
 from random_problems import random_problem
+from staged import last_record
 from tree_problems import hamming_tree, random_tree, tree_optimum, with_leaves
 
 

@@ -11,8 +11,9 @@ from dcdsl.kernels.graph import build_graph
 from dcdsl.reductions.as_tree import tree_instance
 from dcdsl.streams.precision import FLOAT_TOLERANCE
 from dcdsl.streams.protocol import Known, Progress
-from dcdsl.streams.record import is_settled, last_record
+from dcdsl.streams.record import is_settled
 
+from staged import last_record
 from tree_problems import hamming_tree, random_tree, result_of, tree_optimum, with_leaves
 
 

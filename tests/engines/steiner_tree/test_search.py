@@ -11,8 +11,8 @@ from dcdsl.kernels.graph import build_graph
 from dcdsl.reductions.as_tree import tree_instance
 from dcdsl.streams.combine import limited
 from dcdsl.streams.protocol import Known
-from dcdsl.streams.record import last_record
 
+from staged import last_record
 from tree_problems import random_tree, tree_optimum
 
 

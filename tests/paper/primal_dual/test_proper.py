@@ -6,10 +6,10 @@ import pytest
 from dcdsl import Family, Network, Proper, SpecError, all_of, charge, connect, solve
 from dcdsl.paper.primal_dual.kernels.moats import Moats
 from dcdsl.paper.primal_dual.proper import goemans_williamson
-from dcdsl.streams.record import last_record
 
 from brute_force import assert_sound, components, optimum
 from random_problems import PROPER, random_problem
+from staged import last_record
 
 
 def textbook_dual(problem):

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import pytest
 
-from dcdsl.kernels.fingerprint import fingerprint
+from dcdsl.kernels.cache import fingerprint
 from dcdsl.shell.compiling import forecast, signatures
 
 from kernel_census import every_kernel
@@ -53,7 +53,7 @@ def test_the_forecast_names_only_kernels_that_exist():
 
 def test_another_process_gives_each_kernel_the_same_key():
     program = (
-        "from dcdsl.kernels.fingerprint import fingerprint\n"
+        "from dcdsl.kernels.cache import fingerprint\n"
         "from dcdsl.shell.compiling.signatures import listed, named\n"
         "print(*(fingerprint(named(name)) for name in listed()))"
     )

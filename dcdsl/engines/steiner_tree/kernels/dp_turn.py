@@ -21,9 +21,8 @@ from dcdsl.engines.steiner_tree.kernels.dp_tables import (
     find_set,
 )
 from dcdsl.kernels.arrays import NONE, Sums, Table
-from dcdsl.kernels.bits import trailing_zeros
 from dcdsl.kernels.heap import pop, push
-from dcdsl.kernels.jit import inlined, subroutine
+from dcdsl.kernels.jit import inlined, subroutine, trailing_zeros
 
 REST, OWN = 0, 1
 """The rows of `least_potential`: the least among the terminals outside and inside the set."""

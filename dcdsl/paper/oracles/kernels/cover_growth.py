@@ -8,8 +8,8 @@ import numpy as np
 
 from dcdsl.kernels.arrays import NONE, Costs, Ids, Int32, Sums, Table, columns, table
 from dcdsl.kernels.graph import Graph
+from dcdsl.kernels.heap import Tournament, empty_tournament, set_key
 from dcdsl.kernels.jit import kernel, subroutine
-from dcdsl.kernels.tournament import Tournament, empty_tournament, set_key
 
 _LARGEST = 1e308
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from dcdsl.kernels.arrays import Costs, Ids
 from dcdsl.kernels.graph import Graph
+from dcdsl.kernels.heap import Tournament, empty_tournament, set_key
 from dcdsl.kernels.jit import kernel
-from dcdsl.kernels.tournament import Tournament, empty_tournament, set_key
 
 
 def first_within(graph: Graph, order: Ids, radii: Costs) -> Ids:

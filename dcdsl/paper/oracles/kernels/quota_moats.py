@@ -16,8 +16,8 @@ import numpy as np
 
 from dcdsl.kernels.arrays import Costs, Ids, Int32, Mask, Sums, Table, table
 from dcdsl.kernels.graph import Graph
+from dcdsl.kernels.heap import Tournament, empty_tournament, set_key
 from dcdsl.kernels.jit import kernel, subroutine
-from dcdsl.kernels.tournament import Tournament, empty_tournament, set_key
 
 _ROUNDING = 1e-9
 
