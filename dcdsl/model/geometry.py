@@ -1,4 +1,4 @@
-"""Where a network lies. No solver looks at this; pictures and map files do."""
+"""Where a network lies. Pictures and map files look at this, and solvers only at `has_parcels`."""
 
 from __future__ import annotations
 

@@ -328,7 +328,8 @@ class Network(Generic[N]):
         >>> Network.from_edges([("a", "b", 1)]).with_coordinates({"a": (0, 3)}).coordinates
         {'a': (0.0, 3.0)}
         """
-        geometry = Geometry(points_of(self.index, coordinates), lonlat)
+        points = points_of(self.index, coordinates)
+        geometry = Geometry(points, lonlat, has_parcels=self.has_parcels)
         return replace(self.whole, geometry=geometry).without(self.removed_ids)
 
     def nearest_node(self, x: float, y: float) -> N:
@@ -364,6 +365,11 @@ class Network(Generic[N]):
         points, lonlat = self.geometry.points, self.geometry.lonlat
         steps = distances(points[self.graph.tail], points[self.graph.head], lonlat)
         return float(np.fmax.reduce(steps, initial=0))
+
+    @property
+    def has_parcels(self) -> bool:
+        """Whether the nodes are areas. It is all of the geometry that bears on an answer."""
+        return self.geometry is not None and self.geometry.has_parcels
 
     @property
     def whole(self) -> Network[N]:

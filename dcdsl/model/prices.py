@@ -51,7 +51,7 @@ class PriceList:
     @property
     def buys_parcels(self) -> bool:
         """Whether such a single node pays its node cost, as it does on a map of areas."""
-        return self.is_rootless and bool((map_ := self.network.geometry) and map_.has_parcels)
+        return self.is_rootless and self.network.has_parcels
 
     @cached_property
     def has_int_prices(self) -> bool:

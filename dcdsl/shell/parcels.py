@@ -25,7 +25,7 @@ SpecAt: TypeAlias = Callable[[Any], Spec[Any]]
 
 def parcel_costs(network: Network[Any]) -> Mapping[Hashable, float]:
     """Give the node costs of a map of areas, and none for any other network."""
-    costs = network.node_costs if network.geometry and network.geometry.has_parcels else {}
+    costs = network.node_costs if network.has_parcels else {}
     if costs and network.required_ids:
         raise Unsupported(
             "On a map of areas with costs, a tree with no root takes no required edges. "

@@ -10,7 +10,10 @@ from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from dcdsl.errors import DcdslError, Infeasible, InputError
+from dcdsl.model.geometry import Geometry
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem, as_network
 from dcdsl.model.solution import Solution
@@ -47,7 +50,7 @@ class _Breach(NamedTuple):
 
     message: str
     nodes: list[int]
-    rule: int
+    rule: int | None
 
 
 _Outcome = dict[str, Any] | _Breach | DcdslError
@@ -165,9 +168,10 @@ def _scenarios(pairs: Sequence[tuple[Network[Any], Spec[Any]]]) -> list[_Scenari
     scenarios = []
     for number, (network, spec) in enumerate(pairs):
         if id(whole := network.whole) not in by_identity:
-            bare = replace(whole, geometry=None, origin=None)
+            parcels = Geometry(np.full((len(whole.nodes), 2), np.nan), has_parcels=True)
+            bare = replace(whole, geometry=parcels if whole.has_parcels else None, origin=None)
             # Equal networks may still print differently, with 1.0 in place of 1.
-            key = bare, bare.has_int_costs, tuple(map(type, bare.nodes))
+            key = bare, bare.has_parcels, bare.has_int_costs, tuple(map(type, bare.nodes))
             by_identity[id(whole)] = by_value.setdefault(key, bare)
         scenarios.append(_Scenario(number, by_identity[id(whole)], network.removed_ids, spec))
     return scenarios
@@ -225,7 +229,7 @@ def _solve_batch(batch: _Batch) -> dict[int, _Outcome]:
             solution = solve(whole.without(removed_ids), spec, **batch.options)
         except Infeasible as error:
             nodes = sorted(whole.index[label] for label in error.component)
-            rule = list(map(as_spec, conjuncts(spec.expression))).index(error.rule)
+            rule = None if error.rule is None else _rules(spec).index(error.rule)
             outcomes[number] = _Breach(str(error), nodes, rule)
         except DcdslError as error:
             outcomes[number] = error.with_traceback(None)
@@ -240,10 +244,14 @@ def _solve_batch(batch: _Batch) -> dict[int, _Outcome]:
     return outcomes
 
 
+def _rules(spec: Spec[N]) -> list[Spec[N]]:
+    return list(map(as_spec, conjuncts(spec.expression)))
+
+
 def _restored(outcome: _Outcome, network: Network[N], spec: Spec[N]) -> Solution[N] | DcdslError:
     if isinstance(outcome, _Breach):
         component = frozenset(network.nodes[node] for node in outcome.nodes)
-        rule = as_spec(conjuncts(spec.expression)[outcome.rule])
+        rule = None if outcome.rule is None else _rules(spec)[outcome.rule]
         return Infeasible(outcome.message, component, rule)
     if isinstance(outcome, DcdslError):
         return outcome

@@ -92,3 +92,15 @@ def test_only_the_lone_tree_gets_a_warning_beside_a_rule_for_every_node(join):
         )
     assert found.cost == 1
     assert [str(warning.message)[:30] for warning in warnings] == ["The tree is the node 'c' alone"]
+
+
+def test_a_lone_parcel_still_pays_among_many_problems_and_with_new_coordinates():
+    row = square(0, 0, 10, name="a", price=9), square(10, 0, 10, name="b", price=30)
+    parcels, _ = read_map(collection(*row), columns={"node_cost": "price"}, cost_per_length=0)
+    plain = dcdsl.Network.from_edges(parcels.edges, node_costs=parcels.node_costs)
+    moved = parcels.with_coordinates({"a": (0, 0)})
+    kept = dcdsl.connect(["a", "b"]).or_pay({"a": 20, "b": 1})
+    assert dcdsl.solve(parcels, kept).cost == dcdsl.solve(moved, kept).cost == 10
+    with pytest.warns(UserWarning, match="'a' alone"):
+        found = dcdsl.solve_many([(plain, kept), (parcels, kept)], workers=1)
+    assert [solution.cost for solution in found] == [1, 10]

@@ -186,3 +186,11 @@ def test_no_problems_give_no_results():
 def test_mistakes_are_raised_before_any_work(problems, options, error, words):
     with pytest.raises(error, match=words):
         solve_many(problems, **options)
+
+
+def test_an_infeasible_problem_that_breaks_no_rule_stands_in_the_list():
+    overloaded = NETWORK.with_leaves([1]).with_required([0, 1])
+    problems = [(overloaded, SPEC), (NETWORK, SPEC)]
+    results = solve_many(problems, workers=1, effort=0)
+    assert isinstance(results[0], Infeasible) and results[0].rule is None
+    assert_as_alone(results, problems, effort=0)
