@@ -55,8 +55,8 @@ if TYPE_CHECKING:
     from dcdsl.paper.oracles.general import general_oracle as general_oracle
     from dcdsl.paper.oracles.group import covering_oracle as covering_oracle
     from dcdsl.paper.oracles.group import group_oracle as group_oracle
-    from dcdsl.paper.oracles.halo import Halo as Halo
     from dcdsl.paper.oracles.protocol import Cover as Cover
+    from dcdsl.paper.oracles.protocol import Halo as Halo
     from dcdsl.paper.oracles.protocol import Oracle as Oracle
     from dcdsl.paper.oracles.quota import multi_quota_oracle as multi_quota_oracle
     from dcdsl.paper.oracles.quota import quota_oracle as quota_oracle
@@ -100,8 +100,7 @@ _EXPORTS = {
     "model.step": "Step",
     "paper.oracles.general": "general_oracle",
     "paper.oracles.group": "covering_oracle group_oracle",
-    "paper.oracles.halo": "Halo",
-    "paper.oracles.protocol": "Cover Oracle",
+    "paper.oracles.protocol": "Cover Halo Oracle",
     "paper.oracles.quota": "multi_quota_oracle quota_oracle",
     "methods.functions": "low_surplus primal_dual spider spider_steps subset_dp",
     "formats.map_reading": "read_map",

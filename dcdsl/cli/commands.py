@@ -283,7 +283,7 @@ def compile_kernels(console: Console, /, portable: bool) -> int:
     if portable:  # numba reads these as it is imported, here and in the child processes
         os.environ.update(NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
     from dcdsl.cli.progress import busy_line
-    from dcdsl.shell.compiling.everything import compile_everything
+    from dcdsl.shell.compiling.compilers import compile_everything
 
     with busy_line("compiling", None, console):
         kernels, built, folder = compile_everything()

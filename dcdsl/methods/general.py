@@ -30,8 +30,7 @@ from dcdsl.methods.priced import first_look
 from dcdsl.model.instance import Instance
 from dcdsl.model.pruning import pruned
 from dcdsl.model.rule_kinds import built_in_part, is_connect
-from dcdsl.paper.primal_dual.monotone import couetoux_davis_williamson
-from dcdsl.paper.primal_dual.proper import goemans_williamson
+from dcdsl.paper.primal_dual.algorithms import couetoux_davis_williamson, goemans_williamson
 from dcdsl.reductions.as_proper import as_proper
 from dcdsl.reductions.components import in_parts, independent_parts
 from dcdsl.reductions.presolve import presolve, presolve_work

@@ -9,7 +9,7 @@ from dcdsl.methods.paper import family_of, primal_dual_refusal
 from dcdsl.model.family import Family
 from dcdsl.model.instance import Instance
 from dcdsl.model.residual import untouched
-from dcdsl.paper.subset_dp.proper import proper_dp, proper_dp_estimate
+from dcdsl.paper.subset_dp.programs import proper_dp, proper_dp_estimate
 from dcdsl.reductions.as_proper import as_proper
 from dcdsl.spec.algebra import Proper
 from dcdsl.streams.protocol import Stream

@@ -15,12 +15,17 @@ from dcdsl.model.instance import Instance
 from dcdsl.model.residual import untouched
 from dcdsl.paper.oracles.general import general_oracle
 from dcdsl.paper.oracles.protocol import Oracle
-from dcdsl.paper.primal_dual.monotone import couetoux_davis_williamson
-from dcdsl.paper.primal_dual.proper import goemans_williamson
+from dcdsl.paper.primal_dual.algorithms import couetoux_davis_williamson, goemans_williamson
 from dcdsl.paper.spider.greedy import greedy
-from dcdsl.paper.subset_dp.general import general_dp, general_dp_estimate
-from dcdsl.paper.subset_dp.proper import proper_dp, proper_dp_estimate
-from dcdsl.paper.subset_dp.red_blue import blue_nodes, red_blue_dp, red_blue_dp_estimate
+from dcdsl.paper.subset_dp.programs import (
+    blue_nodes,
+    general_dp,
+    general_dp_estimate,
+    proper_dp,
+    proper_dp_estimate,
+    red_blue_dp,
+    red_blue_dp_estimate,
+)
 from dcdsl.paper.subset_dp.tables import Estimate
 from dcdsl.reductions.as_proper import as_proper
 from dcdsl.spec import syntax
@@ -29,7 +34,7 @@ from dcdsl.streams.combine import limited
 from dcdsl.streams.protocol import Known, Progress, Stream
 
 if TYPE_CHECKING:
-    from dcdsl.paper.low_surplus.balancing import Sink
+    from dcdsl.paper.low_surplus.rounding import Sink
 
 NEITHER = "neither Proper, as connect and balanced are, nor Monotone, as weight and size are"
 
@@ -153,7 +158,7 @@ def low_surplus(job: Job[Instance]) -> Stream:
 
 def _with_every_limit(family: Family[Any], seed: int) -> Stream:
     """The largest p earns the ratio and a bound. Smaller ones may only lower the cost."""
-    from dcdsl.paper.low_surplus.balancing import Sink
+    from dcdsl.paper.low_surplus.rounding import Sink
 
     if family.instance.edge_count > _MANY_LP_EDGES:
         yield from greedy(untouched(family), general_oracle, seed)

@@ -1,30 +1,36 @@
-"""A run under the clock: its options, its time limit, its progress and Ctrl-C."""
+"""A run under the clock: its options, time limit, progress and Ctrl-C. No thread outlives it."""
 
 from __future__ import annotations
 
 import math
+import sys
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, SupportsIndex, TypeVar
 
 from dcdsl.errors import InputError, warn
+from dcdsl.kernels.watching import WATCHER
 from dcdsl.methods.registry import MethodName, checked_method
 from dcdsl.model.prices import price_lists
 from dcdsl.model.solution import Solution
 from dcdsl.shell.compiling.supervisor import supervised
 from dcdsl.shell.progress import Status, Watch, progress_line
-from dcdsl.shell.threads import Heartbeat, on_threads
 from dcdsl.spec.values import plain_number
-from dcdsl.streams.options import Options, checked_seed, whole_number
+from dcdsl.streams.options import Options, checked_seed, in_turn, whole_number
 
 if TYPE_CHECKING:
     from dcdsl.streams.record import Record
 
+T = TypeVar("T")
 SolutionT = TypeVar("SolutionT", bound=Solution[Any])
 
 _ROUNDS_FOR_A_GAP = 100
 """A bound may never come close enough, so a gap with no other limit gets this many rounds."""
+_HEARTBEAT_SECONDS = 0.05
+_PATIENCE_SECONDS = 1.0
+"""After Ctrl-C, a slice that takes longer than this to end is left to end by itself."""
 _BY_FLOATS = (
     "That happens where the costs, prices or budget have more digits, or span a wider range, than "
     "floats can compare."
@@ -164,3 +170,58 @@ def adjusted(solve: Callable[[], SolutionT], adjust: Callable[[SolutionT], Solut
         if "solution" in vars(stop):
             vars(stop)["solution"] = adjust(vars(stop)["solution"])
         raise
+
+
+class Heartbeat(Generic[T]):
+    """Runs a stream on another thread, so that a long slice delays no progress and no Ctrl-C."""
+
+    def __init__(self, stream: Generator[T, None, None], stop: Callable[[], None]) -> None:
+        self._stream, self._stop = stream, stop
+        self._worker = _pool(1)
+
+    def beats(self, latest: T) -> Generator[T, None, None]:
+        """Yield each value of the stream, and the latest again while the next is awaited."""
+        while True:
+            try:
+                step = self._worker.submit(next, self._stream, None)
+            except RuntimeError:  # the interpreter is exiting, or has no thread to spare
+                self._worker.shutdown(cancel_futures=True)
+                yield from self._stream
+                return
+            while not wait([step], _HEARTBEAT_SECONDS).done:
+                yield latest
+            if (value := step.result()) is None:
+                return
+            yield (latest := value)
+
+    def close(self) -> None:
+        self._stop()
+        is_urgent = isinstance(sys.exception(), KeyboardInterrupt)
+        try:
+            closed = self._worker.submit(self._stream.close)
+        except RuntimeError:
+            self._worker.shutdown(cancel_futures=True)
+            self._stream.close()
+            return
+        try:
+            wait([closed], _PATIENCE_SECONDS if is_urgent else None)
+        finally:
+            self._worker.shutdown(wait=closed.done())
+
+
+def on_threads(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
+    """Run the first job on this thread, and each other on a thread of its own."""
+    if (watcher := WATCHER.get()) is not None:
+        watcher.checkpoint()
+    if len(jobs) < 2:
+        return in_turn(jobs)
+    with _pool(len(jobs) - 1) as pool:
+        try:
+            others = [pool.submit(job) for job in jobs[1:]]
+        except RuntimeError:  # the interpreter is exiting, or has no thread to spare
+            return in_turn(jobs)
+        return [jobs[0](), *(other.result() for other in others)]
+
+
+def _pool(size: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(size, "dcdsl", WATCHER.set, (WATCHER.get(),))

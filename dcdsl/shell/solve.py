@@ -23,8 +23,7 @@ from dcdsl.spec.algebra import Spec
 if TYPE_CHECKING:
     import rustworkx as rx
 
-    from dcdsl.paper.oracles.halo import Halo
-    from dcdsl.paper.oracles.protocol import Cover, Oracle
+    from dcdsl.paper.oracles.protocol import Cover, Halo, Oracle
     from dcdsl.streams.record import Record
 
 N = TypeVar("N", bound=Hashable)

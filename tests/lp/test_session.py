@@ -12,7 +12,7 @@ from dcdsl.kernels.arrays import as_ids
 from dcdsl.lp.builder import LpBuilder
 from dcdsl.lp.kernels.rows import ONE, dual_bound
 from dcdsl.lp.session import WARM, Ending, Session
-from dcdsl.paper.oracles.group_lp import Group, relaxation
+from dcdsl.paper.oracles.group import Group, relaxation
 from dcdsl.streams.protocol import Known
 
 from staged import last_record

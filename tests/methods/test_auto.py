@@ -27,8 +27,7 @@ from dcdsl.engines import enumeration
 from dcdsl.methods import classify
 from dcdsl.methods.finish import finish
 from dcdsl.methods.run import run
-from dcdsl.shell.clock import Run
-from dcdsl.shell.threads import on_threads
+from dcdsl.shell.clock import Run, on_threads
 from dcdsl.streams.options import Options
 
 from brute_force import assert_sound, components, optimum, subsets

@@ -7,8 +7,7 @@ import pytest
 from dcdsl import Family, Network, TooLarge, Unsupported, charge, connect, low_surplus, solve
 from dcdsl.kernels.graph import build_graph
 from dcdsl.kernels.union_find import leaders
-from dcdsl.paper.low_surplus.balancing import Sink, rounded
-from dcdsl.paper.low_surplus.cut_lp import CutLP, violated_cuts
+from dcdsl.paper.low_surplus.rounding import CutLP, Sink, rounded, violated_cuts
 
 from brute_force import assert_sound, subsets
 from random_problems import random_problem

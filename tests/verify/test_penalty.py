@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from dcdsl import Network, charge, check, connect, each
-from dcdsl.verify import shedding
-from dcdsl.verify.shedding import cheapest_shedding
+from dcdsl.verify import penalty
+from dcdsl.verify.penalty import cheapest_shedding
 
 from brute_force import cost
 from priced_problems import PRICED, feasible_choices, priced_problem
@@ -50,9 +50,9 @@ def test_shedding_among_thousands_of_loads_meets_the_deficit_exactly():
 
 @pytest.mark.parametrize("style", ["proportional", "two rates", "float"])
 def test_states_that_are_paired_with_the_next_loads_miss_no_choice(style, monkeypatch):
-    pairings, best_pair = [], shedding._best_pair
+    pairings, best_pair = [], penalty._best_pair
     monkeypatch.setattr(
-        shedding, "_best_pair", lambda *a: pairings.append(len(a[2])) or best_pair(*a)
+        penalty, "_best_pair", lambda *a: pairings.append(len(a[2])) or best_pair(*a)
     )
     rng, choices = np.random.default_rng(3), np.arange(1 << 16)[:, None] >> np.arange(16) & 1
     for _ in range(10):
@@ -72,9 +72,9 @@ def test_states_that_are_paired_with_the_next_loads_miss_no_choice(style, monkey
 @pytest.mark.parametrize("step", [1, 10**8])
 def test_one_price_for_each_unit_takes_few_states(step, monkeypatch):
     """The loads have many digits, or have few beside a supply that has many."""
-    states, undominated = [], shedding._undominated
+    states, undominated = [], penalty._undominated
     monkeypatch.setattr(
-        shedding, "_undominated", lambda *a: states.append(len(a[0])) or undominated(*a)
+        penalty, "_undominated", lambda *a: states.append(len(a[0])) or undominated(*a)
     )
     demands = np.random.default_rng(4).integers(10**10, 10**12, 1000) // step * step
     shed = cheapest_shedding(demands, demands / 7e8, deficit := int(demands.sum()) // 5 + 1)

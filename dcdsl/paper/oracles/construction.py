@@ -11,8 +11,8 @@ from dcdsl.kernels.arrays import NONE, Ids, Mask, as_ids, frozen, group_by
 from dcdsl.kernels.graph import cost_of
 from dcdsl.model.pruning import without_leaves
 from dcdsl.model.whole_graph import cheapest_forest
-from dcdsl.paper.oracles.halo import Demand, Halo
 from dcdsl.paper.oracles.kernels.cover_growth import Wants, grow_cover
+from dcdsl.paper.oracles.protocol import Demand, Halo
 
 _MOST_TRIES = 16
 """Disturbed growths of a cover, after the plain one."""

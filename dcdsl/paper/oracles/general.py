@@ -12,8 +12,7 @@ from dcdsl.kernels.contracted_paths import contracted, voronoi_cells
 from dcdsl.model.own_rules import Summaries, all_pass, inconsistent, merged, summarised
 from dcdsl.model.whole_graph import cheapest_forest
 from dcdsl.paper.oracles.construction import Tree, constructed, nodes_of, reach, with_cost
-from dcdsl.paper.oracles.halo import Halo
-from dcdsl.paper.oracles.protocol import Cover, certified
+from dcdsl.paper.oracles.protocol import Cover, Halo, certified
 from dcdsl.paper.oracles.quota import is_one_quota, quota_bound, quota_oracle
 
 _MOST_BOUNDED_DEMANDS = 8

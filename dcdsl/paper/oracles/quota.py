@@ -19,9 +19,8 @@ from dcdsl.paper.oracles.construction import (
     with_cost,
 )
 from dcdsl.paper.oracles.garg import problem_of, rounds
-from dcdsl.paper.oracles.halo import Halo, Quota
 from dcdsl.paper.oracles.kernels.quota_moats import RootSets, root_sets
-from dcdsl.paper.oracles.protocol import Cover, certified
+from dcdsl.paper.oracles.protocol import Cover, Halo, Quota, certified
 
 RATIO = 3
 _LIKELY_MULTIPLIERS = (0.25, 0.35, 0.5, 0.7, 1.0, 1.5)

@@ -36,8 +36,7 @@ from dcdsl.model.own_rules import inconsistent
 from dcdsl.model.residual import Residual, untouched
 from dcdsl.model.step import Step
 from dcdsl.paper.oracles.general import general_oracle
-from dcdsl.paper.oracles.halo import halo_of
-from dcdsl.paper.oracles.protocol import CheckedCover, Oracle, ask
+from dcdsl.paper.oracles.protocol import CheckedCover, Oracle, ask, halo_of
 from dcdsl.paper.spider.kernels.densities import Spiders, thin_spiders
 from dcdsl.paper.tuning import TUNING
 from dcdsl.streams.precision import ROUNDING, is_exact

@@ -1,16 +1,15 @@
-"""What the subset DPs share: two tables, what they cost to fill, and the fold that ends each."""
+"""What the subset DPs share: two tables, and what they cost to fill."""
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable, Iterator, Sequence
-from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from collections.abc import Generator, Iterator
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from dcdsl.kernels.arrays import Costs, Ids, Sums
 from dcdsl.kernels.graph import Graph
-from dcdsl.model.residual import Residual
 from dcdsl.paper.subset_dp.kernels.dreyfus_wagner import SteinerTable, fill_partitions
 from dcdsl.paper.tuning import TUNING
 from dcdsl.streams.protocol import Known, Progress
@@ -92,15 +91,3 @@ def _slices(bits: int, per_split: float, per_subset: float) -> Iterator[tuple[in
     cuts = np.searchsorted(done, np.arange(_SLICE_SECONDS, done[-1], _SLICE_SECONDS))
     for start, stop in pairwise(sorted({1, *cuts.tolist(), 1 << bits})):
         yield start, stop, float(done[stop] - done[start])
-
-
-def contracted_in_turn(residual: Residual[Any], parts: Iterable[Ids]) -> list[Residual[Any]]:
-    """Contract the tree of one part, go on with the rest, and return the residual after each."""
-    return list(accumulate(parts, Residual.contract_at, initial=residual))[1:]
-
-
-def answer_of(history: Sequence[Residual[Any]], ratio: float | None = None) -> Progress:
-    """Report the last residual, with a step for each contraction that led there."""
-    steps = (after.step_from(before, "subset_dp") for before, after in pairwise(history))
-    taken = tuple(step for step in steps if step.added)
-    return Progress(history[-1].positions(), ratio=ratio, steps=taken, source="subset_dp")

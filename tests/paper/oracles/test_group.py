@@ -21,9 +21,8 @@ from dcdsl import (
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
 from dcdsl.paper.oracles import group
-from dcdsl.paper.oracles import group_lp as tree_rounding
-from dcdsl.paper.oracles.group import dominating_tree, is_tree
-from dcdsl.paper.oracles.group_lp import Group, relaxation
+from dcdsl.paper.oracles import group as tree_rounding
+from dcdsl.paper.oracles.group import Group, dominating_tree, is_tree, relaxation
 
 from brute_force import assert_sound
 from random_problems import random_problem

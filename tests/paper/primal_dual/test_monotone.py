@@ -3,8 +3,8 @@ import random
 import pytest
 
 from dcdsl import Family, Monotone, Network, SpecError, size, solve, weight
+from dcdsl.paper.primal_dual.algorithms import couetoux_davis_williamson
 from dcdsl.paper.primal_dual.kernels.districts import Districts
-from dcdsl.paper.primal_dual.monotone import couetoux_davis_williamson
 
 from brute_force import assert_sound, components
 from random_problems import MONOTONE, Problem, random_problem

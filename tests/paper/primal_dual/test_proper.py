@@ -4,8 +4,8 @@ from fractions import Fraction
 import pytest
 
 from dcdsl import Family, Network, Proper, SpecError, all_of, charge, connect, solve
+from dcdsl.paper.primal_dual.algorithms import goemans_williamson
 from dcdsl.paper.primal_dual.kernels.moats import Moats
-from dcdsl.paper.primal_dual.proper import goemans_williamson
 
 from brute_force import assert_sound, components, optimum
 from random_problems import PROPER, random_problem

@@ -16,7 +16,7 @@ import pytest
 from dcdsl import InputError
 from dcdsl.kernels.cache import KernelCache
 from dcdsl.kernels.jit import kernel
-from dcdsl.shell.compiling import compilers, everything, signatures, supervisor
+from dcdsl.shell.compiling import compilers, signatures, supervisor
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing compiles")
 
@@ -52,13 +52,13 @@ def test_a_child_hands_its_builds_over_and_is_gone_afterwards(cold):
 
 @pytest.mark.parametrize("program", ["raise SystemExit", "print('dcdsl: ready'); input()", None])
 def test_children_that_die_or_cannot_start_are_done_without(cold, monkeypatch, program):
-    monkeypatch.setattr(everything, "spare_cores", lambda: 1)
+    monkeypatch.setattr(compilers, "spare_cores", lambda: 1)
     monkeypatch.setattr(compilers, "_SERVE", program)
     if program is None:
         monkeypatch.setattr(compilers, "_SERVE", "")
         monkeypatch.setattr(sys, "executable", "no-such-python")
-    assert everything.compile_everything()[:2] == (2, 2)
-    assert everything.compile_everything() == (2, 0, None)
+    assert compilers.compile_everything()[:2] == (2, 2)
+    assert compilers.compile_everything() == (2, 0, None)
 
 
 @pytest.mark.parametrize(
@@ -66,10 +66,10 @@ def test_children_that_die_or_cannot_start_are_done_without(cold, monkeypatch, p
     [("folder", None, "no folder"), ("save_overload", lambda *_: None, "Cannot save")],
 )
 def test_compiling_for_nothing_is_an_error(cold, monkeypatch, member, value, words):
-    monkeypatch.setattr(everything, "spare_cores", lambda: 0)
+    monkeypatch.setattr(compilers, "spare_cores", lambda: 0)
     monkeypatch.setattr(KernelCache, member, value)
     with pytest.raises(InputError, match=f"{words}.*NUMBA_CACHE_DIR"):
-        everything.compile_everything()
+        compilers.compile_everything()
 
 
 def test_a_portable_build_serves_this_processor_too(cold, tmp_path):
