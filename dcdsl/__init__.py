@@ -61,10 +61,10 @@ if TYPE_CHECKING:
     from dcdsl.paper.oracles.quota import multi_quota_oracle as multi_quota_oracle
     from dcdsl.paper.oracles.quota import quota_oracle as quota_oracle
     from dcdsl.reports.bill import Quantities as Quantities
+    from dcdsl.reports.bill import quantities as quantities
     from dcdsl.reports.layers import to_geojson as to_geojson
     from dcdsl.reports.layers import to_geopandas as to_geopandas
     from dcdsl.reports.pictures.plot import plot as plot
-    from dcdsl.reports.quantities import quantities as quantities
     from dcdsl.shell.one_tree import budget_curve as budget_curve
     from dcdsl.shell.one_tree import budget_tree as budget_tree
     from dcdsl.shell.one_tree import group_steiner as group_steiner
@@ -112,10 +112,9 @@ _EXPORTS = {
     "formats.answers": "Answer",
     "formats.reading": "read_network read_node_values read_problem read_solution",
     "formats.writing": "write_problem write_solution",
-    "reports.bill": "Quantities",
+    "reports.bill": "Quantities quantities",
     "reports.layers": "to_geojson to_geopandas",
     "reports.pictures.plot": "plot",
-    "reports.quantities": "quantities",
     "model.problem": "Problem",
     "shell.scenarios": "solve_many",
     "shell.progress": "Status",

@@ -5,14 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from dcdsl.maps.geojson import layer_of_geojson
+from dcdsl.maps.features import layer_of_geojson
 from dcdsl.maps.options import MapOptions, asked_key, checked_distance, line_keys
 from dcdsl.maps.pipeline import Further, map_of_lines, network_of_map
 from dcdsl.maps.systems import placed, system_name
 from dcdsl.model.network import Network
 from dcdsl.tables.columns import Hints, spelled_as
 from dcdsl.tables.notes import in_python, note
-from dcdsl.tables.values import is_plain_number
+from dcdsl.tables.numbers import is_plain_number
 
 
 def from_geojson(

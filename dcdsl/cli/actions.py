@@ -17,22 +17,19 @@ from dcdsl.errors import InputError
 from dcdsl.formats import writing
 from dcdsl.formats.answers import costs_agree
 from dcdsl.formats.gis_files import survives_a_plan
-from dcdsl.formats.json_files.document import JSON_SUFFIXES
 from dcdsl.formats.json_files.solutions import solution_to_json
-from dcdsl.formats.json_files.values import label_to_json
+from dcdsl.formats.json_files.values import JSON_SUFFIXES, label_to_json
 from dcdsl.formats.loading import file_and_sheet
 from dcdsl.formats.reading import read_answer
 from dcdsl.formats.sizes import read_sizes
 from dcdsl.formats.storage import suffix_of
-from dcdsl.formats.stp import STP_SUFFIXES
-from dcdsl.formats.stp.demands import MaximumWeight
+from dcdsl.formats.stp import STP_SUFFIXES, MaximumWeight
 from dcdsl.maps.tables import Map
 from dcdsl.model.messages import counted, shown
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.model.solution import Solution
-from dcdsl.reports.bill import Quantities
-from dcdsl.reports.quantities import bill_of
+from dcdsl.reports.bill import Quantities, bill_of
 from dcdsl.reports.summary import summary_text
 from dcdsl.reports.takeoff import Takeoff
 from dcdsl.shell.clock import Run

@@ -12,10 +12,10 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
-from dcdsl.cli.idle_flags import point_out_idle_flags
 from dcdsl.cli.layers import (
     is_file,
     looks_like_a_file,
+    priced,
     what_was_read,
     with_layers,
     with_loads,
@@ -23,16 +23,16 @@ from dcdsl.cli.layers import (
     with_places,
 )
 from dcdsl.cli.one_tree import Budgeted, Rootless
-from dcdsl.cli.prices import priced
 from dcdsl.cli.request import Request
 from dcdsl.cli.spec_file import run_spec_file
 from dcdsl.errors import InputError
 from dcdsl.formats import node_tables
-from dcdsl.formats.maps import with_file_columns
-from dcdsl.formats.rasters import is_raster_file
+from dcdsl.formats.gis_files import is_raster_file
+from dcdsl.formats.loading import file_and_sheet
+from dcdsl.formats.maps import is_layer_file, with_file_columns
 from dcdsl.formats.reading import read_any
 from dcdsl.formats.storage import suffix_of
-from dcdsl.formats.stp.demands import RootlessGroups
+from dcdsl.formats.stp import RootlessGroups
 from dcdsl.maps.gaps import gap_words
 from dcdsl.maps.layers import Layer
 from dcdsl.maps.networks import counted_sites
@@ -55,6 +55,7 @@ _MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
 _EDGE_ROLES = {"from", "to", "cost", "existing"}
 _ON_A_MAP = "A map's nodes are named by its points or by --points, or are given as '@x y'."
 _PLACE = re.compile(r"@\s*(-?[0-9]+\.?[0-9]*)\s+(-?[0-9]+\.?[0-9]*)")
+_ALWAYS_UNICODE = (".xlsx", ".gpkg", ".fgb", ".sqlite", ".gdb")
 
 
 def hints_of(request: Request) -> Hints:
@@ -348,3 +349,34 @@ def _split(given: str, flag: str) -> list[str]:
     if not texts:
         raise InputError(f"{flag} takes nodes with commas between them, as in {flag} A,B,C.")
     return texts
+
+
+def point_out_idle_flags(
+    request: Request, found: Problem[Any] | Network[Any], *, has_answer: bool
+) -> None:
+    network = found.network if isinstance(found, Problem) else found
+    has_groups = request.group or request.groups or isinstance(network.origin, RootlessGroups)
+    if request.root is not None and request.quota is request.budget is None and not has_groups:
+        raise InputError("--root needs --quota or --group or --groups or --budget.")
+    has_tables = bool(request.tables())
+    has_lists = request.connect or request.customers or request.group
+    has_numbers = has_tables or has_answer or not isinstance(found, Problem)
+    has_attributes = not isinstance(found, Problem) and (
+        network.geometry is not None or suffix_of(request.file) == ".graphml"
+    )
+    named = () if has_attributes else request.roles()
+    files = [request.file, *request.tables()]
+    is_all_layers = not has_answer and all(map(is_layer_file, files))
+    is_idle = {
+        "--encoding": request.encoding is not None
+        and not has_answer
+        and all(suffix_of(file_and_sheet(file)[0]) in _ALWAYS_UNICODE for file in files),
+        "--skip-unknown": request.skip_unknown and not (has_tables or has_lists),
+        "--decimal": request.decimal is not None and not has_numbers,
+        "--column node=...": "node" in named and not has_tables,
+        "--column x=...": bool({"x", "y"} & request.roles())
+        and (is_all_layers or not (has_attributes or has_tables)),
+        "--column node_cost=...": "node_cost" in named and not request.node_costs,
+    }
+    for flag in filter(is_idle.__getitem__, is_idle):
+        note(f"{flag} has no effect, since there is no table for it to apply to.")

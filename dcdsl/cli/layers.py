@@ -1,22 +1,22 @@
-"""The flags that bring layers to a map, and those that say how its parts meet."""
+"""The flags that bring layers to a map or tables to its nodes, and say how its parts meet."""
 
 from __future__ import annotations
 
+import math
 import os
 import warnings
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from dcdsl.cli.request import Request
-from dcdsl.errors import InputError
-from dcdsl.formats.layer_tables import layer_grid
-from dcdsl.formats.loading import file_and_sheet
-from dcdsl.formats.maps import network_from_map
+from dcdsl.errors import InputError, SpecError
+from dcdsl.formats import node_tables
+from dcdsl.formats.gis_files import is_raster_file
+from dcdsl.formats.loading import file_and_sheet, layer_grid
+from dcdsl.formats.maps import is_layer_file, layer_from, network_from_map, read_layer_file
 from dcdsl.formats.node_tables import read_amounts, read_coordinates
-from dcdsl.formats.rasters import is_raster_file
-from dcdsl.formats.sites import is_layer_file, layer_from, read_layer_file
 from dcdsl.formats.storage import suffix_of
 from dcdsl.maps import naming
 from dcdsl.maps.layers import Layer
@@ -28,6 +28,8 @@ from dcdsl.maps.readings import account, unused_columns
 from dcdsl.maps.systems import brought_into, holds_degrees
 from dcdsl.maps.tables import Map
 from dcdsl.model.network import Network
+from dcdsl.spec import syntax
+from dcdsl.spec.algebra import Spec
 from dcdsl.tables.columns import Hints, column_for
 from dcdsl.tables.header import NoTable
 from dcdsl.tables.labels import Spellings
@@ -198,3 +200,69 @@ def _layers(base: Layer | Network[Any], request: Request, hints: Hints) -> list[
     for layer in (one for one in layers if not one.sites and one.name not in request.sources):
         raise InputError(f"{layer.name} has no points or footprints.")
     return layers
+
+
+def priced(
+    rules: Sequence[Spec[Any]], request: Request, hints: Hints, spellings: Spellings
+) -> list[Spec[Any]]:
+    if not rules:
+        raise InputError(
+            "--prices prices the nodes that other flags demand. Add --customers, --terminals, "
+            "--charges or --min-weight, or a --root for the quota or the groups."
+        )
+    prices = _prices(request, hints, spellings)
+    if not isinstance(prices, dict):
+        return [rule.or_pay(prices) for rule in rules]
+    result, idle = [], {node for node, price in prices.items() if price}
+    for rule in rules:
+        own = prices
+        if isinstance(rule.expression, syntax.Priceable):
+            nodes = rule.expression.demanding
+            own = prices if nodes is None else {n: prices[n] for n in nodes if n in prices}
+        idle.difference_update(own)
+        result.append(rule.or_pay(own) if own else rule)
+    for node in (node for node in prices if node in idle):
+        raise SpecError(
+            f"Node {node!r} has a price, but no flag demands anything of it ({len(idle):,} such "
+            "in all). Make it a customer or a terminal, or give it the price 0."
+        )
+    return result
+
+
+def _prices(request: Request, hints: Hints, spellings: Spellings) -> float | dict[Hashable, float]:
+    """They come as tables, as one number for all, or as a column of the demands' own tables."""
+    others = [given for given in request.prices if not is_file(given)]
+    if request.prices and not others:
+        return node_tables.read_amounts(request.prices, "price", hints, spellings, is_all=True)
+    if others and "price" in request.roles():
+        raise InputError(f"--prices {others[0]} is no file, so --column price=... has no use.")
+    if len(request.prices) > 1:
+        raise InputError(f"--prices {others[0]}: there is no such file.")
+    named = request.columns().items()
+    column = others[0] if others else next(n for k, n in named if k.endswith("price"))
+    with suppress(ValueError):
+        if others and math.isfinite(number := float(column)):
+            return int(column) if str(column).isdecimal() else number
+    hints = replace(hints, columns={"price": column, **hints.columns}) if others else hints
+    paths = [*filter(is_file, request.customers), *request.terminals, *request.charges]
+    paths += [*request.weights, *filter(None, [request.quotas])]
+    is_own_table = os.path.abspath(request.file) in hints.layers or is_table_file(request.file)
+    prices: dict[Hashable, float] = {}
+    for group in (paths, request.points, [request.file] * is_own_table):
+        lacking = []
+        for path in dict.fromkeys(group):
+            try:
+                if "price" not in hints.for_file(path).columns:
+                    raise NoTable
+                prices |= node_tables.read_amounts(path, "price", hints, spellings, is_all=True)
+            except NoTable:
+                lacking.append(path)
+        if len(lacking) < len(set(group)):
+            for path in lacking:
+                if path in (*request.customers, *request.terminals):
+                    note(f"{path} has no column {column!r}, so all its nodes must be served.")
+            return prices
+    raise InputError(
+        f"--prices {column}: there is no such file, and no layer or table of the demands has "
+        "such a column."
+    )

@@ -16,7 +16,7 @@ from dcdsl.formats.storage import read_bytes
 from dcdsl.model.binding import require_known_nodes, unknown_nodes
 from dcdsl.model.problem import Problem, as_network
 from dcdsl.spec.algebra import checked_spec
-from dcdsl.tables.text import decoded
+from dcdsl.tables.grid import decoded
 
 _MODULE = "__dcdsl_spec__"
 _PACKAGE = Path(__file__).resolve().parents[1]

@@ -26,8 +26,8 @@ from dcdsl.errors import InputError
 from dcdsl.formats import geopackages
 from dcdsl.formats.storage import FilePath, opening_of, read_bytes, suffix_of
 from dcdsl.tables import limits
+from dcdsl.tables.grid import decoded
 from dcdsl.tables.notes import note, optional_module
-from dcdsl.tables.text import decoded
 
 _XML, _JSON = rb"\s*<", rb"\x1e?\s*\{"
 OPENINGS = {

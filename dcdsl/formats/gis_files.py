@@ -1,25 +1,29 @@
-"""GeoPackages, shapefiles and the other files of a GIS, read through GDAL. They need `geo`."""
+"""The files of a GIS, read through GDAL. Shapes need the extra `geo`, and rasters `raster`."""
 
 from __future__ import annotations
 
+import math
 import os
 import re
 import sqlite3
+import uuid
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from shapely.errors import ShapelyError
 
 from dcdsl.errors import InputError
 from dcdsl.formats import gdal, geopackages
-from dcdsl.formats.storage import FilePath, name_of, suffix_of
-from dcdsl.maps.frames import layer_of_frame
-from dcdsl.maps.geojson import geojson_of
+from dcdsl.formats.storage import FilePath, name_of, read_bytes, suffix_of
+from dcdsl.maps.features import geojson_of, layer_of_frame
 from dcdsl.maps.layers import Layer, as_numbers
+from dcdsl.maps.rasters import Raster, layer_of_raster
+from dcdsl.maps.systems import system_name
 from dcdsl.tables import limits
 from dcdsl.tables.grid import Grid, StoredNumber
 from dcdsl.tables.notes import listed, note, optional_module
@@ -31,6 +35,9 @@ PLAN_LAYERS = ("lines", "runs", "areas", "points")
 
 _LAYER = re.compile(rf"(?is)(.*?(?:{'|'.join(map(re.escape, gdal.OPENINGS))})(?:\.gz)?)#(.*)")
 _ANNOTATIONS = re.compile(r"AcDb(M?Text|Attribute|M?Leader|\w*Dimension|Tolerance)")
+_RASTER_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid"}
+_MAX_CELLS = 50_000_000
+"""With or without data. The limit on edges allows about 2,500,000 that have data."""
 
 
 class _Found(NamedTuple):
@@ -203,3 +210,49 @@ def _reported(name: str) -> Iterator[None]:
         cause = re.sub(r"[^\s']*dcdsl-\w+.\d+.|\S+\.cpp, \d+: ", "", str(error))
         cause = cause.partition("; It might help")[0]
         raise InputError(f"Cannot read {name}: {cause.strip()[:300]}") from None
+
+
+def is_raster_file(path: FilePath) -> bool:
+    return Path(path).suffix.lower() in _RASTER_DRIVERS
+
+
+def read_raster(path: FilePath, *, as_sites: bool = False) -> Layer:
+    """GDAL gets copies in memory and one driver, so no file can send it elsewhere."""
+    rasterio, path, name = optional_module("rasterio", "raster"), Path(path), name_of(path)
+    beside = *map(path.with_suffix, (".tfw", ".wld", ".prj")), Path(f"{path}.aux.xml")
+    folder = uuid.uuid4().hex
+    with ExitStack() as stack, warnings.catch_warnings():
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        copies = [
+            stack.enter_context(rasterio.MemoryFile(read_bytes(file), folder, file.name))
+            for file in (path, *filter(Path.is_file, beside))
+        ]
+        try:
+            with rasterio.open(
+                copies[0].name, driver=_RASTER_DRIVERS[path.suffix.lower()]
+            ) as source:
+                return _raster_layer(source, name, as_sites)
+        except rasterio.errors.RasterioError as error:
+            cause = str(error.__cause__ or error).replace(f"/vsimem/{folder}/", "")
+            raise InputError(f"{name} cannot be read as a raster: {cause}") from None
+
+
+def _raster_layer(source: Any, name: str, as_sites: bool) -> Layer:
+    limits.require_at_most(_MAX_CELLS, source.width * source.height, "cells", name)
+    limits.require_at_most(_MAX_CELLS, math.prod(source.block_shapes[0]), "cells of a tile", name)
+    bands = sum(meaning.name != "alpha" for meaning in source.colorinterp)
+    if source.transform.is_degenerate:
+        raise InputError(f"{name} says that its cells have no size.")
+    if bands > 1 or "complex" in source.dtypes[0]:
+        raise InputError(
+            f"{name} has several values in each cell. Save the one band that you mean."
+        )
+    values = source.read(1, masked=True).astype(np.float64).filled(np.nan)
+    values = values * source.scales[0] + source.offsets[0]
+    system = system_name(source.crs) if source.crs else None
+    raster = Raster(values, np.reshape(source.transform[:6], (2, 3)))
+    facts: dict[str, Any] = {"system": system, "lacks_system": not system}
+    if source.transform.is_identity:
+        doubt = f"{name} does not say where it lies, so x is a column and y a row, from the top."
+        facts |= {"may_be_degrees": False, "notes": (doubt,)}
+    return layer_of_raster(name, raster, as_sites=as_sites, **facts)

@@ -24,7 +24,7 @@ from dcdsl.tables.costs import (
 )
 from dcdsl.tables.labels import note_look_alikes
 from dcdsl.tables.notes import Option, OptionError, listed, located, note, optional_module
-from dcdsl.tables.values import columns_of, is_plain_number, may_be_number, number_in
+from dcdsl.tables.numbers import columns_of, is_plain_number, may_be_number, number_in
 
 _OPENING = re.compile(r"(?s)\s*(?=<).{0,16000}?<(\w+:)?graphml\b")
 _TYPES = {

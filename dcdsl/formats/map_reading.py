@@ -7,9 +7,14 @@ from dataclasses import replace
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
 from dcdsl.errors import InputError
-from dcdsl.formats.maps import network_from_map, with_file_columns
+from dcdsl.formats.maps import (
+    is_path,
+    layer_of_object,
+    layers_from,
+    network_from_map,
+    with_file_columns,
+)
 from dcdsl.formats.reading import read_any
-from dcdsl.formats.sites import is_path, layer_of_object, layers_from
 from dcdsl.formats.storage import name_of
 from dcdsl.maps.layers import Layer
 from dcdsl.maps.options import MapOptions, checked_distance

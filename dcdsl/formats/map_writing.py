@@ -20,7 +20,7 @@ from xml.parsers import expat
 from dcdsl.errors import InputError
 from dcdsl.formats import gdal, geopackages
 from dcdsl.formats.gis_files import PLAN_LAYERS
-from dcdsl.formats.json_files.document import document_bytes
+from dcdsl.formats.json_files.values import document_bytes
 from dcdsl.formats.storage import (
     FilePath,
     name_of,
@@ -29,14 +29,13 @@ from dcdsl.formats.storage import (
     write_whole,
     writing_reported,
 )
-from dcdsl.maps.frames import frame_of
-from dcdsl.maps.geojson import geojson_of
+from dcdsl.maps.features import frame_of, geojson_of
 from dcdsl.maps.layers import Layer
 from dcdsl.reports.layers import line_frames, lines_and_unserved, node_layer, site_layer
 from dcdsl.reports.takeoff import Takeoff
 from dcdsl.spec.values import shortened
 from dcdsl.tables.notes import note, optional_module
-from dcdsl.tables.values import number_in
+from dcdsl.tables.numbers import number_in
 
 _DRIVERS = {
     ".gpkg": "GPKG",

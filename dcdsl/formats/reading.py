@@ -6,22 +6,23 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal, TypeVar, get_args, overload
 
 from dcdsl.errors import InputError
-from dcdsl.formats.answers import Answer, EdgeFinder
-from dcdsl.formats.gis_files import is_gis_file, read_gis, read_gis_answer
+from dcdsl.formats.answers import Answer, EdgeFinder, answer_from_text
+from dcdsl.formats.gis_files import (
+    is_gis_file,
+    is_raster_file,
+    read_gis,
+    read_gis_answer,
+    read_raster,
+)
 from dcdsl.formats.graphml import looks_like_graphml, parse_graphml
-from dcdsl.formats.json_files.document import JSON_SUFFIXES, looks_like_json, parse_json
 from dcdsl.formats.json_files.problems import problem_from_json
 from dcdsl.formats.json_files.solutions import answer_from_json
+from dcdsl.formats.json_files.values import JSON_SUFFIXES, looks_like_json, parse_json
 from dcdsl.formats.loading import load, require_known_json
-from dcdsl.formats.maps import network_from_map
+from dcdsl.formats.maps import layer_in_table, layer_of_object, network_from_map
 from dcdsl.formats.node_tables import Quantity, as_paths, read_amounts
-from dcdsl.formats.rasters import is_raster_file, read_raster
-from dcdsl.formats.sites import layer_in_table, layer_of_object
 from dcdsl.formats.storage import FilePath, name_of, suffix_of
 from dcdsl.formats.stp import STP_SUFFIXES, looks_like_stp, parse_stp
-from dcdsl.formats.text_answers import (
-    answer_from_text,
-)
 from dcdsl.maps.layers import Layer
 from dcdsl.maps.options import MapOptions
 from dcdsl.model.network import Network

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from dcdsl.errors import InputError
-from dcdsl.formats.json_files.document import document_bytes
+from dcdsl.formats.answers import pace_bytes, require_one_word_labels, table_bytes
 from dcdsl.formats.json_files.problems import problem_to_json
 from dcdsl.formats.json_files.solutions import solution_to_json
+from dcdsl.formats.json_files.values import document_bytes
 from dcdsl.formats.map_writing import MAP_SUFFIXES, require_map_file, write_nodes, write_plan
 from dcdsl.formats.storage import FilePath, name_of, require_writable, suffix_of, write_whole
-from dcdsl.formats.stp.demands import MaximumWeight, RootlessGroups
-from dcdsl.formats.text_answers import pace_bytes, require_one_word_labels, table_bytes
+from dcdsl.formats.stp import MaximumWeight, RootlessGroups
 from dcdsl.formats.xlsx.books import require_storable, workbook_bytes
 from dcdsl.maps.networks import is_lonlat, require_places, system_of
 from dcdsl.maps.tables import Map
@@ -22,7 +22,7 @@ from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.model.solution import Solution
 from dcdsl.reports.page import leaflet_file, page_of
-from dcdsl.reports.sheets import sheets_of
+from dcdsl.reports.summary import sheets_of
 from dcdsl.reports.takeoff import SizeRows, Takeoff
 from dcdsl.tables import limits
 from dcdsl.tables.labels import label_text

@@ -17,7 +17,7 @@ from dcdsl.maps.tables import Kind, Map, parts_of
 from dcdsl.model.geometry import distances
 from dcdsl.model.messages import counted
 from dcdsl.tables.columns import spelled_as
-from dcdsl.tables.values import is_blank
+from dcdsl.tables.numbers import is_blank
 
 _LENGTH = re.compile(r"(?i)(shape_|st_)?(len|leng|length)(_?(k?m|ft|mi)| ?[(\[]\w+[)\]])?")
 _MAY_BE_A_COST = re.compile(r"(?i)cost|price|\Aweight\Z")

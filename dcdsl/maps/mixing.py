@@ -9,7 +9,7 @@ import shapely
 
 from dcdsl.errors import InputError
 from dcdsl.maps.courses import Courses
-from dcdsl.maps.cutting import cut
+from dcdsl.maps.joining import cut
 from dcdsl.maps.layers import Layer, layer_of
 from dcdsl.maps.naming import labels_in
 from dcdsl.maps.nearest import LineIndex

@@ -20,7 +20,7 @@ from dcdsl.model.geometry import Points, distances
 from dcdsl.tables.columns import Hints, is_usual_name, spelled_as
 from dcdsl.tables.labels import comparable, label_text
 from dcdsl.tables.notes import Option, OptionError
-from dcdsl.tables.values import is_blank
+from dcdsl.tables.numbers import is_blank
 
 _SAME_PLACE = 1.0
 """Two layers that give one name this near to each other mean one node."""

@@ -9,7 +9,7 @@ from dcdsl.maps.layers import OWN_ENDS, Layer
 from dcdsl.spec.values import plain_number
 from dcdsl.tables.columns import Hints, end_names, spelled_as
 from dcdsl.tables.notes import Option, OptionError, listed
-from dcdsl.tables.values import is_blank, yes_or_no
+from dcdsl.tables.numbers import is_blank, yes_or_no
 
 SOURCE_MARK = "dcdsl_source"
 """The attribute of a line that is a source, and so exists."""

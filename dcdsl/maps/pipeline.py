@@ -23,21 +23,19 @@ from dcdsl.maps.detouring import detoured
 from dcdsl.maps.gaps import gap_words
 from dcdsl.maps.joining import joined, joined_at_crossings
 from dcdsl.maps.layers import OWN_ENDS, Layer
-from dcdsl.maps.linking import linked
-from dcdsl.maps.named_ends import end_labels, misfits, noded_by_name
+from dcdsl.maps.linking import linked, spurred
 from dcdsl.maps.neighbours import lone_areas, neighbours
-from dcdsl.maps.noding import levelled, noded
+from dcdsl.maps.noding import end_labels, levelled, misfits, noded, noded_by_name
 from dcdsl.maps.options import SOURCE_MARK, LineKeys, MapOptions, asked_key, line_keys
 from dcdsl.maps.plane import ROUNDING, place_labels
 from dcdsl.maps.rasters import Raster, with_cells
 from dcdsl.maps.readings import sorted_out
-from dcdsl.maps.spurring import spurred
 from dcdsl.maps.tables import Kind, Map, empty_map
 from dcdsl.model.geometry import Geometry, distances
 from dcdsl.model.network import Network
 from dcdsl.tables.columns import Hints
 from dcdsl.tables.networks import with_nodes
-from dcdsl.tables.values import is_blank
+from dcdsl.tables.numbers import is_blank
 
 _NEAR = 0.1
 """Of how far apart the sites would be, if they were spread evenly."""

@@ -18,7 +18,7 @@ from dcdsl.maps.tables import Edges, Kind, Map, empty_map, has_value
 from dcdsl.model.inputs import checked_cost
 from dcdsl.spec.values import Exact
 from dcdsl.tables.columns import Hints, is_usual_name, spelled_as
-from dcdsl.tables.values import is_blank, is_yes, numbers_in
+from dcdsl.tables.numbers import is_blank, is_yes, numbers_in
 
 _SAME_UNIT = 1.5
 """A stated length within this factor of the drawn one differs by bends, and not by its unit."""

@@ -14,7 +14,7 @@ from dcdsl.maps.courses import Courses
 from dcdsl.maps.doubts import moves
 from dcdsl.maps.layers import Layer, layer_of
 from dcdsl.maps.linking import with_sites
-from dcdsl.maps.open_ground.ground import mended
+from dcdsl.maps.open_ground.mesh import mended
 from dcdsl.maps.open_ground.obstacles import blocked
 from dcdsl.maps.plane import Lengths, Numbers, Plane, place_labels, rounded
 from dcdsl.maps.tables import Edges, Kind, Map, Nodes

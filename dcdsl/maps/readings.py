@@ -14,7 +14,7 @@ from dcdsl.maps.systems import title_of, unit_of
 from dcdsl.maps.tables import Kind, Map
 from dcdsl.model.messages import counted
 from dcdsl.tables.columns import key_of, spelled_as
-from dcdsl.tables.values import is_blank
+from dcdsl.tables.numbers import is_blank
 
 _OSM_IDS = ("osm_id", "osm_way_id", "osmid", "@id", "osm_type")
 _OSM_FEATURE = re.compile(r"(way|relation)/[0-9]+")

@@ -11,17 +11,15 @@ import shapely
 
 from dcdsl.errors import InputError
 from dcdsl.maps import networks as maps
-from dcdsl.maps.frames import frame_of
-from dcdsl.maps.geojson import geojson_of
+from dcdsl.maps.features import frame_of, geojson_of
 from dcdsl.maps.layers import Layer, layer_of
 from dcdsl.model.solution import Solution
-from dcdsl.reports.flows import total
-from dcdsl.reports.takeoff import SizeRows, Takeoff
+from dcdsl.reports.takeoff import SizeRows, Takeoff, total
 from dcdsl.spec.syntax import roles_in
 from dcdsl.tables.columns import key_of
 from dcdsl.tables.labels import label_text
 from dcdsl.tables.notes import note
-from dcdsl.tables.values import is_blank
+from dcdsl.tables.numbers import is_blank
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame

@@ -21,7 +21,7 @@ from dcdsl.maps.layers import objects
 from dcdsl.maps.plane import Objects
 from dcdsl.maps.systems import WGS_84, known_system
 from dcdsl.model.messages import printable, shown
-from dcdsl.reports.bill import KINDS, Quantities, figure
+from dcdsl.reports.bill import KINDS, Quantities, bill_of, figure
 from dcdsl.reports.layers import (
     line_layer,
     prefixed,
@@ -32,11 +32,10 @@ from dcdsl.reports.layers import (
 )
 from dcdsl.reports.pictures import looks
 from dcdsl.reports.pictures.scene import Scene, scene_of
-from dcdsl.reports.quantities import bill_of
 from dcdsl.reports.summary import bill_html
 from dcdsl.reports.takeoff import Takeoff
 from dcdsl.tables.notes import optional_module
-from dcdsl.tables.values import is_blank
+from dcdsl.tables.numbers import is_blank
 
 _MOST_ROWS = 100
 _LONGEST_TEXT = 200

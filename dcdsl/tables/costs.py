@@ -10,7 +10,7 @@ from dcdsl.errors import InputError
 from dcdsl.spec.values import plain_number
 from dcdsl.tables.columns import IDENTIFIERS, Conversion, Hints, columns_for, key_of, spelled_as
 from dcdsl.tables.notes import Option, OptionError, listed, note
-from dcdsl.tables.values import number_in, yes_or_no
+from dcdsl.tables.numbers import number_in, yes_or_no
 
 Columns: TypeAlias = Mapping[Hashable, Sequence[Any]]
 

@@ -14,15 +14,13 @@ from dcdsl.model.network import Network
 from dcdsl.tables import limits
 from dcdsl.tables.columns import IDENTIFIERS, Hints, Layout, is_usual_name, key_of
 from dcdsl.tables.costs import CONFIDENCE_ADVICE, as_costs, note_cost_column
-from dcdsl.tables.grid import Grid
+from dcdsl.tables.grid import Grid, lines_of
 from dcdsl.tables.header import NoTable
 from dcdsl.tables.labels import composed, look_alikes, two_nodes
 from dcdsl.tables.networks import network_of, with_nodes
 from dcdsl.tables.notes import note
-from dcdsl.tables.numbers import is_number
+from dcdsl.tables.numbers import is_number, is_number_as_text
 from dcdsl.tables.table import Table, require_found
-from dcdsl.tables.text import lines_of
-from dcdsl.tables.values import is_number_as_text
 
 _ENDS = ("from", "to")
 _NETWORKX_LINE = re.compile(r"^(\S++ \S++) \{(?:'(?:weight|cost|length)':( [0-9.e+-]++))?\}$", re.M)

@@ -18,8 +18,7 @@ from dcdsl.tables.grid import RECALCULATE, Grid, StoredOther, as_grids
 from dcdsl.tables.header import Extent, find_table, is_data
 from dcdsl.tables.labels import unguarded
 from dcdsl.tables.notes import note
-from dcdsl.tables.numbers import Mark, is_number, parse_column
-from dcdsl.tables.values import yes_or_no
+from dcdsl.tables.numbers import Mark, is_number, parse_column, yes_or_no
 
 _NOTHING = re.compile(r"([$€£]?\s*[-\u2013\u2014]\s*[$€£]?)?")
 """Excel's accounting formats show 0 as a dash."""

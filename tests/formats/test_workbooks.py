@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dcdsl import InputError, read_network, read_node_values
-from dcdsl.formats.xlsx import markup
 from dcdsl.formats.xlsx.books import sheet_grids, workbook_bytes
+from dcdsl.formats.xlsx.cells import Scanner
 from dcdsl.tables.grid import StoredNumber, StoredOther
 
 STRINGS = (
@@ -122,12 +122,12 @@ def test_cells_are_the_same_wherever_the_blocks_end(rows, block):
         text += f'<row r="{line}" spans="1:3">{"".join(cells)}</row>' if row else "<row/>"
     expected = [(line, list(map(CELLS.get, row))) for line, row in enumerate(rows, 1)]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(markup, "_BLOCK", block)
+        patch.setattr("dcdsl.formats.xlsx.cells._BLOCK", block)
         assert typed(rows_of(workbook(sheet_of(text)))) == typed(expected)
 
 
 def test_plain_rows_go_past_the_parser(monkeypatch):
-    fed, feed = [], markup.Scanner.feed
+    fed, feed = [], Scanner.feed
 
     def counting(self, block, **options):
         fed.append(block.count(b"<row "))
@@ -135,8 +135,8 @@ def test_plain_rows_go_past_the_parser(monkeypatch):
 
     rows = [[f"n{n}", n, n + 0.5] for n in range(1000)]
     data = workbook_bytes({"Sheet": rows})
-    monkeypatch.setattr(markup, "_BLOCK", 2000)
-    monkeypatch.setattr(markup.Scanner, "feed", counting)
+    monkeypatch.setattr("dcdsl.formats.xlsx.cells._BLOCK", 2000)
+    monkeypatch.setattr(Scanner, "feed", counting)
     assert [row for _, row in rows_of(data)] == [list(map(str, row)) for row in rows]
     assert sum(fed) < 20
 
@@ -185,7 +185,7 @@ SITES = ["node", "supply", "demand"], ["plant", "9"]
 @pytest.mark.parametrize("block", [50, 10**5])
 @pytest.mark.parametrize("value", ["", "<v></v>", "<v/>"])
 def test_a_formula_without_a_value_is_no_empty_cell(file, monkeypatch, value, block):
-    monkeypatch.setattr(markup, "_BLOCK", block)
+    monkeypatch.setattr("dcdsl.formats.xlsx.cells._BLOCK", block)
     formula = f"><f>2*2</f>{value}</c>"
     with pytest.raises(InputError, match=r"row 3, column 3 \(demand\): .* never calculated"):
         read_node_values(file(table_of(*SITES, ["mill", "", formula])), "charge")

@@ -13,17 +13,12 @@ from typing import Any, NamedTuple, assert_never
 import numpy as np
 
 from dcdsl.errors import InputError, SpecError, TooLarge
-from dcdsl.formats.json_files.document import (
+from dcdsl.formats.json_files.values import (
     FIRST_VERSION_OF,
     Malformed,
+    amounts_from_json,
     as_list,
     brief,
-    require_format,
-    require_keys,
-    require_version,
-)
-from dcdsl.formats.json_files.values import (
-    amounts_from_json,
     distinct_nodes,
     each_from_json,
     id_from_json,
@@ -34,6 +29,9 @@ from dcdsl.formats.json_files.values import (
     member,
     number_from_json,
     number_to_json,
+    require_format,
+    require_keys,
+    require_version,
     row_from_json,
 )
 from dcdsl.model.binding import require_known_nodes

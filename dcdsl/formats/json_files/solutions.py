@@ -8,13 +8,10 @@ from typing import Any
 from dcdsl import __version__
 from dcdsl.errors import InputError
 from dcdsl.formats.answers import Answer, EdgeFinder, Unmatched
-from dcdsl.formats.json_files.document import (
+from dcdsl.formats.json_files.values import (
     Malformed,
     as_list,
     brief,
-    require_format,
-)
-from dcdsl.formats.json_files.values import (
     each_from_json,
     id_from_json,
     ids_from_json,
@@ -22,6 +19,7 @@ from dcdsl.formats.json_files.values import (
     label_to_json,
     member,
     number_from_json,
+    require_format,
 )
 from dcdsl.model.geometry import as_point
 from dcdsl.model.solution import BudgetSolution, Solution

@@ -17,14 +17,15 @@ from zipfile import ZipFile
 from dcdsl.errors import InputError
 from dcdsl.formats.storage import writing_reported
 from dcdsl.formats.xlsx.cells import (
+    Element,
     Values,
+    elements_of,
     escaped,
     number_formats,
     shared_strings,
     sheet_rows,
     unescaped,
 )
-from dcdsl.formats.xlsx.markup import Element, elements_of
 from dcdsl.tables import limits
 from dcdsl.tables.grid import Doubts, Grid, Row
 from dcdsl.tables.notes import optional_module

@@ -7,32 +7,30 @@ import shapely
 
 from dcdsl.kernels.arrays import NONE, Costs, Mask, as_ids
 from dcdsl.kernels.graph import build_graph
-from dcdsl.maps.open_ground.ground import (
+from dcdsl.maps.open_ground.mesh import (
     Ground,
+    Mesh,
     Numbers,
     Places,
     Shapes,
-    as_points,
-    drawn,
-    ground_of,
-    hair_of,
-    lengths,
-    points_at,
-    segments_of,
-)
-from dcdsl.maps.open_ground.mesh import (
-    Mesh,
     all_lines,
     all_stops,
+    as_points,
+    drawn,
     drops,
     ends_of,
     feet_on,
+    ground_of,
+    hair_of,
     joining,
     least_in,
+    lengths,
     loose,
     mesh_of,
     neighbours,
+    points_at,
     probes_along,
+    segments_of,
 )
 from dcdsl.maps.plane import as_keys, ranks_within
 

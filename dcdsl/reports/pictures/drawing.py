@@ -28,8 +28,7 @@ from dcdsl.model.network import Network
 from dcdsl.model.solution import BudgetSolution, Solution
 from dcdsl.reports.bill import figure
 from dcdsl.reports.pictures import looks
-from dcdsl.reports.pictures.margins import add_margins
-from dcdsl.reports.pictures.names import LITERAL, write_names
+from dcdsl.reports.pictures.lettering import LITERAL, add_margins, write_names
 from dcdsl.reports.pictures.scene import Scene, close_up, scene_of
 from dcdsl.reports.summary import outwards
 from dcdsl.reports.takeoff import Takeoff
