@@ -1,4 +1,4 @@
-"""GeoJSON and GeoDataFrames in, and plans out."""
+"""A network from one layer of lines, as GeoJSON or a GeoDataFrame."""
 
 from __future__ import annotations
 
@@ -71,14 +71,8 @@ def from_geojson(
         layer = replace(layer, system=system_name(crs))
     if is_plain_number(cost) and cost not in layer.keys:
         layer, cost = layer.with_columns({"dcdsl_cost": [cost] * len(layer)}), "dcdsl_cost"
-    asked: dict[str, Any] = {
-        "cost": cost,
-        "from": source,
-        "to": target,
-        "node": name,
-        "node_cost": node_cost,
-    }
-    asked["existing"] = existing
+    asked: dict[str, Any] = {"cost": cost, "from": source, "to": target, "existing": existing}
+    asked |= {"node": name, "node_cost": node_cost}
     hints = Hints({role: key for role, key in asked.items() if key is not None})
     words = {"from": "source", "to": "target", "node": "name", "planar": "lonlat=False"}
     with in_python(**{role: role for role in asked} | words):

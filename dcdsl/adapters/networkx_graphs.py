@@ -30,8 +30,7 @@ from dcdsl.model.solution import Solution
 from dcdsl.spec.values import Exact, Number
 from dcdsl.tables.costs import Columns, columns_with, guessed_cost, note_unused_existing
 from dcdsl.tables.labels import note_look_alikes
-from dcdsl.tables.networks import with_marked
-from dcdsl.tables.node_states import checked_solution
+from dcdsl.tables.networks import checked_solution, with_marked
 from dcdsl.tables.notes import in_python, listed, note, optional_module
 from dcdsl.tables.numbers import (
     columns_of,

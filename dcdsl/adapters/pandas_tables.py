@@ -15,8 +15,7 @@ from dcdsl.spec.values import Column, Number
 from dcdsl.tables.columns import Hints, columns_for, end_names, spelled_as
 from dcdsl.tables.costs import columns_with, guessed_cost, note_unused_existing, plainest_costs
 from dcdsl.tables.labels import note_look_alikes
-from dcdsl.tables.networks import with_marked
-from dcdsl.tables.node_states import checked_solution
+from dcdsl.tables.networks import checked_solution, with_marked
 from dcdsl.tables.notes import in_python, listed, note, optional_module
 from dcdsl.tables.numbers import is_plain_number, is_yes, may_be_number, number_in, numbers_in
 

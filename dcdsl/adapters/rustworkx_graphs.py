@@ -19,8 +19,7 @@ from dcdsl.model.solution import Solution
 from dcdsl.spec.values import Number, plain_label
 from dcdsl.tables.costs import note_unused_existing
 from dcdsl.tables.labels import note_look_alikes
-from dcdsl.tables.networks import with_marked
-from dcdsl.tables.node_states import checked_solution
+from dcdsl.tables.networks import checked_solution, with_marked
 from dcdsl.tables.numbers import columns_of, is_plain_number, is_yes, number_in
 
 _Costs: TypeAlias = "str | Callable[[Any], Number]"

@@ -15,7 +15,7 @@ from dcdsl.model.inputs import checked_cost
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
 from dcdsl.spec.values import Column, Number
-from dcdsl.tables.node_states import checked_solution
+from dcdsl.tables.networks import checked_solution
 from dcdsl.tables.notes import note, optional_module
 
 if TYPE_CHECKING:

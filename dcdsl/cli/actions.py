@@ -20,8 +20,7 @@ from dcdsl.formats.gis_files import survives_a_plan
 from dcdsl.formats.json_files.solutions import solution_to_json
 from dcdsl.formats.json_files.values import JSON_SUFFIXES, label_to_json
 from dcdsl.formats.loading import file_and_sheet
-from dcdsl.formats.reading import read_answer
-from dcdsl.formats.sizes import read_sizes
+from dcdsl.formats.reading import read_answer, read_sizes
 from dcdsl.formats.storage import suffix_of
 from dcdsl.formats.stp import STP_SUFFIXES, MaximumWeight
 from dcdsl.maps.tables import Map

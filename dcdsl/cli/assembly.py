@@ -33,9 +33,8 @@ from dcdsl.formats.maps import is_layer_file, with_file_columns
 from dcdsl.formats.reading import read_any
 from dcdsl.formats.storage import suffix_of
 from dcdsl.formats.stp import RootlessGroups
-from dcdsl.maps.gaps import gap_words
 from dcdsl.maps.layers import Layer
-from dcdsl.maps.networks import counted_sites
+from dcdsl.maps.networks import counted_sites, gap_words
 from dcdsl.maps.tables import Map
 from dcdsl.model.messages import counted
 from dcdsl.model.network import Network

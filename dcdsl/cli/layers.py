@@ -19,12 +19,12 @@ from dcdsl.formats.maps import is_layer_file, layer_from, network_from_map, read
 from dcdsl.formats.node_tables import read_amounts, read_coordinates
 from dcdsl.formats.storage import suffix_of
 from dcdsl.maps import naming
+from dcdsl.maps.doubts import account, unused_columns
 from dcdsl.maps.layers import Layer
 from dcdsl.maps.mixing import with_private_nodes
 from dcdsl.maps.networks import loads_of, map_of
 from dcdsl.maps.options import MapOptions, line_keys
 from dcdsl.maps.pipeline import network_of_map, slack_of
-from dcdsl.maps.readings import account, unused_columns
 from dcdsl.maps.systems import brought_into, holds_degrees
 from dcdsl.maps.tables import Map
 from dcdsl.model.network import Network

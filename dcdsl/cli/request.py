@@ -33,20 +33,6 @@ _ROLES = {
     "customers": ("node", "demand"),
     "sources": ("node",),
 }
-_MAP_FLAGS = (
-    "points",
-    "service_lines",
-    "snap",
-    "join",
-    "join_crossings",
-    "spurs",
-    "obstacles",
-    "cost_per_length",
-    "heights",
-    "by_place",
-    "crs",
-    "planar",
-)
 
 
 class Request(NamedTuple):
@@ -81,6 +67,7 @@ class Request(NamedTuple):
     encoding: str | None
     prices: tuple[str, ...]
     points: tuple[str, ...]
+    """This flag and all that follow are for maps alone."""
     service_lines: float | None
     snap: float | None
     join: float | None
@@ -101,7 +88,8 @@ class Request(NamedTuple):
 
     def map_flag(self) -> str | None:
         """Name one of the flags that only a map can take."""
-        return next((_typed(flag) for flag in _MAP_FLAGS if self._has(flag)), None)
+        flags = self._fields[self._fields.index("points") :]
+        return next(map(_typed, filter(self._has, flags)), None)
 
     def columns(self) -> dict[str, str]:
         """Give the names by role, or by "file:role"."""

@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 
 from dcdsl.errors import InputError
+from dcdsl.formats.json_files.values import Malformed
 from dcdsl.maps.plane import is_rounding_error, nearest_shares, part_way, place_labels, rounded
 from dcdsl.maps.tables import Map
 from dcdsl.model.network import Network
@@ -63,7 +64,7 @@ class Answer:
     guarantee: float | None = None
 
 
-class Unmatched(Exception):
+class Unmatched(Malformed):
     """An answer names an edge that is not there. The reader adds the place in the file."""
 
 

@@ -16,9 +16,9 @@ from dcdsl.formats.maps import (
 )
 from dcdsl.formats.reading import read_any
 from dcdsl.formats.storage import name_of
+from dcdsl.maps.doubts import unused_columns
 from dcdsl.maps.layers import Layer
 from dcdsl.maps.options import MapOptions, checked_distance
-from dcdsl.maps.readings import unused_columns
 from dcdsl.maps.tables import Map
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem

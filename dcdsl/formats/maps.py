@@ -19,13 +19,7 @@ from dcdsl.formats.gis_files import Wanted, is_gis_file, is_raster_file, read_gi
 from dcdsl.formats.json_files.values import JSON_SUFFIXES
 from dcdsl.formats.loading import Body, layer_in, load, read_table
 from dcdsl.formats.storage import name_of, suffix_of
-from dcdsl.maps.features import (
-    is_frame,
-    layer_of_frame,
-    layer_of_geojson,
-    layer_of_shapes,
-    named_by_index,
-)
+from dcdsl.maps import features
 from dcdsl.maps.layers import Layer, layer_of
 from dcdsl.maps.networks import is_lonlat, map_of, system_of
 from dcdsl.maps.options import MapOptions
@@ -36,7 +30,6 @@ from dcdsl.model.network import Network
 from dcdsl.tables import limits
 from dcdsl.tables.columns import Hints, Layout, key_of, named_columns
 from dcdsl.tables.grid import RECALCULATE, Grid, as_grids
-from dcdsl.tables.header import find_table
 from dcdsl.tables.labels import composed, note_look_alikes
 from dcdsl.tables.notes import listed, located, note
 from dcdsl.tables.numbers import Mark, is_number, parse_column
@@ -114,17 +107,17 @@ def _as_map(network: Network[Any], name: str, options: MapOptions) -> Map:
 
 
 def layer_of_object(given: Any, name: str, hints: Hints | None = None) -> Layer:
-    if is_frame(given):
-        layer = layer_of_frame(given, name)
+    if features.is_frame(given):
+        layer = features.layer_of_frame(given, name)
         asked = hints and hints.for_file(name).columns.get("node")
         is_by_index = asked == "index" and "index" not in layer.keys and layer.sites
-        return named_by_index(layer, given) if is_by_index else layer
+        return features.named_by_index(layer, given) if is_by_index else layer
     if not (isinstance(given, Mapping) or hasattr(given, "__geo_interface__")):
         raise InputError(
             f"A layer is a path, a GeoDataFrame or parsed GeoJSON, not a {type(given).__name__}."
         )
     with located(name):
-        return layer_of_geojson(given, name)
+        return features.layer_of_geojson(given, name)
 
 
 def is_path(given: Any) -> bool:
@@ -188,7 +181,7 @@ def layer_in_table(content: str | list[Grid], name: str, hints: Hints) -> Layer 
     shapes = shapely.from_wkt([t and t.rpartition(";")[2] for t in texts], on_invalid="ignore")
     for number in (n for n, text in enumerate(texts) if text and shapes[n] is None):
         raise InputError(f"{grid.name}: the shape of features[{number}] is not well-known text.")
-    layer = replace(layer_of_shapes(name, shapes, _records(body, None, hints)), table=body)
+    layer = replace(features.layer_of_shapes(name, shapes, _records(body, None, hints)), table=body)
     return replace(layer, system=system_name(*srids), lacks_system=False) if srids else layer
 
 
@@ -213,13 +206,12 @@ def layer_of_table(
     table.require_rows()
     places = [*zip(table.numbers("x", signed=True), table.numbers("y", signed=True), strict=True)]
     labels = _labels(table, places)
-    plan = find_table(as_grids(content, name), layout, hints)
-    body = Body(plan.grid, plan.header or (), plan.first_line)
-    records = _records(body, plan.columns.get("node"), hints)
+    body = Body(table.extent.grid, table.titles, table.extent.first_line)
+    records = _records(body, table.extent.columns.get("node"), hints)
     facts = {"may_be_degrees": bool(_IN_DEGREES.search(table.title("y")))}
     layer = layer_of(name, shapely.points(places), records, **facts).labelled(labels)
     key = (table.title("node") or None) if any(labels) else None
-    return replace(layer, name_key=key, table=body if plan.header else None)
+    return replace(layer, name_key=key, table=body if table.titles else None)
 
 
 def table_of_edges(path: Any, hints: Hints) -> Layer:

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Literal, TypeVar, get_args, overload
 
 from dcdsl.errors import InputError
+from dcdsl.formats import gis_files
 from dcdsl.formats.answers import Answer, EdgeFinder, answer_from_text
-from dcdsl.formats.gis_files import (
-    is_gis_file,
-    is_raster_file,
-    read_gis,
-    read_gis_answer,
-    read_raster,
-)
 from dcdsl.formats.graphml import looks_like_graphml, parse_graphml
 from dcdsl.formats.json_files.problems import problem_from_json
 from dcdsl.formats.json_files.solutions import answer_from_json
 from dcdsl.formats.json_files.values import JSON_SUFFIXES, looks_like_json, parse_json
-from dcdsl.formats.loading import load, require_known_json
+from dcdsl.formats.loading import load, read_table, require_known_json
 from dcdsl.formats.maps import layer_in_table, layer_of_object, network_from_map
 from dcdsl.formats.node_tables import Quantity, as_paths, read_amounts
 from dcdsl.formats.storage import FilePath, name_of, suffix_of
@@ -27,10 +22,12 @@ from dcdsl.maps.layers import Layer
 from dcdsl.maps.options import MapOptions
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem, as_network
+from dcdsl.reports.takeoff import Size, checked_sizes
 from dcdsl.tables import limits
-from dcdsl.tables.columns import Hints
+from dcdsl.tables.columns import Hints, Layout
 from dcdsl.tables.edges import Source, parse_edges
 from dcdsl.tables.labels import Spellings, note_look_alikes
+from dcdsl.tables.notes import located
 
 N = TypeVar("N", bound=Hashable)
 
@@ -232,8 +229,8 @@ def read_solution(
 def read_answer(path: FilePath, network: Network[Any], hints: Hints) -> Answer:
     name, finder = name_of(path), EdgeFinder(network)
     with limits.within_memory(name):
-        if is_gis_file(name):
-            return answer_from_json(read_gis_answer(name, hints.encoding), name, finder)
+        if gis_files.is_gis_file(name):
+            return answer_from_json(gis_files.read_gis_answer(name, hints.encoding), name, finder)
         content = load(path, hints.encoding)
         if isinstance(content, str) and _is_json(content, name):
             return answer_from_json(parse_json(content, name), name, finder)
@@ -247,10 +244,10 @@ def read_any(
     name = name_of(path)
     with limits.within_memory(name):
         stated: Problem[Any] | Network[Any] | Layer | None
-        if is_gis_file(name):
-            stated = read_gis(name, "lines", hints.encoding)
-        elif is_raster_file(name):
-            stated = read_raster(name)
+        if gis_files.is_gis_file(name):
+            stated = gis_files.read_gis(name, "lines", hints.encoding)
+        elif gis_files.is_raster_file(name):
+            stated = gis_files.read_raster(name)
         else:
             content = load(path, hints.encoding)
             if isinstance(content, str) and looks_like_graphml(content) and not more:
@@ -297,3 +294,14 @@ def _stated_problem(text: str, name: str) -> Problem[Any] | Network[Any] | Layer
 def _is_json(text: str, name: str) -> bool:
     suffix = suffix_of(name)
     return suffix in JSON_SUFFIXES or (suffix not in _TABLE_SUFFIXES and looks_like_json(text))
+
+
+def read_sizes(path: str, hints: Hints) -> list[Size]:
+    """Read the table of the sizes that lines are made in."""
+    layout = Layout(("size", "capacity"), ("unit_cost",), unnamed=("unit_cost",))
+    table = read_table(path, layout, hints)
+    has_costs = "unit_cost" in table
+    costs = table.numbers("unit_cost", gap=math.inf) if has_costs else [math.inf] * len(table)
+    rows = zip(table.labels("size"), table.numbers("capacity"), costs, strict=True)
+    with located(table.name):
+        return checked_sizes(row[: 2 + math.isfinite(row[2])] for row in rows)

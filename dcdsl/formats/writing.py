@@ -22,11 +22,11 @@ from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem
 from dcdsl.model.solution import Solution
 from dcdsl.reports.page import leaflet_file, page_of
-from dcdsl.reports.summary import sheets_of
+from dcdsl.reports.summary import sheets_of, solution_rows
 from dcdsl.reports.takeoff import SizeRows, Takeoff
 from dcdsl.tables import limits
 from dcdsl.tables.labels import label_text
-from dcdsl.tables.node_states import checked_solution, solution_rows
+from dcdsl.tables.networks import checked_solution
 from dcdsl.tables.notes import note, optional_module
 
 _PARTS_SUFFIXES = (".csv", ".tsv", ".xlsx", *MAP_SUFFIXES)

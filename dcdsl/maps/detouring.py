@@ -7,11 +7,10 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from dcdsl.maps.courses import Courses, with_heights
 from dcdsl.maps.nearest import LineIndex
 from dcdsl.maps.open_ground.obstacles import blocked, detours, nearest_round, neighbours_round
 from dcdsl.maps.plane import Lengths, Numbers, Objects, Plane, ranks_within
-from dcdsl.maps.tables import Kind, Map, has_value
+from dcdsl.maps.tables import Courses, Kind, Map, has_value, with_heights
 from dcdsl.model.geometry import Points
 from dcdsl.model.messages import counted
 

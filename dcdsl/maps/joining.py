@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from dcdsl.kernels.arrays import Mask
-from dcdsl.maps.courses import Courses
+from dcdsl.kernels.arrays import Mask, spread
 from dcdsl.maps.layers import Layer
 from dcdsl.maps.nearest import LineIndex, boxes_around, few_pairs, pairs_up_to
 from dcdsl.maps.noding import ONE_LEVEL
@@ -20,11 +19,10 @@ from dcdsl.maps.plane import (
     Objects,
     as_keys,
     place_labels,
-    ranges,
     rounded,
     touching_distance,
 )
-from dcdsl.maps.tables import Map, Nodes
+from dcdsl.maps.tables import Courses, Map, Nodes
 from dcdsl.model.geometry import Points, distances
 
 _SHORT_WAY = 3.0
@@ -169,7 +167,7 @@ def linked_or_merged(drawn: Map, pairs: Numbers, first_new: int) -> Map:
 
 def _have_a_short_way(drawn: Map, nodes: Numbers, edges: Numbers, most: Lengths) -> Mask:
     graph = drawn.graph
-    arc, miss = ranges(graph.first_arc[nodes], np.diff(graph.first_arc)[nodes])
+    miss, arc = spread(graph.first_arc[nodes], graph.first_arc[nodes + 1])
     other, edge = graph.arc_head[arc], edges[miss]
     arrives = (other == graph.tail[edge]) | (other == graph.head[edge])
     is_short = drawn.lengths[graph.arc_edge[arc]] <= most[miss]

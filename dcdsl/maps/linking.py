@@ -9,9 +9,7 @@ import shapely
 
 from dcdsl.errors import InputError
 from dcdsl.kernels.arrays import Mask
-from dcdsl.maps.courses import Courses
 from dcdsl.maps.detouring import flat_obstacles, service_detours
-from dcdsl.maps.doubts import moves
 from dcdsl.maps.joining import cut, street_index, with_nodes_at
 from dcdsl.maps.layers import Layer, as_numbers
 from dcdsl.maps.nearest import boxes_around, pairs_up_to
@@ -29,7 +27,7 @@ from dcdsl.maps.plane import (
     rounded,
     touching_distance,
 )
-from dcdsl.maps.tables import Edges, Kind, Map, has_value, parts_of
+from dcdsl.maps.tables import Courses, Edges, Kind, Map, has_value, parts_of
 from dcdsl.model.messages import counted
 
 _STREETS = 3
@@ -101,6 +99,16 @@ def _detours_wanted(sites: Layer, site: Numbers, lines: Courses, is_crowded: Mas
         yield (
             f"{', and '.join(causes)}. With --spurs FACTOR, lines off the street go round "
             "buildings, are shared, and may lead to any street."
+        )
+
+
+def moves(sites: Layer, moved: Lengths) -> Iterator[str]:
+    if count := int((moved > touching_distance(sites.lonlat)).sum()):
+        total, longest = (distance_text(d, sites.lonlat) for d in (moved.sum(), moved.max()))
+        yield (
+            f"--snap moved {counted(count, 'point')} for free, by {total} in all. The longest "
+            f"move is {longest}, of {sites.title(moved.argmax())}. To pay for those distances, "
+            "give --service-lines instead."
         )
 
 
@@ -257,8 +265,7 @@ class _StreetSearch:
         ways = shapely.shortest_line(self._centres[site], self.index.pieces[piece])
         heading = np.diff(as_keys(shapely.get_coordinates(ways)))[::2]
         kept, lost = np.flatnonzero(is_kept), np.flatnonzero(~is_kept)
-        kept = kept[np.argsort(site[kept], kind="stable")]
-        rival, which = matches(site[kept], site[lost])
+        which, rival = matches(site[lost], site[kept])
         is_alike = (heading[kept[rival]].conj() * heading[lost[which]]).real >= 0
         return site[np.delete(lost, which[is_alike])]
 
@@ -273,8 +280,8 @@ def spurred(drawn: Map, sites: Layer, options: MapOptions, rate: float) -> Map:
     shapes, scale = shapely.transform(sites.shapes, plane.flat), plane.scale(sites.places)
     away = shapely.distance(shapes, index.pieces[index.tree.nearest(shapes)]) / scale
     if options.snap and (is_moved := ~sites.is_area & (away <= options.snap)).any():
-        moves = options._replace(service_lines=None)
-        drawn = linked(drawn, sites.take(is_moved), moves, 1.01 * options.snap)
+        moving = options._replace(service_lines=None)
+        drawn = linked(drawn, sites.take(is_moved), moving, 1.01 * options.snap)
         rest = sites.take(~is_moved)
         return spurred(drawn, rest, options._replace(snap=None), rate) if rest else drawn
 

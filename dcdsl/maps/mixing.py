@@ -8,7 +8,6 @@ import numpy as np
 import shapely
 
 from dcdsl.errors import InputError
-from dcdsl.maps.courses import Courses
 from dcdsl.maps.joining import cut
 from dcdsl.maps.layers import Layer, layer_of
 from dcdsl.maps.naming import labels_in
@@ -17,7 +16,7 @@ from dcdsl.maps.noding import parts_of_lines
 from dcdsl.maps.options import SOURCE_MARK, asked_key, line_keys
 from dcdsl.maps.plane import Numbers, Plane, place_labels, rounded, touching_distance
 from dcdsl.maps.pricing import whole_lines, with_default_cost
-from dcdsl.maps.tables import Edges, Kind, Map, has_value
+from dcdsl.maps.tables import Courses, Edges, Kind, Map, has_value
 from dcdsl.model.geometry import Points, distances
 from dcdsl.tables.columns import Hints, spelled_as
 from dcdsl.tables.labels import Spellings, label_text

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from dcdsl.maps.courses import Courses, with_heights
 from dcdsl.maps.plane import Lengths, Numbers, Objects, Plane, nearest_shares, ranks_within
-from dcdsl.maps.tables import Edges
+from dcdsl.maps.tables import Courses, Edges, with_heights
 from dcdsl.model.geometry import Points
 from dcdsl.tables.limits import FileTooLarge
 

@@ -1,27 +1,34 @@
-"""Any network whose nodes have places as a map, and its edges and nodes as layers."""
+"""Any network whose nodes have places as a map: its edges and nodes as layers, and its gaps."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import shapely
 
-from dcdsl.errors import InputError
-from dcdsl.maps.courses import Courses
-from dcdsl.maps.doubts import is_length
+from dcdsl.errors import Infeasible, InputError
+from dcdsl.kernels.arrays import Mask
 from dcdsl.maps.layers import Layer, layer_of, objects
-from dcdsl.maps.plane import Lengths, Objects, cut_at_antimeridian, touching_distance
+from dcdsl.maps.nearest import LineIndex
+from dcdsl.maps.options import is_length
+from dcdsl.maps.plane import (
+    Objects,
+    cut_at_antimeridian,
+    distance_text,
+    place_text,
+    touching_distance,
+)
 from dcdsl.maps.systems import is_lonlat_system, system_name, unit_of
-from dcdsl.maps.tables import Edges, Kind, Map, Nodes, parts_of
-from dcdsl.model.geometry import Points
+from dcdsl.maps.tables import Courses, Edges, Kind, Map, Nodes, parts_of
+from dcdsl.model.geometry import Points, distances
 from dcdsl.model.network import Network
+from dcdsl.spec.syntax import roles_in
 
 _AS_DRAWN = 0.05
 """Costs whose sum is this close to that of the drawn lengths are those lengths."""
-_KINDS = {kind: kind.name.lower() for kind in Kind} | {Kind.MOVE: "service"}
 
 
 def map_of(network: Network[Any], system: str | None = None, name: str = "") -> Map:
@@ -30,7 +37,7 @@ def map_of(network: Network[Any], system: str | None = None, name: str = "") -> 
     `system` is that of a network which names none.
     """
     whole, graph = network.whole, network.graph
-    drawn = _part_of(whole, whole.positions(network.edge_ids) if network.removed_ids else None)
+    drawn = submap(whole, whole.positions(network.edge_ids) if network.removed_ids else None)
     if not isinstance(whole.origin, Map):
         length = drawn.lengths[graph.cost > 0].sum()
         are_lengths = bool(abs(graph.cost.sum() - length) <= _AS_DRAWN * length)
@@ -108,24 +115,8 @@ def require_places(network: Network[Any], nodes: Iterable[int]) -> None:
         )
 
 
-def edge_lengths(network: Network[Any], positions: Any) -> Lengths:
-    """Here and below, positions are those of `network.whole`."""
-    return _part_of(network.whole, positions).lengths
-
-
-def edge_kinds(network: Network[Any], positions: Any) -> list[str]:
-    edges = _part_of(network.whole, positions).edges
-    kinds = zip(edges.kind.tolist(), edges.is_existing.tolist(), strict=True)
-    return ["existing" if is_existing else _KINDS[kind] for kind, is_existing in kinds]
-
-
-def edge_courses(network: Network[Any], positions: Any) -> Courses:
-    return _part_of(network.whole, positions).edges.courses
-
-
-def edge_shapes(network: Network[Any], positions: Any) -> Objects:
+def _edge_shapes(drawn: Map) -> Objects:
     """Give lines from tail to head that meet at identical vertices, and None for length 0."""
-    drawn = _part_of(network.whole, positions)
     edges, points, (vertices, first) = drawn.edges, drawn.nodes.points, drawn.edges.courses
     is_nothing = drawn.lengths <= touching_distance(drawn.lonlat)
     # In the map's own numbers, since the two sides of the antimeridian must stay apart.
@@ -145,8 +136,8 @@ def edge_shapes(network: Network[Any], positions: Any) -> Objects:
 
 def edge_layer(network: Network[Any], positions: Any) -> Layer:
     """Each edge has the attributes of its feature, and its share of that line's length and cost."""
-    drawn, shapes = _part_of(network.whole, positions), edge_shapes(network, positions)
-    edges = drawn.edges
+    drawn = submap(network.whole, positions)
+    edges, shapes = drawn.edges, _edge_shapes(drawn)
     if not isinstance(network.origin, Map):
         return _layer(network, shapes, _edge_records(network.origin, edges.feature.tolist()))
     nothing = layer_of("", [None], [{}])  # row -1, for an edge that nobody drew
@@ -174,7 +165,7 @@ def node_layer(network: Network[Any], nodes: Sequence[Hashable], *, areas: bool 
     return _layer(network, shapes, records).labelled(nodes)
 
 
-def _part_of(whole: Network[Any], positions: Any) -> Map:
+def submap(whole: Network[Any], positions: Any) -> Map:
     """Give the map of some edges, or of all for None. A graph's have no features, but positions."""
     graph, origin, points = whole.graph, whole.origin, _points(whole)
     at = np.arange(len(graph.tail)) if positions is None else np.asarray(positions, np.intp)
@@ -228,3 +219,60 @@ def _edge_records(origin: Any, positions: Sequence[int]) -> list[dict[str, Any]]
 
 def _plain(attributes: dict[Any, Any]) -> dict[str, Any]:
     return {str(key): value for key, value in attributes.items() if key != "geometry"}
+
+
+def gap_words(network: Network[Any], error: Infeasible) -> str:
+    """Say where the stranded part comes nearest to the rest."""
+    if network.geometry is None or np.isnan(network.geometry.points).any() or error.rule is None:
+        return ""
+    drawn = map_of(network)
+    edges, (_, points, is_leaf), lonlat = drawn.edges, drawn.nodes, drawn.lonlat
+    is_street = ~(is_leaf[edges.tail] | is_leaf[edges.head])
+    is_stranded, is_wanted = _sides(network, is_street, error)
+    is_other = is_street & (is_wanted & ~is_stranded)[edges.tail]
+    if not is_other.any() or not (edges.kind == Kind.LINE).any():
+        return ""
+    index = LineIndex(edges.courses, lonlat, is_street)
+    own = index.pieces[is_stranded[edges.tail[index.line]]]
+    others = index.pieces[is_other[index.line]]
+    shapes = own if len(own) else shapely.points(index.plane.flat(points[is_stranded]))
+    pairs, away = shapely.STRtree(others).query_nearest(shapes, return_distance=True)
+    one, other = pairs[:, away.argmin()]
+    way = shapely.shortest_line(shapes[one], others[other])
+    near, far = index.plane.back(shapely.get_coordinates(way))
+    [gap] = distances(near[None], far[None], lonlat)
+    if gap <= touching_distance(lonlat) and not len(own):
+        return ""
+    if gap <= touching_distance(lonlat):
+        return (
+            f"On the map, the stranded lines cross the others at {place_text(near, lonlat)}"
+            " and share no node with them. --join DISTANCE joins a line that ends near there, "
+            "and --join-crossings joins lines that run on."
+        )
+    flag = "--join" if len(own) else "--service-lines"
+    return (
+        f"On the map, a gap of {distance_text(gap, lonlat)} cuts the stranded part off, from "
+        f"{place_text(near, lonlat)} to {place_text(far, lonlat)}. "
+        f"{flag} with more than that distance can close it."
+    )
+
+
+def _sides(network: Network[Any], is_street: Mask, error: Infeasible) -> tuple[Mask, Mask]:
+    """Mark the part that is cut off, and those in which the rule has what it lacks."""
+    graph, roles = network.graph, roles_in(error.rule.expression)
+    tail, head = graph.tail.astype(np.intp), graph.head.astype(np.intp)
+    part = parts_of(len(network.nodes), tail[is_street], head[is_street])
+
+    def around(labels: Collection[Hashable]) -> Mask:
+        is_in = np.isin(np.arange(len(part)), [network.index[label] for label in labels])
+        spreads = ~is_street & np.isin(tail, network.leaf_nodes)
+        is_in[head[spreads & is_in[tail]]] = True
+        return np.isin(part, part[is_in])
+
+    # A leaf leads to all its streets, though the component holds one of them at most.
+    is_stranded = around(error.component - network.leaves or error.component)
+    is_wanted = around([*roles.supplies, *roles.terminals, *roles.members, *roles.weights])
+    is_wanted = is_wanted & ~is_stranded if (is_wanted & ~is_stranded).any() else ~is_stranded
+    if is_stranded.sum() > is_wanted.sum():
+        return is_wanted, is_stranded
+    return is_stranded, is_wanted

@@ -11,7 +11,6 @@ import shapely
 
 from dcdsl.errors import InputError
 from dcdsl.kernels.arrays import Mask
-from dcdsl.maps.courses import Courses
 from dcdsl.maps.layers import Layer
 from dcdsl.maps.naming import labels_in, two_places
 from dcdsl.maps.nearest import LineIndex
@@ -29,7 +28,7 @@ from dcdsl.maps.plane import (
     ranks_within,
     rounded,
 )
-from dcdsl.maps.tables import Edges, Kind, Map, Nodes
+from dcdsl.maps.tables import Courses, Edges, Kind, Map, Nodes
 from dcdsl.model.geometry import Points, distances
 from dcdsl.tables.notes import Option, OptionError
 
@@ -115,9 +114,8 @@ def _snapped(parts: Courses, sites: Layer, reach: float, lonlat: bool) -> tuple[
 
     # The two directions of a street are both cut, so each segment goes by its two places.
     pair = np.minimum(place[:-1], place[1:]) * len(keys) + np.maximum(place[:-1], place[1:])
-    segments = index.start[np.argsort(pair[index.start], kind="stable")]
-    twin, cut = matches(pair[segments], pair[before[is_inner]])
-    return _with_vertices(parts, segments[twin], stops[site[is_inner]][cut], lonlat), stops
+    cut, twin = matches(pair[before[is_inner]], pair[index.start])
+    return _with_vertices(parts, index.start[twin], stops[site[is_inner]][cut], lonlat), stops
 
 
 def _with_vertices(parts: Courses, before: Numbers, places: Points, lonlat: bool) -> Courses:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any, NamedTuple
 
 from dcdsl.errors import InputError
@@ -13,6 +14,7 @@ from dcdsl.tables.numbers import is_blank, yes_or_no
 
 SOURCE_MARK = "dcdsl_source"
 """The attribute of a line that is a source, and so exists."""
+_LENGTH = re.compile(r"(?i)(shape_|st_)?(len|leng|length)(_?(k?m|ft|mi)| ?[(\[]\w+[)\]])?")
 
 
 class MapOptions(NamedTuple):
@@ -88,3 +90,7 @@ def _usual_ends(lines: Layer) -> Any:
     # A map may use "from" for something else on a few lines, such as the start of a bus route.
     named = lines.take([not is_blank(name) for name in lines.column(pair[0])])
     return pair if 2 * len(named) > len(lines) and set(named.files) == set(lines.files) else None
+
+
+def is_length(key: object) -> bool:
+    return isinstance(key, str) and _LENGTH.fullmatch(key.strip()) is not None

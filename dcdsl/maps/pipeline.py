@@ -18,19 +18,17 @@ from dcdsl.errors import InputError
 from dcdsl.kernels.arrays import Mask
 from dcdsl.kernels.graph import build_graph
 from dcdsl.maps import doubts, mixing, naming, pricing, systems
-from dcdsl.maps.courses import Bends
 from dcdsl.maps.detouring import detoured
-from dcdsl.maps.gaps import gap_words
 from dcdsl.maps.joining import joined, joined_at_crossings
 from dcdsl.maps.layers import OWN_ENDS, Layer
-from dcdsl.maps.linking import linked, spurred
+from dcdsl.maps.linking import linked, moves, spurred
 from dcdsl.maps.neighbours import lone_areas, neighbours
+from dcdsl.maps.networks import gap_words
 from dcdsl.maps.noding import end_labels, levelled, misfits, noded, noded_by_name
 from dcdsl.maps.options import SOURCE_MARK, LineKeys, MapOptions, asked_key, line_keys
 from dcdsl.maps.plane import ROUNDING, place_labels
 from dcdsl.maps.rasters import Raster, with_cells
-from dcdsl.maps.readings import sorted_out
-from dcdsl.maps.tables import Kind, Map, empty_map
+from dcdsl.maps.tables import Bends, Kind, Map, empty_map
 from dcdsl.model.geometry import Geometry, distances
 from dcdsl.model.network import Network
 from dcdsl.tables.columns import Hints
@@ -58,8 +56,8 @@ def map_of_layers(base: Layer | Map, further: Further, options: MapOptions, hint
     if options.spurs == 0:
         raise InputError("--spurs is what a length off the street costs, and must be above 0.")
     tables = [layer for layer in further.lines if layer.shapes[0] is None]
-    lines = [sorted_out(layer, "highway") for layer in further.lines if layer not in tables]
-    given = [sorted_out(layer, "building") for layer in further.sites]
+    lines = [doubts.sorted_out(layer, "highway") for layer in further.lines if layer not in tables]
+    given = [doubts.sorted_out(layer, "building") for layer in further.sites]
     features = base.features if isinstance(base, Map) else base
     for at, layer in enumerate(given):
         if layer.lines and not layer.sites and layer.name != features.name:
@@ -78,8 +76,8 @@ def map_of_layers(base: Layer | Map, further: Further, options: MapOptions, hint
         return _map_of_raster(base, given, options, hints, further)
     if base.lines:
         lines = [mixing.with_columns_of(base, layer, hints) for layer in lines]
-        base, lines = reduce(systems.with_further_lines, lines, sorted_out(base, "highway")), []
-        base = pricing.with_default_cost(base, hints)
+        base = reduce(systems.with_further_lines, lines, doubts.sorted_out(base, "highway"))
+        base, lines = pricing.with_default_cost(base, hints), []
     base = systems.placed(base, given, options)
     sites = _placed_and_named(given, base, base.vertices, options, hints)
     is_by_index = any(layer.name_key == "index" for layer in (base, *sites))
@@ -157,7 +155,7 @@ def _noded_at_sites(drawn: Map, own: Layer, others: Sequence[Layer], options: Ma
     added = (fresh for fresh in new if not fresh.names_decide)
     mounted = sites if options.snap is not None else own.emptied().followed_by(*added)
     drawn = replace(drawn, mounted=frozenset(mounted.labels))
-    return drawn.noting(*doubts.moves(sites, moved)) if options.snap else drawn
+    return drawn.noting(*moves(sites, moved)) if options.snap else drawn
 
 
 def _with_sites(

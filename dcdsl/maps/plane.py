@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from dcdsl.kernels.arrays import Ids, as_ids, spread
 from dcdsl.model.geometry import EARTH_RADIUS, Points
 
 Numbers: TypeAlias = NDArray[np.intp]
@@ -171,13 +172,10 @@ def ranks_within(groups: Numbers, values: Any) -> Numbers:
     return ranks
 
 
-def ranges(starts: Any, counts: Any) -> tuple[Numbers, Numbers]:
-    """List `counts` numbers from each start on, and for each of them which range it is of."""
-    which = np.arange(len(counts)).repeat(counts)
-    return np.arange(len(which)) + (starts - np.cumsum(counts) + counts)[which], which
-
-
-def matches(ascending: Numbers, wanted: Numbers) -> tuple[Numbers, Numbers]:
-    """Give every pair of positions at which the two hold the same number."""
-    first = np.searchsorted(ascending, wanted)
-    return ranges(first, np.searchsorted(ascending, wanted, "right") - first)
+def matches(keys: NDArray[Any], among: NDArray[Any]) -> tuple[Ids, Numbers]:
+    """Pair the position of each key with all positions of that key in `among`."""
+    order = np.argsort(among, kind="stable")
+    ascending = among[order]
+    first, end = ascending.searchsorted(keys), ascending.searchsorted(keys, "right")
+    row, slot = spread(as_ids(first), as_ids(end))
+    return row, order[slot]

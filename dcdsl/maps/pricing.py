@@ -9,9 +9,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from dcdsl.errors import InputError
-from dcdsl.maps.doubts import is_length
 from dcdsl.maps.layers import Layer, as_numbers, objects
-from dcdsl.maps.options import SOURCE_MARK, LineKeys, MapOptions, asked_key
+from dcdsl.maps.options import SOURCE_MARK, LineKeys, MapOptions, asked_key, is_length
 from dcdsl.maps.plane import distance_text
 from dcdsl.maps.systems import unit_of_heights
 from dcdsl.maps.tables import Edges, Kind, Map, empty_map, has_value

@@ -10,14 +10,12 @@ import shapely
 
 from dcdsl.errors import InputError
 from dcdsl.kernels.arrays import Mask
-from dcdsl.maps.courses import Courses
-from dcdsl.maps.doubts import moves
 from dcdsl.maps.layers import Layer, layer_of
-from dcdsl.maps.linking import with_sites
+from dcdsl.maps.linking import moves, with_sites
 from dcdsl.maps.open_ground.mesh import mended
 from dcdsl.maps.open_ground.obstacles import blocked
 from dcdsl.maps.plane import Lengths, Numbers, Plane, place_labels, rounded
-from dcdsl.maps.tables import Edges, Kind, Map, Nodes
+from dcdsl.maps.tables import Courses, Edges, Kind, Map, Nodes
 from dcdsl.model.geometry import Points, distances
 from dcdsl.model.messages import counted
 from dcdsl.tables.limits import MAX_EDGES, require_at_most

@@ -16,10 +16,10 @@ import numpy as np
 import shapely
 
 from dcdsl.maps import networks as maps
-from dcdsl.maps.courses import Courses
 from dcdsl.maps.layers import objects
 from dcdsl.maps.plane import Objects
 from dcdsl.maps.systems import WGS_84, known_system
+from dcdsl.maps.tables import Courses
 from dcdsl.model.messages import printable, shown
 from dcdsl.reports.bill import KINDS, Quantities, bill_of, figure
 from dcdsl.reports.layers import (

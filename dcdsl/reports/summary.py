@@ -21,9 +21,9 @@ from dcdsl.reports.bill import (
     service,
 )
 from dcdsl.reports.layers import line_layer, site_columns, site_nodes, street_names
-from dcdsl.reports.takeoff import Takeoff
+from dcdsl.reports.takeoff import Takeoff, prices_paid
+from dcdsl.tables.columns import ANSWER_COLUMNS
 from dcdsl.tables.labels import label_text
-from dcdsl.tables.node_states import solution_rows
 
 _MOST_LINES = 12
 _MOST_ROWS = 20
@@ -106,6 +106,24 @@ def outwards(bound: float, rounded: Callable[[float], int]) -> str:
         return figure(bound)
     scale = 10 ** max(0, 3 - math.floor(math.log10(bound)))
     return figure(rounded(bound * scale) / scale)
+
+
+def solution_rows(solution: Solution[Any]) -> list[list[Any]]:
+    rows: list[list[Any]] = [
+        [edge_id, label_text(u), label_text(v), cost]
+        for edge_id, (u, v, cost) in zip(solution.edge_ids, solution.edges, strict=True)
+    ]
+    header = list(ANSWER_COLUMNS)
+    if existing := set(solution.network.existing_ids):
+        header.append("existing")
+        rows = [[*row, "yes" if row[0] in existing else "no"] for row in rows]
+    if solution.unserved:  # a row for each, so that the column of costs adds up to the whole
+        rows = [[*row, ""] for row in rows]
+        gap = [""] * (len(header) - 4)
+        header.append("unserved")
+        paid = prices_paid(solution).items()
+        rows += [["", "", "", price, *gap, label_text(node)] for node, price in paid]
+    return [header, *rows]
 
 
 def sheets_of(plan: Takeoff) -> dict[str, Rows]:

@@ -7,6 +7,7 @@ from bisect import bisect_left
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -14,19 +15,23 @@ import numpy as np
 from dcdsl.errors import InputError
 from dcdsl.maps import networks as maps
 from dcdsl.maps.plane import Numbers
-from dcdsl.maps.tables import parts_of
+from dcdsl.maps.tables import Kind, parts_of
 from dcdsl.model.inputs import checked_cost
 from dcdsl.model.messages import counted, shown
+from dcdsl.model.prices import price_lists
 from dcdsl.model.solution import Solution
 from dcdsl.spec import syntax
-from dcdsl.spec.values import Amounts, plain_number, shortened
+from dcdsl.spec.values import Amounts, int_or_float, plain_number, shortened
 from dcdsl.tables.labels import label_text
-from dcdsl.tables.node_states import checked_solution, prices_paid
+from dcdsl.tables.networks import checked_solution
+from dcdsl.verify.check import Partition, with_existing_edges
+from dcdsl.verify.penalty import least_penalty
 
 SizeRows: TypeAlias = Iterable[Sequence[Any]]
 """Rows of (size, capacity), or of (size, capacity, cost of a unit of length)."""
 T = TypeVar("T")
 
+_KINDS = {kind: kind.name.lower() for kind in Kind} | {Kind.MOVE: "service"}
 _DIGITS = 12
 """Of a sum of floats. Those beyond are noise."""
 
@@ -47,11 +52,13 @@ class Takeoff:
         self.catalogue = [] if sizes is None else checked_sizes(sizes)
         self.positions = network.positions(solution.edge_ids)
         self.lengths: list[float] | None = None
-        existing = set(network.existing_ids)
-        self.kinds = ["existing" if edge in existing else "edge" for edge in solution.edge_ids]
+        existing, kinds = set(network.existing_ids), ["edge"] * len(self.positions)
         if maps.has_places(network, self.positions):
-            self.lengths = maps.edge_lengths(network, self.positions).tolist()
-            self.kinds = maps.edge_kinds(network, self.positions)
+            drawn = maps.submap(network, self.positions)
+            self.lengths = drawn.lengths.tolist()
+            kinds = [_KINDS[kind] for kind in drawn.edges.kind.tolist()]
+        rows = zip(solution.edge_ids, kinds, strict=True)
+        self.kinds = ["existing" if edge in existing else kind for edge, kind in rows]
         self.flows = flows_of(solution, self.needs, self.lengths)
 
     def parts(self, nodes: Iterable[Hashable]) -> list[int]:
@@ -299,3 +306,21 @@ def _trees(
                         order.append(node)
                         steps.append((parent, node, at))
             yield top, steps
+
+
+def prices_paid(solution: Solution[Any]) -> dict[Hashable, float]:
+    """Give the price of each unserved node, in the order of the network."""
+    network = solution.network
+    if not solution.unserved:
+        return {}
+    lists = price_lists(network, solution.spec.expression)
+    masks: Any = [[network.nodes[n] in solution.unserved for n in p.nodes.tolist()] for p in lists]
+    if len(lists) > 1:  # a node may be let off one rule and not another
+        edges = with_existing_edges(network, network.positions(solution.edge_ids))
+        parts = Partition(network, edges, lists)
+        masks = least_penalty(parts, solution.spec.expression, lists).let_off
+    paid: dict[int, Any] = {}
+    for listed, mask in zip(lists, masks, strict=True):
+        for node, price in compress(zip(listed.nodes.tolist(), listed.given, strict=True), mask):
+            paid[node] = paid.get(node, 0) + int_or_float(price)
+    return {network.nodes[node]: paid[node] for node in sorted(paid)}

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, compress
+from itertools import chain
 from typing import NamedTuple
 
 from dcdsl.errors import InputError
@@ -17,7 +17,7 @@ from dcdsl.tables.costs import CONFIDENCE_ADVICE, as_costs, note_cost_column
 from dcdsl.tables.grid import Grid, lines_of
 from dcdsl.tables.header import NoTable
 from dcdsl.tables.labels import composed, look_alikes, two_nodes
-from dcdsl.tables.networks import network_of, with_nodes
+from dcdsl.tables.networks import network_of, with_marked, with_nodes
 from dcdsl.tables.notes import note
 from dcdsl.tables.numbers import is_number, is_number_as_text
 from dcdsl.tables.table import Table, require_found
@@ -68,13 +68,11 @@ def parse_edges(sources: Sequence[Source], hints: Hints) -> Network[str]:
     limits.require_at_most(limits.MAX_NODES, len(network.nodes), "nodes", parts[-1].name)
     if twins := look_alikes(network.nodes):
         note(f"{_first_place(twins[1], parts)}: {two_nodes(*twins)}")
-    if not any("existing" in table for table in tables):
-        return network
     marks = (
         table.flags("existing") if table and "existing" in table else [False] * len(ends)
         for _, ends, _, _, table, _ in parts
     )
-    return network.with_existing(compress(range(len(tails)), chain.from_iterable(marks)))
+    return with_marked(network, list(chain.from_iterable(marks)))
 
 
 def _require_one_unit(tables: Sequence[Table], role: str) -> None:
@@ -110,7 +108,7 @@ def _table_of_ends(source: Source, layout: Layout, hints: Hints, refusal: NoTabl
     table = None
     with suppress(InputError):
         table = Table(*source, layout, hints)
-    if table is None or layout.optional[0] in table or table.has_uncalculated_cells:
+    if table is None or layout.optional[0] in table or table.extent.grid.doubts.uncalculated:
         raise refusal from None
     if hints.default_cost is not None:
         return table

@@ -1,4 +1,4 @@
-"""Networks from the columns that a file gives."""
+"""Networks from the columns that a file or a frame gives, and solutions on their way back."""
 
 from __future__ import annotations
 
@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from dcdsl.errors import InputError
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
 from dcdsl.model.network import Network
+from dcdsl.model.solution import Solution
 from dcdsl.spec.values import Exact
 from dcdsl.tables.limits import MAX_NUMBER
 
@@ -74,3 +76,11 @@ def with_nodes(
 def with_marked(network: Network[Any], is_existing: Sequence[bool]) -> Network[Any]:
     built = list(compress(network.edge_ids, is_existing)) if any(is_existing) else None
     return network.with_existing(built) if built else network
+
+
+def checked_solution(solution: Any) -> Solution[Any]:
+    if not isinstance(solution, Solution):
+        raise InputError(
+            f"Expected the Solution that solve returns, not a {type(solution).__name__}."
+        )
+    return solution

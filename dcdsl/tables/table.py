@@ -34,11 +34,11 @@ class Table:
         # A column that is named for this very file must be there.
         own = {role for role, _ in self._hints.columns.items() - hints.columns.items()}
         lenient = tuple(r for r in layout.lenient if r not in own or r in ("node", "x", "y"))
-        self._extent = find_table(grids, layout._replace(lenient=lenient), self._hints)
-        self.name, self.titles = self._extent.grid.name, self._extent.header or []
+        self.extent = find_table(grids, layout._replace(lenient=lenient), self._hints)
+        self.name, self.titles = self.extent.grid.name, self.extent.header or []
         self._lines = array("q")
         self._cells = self._read_columns()
-        _settle_doubts(self._extent, self._lines, self._cells)
+        _settle_doubts(self.extent, self._lines, self._cells)
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -48,31 +48,27 @@ class Table:
 
     def place(self, row: int, role: str | None = None) -> str:
         line = self._lines[row]
-        return self._extent.grid.place(line) if role is None else self._extent.place(line, role)
+        return self.extent.grid.place(line) if role is None else self.extent.place(line, role)
 
     def column(self, role: str) -> str:
-        return f"{self.name}, {self._extent.column(role)}"
+        return f"{self.name}, {self.extent.column(role)}"
 
     def title(self, role: str) -> str:
-        return self._extent.title(role)
+        return self.extent.title(role)
 
     def is_as_named(self, role: str) -> bool:
         """Tell whether this column is the one that the user chose."""
         if role not in self:
             return False
-        at, header = self._extent.columns[role], self._extent.header
+        at, header = self.extent.columns[role], self.extent.header
         return self._hints.position(role) == at or self._hints.names(role, (header or {at: ""})[at])
 
     def has_gaps(self, role: str) -> bool:
         return any(map(_NOTHING.fullmatch, self._cells[role]))
 
-    @property
-    def has_uncalculated_cells(self) -> bool:
-        return bool(self._extent.grid.doubts.uncalculated)
-
     def other_columns(self) -> list[tuple[str, list[str]]]:
         """Give the title, or else the number, and the first cells of each column not in use."""
-        extent = self._extent
+        extent = self.extent
         body = (cells for line, cells in extent.grid.rows() if line >= extent.first_line)
         rows = [cells[: len(extent.header or cells)] for cells in islice(body, 100)]
         return [
@@ -98,7 +94,7 @@ class Table:
 
     def labels(self, role: str, *, may_be_empty: bool = False) -> list[str]:
         cells = self._cells[role] if may_be_empty else self._filled(role)
-        if self._extent.grid.separator is None:
+        if self.extent.grid.separator is None:
             return list(map(str, cells))
         return list(map(unguarded, cells)) if "\n'" in "\n" + "\n".join(cells) else cells
 
@@ -127,7 +123,7 @@ class Table:
         return list(map(bool, answers))
 
     def _read_columns(self) -> dict[str, list[str]]:
-        grid, first_line, columns, _, width, _ = self._extent
+        grid, first_line, columns, _, width, _ = self.extent
         count, needed = len(columns), max(columns.values()) + 1
         first = next(iter(columns.values()))
         pick = itemgetter(*columns.values()) if count > 1 else itemgetter(slice(first, first + 1))
@@ -151,7 +147,7 @@ class Table:
 
     def _require_unsplit(self, line: int, cells: list[str]) -> None:
         """Refuse a long row unless what is left over is plainly a remark."""
-        grid, _, columns, header, width, _ = self._extent
+        grid, _, columns, header, width, _ = self.extent
         last_role, last = max(columns.items(), key=itemgetter(1))
         has_surplus = any(map(str.strip, cells[width:]))
         if len(cells) <= width or not (has_surplus or (header and grid.separator == ",")):
@@ -165,7 +161,7 @@ class Table:
             raise InputError(
                 f"{place}: the row has {len(cells)} cells and the header {len(header)}. {quoting}."
             )
-        may_be_header = line == self._extent.first_line and not any(map(is_number, cells))
+        may_be_header = line == self.extent.first_line and not any(map(is_number, cells))
         if may_be_header and last_role == "node":
             raise InputError(
                 f"{grid.place(line)}: if this is a header, say which column names the nodes: "
@@ -178,7 +174,7 @@ class Table:
         )
 
     def _filled(self, role: str, blank: str = "") -> list[str]:
-        cells, is_sheet = self._cells[role], self._extent.grid.separator is None
+        cells, is_sheet = self._cells[role], self.extent.grid.separator is None
         if is_sheet and StoredOther in (kinds := list(map(type, cells))):
             row = kinds.index(StoredOther)
             self.fail(row, role, f"{cells[row]} is a date or an error value. Type it again as text")
@@ -190,7 +186,7 @@ class Table:
 
     def _settle_mark(self, role: str, row: int) -> Mark:
         """Decide on "1.234" or "1,234" where the rest of the column gives no clue."""
-        separator, cells = self._extent.grid.separator, self._cells[role]
+        separator, cells = self.extent.grid.separator, self._cells[role]
         with_comma = next((at for at, cell in enumerate(cells) if "," in cell), None)
         row = row if with_comma is None else with_comma
         mark, other = ("point", "comma") if with_comma is None else ("comma", "point")

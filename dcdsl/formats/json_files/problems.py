@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import operator
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import replace
 from functools import partial, reduce
 from itertools import chain, pairwise
-from typing import Any, NamedTuple, assert_never
+from typing import Any, NamedTuple, TypeVar, assert_never
 
 import numpy as np
 
@@ -16,23 +16,17 @@ from dcdsl.errors import InputError, SpecError, TooLarge
 from dcdsl.formats.json_files.values import (
     FIRST_VERSION_OF,
     Malformed,
-    amounts_from_json,
     as_list,
     brief,
-    distinct_nodes,
     each_from_json,
     id_from_json,
     ids_from_json,
     label_from_json,
     label_to_json,
-    labels_from_json,
     member,
     number_from_json,
     number_to_json,
     require_format,
-    require_keys,
-    require_version,
-    row_from_json,
 )
 from dcdsl.model.binding import require_known_nodes
 from dcdsl.model.geometry import Geometry, Points, as_point, points_of
@@ -41,9 +35,11 @@ from dcdsl.model.problem import Problem
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Spec, all_of
 from dcdsl.spec.builders import Weight, charge, connect, each, root, size, weight
-from dcdsl.spec.values import Amounts, Nodes
+from dcdsl.spec.values import Amounts, Exact, Nodes
 from dcdsl.tables import limits
 from dcdsl.tables.networks import network_of, with_nodes
+
+T = TypeVar("T")
 
 FORMAT = "dcdsl-problem"
 
@@ -89,8 +85,8 @@ def _version_for(members: dict[str, Any]) -> int:
 def problem_from_json(document: Any, name: str) -> Problem[Any]:
     try:
         version = require_format(document, FORMAT)
-        require_version(version, document)
-        require_keys(document, _REQUIRED, _OPTIONAL)
+        _require_version(version, document)
+        _require_keys(document, _REQUIRED, _OPTIONAL)
         problem = Problem(_network(document, name), _spec_from_json(document, name, version))
         require_known_nodes(problem.network, problem.spec.expression)
     except Malformed as fault:
@@ -104,11 +100,11 @@ def problem_from_json(document: Any, name: str) -> Problem[Any]:
 
 def _network(document: dict[str, Any], name: str) -> Network[Any]:
     document = {key: [] for key in _OPTIONAL} | {"lonlat": False} | document
-    node_count, edge_count = (len(member(document, key, as_list)) for key in ("nodes", "edges"))
+    node_count, edge_count = (len(as_list(document[key], key)) for key in ("nodes", "edges"))
     _require_size(node_count, edge_count, name)
-    nodes = member(document, "nodes", labels_from_json)
+    nodes = member(document, "nodes", _labels)
     network = member(document, "edges", _edges)
-    node_costs = member(document, "node_costs", amounts_from_json)
+    node_costs = member(document, "node_costs", _amounts_from_json)
     if nodes or node_costs:
         # Ties are broken by the order of the nodes, so a full list of them sets it.
         is_full = len(nodes) >= len(network.nodes) and set(nodes).issuperset(network.nodes)
@@ -122,7 +118,7 @@ def _network(document: dict[str, Any], name: str) -> Network[Any]:
         network = network.with_existing(existing)
     if required := member(document, "required", ids_from_json):
         network = network.with_required(required)
-    if leaves := member(document, "leaves", labels_from_json):
+    if leaves := member(document, "leaves", _labels):
         try:
             network = network.with_leaves(leaves)
         except InputError as error:
@@ -154,16 +150,16 @@ def _plain_labels(values: list[Any]) -> list[Any] | None:
 
 
 def _edge(row: Any) -> tuple[Hashable, Hashable, Any]:
-    u, v, cost = row_from_json(row, "from", "to", "cost")
+    u, v, cost = _row(row, "from", "to", "cost")
     return label_from_json(u), label_from_json(v), number_from_json(cost)
 
 
 def _points(value: Any) -> dict[Hashable, Any]:
     def point(row: Any) -> tuple[Hashable, Any]:
-        node, x, y = row_from_json(row, "node", "x", "y")
+        node, x, y = _row(row, "node", "x", "y")
         return label_from_json(node), (number_from_json(x), number_from_json(y))
 
-    return distinct_nodes(each_from_json(value, point))
+    return _distinct_nodes(each_from_json(value, point))
 
 
 def _courses(value: Any, network: Network[Any]) -> dict[int, Points]:
@@ -171,10 +167,10 @@ def _courses(value: Any, network: Network[Any]) -> dict[int, Points]:
     unused = set(network.edge_ids) if value else set()
 
     def add(row: Any) -> None:
-        edge_id, line = row_from_json(row, "edge id", "[[x, y], ...]")
+        edge_id, line = _row(row, "edge id", "[[x, y], ...]")
         if id_from_json(edge_id) not in unused:
             raise Malformed(f"edge {brief(edge_id)} is not in the network, or is listed twice")
-        points = [as_point(row_from_json(point, "x", "y")) for point in as_list(line)]
+        points = [as_point(_row(point, "x", "y")) for point in as_list(line)]
         if len(points) < 2 or None in points:
             raise Malformed("expected two or more points, each of two finite numbers")
         unused.remove(edge_id)
@@ -291,7 +287,7 @@ def _amounts(amounts: Amounts) -> list[Any]:
 def _prices(value: Any) -> Any:
     is_fraction = isinstance(value, dict) and isinstance(value.get("fraction"), str)
     is_table = isinstance(value, list | dict) and not is_fraction
-    return amounts_from_json(value) if is_table else number_from_json(value)
+    return _amounts_from_json(value) if is_table else number_from_json(value)
 
 
 def _shared_weights(value: Any) -> dict[str, Weight[Any]]:
@@ -302,7 +298,7 @@ def _shared_weights(value: Any) -> dict[str, Weight[Any]]:
 
 def _own_weights(value: Any) -> Weight[Any]:
     try:
-        return weight(amounts_from_json(value))
+        return weight(_amounts_from_json(value))
     except SpecError as error:
         raise Malformed(str(error)) from None
 
@@ -325,19 +321,19 @@ class _RuleReader:
             found = "" if kind is None else f", not {brief(kind)}"
             raise Malformed(f'expected an object whose "rule" is one of {", ".join(_FORMS)}{found}')
         rule = {"at_least": 1} | rule if kind == "reaches" else rule
-        require_version(self._version, rule)
+        _require_version(self._version, rule)
         keys, build = _FORMS[kind]
         keys += ("demands",) * ("charges" in keys and "demands" in rule)
-        require_keys(rule, ("rule", *keys), ("prices",) if self._version > 1 else ())
+        _require_keys(rule, ("rule", *keys), ("prices",) if self._version > 1 else ())
         readers: dict[str, Any] = {
-            "charges": amounts_from_json,
-            "demands": amounts_from_json,
+            "charges": _amounts_from_json,
+            "demands": _amounts_from_json,
             "weights": self._weights,
             "root": label_from_json,
             "at_least": number_from_json,
             "of": partial(self.rules, depth=depth + 1),
         }
-        values = [member(rule, key, readers.get(key, labels_from_json)) for key in keys]
+        values = [member(rule, key, readers.get(key, _labels)) for key in keys]
         try:
             spec = build(*values)
             return spec.or_pay(member(rule, "prices", _prices)) if "prices" in rule else spec
@@ -350,3 +346,54 @@ class _RuleReader:
         if value not in self._shared:
             raise Malformed(f'the file\'s "weights" hold none by the name {brief(value)}')
         return self._shared[value]
+
+
+def _require_version(version: int, value: dict[str, Any]) -> None:
+    for key, first in FIRST_VERSION_OF.items():
+        if version < first and key in value:
+            needs = f'the key "{key}" needs "version": {first}'
+            raise Malformed(f"{needs}, and the file has version {version}")
+
+
+def _require_keys(value: Any, required: Collection[str], optional: Collection[str]) -> None:
+    """An unknown key is an error, since a misspelled one would change the problem unseen."""
+    if not isinstance(value, dict):
+        raise Malformed(f"expected an object, not {brief(value)}")
+    for key in value:
+        if key not in required and key not in optional and key != "comment":
+            known = ", ".join(map(brief, [*required, *optional, "comment"]))
+            raise Malformed(f"there is no key {brief(key)}. The keys here are {known}")
+    for key in required:
+        if key not in value:
+            raise Malformed(f'the key "{key}" is missing')
+
+
+def _row(value: Any, *parts: str) -> list[Any]:
+    if not isinstance(value, list) or len(value) != len(parts):
+        raise Malformed(f"expected [{', '.join(parts)}], not {brief(value)}")
+    return value
+
+
+def _labels(value: Any) -> list[Hashable]:
+    return each_from_json(value, label_from_json)
+
+
+def _amounts_from_json(value: Any) -> dict[Hashable, Exact]:
+    """Read [node, number] rows. Where all labels are strings, an object will do."""
+
+    def pair(row: Any) -> tuple[Hashable, Exact]:
+        node, number = _row(row, "node", "number")
+        return label_from_json(node), number_from_json(number)
+
+    if isinstance(value, dict):
+        return {node: member(value, node, number_from_json) for node in value}
+    return _distinct_nodes(each_from_json(value, pair))
+
+
+def _distinct_nodes(pairs: list[tuple[Hashable, T]]) -> dict[Hashable, T]:
+    by_node: dict[Hashable, T] = {}
+    for position, (node, value) in enumerate(pairs):
+        if node in by_node:
+            raise Malformed(f"node {node!r:.80} is listed twice", position)
+        by_node[node] = value
+    return by_node

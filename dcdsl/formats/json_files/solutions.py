@@ -7,7 +7,7 @@ from typing import Any
 
 from dcdsl import __version__
 from dcdsl.errors import InputError
-from dcdsl.formats.answers import Answer, EdgeFinder, Unmatched
+from dcdsl.formats.answers import Answer, EdgeFinder
 from dcdsl.formats.json_files.values import (
     Malformed,
     as_list,
@@ -122,12 +122,13 @@ def _row(value: Any) -> tuple[str | None, str | None, float | None]:
 def _of_edges(document: dict[str, Any], finder: EdgeFinder) -> list[int]:
     ids: list[Any] = member(document, "edge_ids", ids_from_json) if "edge_ids" in document else []
     if "edges" not in document:
-        return _taken(finder, [(edge_id,) for edge_id in ids], "edge_ids")
-    rows = member(document, "edges", lambda value: each_from_json(value, _row))
+        return each_from_json(ids, finder.take, "edge_ids")
+    rows = each_from_json(document["edges"], _row, "edges")
     ids = ids if "edge_ids" in document else [None] * len(rows)
     if len(ids) != len(rows):
         raise Malformed(f'there are {len(ids):,} "edge_ids" but {len(rows):,} "edges"')
-    return _taken(finder, [(i, *row) for i, row in zip(ids, rows, strict=True)], "edges")
+    mentions = [(edge_id, *row) for edge_id, row in zip(ids, rows, strict=True)]
+    return each_from_json(mentions, lambda mention: finder.take(*mention), "edges")
 
 
 def _of_features(features: Any, finder: EdgeFinder) -> list[int]:
@@ -152,15 +153,7 @@ def _of_features(features: Any, finder: EdgeFinder) -> list[int]:
                 return [finder.take(None, *_row(properties))]
         raise Malformed('expected a line, or the property "dcdsl_edge", or "from" and "to"')
 
-    ids: list[int] = []
-    for number, feature in enumerate(as_list(features)):
-        try:
-            ids += edges(feature)
-        except Unmatched as error:
-            raise Malformed(str(error), number) from None
-        except Malformed as fault:
-            raise fault.under(number) from None
-    return ids
+    return [edge for found in each_from_json(features, edges) for edge in found]
 
 
 def _names_its_ends(properties: dict[str, Any], finder: EdgeFinder) -> bool:
@@ -174,13 +167,3 @@ def _line(value: Any) -> list[tuple[float, float]]:
     if len(points) < 2 or None in points:
         raise Malformed("expected a line of two or more positions")
     return list(filter(None, points))
-
-
-def _taken(finder: EdgeFinder, mentions: list[tuple[Any, ...]], key: str) -> list[int]:
-    ids: list[int] = []
-    try:
-        for mention in mentions:
-            ids.append(finder.take(*mention))
-    except Unmatched as error:
-        raise Malformed(str(error), key, len(ids)) from None
-    return ids

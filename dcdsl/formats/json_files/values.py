@@ -6,7 +6,7 @@ import json
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from fractions import Fraction
 from typing import Any, TypeVar
 
@@ -87,29 +87,9 @@ def require_format(document: Any, kind: str) -> int:
     return version
 
 
-def require_version(version: int, value: dict[str, Any]) -> None:
-    for key, first in FIRST_VERSION_OF.items():
-        if version < first and key in value:
-            needs = f'the key "{key}" needs "version": {first}'
-            raise Malformed(f"{needs}, and the file has version {version}")
-
-
-def require_keys(value: Any, required: Collection[str], optional: Collection[str] = ()) -> None:
-    """An unknown key is an error, since a misspelled one would change the problem unseen."""
-    if not isinstance(value, dict):
-        raise Malformed(f"expected an object, not {brief(value)}")
-    for key in value:
-        if key not in required and key not in optional and key != "comment":
-            known = ", ".join(map(brief, [*required, *optional, "comment"]))
-            raise Malformed(f"there is no key {brief(key)}. The keys here are {known}")
-    for key in required:
-        if key not in value:
-            raise Malformed(f'the key "{key}" is missing')
-
-
-def as_list(value: Any) -> list[Any]:
+def as_list(value: Any, *path: str) -> list[Any]:
     if not isinstance(value, list):
-        raise Malformed(f"expected a list, not {brief(value)}")
+        raise Malformed(f"expected a list, not {brief(value)}", *path)
     return value
 
 
@@ -204,14 +184,14 @@ def number_from_json(value: Any) -> Exact:
     return exact
 
 
-def each_from_json(value: Any, convert: Callable[[Any], T]) -> list[T]:
+def each_from_json(value: Any, convert: Callable[[Any], T], *path: str) -> list[T]:
     converted: list[T] = []
-    items = as_list(value)
+    items = as_list(value, *path)
     try:
         for item in items:
             converted.append(convert(item))
     except Malformed as fault:
-        raise fault.under(len(converted)) from None
+        raise fault.under(*path, len(converted)) from None
     return converted
 
 
@@ -222,16 +202,6 @@ def member(owner: dict[str, Any], key: str, convert: Callable[[Any], T]) -> T:
         raise fault.under(key) from None
 
 
-def row_from_json(value: Any, *parts: str) -> list[Any]:
-    if not isinstance(value, list) or len(value) != len(parts):
-        raise Malformed(f"expected [{', '.join(parts)}], not {brief(value)}")
-    return value
-
-
-def labels_from_json(value: Any) -> list[Hashable]:
-    return each_from_json(value, label_from_json)
-
-
 def ids_from_json(value: Any) -> list[int]:
     return each_from_json(value, id_from_json)
 
@@ -240,24 +210,3 @@ def id_from_json(value: Any) -> int:
     if type(value) is not int or value < 0:
         raise Malformed(f"expected an edge id, a whole number from 0 up, not {brief(value)}")
     return value
-
-
-def amounts_from_json(value: Any) -> dict[Hashable, Exact]:
-    """Read [node, number] rows. Where all labels are strings, an object will do."""
-
-    def pair(row: Any) -> tuple[Hashable, Exact]:
-        node, number = row_from_json(row, "node", "number")
-        return label_from_json(node), number_from_json(number)
-
-    if isinstance(value, dict):
-        return {node: member(value, node, number_from_json) for node in value}
-    return distinct_nodes(each_from_json(value, pair))
-
-
-def distinct_nodes(pairs: list[tuple[Hashable, T]]) -> dict[Hashable, T]:
-    by_node: dict[Hashable, T] = {}
-    for position, (node, value) in enumerate(pairs):
-        if node in by_node:
-            raise Malformed(f"node {node!r:.80} is listed twice", position)
-        by_node[node] = value
-    return by_node

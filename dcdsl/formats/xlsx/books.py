@@ -16,16 +16,8 @@ from zipfile import ZipFile
 
 from dcdsl.errors import InputError
 from dcdsl.formats.storage import writing_reported
-from dcdsl.formats.xlsx.cells import (
-    Element,
-    Values,
-    elements_of,
-    escaped,
-    number_formats,
-    shared_strings,
-    sheet_rows,
-    unescaped,
-)
+from dcdsl.formats.xlsx import cells
+from dcdsl.formats.xlsx.cells import Element, Values, elements_of, escaped, unescaped
 from dcdsl.tables import limits
 from dcdsl.tables.grid import Doubts, Grid, Row
 from dcdsl.tables.notes import optional_module
@@ -111,8 +103,8 @@ def _values(package: _Package, parts: dict[str, str], book: list[Element]) -> Va
     strings, styles = present.get("sharedStrings"), present.get("styles")
     flags = {key for e in book for key, value in e.attributes.items() if value in ("1", "true")}
     return Values(
-        shared_strings(package.open(strings)) if strings else [],
-        number_formats(package.open(styles)) if styles else [],
+        cells.shared_strings(package.open(strings)) if strings else [],
+        cells.number_formats(package.open(styles)) if styles else [],
         datetime(1904, 1, 1) if "date1904" in flags else datetime(1899, 12, 30),
         "fullCalcOnLoad" in flags,
     )
@@ -120,7 +112,7 @@ def _values(package: _Package, parts: dict[str, str], book: list[Element]) -> Va
 
 def _rows(package: _Package, values: Values, name: str, part: str, doubts: Doubts) -> Iterator[Row]:
     with _damage_reported(name):
-        yield from sheet_rows(package.open(part), values, name, doubts)
+        yield from cells.sheet_rows(package.open(part), values, name, doubts)
 
 
 @contextmanager

@@ -11,9 +11,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from dcdsl.kernels.arrays import NONE, Costs, Mask, as_ids, group_by, spread
+from dcdsl.kernels.arrays import NONE, Costs, Mask, as_ids, spread
 from dcdsl.kernels.graph import Graph, build_graph
-from dcdsl.maps.plane import as_keys
+from dcdsl.maps.plane import as_keys, matches
 from dcdsl.maps.tables import parts_of
 
 Places: TypeAlias = NDArray[np.complex128]
@@ -251,13 +251,6 @@ def distinct(pairs: Numbers) -> Numbers:
     keys = np.sort(pairs[:, 0] << 32 | pairs[:, 1])
     keys = keys[np.diff(keys, prepend=-1) != 0]
     return np.column_stack((keys >> 32, keys & 0xFFFFFFFF))
-
-
-def matches(keys: Numbers, among: Numbers) -> tuple[Numbers, Numbers]:
-    """Pair the position of each key with all positions of that key in `among`."""
-    first, order = group_by(among, max(keys.max(initial=0), among.max(initial=0)) + 1)
-    row, slot = spread(first[keys], first[keys + 1])
-    return row, order[slot]
 
 
 def least_in(groups: Numbers, values: Costs | Numbers) -> Numbers:

@@ -35,7 +35,6 @@ from dcdsl.maps.open_ground.mesh import (
     least_in,
     lengths,
     loose,
-    matches,
     mended,
     mesh_of,
     near_pairs,
@@ -48,6 +47,7 @@ from dcdsl.maps.open_ground.mesh import (
     triangles_of,
     yards_of,
 )
+from dcdsl.maps.plane import matches
 
 _MANY_CORNERS = 2000
 _LEAST_THRIFT = 0.05

@@ -12,9 +12,8 @@ import numpy as np
 
 from dcdsl.kernels.arrays import Mask
 from dcdsl.kernels.graph import build_graph
-from dcdsl.maps.courses import Bends
-from dcdsl.maps.networks import edge_courses, is_lonlat, sites_of
-from dcdsl.maps.tables import Map
+from dcdsl.maps.networks import is_lonlat, sites_of, submap
+from dcdsl.maps.tables import Bends, Map
 from dcdsl.model.geometry import Points
 from dcdsl.model.network import Network
 from dcdsl.model.solution import Solution
@@ -90,7 +89,7 @@ class Scene:
     def courses(self, positions: Any) -> Sequence[Points]:
         network = self.network
         if self.is_as_read:
-            courses = edge_courses(network, positions)
+            courses = submap(network.whole, positions).edges.courses
             return [self.placed(courses.line(at)) for at in range(len(positions))]
         ends = np.column_stack((network.graph.tail[positions], network.graph.head[positions]))
         lines, bent = list(self.points[ends]), network.geometry.courses if network.geometry else {}
