@@ -89,7 +89,7 @@ def assemble(
     unused = hints.columns.keys() & ({"existing"} if has_answer else _EDGE_ROLES)
     if unused and isinstance(found, Problem):
         raise InputError(f"--column {min(unused)}=...: {request.file} has no such column.")
-    point_out_idle_flags(request, found, has_answer=has_answer)
+    _point_out_idle_flags(request, found, has_answer=has_answer)
     with flags.unknown_nodes_listed():
         if request.budget is not None:
             if isinstance(found, Problem) or flags.has_rootless_groups:
@@ -350,7 +350,7 @@ def _split(given: str, flag: str) -> list[str]:
     return texts
 
 
-def point_out_idle_flags(
+def _point_out_idle_flags(
     request: Request, found: Problem[Any] | Network[Any], *, has_answer: bool
 ) -> None:
     network = found.network if isinstance(found, Problem) else found

@@ -54,10 +54,10 @@ def is_file(given: str) -> bool:
 
 
 def looks_like_a_file(given: str) -> bool:
-    return is_layer_file(given) or is_table_file(given)
+    return is_layer_file(given) or _is_table_file(given)
 
 
-def is_table_file(given: str) -> bool:
+def _is_table_file(given: str) -> bool:
     return suffix_of(file_and_sheet(given)[0]) in _TABLE_SUFFIXES
 
 
@@ -246,7 +246,7 @@ def _prices(request: Request, hints: Hints, spellings: Spellings) -> float | dic
     hints = replace(hints, columns={"price": column, **hints.columns}) if others else hints
     paths = [*filter(is_file, request.customers), *request.terminals, *request.charges]
     paths += [*request.weights, *filter(None, [request.quotas])]
-    is_own_table = os.path.abspath(request.file) in hints.layers or is_table_file(request.file)
+    is_own_table = os.path.abspath(request.file) in hints.layers or _is_table_file(request.file)
     prices: dict[Hashable, float] = {}
     for group in (paths, request.points, [request.file] * is_own_table):
         lacking = []

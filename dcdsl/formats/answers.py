@@ -35,6 +35,7 @@ from dcdsl.tables.numbers import plain_value
 from dcdsl.tables.table import Table
 
 Place = tuple[float, float]
+
 _ROLES = ("from", "to", "cost", "edge_id", "chosen")
 _LAYOUT = Layout(_ROLES[:2], (*_ROLES[2:], "unserved"), unnamed=("cost",), lenient=_ROLES[:-1])
 _IDS_ALONE = Layout(("edge_id",), ("chosen",))

@@ -87,7 +87,7 @@ def with_file_columns(hints: Hints, given: Any, names: Sequence[str]) -> Hints:
 def _lines(given: Any, name: str, hints: Hints) -> Layer:
     layer = read_layer_file(given, "plan", hints, must=False) if is_path(given) else None
     if layer is None and is_path(given):
-        return table_of_edges(given, hints)
+        return _table_of_edges(given, hints)
     layer = layer_from(given, "plan", name, hints) if layer is None else layer
     if "dcdsl_edge" in layer.keys:  # the points of a plan are the sites that it left unserved
         layer = layer.lines
@@ -140,7 +140,7 @@ def read_layer_file(path: Any, wanted: Wanted, hints: Hints, *, must: bool) -> L
             return layer_in(content, name)
         layer = layer_in_table(content, name, hints)
         if must and not layer:
-            return layer_of_table(content, name, hints, _WITHOUT_HEADER)
+            return _layer_of_table(content, name, hints, _WITHOUT_HEADER)
         return layer
 
 
@@ -161,7 +161,7 @@ def layer_in_table(content: str | list[Grid], name: str, hints: Hints) -> Layer 
     """Read a table as a layer if it has x and y, or shapes as text (WKT), and is no edge list."""
     hints = hints.for_file(name)
     if _holds_places(content, name, hints):
-        return layer_of_table(content, name, hints)
+        return _layer_of_table(content, name, hints)
     for grid in as_grids(content, name):
         with suppress(InputError, ValueError):
             (_, header), (line, first) = islice(grid.rows(), 2)
@@ -199,7 +199,7 @@ def _holds_places(content: str | list[Grid], name: str, hints: Hints) -> bool:
     return bool(headers) and min(headers)[2]
 
 
-def layer_of_table(
+def _layer_of_table(
     content: str | list[Grid], name: str, hints: Hints, layout: Layout = _PLACES
 ) -> Layer:
     table = Table(content, name, layout, hints := hints.for_file(name))
@@ -214,7 +214,7 @@ def layer_of_table(
     return replace(layer, name_key=key, table=body if table.titles else None)
 
 
-def table_of_edges(path: Any, hints: Hints) -> Layer:
+def _table_of_edges(path: Any, hints: Hints) -> Layer:
     """Read edges between the nodes of a map, as a layer with no shapes."""
     roles = ("from", "to", "cost", "existing")
     table = read_table(path, Layout(roles[:2], roles[2:], unnamed=("cost",), lenient=roles), hints)

@@ -21,21 +21,19 @@ from dcdsl.tables.networks import with_nodes
 from dcdsl.tables.notes import note
 
 Lines: TypeAlias = Iterator[tuple[int, list[str]]]
+_Listed: TypeAlias = list[tuple[int, list[str]]]
 
-MAGIC = "33d32945"
+STP_SUFFIXES = (".stp", ".gr")
 
+_MAGIC = "33d32945"
 _NOT_SOLVED = {
     **dict.fromkeys(("a", "aa", "arcs"), "directed arcs"),
     "obstacles": "obstacles",
     "hoplimit": "a hop limit",
 }
-STP_SUFFIXES = (".stp", ".gr")
-
-_OPENING = re.compile(rf"^[ \t]*(?:{MAGIC}|section[ \t]+(?:graph|comments?)[ \t]*$)", re.I | re.M)
+_OPENING = re.compile(rf"^[ \t]*(?:{_MAGIC}|section[ \t]+(?:graph|comments?)[ \t]*$)", re.I | re.M)
 _WITHOUT_EFFECT = ("comment", "comments", "drawing", "presolve", "tree decomposition")
 _AN_EDGE = "E, two node numbers and a cost"
-_Listed: TypeAlias = list[tuple[int, list[str]]]
-
 _KINDS = {
     **dict.fromkeys([("t", 2), ("tf", 2)], "terminals"),
     **dict.fromkeys([("root", 2), ("rootp", 2)], "roots"),
@@ -67,7 +65,7 @@ class LineReader:
                 has_ended = True
             elif keyword == "p" and not has_ended:
                 self.fail(number, "this is a DIMACS or treewidth graph, which has no terminals")
-            elif keyword not in (MAGIC, "c"):
+            elif keyword not in (_MAGIC, "c"):
                 expected = "nothing after EOF" if has_ended else "SECTION and a name"
                 self.unexpected(number, words, expected)
 
@@ -133,7 +131,7 @@ def looks_like_stp(text: str) -> bool:
 
 
 def parse_stp(text: str, name: str) -> Problem[int] | Network[int]:
-    """Read a problem, whose labels are the file's node numbers. See `stated_problem`."""
+    """Read a problem, whose labels are the file's node numbers. See `_stated_problem`."""
     reader = LineReader(text, name)
     graph, demands, points, node_costs = None, None, None, None
     starts: dict[str, int] = {}
@@ -145,7 +143,7 @@ def parse_stp(text: str, name: str) -> Problem[int] | Network[int]:
         elif section == "graph":
             graph = _graph(reader, body, number)
         elif section == "terminals":
-            demands = read_terminals(reader, body, number)
+            demands = _read_terminals(reader, body, number)
         elif section == "nodeweights":
             node_costs = _node_costs(reader, body)
         elif section == "coordinates":
@@ -162,7 +160,7 @@ def parse_stp(text: str, name: str) -> Problem[int] | Network[int]:
         raise InputError(f"{name}: there is no section {missing}. Is the file cut off?")
     _require_one_dialect(reader, graph, demands, node_costs, starts)
     network = _network(reader, graph, node_costs or {})
-    return stated_problem(network.with_coordinates(points) if points else network, demands)
+    return _stated_problem(network.with_coordinates(points) if points else network, demands)
 
 
 def _require_one_dialect(
@@ -301,7 +299,7 @@ class Demands:
     groups: list[list[int]] = field(default_factory=list)
 
 
-def stated_problem(network: Network[int], demands: Demands) -> Problem[int] | Network[int]:
+def _stated_problem(network: Network[int], demands: Demands) -> Problem[int] | Network[int]:
     """State the demands as a spec. Groups with no root have none, and stay with the network."""
     terminals = demands.terminals
     if demands.weights:
@@ -339,7 +337,7 @@ def _maximum_weight(
     return Problem(costed, _priced_tree(roots, weights))
 
 
-def read_terminals(reader: LineReader, body: Lines, start: int) -> Demands:
+def _read_terminals(reader: LineReader, body: Lines, start: int) -> Demands:
     counts: dict[str, int] = {}
     lines: dict[str, _Listed] = {kind: [] for kind in _KINDS.values()}
     demands, has_prize_root = Demands(), False

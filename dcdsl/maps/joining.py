@@ -91,7 +91,7 @@ def joined(drawn: Map, reach: float, of_edges: Mask | slice = slice(None)) -> Ma
     drawn, nodes = cut(drawn, np.append(spots, index.spots(crossings, own_piece)))
     pairs = np.column_stack((misses.node, nodes[: len(spots)]))
     pairs[crosses, 0] = nodes[len(spots) :]
-    return linked_or_merged(drawn, pairs, count)
+    return _linked_or_merged(drawn, pairs, count)
 
 
 def crossings(drawn: Map, *, is_sample: bool = False) -> Lengths:
@@ -127,7 +127,7 @@ def joined_at_crossings(drawn: Map, of_edges: Mask | None = None) -> Map:
         crossed = drawn.edges.courses.line_of_vertex[spots.astype(np.intp)]
         spots = spots[of_edges[crossed].any(axis=1)]
     drawn, nodes = cut(drawn, spots.ravel())
-    return linked_or_merged(drawn, nodes.reshape(-1, 2), count)
+    return _linked_or_merged(drawn, nodes.reshape(-1, 2), count)
 
 
 def _pairs(
@@ -148,7 +148,7 @@ def _level(lines: Layer, row: int) -> str:
     )
 
 
-def linked_or_merged(drawn: Map, pairs: Numbers, first_new: int) -> Map:
+def _linked_or_merged(drawn: Map, pairs: Numbers, first_new: int) -> Map:
     """A new node yields to the earliest of its pairs that it touches. Other pairs get a link."""
     (labels, points, is_leaf), lonlat = drawn.nodes, drawn.lonlat
     early, late = np.sort(pairs).T

@@ -69,7 +69,7 @@ def linked(drawn: Map, sites: Layer, options: MapOptions, snap: float) -> Map:
     kept = kept[np.lexsort((gap[kept], site[kept]))]
     notes = [*moves(sites.take(site[is_move]), gap[is_move])] if options.snap else []
     if len(out := np.setdiff1d(np.arange(len(sites)), site[kept])):
-        notes.append(out_of_reach(drawn, sites.take(out), search.distances(out), reach))
+        notes.append(_out_of_reach(drawn, sites.take(out), search.distances(out), reach))
     if reach is not None:
         service = kept[~is_moved[site[kept]]]
         notes += _detours_wanted(sites, site[service], lines.take(service), is_crowded)
@@ -112,7 +112,7 @@ def moves(sites: Layer, moved: Lengths) -> Iterator[str]:
         )
 
 
-def out_of_reach(drawn: Map, sites: Layer, away: Lengths, reach: float | None) -> str:
+def _out_of_reach(drawn: Map, sites: Layer, away: Lengths, reach: float | None) -> str:
     title = sites.title(away.argmax())
     cause = f"{distance_text(away.max(), drawn.lonlat)} from the nearest line"
     if away.max() > _ELSEWHERE * drawn.lengths.sum():
@@ -306,7 +306,7 @@ def spurred(drawn: Map, sites: Layer, options: MapOptions, rate: float) -> Map:
             f"{sites.title(walled_in[0])}. Each gets the shortest way through them."
         )
     if len(out := found.out_of_reach):
-        drawn = drawn.noting(out_of_reach(drawn, sites.take(out), away[out], reach))
+        drawn = drawn.noting(_out_of_reach(drawn, sites.take(out), away[out], reach))
     # A point is the node at its place, and a footprint a leaf with a free edge to each door.
     off = shapely.distance(shapes[site], shapely.points(found.points[door]))
     is_door = sites.is_area[site] | (ranks_within(site, off) == 0)

@@ -48,7 +48,7 @@ class Takeoff:
     def __init__(self, solution: Solution[Any], sizes: SizeRows | None = None) -> None:
         self.solution = solution = checked_solution(solution)
         self.network = network = solution.network.whole
-        self.needs = needs_of(solution, maps.loads_of(network))
+        self.needs = _needs_of(solution, maps.loads_of(network))
         self.catalogue = [] if sizes is None else checked_sizes(sizes)
         self.positions = network.positions(solution.edge_ids)
         self.lengths: list[float] | None = None
@@ -59,7 +59,7 @@ class Takeoff:
             kinds = [_KINDS[kind] for kind in drawn.edges.kind.tolist()]
         rows = zip(solution.edge_ids, kinds, strict=True)
         self.kinds = ["existing" if edge in existing else kind for edge, kind in rows]
-        self.flows = flows_of(solution, self.needs, self.lengths)
+        self.flows = _flows_of(solution, self.needs, self.lengths)
 
     def parts(self, nodes: Iterable[Hashable]) -> list[int]:
         index = self.network.index
@@ -206,7 +206,7 @@ class Flow(NamedTuple):
     """It is higher than that of every edge that feeds it."""
 
 
-def needs_of(solution: Solution[Any], demands: Mapping[Hashable, float]) -> Needs:
+def _needs_of(solution: Solution[Any], demands: Mapping[Hashable, float]) -> Needs:
     """Amounts of different kinds do not add up, so the first kind below that the spec has counts.
 
     `demands` are those that a map gives its sites.
@@ -231,7 +231,7 @@ def needs_of(solution: Solution[Any], demands: Mapping[Hashable, float]) -> Need
     return Needs(sources, dict.fromkeys(everyone if counts_nodes else (), 1), "node")
 
 
-def flows_of(solution: Solution[Any], needs: Needs, lengths: Sequence[float] | None) -> list[Flow]:
+def _flows_of(solution: Solution[Any], needs: Needs, lengths: Sequence[float] | None) -> list[Flow]:
     """Where a tree has several sources, each gives its share by its supply.
 
     Required edges may close a ring, which is then taken to be open at one edge.

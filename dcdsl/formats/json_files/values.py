@@ -14,6 +14,8 @@ from dcdsl.errors import InputError
 from dcdsl.spec.values import Exact, in_stable_order, plain_label
 from dcdsl.tables import limits
 
+T = TypeVar("T")
+
 VERSION = 3
 """Raise it for any new key or kind of value, and keep reading every earlier version.
 
@@ -24,8 +26,6 @@ FIRST_VERSION_OF = {"leaves": 2, "prices": 2, "required": 3, "demands": 3}
 JSON_SUFFIXES = (".json", ".geojson")
 
 _OPENING = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{]|\[[\s\d,]*\]\s*\Z)')
-T = TypeVar("T")
-
 _FRACTION = re.compile(r"-?[0-9]{1,4000}(/[1-9][0-9]{0,3999})?")
 _LARGEST = 1e300
 _INFINITIES = {"inf": math.inf, "-inf": -math.inf}

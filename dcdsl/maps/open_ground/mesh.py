@@ -47,7 +47,7 @@ class Ground(NamedTuple):
 
 def ground_of(obstacles: Shapes, footprints: Shapes, hair: float) -> Ground:
     """A line that is an obstacle becomes a thin area, so that its two sides stay apart."""
-    parts, houses = single_shapes(obstacles), areas_of(footprints)
+    parts, houses = _single_shapes(obstacles), _areas_of(footprints)
     is_thin = shapely.get_dimensions(parts) < 2
     parts[is_thin] = shapely.buffer(parts[is_thin], 32 * hair, **_SHARP)
     blocks = _merged(np.concatenate((parts, houses)))
@@ -79,14 +79,14 @@ def mended(shapes: Shapes) -> Shapes:
     return valid
 
 
-def single_shapes(shapes: Shapes) -> Shapes:
+def _single_shapes(shapes: Shapes) -> Shapes:
     parts: Shapes = shapely.get_parts(shapely.get_parts(mended(shapes)))
     return np.asarray(parts[~shapely.is_empty(parts)])
 
 
-def areas_of(shapes: Shapes) -> Shapes:
+def _areas_of(shapes: Shapes) -> Shapes:
     """Return each polygon once, however many flats share an outline."""
-    parts = single_shapes(shapes)
+    parts = _single_shapes(shapes)
     return np.fromiter(dict.fromkeys(parts[shapely.get_dimensions(parts) == 2]), object)
 
 
@@ -131,7 +131,7 @@ def _merged(areas: Shapes) -> Shapes:
 
 def yards_of(footprints: Shapes) -> Shapes:
     """Return the blocks of footprints, a little larger and with their courtyards filled."""
-    areas = areas_of(footprints)
+    areas = _areas_of(footprints)
     blocks = _merged(shapely.buffer(areas, _sliver_width(areas), **_SHARP))
     return np.asarray(shapely.polygons(shapely.get_exterior_ring(blocks)))
 
@@ -203,14 +203,14 @@ def along(segments: Places, shares: Costs) -> Places:
     return segments[:, 0] + shares * (segments[:, 1] - segments[:, 0])
 
 
-def shares_at(segments: Places, places: Places) -> Costs:
+def _shares_at(segments: Places, places: Places) -> Costs:
     """Tell where on each segment the place is nearest, from 0 to 1."""
     shares: Costs = ((places - segments[:, 0]) / (segments[:, 1] - segments[:, 0])).real
     return shares.clip(0, 1)
 
 
 def feet_on(segments: Places, on: Numbers, places: Places) -> Stops:
-    return Stops(along(segments[on], shares_at(segments[on], places)), on)
+    return Stops(along(segments[on], _shares_at(segments[on], places)), on)
 
 
 def numbered(places: Places, hair: float) -> tuple[Numbers, Numbers]:
@@ -276,7 +276,7 @@ def drops(starts: Stops, stops: Stops, segments: Places, hair: float) -> Lines:
     pairs = pairs[first[pairs[:, 0]] < len(starts.on)]
     row, stop = matches(pairs[:, 1], node)
     start, segment = distinct(np.column_stack((first[pairs[row, 0]], every.on[stop]))).T
-    shares = shares_at(segments[segment], starts.places[start])
+    shares = _shares_at(segments[segment], starts.places[start])
     ends = np.column_stack((starts.places[start], along(segments[segment], shares)))
     lines = Lines(ends, np.column_stack((starts.on[start], segment)))
     return lines.take((shares > 0) & (shares < 1))
@@ -314,7 +314,7 @@ def mesh_of(lines: Lines, segments: Places, further: Places, hair: float) -> Mes
     first, node = numbered(stops.places, hair)
     order = np.flatnonzero(stops.on != NONE)
     on = stops.on[order]
-    order = order[np.lexsort((shares_at(segments[on], stops.places[order]), on))]
+    order = order[np.lexsort((_shares_at(segments[on], stops.places[order]), on))]
     on, chain = stops.on[order], node[order]
     is_piece = (on[1:] == on[:-1]) & (chain[1:] != chain[:-1])
     pieces = np.column_stack((chain[:-1], chain[1:]))[is_piece]

@@ -120,7 +120,7 @@ class Town(NamedTuple):
         return Mesh(mesh.places, mesh.pairs[is_kept], mesh.segment[is_kept])
 
 
-def town_of(streets: Shapes, sites: Shapes, obstacles: Shapes, reach: float) -> Town:
+def _town_of(streets: Shapes, sites: Shapes, obstacles: Shapes, reach: float) -> Town:
     sites, hair = mended(sites), hair_of(streets, sites)
     is_footprint = shapely.get_dimensions(sites) == 2
     ground = ground_of(obstacles, sites[is_footprint], hair)
@@ -162,12 +162,12 @@ def spur_lines(
     streets: Shapes, sites: Shapes, obstacles: Shapes, reach: float, rates: Costs | float
 ) -> Spurs:
     """`rates` is what a length of each street costs, where a length off the street costs 1."""
-    town = town_of(streets, sites, obstacles, reach)
+    town = _town_of(streets, sites, obstacles, reach)
     taps = _taps(town)
     others = _sights(town, taps)
     lines = _thinned(town, taps, others, np.broadcast_to(rates, len(streets)))
-    lines = all_lines(lines, stars(town, taps), _crossings(town))
-    ways, walled_in = ways_out(town, lines)
+    lines = all_lines(lines, _stars(town, taps), _crossings(town))
+    ways, walled_in = _ways_out(town, lines)
     return _spurs(town, all_lines(lines, ways), walled_in)
 
 
@@ -246,7 +246,7 @@ def _spurs(town: Town, lines: Lines, walled_in: Numbers) -> Spurs:
     )
 
 
-def stars(town: Town, taps: Lines) -> Lines:
+def _stars(town: Town, taps: Lines) -> Lines:
     """Return the arms of stars that join three sites, or two sites and a street."""
     corners, site = town.corners, town.site_at(town.corners)
     triangles = triangles_of(corners, town.ground.hair)
@@ -296,7 +296,7 @@ def _fermat_points(tips: Places) -> Places:
     return np.asarray(tips[:, 0] + shift)
 
 
-def ways_out(town: Town, lines: Lines) -> tuple[Lines, Numbers]:
+def _ways_out(town: Town, lines: Lines) -> tuple[Lines, Numbers]:
     """Return the ways, and the sites whose way leads through a footprint.
 
     A courtyard gets one way, which its sites share. With two, other lines could pass through.
