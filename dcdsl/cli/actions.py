@@ -48,7 +48,7 @@ def solve_file(request: Request, settings: Settings, console: Console) -> int:
     with _reading(request, settings.progress, console):
         for path in settings.plot:
             writing.require_picture_file(path)
-        sizes = None if settings.sizes is None else read_sizes(settings.sizes, hints_of(request))
+        sizes = None if request.sizes is None else read_sizes(request.sizes, hints_of(request))
         problem = assemble(request, has_answer=settings.start is not None, tell=console.aside)
         for path in settings.output:
             writing.require_solution_file(path, problem.network)
@@ -203,8 +203,7 @@ def _own_code_watched(request: Request) -> AbstractContextManager[None]:
 
 
 def _require_inputs_kept(request: Request, settings: Settings) -> None:
-    given = filter(None, (request.file, *request.tables(), settings.sizes))
-    inputs = [file_and_sheet(path)[0] for path in given if not survives_a_plan(path)]
+    inputs = [file_and_sheet(path)[0] for path in request.inputs() if not survives_a_plan(path)]
     outputs = set(map(os.path.abspath, settings.output))
     for path in outputs.intersection(map(os.path.abspath, settings.parts)):
         raise InputError(f"--output and --parts both write {path}. Give each a name of its own.")

@@ -67,7 +67,7 @@ def hints_of(request: Request) -> Hints:
         request.sum,
         request.skip_unknown,
     )
-    return with_file_columns(hints, request.columns(), [request.file, *request.tables()])
+    return with_file_columns(hints, request.columns(), request.inputs())
 
 
 def assemble(
@@ -359,7 +359,7 @@ def _point_out_idle_flags(
         raise InputError("--root needs --quota or --group or --groups or --budget.")
     has_tables = bool(request.tables())
     has_lists = request.connect or request.customers or request.group
-    has_numbers = has_tables or has_answer or not isinstance(found, Problem)
+    has_numbers = has_tables or has_answer or request.sizes or not isinstance(found, Problem)
     has_attributes = not isinstance(found, Problem) and (
         network.geometry is not None or suffix_of(request.file) == ".graphml"
     )
@@ -369,7 +369,7 @@ def _point_out_idle_flags(
     is_idle = {
         "--encoding": request.encoding is not None
         and not has_answer
-        and all(suffix_of(file_and_sheet(file)[0]) in _ALWAYS_UNICODE for file in files),
+        and all(suffix_of(file_and_sheet(file)[0]) in _ALWAYS_UNICODE for file in request.inputs()),
         "--skip-unknown": request.skip_unknown and not (has_tables or has_lists),
         "--decimal": request.decimal is not None and not has_numbers,
         "--column node=...": "node" in named and not has_tables,

@@ -264,7 +264,7 @@ def check(console: Console, /, answer: str, **flags: Any) -> int:
     """
     from dcdsl.cli.actions import check_file
 
-    return check_file(Request(**flags), answer, console)
+    return check_file(Request(**flags, sizes=None), answer, console)
 
 
 @dcdsl.command("compile", short_help="Compile every kernel now, so that no solve has to.")

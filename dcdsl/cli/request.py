@@ -66,6 +66,7 @@ class Request(NamedTuple):
     decimal: str | None
     encoding: str | None
     prices: tuple[str, ...]
+    sizes: str | None
     points: tuple[str, ...]
     """This flag and all that follow are for maps alone."""
     service_lines: float | None
@@ -85,6 +86,10 @@ class Request(NamedTuple):
         named = (path for paths in given for path in ([paths] if isinstance(paths, str) else paths))
         lists = (*self.customers, *self.sources, *self.prices)
         return [path for path in named if path not in lists or "." in path]
+
+    def inputs(self) -> list[str]:
+        """List the files of the problem, and that of the sizes."""
+        return [self.file, *self.tables(), *filter(None, [self.sizes])]
 
     def map_flag(self) -> str | None:
         """Name one of the flags that only a map can take."""
@@ -134,7 +139,6 @@ class Settings(NamedTuple):
     time_limit: float | None
     gap: float | None
     start: str | None
-    sizes: str | None
     output: tuple[str, ...]
     parts: tuple[str, ...]
     plot: tuple[str, ...]

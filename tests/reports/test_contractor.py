@@ -151,3 +151,14 @@ def test_the_workbook_has_lengths_flows_and_streets(plan, tmp_path):
     assert dcdsl.read_solution(tmp_path / "plan.xlsx", plan.network).edge_ids == plan.edge_ids
     with pytest.raises(InputError, match="cannot hold sizes"):
         dcdsl.write_solution(tmp_path / "plan.json", plan, sizes=[("DN80", 90)])
+
+
+def test_the_flags_for_tables_reach_the_table_of_sizes(command):
+    Path("sizes.csv").write_text("size;Wärme\nDN50;1.000\n", "latin-1")
+    flags = "--sizes sizes.csv --column sizes.csv:capacity=Wärme --decimal comma --encoding latin-1"
+    code, out, err = command(f"solve {TOWN} {flags}")
+    assert code == 0 and "DN50 (210 m)" in out and "no effect" not in err
+    network = dcdsl.Network.from_edges([("a", "b", 1)])
+    dcdsl.write_problem("problem.json", dcdsl.Problem(network, each(["a"]).reaches_any(["b"])))
+    code, out, err = command(f"solve problem.json {flags}")
+    assert code == 0 and "DN50" in out and "no effect" not in err
