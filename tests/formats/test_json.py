@@ -7,6 +7,7 @@ import pytest
 import rustworkx as rx
 from hypothesis import given
 from hypothesis import strategies as st
+from map_layers import collection, square
 
 import dcdsl
 from dcdsl import (
@@ -115,6 +116,16 @@ def test_version_3_opens_for_good(tmp_path):
         dcdsl.write_problem(tmp_path / "p.json", changed)
         assert json.loads((tmp_path / "p.json").read_text())["version"] == 3
         assert read_problem(tmp_path / "p.json") == changed
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_stored_parcel_still_pays_when_it_is_chosen_alone(tmp_path):
+    areas = collection(square(0, 0, 10, name="a", price=9), square(10, 0, 10, name="b", price=30))
+    network, _ = dcdsl.read_map(areas, columns={"node_cost": "price"}, cost_per_length=0)
+    problem = Problem(network, connect(["a", "b"]).or_pay({"a": 20, "b": 1}))
+    dcdsl.write_problem(tmp_path / "p.json", problem)
+    assert json.loads((tmp_path / "p.json").read_text())["version"] == 3
+    assert dcdsl.solve(read_problem(tmp_path / "p.json")).cost == dcdsl.solve(problem).cost == 10
 
 
 def test_a_file_has_the_earliest_version_that_holds_it(tmp_path):

@@ -46,7 +46,7 @@ FORMAT = "dcdsl-problem"
 _REQUIRED = ("format", "version", "edges", "rules")
 _OPTIONAL = (
     *("edge_ids", "existing", "nodes", "node_costs"),
-    *("coordinates", "courses", "lonlat", "weights", "leaves", "required"),
+    *("coordinates", "courses", "lonlat", "weights", "leaves", "required", "parcels"),
 )
 
 
@@ -71,6 +71,7 @@ def problem_to_json(problem: Problem[Any]) -> dict[str, Any]:
         "lonlat": network.geometry is not None and network.geometry.lonlat,
         "leaves": [labels[leaf] for leaf in network.leaf_numbers],
         "required": list(network.required_ids),
+        "parcels": network.has_parcels,
     }
     members = {key: value for key, value in optional.items() if value} | _spec_to_json(problem.spec)
     head = {"format": FORMAT, "version": _version_for(members), "edges": edges}
@@ -99,7 +100,7 @@ def problem_from_json(document: Any, name: str) -> Problem[Any]:
 
 
 def _network(document: dict[str, Any], name: str) -> Network[Any]:
-    document = {key: [] for key in _OPTIONAL} | {"lonlat": False} | document
+    document = {key: [] for key in _OPTIONAL} | {"lonlat": False, "parcels": False} | document
     node_count, edge_count = (len(as_list(document[key], key)) for key in ("nodes", "edges"))
     _require_size(node_count, edge_count, name)
     nodes = member(document, "nodes", _labels)
@@ -123,13 +124,19 @@ def _network(document: dict[str, Any], name: str) -> Network[Any]:
             network = network.with_leaves(leaves)
         except InputError as error:
             raise Malformed(str(error).replace("with_leaves", "it", 1), "leaves") from None
-    if not isinstance(lonlat := document["lonlat"], bool):
-        raise Malformed(f"expected true or false, not {brief(lonlat)}", "lonlat")
+    lonlat, has_parcels = (member(document, key, _mark) for key in ("lonlat", "parcels"))
     points = member(document, "coordinates", _points)
     courses = member(document, "courses", lambda value: _courses(value, network))
-    if not (points or courses):
+    if not (points or courses or has_parcels):
         return network
-    return replace(network, geometry=Geometry(points_of(network.index, points), lonlat, courses))
+    geometry = Geometry(points_of(network.index, points), lonlat, courses, has_parcels=has_parcels)
+    return replace(network, geometry=geometry)
+
+
+def _mark(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise Malformed(f"expected true or false, not {brief(value)}")
+    return value
 
 
 def _edges(rows: list[Any]) -> Network[Any]:

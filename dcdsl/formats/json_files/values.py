@@ -22,7 +22,7 @@ VERSION = 3
 A file gets the earliest version that can hold it. Later versions only add keys, so an earlier file
 is read as one that has none of them.
 """
-FIRST_VERSION_OF = {"leaves": 2, "prices": 2, "required": 3, "demands": 3}
+FIRST_VERSION_OF = {"leaves": 2, "prices": 2, "required": 3, "demands": 3, "parcels": 3}
 JSON_SUFFIXES = (".json", ".geojson")
 
 _OPENING = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{]|\[[\s\d,]*\]\s*\Z)')
