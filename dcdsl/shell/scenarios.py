@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
 from contextlib import closing, contextmanager
@@ -21,6 +20,7 @@ from dcdsl.shell.clock import Run
 from dcdsl.shell.solve import solve
 from dcdsl.spec.algebra import Spec, as_spec, checked_spec
 from dcdsl.spec.syntax import conjuncts
+from dcdsl.streams.options import whole_number
 
 N = TypeVar("N", bound=Hashable)
 
@@ -103,11 +103,11 @@ def solve_many(
     if progress is not None and not callable(progress):
         raise InputError(f"progress takes a function of one number, not {progress!r}.")
     executor = _checked_executor(executor)
-    worker_count = _worker_count(executor) if workers is None else _checked_workers(workers)
+    workers = _worker_count(executor) if workers is None else whole_number(workers, "workers", 1)
     pairs = _checked_problems(problems)
-    batches = [_Batch(run, options) for run in _divided(_scenarios(pairs), worker_count)]
+    batches = [_Batch(run, options) for run in _divided(_scenarios(pairs), workers)]
     outcomes: dict[int, _Outcome] = {}
-    with closing(_results(batches, executor, worker_count)) as results:
+    with closing(_results(batches, executor, workers)) as results:
         for solved in results:
             outcomes |= solved
             if progress is not None:
@@ -123,12 +123,6 @@ def _checked_executor(executor: Any) -> Any:
             f"executor takes a running Executor, such as ThreadPoolExecutor(4), not {executor!r}."
         )
     return executor
-
-
-def _checked_workers(workers: Any) -> int:
-    if not hasattr(workers, "__index__") or operator.index(workers) < 1:
-        raise InputError(f"workers must be a whole number from 1 up, not {workers!r}.")
-    return operator.index(workers)
 
 
 def _worker_count(executor: Executor | None) -> int:

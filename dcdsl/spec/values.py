@@ -175,7 +175,11 @@ class Amounts:
             values = tuple(map(plain_number, values))
             if None in values:
                 node = labels[values.index(None)]
-                number(by_label[node], f"The {role} of node {node!r}")
+                hint = " Leave out a node that must be served." * (role == "price")
+                raise SpecError(
+                    f"The {role} of node {node!r} must be a finite number, "
+                    f"not {by_label[node]!r}.{hint}"
+                )
         if not signed and (least := min(values, default=0)) < 0:
             advice = (
                 "Give its size"

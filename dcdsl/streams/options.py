@@ -27,9 +27,9 @@ class Options(NamedTuple):
     oracle: Callable[[Any], Any] | None = None
 
 
-def whole_number(value: Any, option: str) -> int:
-    if not hasattr(value, "__index__") or operator.index(value) < 0:
-        raise InputError(f"{option} must be a whole number from 0 up, not {value!r}.")
+def whole_number(value: Any, option: str, least: int = 0) -> int:
+    if not hasattr(value, "__index__") or operator.index(value) < least:
+        raise InputError(f"{option} must be a whole number from {least} up, not {value!r}.")
     return operator.index(value)
 
 

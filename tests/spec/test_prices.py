@@ -34,7 +34,7 @@ LOADS = charge({"plant": 5, "mill": -2, "shed": 0}) >= 0
     [
         (TREE, {"a": 1, "b": -2}, "price of node 'b' is -2"),
         (TREE, {"a": 1.5, "b": math.nan}, "price of node 'b' must be a finite number, not nan"),
-        (TREE, {"c": math.inf}, "price of node 'c' must be a finite number"),
+        (TREE, {"c": math.inf}, "price of node 'c' .* Leave out a node that must be served"),
         (TREE, {"c": "7"}, "price of node 'c' must be a finite number, not '7'"),
         (TREE, {"c": None}, "price of node 'c'"),
         (TREE, -1, "price is -1"),

@@ -136,10 +136,7 @@ class RuleReaders:
     """
 
     def __init__(
-        self,
-        network: Network[Any],
-        expression: syntax.Expression,
-        let_off: Sequence[Sequence[int]],
+        self, network: Network[Any], expression: syntax.Expression, let_off: Sequence[Sequence[int]]
     ) -> None:
         self._network, self._index, self._scales = network, network.index, Scales(network)
         self._let_off = dict(zip(syntax.priced_rules(expression), let_off, strict=True))
