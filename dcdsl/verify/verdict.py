@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, SupportsIndex, TypeVar, overload
 import numpy as np
 
 from dcdsl.errors import InputError
+from dcdsl.kernels.arrays import as_ids
 from dcdsl.model.binding import require_known_nodes
 from dcdsl.model.messages import counted, fields_shown, shown
 from dcdsl.model.network import Network
@@ -102,12 +103,14 @@ def check(
     prices, cost = price_lists(network, expression), network.cost_at(distinct)
     chosen = in_place = Partition(network, distinct, prices)
     if network.existing_ids:
-        in_place = Partition(network, with_existing_edges(network, distinct), prices)
+        # An existing edge that is also required cannot give way to another at its leaf.
+        sure = as_ids(np.union1d(distinct, network.positions(network.required_ids)))
+        in_place = Partition(network, with_existing_edges(network, sure), prices)
     if missing := set(network.required_ids).difference(network.ids(distinct), network.existing_ids):
         ((u, v, _),) = network.rows(network.positions([min(missing)]))
         reason = f"the required edge {min(missing)} ({u!r} - {v!r}) is missing"
         return Verdict(False, cost, chosen.is_forest, reason)
-    if fault := chosen.passed_leaf() or in_place.first_breach(expression):
+    if fault := in_place.passed_leaf() or in_place.first_breach(expression):
         return Verdict(False, cost, chosen.is_forest, str(fault))
     paid = least_penalty(in_place, expression, prices)
     return Verdict(True, cost + paid.due, chosen.is_forest, None, paid.unserved, paid.total)

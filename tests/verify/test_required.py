@@ -121,3 +121,10 @@ def test_a_start_may_name_edges_that_were_taken_out():
     assert solve(RING.without([0]), connect(["a", "c"]), start=[0, 1]).cost == 4
     with pytest.raises(InputError, match="9 is not the id"):
         solve(RING.without([0]), connect(["a", "c"]), start=[9])
+
+
+def test_an_unlisted_edge_that_exists_and_is_required_takes_up_its_leaf():
+    network = Network.from_edges([("a", "house", 5), ("b", "house", 1)]).with_leaves(["house"])
+    built, spec = network.with_existing([0]), connect(["b", "house"])
+    assert check(built, spec, [1])
+    assert "the leaf 'house' has 2 edges" in check(built.with_required([0]), spec, [1]).reason
