@@ -2,7 +2,8 @@
 
     python docs/make_pictures.py [NAME...]
 
-A name is that of a file in specs/ or examples/, or "tutorial", or "page", which needs Chromium.
+A name is that of a file in specs/ or examples/, or "tutorial", "budgets" or "page". The last
+needs Chromium.
 The README's picture is drawn only if its name is given as "heide=FOLDER", with
 heide_streets.geojson and heide_buildings.geojson from the tests of oemof/DHNx in that folder.
 """
@@ -55,10 +56,19 @@ def draw_example(name):
     keep("drawn.png", name, 640 if name in ("greedy_steps", "new_solver") else 900)
 
 
+def run_code_of(page):
+    text = (DOCS / page).read_text("utf-8")
+    exec("\n".join(re.findall(r"^```python\n(.*?)^```", text, re.M | re.S)), {})
+
+
+def draw_budgets():
+    run_code_of("budgets.md")
+    keep("budget_curve.png", "budget_curve", 640)
+
+
 def draw_tutorial():
     subprocess.run([sys.executable, EXAMPLES / "make_town.py"], check=True)
-    page = (DOCS / "tutorial.md").read_text("utf-8")
-    exec("\n".join(re.findall(r"^```python\n(.*?)^```", page, re.M | re.S)), {})
+    run_code_of("tutorial.md")
     for drawn in Path().glob("*.png"):
         keep(drawn, f"town_{drawn.stem}", 1100)
 
@@ -100,13 +110,14 @@ def draw_heide(folder):
 def main(names):
     specs = sorted(path.stem for path in SPECS.glob("*.py"))
     examples = sorted(p.stem for p in EXAMPLES.glob("*.py") if "[PICTURE]" in p.read_text("utf-8"))
-    for name in names or [*specs, *examples, "tutorial", "page"]:
+    pages = {"tutorial": draw_tutorial, "budgets": draw_budgets, "page": draw_page}
+    for name in names or [*specs, *examples, *pages]:
         folder = os.path.abspath(name.partition("=")[2])
         with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
             if name.startswith("heide="):
                 draw_heide(folder)
-            elif name in ("tutorial", "page"):
-                (draw_tutorial if name == "tutorial" else draw_page)()
+            elif name in pages:
+                pages[name]()
             else:
                 (draw_spec if name in specs else draw_example)(name)
 
