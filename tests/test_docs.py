@@ -1,7 +1,6 @@
-"""The manual's code runs, and its links lead somewhere."""
+"""The manual's code prints what the pages show, and its links lead somewhere."""
 
 import gzip
-import json
 import re
 import shlex
 import shutil
@@ -26,24 +25,29 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_the_code_of_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch, capsys):
+    write_the_files_that_pages_name(tmp_path)
     write_the_town(page, tmp_path)
-    shutil.copytree(ROOT / "specs", tmp_path / "specs")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     namespace = {"__name__": "__main__"}
     for number, block in enumerate(blocks(page, "python"), 1):
         exec(compile(block, f"{page.name}, block {number}", "exec"), namespace)
-    printed, shown = capsys.readouterr().out, "".join(blocks(page, "text"))
-    if page.name == "README.md":
-        assert printed == shown
-    if page.name == "tutorial.md":
+    is_of_the_town = page.name == "tutorial.md"
+    assert_alike(capsys.readouterr().out, "".join(blocks(page, "text")), is_of_the_town)
+
+
+def assert_alike(printed, shown, is_of_the_town):
+    """A better search may move the town's numbers a little, and its gaps a lot."""
+    if is_of_the_town:
         words, numbers = words_and_numbers(shown)
         assert words_and_numbers(printed) == (words, pytest.approx(numbers, rel=0.1))
+    else:
+        assert printed == shown
 
 
 def words_and_numbers(text):
-    """A better search may move the tutorial's numbers a little, and its gaps a lot."""
-    pieces = re.split(r"(\d[\d.]*)", re.sub(r"gap \S+%|(?<=\d),(?=\d)", "", text))
+    text = re.sub(r"gap \S+%|(?<=\d),(?=\d)", "", " ".join(text.split()))
+    pieces = re.split(r"(\d+(?:\.\d+)?)", text)
     return pieces[::2], list(map(float, pieces[1::2]))
 
 
@@ -53,42 +57,33 @@ def write_the_town(page, folder):
 
 
 def commands(page):
-    lines = (line for block in blocks(page, "console") for line in block.splitlines())
-    return [
-        shlex.split(found[1]) for line in lines if (found := re.search(r"[$&] dcdsl (.*)", line))
-    ]
+    """List the arguments of each dcdsl command, with the lines that the page shows below it."""
+    found = re.findall(r"[$&] dcdsl (.*)\n((?:[^$].*\n)*)", "".join(blocks(page, "console")))
+    return [(shlex.split(arguments), shown) for arguments, shown in found]
 
 
-def write_the_files_that_commands_name(folder):
+def write_the_files_that_pages_name(folder):
     stp = "SECTION Graph\nNodes 2\nEdges 1\nE 1 2 3\nEND\n"
     stp += "SECTION Terminals\nTerminals 2\nT 1\nT 2\nEND\nEOF\n"
-    places = {"school": [13.4, 52.5], "clinic": [13.41, 52.5], "depot": [13.41, 52.51]}
-    shapes = [("Point", place, {"name": name}) for name, place in places.items()]
-    shapes += [("LineString", [places["clinic"], places[end]], {}) for end in ("school", "depot")]
-    features = [
-        {"type": "Feature", "geometry": {"type": kind, "coordinates": where}, "properties": facts}
-        for kind, where, facts in shapes
-    ]
-    texts = {
-        "edges.csv": "from,to,cost\nplant,mill,4\nmill,farm,2\n",
-        "charges.csv": "node,charge\nplant,9\nfarm,-4\n",
-        "sites.csv": "node,lon,lat,charge\nboiler,13.4,52.5001,9\npool,13.4101,52.505,-4\n",
-        "instance.stp": stp,
-        "streets.geojson": json.dumps({"type": "FeatureCollection", "features": features}),
-    }
-    for name, text in texts.items():
-        (folder / name).write_text(text)
     (folder / "instance.stp.gz").write_bytes(gzip.compress(stp.encode()))
+    edges, charges = blocks(ROOT / "docs" / "files.md", "none")
+    (folder / "edges.csv").write_text(edges)
+    (folder / "charges.csv").write_text(charges)
     shutil.copytree(ROOT / "specs", folder / "specs")
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda p: p.name)
-def test_the_commands_of_a_page_succeed(page, tmp_path, monkeypatch):
-    write_the_files_that_commands_name(tmp_path)
+def test_the_commands_of_a_page_print_what_it_shows(page, tmp_path, monkeypatch, capsys):
+    write_the_files_that_pages_name(tmp_path)
     write_the_town(page, tmp_path)
     monkeypatch.chdir(tmp_path)
-    for arguments in commands(page):
+    for arguments, shown in commands(page):
         assert run(arguments, Console(wants_json="--json" in arguments)) == 0, arguments
+        printed = capsys.readouterr()
+        if shown.endswith("...\n"):  # the page shows only what comes before the solve
+            assert printed.err.startswith(shown.removesuffix("...\n"))
+        elif shown:
+            assert_alike(printed.out, shown, "streets.geojson" in arguments)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
