@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from dcdsl.methods.functions import spider as spider
     from dcdsl.methods.functions import spider_steps as spider_steps
     from dcdsl.methods.functions import subset_dp as subset_dp
+    from dcdsl.model.budget_solution import BudgetSolution as BudgetSolution
     from dcdsl.model.explain.readings import Reading as Reading
     from dcdsl.model.explain.reports import ComponentReport as ComponentReport
     from dcdsl.model.explain.reports import EdgeReport as EdgeReport
@@ -49,7 +50,6 @@ if TYPE_CHECKING:
     from dcdsl.model.network import Network as Network
     from dcdsl.model.problem import Problem as Problem
     from dcdsl.model.residual import Residual as Residual
-    from dcdsl.model.solution import BudgetSolution as BudgetSolution
     from dcdsl.model.solution import Solution as Solution
     from dcdsl.model.step import Step as Step
     from dcdsl.paper.oracles.general import general_oracle as general_oracle
@@ -96,7 +96,8 @@ _EXPORTS = {
     "model.family": "Family",
     "model.network": "Network",
     "model.residual": "Residual",
-    "model.solution": "BudgetSolution Solution",
+    "model.budget_solution": "BudgetSolution",
+    "model.solution": "Solution",
     "model.step": "Step",
     "paper.oracles.general": "general_oracle",
     "paper.oracles.group": "covering_oracle group_oracle",

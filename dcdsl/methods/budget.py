@@ -14,10 +14,10 @@ from dcdsl.methods.finish import finish
 from dcdsl.methods.one_tree import budget_records, weighed_tree
 from dcdsl.methods.registry import PLANNED
 from dcdsl.model.binding import Scales
+from dcdsl.model.budget_solution import BudgetSolution
 from dcdsl.model.family import Family
 from dcdsl.model.messages import shown
 from dcdsl.model.network import Network
-from dcdsl.model.solution import BudgetSolution
 from dcdsl.spec import builders
 from dcdsl.spec.builders import NumberByNode
 from dcdsl.streams.options import Options

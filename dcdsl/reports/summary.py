@@ -7,8 +7,9 @@ from collections.abc import Callable
 from html import escape
 from typing import Any
 
+from dcdsl.model.budget_solution import BudgetSolution
 from dcdsl.model.messages import counted, printable
-from dcdsl.model.solution import BudgetSolution, Solution
+from dcdsl.model.solution import Solution
 from dcdsl.reports.bill import (
     Grid,
     Quantities,

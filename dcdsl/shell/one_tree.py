@@ -9,9 +9,10 @@ from functools import partial
 from typing import Any, SupportsIndex, TypeVar
 
 from dcdsl.errors import Infeasible, InputError, SpecError
+from dcdsl.model.budget_solution import BudgetSolution
 from dcdsl.model.network import Network
 from dcdsl.model.problem import as_network
-from dcdsl.model.solution import BudgetSolution, Solution
+from dcdsl.model.solution import Solution
 from dcdsl.shell.clock import Run, Task, timed
 from dcdsl.shell.parcels import cheapest_tree, heaviest_at, heaviest_tree, rooted_rules
 from dcdsl.shell.progress import Watch

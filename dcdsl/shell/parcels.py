@@ -10,9 +10,10 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 
 from dcdsl.errors import Infeasible, Unsupported, warn
+from dcdsl.model.budget_solution import BudgetSolution
 from dcdsl.model.messages import shown
 from dcdsl.model.network import Network
-from dcdsl.model.solution import BudgetSolution, Solution
+from dcdsl.model.solution import Solution
 from dcdsl.shell.clock import SolutionT, adjusted
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Spec, all_of

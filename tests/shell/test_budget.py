@@ -1,5 +1,6 @@
 """Budgets, and quotas with no root, against every tree of a small network."""
 
+import pickle
 from fractions import Fraction
 from random import Random
 
@@ -125,3 +126,8 @@ def test_a_whole_budget_that_floats_blur_is_kept_and_bounded(spare):
     assert found.cost <= 10**18 + spare
     assert found.weight <= 2 + (spare >= 5) + (spare >= 100) <= found.weight_bound
     assert spare < 100 or found.optimal
+
+
+def test_the_answer_is_where_stored_pickles_look_for_it():
+    found = budget_tree(Network.from_edges([("a", "b", 1)]), {"a": 1}, budget=1)
+    assert pickle.loads(b"cdcdsl.model.budget_solution\nBudgetSolution\n.") is type(found)

@@ -21,8 +21,9 @@ from dcdsl.formats.json_files.values import (
     number_from_json,
     require_format,
 )
+from dcdsl.model.budget_solution import BudgetSolution
 from dcdsl.model.geometry import as_point
-from dcdsl.model.solution import BudgetSolution, Solution
+from dcdsl.model.solution import Solution
 from dcdsl.spec.syntax import priced_rules
 from dcdsl.spec.values import int_or_float
 from dcdsl.tables.columns import end_names

@@ -22,10 +22,11 @@ from matplotlib.path import Path
 from dcdsl.kernels.arrays import Mask
 from dcdsl.maps.networks import is_of_areas
 from dcdsl.maps.tables import Kind, Map
+from dcdsl.model.budget_solution import BudgetSolution
 from dcdsl.model.geometry import Points
 from dcdsl.model.messages import counted, printable, shown
 from dcdsl.model.network import Network
-from dcdsl.model.solution import BudgetSolution, Solution
+from dcdsl.model.solution import Solution
 from dcdsl.reports.bill import figure
 from dcdsl.reports.pictures import looks
 from dcdsl.reports.pictures.lettering import LITERAL, add_margins, write_names

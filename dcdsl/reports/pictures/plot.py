@@ -6,10 +6,11 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from dcdsl.errors import InputError
+from dcdsl.model.budget_solution import BudgetSolution
 from dcdsl.model.messages import missing_node
 from dcdsl.model.network import Network
 from dcdsl.model.problem import as_network
-from dcdsl.model.solution import BudgetSolution, Solution
+from dcdsl.model.solution import Solution
 from dcdsl.spec.values import in_stable_order
 from dcdsl.tables.notes import optional_module
 
