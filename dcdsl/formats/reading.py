@@ -105,7 +105,8 @@ def read_network(
     Parameters
     ----------
     path
-        "plan.xlsx#Lines" names a sheet. With a list of tables, ids count on from one to the next.
+        "plan.xlsx#Lines" names a sheet. In a list of tables, the ids of each table continue where
+        the previous table ended.
     columns
         The name, or the number from 1, of columns that the header does not give away. The keys
         are "from", "to", "cost" and "existing".
