@@ -37,6 +37,7 @@ N_co = TypeVar("N_co", bound=Hashable, covariant=True)
 _PUBLIC = """coordinates edge_ids edges existing_ids from_arrays from_edges ids_between leaves
 nearest_node node_costs nodes required_ids with_coordinates with_existing with_leaves with_required
 without"""
+"""What `dir` lists. Other members, such as `graph`, serve the solvers and may change."""
 
 
 class EdgeRows(Protocol[N_co]):
@@ -77,8 +78,7 @@ class Network(Generic[N]):
     """An undirected network with non-negative costs, on node labels of type N.
 
     Build one with `Network.from_edges` or `Network.from_arrays`. It is a snapshot: it neither
-    changes the caller's objects nor follows their later changes. The members that `dir` does not
-    list, such as `graph` and `positions`, serve the solvers and may change.
+    changes the caller's objects nor follows their later changes.
 
     Attributes
     ----------

@@ -69,7 +69,7 @@ def networks(
     node_costs
         What a node may cost. By default nothing.
     connected
-        Whether every network is.
+        True draws only connected networks.
     leaves
         Whether to mark some nodes as leaves. A connected network keeps a spanning tree that
         passes through none.
