@@ -35,6 +35,7 @@ from dcdsl import (
     write_solution,
 )
 from dcdsl.formats import gdal, geopackages, writing
+from dcdsl.tables.columns import is_usual_name
 
 MAPS = [".geojson", ".gpkg", ".shp", ".zip", ".fgb", ".gml", ".kml"]
 FORMATS = [*MAPS, ".gpkg.gz", ".csv", ".xlsx", ".json"]
@@ -72,6 +73,11 @@ def layers(name):
     return pyogrio.list_layers(name)[:, 0].tolist()
 
 
+def has_no_meaning(key):
+    """Hypothesis also draws the words of our source, and a column "cost" must hold costs."""
+    return not is_usual_name(key) and not key.strip().lower().startswith("dcdsl_")
+
+
 AWKWARD = ["Straßenlänge", "Straßenlage", "O&M", "m²", "2020", "a b", "a:b", '<"', "", " ", "fid"]
 AWKWARD += ["Name", "name", "ID", "description", "geometry", "lines", "gml_id", "長さ長さ", "a\nb"]
 TEXTS = ["", " ", "007", "7.50", "<b>&amp;]]>", "ä" * 200, "a\x00b", "\x1b[0m", "a\r\nb", "\ud800"]
@@ -83,7 +89,7 @@ COLUMNS = [
     st.sampled_from([1, "a", 2.5, [1, 2], {"a": None}, 10**30]),
 ]
 ATTRIBUTES = st.dictionaries(
-    st.sampled_from(AWKWARD) | st.text(max_size=12),
+    st.sampled_from(AWKWARD) | st.text(max_size=12).filter(has_no_meaning),
     st.one_of([st.lists(st.none() | values, min_size=2, max_size=2) for values in COLUMNS]),
     max_size=4,
 )
