@@ -186,13 +186,15 @@ def is_rich_in_steiner_nodes(job: Job) -> bool:
     """Tell a problem whose trees are large, could branch at many blank nodes, and are settled.
 
     Whom a tree holds is settled under a proper rule, and mostly so where one tree is nearly all.
+    That guess is worth the search's time only where the blank nodes are nearly the whole problem.
     """
     instance, forest, seen = job.problem, job.known.edges, int((~job.problem.is_blank).sum())
     has_room = seen >= 16 and instance.edge_count >= max(500, 4 * seen)
     if not has_room or instance.has_node_costs or forest is None:
         return False
     sizes = np.bincount(leaders(instance.graph, forest)[instance.graph.tail[forest]])
-    return as_proper(instance) is instance or sizes.max(initial=0) > 0.9 * len(forest)
+    is_one_tree = sizes.max(initial=0) > 0.9 * len(forest) and instance.edge_count >= 12 * seen
+    return as_proper(instance) is instance or bool(is_one_tree)
 
 
 def stalling_work(job: Job) -> float:

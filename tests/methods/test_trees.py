@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from graphs import grid
 
-from dcdsl import Family, all_of, connect, root, solve
+from dcdsl import Family, all_of, charge, connect, root, solve
 from dcdsl.engines.steiner_forest import search as forests
 from dcdsl.kernels.arrays import as_ids
 from dcdsl.kernels.graph import build_graph
@@ -147,3 +147,15 @@ def test_a_large_forest_is_reshaped_by_the_search_for_trees(monkeypatch):
     solution = solve(network, spec)
     assert found and all(len(edges) >= 30 for edges in found)
     assert solution.lower_bound <= solution.cost < solve(network, spec, effort=0).cost
+
+
+@pytest.mark.parametrize(("loads", "is_reshaped"), [(20, True), (250, False)])
+def test_a_supply_is_reshaped_as_one_tree_only_among_many_blank_nodes(
+    monkeypatch, loads, is_reshaped
+):
+    reshape, calls = forests._reshape, []
+    monkeypatch.setattr(forests, "_reshape", lambda *given: calls.append(1) or reshape(*given))
+    one, other, *nodes = np.random.default_rng(0).permutation(900)[: loads + 2].tolist()
+    supplies = {one: 2 * loads - 1, other: 1}
+    solve(grid(30), charge(dict.fromkeys(nodes, -2) | supplies) >= 0)
+    assert bool(calls) == is_reshaped

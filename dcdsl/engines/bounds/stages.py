@@ -31,7 +31,7 @@ _LARGEST_STAGE = 600_000
 _MOST_LAYERED_EDGES = 30_000
 """How many edges the layers of one stage may have together."""
 _FEW_LAYERED_EDGES = 2500
-"""With so few, the leading roots get their layers in the first stage."""
+"""With so few, rival leading roots get their layers in the first stage."""
 _ROUNDS_PER_FIXING = 8
 """Fixing columns by their reduced costs takes about as long as a round."""
 
@@ -91,7 +91,7 @@ class Bounds:
                 return
             claims = claims_of(part)
             anchors = choose_anchors(part, claims, reaches(part, claims))
-            if anchors.leading * edges <= _FEW_LAYERED_EDGES:
+            if 1 < anchors.leading <= _FEW_LAYERED_EDGES // max(edges, 1):
                 layers = anchors.leading
             yield from self._report(0.0, 30 * RATES.seconds_per_call + self._scan)
             model = formulate(part, claims, anchors, layers, room)
