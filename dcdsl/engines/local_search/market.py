@@ -20,6 +20,8 @@ from dcdsl.model.rule_kinds import Kind, kinds
 
 _LEAST_LOADS = 20
 """A tree with fewer is rebuilt whole by one move."""
+_LEAST_SHARE_OF_CORES = 0.9
+"""Where other rules hold the tree together, it is not frozen, and the credit only misleads."""
 
 
 class Market(NamedTuple):
@@ -38,6 +40,8 @@ def market_of(instance: Instance, forest: Ids) -> Market | None:
         return None
     feature = int(features[np.diff(rules.first_member)[features].argmax()])
     (nodes, values), tree = members(rules, feature), leaders(graph, forest)
+    if np.count_nonzero(values < 0) < _LEAST_SHARE_OF_CORES * len(instance.cores):
+        return None
     loads = np.bincount(tree[nodes[values < 0]], minlength=1)
     is_inside = tree == loads.argmax()
     is_idle = (values > 0) & (np.bincount(tree)[tree[nodes]] == 1)

@@ -231,3 +231,11 @@ def test_a_cost_that_every_forest_pays_keeps_the_books_right():
     annealer.advance(0.01, 1.0)
     assert annealer.rebated >= 15_000
     assert annealer.best_cost == cost_of(instance.graph, annealer.best()) < 15_000 + 150
+
+
+def test_a_tree_that_other_rules_hold_together_makes_no_market():
+    supply = charge(dict.fromkeys(range(100), -1) | {100: 100, 143: 2}) >= 0
+    tree = construct(Family(lattice(12), connect(range(101))).instance)
+    assert market_of(Family(lattice(12), supply).instance, tree) is not None
+    tied = Family(lattice(12), supply & connect(range(100, 130)))
+    assert market_of(tied.instance, tree) is None
