@@ -203,7 +203,7 @@ class Branching:
             answer = yield from self._follow(branch, moves, tree)
             if answer is not None and (branch.favourite is None or answer.cost <= self._value):
                 branch = branch._replace(favourite=answer.is_member)
-            if branch.depth == 0:
+            if branch.depth == 0 and not self._problem.has_weights:  # there a split gains more
                 yield from refined(partial(self._climb, duals), duals.bound, self._target, tries=1)
             if self._is_beaten(self._bound):
                 return []
