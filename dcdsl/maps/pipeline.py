@@ -316,10 +316,9 @@ def network_of_map(drawn: Map) -> Network[Any]:
         tuple(edges.stated),
         existing_ids=tuple(np.flatnonzero(edges.is_existing).tolist()),
         required_ids=tuple(np.flatnonzero(edges.is_required).tolist()),
-        geometry=Geometry(
-            points, drawn.lonlat, Bends(edges.courses, is_bent), gap_words, drawn.is_of_areas
-        ),
+        geometry=Geometry(points, drawn.lonlat, Bends(edges.courses, is_bent), gap_words),
         origin=replace(drawn, notes=()),
         leaf_numbers=tuple(np.flatnonzero(is_leaf).tolist()),
+        has_parcels=drawn.is_of_areas,
     )
     return with_nodes(network, labels, drawn.node_costs) if drawn.node_costs else network

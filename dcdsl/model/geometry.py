@@ -1,4 +1,4 @@
-"""Where a network lies. Pictures and map files look at this, and solvers only at `has_parcels`."""
+"""Where a network lies. Pictures and map files look at this, and it bears on no answer."""
 
 from __future__ import annotations
 
@@ -31,8 +31,6 @@ class Geometry:
     courses: Mapping[int, Points] = field(default_factory=dict)
     gap_words: Callable[[Any, Infeasible], str] | None = None
     """Given the network, says where a stranded part comes nearest to the rest. Maps can."""
-    has_parcels: bool = False
-    """The nodes are areas, so one that is chosen alone pays its cost too."""
 
 
 def with_gap(error: Infeasible, network: Any) -> Infeasible:

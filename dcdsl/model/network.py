@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from itertools import chain, compress
 from typing import TYPE_CHECKING, Any, Generic, Never, Protocol, SupportsIndex, TypeVar, overload
 
@@ -105,6 +105,8 @@ class Network(Generic[N]):
     required_ids: tuple[int, ...] = ()
     has_default_costs: bool = False
     """Whether each edge costs 1 only because the graph that this was made from named no cost."""
+    has_parcels: bool = False
+    """Whether the nodes are areas, so that one which is chosen alone pays its cost too."""
 
     if not TYPE_CHECKING:
 
@@ -233,7 +235,7 @@ class Network(Generic[N]):
         """Return the network with these edges built already: they and their ends cost nothing.
 
         A solution lists those that it relies on, and its `new_edges` are what is left to build.
-        It stays feasible with all the other existing edges in place.
+        It stays feasible with all the other existing edges in place, but for a leaf's second.
 
         Examples
         --------
@@ -328,8 +330,7 @@ class Network(Generic[N]):
         >>> Network.from_edges([("a", "b", 1)]).with_coordinates({"a": (0, 3)}).coordinates
         {'a': (0.0, 3.0)}
         """
-        points = points_of(self.index, coordinates)
-        geometry = Geometry(points, lonlat, has_parcels=self.has_parcels)
+        geometry = Geometry(points_of(self.index, coordinates), lonlat)
         return replace(self.whole, geometry=geometry).without(self.removed_ids)
 
     def nearest_node(self, x: float, y: float) -> N:
@@ -365,11 +366,6 @@ class Network(Generic[N]):
         points, lonlat = self.geometry.points, self.geometry.lonlat
         steps = distances(points[self.graph.tail], points[self.graph.head], lonlat)
         return float(np.fmax.reduce(steps, initial=0))
-
-    @property
-    def has_parcels(self) -> bool:
-        """Whether the nodes are areas. It is all of the geometry that bears on an answer."""
-        return self.geometry is not None and self.geometry.has_parcels
 
     @property
     def whole(self) -> Network[N]:
@@ -454,9 +450,8 @@ class Network(Generic[N]):
 
     def _content(self) -> tuple[object, ...]:
         ends = (self.graph.tail.tobytes(), self.graph.head.tobytes())
-        ids = self.edge_ids, self.existing_ids, self.required_ids
-        costs = tuple(self.given_costs), self.given_node_costs
-        return self.nodes, ends, costs, ids, self.leaf_numbers
+        marks = (getattr(self, name) for name in _MARKS)
+        return self.nodes, ends, tuple(self.given_costs), self.edge_ids, *marks
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Network):
@@ -469,9 +464,7 @@ class Network(Generic[N]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         columns = self.graph.tail, self.graph.head, self.graph.cost, self.graph.node_cost
-        given = self.given_costs, self.given_node_costs, self.given_ids, self.existing_ids
-        marks = self.geometry, self.origin, self.leaf_numbers, self.required_ids
-        return _unpickled, (self.nodes, columns, (*given, *marks, self.has_default_costs))
+        return _unpickled, (self.nodes, columns, tuple(getattr(self, n) for n in _FIELDS[2:]))
 
     def __dir__(self) -> list[str]:
         return [*_PUBLIC.split(), *(name for name in super().__dir__() if name.startswith("__"))]
@@ -481,6 +474,13 @@ class Network(Generic[N]):
         return f"<Network of {nodes} and {edges}>"
 
 
+_FIELDS = tuple(field.name for field in fields(Network))
+"""Copies take them all. Stored pickles hold them by position, so a new field goes last."""
+_INCIDENTAL = ("geometry", "origin", "has_default_costs")
+_MARKS = tuple(name for name in _FIELDS[3:] if name not in ("given_ids", *_INCIDENTAL))
+"""What bears on an answer beside the nodes and edges, and so counts for equality."""
+
+
 class _Outage(Network[N]):
     """A network less some edges. It builds its own arrays only when they are asked for."""
 
@@ -488,10 +488,9 @@ class _Outage(Network[N]):
     _removed_ids: tuple[int, ...]
 
     def __init__(self, whole: Network[N], removed_ids: tuple[int, ...]) -> None:
-        shared = ("nodes", "index", "given_node_costs", "geometry", "origin", "leaf_numbers")
+        shared = (name for name in (*_FIELDS, "index") if name not in vars(_Outage))
         vars(self).update({name: getattr(whole, name) for name in shared})
         vars(self).update(_whole=whole, _removed_ids=removed_ids)
-        vars(self).update(has_default_costs=whole.has_default_costs)
 
     @property
     def whole(self) -> Network[N]:

@@ -9,10 +9,8 @@ from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
 from dcdsl.errors import DcdslError, Infeasible, InputError
-from dcdsl.model.geometry import Geometry
+from dcdsl.model.geometry import with_gap
 from dcdsl.model.network import Network
 from dcdsl.model.problem import Problem, as_network
 from dcdsl.model.solution import Solution
@@ -162,10 +160,9 @@ def _scenarios(pairs: Sequence[tuple[Network[Any], Spec[Any]]]) -> list[_Scenari
     scenarios = []
     for number, (network, spec) in enumerate(pairs):
         if id(whole := network.whole) not in by_identity:
-            parcels = Geometry(np.full((len(whole.nodes), 2), np.nan), has_parcels=True)
-            bare = replace(whole, geometry=parcels if whole.has_parcels else None, origin=None)
+            bare = replace(whole, geometry=None, origin=None)
             # Equal networks may still print differently, with 1.0 in place of 1.
-            key = bare, bare.has_parcels, bare.has_int_costs, tuple(map(type, bare.nodes))
+            key = bare, bare.has_default_costs, bare.has_int_costs, tuple(map(type, bare.nodes))
             by_identity[id(whole)] = by_value.setdefault(key, bare)
         scenarios.append(_Scenario(number, by_identity[id(whole)], network.removed_ids, spec))
     return scenarios
@@ -246,7 +243,7 @@ def _restored(outcome: _Outcome, network: Network[N], spec: Spec[N]) -> Solution
     if isinstance(outcome, _Breach):
         component = frozenset(network.nodes[node] for node in outcome.nodes)
         rule = None if outcome.rule is None else _rules(spec)[outcome.rule]
-        return Infeasible(outcome.message, component, rule)
+        return with_gap(Infeasible(outcome.message, component, rule), network)
     if isinstance(outcome, DcdslError):
         return outcome
     unserved = frozenset(network.nodes[node] for nodes in outcome["let_off"] for node in nodes)

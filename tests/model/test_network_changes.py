@@ -1,10 +1,13 @@
 """Outages, existing edges and coordinates."""
 
+import copy
 import pickle
+from dataclasses import fields, replace
 
 import pytest
 import rustworkx as rx
 
+import dcdsl
 from dcdsl import Infeasible, InputError, Network, connect, solve
 
 from brute_force import is_feasible, optimum
@@ -30,6 +33,34 @@ def test_edges_keep_their_ids_through_outages():
         outage.with_required([0])
     with pytest.raises(InputError, match="6 is not the id"):
         NETWORK.without([6])
+
+
+MARKS = {
+    "given_node_costs": ((3, 20),),
+    "given_ids": (0, 1, 2, 3, 4, 9),
+    "existing_ids": (0,),
+    "leaf_numbers": (1,),
+    "required_ids": (2,),
+    "has_parcels": True,
+}
+INCIDENTAL = {"geometry": None, "origin": "a table", "has_default_costs": True}
+
+
+def test_every_field_survives_every_copy_and_the_marks_count_for_equality(tmp_path):
+    assert {*MARKS, *INCIDENTAL} == {field.name for field in fields(Network)[3:]}
+    plain = Network.from_edges([("a", "b", 0), *ROWS[1:]], node_costs={"d": 20})
+    marked = replace(plain, **MARKS, **INCIDENTAL)
+    for name in MARKS:
+        assert replace(marked, **{name: getattr(Network, name)}) != marked
+    for network in (marked, marked.without([4])):
+        changed = network.with_existing([]).with_required([]).with_leaves([])
+        for same in (changed, copy.deepcopy(network), pickle.loads(pickle.dumps(network))):
+            assert same == network and hash(same) == hash(network)
+            for name, value in (MARKS | INCIDENTAL).items():
+                assert getattr(same, name) == value or name == "given_ids"
+        with pytest.warns(UserWarning, match="leaves out"):
+            dcdsl.write_problem(path := tmp_path / "p.json", dcdsl.Problem(network, connect([])))
+        assert dcdsl.read_problem(path).network == network == network.with_coordinates({})
 
 
 def test_outages_share_their_network_when_pickled():

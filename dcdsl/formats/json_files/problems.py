@@ -127,10 +127,10 @@ def _network(document: dict[str, Any], name: str) -> Network[Any]:
     lonlat, has_parcels = (member(document, key, _mark) for key in ("lonlat", "parcels"))
     points = member(document, "coordinates", _points)
     courses = member(document, "courses", lambda value: _courses(value, network))
-    if not (points or courses or has_parcels):
-        return network
-    geometry = Geometry(points_of(network.index, points), lonlat, courses, has_parcels=has_parcels)
-    return replace(network, geometry=geometry)
+    if points or courses:
+        geometry = Geometry(points_of(network.index, points), lonlat, courses)
+        network = replace(network, geometry=geometry)
+    return replace(network, has_parcels=True) if has_parcels else network
 
 
 def _mark(value: Any) -> bool:
