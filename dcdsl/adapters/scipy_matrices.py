@@ -107,6 +107,11 @@ def to_scipy(solution: Solution[Any]) -> AnySparse:
     After `from_scipy` it is that matrix with only their entries left. Otherwise it is a symmetric
     CSR array of costs, whose rows are in the order of `network.nodes`.
 
+    Raises
+    ------
+    InputError
+        Two of the chosen edges are parallel, as required ones may be.
+
     Examples
     --------
     >>> from scipy.sparse import csr_array
@@ -122,7 +127,10 @@ def to_scipy(solution: Solution[Any]) -> AnySparse:
         part = type(entries)((entries.data[kept], places), entries.shape)
         return cast("AnySparse", part.asformat(origin.format))
     graph, chosen = network.whole.graph, network.whole.positions(solution.edge_ids)
-    tail, head = graph.tail[chosen], graph.head[chosen]
-    places = np.append(tail, head), np.append(head, tail)
-    shape = (len(network.nodes),) * 2
-    return cast("AnySparse", sparse.csr_array((np.tile(graph.cost[chosen], 2), places), shape))
+    tail, head, cost = graph.tail[chosen], graph.head[chosen], graph.cost[chosen]
+    back = tail != head  # a loop has one entry
+    places = np.append(tail, head[back]), np.append(head, tail[back])
+    matrix = sparse.csr_array((np.append(cost, cost[back]), places), (len(network.nodes),) * 2)
+    if matrix.nnz < len(places[0]):
+        raise InputError("A matrix cannot hold the solution's parallel edges. Use to_pandas.")
+    return cast("AnySparse", matrix)

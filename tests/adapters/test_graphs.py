@@ -237,3 +237,11 @@ def test_extras_are_not_imported_until_they_are_used():
         "print({'networkx', 'pandas', 'scipy', 'matplotlib', 'loky'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
+
+
+def test_a_matrix_holds_a_required_loop_once_and_refuses_parallel_edges():
+    network = dcdsl.Network.from_edges([(0, 0, 3), (0, 1, 0), (1, 0, 4)])
+    matrix = dcdsl.to_scipy(solve(network.with_required([0, 1]), connect([])))
+    assert dcdsl.from_scipy(matrix).edges == network.edges[:2]
+    with pytest.raises(dcdsl.InputError, match="parallel edges"):
+        dcdsl.to_scipy(solve(network.with_required([1, 2]), connect([])))
