@@ -30,8 +30,9 @@ class Budgeted(NamedTuple):
         verdict = check(self.network, all_of([]), edge_ids)
         if not edge_ids and self.root is None:  # the tree is one node, which pays if it is a parcel
             verdict = replace(verdict, cost=best_parcel(self.network, self.weights, self.budget)[1])
-        elif not edge_ids:
-            verdict = replace(verdict, cost=root_cost(self.network, self.root))
+        elif self.root is not None:
+            alone = root_cost(self.network, self.root, edge_ids)
+            verdict = replace(verdict, cost=verdict.cost + alone)
         if not verdict or fits(verdict.cost, self.budget):
             return verdict
         reason = f"the edges cost {shown(verdict.cost)}, and the budget is {shown(self.budget)}"

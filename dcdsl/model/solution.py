@@ -21,6 +21,7 @@ from dcdsl.model.explain.reports import (
 from dcdsl.model.explain.unserved import NodeReport
 from dcdsl.model.messages import DIGITS, counted, printable, shown
 from dcdsl.model.network import Network
+from dcdsl.model.prices import price_lists
 from dcdsl.model.step import Step
 from dcdsl.spec import syntax
 from dcdsl.spec.algebra import Spec
@@ -113,6 +114,20 @@ class Solution(Generic[N_co]):
         return frozenset(served - self.unserved).union(*(edge[:2] for edge in self.edges))
 
     @cached_property
+    def lone_parcels(self) -> frozenset[N_co]:
+        """The parcels that `cost` pays for although no edge touches them. Internal."""
+        network, expression = self.network, self.spec.expression
+        if not network.has_parcels:
+            return frozenset()
+        if self.cost == network.cost_at(network.positions(self.edge_ids)) + self.penalty:
+            return frozenset()
+        lists = zip(price_lists(network, expression), self.let_off, strict=True)
+        kept = ({*one.nodes.tolist()} - {*gone} for one, gone in lists if one.buys_parcels)
+        alone = {network.nodes[node] for nodes in kept if len(nodes) == 1 for node in nodes}
+        found: frozenset[Any] = frozenset(alone or syntax.roles_in(expression).roots)
+        return found.difference(*(edge[:2] for edge in self.edges))
+
+    @cached_property
     def new_edge_ids(self) -> tuple[int, ...]:
         """The chosen edges that do not exist already. See `Network.with_existing`."""
         return tuple(sorted(set(self.edge_ids).difference(self.network.whole.existing_ids)))
@@ -163,7 +178,9 @@ class Solution(Generic[N_co]):
           the side of 'c' (1 node) breaks size() >= 2 -> nodes 1, needs 2: 1 short
         """
         edge_of = dict(zip(self.edge_ids, self.edges, strict=True))
-        asked = Explained(self.network, self.spec.expression, edge_of, self.let_off)
+        asked = Explained(
+            self.network, self.spec.expression, edge_of, self.let_off, self.lone_parcels
+        )
         if node is ...:
             return explain(asked) if edge_id is None else explain_edge(asked, edge_id)
         if edge_id is not None:

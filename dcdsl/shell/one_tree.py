@@ -176,7 +176,13 @@ def budget_curve(
     for budget in sorted(map(_checked_budget, budgets)):
         # Required edges may lie apart from the tree, or close a ring in it.
         first = curve[-1].edge_ids if curve and not as_network(network).required_ids else None
-        curve.append(within_budget(network, shared, budget, root, run, first))
+        found = within_budget(network, shared, budget, root, run, first)
+        if curve and found.weight < curve[-1].weight:
+            claims = {
+                name: getattr(found, name) for name in ("budget", "weight_bound", "cut_short")
+            }
+            found = replace(curve[-1], **claims)
+        curve.append(found)
     # What a larger budget cannot exceed, a smaller one cannot either.
     for at in reversed(range(len(curve) - 1)):
         bound = min(curve[at].weight_bound, curve[at + 1].weight_bound)

@@ -5,7 +5,7 @@ On a map of areas that node is a parcel that is bought, and it pays. Elsewhere i
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -50,20 +50,30 @@ def best_parcel(
     return (best, costs.get(best, 0)) if within.get(best) else (None, 0)
 
 
-def root_cost(network: Network[Any], top: Hashable) -> float:
-    """Give what a budget pays for its root where no edge touches it."""
-    return 0 if network.required_ids else parcel_costs(network).get(top, 0)
+def root_cost(network: Network[Any], top: Hashable, edge_ids: Iterable[int]) -> float:
+    """Give what a budget pays for its root beside these edges, which pay for their own ends."""
+    if not network.has_parcels or any(
+        top in e[:2] for e in network.rows(network.positions(edge_ids))
+    ):
+        return 0
+    return network.node_costs.get(top, 0)
 
 
 def heaviest_at(
     network: Network[Any], top: Hashable, budget: float, solve: Callable[[], BudgetSolution[Any]]
 ) -> BudgetSolution[Any]:
     """Spend a budget at a root, with `solve`, which takes that root to be free when alone."""
-    if not fits(cost := root_cost(network, top), budget):
-        raise Infeasible(f"The parcel {top!r} costs {shown(cost)}, which is more than the budget.")
-    return adjusted(
-        solve, lambda found: found if found.edge_ids or not cost else replace(found, cost=cost)
-    )
+    cost, due = root_cost(network, top, network.required_ids), network.required_cost
+    if cost and not fits(cost + due, budget):
+        left = "the required edges leave of " * bool(due)
+        raise Infeasible(
+            f"The parcel {top!r} costs {shown(cost)}, which is more than {left}the budget."
+        )
+
+    def paid(found: BudgetSolution[Any]) -> BudgetSolution[Any]:
+        return replace(found, cost=found.cost + root_cost(network, top, found.edge_ids))
+
+    return adjusted(solve, paid)
 
 
 def heaviest_tree(
@@ -113,7 +123,7 @@ def cheapest_tree(
     try:
         return adjusted(lambda: solve(_without(set(enough), spec_at)), lesser)
     except Infeasible:
-        return lesser(solve(spec_at))  # a lone node, as it is free there
+        return adjusted(lambda: solve(spec_at), lesser)  # a lone node, as it is free there
 
 
 def enough_alone(network: Network[Any], spec_at: SpecAt) -> list[Hashable]:

@@ -61,7 +61,8 @@ class Partition:
         self.is_forest = len(positions) == count - int(np.count_nonzero(self._size))
 
     def is_alone(self, nodes: Ids) -> Mask:
-        return np.equal(self._size[self.name[nodes]], 1)
+        """Mark the nodes that no edge touches, not even a loop."""
+        return np.isin(nodes, np.concatenate(self._ends), invert=True)
 
     def passed_leaf(self) -> str | None:
         """Say which leaf has more than one edge, if any has."""

@@ -75,7 +75,8 @@ def check(
 ) -> Verdict:
     """Judge some edges against the spec as it was written, with no solver involved.
 
-    Edges that exist already count whether they are listed or not.
+    Edges that exist already count whether they are listed or not. A leaf has only one edge, so
+    there a listed edge comes first, and then the existing edge with the lowest id.
 
     Raises
     ------

@@ -1,7 +1,12 @@
 """A tree with no root that is one node alone: a parcel pays, and any other node gets a warning."""
 
 import itertools
+import json
 import operator
+import random
+from collections import Counter
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -92,6 +97,49 @@ def test_only_the_lone_tree_gets_a_warning_beside_a_rule_for_every_node(join):
         )
     assert found.cost == 1
     assert [str(warning.message)[:30] for warning in warnings] == ["The tree is the node 'c' alone"]
+
+
+def _interrupt(status):
+    if status.cost is not None:
+        raise KeyboardInterrupt
+
+
+def _answers(call, **options):
+    """Give the exact answer and the one that Ctrl-C leaves, or none if there is no answer."""
+    try:
+        yield call(method="exact", **options)
+        yield call(progress=_interrupt, **options)
+    except KeyboardInterrupt as stop:
+        yield stop.solution
+    except dcdsl.Infeasible:
+        return
+
+
+@pytest.mark.filterwarnings("ignore:Method exact ran")
+def test_every_answer_pays_once_for_each_of_its_parcels_and_says_so(tmp_path):
+    seen = Counter()
+    for rng in map(random.Random, range(60)):
+        nodes = range(rng.randint(2, 4))
+        rows = [(rng.choice(nodes), rng.choice(nodes), rng.randint(0, 4)) for _ in range(4)]
+        prices, weights = ({node: rng.randint(1, 9) for node in nodes} for _ in "12")
+        plain = dcdsl.Network.from_edges(rows, nodes=nodes, node_costs=prices)
+        free = replace(plain, has_parcels=True)
+        bound, budget = free.with_required([0]), rng.randint(0, 20)
+        for found in itertools.chain(
+            _answers(partial(dcdsl.solve, bound, dcdsl.connect(nodes).or_pay(weights))),
+            _answers(partial(dcdsl.budget_tree, bound, weights), budget=budget, root=0),
+            _answers(partial(dcdsl.budget_tree, free, weights), budget=budget // 3),
+            _answers(partial(dcdsl.quota_tree, free, weights), at_least=3),
+            _answers(partial(dcdsl.group_steiner, free, [[0, 1], [1]])),
+        ):
+            built = sum(cost for *_, cost in found.edges) + sum(map(prices.get, found.nodes))
+            assert found.cost == built + found.penalty <= getattr(found, "budget", found.cost)
+            assert sum(part.cost for part in found.explain().components) == built
+            if found.lone_parcels:
+                dcdsl.write_solution(path := tmp_path / "plan.json", found)
+                assert set(json.loads(path.read_text())["nodes"]) == found.nodes
+            seen[bool(found.edges), bool(found.lone_parcels)] += 1
+    assert len(seen) == 4
 
 
 def test_a_lone_parcel_still_pays_among_many_problems_and_with_new_coordinates():

@@ -55,12 +55,13 @@ def solution_to_json(solution: Solution[Any]) -> dict[str, Any]:
     }
     if solution.network.existing_ids:
         document["new_edge_ids"] = list(solution.new_edge_ids)
+    if solution.nodes.difference(*(edge[:2] for edge in solution.edges)):
+        document["nodes"] = _ends(solution, solution.nodes)
     if isinstance(solution, BudgetSolution):
         for key in ("budget", "weight", "weight_bound"):
             document[key] = int_or_float(getattr(solution, key))
     if has_prices:
-        unserved = sorted(solution.unserved, key=solution.network.index.__getitem__)
-        document |= {"penalty": solution.penalty, "unserved": list(map(_end, unserved))}
+        document |= {"penalty": solution.penalty, "unserved": _ends(solution, solution.unserved)}
     return document
 
 
@@ -95,6 +96,10 @@ def _end(label: Hashable) -> Any:
         return label_to_json(label)
     except InputError:
         return {"text": label_text(label)}
+
+
+def _ends(solution: Solution[Any], nodes: frozenset[Hashable]) -> list[Any]:
+    return [_end(node) for node in solution.network.nodes if node in nodes]
 
 
 def _end_text(value: Any) -> str | None:

@@ -15,18 +15,19 @@ from dcdsl.model.explain.unserved import NodeReport, node_reports
 from dcdsl.model.messages import counted, first_of, listing, missing_node, shown
 from dcdsl.model.network import Network
 from dcdsl.spec import syntax
-from dcdsl.spec.values import shortened
+from dcdsl.spec.values import int_or_float, shortened
 
 N = TypeVar("N", bound=Hashable)
 
 
 class Explained(NamedTuple, Generic[N]):
-    """What there is to explain: the chosen edges by ascending id, and `Solution.let_off`."""
+    """What there is to explain: the chosen edges by ascending id, and what `Solution` adds."""
 
     network: Network[N]
     expression: syntax.Expression
     edge_of: Mapping[int, tuple[N, N, float]]
     let_off: Sequence[Sequence[int]]
+    lone_parcels: frozenset[N]
 
 
 @dataclass(frozen=True, repr=False)
@@ -108,13 +109,16 @@ def explain(asked: Explained[N]) -> Explanation[N]:
         required_at.setdefault(edge_of[edge_id][0], []).append(edge_id)
     for tree in _trees(network, edge_of, range(len(network.nodes))):
         cuts = Cuts(tree, network.nodes, readers.features)
-        if not (rules := readers.binding(cuts.sums)) and len(tree.nodes) == 1:
+        rules, first = readers.binding(cuts.sums), network.nodes[tree.nodes[0]]
+        is_bought = first in asked.lone_parcels
+        if not (rules or len(tree.nodes) > 1 or is_bought or first in required_at):
             continue
         nodes = tuple(network.nodes[node] for node in sorted(tree.nodes))
         ids = tuple(
             sorted({*tree.edge_ids[1:], *(e for n in nodes for e in required_at.get(n, ()))})
         )
         cost = network.cost_at(network.positions(ids)) if ids else 0
+        cost += int_or_float(network.node_cost_at(tree.nodes[0])) if is_bought else 0
         readings = tuple(rule.reading(cuts.whole) for rule in rules)
         components.append(ComponentReport(nodes, ids, cost, readings))
         for cut in cuts.each(rules):
