@@ -13,15 +13,7 @@ from sphinx.util.nodes import make_refnode
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 FOREIGN = {*dir(builtins), *dir(collections.abc), *dir(typing)}
-FOREIGN |= {
-    "AnyGraph",
-    "AnySparse",
-    "ArrayLike",
-    "Axes",
-    "Figure",
-    "GeoDataFrame",
-    "SearchStrategy",
-}
+FOREIGN |= {"ArrayLike", "Axes", "Figure", "GeoDataFrame", "SearchStrategy"}
 ALIKE = {**dict.fromkeys(("L", "M", "N_co", "N_contra"), "N"), "_Prices": "NumberByNode"}
 SIGNATURE_PARTS = addnodes.desc_parameter, addnodes.desc_signature
 

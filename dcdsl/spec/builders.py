@@ -74,6 +74,7 @@ class Charge(_Unfinished, Generic[N]):
     _charges: Amounts
 
     def __ge__(self, threshold: Number) -> Spec[N]:
+        """`charge(b) >= 0` asks that no component has a deficit. The threshold must be 0."""
         if number(threshold, "The threshold of a charge") != 0:
             raise SpecError(
                 f"A charge can be compared with 0 only, not {threshold!r}. Lower the supplies to "
@@ -102,6 +103,7 @@ class Weight(_Unfinished, Generic[N]):
     _weights: Amounts
 
     def __ge__(self, at_least: Number) -> Monotone[N]:
+        """`weight(w) >= k` asks that every component weighs k or more."""
         return Monotone(syntax.MinWeight(self._weights, number(at_least, "A minimum weight")))
 
     def _advice(self) -> str:
@@ -115,6 +117,7 @@ class Size(_Unfinished):
     """The number of nodes, waiting for `>= k`."""
 
     def __ge__(self, at_least: Number) -> Monotone[Never]:
+        """`size() >= k` asks that every component has k nodes or more."""
         return Monotone(syntax.MinSize(count(at_least, "size() >= k")))
 
     def _advice(self) -> str:

@@ -281,7 +281,9 @@ class Oracle(Protocol[N_contra]):
     True
     """
 
-    def __call__(self, halo: Halo[N_contra], /) -> Cover: ...
+    def __call__(self, halo: Halo[N_contra], /) -> Cover:
+        """Cover the core of this halo."""
+        ...
 
 
 class CheckedCover(NamedTuple):
