@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 from dcdsl.model.messages import DIGITS, counted, shown
 from dcdsl.model.solution import N_co, Solution
@@ -40,12 +39,6 @@ class BudgetSolution(Solution[N_co]):
     def gap(self) -> float:
         """The share of `weight_bound` that the tree falls short of."""
         return 1 - self.weight / self.weight_bound if self.weight_bound else 0.0
-
-    @cached_property
-    def nodes(self) -> frozenset[N_co]:
-        """The nodes of the tree. There are none if the budget buys no parcel."""
-        is_unpaid = self.network.has_parcels and not self.cost
-        return super().nodes.difference(self.network.node_costs if is_unpaid else ())
 
     def __repr__(self) -> str:
         edges = counted(len(self.edge_ids), "edge")

@@ -111,6 +111,10 @@ class Solution(Generic[N_co]):
         frozenset({'b'})
         """
         served = syntax.nodes_to_serve(self.spec.expression, self.network.nodes)
+        if self.network.has_parcels and not self.cost:
+            rules = syntax.rules_in(self.spec.expression)
+            if all(isinstance(rule, syntax.Rooted) and not rule.at_least for rule in rules):
+                served -= self.network.node_costs.keys()  # a tree of nothing buys no parcel
         return frozenset(served - self.unserved).union(*(edge[:2] for edge in self.edges))
 
     @cached_property
@@ -211,6 +215,8 @@ class Solution(Generic[N_co]):
         listed = self.new_edges
         rows = shortened(listed, len(listed), _edge_text, "\n  ")
         summary = f"Cost {shown(self.cost)}: {size}\n{self.quality}, by method {self.method}"
+        for parcel in sorted(self.lone_parcels, key=stable_key):
+            summary += f"\nThe parcel {printable(parcel)} is chosen alone"
         if self.unserved:
             names = shortened(sorted(self.unserved, key=stable_key), len(self.unserved), printable)
             unserved = counted(len(self.unserved), "node")

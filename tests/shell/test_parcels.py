@@ -129,13 +129,14 @@ def test_every_answer_pays_once_for_each_of_its_parcels_and_says_so(tmp_path):
             _answers(partial(dcdsl.solve, bound, dcdsl.connect(nodes).or_pay(weights))),
             _answers(partial(dcdsl.budget_tree, bound, weights), budget=budget, root=0),
             _answers(partial(dcdsl.budget_tree, free, weights), budget=budget // 3),
-            _answers(partial(dcdsl.quota_tree, free, weights), at_least=3),
+            _answers(partial(dcdsl.quota_tree, free, weights), at_least=budget % 4),
             _answers(partial(dcdsl.group_steiner, free, [[0, 1], [1]])),
         ):
             built = sum(cost for *_, cost in found.edges) + sum(map(prices.get, found.nodes))
             assert found.cost == built + found.penalty <= getattr(found, "budget", found.cost)
             assert sum(part.cost for part in found.explain().components) == built
             if found.lone_parcels:
+                assert "is chosen alone" in str(found)
                 dcdsl.write_solution(path := tmp_path / "plan.json", found)
                 assert set(json.loads(path.read_text())["nodes"]) == found.nodes
             seen[bool(found.edges), bool(found.lone_parcels)] += 1
