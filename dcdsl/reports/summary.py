@@ -88,7 +88,7 @@ def _sizes(bill: Quantities[Any]) -> str:
 
 def verdict(solution: Solution[Any]) -> str:
     """Say what is proved. A bound speaks of the candidate lines, and of no others."""
-    gap = f"gap {solution.gap:.2%}" if solution.gap >= 1e-4 else "gap below 0.01%"
+    gap = f"gap {gap_text(solution.gap)}"
     if isinstance(solution, BudgetSolution):
         budget = figure(solution.budget)
         rivals = f"no plan on the candidate lines reaches more within the budget of {budget}."
@@ -99,6 +99,10 @@ def verdict(solution: Solution[Any]) -> str:
     if solution.optimal:
         return f"Proved optimal: {rivals}"
     return f"Lower bound {outwards(solution.lower_bound, math.floor)} ({gap}): {rivals}"
+
+
+def gap_text(gap: float) -> str:
+    return f"{gap:.2%}" if gap >= 1e-4 else "below 0.01%"
 
 
 def outwards(bound: float, rounded: Callable[[float], int]) -> str:

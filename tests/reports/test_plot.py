@@ -3,6 +3,7 @@
 import io
 import subprocess
 import sys
+from dataclasses import replace
 from itertools import pairwise
 from xml.etree import ElementTree
 
@@ -230,3 +231,10 @@ def test_a_curve_shows_weight_against_budget():
     assert reached == bound == [[0, 0], [4, 5], [7, 7]]
     with pytest.raises(InputError, match="budget_curve"):
         plot([solve(network, connect(["mill"]))])
+
+
+@pytest.mark.parametrize(("bound", "gap"), [(9900, "1.0%"), (9998, "0.02%"), (1e4, "below 0.01%")])
+def test_a_title_never_rounds_a_gap_to_nothing(bound, gap):
+    plan = solve(Network.from_edges([("a", "b", 10_000.5)]), connect(["a", "b"]))
+    plan = replace(plan, lower_bound=bound, guarantee=None)
+    assert plot(plan).axes[0].get_title().endswith(gap)

@@ -31,7 +31,7 @@ from dcdsl.reports.bill import figure
 from dcdsl.reports.pictures import looks
 from dcdsl.reports.pictures.lettering import LITERAL, add_margins, write_names
 from dcdsl.reports.pictures.scene import Scene, close_up, scene_of
-from dcdsl.reports.summary import outwards
+from dcdsl.reports.summary import gap_text, outwards
 from dcdsl.reports.takeoff import Takeoff
 from dcdsl.spec.syntax import roles_in
 
@@ -316,7 +316,8 @@ def _title(network: Network[Any], solution: Solution[Any] | None) -> str:
         bound = outwards(solution.weight_bound, math.ceil)
         most = "the most" if solution.optimal else f"of at most {bound}"
         return f"Cost {cost}, weight {figure(solution.weight)}, {most} within the budget"
-    proof = "proved optimal" if solution.optimal else f"gap to the lower bound {solution.gap:.1%}"
+    gap = f"{solution.gap:.1%}" if solution.gap >= 1e-3 else gap_text(solution.gap)
+    proof = "proved optimal" if solution.optimal else f"gap to the lower bound {gap}"
     if solution.unserved:
         proof += (
             f"\n{len(solution.unserved):,} unserved, for {figure(solution.penalty)} of that cost"
