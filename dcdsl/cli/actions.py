@@ -95,15 +95,16 @@ def check_file(request: Request, answer_file: str, console: Console) -> int:
         terms["weight"] = weight
         values.append(weight)  # other solvers state this as the answer's value
     text += f" The weight is {shown(terms['weight'])}." if terms else ""
-    if verdict and answer.cost is not None and not any(costs_agree(answer.cost, v) for v in values):
+    stated, network = answer.cost, problem.network
+    if verdict and stated is not None and not any(costs_agree(stated, v, network) for v in values):
         status = "wrong_cost"
-        text = f"Wrong cost: the edges cost {shown(verdict.cost)}, not {shown(answer.cost)}."
+        text = f"Wrong cost: the edges cost {shown(verdict.cost)}, not {shown(stated)}."
     console.text(text)
-    unserved = [label_to_json(node) for node in problem.network.nodes if node in verdict.unserved]
+    unserved = [label_to_json(node) for node in network.nodes if node in verdict.unserved]
     findings = asdict(replace(verdict, unserved=frozenset())) | {"unserved": unserved}
     if not unserved:
         del findings["unserved"], findings["penalty"]
-    console.result({"status": status, **findings, **terms, "stated_cost": answer.cost})
+    console.result({"status": status, **findings, **terms, "stated_cost": stated})
     return Exit.SOLVED if status == "accepted" else Exit.INFEASIBLE
 
 

@@ -118,7 +118,10 @@ class Request(NamedTuple):
             if self._has(flag) and not any(map(self._has, partners)):
                 raise InputError(f"{_typed(flag)} needs {' or '.join(map(_typed, partners))}.")
         if self.budget is not None and (other := next(filter(self._has, _DEMANDS), None)):
-            raise InputError(f"--budget stands alone, and cannot be joined with {_typed(other)}.")
+            raise InputError(
+                f"--budget stands alone, and cannot be joined with {_typed(other)}. Give what is "
+                "worth reaching as --weights or --points, and the source as --root."
+            )
         # These are also properties of a map's points.
         for role in sorted(self.roles() - {"node", "node_cost", "price", "x", "y"}):
             owners = [flag for flag, roles in _ROLES.items() if role in roles]

@@ -69,11 +69,12 @@ class Unmatched(Malformed):
     """An answer names an edge that is not there. The reader adds the place in the file."""
 
 
-def costs_agree(stated: float, actual: float) -> bool:
+def costs_agree(stated: float, actual: float, network: Network[Any]) -> bool:
     """Allow for the digits that another program leaves out, but for nothing in whole numbers."""
     if isinstance(stated, int) and isinstance(actual, int):
         return stated == actual
-    return math.isclose(stated, actual, rel_tol=1e-6)
+    waived = network.origin.waived if isinstance(network.origin, Map) else 0
+    return math.isclose(stated, actual, rel_tol=1e-6, abs_tol=2 * waived)
 
 
 class EdgeFinder:
@@ -92,7 +93,7 @@ class EdgeFinder:
     ) -> int:
         """Find an edge by its id, which the ends must bear out, or else by its ends.
 
-        Of parallel edges this is the cheapest, unless a cost tells them apart.
+        Of parallel edges this is a required one or the cheapest, unless a cost tells them apart.
         """
         if edge_id is not None:
             candidates = self._by_id(edge_id, u, v, cost)
@@ -109,12 +110,12 @@ class EdgeFinder:
         costs = self._network.given_costs
         if cost is not None:
             # An existing edge costs nothing now, whatever the table says that it once did.
-            fitting = [p for p in free if costs_agree(cost, self._cost(p))]
+            fitting = [p for p in free if costs_agree(cost, self._cost(p), self._network)]
             fitting = fitting or [p for p in free if self._id(p) in self._existing]
             if not fitting:
                 raise Unmatched(f"{name} costs {costs[free[0]]} in the network, not {cost}.")
             free = fitting
-        self._taken.add(position := min(free, key=costs.__getitem__))
+        self._taken.add(position := min(free, key=self._preference))
         return self._id(position)
 
     def take_drawn(
@@ -146,7 +147,7 @@ class EdgeFinder:
                     'vertices of the network, or give the properties "from" and "to".'
                 )
             free = [position for position in found if position not in self._taken] or found
-            ids.append(self.take(self._id(min(free, key=self._cost))))
+            ids.append(self.take(self._id(min(free, key=self._preference))))
         return ids
 
     def has_node(self, text: str) -> bool:
@@ -197,6 +198,13 @@ class EdgeFinder:
 
     def _cost(self, position: int) -> float:
         return int_or_float(self._network.given_costs[position])
+
+    def _preference(self, position: int) -> tuple[bool, Any]:
+        return self._id(position) not in self._required, self._network.given_costs[position]
+
+    @cached_property
+    def _required(self) -> frozenset[int]:
+        return frozenset(self._network.required_ids)
 
     @cached_property
     def _existing(self) -> frozenset[int]:

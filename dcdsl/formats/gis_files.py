@@ -202,7 +202,9 @@ def _reported(name: str) -> Iterator[None]:
     faults = RuntimeError, OSError, ValueError, LookupError, sqlite3.Error, ShapelyError
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", r"Measured \(M\)|GPX schema")
+            # The last two are broken outlines, on which dcdsl has a note that names the feature.
+            known = r"Measured \(M\)|GPX schema|Non closed ring|organizePolygons\(\) received"
+            warnings.filterwarnings("ignore", known)
             yield
     except UnicodeError:
         raise InputError(f"{name}: its text is in another encoding. Give --encoding.") from None

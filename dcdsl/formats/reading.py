@@ -268,7 +268,9 @@ def read_any(
 
 
 def _edge_list(path: FilePath, hints: Hints) -> Source:
-    name, content = name_of(path), load(path, hints.encoding)
+    if gis_files.is_gis_file(name := name_of(path)):
+        raise InputError(f"{name} is a map, and a list of edges takes further edges as a table.")
+    content = load(path, hints.encoding)
     if isinstance(content, str) and (looks_like_stp(content) or _is_json(content, name)):
         raise InputError(f"{name}: further edges come as a table or as .sif.")
     return Source(content, name)

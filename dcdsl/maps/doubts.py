@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from dcdsl.kernels.arrays import Mask
 from dcdsl.maps.joining import crossings, near_misses, street_index
-from dcdsl.maps.layers import Layer, as_numbers
+from dcdsl.maps.layers import Layer, as_numbers, objects
 from dcdsl.maps.nearest import LineIndex
 from dcdsl.maps.noding import ONE_LEVEL, end_heights
 from dcdsl.maps.options import is_length
-from dcdsl.maps.plane import distance_text, place_text
+from dcdsl.maps.plane import ROUNDING, place_text
 from dcdsl.maps.rasters import Raster
-from dcdsl.maps.systems import title_of, unit_of, unit_of_heights
+from dcdsl.maps.systems import distance_text, title_of, unit_of, unit_of_heights
 from dcdsl.maps.tables import Kind, Map, parts_of
 from dcdsl.model.geometry import distances
 from dcdsl.model.messages import counted
@@ -39,7 +40,8 @@ _BOTH_WAYS = ("", "no", "false", "0", "b", "both", "u")
 _MADE = {Kind.SERVICE: "service line", Kind.SPUR: "spur", Kind.LINK: "link"}
 
 
-def gaps_between_lines(drawn: Map) -> Iterator[str]:
+def gaps_between_lines(drawn: Map, is_planned: Mask) -> Iterator[str]:
+    """`is_planned` marks the edges of an earlier plan."""
     degrees, lines, lonlat = np.diff(drawn.graph.first_arc), drawn.features, drawn.lonlat
     ends = np.flatnonzero((degrees == 1) | (degrees == 2))
     if drawn.names_its_ends or len(drawn.lengths) < 2 or not len(ends):
@@ -50,13 +52,17 @@ def gaps_between_lines(drawn: Map) -> Iterator[str]:
     misses = near_misses(drawn, index, ends, reach, is_sample=True)
     # A way may well pass close by another, unless it ends there or touches it.
     is_suspect = (degrees[misses.node] == 1) | (misses.gap <= reach / 20)
+    # A plan ends at walls, and is joined to its streets. It misses only a street that has moved.
+    kinds = objects(lines.column("dcdsl_kind"))[drawn.edges.feature[misses.own_edge]]
+    has_moved = (kinds == "line") & (misses.gap > ROUNDING / unit_of(lines)[1])
+    is_suspect &= ~is_planned[misses.own_edge] | (has_moved & ~is_planned[index.line[misses.piece]])
     if not is_suspect.any():
         return
     at = np.flatnonzero(is_suspect)[misses.gap[is_suspect].argmin()]
     pair = misses.own_edge[at], index.line[misses.piece[at]]
     own, other = (lines.title(drawn.edges.feature[edge]) for edge in pair)
     gap, widest = round(float(misses.gap[at]), 6), misses.gap[is_suspect].max()
-    how = f"{distance_text(gap, lonlat)} from" if gap else "on"
+    how = f"{distance_text(gap, drawn.features)} from" if gap else "on"
     steps = (float(f"{share * reach:.2g}") for share in (0.05, 0.25, 0.5, 1, 2))
     enough = next((step for step in steps if step >= widest), widest)
     count = len(set(misses.node[is_suspect].tolist()))
@@ -67,10 +73,13 @@ def gaps_between_lines(drawn: Map) -> Iterator[str]:
     )
 
 
-def unjoined_crossings(drawn: Map) -> Iterator[str]:
-    if drawn.names_its_ends or not len(spots := crossings(drawn, is_sample=True)):
+def unjoined_crossings(drawn: Map, is_planned: Mask) -> Iterator[str]:
+    """An earlier plan crosses a street on purpose, or where the street under it does so too."""
+    if drawn.names_its_ends:
         return
-    courses, lonlat = drawn.edges.courses, drawn.lonlat
+    courses, lonlat, spots = drawn.edges.courses, drawn.lonlat, crossings(drawn, is_sample=True)
+    if not len(spots := spots[~is_planned[courses.line_of_vertex[spots.astype(np.intp)]].any(1)]):
+        return
     places = courses.positions_at(spots[:, 0], lonlat)[:, :2]
     rows = drawn.edges.feature[courses.line_of_vertex[spots[0].astype(np.intp)]]
     yield (
@@ -97,8 +106,8 @@ def unused_existing_lines(drawn: Map) -> Iterator[str]:
     yield (
         f"no other line meets {counted(len(rows), 'existing line')}, such as "
         f"{drawn.features.title(rows[0])}, so new lines cannot branch off there. The nearest "
-        f"passes {distance_text(gaps.min(), lonlat)} from an end. To link them, give --join with "
-        "more than that distance."
+        f"passes {distance_text(gaps.min(), drawn.features)} from an end. To link them, "
+        "give --join with more than that distance."
     )
 
 
@@ -146,7 +155,7 @@ def unused_costs(drawn: Map, lines: Layer) -> Iterator[str]:
         yield (
             f"lines cost their length as drawn, and {key!r} disagrees on "
             f"{counted(count, 'line')}: {lines.title(worst)} is drawn "
-            f"{distance_text(length[worst], drawn.lonlat)} long and says {stated[worst]:,.6g}. "
+            f"{distance_text(length[worst], drawn.features)} long and says {stated[worst]:,.6g}. "
             f"To go by what they say, give --column cost={key}."
         )
 
@@ -170,7 +179,8 @@ def stale_costs(lines: Layer) -> Iterator[str]:
 def sorted_out(layer: Layer, tag: str) -> Layer:
     """Keep the highways among OpenStreetMap's lines, or the buildings among its areas.
 
-    Features that the user has added have no id of OpenStreetMap's, and stay.
+    Features that the user has added have no id of OpenStreetMap's, and stay. So do the lines of a
+    plan, though a service line has the id of its building.
     """
     if tag not in layer.keys:
         return layer
@@ -181,6 +191,7 @@ def sorted_out(layer: Layer, tag: str) -> Layer:
         or _OSM_FEATURE.fullmatch(str(members.get("id", record.get("id")))) is not None
         for record, members in zip(layer.records, layer.members, strict=True)
     ]
+    is_kind = is_kind & np.fromiter(map(is_blank, layer.column("dcdsl_edge")), np.bool_)
     if not (is_left_out := is_other & is_kind & is_raw).any() or is_other[is_kind].all():
         return layer
     kind, such = ("area", "parks") if tag == "building" else ("line", "fences and rivers")
@@ -237,7 +248,7 @@ def account(drawn: Map, roles: Mapping[str, str]) -> Iterator[str]:
             what = " and ".join(counted(count, kind) for kind, count in counts.items() if count)
             names = f"by {sites.name_key!r}" if sites.name_key else f"like {sites.labels[0]!r}"
             yield f"{name}: {what}, named {names}{roles.get(name, '')}."
-    kinds = edges.kind[drawn.lengths > 0]
+    kinds = edges.kind[(drawn.lengths > 0) & ~drawn.contacts]
     counts = {word: int((kinds == kind).sum()) for kind, word in _MADE.items()}
     made = " and ".join(counted(count, word) for word, count in counts.items() if count)
     system = f", in {title_of(features.system)}" if features.system else ""

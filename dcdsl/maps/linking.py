@@ -20,13 +20,13 @@ from dcdsl.maps.plane import (
     Lengths,
     Numbers,
     as_keys,
-    distance_text,
     matches,
     place_labels,
     ranks_within,
     rounded,
     touching_distance,
 )
+from dcdsl.maps.systems import distance_text
 from dcdsl.maps.tables import Courses, Edges, Kind, Map, has_value, parts_of
 from dcdsl.model.messages import counted
 
@@ -104,7 +104,7 @@ def _detours_wanted(sites: Layer, site: Numbers, lines: Courses, is_crowded: Mas
 
 def moves(sites: Layer, moved: Lengths) -> Iterator[str]:
     if count := int((moved > touching_distance(sites.lonlat)).sum()):
-        total, longest = (distance_text(d, sites.lonlat) for d in (moved.sum(), moved.max()))
+        total, longest = (distance_text(d, sites) for d in (moved.sum(), moved.max()))
         yield (
             f"--snap moved {counted(count, 'point')} for free, by {total} in all. The longest "
             f"move is {longest}, of {sites.title(moved.argmax())}. To pay for those distances, "
@@ -114,7 +114,7 @@ def moves(sites: Layer, moved: Lengths) -> Iterator[str]:
 
 def _out_of_reach(drawn: Map, sites: Layer, away: Lengths, reach: float | None) -> str:
     title = sites.title(away.argmax())
-    cause = f"{distance_text(away.max(), drawn.lonlat)} from the nearest line"
+    cause = f"{distance_text(away.max(), drawn.features)} from the nearest line"
     if away.max() > _ELSEWHERE * drawn.lengths.sum():
         cause += ", as if its layer's coordinate system were wrong, or x and y were swapped"
     if reach is None:

@@ -14,7 +14,8 @@ import shapely
 from dcdsl.errors import InputError
 from dcdsl.maps.layers import Layer, objects, require_single_points
 from dcdsl.maps.options import asked_key
-from dcdsl.maps.plane import Lengths, distance_text, place_labels, rounded
+from dcdsl.maps.plane import Lengths, place_labels, rounded
+from dcdsl.maps.systems import distance_text
 from dcdsl.maps.tables import Map
 from dcdsl.model.geometry import Points, distances
 from dcdsl.tables.columns import Hints, is_usual_name, spelled_as
@@ -116,7 +117,7 @@ def _taken_for_nodes(sites: Layer, away: Lengths) -> list[str]:
 
 
 def _farthest(sites: Layer, away: Lengths) -> str:
-    distance = distance_text(away.max(), sites.lonlat)
+    distance = distance_text(away.max(), sites)
     return f"{sites.title(away.argmax())} lies {distance} from the node of that name"
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,17 +11,16 @@ import shapely
 
 from dcdsl.errors import Infeasible, InputError
 from dcdsl.kernels.arrays import Mask
-from dcdsl.maps.layers import Layer, layer_of, objects
+from dcdsl.maps.layers import Layer, as_numbers, layer_of, objects
 from dcdsl.maps.nearest import LineIndex
 from dcdsl.maps.options import is_length
 from dcdsl.maps.plane import (
     Objects,
     cut_at_antimeridian,
-    distance_text,
     place_text,
     touching_distance,
 )
-from dcdsl.maps.systems import is_lonlat_system, system_name, unit_of
+from dcdsl.maps.systems import distance_text, is_lonlat_system, system_name, unit_of
 from dcdsl.maps.tables import Courses, Edges, Kind, Map, Nodes, parts_of
 from dcdsl.model.geometry import Points, distances
 from dcdsl.model.network import Network
@@ -83,6 +82,22 @@ def loads_of(network: Network[Any]) -> Mapping[Hashable, float]:
 
 def load_column(network: Network[Any]) -> str:
     return network.origin.load_key if isinstance(network.origin, Map) else ""
+
+
+def lengths_of_a_sketch(network: Network[Any], positions: Any) -> Iterator[str]:
+    """A drawing with no unit may be a mere sketch, whose lines state their true lengths."""
+    origin = network.origin
+    if not isinstance(origin, Map) or not is_length(key := origin.cost_key) or length_unit(network):
+        return
+    edges = (drawn := submap(network, positions)).edges
+    is_new = (edges.kind == Kind.LINE) & ~edges.is_existing
+    shares = as_numbers(drawn.features.column(key))[edges.feature] * edges.share
+    stated = np.nansum(shares[is_new])
+    if abs(stated - (length := drawn.lengths[is_new].sum())) > _AS_DRAWN * length:
+        yield (
+            f"Lengths, and the costs of sizes, go by the drawing. By {key!r}, the new main lines "
+            f"measure {stated:,.6g} and not {length:,.6g}."
+        )
 
 
 def counted_sites(network: Network[Any]) -> list[Hashable] | None:
@@ -251,8 +266,8 @@ def gap_words(network: Network[Any], error: Infeasible) -> str:
         )
     flag = "--join" if len(own) else "--service-lines"
     return (
-        f"On the map, a gap of {distance_text(gap, lonlat)} cuts the stranded part off, from "
-        f"{place_text(near, lonlat)} to {place_text(far, lonlat)}. "
+        f"On the map, a gap of {distance_text(gap, drawn.features)} cuts the stranded part off, "
+        f"from {place_text(near, lonlat)} to {place_text(far, lonlat)}. "
         f"{flag} with more than that distance can close it."
     )
 

@@ -18,7 +18,6 @@ from dcdsl.maps.plane import (
     Lengths,
     Numbers,
     as_keys,
-    distance_text,
     is_rounding_error,
     matches,
     nearest_shares,
@@ -28,6 +27,7 @@ from dcdsl.maps.plane import (
     ranks_within,
     rounded,
 )
+from dcdsl.maps.systems import distance_text
 from dcdsl.maps.tables import Courses, Edges, Kind, Map, Nodes
 from dcdsl.model.geometry import Points, distances
 from dcdsl.tables.notes import Option, OptionError
@@ -106,7 +106,7 @@ def _snapped(parts: Courses, sites: Layer, reach: float, lonlat: bool) -> tuple[
     is_on_line = is_rounding_error(stops[site], feet)
     if (is_far := ~is_on_line & (away > reach)).any():
         far = np.flatnonzero(is_far)[site[is_far].argmin()]
-        cause = f"{distance_text(away[far], lonlat)} from the nearest line"
+        cause = f"{distance_text(away[far], sites)} from the nearest line"
         raise too_far(sites.title(site[far]), cause)
     feet = rounded(feet)
     is_inner = (as_keys(feet) != keys[place[before]]) & (as_keys(feet) != keys[place[before + 1]])
@@ -230,7 +230,7 @@ def misfits(drawn: Map, keys: tuple[Any, Any]) -> Iterator[str]:
     (nodes, places, homes), lonlat = _ends_and_homes(drawn), drawn.lonlat
     away = distances(places, homes[nodes], lonlat)
     if away[far := away.argmax()] > FAR_APART * np.median(drawn.lengths) > 0:
-        label, apart = drawn.nodes.labels[nodes[far]], distance_text(away[far], lonlat)
+        label, apart = drawn.nodes.labels[nodes[far]], distance_text(away[far], drawn.features)
         cause = f"lines that end at {label!r} are drawn {apart} apart"
     else:
         order = np.lexsort(places.T)

@@ -192,25 +192,28 @@ def _measured(drawn: Map, options: MapOptions) -> Map:
 def _meeting(drawn: Map, options: MapOptions) -> Map:
     """Join the lines as far as the user asks, and say where more may be meant."""
 
-    def edges_with(key: str) -> Mask:
+    def edges_with(*keys: str) -> Mask:
         rows = np.flatnonzero(drawn.features.files != "")
-        marks = drawn.features.take(rows).column(key)
-        return np.isin(drawn.edges.feature, rows[[not is_blank(mark) for mark in marks]])
+        marks = zip(*map(drawn.features.take(rows).column, keys), strict=True)
+        return np.isin(drawn.edges.feature, rows[[not all(map(is_blank, own)) for own in marks]])
 
     if options.join_crossings:
         drawn = joined_at_crossings(drawn)
     elif edges_with(SOURCE_MARK).any():
         drawn = joined_at_crossings(drawn, edges_with(SOURCE_MARK))
     # The lines of an earlier plan branch off between the vertices of the streets.
-    is_laid_over = edges_with("dcdsl_edge") | edges_with(SOURCE_MARK)
+    is_laid_over = edges_with("dcdsl_edge", "dcdsl_run", SOURCE_MARK)
     if options.join is not None:
         drawn = joined(drawn, options.join)
     elif is_laid_over.any() and not drawn.names_its_ends:
         drawn = joined(drawn, ROUNDING / systems.unit_of(drawn.features)[1], is_laid_over)
     if not options.split:
         return drawn
-    drawn = drawn.noting(*(doubts.gaps_between_lines(drawn) if options.join is None else ()))
-    drawn = drawn.noting(*(() if options.join_crossings else doubts.unjoined_crossings(drawn)))
+    is_planned = edges_with("dcdsl_edge", "dcdsl_run")
+    if options.join is None:
+        drawn = drawn.noting(*doubts.gaps_between_lines(drawn, is_planned))
+    if not options.join_crossings:
+        drawn = drawn.noting(*doubts.unjoined_crossings(drawn, is_planned))
     return drawn.noting(*doubts.unused_existing_lines(drawn))
 
 

@@ -160,10 +160,6 @@ def place_text(place: Points, lonlat: bool) -> str:
     return place_labels(rounded(place[None].round(7 if lonlat else 3)))[0]
 
 
-def distance_text(distance: float, lonlat: bool) -> str:
-    return (f"{distance:,.0f}" if distance >= 1000 else f"{distance:.4g}") + " m" * lonlat
-
-
 def ranks_within(groups: Numbers, values: Any) -> Numbers:
     """Count for each item those of its group that come before it by value."""
     order = np.lexsort((values, groups))

@@ -11,8 +11,7 @@ import numpy as np
 from dcdsl.errors import InputError
 from dcdsl.maps.layers import Layer, as_numbers, objects
 from dcdsl.maps.options import SOURCE_MARK, LineKeys, MapOptions, asked_key, is_length
-from dcdsl.maps.plane import distance_text
-from dcdsl.maps.systems import unit_of_heights
+from dcdsl.maps.systems import distance_text, unit_of_heights
 from dcdsl.maps.tables import Edges, Kind, Map, empty_map, has_value
 from dcdsl.model.inputs import checked_cost
 from dcdsl.spec.values import Exact
@@ -90,7 +89,7 @@ def rate_of_new_edges(
         return rate, []
     return rate * unit, [
         f"{drawn.cost_key!r} counts {unit:g} for a drawn length of "
-        f"{distance_text(1, drawn.lonlat)}, so the lengths of new edges are counted likewise."
+        f"{distance_text(1, drawn.features)}, so the lengths of new edges are counted likewise."
     ]
 
 
@@ -102,8 +101,9 @@ def priced(drawn: Map, options: MapOptions, rate: float) -> Map:
     costs[is_stated] = edges.stated[is_stated]
     if options.cost_per_length is not None and drawn.costs_are_lengths:
         costs[is_stated] *= options.cost_per_length
-    costs[edges.is_existing] = 0
-    return replace(drawn, edges=edges._replace(stated=costs))
+    waived = float(costs[is_waived := drawn.contacts & ~is_stated].sum())
+    costs[edges.is_existing], costs[is_waived] = 0, 0.0
+    return replace(drawn, edges=edges._replace(stated=costs), waived=drawn.waived + waived)
 
 
 def with_node_costs(drawn: Map, hints: Hints) -> Map:

@@ -180,6 +180,11 @@ def unit_of(layer: Layer) -> tuple[str, float]:
     return "m" if metres == 1 else known.axis_info[0].unit_name, metres
 
 
+def distance_text(distance: float, layer: Layer) -> str:
+    number = f"{distance:,.0f}" if distance >= 1000 else f"{distance:.4g}"
+    return number + " m" * (unit_of(layer)[0] == "m")
+
+
 def unit_of_heights(layer: Layer) -> float:
     """Give it in units of length. They are the same, unless the system says otherwise."""
     axes = known.axis_info if (known := known_system(layer.system)) else []

@@ -17,7 +17,7 @@ import shapely
 from dcdsl.kernels.arrays import Mask, as_ids, spread
 from dcdsl.kernels.graph import Graph, build_graph
 from dcdsl.maps.layers import Layer
-from dcdsl.maps.plane import Lengths, Numbers, Objects, part_way
+from dcdsl.maps.plane import Lengths, Numbers, Objects, part_way, touching_distance
 from dcdsl.model.geometry import Points, distances
 from dcdsl.spec.values import Exact
 from dcdsl.verify.check import lowest_nodes
@@ -219,6 +219,8 @@ class Map:
     obstacles: Layer | None = None
     """What the edges that nobody drew go round."""
     notes: tuple[str, ...] = ()
+    waived: float = 0
+    """What the `contacts` would cost by their length. A stored answer may count that."""
 
     @property
     def lonlat(self) -> bool:
@@ -237,6 +239,12 @@ class Map:
     @cached_property
     def lengths(self) -> Lengths:
         return self.edges.courses.lengths(self.lonlat)
+
+    @property
+    def contacts(self) -> Mask:
+        """The service lines of sites that touch a line. Any length of theirs is a float's error."""
+        touches = self.lengths <= touching_distance(self.lonlat)
+        return np.asarray(touches & (self.edges.kind == Kind.SERVICE))
 
     @cached_property
     def graph(self) -> Graph:

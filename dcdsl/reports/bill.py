@@ -234,7 +234,7 @@ def bill_of(plan: Takeoff) -> Quantities[Any]:
     is_plain = column.casefold() in ("", "demand") or needs.has_supplies
     return Quantities(
         cost=denoised(solution.cost),
-        node_cost=total(_node_costs(plan, range(len(plan.flows)))),
+        node_cost=total(_node_costs(plan, range(len(plan.flows)), solution.lone_parcels)),
         penalty=denoised(solution.penalty),
         length=_new_length(plan, range(len(plan.kinds))),
         length_unit="" if plan.lengths is None else maps.length_unit(network),
@@ -247,7 +247,7 @@ def bill_of(plan: Takeoff) -> Quantities[Any]:
         customer_noun="area" if chooses_areas else needs.noun,
         demand_noun=needs.measure if is_plain else f"demand ({column})",
         parts=_parts(plan, served),
-        notes=plan.notes,
+        notes=(*plan.notes, *maps.lengths_of_a_sketch(network, plan.positions)),
     )
 
 
@@ -256,15 +256,16 @@ def _parts(plan: Takeoff, served: Sequence[Hashable]) -> tuple[PartTotal[Any], .
     edges_in = grouped(enumerate(plan.parts(flow.start for flow in plan.flows)))
     served_in = grouped(zip(served, plan.parts(served), strict=True))
     sources_in = grouped(zip(needs.sources, plan.parts(needs.sources), strict=True))
-    parts = []
-    for part in sorted({*edges_in, *served_in}):
+    alone = list(plan.solution.lone_parcels)
+    alone_in, parts = grouped(zip(alone, plan.parts(alone), strict=True)), []
+    for part in sorted({*edges_in, *served_in, *alone_in}):
         edges, customers = edges_in.get(part, []), served_in.get(part, [])
         sources, load = tuple(sources_in.get(part, ())), _load(plan, customers)
         supply = total(needs.sources[node] for node in sources)
         spare = difference(supply, load or 0) if needs.has_supplies else None
         runs = [run for at in edges if (run := plan.flows[at].distance) is not None]
         lengths = _new_length(plan, edges), max(runs, default=None)
-        cost = total([_cost(plan, edges), *_node_costs(plan, edges)])
+        cost = total([_cost(plan, edges), *_node_costs(plan, edges, alone_in.get(part, ()))])
         parts.append(PartTotal(part, sources, len(customers), load, spare, *lengths, cost))
     return tuple(parts)
 
@@ -273,12 +274,11 @@ def _cost(plan: Takeoff, edges: Iterable[int]) -> float:
     return total(plan.solution.edges[at][2] for at in edges)
 
 
-def _node_costs(plan: Takeoff, edges: Iterable[int]) -> Iterable[Exact | float]:
+def _node_costs(plan: Takeoff, edges: Iterable[int], alone: Iterable[Hashable]) -> list[Exact]:
+    """A parcel that is a tree by itself pays too."""
     network = plan.network
-    if not plan.flows:  # a parcel that is a tree by itself pays
-        return [difference(plan.solution.cost, plan.solution.penalty)]
     ends = (end for at in edges for end in plan.flows[at][:2]) if network.given_node_costs else ()
-    return [network.node_cost_at(network.index[end]) for end in set(ends)]
+    return [network.node_cost_at(network.index[end]) for end in {*ends, *alone}]
 
 
 def _length(plan: Takeoff, edges: Iterable[int]) -> float | None:

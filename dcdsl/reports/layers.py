@@ -88,7 +88,7 @@ def lines_and_unserved(plan: Takeoff) -> Layer:
 
 def line_frames(plan: Takeoff, *, with_runs: bool) -> dict[str, GeoDataFrame]:
     """Give the lines as a GeoDataFrame, and on request their runs as another."""
-    lines, columns = line_layer(plan), _line_columns(plan)
+    columns = _line_columns(plan, lines := line_layer(plan))
     frames = {"lines": frame_of(lines, list(prefixed(columns)))}
     return frames | {"runs": _runs(plan, lines, columns)} if with_runs else frames
 
@@ -101,11 +101,13 @@ def line_layer(plan: Takeoff) -> Layer:
         f.start != edge[0] for f, edge in zip(plan.flows, plan.solution.edges, strict=True)
     ]
     shapes = np.where(is_turned, shapely.reverse(lines.shapes), lines.shapes)
-    return replace(lines, shapes=shapes).with_columns(prefixed(_line_columns(plan)))
+    return replace(lines, shapes=shapes).with_columns(prefixed(_line_columns(plan, lines)))
 
 
-def _line_columns(plan: Takeoff) -> dict[str, Sequence[Any]]:
+def _line_columns(plan: Takeoff, lines: Layer) -> dict[str, Sequence[Any]]:
     """A shapefile keeps ten characters of a name, and the prefix takes six."""
+    built = zip(plan.kinds, plan.sizes, lines.column("dcdsl_size"), strict=True)
+    sizes = [earlier if kind == "existing" else size for kind, size, earlier in built]
     return {
         "edge": plan.solution.edge_ids,
         "from": [_as_json(flow.start) for flow in plan.flows],
@@ -116,7 +118,7 @@ def _line_columns(plan: Takeoff) -> dict[str, Sequence[Any]]:
         "part": plan.parts(flow.start for flow in plan.flows),
         "flow": [flow.amount for flow in plan.flows],
         "dist": [flow.distance for flow in plan.flows],
-    } | ({"size": plan.sizes} if plan.catalogue else {})
+    } | ({"size": sizes} if plan.catalogue else {})
 
 
 def _runs(plan: Takeoff, lines: Layer, columns: dict[str, Sequence[Any]]) -> Any:

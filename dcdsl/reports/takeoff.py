@@ -55,7 +55,7 @@ class Takeoff:
         existing, kinds = set(network.existing_ids), ["edge"] * len(self.positions)
         if maps.has_places(network, self.positions):
             drawn = maps.submap(network, self.positions)
-            self.lengths = drawn.lengths.tolist()
+            self.lengths = np.where(drawn.contacts, 0.0, drawn.lengths).tolist()
             kinds = [_KINDS[kind] for kind in drawn.edges.kind.tolist()]
         rows = zip(solution.edge_ids, kinds, strict=True)
         self.kinds = ["existing" if edge in existing else kind for edge, kind in rows]

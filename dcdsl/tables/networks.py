@@ -67,6 +67,7 @@ def with_nodes(
         graph=build_graph(count, tail, head, edges.cost, bare.graph.node_cost),
         given_node_costs=bare.given_node_costs,
         geometry=geometry,
+        leaf_numbers=tuple(sorted(moved[whole.leaf_nodes].tolist())),
     )
     if whole.existing_ids:
         changed = changed.with_existing(whole.existing_ids)

@@ -37,7 +37,7 @@ def test_a_named_line_may_be_drawn_either_way(town, first, second):
 @pytest.mark.parametrize(
     ("course", "first", "cause"),
     [
-        (((0, -30), (0, -60)), 1, "drawn 30 apart"),
+        (((0, -30), (0, -60)), 1, "drawn 30 m apart"),
         (((30, 0), (100, 0)), 21, "different names there"),
     ],
 )
@@ -249,7 +249,7 @@ def test_points_beside_named_lines_are_their_nodes_unless_most_lie_elsewhere(tow
     save("roads.gpkg", street((0, 0), (50, 0), u=1, v=2), street((50, 0), (100, 0), u=2, v=3))
     line = "solve roads.gpkg --points p.gpkg --terminals p.gpkg --json"
     save("p.gpkg", site("1", 0, 0), site("3", 100, 7))
-    assert (solved := town(line)).json["cost"] == 100 and "'3' in p.gpkg lies 7 from" in solved.err
+    assert (solved := town(line)).json["cost"] == 100 and "'3' in p.gpkg lies 7 m" in solved.err
     save("p.gpkg", site("1", 100, 0), site("3", 20, 0))
     assert town(f"{line} --snap 1").json["cost"] == 80
 
@@ -331,6 +331,69 @@ def test_a_plan_that_left_sites_unserved_starts_the_next_stage(town, suffix, spu
     geopandas.read_file(f"one.{suffix}", layer=0).assign(existing=1).to_file(f"built.{suffix}")
     rest = town(f"solve roads.gpkg --edges built.{suffix} {SERVE} {spurs}")
     assert 55 <= rest.json["cost"] <= 70.01 and not rest.notes
+
+
+def next_stage(dcdsl, flags=""):
+    geopandas.read_file("one.gpkg", layer="lines").assign(existing=1).to_file("built.gpkg")
+    return dcdsl(f"solve roads.gpkg --edges built.gpkg {SERVE} {flags}")
+
+
+def test_the_next_stage_keeps_service_lines_to_buildings_of_openstreetmap(town):
+    save("roads.gpkg", street((0, 0), (100, 0), osm_id="1", highway="residential"))
+    save("houses.gpkg", square(30, 10, 5, osm_id="2", building="yes"))
+    town(f"solve roads.gpkg {SERVE} -o one.gpkg")
+    rest = next_stage(town)
+    assert rest.json["cost"] == 0 and not rest.notes
+
+
+def test_the_next_stage_keeps_the_sizes_of_what_is_built(town):
+    Path("sizes.csv").write_text("size,capacity\nDN25,1\nDN50,2\n")
+    town(f"solve roads.gpkg {SERVE} --sizes sizes.csv -o one.gpkg")
+    save("houses.gpkg", HOUSE, site("new", 90, 10))
+    next_stage(town, "--sizes sizes.csv -o two.gpkg")
+    lines = geopandas.read_file("two.gpkg", layer="lines").query("dcdsl_flow == 2 and dcdsl_len")
+    assert set(zip(lines.dcdsl_kind, lines.dcdsl_size, strict=True)) == {("existing", "DN25")}
+
+
+def test_a_street_that_has_moved_from_under_a_plan_is_noted(town):
+    town(f"solve roads.gpkg {SERVE} -o one.gpkg")
+    save("roads.gpkg", street((0, 0), (100, 0.2)))
+    assert "near miss" in " ".join(next_stage(town).notes)
+
+
+def test_a_stored_answer_may_count_the_length_of_a_contact(town):
+    save("houses.gpkg", square(30, 5e-7, 5))
+    save("plant.geojson", site("plant", 30, 0))
+    save("roads.gpkg", street((0, 0), (100, 0), existing=True))
+    answer = town(f"solve roads.gpkg {SERVE}").json
+    assert answer["cost"] == 0
+    contact = next(edge for edge in answer["edges"] if "houses-0" in edge)
+    for edge_cost, cost, status in (5e-7, 5e-7, "accepted"), (0, 1e-4, "wrong_cost"):
+        contact[2], answer["cost"] = edge_cost, cost
+        Path("old.json").write_text(json.dumps(answer))
+        assert town(f"check roads.gpkg old.json {SERVE}").json["status"] == status
+
+
+@pytest.mark.parametrize(("stated", "count"), [(500, 1), (5, 0)])
+def test_a_sketch_says_that_its_lengths_are_not_the_stated_ones(dcdsl, stated, count):
+    save("pipes.geojson", feature("LineString", [[0, 0], [3, 4]], length=stated), epsg=None)
+    solved = dcdsl("solve pipes.geojson --planar --column cost=length --connect '0 0,3 4' --json")
+    notes = solved.json["quantities"]["notes"]
+    assert len(notes) == count and all("measure 500 and not 5." in note for note in notes)
+
+
+def test_an_open_outline_gets_one_note_in_our_own_words(town):
+    houses = json.loads(frame(square(30, 10, 5), square(60, 10, 5)).to_json(to_wgs84=True))
+    houses["features"][1]["geometry"]["coordinates"][0].pop()
+    Path("houses.geojsonl").write_text("\n".join(map(json.dumps, houses["features"])))
+    solved = town(f"solve roads.gpkg {SERVE.replace('.gpkg', '.geojsonl')}")
+    assert "left out 1 feature" in solved.err and "OGR_" not in solved.err
+
+
+def test_a_list_of_edges_refuses_a_map_by_its_kind(town):
+    Path("edges.csv").write_text("from,to,cost\na,b,1\n")
+    refused = town("solve edges.csv --edges roads.gpkg --connect a,b --json")
+    assert "roads.gpkg is a map" in refused.json["error"]
 
 
 @pytest.mark.parametrize(

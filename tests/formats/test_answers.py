@@ -141,3 +141,8 @@ def test_a_write_keeps_links_and_permissions(file):
     write_solution(link, everything(NETWORK))
     assert link.is_symlink() and path.stat().st_mode & 0o777 == 0o640
     assert path.read_text().startswith("edge_id,from,to,cost")
+
+
+def test_of_parallel_edges_a_required_one_is_meant(file):
+    network = Network.from_edges([("a", "b", 1), ("a", "b", 5)]).with_required([1])
+    assert read_solution(file("VALUE 5\na b\n"), network).edge_ids == (1,)

@@ -77,7 +77,7 @@ def test_a_cost_for_each_unit_of_length():
 
 def test_a_site_out_of_reach_is_counted_and_can_go_unserved():
     sites = collection(site("plant", 0, 0), site("near", 10, 5), site("far", 50, 80))
-    with pytest.warns(UserWarning, match="1 site.*'far' in layer1 lies 80 from"):
+    with pytest.warns(UserWarning, match="1 site.*'far' in layer1 lies 80 m from"):
         network, _ = read_map(collection(HIGH), sites, service_lines=20)
     served = each(["near", "far"]).reaches_any(["plant"])
     assert solve(network, served.or_pay(99)).unserved == {"far"}
@@ -88,12 +88,12 @@ def test_a_site_out_of_reach_is_counted_and_can_go_unserved():
 def test_a_free_snap_says_how_far_it_moved_points_on_named_lines_too():
     named = street((0, 0), (100, 0), u=1, v=2)
     for line in (HIGH, named):
-        with pytest.warns(UserWarning, match="2 points for free, by 93 in all.* 90, of 'far'"):
+        with pytest.warns(UserWarning, match="2 points for free, by 93 m in all.* 90 m, of 'far'"):
             network, _ = read_map(
                 collection(line), collection(site("a", 0, 3), site("far", 10, 90)), snap=100
             )
         assert cost(network, "a", "far") == 10
-        with pytest.raises(InputError, match="'far' in layer1 lies 90 from the nearest line"):
+        with pytest.raises(InputError, match="'far' in layer1 lies 90 m from the nearest line"):
             read_map(collection(line), collection(site("far", 10, 90)), snap=50)
 
 

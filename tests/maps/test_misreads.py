@@ -77,7 +77,7 @@ def test_geojsons_own_system_comes_back_as_a_gis_names_it():
 
 def test_a_length_that_disagrees_with_the_drawing():
     pipes = collection(street((0, 0), (20, 0), Length=300), street((20, 0), (23.4, 0), Length=3))
-    with pytest.warns(UserWarning, match="'Length' disagrees on 1 line.* 20 long and says 300"):
+    with pytest.warns(UserWarning, match="'Length' disagrees on 1 line.* 20 m long and says 300"):
         read_map(pipes)
     assert length(read_map(pipes, columns={"cost": "Length"})[0]) == 303
 

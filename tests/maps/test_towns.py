@@ -1,6 +1,7 @@
 """Properties of generated towns, with gaps, crossings, slivers, repeats and several systems."""
 
 import tempfile
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
@@ -132,6 +133,18 @@ def test_a_plan_marked_as_existing_starts_the_next_stage(seed, system):
     assert optimum([streets, built], houses[1:-1], plant) == pytest.approx(0, abs=0.01)
     whole, rest = optimum(streets, houses, plant), optimum([streets, built], houses, plant)
     assert 0 < rest <= whole + 0.01
+
+
+@pytest.mark.parametrize("layer", ["lines", "runs"])
+@pytest.mark.parametrize("spurs", [None, 2])
+@pytest.mark.parametrize(("seed", "system"), [(0, 4326), (1, 4326), (2, UTM)])
+def test_a_built_plan_leaves_nothing_to_build_and_nothing_to_doubt(seed, system, spurs, layer):
+    layers = [one.to_crs(system) for one in town_without_ties(seed)]
+    built = dcdsl.to_geopandas(planned(*layers, service_lines=300, spurs=spurs), layer)
+    with warnings.catch_warnings(record=True, action="always") as notes:
+        again = planned(*layers, service_lines=300, spurs=spurs, edges=built.assign(existing=True))
+    assert again.cost == dcdsl.quantities(again).length == 0
+    assert not [note for note in notes if "no shared vertex" in str(note.message)]
 
 
 @settings(max_examples=25)

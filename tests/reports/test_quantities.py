@@ -194,3 +194,12 @@ def test_flows_balance_and_distances_follow_them(drawn):
             )
         carrying = nx.DiGraph(e for e in graph.subgraph(nodes).edges(data=True) if e[2]["flow"])
         assert part.longest_run == nx.dag_longest_path_length(carrying, "m")
+
+
+def test_a_lone_parcel_is_billed_beside_a_tree():
+    land = collection(*(square(10 * at, 0, 10, cost=c) for at, c in enumerate([2, 4, 90, 7])))
+    network, parcels = read_map(land, columns={"node_cost": "cost"}, cost_per_length=0)
+    a, b, dear, alone = parcels
+    bill = quantities(solve(network, connect([a, b]) & connect([dear, alone]).or_pay(20)))
+    assert (bill.cost, bill.node_cost, bill.penalty) == (33, 13, 20)
+    assert [part.cost for part in bill.parts] == [6, 7]
