@@ -211,6 +211,7 @@ def with_existing_edges(network: Network[Any], positions: Ids) -> Ids:
     """Add the edges that exist already, but for those that would be a leaf's second."""
     tail, head = network.graph.tail, network.graph.head
     existing = np.setdiff1d(network.positions(network.existing_ids), positions)
+    existing = existing[tail[existing] != head[existing]]  # a loop joins nothing
     at_leaf = np.isin(tail[existing], network.leaf_nodes)
     at_leaf |= np.isin(head[existing], network.leaf_nodes)
     added, leaves = existing[~at_leaf].tolist(), set(network.leaf_numbers)

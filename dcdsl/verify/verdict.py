@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, SupportsIndex, TypeVar, overload
 
 import numpy as np
 
-from dcdsl.errors import InputError
-from dcdsl.kernels.arrays import as_ids
+from dcdsl.errors import InputError, warn
+from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.model.binding import require_known_nodes
 from dcdsl.model.messages import counted, fields_shown, shown
 from dcdsl.model.network import Network
@@ -76,7 +76,8 @@ def check(
     """Judge some edges against the spec as it was written, with no solver involved.
 
     Edges that exist already count whether they are listed or not. A leaf has only one edge, so
-    there a listed edge comes first, and then the existing edge with the lowest id.
+    there a listed edge comes first, and then the existing edge with the lowest id. A warning says
+    so where another choice might give a better verdict.
 
     Raises
     ------
@@ -103,15 +104,31 @@ def check(
         raise InputError(f"Edge {network.ids(distinct[uses > 1])[0]} is given twice.")
     prices, cost = price_lists(network, expression), network.cost_at(distinct)
     chosen = in_place = Partition(network, distinct, prices)
+    sure = standing = distinct
     if network.existing_ids:
         # An existing edge that is also required cannot give way to another at its leaf.
         sure = as_ids(np.union1d(distinct, network.positions(network.required_ids)))
-        in_place = Partition(network, with_existing_edges(network, sure), prices)
+        in_place = Partition(network, standing := with_existing_edges(network, sure), prices)
     if missing := set(network.required_ids).difference(network.ids(distinct), network.existing_ids):
         ((u, v, _),) = network.rows(network.positions([min(missing)]))
         reason = f"the required edge {min(missing)} ({u!r} - {v!r}) is missing"
         return Verdict(False, cost, chosen.is_forest, reason)
     if fault := in_place.passed_leaf() or in_place.first_breach(expression):
+        _warn_of_a_guess(network, sure, standing)
         return Verdict(False, cost, chosen.is_forest, str(fault))
-    paid = least_penalty(in_place, expression, prices)
+    if (paid := least_penalty(in_place, expression, prices)).due:
+        _warn_of_a_guess(network, sure, standing)
     return Verdict(True, cost + paid.due, chosen.is_forest, None, paid.unserved, paid.total)
+
+
+def _warn_of_a_guess(network: Network[Any], sure: Ids, standing: Ids) -> None:
+    """Name an existing edge that gave way, at a leaf, to another that was not listed either."""
+    spare = as_ids(np.setdiff1d(network.positions(network.existing_ids), standing))
+    listed = network.rows(sure) if len(spare) else ()
+    settled = network.leaves & {end for row in listed for end in row[:2]}
+    for edge_id, (u, v, _) in zip(network.ids(spare), network.rows(spare), strict=True):
+        if u != v and settled.isdisjoint((u, v)):
+            return warn(
+                f"The existing edge {edge_id} ({u!r} - {v!r}) was not counted, since its leaf has "
+                "another. If the plan uses it, list it."
+            )

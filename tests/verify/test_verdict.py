@@ -38,3 +38,15 @@ def test_a_problem_is_a_value():
     problem = Problem(TRIANGLE.with_coordinates({"a": (1, 2)}), connect(["a", "c"]))
     again = pickle.loads(pickle.dumps(problem))
     assert {problem} == {again} and again.network.coordinates == {"a": (1, 2)}
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_guess_among_the_existing_edges_of_a_leaf_gets_a_warning():
+    rows = [("house", "house", 1), ("house", "a", 1), ("house", "b", 1)]
+    network = Network.from_edges(rows).with_existing([0, 1, 2]).with_leaves(["house"])
+    wanted = connect(["house", "b"])
+    assert check(network, connect(["house", "a"]), []) and check(network, wanted, [2])
+    assert not check(network, wanted, [1])
+    for spec in (wanted, wanted.or_pay(3)):
+        with pytest.warns(UserWarning, match="existing edge 2 .* was not counted"):
+            check(network, spec, [])
