@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from itertools import filterfalse, groupby
 from typing import Any, TypeVar
@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dcdsl.errors import DcdslError, Infeasible
-from dcdsl.kernels.arrays import Ids
+from dcdsl.kernels.arrays import Ids, as_ids
 from dcdsl.kernels.union_find import leaders
 from dcdsl.model.family import Family
 from dcdsl.model.network import Network
@@ -74,6 +74,7 @@ def finish(family: Family[N], record: Record, method: str) -> Solution[N]:
     """
     network, forest = family.network, record.known.edges
     assert forest is not None
+    forest = _on_existing_twins(network, forest) if network.existing_ids else forest
     cost, paid = _checked_cost(family, forest)
     if is_refuted(cost, record.known.lower_bound):
         if family.has_own_rules:
@@ -86,6 +87,20 @@ def finish(family: Family[N], record: Record, method: str) -> Solution[N]:
     answer = edge_ids, cost, bound, guarantee, method, steps, network, family.spec
     found = Solution(*answer, unserved=paid.unserved, penalty=paid.total, let_off=paid.nodes)
     return with_required_edges(found, family.stated)
+
+
+def _on_existing_twins(network: Network[Any], forest: Ids) -> Ids:
+    """Build no free edge where one exists between the same ends. The solvers see a tie there."""
+    tail, head, cost = network.graph[:3]
+    existing = network.positions(network.existing_ids)
+    free = np.setdiff1d(forest[cost[forest] == 0], existing)
+
+    def ends(edges: Ids) -> Iterator[frozenset[int]]:
+        return map(frozenset, zip(tail[edges].tolist(), head[edges].tolist(), strict=True))
+
+    twin = dict(zip(ends(existing), existing.tolist(), strict=True)) if len(free) else {}
+    chosen = [twin.get(pair, edge) for pair, edge in zip(ends(free), free.tolist(), strict=True)]
+    return as_ids(np.union1d(np.setdiff1d(forest, free), as_ids(chosen)))
 
 
 def _steps(

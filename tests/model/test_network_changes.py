@@ -69,6 +69,14 @@ def test_outages_share_their_network_when_pickled():
     assert len(pickle.dumps(outages)) < 1.1 * len(pickle.dumps(network))
 
 
+@pytest.mark.parametrize("method", ["auto", "exact", "spider", "subset_dp", "primal_dual"])
+@pytest.mark.parametrize("built", [0, 1])
+def test_a_free_edge_is_not_built_beside_its_existing_twin(method, built):
+    network = Network.from_edges([("a", "b", 0), ("b", "a", 0), ("b", "c", 0)])
+    solution = solve(network.with_existing([built]), connect(["a", "c"]), method=method)
+    assert (solution.edge_ids, solution.new_edge_ids) == ((built, 2), (2,))
+
+
 def test_existing_edges_and_their_ends_cost_nothing():
     network = NETWORK.with_existing([4])
     solution = solve(network, connect(["a", "d"]))
