@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterator
+import math
+from collections.abc import Callable, Generator
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from dcdsl.engines.steiner_tree.reductions import (
     free_edges,
     nearest_vertices,
     short_links,
-    short_walks,
     special_distances,
 )
 from dcdsl.kernels.rates import RATES
@@ -23,43 +23,23 @@ _LEAST_SHRINKING = 0.03
 """Another round of tests is run if the last one removed this share of the edges."""
 
 
-def presolve_steps(start: Reduction) -> Iterator[tuple[Reduction, float]]:
-    """Shrink a feasible tree further, and yield after each slice the result and the work.
-
-    The optimum is kept at every step. At the last one all costs are positive. If the tests have
-    solved the problem, its instance has no cores, and the empty tree lifts to an optimal one.
-    """
-    reduction = start
-
-    def step(test: Callable[[Instance], Reduction]) -> tuple[Reduction, float]:
-        work = RATES.seconds_per_built_edge * (1000 + reduction.instance.edge_count)
-        return reduction.then(test(reduction.instance)), work
-
-    for test in (free_edges, degrees):
-        reduction, work = step(test)
-        yield reduction, work
-    while (before := reduction.instance.edge_count) > 0:
-        walks = short_walks(reduction.instance)
-        try:
-            while True:
-                yield reduction, RATES.seconds_per_built_edge * next(walks)
-        except StopIteration as end:
-            reduction = reduction.then(end.value)
-        for test in (special_distances, nearest_vertices, short_links, degrees):
-            reduction, work = step(test)
-            yield reduction, work
-        if reduction.instance.edge_count > (1 - _LEAST_SHRINKING) * before:
-            return
-
-
 def presolving(
     start: Reduction, known: Known
 ) -> Generator[Progress, Known, tuple[Reduction, Known]]:
-    """Presolve within a stream: `reduction, known = yield from presolving(...)`."""
-    reduction = start
-    for reduction, work in presolve_steps(start):  # noqa: B007
-        known = yield Progress(work=work)
-    return reduction, known
+    """Shrink a feasible tree further, keeping its optimum, and leave only positive costs.
+
+    If the tests solve the problem, no cores are left, and the empty tree lifts to an optimal one.
+    """
+    reduction, before = start, math.inf
+    tests: tuple[Callable[[Instance], Reduction], ...] = (free_edges, degrees)
+    while True:
+        for test in tests:
+            work = RATES.seconds_per_built_edge * (1000 + reduction.instance.edge_count)
+            reduction = reduction.then(test(reduction.instance))
+            known = yield Progress(work=work)
+        if not 0 < (left := reduction.instance.edge_count) <= (1 - _LEAST_SHRINKING) * before:
+            return reduction, known
+        tests, before = (special_distances, nearest_vertices, short_links, degrees), left
 
 
 def presolved(

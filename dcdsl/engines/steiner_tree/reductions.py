@@ -10,15 +10,11 @@ one tree, and can be applied together.
 
 from __future__ import annotations
 
-from collections.abc import Generator
-from itertools import pairwise
-
 import numpy as np
 from numpy.typing import NDArray
 
 from dcdsl.engines.steiner_tree.kernels.reductions import (
     Chains,
-    bypassed_edges,
     chains,
     joined_by_shorter_links,
 )
@@ -30,9 +26,6 @@ from dcdsl.model.instance import Instance
 from dcdsl.reductions.as_tree import tree_instance
 from dcdsl.reductions.kernels.fates import BOUGHT, DROPPED
 from dcdsl.reductions.reduction import Reduction, unchanged
-
-_ARCS_PER_WALKING_SLICE = 150_000
-"""The slowest test covers this many arcs in about two slices."""
 
 
 def free_edges(instance: Instance) -> Reduction:
@@ -61,21 +54,6 @@ def special_distances(instance: Instance) -> Reduction:
     )
     is_dropped[edges] = is_joined & (distance[ends].max(axis=0) < cost)
     return dropping(instance, is_dropped)
-
-
-def short_walks(instance: Instance) -> Generator[int, None, Reduction]:
-    """Apply the test of `special_distances` to the walks of a short search round each node.
-
-    It is the slowest test, so it goes by slices, and yields how many arcs each has covered.
-    """
-    graph, is_bypassed = instance.graph, np.zeros(instance.edge_count, np.bool_)
-    starts = np.searchsorted(
-        graph.first_arc, np.arange(0, len(graph.arc_head), _ARCS_PER_WALKING_SLICE)
-    )
-    for low, high in pairwise([*starts.tolist(), instance.node_count]):
-        is_bypassed |= bypassed_edges(graph, instance.is_core, range(low, high))
-        yield int(graph.first_arc[high] - graph.first_arc[low])
-    return dropping(instance, is_bypassed)
 
 
 def nearest_vertices(instance: Instance) -> Reduction:

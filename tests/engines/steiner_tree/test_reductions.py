@@ -3,14 +3,12 @@ import random
 import numpy as np
 import pytest
 
-from dcdsl.engines.steiner_tree import reductions
-from dcdsl.engines.steiner_tree.presolve import presolve_steps
+from dcdsl.engines.steiner_tree.presolve import presolving
 from dcdsl.engines.steiner_tree.reductions import (
     degrees,
     free_edges,
     nearest_vertices,
     short_links,
-    short_walks,
     special_distances,
 )
 from dcdsl.kernels.arrays import as_ids
@@ -18,15 +16,11 @@ from dcdsl.kernels.graph import build_graph, cost_of
 from dcdsl.model.pruning import pruned
 from dcdsl.reductions.as_tree import tree_instance
 from dcdsl.reductions.reduction import unchanged
+from dcdsl.streams.protocol import Known
 
 from tree_problems import random_tree, result_of, tree_optimum
 
-
-def all_walks(instance):
-    return result_of(short_walks(instance))
-
-
-TESTS = (free_edges, degrees, special_distances, all_walks, nearest_vertices, short_links)
+TESTS = (free_edges, degrees, special_distances, nearest_vertices, short_links)
 
 
 def assert_keeps_the_optimum(instance, reduction):
@@ -61,11 +55,10 @@ def test_chains_of_tests_keep_the_optimum():
         assert_keeps_the_optimum(instance, reduction)
 
 
-def test_presolving_in_small_slices_keeps_the_optimum_and_leaves_positive_costs(monkeypatch):
-    monkeypatch.setattr(reductions, "_ARCS_PER_WALKING_SLICE", 7)
+def test_presolving_keeps_the_optimum_and_leaves_positive_costs():
     for seed in range(160):
         instance = random_tree(seed, terminals=(2, 6))
-        *_, (reduction, _) = presolve_steps(unchanged(instance))
+        reduction, _ = result_of(presolving(unchanged(instance), Known()))
         assert_keeps_the_optimum(instance, reduction)
         assert (reduction.instance.graph.cost > 0).all()
 
