@@ -157,7 +157,7 @@ class LargerGraph:
         partition = Partition(problem.network, edges, problem.prices)
         if partition.passed_leaf() or partition.first_breach(expression):
             return None
-        return least_penalty(partition, expression, problem.prices)
+        return least_penalty(partition, expression, problem.prices, confirms=False)
 
     def _with_price_edges(self, edges: Ids, paid: Penalty) -> Ids:
         chosen = [edges]

@@ -13,7 +13,7 @@ from dcdsl.kernels.arrays import Costs, Ids, Mask, Sums, as_ids, group_by
 from dcdsl.model.instance import are_whole
 from dcdsl.model.prices import PriceList
 from dcdsl.spec import syntax
-from dcdsl.spec.values import Amounts, int_or_float
+from dcdsl.spec.values import int_or_float
 from dcdsl.verify.check import Partition
 
 _MOST_STATES = 1 << 16
@@ -42,9 +42,16 @@ class Penalty(NamedTuple):
 
 
 def least_penalty(
-    partition: Partition, expression: syntax.Expression, prices: Sequence[PriceList]
+    partition: Partition,
+    expression: syntax.Expression,
+    prices: Sequence[PriceList],
+    *,
+    confirms: bool = True,
 ) -> Penalty:
-    """Choose whom to let off, none of them needlessly. The partition must have no breach."""
+    """Choose whom to let off, none of them needlessly. The partition must have no breach.
+
+    Confirming the shed loads in the caller's own numbers is slow, so a search leaves it to its end.
+    """
     if not prices:
         return Penalty((), (), frozenset(), 0)
     binds: dict[syntax.Priced, Mask] = {}
@@ -54,6 +61,9 @@ def least_penalty(
     nodes: list[tuple[int, ...]] = []
     paid: list[Any] = []
     for listed, mask in zip(prices, masks, strict=True):
+        if confirms and isinstance(listed.rule, syntax.NoDeficit):
+            left = list(partition.deficits_without(listed.rule.charges, listed.nodes[mask]))
+            assert not binds[listed.priced][left].any(), "A bug in dcdsl: a deficit is left."
         nodes.append(tuple(listed.nodes[mask].tolist()))
         paid += compress(listed.given, mask.tolist())
     total = sum(paid) if all(listed.has_int_prices for listed in prices) else math.fsum(paid)
@@ -98,8 +108,8 @@ def _let_off(partition: Partition, prices: PriceList, binds: Mask) -> Mask:
     match rule:
         case syntax.Connect():
             return _outside_the_kept_tree(partition, prices, binds)
-        case syntax.NoDeficit(charges):
-            return _shed(partition, prices, charges, binds)
+        case syntax.NoDeficit():
+            return _shed(partition, prices, binds)
         case syntax.Served():
             fails = ~np.isin(names, partition.name[prices.sources])
         case _ if isinstance(rule, syntax.Rooted | syntax.Districts):
@@ -131,7 +141,7 @@ def _outside_the_kept_tree(partition: Partition, prices: PriceList, binds: Mask)
     return choices[0] if len(choices) == 1 else min(choices, key=paid)
 
 
-def _shed(partition: Partition, prices: PriceList, charges: Amounts, binds: Mask) -> Mask:
+def _shed(partition: Partition, prices: PriceList, binds: Mask) -> Mask:
     names, demand = partition.name[prices.nodes], prices.loads
     np.add.at(net := np.zeros(len(binds), np.int64), partition.name, np.subtract(*prices.charges))
     first, order = group_by(names, len(binds))
@@ -141,8 +151,6 @@ def _shed(partition: Partition, prices: PriceList, charges: Amounts, binds: Mask
         loads = order[first[name] : first[name + 1]]
         loads = loads[demand[loads] > 0]
         is_shed[loads] = cheapest_shedding(demand[loads], prices.prices[loads], int(-net[name]))
-    left = partition.deficits_without(charges, prices.nodes[is_shed])
-    assert not binds[list(left)].any(), "A bug in dcdsl: the shed loads leave a deficit."
     return is_shed
 
 
