@@ -19,7 +19,7 @@ from dcdsl.formats.maps import is_layer_file, layer_from, network_from_map, read
 from dcdsl.formats.node_tables import read_amounts, read_coordinates
 from dcdsl.formats.storage import suffix_of
 from dcdsl.maps import naming
-from dcdsl.maps.doubts import account, unused_columns
+from dcdsl.maps.doubts import account, costs_paid_twice, unused_columns
 from dcdsl.maps.layers import Layer
 from dcdsl.maps.mixing import with_private_nodes
 from dcdsl.maps.networks import loads_of, map_of
@@ -133,6 +133,8 @@ def with_node_costs(network: Network[Any], costs: Mapping[Hashable, float]) -> N
     if not isinstance(network.origin, Map) or network.origin.mounted.isdisjoint(costs):
         return network
     drawn = replace(drawn := map_of(network), node_costs={**drawn.node_costs, **costs})
+    for doubt in costs_paid_twice(drawn):
+        note(drawn.features.prefix + doubt)
     return network_of_map(with_private_nodes(drawn))
 
 

@@ -111,6 +111,17 @@ def unused_existing_lines(drawn: Map) -> Iterator[str]:
     )
 
 
+def costs_paid_twice(drawn: Map) -> Iterator[str]:
+    """A site hangs from a new edge, and a plan's lines also pass by sites that it did not serve."""
+    if any(cost and label in drawn.mounted for label, cost in drawn.node_costs.items()):
+        built = drawn.features.take(np.unique(drawn.edges.feature[drawn.edges.is_existing]))
+        if any(built.column("dcdsl_kind")):
+            yield (
+                "the sites that the earlier plan serves pay their own costs again. Give them a "
+                "cost of 0. That plan's column dcdsl_served marks them."
+            )
+
+
 def unused_heights(drawn: Map) -> Iterator[str]:
     courses, lonlat = drawn.edges.courses, drawn.lonlat
     if np.isnan(courses.vertices[:, 2]).all():

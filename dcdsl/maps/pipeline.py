@@ -279,6 +279,7 @@ def _finished(
     for layer in ferries:
         drawn = mixing.with_ferries(drawn, layer, hints, rate)
     drawn = drawn.noting(*systems.distortions(drawn.features, drawn.nodes.points))
+    drawn = drawn.noting(*doubts.costs_paid_twice(drawn))
     layers = drawn.features, *drawn.layers.values(), drawn.obstacles or drawn.features
     notes = dict.fromkeys([*(note for layer in layers for note in layer.notes), *drawn.notes])
     return replace(mixing.with_private_nodes(drawn), notes=tuple(notes))

@@ -355,6 +355,15 @@ def test_the_next_stage_keeps_the_sizes_of_what_is_built(town):
     assert set(zip(lines.dcdsl_kind, lines.dcdsl_size, strict=True)) == {("existing", "DN25")}
 
 
+@pytest.mark.parametrize("flag", ["--column node_cost=cost", "--node-costs houses.gpkg"])
+def test_the_next_stage_says_that_a_site_pays_again(town, flag):
+    save("houses.gpkg", site("house", 30, 10, cost=500))
+    assert not town(f"solve roads.gpkg {SERVE} {flag} -o one.gpkg").notes
+    assert "pay their own costs again" in " ".join(next_stage(town, flag).notes)
+    save("houses.gpkg", site("house", 30, 10, cost=0))
+    assert (rest := next_stage(town, flag)).json["cost"] == 0 and not rest.notes
+
+
 def test_a_street_that_has_moved_from_under_a_plan_is_noted(town):
     town(f"solve roads.gpkg {SERVE} -o one.gpkg")
     save("roads.gpkg", street((0, 0), (100, 0.2)))
