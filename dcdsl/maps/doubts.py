@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from dcdsl.kernels.arrays import Mask
 from dcdsl.maps.joining import crossings, near_misses, street_index
 from dcdsl.maps.layers import Layer, as_numbers, objects
 from dcdsl.maps.nearest import LineIndex
@@ -40,8 +39,7 @@ _BOTH_WAYS = ("", "no", "false", "0", "b", "both", "u")
 _MADE = {Kind.SERVICE: "service line", Kind.SPUR: "spur", Kind.LINK: "link"}
 
 
-def gaps_between_lines(drawn: Map, is_planned: Mask) -> Iterator[str]:
-    """`is_planned` marks the edges of an earlier plan."""
+def gaps_between_lines(drawn: Map) -> Iterator[str]:
     degrees, lines, lonlat = np.diff(drawn.graph.first_arc), drawn.features, drawn.lonlat
     ends = np.flatnonzero((degrees == 1) | (degrees == 2))
     if drawn.names_its_ends or len(drawn.lengths) < 2 or not len(ends):
@@ -55,7 +53,8 @@ def gaps_between_lines(drawn: Map, is_planned: Mask) -> Iterator[str]:
     # A plan ends at walls, and is joined to its streets. It misses only a street that has moved.
     kinds = objects(lines.column("dcdsl_kind"))[drawn.edges.feature[misses.own_edge]]
     has_moved = (kinds == "line") & (misses.gap > ROUNDING / unit_of(lines)[1])
-    is_suspect &= ~is_planned[misses.own_edge] | (has_moved & ~is_planned[index.line[misses.piece]])
+    has_moved &= ~drawn.is_planned[index.line[misses.piece]]
+    is_suspect &= has_moved | ~drawn.is_planned[misses.own_edge]
     if not is_suspect.any():
         return
     at = np.flatnonzero(is_suspect)[misses.gap[is_suspect].argmin()]
@@ -73,12 +72,13 @@ def gaps_between_lines(drawn: Map, is_planned: Mask) -> Iterator[str]:
     )
 
 
-def unjoined_crossings(drawn: Map, is_planned: Mask) -> Iterator[str]:
+def unjoined_crossings(drawn: Map) -> Iterator[str]:
     """An earlier plan crosses a street on purpose, or where the street under it does so too."""
     if drawn.names_its_ends:
         return
     courses, lonlat, spots = drawn.edges.courses, drawn.lonlat, crossings(drawn, is_sample=True)
-    if not len(spots := spots[~is_planned[courses.line_of_vertex[spots.astype(np.intp)]].any(1)]):
+    is_planned = drawn.is_planned[courses.line_of_vertex[spots.astype(np.intp)]].any(axis=1)
+    if not len(spots := spots[~is_planned]):
         return
     places = courses.positions_at(spots[:, 0], lonlat)[:, :2]
     rows = drawn.edges.feature[courses.line_of_vertex[spots[0].astype(np.intp)]]
@@ -113,13 +113,12 @@ def unused_existing_lines(drawn: Map) -> Iterator[str]:
 
 def costs_paid_twice(drawn: Map) -> Iterator[str]:
     """A site hangs from a new edge, and a plan's lines also pass by sites that it did not serve."""
-    if any(cost and label in drawn.mounted for label, cost in drawn.node_costs.items()):
-        built = drawn.features.take(np.unique(drawn.edges.feature[drawn.edges.is_existing]))
-        if any(built.column("dcdsl_kind")):
-            yield (
-                "the sites that the earlier plan serves pay their own costs again. Give them a "
-                "cost of 0. That plan's column dcdsl_served marks them."
-            )
+    is_due = any(cost and label in drawn.mounted for label, cost in drawn.node_costs.items())
+    if is_due and (drawn.is_planned & drawn.edges.is_existing).any():
+        yield (
+            "the sites that the earlier plan serves pay their own costs again. Give them a cost "
+            "of 0. That plan's column dcdsl_served marks them."
+        )
 
 
 def unused_heights(drawn: Map) -> Iterator[str]:

@@ -17,6 +17,7 @@ from dcdsl.maps.noding import too_far
 from dcdsl.maps.open_ground.spurs import spur_lines
 from dcdsl.maps.options import MapOptions
 from dcdsl.maps.plane import (
+    ROUNDING,
     Lengths,
     Numbers,
     as_keys,
@@ -209,7 +210,7 @@ class _StreetSearch:
                 is_near = is_kept | (away <= reach * self._scale[site])
                 is_crowded[self._crowded(site[is_near], piece[is_near], is_kept[is_near])] = True
                 waiting, radius = waiting[~np.isin(waiting, settled)], 2 * radius
-        site, piece = np.concatenate(found, axis=1)
+        site, piece = np.concatenate([*found, self._built()], axis=1)
         return site, piece, is_crowded
 
     def ways(self, site: Numbers, piece: Numbers) -> tuple[Lengths, Courses]:
@@ -224,6 +225,15 @@ class _StreetSearch:
     def distances(self, site: Numbers) -> Lengths:
         _, lines = self.ways(site, self.index.tree.nearest(self.shapes[site]))
         return lines.lengths(self._drawn.lonlat)
+
+    def _built(self) -> Numbers:
+        """Pair each site with a line of an earlier plan that it touches, whatever else is near."""
+        drawn = self._drawn
+        is_built = drawn.is_planned & drawn.edges.is_existing & (not drawn.names_its_ends)
+        pieces = np.flatnonzero(is_built[self.index.line])
+        tree = shapely.STRtree(self.index.pieces[pieces])
+        site, at = tree.query_nearest(self.shapes, ROUNDING, all_matches=False)
+        return np.stack((site, pieces[at]))
 
     def _nearest(self, sites: Numbers) -> Numbers:
         """Pair each site with its nearest piece, and with that of the main network."""

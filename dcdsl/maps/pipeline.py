@@ -15,7 +15,6 @@ import numpy as np
 import shapely
 
 from dcdsl.errors import InputError
-from dcdsl.kernels.arrays import Mask
 from dcdsl.kernels.graph import build_graph
 from dcdsl.maps import doubts, mixing, naming, pricing, systems
 from dcdsl.maps.detouring import detoured
@@ -33,7 +32,6 @@ from dcdsl.model.geometry import Geometry, distances
 from dcdsl.model.network import Network
 from dcdsl.tables.columns import Hints
 from dcdsl.tables.networks import with_nodes
-from dcdsl.tables.numbers import is_blank
 
 _NEAR = 0.1
 """Of how far apart the sites would be, if they were spread evenly."""
@@ -191,29 +189,20 @@ def _measured(drawn: Map, options: MapOptions) -> Map:
 
 def _meeting(drawn: Map, options: MapOptions) -> Map:
     """Join the lines as far as the user asks, and say where more may be meant."""
-
-    def edges_with(*keys: str) -> Mask:
-        rows = np.flatnonzero(drawn.features.files != "")
-        marks = zip(*map(drawn.features.take(rows).column, keys), strict=True)
-        return np.isin(drawn.edges.feature, rows[[not all(map(is_blank, own)) for own in marks]])
-
     if options.join_crossings:
         drawn = joined_at_crossings(drawn)
-    elif edges_with(SOURCE_MARK).any():
-        drawn = joined_at_crossings(drawn, edges_with(SOURCE_MARK))
+    elif (is_source := drawn.edges_with(SOURCE_MARK)).any():
+        drawn = joined_at_crossings(drawn, is_source)
     # The lines of an earlier plan branch off between the vertices of the streets.
-    is_laid_over = edges_with("dcdsl_edge", "dcdsl_run", SOURCE_MARK)
+    is_laid_over = drawn.is_planned | drawn.edges_with(SOURCE_MARK)
     if options.join is not None:
         drawn = joined(drawn, options.join)
     elif is_laid_over.any() and not drawn.names_its_ends:
         drawn = joined(drawn, ROUNDING / systems.unit_of(drawn.features)[1], is_laid_over)
     if not options.split:
         return drawn
-    is_planned = edges_with("dcdsl_edge", "dcdsl_run")
-    if options.join is None:
-        drawn = drawn.noting(*doubts.gaps_between_lines(drawn, is_planned))
-    if not options.join_crossings:
-        drawn = drawn.noting(*doubts.unjoined_crossings(drawn, is_planned))
+    drawn = drawn.noting(*(doubts.gaps_between_lines(drawn) if options.join is None else ()))
+    drawn = drawn.noting(*(() if options.join_crossings else doubts.unjoined_crossings(drawn)))
     return drawn.noting(*doubts.unused_existing_lines(drawn))
 
 

@@ -20,6 +20,7 @@ from dcdsl.maps.layers import Layer
 from dcdsl.maps.plane import Lengths, Numbers, Objects, part_way, touching_distance
 from dcdsl.model.geometry import Points, distances
 from dcdsl.spec.values import Exact
+from dcdsl.tables.numbers import is_blank
 from dcdsl.verify.check import lowest_nodes
 
 
@@ -245,6 +246,17 @@ class Map:
         """The service lines of sites that touch a line. Any length of theirs is a float's error."""
         touches = self.lengths <= touching_distance(self.lonlat)
         return np.asarray(touches & (self.edges.kind == Kind.SERVICE))
+
+    def edges_with(self, key: str) -> Mask:
+        """Mark the edges that have this attribute from a further layer of lines."""
+        rows = np.flatnonzero(self.features.files != "")
+        marks = self.features.take(rows).column(key)
+        return np.isin(self.edges.feature, rows[[not is_blank(mark) for mark in marks]])
+
+    @cached_property
+    def is_planned(self) -> Mask:
+        """The edges of an earlier plan that is laid over the map."""
+        return self.edges_with("dcdsl_edge") | self.edges_with("dcdsl_run")
 
     @cached_property
     def graph(self) -> Graph:

@@ -346,6 +346,14 @@ def test_the_next_stage_keeps_service_lines_to_buildings_of_openstreetmap(town):
     assert rest.json["cost"] == 0 and not rest.notes
 
 
+def test_the_next_stage_finds_the_service_line_of_a_house_that_bends_round_the_street(town):
+    """The house's middle lies south of the street, and its nearest wall north."""
+    hook = [(80, 5), (120, 5), (120, -30), (60, -30), (60, -90), (130, -90), (130, 8), (80, 8)]
+    save("houses.gpkg", feature("Polygon", [[utm(*corner) for corner in [*hook, hook[0]]]]))
+    assert town(f"solve roads.gpkg {SERVE} -o one.gpkg").json["cost"] > 0
+    assert next_stage(town).json["cost"] == 0
+
+
 def test_the_next_stage_keeps_the_sizes_of_what_is_built(town):
     Path("sizes.csv").write_text("size,capacity\nDN25,1\nDN50,2\n")
     town(f"solve roads.gpkg {SERVE} --sizes sizes.csv -o one.gpkg")
