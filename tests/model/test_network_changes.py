@@ -9,6 +9,7 @@ import rustworkx as rx
 
 import dcdsl
 from dcdsl import Infeasible, InputError, Network, connect, solve
+from dcdsl.tables.networks import with_nodes
 
 from brute_force import is_feasible, optimum
 from random_problems import KINDS, random_problem
@@ -121,3 +122,8 @@ def test_coordinates_survive_changes_and_find_nodes():
         NETWORK.with_coordinates({"a": (1, float("nan"))})
     with pytest.raises(InputError, match="node 'A', which is not in the network"):
         NETWORK.with_coordinates({"A": (1, 2)})
+
+
+def test_leaves_stay_with_their_labels_when_nodes_are_reordered():
+    network = Network.from_edges([("a", "b", 1), ("b", "c", 1)]).with_leaves(["a"])
+    assert with_nodes(network, ["new", "c", "b", "a"], {}).leaves == {"a"}

@@ -21,6 +21,7 @@ from dcdsl import (
     SpecError,
     charge,
     connect,
+    from_geojson,
     from_networkx,
     solve,
     solve_many,
@@ -194,3 +195,13 @@ def test_an_infeasible_problem_that_breaks_no_rule_stands_in_the_list():
     results = solve_many(problems, workers=1, effort=0)
     assert isinstance(results[0], Infeasible) and results[0].rule is None
     assert_as_alone(results, problems, effort=0)
+
+
+def test_an_infeasible_map_says_where_its_gap_is():
+    lines = {"type": "MultiLineString", "coordinates": [[[0, 0], [10, 0]], [[15, 0], [30, 0]]]}
+    network, spec = from_geojson(lines, lonlat=False), connect(["0 0", "30 0"])
+    with pytest.raises(Infeasible, match="a gap of 5") as alone:
+        solve(network, spec)
+    with ThreadPoolExecutor(1) as pool:
+        [error] = solve_many([(network, spec)], executor=pool)
+    assert isinstance(error, Infeasible) and str(error) == str(alone.value)

@@ -1,11 +1,13 @@
 """Ending a run at a gap or by Ctrl-C, showing its progress, and repeating it."""
 
+from dataclasses import replace
+
 import pytest
 from graphs import grid
 
 from dcdsl import InputError, budget_curve, budget_tree, charge, connect, k_mst, solve, solve_many
 from dcdsl.methods.budget import Budget
-from dcdsl.shell import clock
+from dcdsl.shell import clock, one_tree
 
 SUPPLY = charge({v: 7 if v % 6 == 0 else -3 for v in range(0, 400, 2)}) >= 0
 WEIGHTS = {v: 1 + v * v % 7 for v in range(196)}
@@ -94,3 +96,20 @@ def test_a_curve_needs_several_budgets():
     with pytest.raises(InputError, match="several costs"):
         budget_curve(grid(2), {0: 1}, budgets=5)
     assert budget_curve(grid(2), {0: 1}, budgets=[]) == ()
+
+
+def test_a_curve_with_required_edges_keeps_a_heavier_tree(monkeypatch):
+    """No search can start from the last tree. So a larger budget may find a lighter one."""
+    network, search = grid(4).with_required([0]), one_tree.within_budget
+    weights = dict.fromkeys(network.nodes, 1)
+    heavy, light = (budget_tree(network, weights, budget=b) for b in (200, 50))
+    assert heavy.weight > light.weight
+
+    def unlucky(*given):
+        found = search(*given)
+        return found if found.budget == 200 else replace(light, budget=999, weight_bound=16)
+
+    monkeypatch.setattr(one_tree, "within_budget", unlucky)
+    _, last = budget_curve(network, weights, budgets=[200, 999])
+    assert (last.edge_ids, last.weight) == (heavy.edge_ids, heavy.weight)
+    assert (last.budget, last.weight_bound, last.optimal) == (999, 16, False)
