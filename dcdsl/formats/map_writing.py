@@ -31,7 +31,7 @@ from dcdsl.formats.storage import (
 )
 from dcdsl.maps.features import frame_of, geojson_of
 from dcdsl.maps.layers import Layer
-from dcdsl.reports.layers import line_frames, lines_and_unserved, node_layer, site_layer
+from dcdsl.reports.layers import line_frames, lines_and_points, node_layer, site_layer
 from dcdsl.reports.takeoff import Takeoff
 from dcdsl.spec.values import shortened
 from dcdsl.tables.notes import note, optional_module
@@ -81,13 +81,14 @@ def require_map_file(path: FilePath, plan_has_system: bool, layers: Sequence[str
 
 def write_plan(path: FilePath, plan: Takeoff) -> None:
     if (suffix := suffix_of(path)) == ".geojson":
-        return _write_geojson(path, lines_and_unserved(plan))
+        return _write_geojson(path, lines_and_points(plan))
     layers = line_frames(plan, with_runs=suffix == ".gpkg" and bool(plan.flows))
     if suffix in (".gpkg", ".zip"):
         # The runs come last, since programs read the older layers by their position.
         layers = {"lines": layers.pop("lines")} | _site_layers(site_layer(plan)) | layers
-    elif plan.solution.unserved:
-        note(f"{name_of(path)} holds the lines only. --parts or a .gpkg file lists the unserved.")
+    elif plan.solution.unserved or plan.solution.lone_parcels:
+        missing = "unserved" if plan.solution.unserved else "chosen parcels"
+        note(f"{name_of(path)} holds the lines only. --parts or a .gpkg file lists the {missing}.")
     return write_layers(path, layers)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -74,6 +75,7 @@ def linked(drawn: Map, sites: Layer, options: MapOptions, snap: float) -> Map:
     if reach is not None:
         service = kept[~is_moved[site[kept]]]
         notes += _detours_wanted(sites, site[service], lines.take(service), is_crowded)
+        notes += _drawn_twice(drawn, site[service], search.index.line[piece[service]])
     named = len(drawn.nodes.labels) if drawn.names_its_ends else 0
     drawn, nodes = cut(drawn.noting(*notes), spots[kept])
     return with_sites(drawn, sites, is_moved, site[kept], nodes, lines.take(kept), named)
@@ -100,6 +102,21 @@ def _detours_wanted(sites: Layer, site: Numbers, lines: Courses, is_crowded: Mas
         yield (
             f"{', and '.join(causes)}. With --spurs FACTOR, lines off the street go round "
             "buildings, are shared, and may lead to any street."
+        )
+
+
+def _drawn_twice(drawn: Map, site: Numbers, street: Numbers) -> Iterator[str]:
+    """Each copy counts among a site's few streets. To merge them would change the edges' ids."""
+    edges, street = drawn.edges, street[np.bincount(site)[site] >= _STREETS]
+    street = np.unique(street[~edges.is_existing[street]])
+    shapes = shapely.to_wkb(shapely.normalize(edges.courses.take(street).shapes()))
+    is_copy = np.fromiter(map(Counter(shapes).__getitem__, shapes), np.intp) > 1
+    if len(rows := np.unique(edges.feature[street[is_copy]])):
+        yield (
+            f"beside the sites, other lines repeat {counted(len(rows), 'line')}, such as "
+            f"{drawn.features.title(rows[0])}. A copy takes the place of one of a site's "
+            f"{_STREETS} nearest streets, so the plan may be much dearer than it need be. Keep one "
+            "line for each two-way street, or give --spurs FACTOR."
         )
 
 

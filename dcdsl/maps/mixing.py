@@ -14,7 +14,7 @@ from dcdsl.maps.naming import labels_in
 from dcdsl.maps.nearest import LineIndex
 from dcdsl.maps.noding import parts_of_lines
 from dcdsl.maps.options import SOURCE_MARK, asked_key, line_keys
-from dcdsl.maps.plane import Numbers, Plane, place_labels, rounded, touching_distance
+from dcdsl.maps.plane import ROUNDING, Numbers, Plane, place_labels, rounded, touching_distance
 from dcdsl.maps.pricing import whole_lines, with_default_cost
 from dcdsl.maps.tables import Courses, Edges, Kind, Map, has_value
 from dcdsl.model.geometry import Points, distances
@@ -69,6 +69,8 @@ def with_ferries(drawn: Map, ferries: Layer, hints: Hints, rate: float) -> Map:
     """
     if SOURCE_MARK in ferries.keys:
         raise InputError(f"{ferries.name}: lines cannot be the sources of a map of areas.")
+    if "dcdsl_run" in ferries.keys:
+        raise InputError(f"{ferries.name}: runs pass through areas. Give the plan's lines.")
     ferries, is_table = with_default_cost(ferries, hints), ferries.shapes[0] is None
     ferries = replace(ferries, files=np.full(len(ferries), ferries.name, object))
     hints = replace(hints, columns={}, file_columns={}) if is_table else hints
@@ -82,6 +84,8 @@ def with_ferries(drawn: Map, ferries: Layer, hints: Hints, rate: float) -> Map:
         tips = _courses(ferries).starts, _courses(ferries).ends
         tail, head = (_nearest_areas(drawn, places) for places in tips)
     courses = Courses.straight(points[tail], points[head]) if is_table else _courses(ferries)
+    if "dcdsl_edge" in ferries.keys and not is_table:
+        tail, head = _as_drawn(drawn, courses, np.stack((tail, head)))
     for row in np.flatnonzero(tail == head):
         raise InputError(
             f"{ferries.title(row)} has both ends at {drawn.nodes.labels[tail[row]]!r}."
@@ -112,6 +116,17 @@ def with_private_nodes(drawn: Map) -> Map:
 def _courses(lines: Layer) -> Courses:
     parts, row = parts_of_lines(lines)
     return Courses(parts.vertices, parts.first[np.searchsorted(row, range(len(lines) + 1))])
+
+
+def _as_drawn(drawn: Map, links: Courses, ends: Numbers) -> Numbers:
+    """A plan's links run from centre to centre. Its names go stale if the areas are reordered."""
+    points, tips = drawn.nodes.points, np.concatenate((links.starts, links.ends))[:, :2]
+    nearest = shapely.STRtree(shapely.points(points)).nearest(shapely.points(tips))
+    is_named, is_drawn = (
+        (distances(points[nodes], tips, drawn.lonlat) <= ROUNDING).reshape(2, -1).all(axis=0)
+        for nodes in (ends.ravel(), nearest)
+    )
+    return np.where(is_drawn & ~is_named, nearest.reshape(2, -1), ends)
 
 
 def _nearest_areas(drawn: Map, places: Points) -> Numbers:

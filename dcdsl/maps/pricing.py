@@ -32,7 +32,7 @@ def whole_lines(lines: Layer, keys: LineKeys, hints: Hints) -> Map:
         new = lines.take(~is_existing)
         stated[is_existing], stated[~is_existing] = 0, _costs(new, keys.cost, hints, "")
         for row in np.flatnonzero(~has_value(stated)):
-            advice = ", or add a column existing to the plan" * (keys.cost == "dcdsl_cost")
+            advice = ", or mark all the plan's lines as existing" * (keys.cost == "dcdsl_cost")
             raise InputError(
                 f"{lines.title(row)} has no {keys.cost!r}. Give every line a cost{advice}."
             )

@@ -68,7 +68,7 @@ def to_geojson(solution: Solution[Any]) -> dict[str, Any]:
     """Return the chosen edges as a FeatureCollection with one LineString each.
 
     Lines keep their properties, and gain those of `to_geopandas`. A Point follows for each node
-    that is left unserved. The network must have coordinates.
+    that is left unserved, and for a parcel that is chosen alone. The network must have coordinates.
 
     Examples
     --------
@@ -77,13 +77,15 @@ def to_geojson(solution: Solution[Any]) -> dict[str, Any]:
     >>> to_geojson(solve(network, connect(network.nodes)))["features"][0]["geometry"]
     {'type': 'LineString', 'coordinates': [[0.0, 0.0], [3.0, 4.0]]}
     """
-    return geojson_of(lines_and_unserved(Takeoff(solution)))
+    return geojson_of(lines_and_points(Takeoff(solution)))
 
 
-def lines_and_unserved(plan: Takeoff) -> Layer:
-    unserved = sorted(plan.solution.unserved, key=plan.network.index.__getitem__)
-    points = maps.node_layer(plan.network, unserved, areas=False)
-    return line_layer(plan).followed_by(points.with_columns(prefixed(plan.states(unserved))))
+def lines_and_points(plan: Takeoff) -> Layer:
+    """Add a point for each node that the plan pays for and that no line shows."""
+    paid = plan.solution.unserved | plan.solution.lone_parcels
+    nodes = sorted(paid, key=plan.network.index.__getitem__)
+    points = maps.node_layer(plan.network, nodes, areas=False)
+    return line_layer(plan).followed_by(points.with_columns(prefixed(plan.states(nodes))))
 
 
 def line_frames(plan: Takeoff, *, with_runs: bool) -> dict[str, GeoDataFrame]:

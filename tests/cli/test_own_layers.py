@@ -423,3 +423,45 @@ def test_a_lone_parcel_pays_and_its_plan_is_accepted(dcdsl, demand, cost):
     assert dcdsl(f"solve land.gpkg {flags} -o a.json").json["cost"] == cost
     checked = dcdsl(f"check land.gpkg a.json {flags}").json
     assert (checked["status"], checked["cost"]) == ("accepted", cost)
+
+
+def test_a_map_of_lines_alone_does_not_hide_a_lone_parcel(dcdsl):
+    save("land.gpkg", square(0, 0, 10, cost=2, weight=1), square(10, 0, 10, cost=4, weight=8))
+    flags = "--weights land.gpkg --node-costs land.gpkg --cost-per-length 0 --quota 8 --json"
+    solved = dcdsl(f"solve land.gpkg {flags} -o a.geojson -o a.shp")
+    assert "lists the chosen parcels" in " ".join(solved.notes)
+    [parcel] = geopandas.read_file("a.geojson").itertuples()
+    assert (parcel.dcdsl_node, parcel.dcdsl_served, parcel.cost) == ("land-1", True, 4)
+    assert dcdsl(f"check land.gpkg a.geojson {flags}").json["cost"] == 4
+
+
+def test_the_advice_on_a_budget_with_customers_works(town):
+    error = town(f"solve roads.gpkg {SERVE} --budget 45").json["error"]
+    assert "--points, and the source as --root" in error
+    advised = SERVE.replace("--customers", "--points").replace("--sources", "--points")
+    assert town(f"solve roads.gpkg {advised} --root plant --budget 45").json["cost"] == 45
+
+
+def test_streets_that_are_drawn_in_both_directions_are_noted(town):
+    """The copies of two nearer streets crowd out the one that passes the plant."""
+    courses = [((0, y), (100, y)) for y in (0, 14, 18)] + [((100, 0), (100, 14), (100, 18))]
+    save("roads.gpkg", *(street(*course) for course in courses))
+    assert not (once := town(f"solve roads.gpkg {SERVE}")).notes
+    save("roads.gpkg", *(street(*course[::way]) for course in courses for way in (1, -1)))
+    twice = town(f"solve roads.gpkg {SERVE}")
+    assert twice.json["cost"] > once.json["cost"] and "other lines repeat" in " ".join(twice.notes)
+    assert not town(f"solve roads.gpkg {SERVE} --spurs 1").notes
+
+
+def test_a_plan_on_areas_stays_in_its_place_at_the_next_stage(dcdsl):
+    areas = [square(10 * at, 0, 10) for at in range(4)]
+    save("land.gpkg", *areas)
+    dcdsl("solve land.gpkg --connect land-0,land-2 -o one.gpkg")
+    for layer in "lines", "runs":
+        geopandas.read_file("one.gpkg", layer=layer).assign(existing=True).to_file(f"{layer}.gpkg")
+    refused = dcdsl("solve land.gpkg --edges runs.gpkg --connect land-0,land-1 --json")
+    assert "Give the plan's lines" in refused.json["error"]
+    save("land.gpkg", *areas[::-1])
+    for pair, cost in ("land-3,land-1", 0), ("land-0,land-1", 10):
+        solved = dcdsl(f"solve land.gpkg --edges lines.gpkg --connect {pair} --json")
+        assert solved.json["cost"] == cost
