@@ -198,6 +198,10 @@ class Solution(Generic[N_co]):
         )
         return f"<Solution of {edges}: {claims}>"
 
+    def __dir__(self) -> list[str]:
+        """Keep what serves the package itself out of tab completion."""
+        return sorted({*super().__dir__()} - {"let_off", "lone_parcels", "quality"})
+
     def _repr_html_(self) -> str:
         """A notebook shows the quantities. This is the one import that points up the layers."""
         from dcdsl.reports.summary import summary_html

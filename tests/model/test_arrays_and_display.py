@@ -106,6 +106,12 @@ def test_the_nodes_of_an_answer(spec, nodes):
     assert solve(PATH, spec).nodes == set(nodes)
 
 
+def test_a_solution_hides_what_serves_the_package():
+    names = set(dir(solve(PATH, connect(["a", "c"]))))
+    assert {"nodes", "gap", "explain"} <= names
+    assert names.isdisjoint({"let_off", "lone_parcels", "quality"})
+
+
 def test_a_network_shows_only_what_is_public():
     for network in (PATH, PATH.without([0])):
         names = [name for name in dir(network) if not name.startswith("_")]
